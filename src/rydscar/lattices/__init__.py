@@ -1,0 +1,1 @@
+"""Geometry, blockade graphs, symmetry sectors, product states and counting."""

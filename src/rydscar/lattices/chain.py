@@ -1,0 +1,115 @@
+"""Atoms in a row or on a ring."""
+
+import math
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.lattices.lattice import MAX_SITES, Lattice, Pair, checked_size
+from rydscar.lattices.symmetry import SpaceGroup
+from rydscar.runtime.arguments import choice, whole_number
+
+MAX_PAIRS = 2_000_000
+
+
+class Chain(Lattice):
+    """A chain of atoms one unit apart.
+
+    Args:
+        length: The number of atoms; on an infinite chain, the unit cell.
+        boundary: "periodic", "open" or "infinite".
+        blockade: Atoms up to this many sites apart exclude each other; 0 allows all 2^L states.
+    """
+
+    def __init__(self, length: int, boundary: str = "periodic", blockade: int = 1) -> None:
+        length = checked_size(length, "length")
+        self._boundary = choice(boundary, "boundary", ("periodic", "open", "infinite"))
+        self._blockade = whole_number(blockade, "blockade", 0)
+        self._infinite = boundary == "infinite"
+        if length * min(self._blockade, length) > MAX_PAIRS:
+            raise InputError(f"length × blockade may be at most {MAX_PAIRS:,}. Shorten either.")
+        super().__init__(length, self._pairs_within(length, self._blockade))
+        self._positions = np.arange(length, dtype=float)[:, None]
+        self._positions.flags.writeable = False
+
+    @property
+    def length(self) -> int:
+        """The number of atoms; on an infinite chain, the unit cell."""
+        return self.n_sites
+
+    @property
+    def boundary(self) -> str:
+        """One of "periodic", "open" and "infinite"."""
+        return self._boundary
+
+    @property
+    def blockade(self) -> int:
+        """The range of the blockade, in sites."""
+        return self._blockade
+
+    def __repr__(self) -> str:
+        shape = {
+            "periodic": f"a ring of {self.length} sites",
+            "open": f"an open chain of {self.length} sites",
+            "infinite": f"an infinite chain with a {self.length}-site cell",
+        }[self.boundary]
+        return shape if self.blockade == 1 else f"{shape} with blockade {self.blockade}"
+
+    def _pairs_within(self, length: int, reach: int) -> list[Pair]:
+        return [
+            (site, (site + distance) % length)
+            for distance in range(1, min(reach, length - 1) + 1)
+            for site in range(length if self.boundary == "periodic" else length - distance)
+        ]
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.length, self.boundary, self.blockade
+
+    @cached_property
+    def _bonds(self) -> tuple[Pair, ...]:
+        return tuple(self._pairs_within(self.length, 1))
+
+    @cached_property
+    def _space_group(self) -> SpaceGroup:
+        inversion = tuple(reversed(range(self.length)))
+        if self.boundary != "periodic":
+            return SpaceGroup(self.length, inversion=inversion)
+        return SpaceGroup(self.length, ((*range(1, self.length), 0),), (self.length,), inversion)
+
+    def _named_bits(self, name: str) -> str | None:
+        match = re.fullmatch(r"Z([1-9][0-9]{0,4})('*)", name) if isinstance(name, str) else None
+        if not match:
+            return None
+        period, shift = int(match[1]), len(match[2])
+        if self.boundary == "periodic" and self.length % period:
+            raise InputError(
+                f"{name} does not fit {self}: {period} must divide the length. Use "
+                f"{-(-self.length // period) * period} sites, or an open chain."
+            )
+        sites = range(period if self._infinite else self.length)
+        return "".join("0" if (site - shift) % period else "1" for site in sites)
+
+    def _fitted(self, bits: str, name: str) -> str:
+        if not self._infinite:
+            return super()._fitted(bits, name)
+        if (cell := math.lcm(len(bits), self.length)) > MAX_SITES:
+            raise InputError(f"{name!r} and {self} repeat only after {cell:,} sites. Match them.")
+        return bits * (cell // len(bits))
+
+    def _clash(self, bits: str) -> Pair | None:
+        if not self._infinite:
+            return super()._clash(bits)
+        excited = [site for site, bit in enumerate(bits) if bit == "1"]
+        following = [*excited[1:], *(site + len(bits) for site in excited[:1])]
+        pairs = zip(excited, following, strict=True)
+        return next(((i, j) for i, j in pairs if j - i <= self.blockade), None)
+
+    def _crosses_seam(self, pair: Pair) -> bool:
+        return pair[1] - pair[0] > self.blockade
+
+    def _record(self) -> dict[str, Any]:
+        return {"length": self.length, "boundary": self.boundary, "blockade": self.blockade}

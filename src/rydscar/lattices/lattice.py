@@ -1,0 +1,248 @@
+"""Any set of atoms with a blockade graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.lattices import geometry
+from rydscar.lattices.product_state import ProductState, read_bits
+from rydscar.lattices.sector import Momentum, Sector, named_sector
+from rydscar.lattices.symmetry import Permutation, SpaceGroup
+from rydscar.results.storable import Storable
+from rydscar.runtime.arguments import real_number, whole_number
+
+if TYPE_CHECKING:
+    from rydscar.operators.algebra import Operator
+
+Pair = tuple[int, int]
+MAX_SITES = 100_000
+
+
+class Lattice(Storable):
+    """Atoms of which the two in a blockaded pair are never both excited.
+
+    Args:
+        n_sites: The number of atoms, which count from 0.
+        blockaded_pairs: The pairs of sites that exclude each other.
+        positions: One row of coordinates for each atom, if they have any.
+    """
+
+    def __init__(
+        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: Any = None
+    ) -> None:
+        self._n_sites = checked_size(n_sites, "n_sites")
+        self._pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
+        self._positions = None if positions is None else geometry.checked_positions(positions)
+        if self._positions is not None and len(self._positions) != n_sites:
+            raise InputError(f"positions has {len(self._positions)} rows for {n_sites} sites.")
+
+    @staticmethod
+    def from_positions(positions: Any, blockade_radius: float) -> Lattice:
+        """Atoms at given positions, blockaded up to and including a distance; 0 blockades none."""
+        points = geometry.checked_positions(positions)
+        if (radius := real_number(blockade_radius, "blockade_radius")) < 0:
+            raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
+        return Lattice(len(points), geometry.pairs_within(points, radius), positions=points)
+
+    @property
+    def n_sites(self) -> int:
+        """The number of atoms."""
+        return self._n_sites
+
+    @property
+    def blockaded_pairs(self) -> tuple[Pair, ...]:
+        """The pairs (i, j), i < j, that exclude each other."""
+        return self._pairs
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """The coordinates, as atoms × dimensions, or None."""
+        return self._positions
+
+    @property
+    def dimension(self) -> int:
+        """The number of blockaded states."""
+        return self.sector().dimension
+
+    def sector(
+        self, momentum: Momentum | None = None, inversion: int | None = None, *, unit_cell: int = 1
+    ) -> Sector:
+        """One symmetry sector; with no arguments, the whole space.
+
+        Args:
+            momentum: The integer k in T = exp(2πik/L); on a torus, a pair.
+            inversion: +1 or -1.
+            unit_cell: Use only translations by multiples of this many sites, for a model with a
+                longer period. T^unit_cell is then exp(2πik · unit_cell/L).
+        """
+        self._require_finite("A sector")
+        return named_sector(self, momentum, inversion, unit_cell)
+
+    def sectors(self) -> list[Sector]:
+        """Every sector of momentum and inversion. Their dimensions add up to the whole."""
+        group = self._space_group
+        sectors = []
+        for k in group.steps():
+            reversible = all(2 * part % n == 0 for part, n in zip(k, group.periods, strict=True))
+            parities = (1, -1) if reversible and group.inversion else (None,)
+            sectors += [self.sector(k or None, parity) for parity in parities]
+        return sectors
+
+    def state(self, name: str) -> ProductState:
+        """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first."""
+        bits = "0" * self.n_sites if name == "vacuum" else self._named_bits(name)
+        bits = self._fitted(bits or read_bits(name), name)
+        if clash := self._clash(bits):
+            seam = " across the ring's seam" if self._crosses_seam(clash) else ""
+            raise InputError(
+                f"The state {name!r} breaks the blockade: sites {clash[0]} and {clash[1]} are both "
+                f"excited, and exclude each other{seam}. Empty one, or shorten the blockade."
+            )
+        return ProductState(self, bits, name)
+
+    def sum(self, word: str, coefficient: Any = 1) -> Operator:
+        """Σ_j c_j word_j, for a word over `IXYZPQ+-`. Words of several letters need a chain.
+
+        Args:
+            word: For example "PXP".
+            coefficient: One number, or one for each site.
+        """
+        from rydscar.operators.words import sum_word
+
+        return sum_word(self, word, coefficient)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lattice) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        return f"a lattice of {self.n_sites} sites with {len(self._pairs)} blockaded pairs"
+
+    # What follows is for the engines, and for subclasses to override.
+
+    _infinite = False
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.n_sites, self._pairs
+
+    @cached_property
+    def _neighbours(self) -> tuple[int, ...]:
+        """For each site, the mask of the sites that it excludes."""
+        masks = [0] * self.n_sites
+        for first, second in self._pairs:
+            masks[first] |= 1 << second
+            masks[second] |= 1 << first
+        return tuple(masks)
+
+    @cached_property
+    def _bonds(self) -> tuple[Pair, ...]:
+        """The nearest neighbours."""
+        if self._positions is None:
+            return self._pairs
+        return tuple(geometry.nearest_pairs(self._positions))
+
+    @cached_property
+    def _space_group(self) -> SpaceGroup:
+        if self._positions is None:
+            return SpaceGroup(self.n_sites)
+        inversion, *others = (
+            g if g and self._keeps_blockade(g) else None
+            for g in geometry.point_symmetries(self._positions)
+        )
+        return SpaceGroup(self.n_sites, inversion=inversion, others=tuple(filter(None, others)))
+
+    def _keeps_blockade(self, g: Permutation) -> bool:
+        return all(self._neighbours[g[i]] >> g[j] & 1 for i, j in self._pairs)
+
+    def _named_bits(self, name: str) -> str | None:
+        """The Néel states of a bipartite lattice: "Z2" has site 0 excited."""
+        if name not in ("Z2", "Z2'"):
+            return None
+        if (colours := two_colouring(self.n_sites, self._bonds)) is None:
+            raise InputError(
+                f"{name} needs two sublattices, but {self} has a loop of odd length. "
+                "Give the state as bits."
+            )
+        return "".join("10"[colour ^ (name == "Z2'")] for colour in colours)
+
+    def _fitted(self, bits: str, name: str) -> str:
+        if len(bits) != self.n_sites:
+            raise InputError(
+                f"The state {name!r} has {len(bits)} sites, but {self} needs {self.n_sites}. "
+                "Give one character for each site."
+            )
+        return bits
+
+    def _clash(self, bits: str) -> Pair | None:
+        return next(((i, j) for i, j in self._pairs if bits[i] == bits[j] == "1"), None)
+
+    def _crosses_seam(self, pair: Pair) -> bool:
+        return False
+
+    def _require_finite(self, what: str) -> None:
+        if self._infinite:
+            raise InputError(
+                f"{what} needs a finite lattice, not {self}. Use periodic or open boundaries, or "
+                "matrix product states (method=MPS(), --method mps)."
+            )
+
+    def _checked_sites(self, sites: Any, name: str = "sites") -> tuple[int, ...]:
+        """One site or several, as a sorted tuple. An infinite chain has every site from 0 on."""
+        listed = list(sites) if isinstance(sites, Iterable) else [sites]
+        checked = sorted(whole_number(site, f"Each of {name}") for site in listed)
+        for site in checked:
+            if site < 0 or (site >= self.n_sites and not self._infinite):
+                raise InputError(
+                    f"Site {site} in {name} is out of range: {self} has sites 0 to "
+                    f"{self.n_sites - 1}."
+                )
+        if len(set(checked)) < len(checked):
+            raise InputError(f"{name} names a site twice: {listed}. Give each once.")
+        return tuple(checked)
+
+    def _checked_pair(self, pair: Any) -> Pair:
+        sites = list(pair) if isinstance(pair, Iterable) else []
+        sites = sorted(whole_number(site, "A blockaded site") for site in sites)
+        if len(sites) != 2 or not 0 <= sites[0] < sites[1] < self.n_sites:
+            raise InputError(
+                f"The blockaded pair {pair!r} must be two different sites from 0 to "
+                f"{self.n_sites - 1}."
+            )
+        return sites[0], sites[1]
+
+    def _record(self) -> dict[str, Any]:
+        pairs = [list(pair) for pair in self._pairs]
+        return {"n_sites": self.n_sites, "blockaded_pairs": pairs, "positions": self._positions}
+
+
+def checked_size(size: Any, name: str) -> int:
+    if (size := whole_number(size, name, 1)) > MAX_SITES:
+        raise InputError(f"{name} may be at most {MAX_SITES:,}, not {size:,}.")
+    return size
+
+
+def two_colouring(n_sites: int, bonds: Iterable[Pair]) -> list[int] | None:
+    """0 or 1 for each site, different across every bond and 0 on site 0; None if impossible."""
+    adjacent: list[list[int]] = [[] for _ in range(n_sites)]
+    for first, second in bonds:
+        adjacent[first].append(second)
+        adjacent[second].append(first)
+    colours: dict[int, int] = {}
+    for root in range(n_sites):
+        unvisited = [] if root in colours else [(root, 0)]
+        while unvisited:
+            site, colour = unvisited.pop()
+            if site not in colours:
+                colours[site] = colour
+                unvisited += [(other, 1 - colour) for other in adjacent[site]]
+            elif colours[site] != colour:
+                return None
+    return [colours[site] for site in range(n_sites)]

@@ -1,0 +1,120 @@
+"""Symmetry sectors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from rydscar.errors import InputError
+from rydscar.lattices.counting import sector_trace
+from rydscar.lattices.symmetry import Symmetry, closure, power
+from rydscar.results.storable import Storable
+from rydscar.runtime.arguments import whole_number
+
+if TYPE_CHECKING:
+    from rydscar.lattices.lattice import Lattice
+
+Momentum = int | tuple[int, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Sector(Storable):
+    """The states of a lattice with given eigenvalues of some symmetries. See `Lattice.sector`.
+
+    Attributes:
+        lattice: The lattice.
+        momentum: The momentum, or None if translations are not used.
+        inversion: +1, -1, or None if inversion is not used.
+    """
+
+    lattice: Lattice
+    _generators: tuple[Symmetry, ...] = ()
+    momentum: Momentum | None = field(default=None, compare=False)
+    inversion: int | None = field(default=None, compare=False)
+
+    @cached_property
+    def dimension(self) -> int:
+        """The number of states, counted without listing them."""
+        return self._trace(1)
+
+    @cached_property
+    def _elements(self) -> list[Symmetry]:
+        return closure(self._generators, self.lattice.n_sites)
+
+    def _trace(self, weight: int) -> int:
+        """The trace of weight^(number of excitations)."""
+        generators = [permutation for permutation, _ in self._generators]
+        return sector_trace(self.lattice._neighbours, self._elements, generators, weight)
+
+    def __repr__(self) -> str:
+        labels = [f"momentum {self.momentum}"] if self.momentum is not None else []
+        if self.inversion is not None:
+            labels.append(f"inversion {self.inversion:+d}")
+        if self._generators and not labels:
+            labels.append(f"{len(self._elements)} symmetries")
+        return f"{self.lattice}, {', '.join(labels) or 'whole space'}"
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "lattice": self.lattice,
+            "generators": [
+                [list(g), turn.numerator, turn.denominator] for g, turn in self._generators
+            ],
+            "momentum": self.momentum,
+            "inversion": self.inversion,
+        }
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        generators = tuple((tuple(g), Fraction(p, q)) for g, p, q in record["generators"])
+        return cls(record["lattice"], generators, record["momentum"], record["inversion"])
+
+
+def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any) -> Sector:
+    """The sector that a user asks for, after checking that it exists."""
+    group = lattice._space_group
+    generators: list[Symmetry] = []
+    unit_cell = whole_number(unit_cell, "unit_cell", 1)
+    if momentum is None and unit_cell != 1:
+        raise InputError(f"unit_cell={unit_cell} needs a momentum. Give one, such as 0.")
+    if momentum is not None:
+        components, cells = _momentum_components(lattice, momentum, unit_cell)
+        momentum = components[0] if len(components) == 1 else components
+        for step, k, count in zip(group.translations, components, cells, strict=True):
+            generators.append((power(step, unit_cell), Fraction(k, count)))
+        if inversion is not None and any(2 * turn % 1 for _, turn in generators):
+            allowed = " and ".join("0" if n % 2 else f"0 or {n // 2}" for n in cells)
+            raise InputError(
+                f"inversion={inversion} needs momentum {allowed} on {lattice}, not {momentum}. "
+                "Leave inversion out for this momentum."
+            )
+    if inversion is not None:
+        if isinstance(inversion, bool) or inversion not in (1, -1):
+            raise InputError(f"inversion must be +1, -1 or None, not {inversion!r}.")
+        if group.inversion is None:
+            raise InputError(f"{lattice} has no inversion symmetry. Leave inversion out.")
+        inversion = int(inversion)
+        generators.append((group.inversion, Fraction(1 - inversion, 4)))
+    return Sector(lattice, tuple(generators), momentum, inversion)
+
+
+def _momentum_components(
+    lattice: Lattice, momentum: Any, unit_cell: int
+) -> tuple[tuple[int, ...], list[int]]:
+    periods = lattice._space_group.periods
+    if not periods:
+        raise InputError(
+            f"momentum={momentum} needs periodic boundaries, which {lattice} does not have. "
+            "Leave momentum out."
+        )
+    if any(period % unit_cell for period in periods):
+        raise InputError(f"unit_cell={unit_cell} must divide the size of {lattice}.")
+    given = tuple(momentum) if isinstance(momentum, tuple | list) else (momentum,)
+    if len(given) != len(periods):
+        shape = "one whole number" if len(periods) == 1 else "a pair of whole numbers"
+        raise InputError(f"momentum must be {shape} on {lattice}, not {momentum!r}.")
+    cells = [period // unit_cell for period in periods]
+    name = "momentum, which counts in units of 2π/L,"
+    return tuple(whole_number(k, name) % n for k, n in zip(given, cells, strict=True)), cells

@@ -1,0 +1,1 @@
+"""The symbolic operator algebra, words and their parser, and the models."""

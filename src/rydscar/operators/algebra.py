@@ -1,0 +1,206 @@
+"""Symbolic operators, which belong to no basis."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterable
+from numbers import Number
+from typing import TYPE_CHECKING, Any, Self
+
+from rydscar.errors import InputError
+from rydscar.operators.letters import ADJOINTS, Word, multiply
+from rydscar.operators.normal_form import vanishes
+from rydscar.results.storable import Storable
+from rydscar.runtime.arguments import whole_number
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from rydscar.lattices.sector import Sector
+
+MAX_TERMS = 2_000_000
+_NAMES = {"+": "Plus", "-": "Minus"}
+
+
+class Operator(Storable):
+    """An immutable sum of products of site operators, with `+`, `-`, `*`, `/` and `**`.
+
+    Build one from `X`, `Y`, `Z`, `P`, `Q`, `Plus` and `Minus`, or with `lattice.sum`. Products are
+    taken in the full 2^L space, and projected on the blockade last.
+    """
+
+    __array_ufunc__ = None  # Makes `numpy.float64(2) * operator` an operator, not an array.
+
+    def __init__(self, terms: Iterable[tuple[Word, complex]] = ()) -> None:
+        merged: dict[Word, complex] = {}
+        for word, coefficient in terms:
+            merged[word] = merged.get(word, 0j) + coefficient
+        self._terms = {word: finite(value) for word, value in merged.items() if value != 0}
+
+    def adjoint(self) -> Operator:
+        """The Hermitian conjugate."""
+        return Operator(
+            (tuple((site, ADJOINTS.get(letter, letter)) for site, letter in word), c.conjugate())
+            for word, c in self._terms.items()
+        )
+
+    def matrix(self, sector: Sector) -> csr_array:
+        """The sparse matrix in a sector that the operator conserves; real wherever it can be."""
+        from rydscar.exact.matrix import checked_matrix
+
+        return checked_matrix(self, sector)
+
+    def __add__(self, other: Operator | complex) -> Operator:
+        if (addend := _as_operator(other)) is None:
+            return NotImplemented
+        return total([self, addend])
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Operator:
+        return self * -1
+
+    def __pos__(self) -> Operator:
+        return self
+
+    def __sub__(self, other: Operator | complex) -> Operator:
+        return self + -other
+
+    def __rsub__(self, other: complex) -> Operator:
+        return -self + other
+
+    def __mul__(self, other: Operator | complex) -> Operator:
+        if isinstance(other, Number):
+            scale = finite(other)
+            return Operator((word, c * scale) for word, c in self._terms.items())
+        if not isinstance(other, Operator):
+            return NotImplemented
+        if (count := len(self._terms) * len(other._terms)) > MAX_TERMS:
+            raise InputError(
+                f"This product has {count:,} terms, and the limit is {MAX_TERMS:,}. "
+                "Multiply shorter sums."
+            )
+        return Operator(
+            term(left + right, a * b)
+            for left, a in self._terms.items()
+            for right, b in other._terms.items()
+        )
+
+    def __rmul__(self, other: complex) -> Operator:
+        return self * other if isinstance(other, Number) else NotImplemented
+
+    def __truediv__(self, other: complex) -> Operator:
+        if not isinstance(other, Number):
+            return NotImplemented
+        if other == 0:
+            raise InputError("An operator cannot be divided by zero.")
+        return self * (1 / finite(other))
+
+    def __pow__(self, exponent: int) -> Operator:
+        product = Operator([((), 1)])
+        for _ in range(whole_number(exponent, "The power of an operator", 0)):
+            product *= self
+        return product
+
+    def __eq__(self, other: object) -> bool:
+        """Equality in the full space, up to rounding: P(0) + Q(0) == 1."""
+        if (operator := _as_operator(other)) is None:
+            return NotImplemented
+        return vanishes((self - operator)._terms, None, max(self._scale, operator._scale))
+
+    def __hash__(self) -> int:
+        return 0  # Equal operators can be spelled with different terms.
+
+    def __repr__(self) -> str:
+        shown = [_describe(word, c) for word, c in list(self._terms.items())[:6]]
+        if len(self._terms) > len(shown):
+            shown.append(f"... ({len(self._terms)} terms)")
+        return " + ".join(shown).replace("+ -", "- ") or "0"
+
+    @property
+    def _scale(self) -> float:
+        return max(map(abs, self._terms.values()), default=0.0)
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "terms": [
+                ["".join(letter for _, letter in word), [site for site, _ in word], c.real, c.imag]
+                for word, c in self._terms.items()
+            ]
+        }
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        return cls(
+            term(zip(sites, letters, strict=True), complex(real, imaginary))
+            for letters, sites, real, imaginary in record["terms"]
+        )
+
+
+def term(factors: Iterable[tuple[int, str]], coefficient: complex = 1) -> tuple[Word, complex]:
+    """A product of letters on sites, in the form that `Operator` takes."""
+    number, word = multiply(factors)
+    return word, number * coefficient
+
+
+def total(operators: Iterable[Operator]) -> Operator:
+    """The sum of many operators, in linear time."""
+    return Operator(item for operator in operators for item in operator._terms.items())
+
+
+def finite(coefficient: Any) -> complex:
+    if not isinstance(coefficient, Number) or not cmath.isfinite(coefficient):  # type: ignore[arg-type]
+        raise InputError(f"A coefficient must be a finite number, not {coefficient!r}.")
+    return complex(coefficient)  # type: ignore[call-overload]
+
+
+def _as_operator(value: object) -> Operator | None:
+    if isinstance(value, Number):
+        return Operator([((), finite(value))])
+    return value if isinstance(value, Operator) else None
+
+
+def _describe(word: Word, coefficient: complex) -> str:
+    factors = [f"{_NAMES.get(letter, letter)}({site})" for site, letter in word]
+    if coefficient != 1 or not factors:
+        factors.insert(0, f"({coefficient:g})" if coefficient.imag else f"{coefficient.real:g}")
+    return "*".join(factors)
+
+
+def _on_site(letter: str, site: int) -> Operator:
+    return Operator([(((whole_number(site, "A site", 0), letter),), 1)])
+
+
+def X(site: int) -> Operator:
+    """X = |1⟩⟨0| + |0⟩⟨1| flips an atom."""
+    return _on_site("X", site)
+
+
+def Y(site: int) -> Operator:
+    """Y = −i|1⟩⟨0| + i|0⟩⟨1|."""
+    return _on_site("Y", site)
+
+
+def Z(site: int) -> Operator:
+    """Z = |1⟩⟨1| − |0⟩⟨0| is +1 on an excited atom."""
+    return _on_site("Z", site)
+
+
+def P(site: int) -> Operator:
+    """P = |0⟩⟨0| projects on the ground state."""
+    return _on_site("P", site)
+
+
+def Q(site: int) -> Operator:
+    """Q = |1⟩⟨1| projects on the excited state."""
+    return _on_site("Q", site)
+
+
+def Plus(site: int) -> Operator:
+    """σ⁺ = |1⟩⟨0| excites an atom."""
+    return _on_site("+", site)
+
+
+def Minus(site: int) -> Operator:
+    """σ⁻ = |0⟩⟨1| returns an atom to its ground state."""
+    return _on_site("-", site)

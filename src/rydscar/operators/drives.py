@@ -1,0 +1,131 @@
+"""Operators that depend on time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Number
+from typing import Any, Self
+
+from rydscar.errors import InputError
+from rydscar.operators.algebra import Operator, total
+from rydscar.results.storable import Storable
+from rydscar.runtime.arguments import instance, real_number
+
+Waveform = Callable[[float], float]
+
+
+@dataclass(frozen=True)
+class Drive(Storable):
+    """f(t) · operator. A file holds no code, so a loaded drive keeps only the name of f."""
+
+    operator: Operator
+    function: Waveform | None
+    name: str
+    breakpoints: tuple[float, ...]
+
+    def strength(self, time: float) -> float:
+        if self.function is None:
+            raise InputError(
+                f"The drive {self.name} comes from a file, which holds no code. "
+                "Build the Hamiltonian again with `driven`."
+            )
+        value: Any = self.function(time)
+        try:
+            number = complex(value)
+        except (TypeError, ValueError):
+            number = complex(math.nan)
+        if number.imag or not math.isfinite(number.real):
+            raise InputError(
+                f"The drive {self.name} gave {value!r} at t = {time:g}, and must give a finite "
+                "real number. Write a complex drive as two real ones, on X and on Y."
+            )
+        return number.real
+
+    def _record(self) -> dict[str, Any]:
+        return {"operator": self.operator, "name": self.name, "breakpoints": self.breakpoints}
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        return cls(function=None, **record)
+
+
+@dataclass(frozen=True, repr=False)
+class DrivenOperator(Storable):
+    """H(t) = H₀ + Σ f_i(t) H_i. See `driven`."""
+
+    static: Operator
+    drives: tuple[Drive, ...]
+
+    __array_ufunc__ = None
+
+    @property
+    def breakpoints(self) -> list[float]:
+        """The times at which a drive has a kink or a jump."""
+        return sorted({time for drive in self.drives for time in drive.breakpoints})
+
+    def at(self, time: float) -> Operator:
+        """The operator at one time."""
+        return total([self.static, *(d.strength(time) * d.operator for d in self.drives)])
+
+    def __add__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:
+        if isinstance(other, DrivenOperator):
+            return DrivenOperator(self.static + other.static, self.drives + other.drives)
+        if isinstance(other, Operator | Number):
+            return DrivenOperator(self.static + other, self.drives)
+        return NotImplemented
+
+    __radd__ = __add__
+
+    def __mul__(self, scale: complex) -> DrivenOperator:
+        if not isinstance(scale, Number):
+            return NotImplemented
+        drives = (Drive(d.operator * scale, d.function, d.name, d.breakpoints) for d in self.drives)
+        return DrivenOperator(self.static * scale, tuple(drives))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scale: complex) -> DrivenOperator:
+        return self * (1 / scale)
+
+    def __neg__(self) -> DrivenOperator:
+        return self * -1
+
+    def __sub__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:
+        return self + -other
+
+    def __rsub__(self, other: Operator | complex) -> DrivenOperator:
+        return -self + other
+
+    def __repr__(self) -> str:
+        driven_parts = [f"{drive.name}(t)*({drive.operator})" for drive in self.drives]
+        return " + ".join([repr(self.static), *driven_parts])
+
+
+Hamiltonian = Operator | DrivenOperator
+
+
+def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()) -> DrivenOperator:
+    """f(t) · operator, to add to a Hamiltonian for `evolve`.
+
+    Args:
+        operator: A Hermitian operator.
+        f: A function from the time to a real number.
+        breakpoints: The times at which f has a kink or a jump. No step crosses one.
+    """
+    operator = instance(operator, Operator, "The driven operator", "chain.sum('Q')")
+    if not callable(f):
+        raise InputError(f"f must be a function of time, such as numpy.cos, not {f!r}.")
+    if not isinstance(breakpoints, Iterable):
+        breakpoints = [breakpoints]
+    times = tuple(real_number(time, "A breakpoint") for time in breakpoints)
+    name = getattr(f, "__name__", type(f).__name__)
+    return DrivenOperator(Operator(), (Drive(operator, f, name, times),))
+
+
+def parts(hamiltonian: Hamiltonian) -> list[Operator]:
+    """The static part, then each driven operator."""
+    if isinstance(hamiltonian, DrivenOperator):
+        return [hamiltonian.static, *(drive.operator for drive in hamiltonian.drives)]
+    return [hamiltonian]

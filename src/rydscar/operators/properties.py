@@ -1,0 +1,156 @@
+"""What an operator is like on a lattice's blockaded states. Fast paths are chosen from this."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import product
+from math import prod
+from typing import Any
+
+from rydscar.errors import InputError
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Sector
+from rydscar.lattices.symmetry import Permutation, move_mask
+from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import DrivenOperator
+from rydscar.operators.letters import FLIPS, LADDER_PARTS, Word
+from rydscar.operators.normal_form import ROUNDING, normal_form, vanishes
+from rydscar.runtime.arguments import instance
+
+MAX_FLIPS = 16
+
+
+def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator") -> Operator:
+    """A static operator whose sites all lie on the lattice."""
+    if isinstance(operator, DrivenOperator):
+        raise InputError(
+            f"{name} depends on time, which only `evolve` takes. Use its value at one time, H.at(t)."
+        )
+    operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
+    last = max((word[-1][0] for word in operator._terms if word), default=0)
+    if last >= lattice.n_sites and not lattice._infinite:
+        raise InputError(
+            f"{name} acts on site {last}, which is out of range: {lattice} has sites 0 to "
+            f"{lattice.n_sites - 1}. Build it for this lattice."
+        )
+    return operator
+
+
+def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamiltonian") -> Operator:
+    operator = checked_operator(operator, lattice, name)
+    if not is_hermitian(operator, lattice):
+        raise InputError(
+            f"{name} is not Hermitian: it differs from its adjoint by "
+            f"{operator - operator.adjoint()}. Add the conjugate terms, as in A + A.adjoint()."
+        )
+    return operator
+
+
+def require_conserved(operator: Operator, sector: Sector, name: str = "The Hamiltonian") -> None:
+    conserves = symmetry_test([operator], sector.lattice)
+    for permutation, _ in sector._generators:
+        if not conserves(permutation):
+            if permutation == sector.lattice._space_group.inversion:
+                broken, way_out = "inversion", "Leave inversion out"
+            else:
+                broken, way_out = "translation", "Leave momentum out, or give a larger unit_cell"
+            raise InputError(
+                f"{name} breaks {broken} symmetry, so it does not conserve the sector ({sector}). "
+                f"{way_out}."
+            )
+
+
+def is_hermitian(operator: Operator, lattice: Lattice) -> bool:
+    return are_equal(operator, operator.adjoint(), lattice)
+
+
+def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
+    """Whether two operators act alike on the lattice's blockaded states."""
+    difference = (first - second)._terms
+    neighbours = lattice._neighbours if difference and not lattice._infinite else None
+    return vanishes(difference, neighbours, max(first._scale, second._scale))
+
+
+def is_chiral(operator: Operator) -> bool:
+    """Whether every term flips an odd number of sites, so that H anticommutes with ΠZ."""
+    return all(sum(letter in FLIPS for _, letter in word) % 2 for word in operator._terms)
+
+
+def is_diagonal(operator: Operator) -> bool:
+    return not any(letter in FLIPS for word in operator._terms for _, letter in word)
+
+
+def moved(operator: Operator, permutation: Permutation) -> Operator:
+    return Operator((_moved_word(word, permutation), c) for word, c in operator._terms.items())
+
+
+def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Callable[[Permutation], bool]:
+    """A function that tells whether a permutation of the sites commutes with all the operators."""
+    tests = [_commutes_with(operator, lattice) for operator in operators]
+    return cache(lambda permutation: all(test(permutation) for test in tests))
+
+
+def averaged(operator: Operator, sector: Sector) -> Operator:
+    """The mean over the sector's group: it conserves the sector, with the same values in it."""
+    if all(_spelled_alike(operator, permutation) for permutation, _ in sector._generators):
+        return operator
+    share = 1 / len(sector._elements)
+    return Operator(
+        (_moved_word(word, permutation), c * share)
+        for permutation, _ in sector._elements
+        for word, c in operator._terms.items()
+    )
+
+
+def in_ladder_letters(operator: Operator) -> Operator:
+    """The same operator with X and Y written as σ⁺ and σ⁻."""
+    terms = []
+    for word, coefficient in operator._terms.items():
+        if (flips := sum(letter in LADDER_PARTS for _, letter in word)) > MAX_FLIPS:
+            raise InputError(
+                f"A term may hold at most {MAX_FLIPS} letters X and Y, not {flips}. "
+                "Write it with Plus and Minus."
+            )
+        choices = [LADDER_PARTS.get(letter, ((letter, 1),)) for _, letter in word]
+        for chosen in product(*choices):
+            letters = tuple((site, part[0]) for (site, _), part in zip(word, chosen, strict=True))
+            terms.append((letters, coefficient * prod(factor for _, factor in chosen)))
+    return Operator(terms)
+
+
+def split_by_distance(operator: Operator, bits: str) -> dict[int, Operator]:
+    """The parts of an operator, by how much they raise the Hamming distance from `bits`."""
+    parts: dict[int, list[tuple[Word, complex]]] = defaultdict(list)
+    for word, coefficient in in_ladder_letters(operator)._terms.items():
+        change = sum(
+            1 if (letter == "+") == (bits[site] == "0") else -1
+            for site, letter in word
+            if letter in "+-"
+        )
+        parts[change].append((word, coefficient))
+    return {change: Operator(terms) for change, terms in parts.items()}
+
+
+def _moved_word(word: Word, permutation: Permutation) -> Word:
+    return tuple(sorted([(permutation[site], letter) for site, letter in word]))
+
+
+def _spelled_alike(operator: Operator, permutation: Permutation) -> bool:
+    terms = operator._terms
+    return all(
+        abs(terms.get(_moved_word(word, permutation), 0) - c) <= ROUNDING * abs(c)
+        for word, c in terms.items()
+    )
+
+
+def _commutes_with(operator: Operator, lattice: Lattice) -> Callable[[Permutation], bool]:
+    form = cache(lambda: normal_form(operator._terms, lattice._neighbours))
+    tolerance = ROUNDING * operator._scale
+
+    def commutes(g: Permutation) -> bool:
+        return _spelled_alike(operator, g) or all(
+            abs(form().get((move_mask(g, raised), move_mask(g, lowered)), 0) - c) <= tolerance
+            for (raised, lowered), c in form().items()
+        )
+
+    return commutes

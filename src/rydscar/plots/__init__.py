@@ -1,0 +1,1 @@
+"""Matplotlib drawings of results, loaded only when a plot is asked for."""

@@ -1,0 +1,90 @@
+"""The one look of every picture, safe for colour-blind readers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+
+from rydscar.runtime.files import PathLike, atomic
+
+# The palette of Okabe and Ito.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+GREY = "#8C8C8C"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
+COLOUR_MAP = "viridis"
+
+_STYLE: Any = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 11,
+    "font.size": 10,
+    "image.cmap": COLOUR_MAP,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+}
+
+
+@contextmanager
+def panels(
+    ax: Axes | None = None,
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (6.4, 4.0),
+    **options: Any,
+) -> Iterator[list[Axes]]:
+    """The panels of a new figure in the house style, or only `ax` if the user gave one."""
+    with mpl.rc_context(_STYLE):
+        if ax is not None:
+            yield [ax]
+        else:
+            yield list(plt.subplots(rows, columns, figsize=size, squeeze=False, **options)[1].flat)
+
+
+def literal(text: object) -> str:
+    """Users' text as a label that is neither read as mathematics nor hidden from the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> PathCollection:
+    """Points coloured by how crowded their surroundings are, from 0 to 1."""
+    from scipy.ndimage import gaussian_filter, map_coordinates
+
+    bins, crowding = 120, np.zeros(len(x))
+    if len(x):
+        cells = [(v - v.min()) / (np.ptp(v) or 1) * (bins - 1) for v in (x, y)]
+        counts = np.histogram2d(cells[0], cells[1], bins, [(-0.5, bins - 0.5)] * 2)[0]
+        crowding = map_coordinates(gaussian_filter(counts, 2.5, mode="constant"), cells, order=1)
+        crowding /= crowding.max()
+    order = np.argsort(crowding)
+    size = float(np.clip(500 / np.sqrt(len(x) + 1), 2, 16))
+    defaults = {"s": size, "linewidths": 0, "rasterized": True, "vmin": 0, "vmax": 1}
+    return ax.scatter(x[order], y[order], c=crowding[order], **defaults | options)
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.figure.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def save_figure(figure: Figure, *paths: PathLike) -> None:
+    """Write the figure to each path, in the format of its suffix, and close it."""
+    try:
+        for path in paths:
+            with atomic(path) as scratch:
+                figure.savefig(scratch, format=Path(path).suffix[1:], dpi=200)
+    finally:
+        plt.close(figure)

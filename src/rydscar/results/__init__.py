@@ -1,0 +1,1 @@
+"""The result base classes and their HDF5 store."""

@@ -1,0 +1,71 @@
+"""What every result can do: print a summary, plot, export and save itself."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
+
+from rydscar.results import export
+from rydscar.results.export import Table
+from rydscar.results.storable import Storable
+from rydscar.runtime.files import PathLike
+from rydscar.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+T = TypeVar("T")
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
+def result(cls: type[T]) -> type[T]:
+    """Declare a result: a frozen dataclass that keeps the summary as its `repr`."""
+    return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+
+@result
+class Result(Storable, ABC):
+    """The base of all results.
+
+    Attributes:
+        settings: The method that was used, and its parameters.
+        version: The version of the package that computed the result.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    version: str = __version__
+
+    _drawing: ClassVar[str]
+    """A function `(result, ax or None) -> Axes` in `rydscar.plots`, as "module:function"."""
+    _json_keys: ClassVar[tuple[str, ...]]
+    _summary_rows: ClassVar[int] = 12
+
+    @abstractmethod
+    def _headline(self) -> str:
+        """The lines of the summary that stand above the table."""
+
+    @abstractmethod
+    def _table(self) -> Table:
+        """The main numbers, for the summary and for CSV."""
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{export.as_text(self._table(), self._summary_rows)}".rstrip()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a new figure, or only its main panel on `ax`. Returns the main panel."""
+        return resolve_name(f"rydscar.plots.{self._drawing}")(self, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file that `load` reads. An existing file is replaced whole or not at all."""
+        from rydscar.results import store
+
+        store.write(self, path)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the result's table."""
+        export.write_csv(self._table(), path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The main attributes as plain data: what `--json` prints."""
+        keys = (*self._json_keys, "settings", "version")
+        return {key: export.as_json(getattr(self, key)) for key in keys}

@@ -1,0 +1,89 @@
+"""The result of a quench, whichever engine ran it."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+
+
+class Revivals(NamedTuple):
+    """The times and heights of the fidelity's peaks."""
+
+    times: np.ndarray
+    heights: np.ndarray
+
+
+@result
+class Evolution(Result):
+    """|ψ(t)⟩ = U(t)|ψ(0)⟩, measured at the times asked for, in their order.
+
+    Attributes:
+        hamiltonian: The model.
+        initial: The state at t = 0.
+        times: The times.
+        fidelity: |⟨ψ(0)|ψ(t)⟩|², per site on an infinite chain.
+        observables: One array of expectation values for each name in `observe`.
+        entropy: The entropy of the sites given as `entropy`, or None.
+    """
+
+    hamiltonian: Any
+    initial: Any
+    times: np.ndarray
+    fidelity: np.ndarray
+    observables: dict[str, np.ndarray]
+    entropy: np.ndarray | None
+
+    _drawing: ClassVar[str] = "evolution:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("times", "fidelity", "observables", "entropy")
+
+    @property
+    @abstractmethod
+    def densities(self) -> np.ndarray:
+        """⟨Q_j⟩, as times × sites."""
+
+    @property
+    @abstractmethod
+    def domain_walls(self) -> np.ndarray:
+        """The share of nearest-neighbour bonds whose two atoms are in the same state."""
+
+    @property
+    @abstractmethod
+    def final(self) -> Any:
+        """The state at the last of the times."""
+
+    @property
+    def revivals(self) -> Revivals:
+        """Peaks of the fidelity that stand 0.02 above their valleys, placed between samples."""
+        from scipy.interpolate import CubicSpline
+        from scipy.signal import find_peaks
+
+        times, first = np.unique(self.times, return_index=True)
+        fidelity = self.fidelity[first]
+        peaks, _ = find_peaks(fidelity, prominence=0.02)
+        if not len(peaks):
+            return Revivals(np.empty(0), np.empty(0))
+        curve = CubicSpline(times, fidelity)
+        turns = np.nan_to_num(curve.derivative().roots(extrapolate=False))
+        tops = turns[np.abs(turns - times[peaks, None]).argmin(axis=1)]
+        return Revivals(tops, np.minimum(curve(tops), 1.0))
+
+    def to_dict(self) -> dict[str, Any]:
+        revivals = {key: values.tolist() for key, values in self.revivals._asdict().items()}
+        return super().to_dict() | {"revivals": revivals}
+
+    def _headline(self) -> str:
+        peaks = [f"{height:.3f} at t = {t:.2f}" for t, height in zip(*self.revivals, strict=True)]
+        return f"Quench from {self.initial}\nRevivals: {', '.join(peaks[:4]) or 'none'}"
+
+    def _table(self) -> Table:
+        table = {"time": self.times, "fidelity": self.fidelity}
+        if self.entropy is not None:
+            table["entropy"] = self.entropy
+        for name, values in self.observables.items():
+            while name in table:
+                name += " (observable)"
+            table[name] = values
+        return table

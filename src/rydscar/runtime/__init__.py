@@ -1,0 +1,1 @@
+"""What every computation needs: argument checks, memory, threads, progress and safe files."""

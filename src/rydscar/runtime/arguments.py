@@ -1,0 +1,61 @@
+"""Conversions of users' arguments, with errors that name the argument."""
+
+import math
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rydscar.errors import InputError
+
+T = TypeVar("T")
+
+
+def whole_number(value: Any, name: str, minimum: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if minimum is not None and int(value) < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def real_number(value: Any, name: str, *, positive: bool = False) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite real number, not {value!r}.")
+    if positive and float(value) <= 0:
+        raise InputError(f"{name} must be positive, not {value}.")
+    return float(value)
+
+
+def real_array(values: Any, name: str) -> np.ndarray:
+    """One number or a flat, non-empty sequence of them, as a new array of finite floats."""
+    try:
+        array = np.atleast_1d(np.asarray(values))
+    except ValueError:
+        array = np.empty(0)
+    if array.dtype.kind not in "iuf" or array.ndim != 1 or array.size == 0:
+        raise InputError(f"{name} must be one real number or a flat, non-empty list of them.")
+    if not np.isfinite(array).all():
+        place = int(np.argmin(np.isfinite(array)))
+        raise InputError(f"{name} must be finite, but entry {place} is {array[place]}.")
+    return array.astype(float)
+
+
+def position(index: Any, count: int, things: str) -> int:
+    """An index among `count` things, counted from the end if negative."""
+    index = whole_number(index, "The index")
+    if not -count <= index < count:
+        raise InputError(f"Index {index} is out of range: there are {count} {things}, from 0.")
+    return index % count
+
+
+def instance(value: Any, kind: type[T], name: str, example: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be something like {example}, not {type(value).__name__}.")
+    return value
+
+
+def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value

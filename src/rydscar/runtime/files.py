@@ -1,0 +1,50 @@
+"""Writing files so that a crash, Ctrl-C or a full disk never harms what was there."""
+
+import errno
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rydscar.errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only once the block has succeeded."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError("it is not an ordinary file")
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {_reason(error)}") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def writable_folder(path: PathLike) -> Path:
+    """Make the folder and prove that it takes files, before any long work."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise FileError(f"Cannot write in the folder {path}: {_reason(error)}") from error
+    return folder
+
+
+def _reason(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full. Free some space or choose another place; earlier files are whole."
+    cause = os.strerror(error.errno).lower() if error.errno else str(error)
+    return f"{cause}. Choose another place."

@@ -1,0 +1,1 @@
+"""Scar physics on top of the solvers."""
