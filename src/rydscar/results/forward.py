@@ -1,0 +1,103 @@
+"""The result of forward scattering, whichever method built the ladder."""
+
+from abc import abstractmethod
+from dataclasses import field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime import memory
+from rydscar.runtime.arguments import position
+
+
+@result
+class ForwardScattering(Result):
+    """H projected on the ladder β_j v_j = H₊ v_{j−1}, which starts at a product state v_0.
+
+    Attributes:
+        hamiltonian: The model.
+        initial: The product state v_0.
+        betas: β_j = ⟨v_j|H|v_{j−1}⟩ for j = 1 … n, where v_n is the last rung.
+        alphas: α_j = ⟨v_j|H|v_j⟩ for j = 0 … n.
+        energies: The n + 1 eigenvalues of the projected H, ascending.
+        errors: ‖δv_j‖ = ‖H₋ v_{j−1} − β_{j−1} v_{j−2}‖ / β_j for j = 2 … n.
+        jumps: ⟨v_{j+d}|H|v_j⟩ by d ≥ 2, written as text, for terms that jump d layers.
+    """
+
+    hamiltonian: Any
+    initial: Any
+    betas: np.ndarray
+    alphas: np.ndarray
+    energies: np.ndarray
+    errors: np.ndarray
+    jumps: dict[str, np.ndarray] = field(default_factory=dict)
+
+    _drawing: ClassVar[str] = "forward:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("betas", "alphas", "energies", "errors")
+
+    @abstractmethod
+    def state(self, index: int) -> Any:
+        """The eigenstate with energy `energies[index]`, in the physical basis."""
+
+    @abstractmethod
+    def entropy(self, index: int, sites: Any = None) -> float:
+        """The entropy of `sites` (by default the first half) in one eigenstate."""
+
+    def coefficients(self, index: int) -> np.ndarray:
+        """⟨v_j|E⟩ for j = 0 … n: one eigenstate on the ladder."""
+        from scipy.linalg import eigh, eigh_tridiagonal
+
+        index = position(index, len(self.energies), "forward-scattering levels")
+        if self.jumps or not len(self.betas):
+            vector = eigh(ladder_matrix(self.alphas, self.betas, self.jumps))[1][:, index]
+        else:
+            only = {"select": "i", "select_range": (index, index)}
+            vector = eigh_tridiagonal(self.alphas, self.betas, **only)[1][:, 0]
+        first = vector[np.argmax(np.abs(vector) > 1e-8)]
+        return vector * (abs(first) / first)
+
+    def _headline(self) -> str:
+        lines = [f"Forward scattering from {self.initial}"]
+        facts = [f"{len(self.energies)} level{'s' * (len(self.energies) > 1)}"]
+        if len(self.betas):
+            middle = len(self.betas) // 2
+            facts.append(f"central gap {self.energies[middle + 1] - self.energies[middle]:.6f}")
+        if len(self.errors):
+            facts.append(f"largest step error {self.errors.max():.3g}")
+        return "\n".join([*lines, ", ".join(facts)])
+
+    def _table(self) -> Table:
+        rungs = len(self.alphas)
+        return {
+            "j": range(rungs),
+            "alpha": self.alphas,
+            "beta": [None, *self.betas],
+            "error": [None, None, *self.errors][:rungs],
+            "energy": self.energies,
+        }
+
+
+def ladder_matrix(
+    alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray] | None = None
+) -> np.ndarray:
+    """⟨v_i|H|v_j⟩ as a dense matrix."""
+    memory.require(48 * len(alphas) ** 2, "The projected Hamiltonian", "Use fewer sites.")
+    below = np.diag(betas, -1)
+    for distance, values in (jumps or {}).items():
+        below = below + np.diag(values, -int(distance))
+    return np.diag(alphas) + below + below.conj().T
+
+
+def ladder_energies(
+    alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray] | None = None
+) -> np.ndarray:
+    """The eigenvalues of the projected Hamiltonian, ascending."""
+    from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
+
+    if jumps or not len(betas):
+        return eigvalsh(ladder_matrix(alphas, betas, jumps))
+    energies = eigvalsh_tridiagonal(alphas, betas, lapack_driver="sterf")
+    # Without a diagonal the levels come in exact pairs ±E, and a middle one is exactly 0.
+    return energies if alphas.any() else (energies - energies[::-1]) / 2
