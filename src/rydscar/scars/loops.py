@@ -8,7 +8,7 @@ from rydscar.runtime import progress
 from rydscar.runtime.arguments import choice, instance
 from rydscar.scars import recurrences, zigzag
 
-# The longest ring and open chain for each method. Each takes about a minute at most, and under 2 GB.
+# The longest ring and open chain for each method: about a minute of work, or less.
 MAX_LENGTHS = {"closed-form": (600, 600), "recurrence": (32, 128), "direct": (34, 34)}
 
 

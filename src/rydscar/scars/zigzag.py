@@ -110,7 +110,7 @@ class _Sweep:
         return self._weights[min(run, _LONG_RUN)]
 
     def advance(self, from_wall: float = 0) -> None:
-        """Move on by one node and one link. `from_wall` is the weight of one run over all so far."""
+        """Move on by a node and a link. `from_wall` is the weight of one run over all so far."""
         runs = self.runs(shortest=1)
         runs[1] += self.weight(1) * (self.blocked[0] + self.free[0])
         runs[0, 0] += np.ldexp(from_wall, -self.exponents[0])
