@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rydscar.errors import FileError
+from rydscar.runtime import interrupts
 
 PathLike = str | os.PathLike[str]
 
@@ -18,26 +19,29 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has succeeded."""
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-    try:
-        if target.exists() and not target.is_file():
-            raise OSError("it is not an ordinary file")
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(target)
-    except OSError as error:
-        raise FileError(f"Cannot write {path}: {_reason(error)}") from error
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
+    with interrupts.unwinding():
+        try:
+            if target.exists() and not target.is_file():
+                raise OSError("it is not an ordinary file")
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(target)
+        except OSError as error:
+            raise FileError(f"Cannot write {path}: {_reason(error)}") from error
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
 
 
-def writable_folder(path: PathLike) -> Path:
-    """Make the folder and prove that it takes files, before any long work."""
+def writable_folder(path: PathLike, *, create: bool = True) -> Path:
+    """Prove that a folder takes files, before any long work; or only that it could be made."""
     folder = Path(path)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        if create:
+            folder.mkdir(parents=True, exist_ok=True)
+        nearest = next(p for p in (folder, *folder.parents) if p.is_symlink() or p.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise FileError(f"Cannot write in the folder {path}: {_reason(error)}") from error
     return folder

@@ -1,0 +1,67 @@
+"""Groups of flags. A command takes a dataclass, and Typer is shown one flag for each field."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from typing import Annotated, Any, get_origin
+
+from rydscar.cli.output import Output
+
+MAX_NAME = 80
+
+
+def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., None]:
+    """The command as a function of single flags, which gathers them into its groups."""
+    parameters = _parameters(command)
+    members = {parameter.name: _flags(parameter) for parameter in parameters}
+    flags = [flag for group in members.values() for flag in group]
+    decisive = [flag for flag in flags if flag.name not in Output.__dataclass_fields__]
+
+    def gathered(parameter: inspect.Parameter, values: dict[str, Any]) -> Any:
+        if not is_dataclass(parameter.annotation):
+            return values[parameter.name]
+        own = {flag.name: values[flag.name] for flag in members[parameter.name]}
+        group: Any = parameter.annotation
+        if issubclass(group, Output):
+            own["stem"] = _run_name(name, decisive, values)
+        return group(**own)
+
+    def run(**values: Any) -> None:
+        command(**{parameter.name: gathered(parameter, values) for parameter in parameters})
+
+    run.__doc__ = command.__doc__
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return run
+
+
+def _parameters(function: Any) -> list[inspect.Parameter]:
+    signature = inspect.signature(function, eval_str=True)
+    return [p.replace(kind=p.KEYWORD_ONLY) for p in signature.parameters.values()]
+
+
+def _flags(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+    if not is_dataclass(parameter.annotation):
+        return [parameter]
+    return [p for p in _parameters(parameter.annotation) if get_origin(p.annotation) is Annotated]
+
+
+def _run_name(command: str, flags: list[inspect.Parameter], values: dict[str, Any]) -> str:
+    """A file name from the flags that differ from their defaults, as in "scars-24-state-Z3"."""
+    words = [command]
+    for flag in flags:
+        if (value := values[flag.name]) in (flag.default, [], ()):
+            continue
+        if flag.name not in ("length", "lattice") and flag.default is not flag.empty:
+            words.append(flag.name.strip("_"))
+        if value is not True:
+            words += map(str, value if isinstance(value, list | tuple) else [value])
+    whole = "-".join(words)
+    plain = re.sub(r"[^A-Za-z0-9._-]", "", whole)[:MAX_NAME]
+    return (
+        plain
+        if plain == whole
+        else f"{plain}-{hashlib.sha256(ascii(words).encode()).hexdigest()[:6]}"
+    )

@@ -1,0 +1,63 @@
+"""The `rydscar` command: finds the subcommands, and turns errors into messages and exit codes."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from rydscar.cli import commands, terminal
+from rydscar.cli.flags import with_flat_flags
+from rydscar.errors import InputError, RydscarError, TooLargeError
+from rydscar.runtime import interrupts
+from rydscar.version import __version__
+
+MISTAKE, FAILURE = 2, 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, by default from `sys.argv`, and return its exit code."""
+    try:
+        with interrupts.immediate(), terminal.reporting():
+            _application()(arguments, prog_name="rydscar")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except RydscarError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return MISTAKE if isinstance(error, InputError | TooLargeError) else FAILURE
+    except MemoryError:
+        print("Error: The memory ran out. Use fewer sites, or free some.", file=sys.stderr)
+        return FAILURE
+    return 0
+
+
+def _application() -> typer.Typer:
+    # Without Rich, help is instant and nothing that a user types is read as markup.
+    application = typer.Typer(
+        callback=_overview,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for module in iter_modules(commands.__path__):
+        name = module.name.replace("_", "-")
+        command = import_module(f"{commands.__name__}.{module.name}").command
+        application.command(name)(with_flat_flags(command, name))
+    return application
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rydscar {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+
+
+def _overview(version: Annotated[bool, _VERSION] = False) -> None:
+    """Quantum many-body scars in Rydberg-blockaded atoms. Start with: rydscar scars 24"""

@@ -1,0 +1,176 @@
+"""The flags that commands share, in groups, and the objects that they describe."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import rydscar as rs
+from rydscar.cli.output import Output as Output
+from rydscar.errors import InputError
+
+STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or bits such as 100100."
+StateName = Annotated[str, Option(metavar="NAME", help=STATE_HELP)]
+
+
+def flag(metavar: str, text: str) -> Any:
+    """An option whose help shows no default, because it has none or explains it."""
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The atoms and their Hamiltonian: PXP with whatever is added to it."""
+
+    length: Annotated[
+        int | None,
+        Argument(help="The number of atoms in a chain; if it is infinite, in its unit cell."),
+    ] = None
+    boundary: Annotated[str | None, flag("KIND", "periodic (the default), open or infinite.")] = (
+        None
+    )
+    blockade: Annotated[
+        int | None,
+        flag("RANGE", "Sites this far apart exclude each other: 1 by default, 0 for none."),
+    ] = None
+    add: Annotated[
+        list[str] | None, flag("TERMS", 'Add to PXP, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
+    ] = None
+    lattice: Annotated[
+        str | None, flag("KIND:NXxNY", "square:6x6 or honeycomb:3x3, in place of a chain.")
+    ] = None
+    atoms: Annotated[
+        Path | None, flag("FILE", "A table of positions in µm, in place of a chain.")
+    ] = None
+    radius: Annotated[float | None, flag("R", "The blockade radius for --atoms, in µm.")] = None
+
+    @cached_property
+    def geometry(self) -> "rs.Lattice":
+        """The lattice."""
+        if [self.length, self.lattice, self.atoms].count(None) != 2:
+            raise InputError(
+                "Give exactly one of a length (such as 24), --lattice (such as square:4x4) and "
+                "--atoms FILE."
+            )
+        shape = given(boundary=self.boundary, blockade=self.blockade)
+        if self.atoms is not None:
+            if self.radius is None or shape:
+                raise InputError(
+                    "--atoms needs --radius, the blockade radius in µm, and takes neither "
+                    "--boundary nor --blockade."
+                )
+            return rs.Lattice.from_positions(rs.load_positions(self.atoms), self.radius)
+        if self.radius is not None:
+            raise InputError("--radius goes with --atoms. On a chain or a lattice use --blockade.")
+        if self.length is not None:
+            return rs.Chain(self.length, **shape)
+        pattern = r"(square|honeycomb):([0-9]{1,9})[x×]([0-9]{1,9})"
+        if not (match := re.fullmatch(pattern, str(self.lattice).lower())):
+            raise InputError(
+                f"--lattice must be like square:6x6 or honeycomb:3x3, not {self.lattice!r}."
+            )
+        kind = rs.Square if match[1] == "square" else rs.Honeycomb
+        return kind(int(match[2]), int(match[3]), **shape)
+
+    @cached_property
+    def hamiltonian(self) -> "rs.Operator":
+        added = (self.operator(text, "--add") for text in self.add or ())
+        return sum(added, rs.models.pxp(self.geometry))
+
+    def state(self, name: str) -> "rs.ProductState":
+        return self.geometry.state(name)
+
+    def operator(self, text: str, source: str) -> "rs.Operator":
+        """The sum of words that was typed after the flag `source`."""
+        from rydscar.operators.parser import parse
+
+        lattice = self.geometry
+        try:
+            return parse(text, lattice)
+        except InputError as error:
+            raise InputError(f"In {source}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """One symmetry sector."""
+
+    momentum: Annotated[
+        str | None,
+        flag(
+            "K",
+            "The momentum in units of 2π/L; on a torus a pair, as in 1,0. With no sector given, "
+            "momentum is 0 and inversion +1, wherever the model conserves them.",
+        ),
+    ] = None
+    inversion: Annotated[int | None, flag("SIGN", "The inversion parity, +1 or -1.")] = None
+    whole_space: Annotated[bool, Option("--whole-space", help="Use no symmetry.")] = False
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the user named a sector."""
+        return self.whole_space or self.momentum is not None or self.inversion is not None
+
+    def sector(self, model: Model) -> "rs.Sector":
+        if not self.chosen:
+            return _most_symmetric_sector(model)
+        if self.whole_space and (self.momentum, self.inversion) != (None, None):
+            raise InputError("--whole-space goes with neither --momentum nor --inversion.")
+        momentum = None if self.momentum is None else whole_numbers(self.momentum, "--momentum")
+        return model.geometry.sector(momentum, self.inversion)
+
+
+@dataclass(frozen=True)
+class Method:
+    """The exact engine or matrix product states."""
+
+    method: Annotated[
+        str | None,
+        flag("NAME", "exact or mps. An infinite chain, --max-bond and --step imply mps."),
+    ] = None
+    max_bond: Annotated[int | None, flag("N", "The largest bond dimension: 256 by default.")] = None
+    step: Annotated[float | None, flag("DT", "The time step of mps: 0.05 by default.")] = None
+
+    def choice(self, model: Model) -> "rs.MPS | None":
+        """What solvers take as `method`."""
+        settings = given(max_bond=self.max_bond, step=self.step)
+        if self.method not in (None, "exact", "mps"):
+            raise InputError(f"--method must be exact or mps, not {self.method!r}.")
+        if self.method == "exact":
+            if settings:
+                raise InputError("--max-bond and --step go with --method mps, not exact.")
+            return None
+        return (
+            rs.MPS(**settings) if self.method or settings or model.boundary == "infinite" else None
+        )
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The keyword arguments that are not None."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def whole_numbers(text: str, source: str) -> tuple[int, ...]:
+    try:
+        return tuple(map(int, text.split(",")))
+    except ValueError:
+        raise InputError(
+            f"{source} takes whole numbers, with commas between them, not {text!r}."
+        ) from None
+
+
+def _most_symmetric_sector(model: Model) -> "rs.Sector":
+    from rydscar.operators.properties import require_conserved
+
+    lattice, hamiltonian = model.geometry, model.hamiltonian
+    zero = (0,) * len(lattice._space_group.periods) or None
+    for momentum, inversion in ((zero, 1), (zero, None), (None, 1)):
+        with suppress(InputError):
+            sector = lattice.sector(momentum, inversion)
+            require_conserved(hamiltonian, sector)
+            return sector
+    return lattice.sector()
