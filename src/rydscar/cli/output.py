@@ -49,6 +49,13 @@ class Output:
         result.to_csv(table := self.path(f"{label}.csv"))
         return [data, table]
 
+    def tabulate(self, table: dict[str, Any], label: str) -> Path:
+        """Write further columns as CSV."""
+        from rydscar.results.export import write_csv
+
+        write_csv(table, path := self.path(f"{label}.csv"))
+        return path
+
     def draw(self, drawing: Callable[[], "Axes"], label: str = "") -> list[Path]:
         """Write PNG and PDF."""
         import matplotlib

@@ -74,6 +74,18 @@ def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -
     return ax.scatter(x[order], y[order], c=crowding[order], **defaults | options)
 
 
+def density_bar(cloud: PathCollection, beside: list[Axes]) -> None:
+    """The key to the colours of `scatter_by_density`."""
+    bar = figure_of(beside[0]).colorbar(cloud, ax=beside, pad=0.015, aspect=22 * len(beside))
+    bar.set_ticks([0, 1], labels=["low", "high"])
+    bar.set_label("Density of points", labelpad=-16)
+
+
+def state_name(state: Any) -> str:
+    """What a product state was asked for as; "a state" for any other."""
+    return getattr(state, "name", "a state")
+
+
 def figure_of(ax: Axes) -> Figure:
     figure = ax.figure.figure
     assert isinstance(figure, Figure)

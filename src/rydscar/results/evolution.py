@@ -87,3 +87,7 @@ class Evolution(Result):
                 name += " (observable)"
             table[name] = values
         return table
+
+    def _density_table(self) -> Table:
+        sites = {f"site {site}": column for site, column in enumerate(self.densities.T)}
+        return {"time": self.times, "domain_walls": self.domain_walls, **sites}

@@ -1,0 +1,53 @@
+"""`rydscar quench`."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import rydscar as rs
+from rydscar.cli.measurements import Measurements
+from rydscar.cli.options import STATE_HELP, Method, Model, Output, flag
+
+
+def command(
+    model: Model,
+    measure: Measurements,
+    engine: Method,
+    output: Output,
+    state: Annotated[
+        list[str] | None, flag("NAME", f"{STATE_HELP} Z2 by default; repeat to compare states.")
+    ] = None,
+    densities: Annotated[
+        bool, Option(help="Measure every site. The fidelity alone is much faster.")
+    ] = True,
+) -> None:
+    """Follow product states in time: fidelity, revivals and densities."""
+    states = {name: model.state(name) for name in state or ["Z2"]}
+    arguments = measure.arguments(model) | {"method": engine.choice(model), "densities": densities}
+    runs, files = {}, []
+    for number, (name, initial) in enumerate(states.items(), 1):
+        runs[name] = run = rs.evolve(model.hamiltonian, initial, **arguments)
+        label = f"-{number}" if len(states) > 1 else ""
+        files += output.save(run, label)
+        if densities:
+            files.append(output.tabulate(run._density_table(), f"{label}-densities"))
+
+    def drawing() -> Any:
+        from rydscar.plots.evolution import compare
+
+        return run.plot() if len(runs) == 1 and densities else compare(runs, maps=densities)
+
+    summary = "\n\n".join(map(repr, runs.values()))
+    output.report(summary, partial(_data, runs, densities), files + output.draw(drawing))
+
+
+def _data(runs: dict[str, Any], densities: bool) -> dict[str, Any]:
+    from rydscar.results.export import as_json
+
+    extras = ("densities", "domain_walls") if densities else ()
+    data = {
+        name: run.to_dict() | {key: as_json(getattr(run, key)) for key in extras}
+        for name, run in runs.items()
+    }
+    return data if len(data) > 1 else data.popitem()[1]

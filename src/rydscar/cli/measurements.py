@@ -1,0 +1,73 @@
+"""The flags that say what to measure in a quench, and when."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from rydscar.cli.options import Model, flag
+from rydscar.errors import InputError
+
+END, POINTS, MAX_POINTS = 30.0, 301, 1_000_000
+
+
+@dataclass(frozen=True)
+class Measurements:
+    time: Annotated[float | None, flag("T", f"The last time: {END:g} by default.")] = None
+    points: Annotated[
+        int | None, flag("N", f"The number of evenly spaced times from 0: {POINTS} by default.")
+    ] = None
+    times: Annotated[str | None, flag("LIST", "Only these times, as in 1,3.6,4.8.")] = None
+    observe: Annotated[
+        list[str] | None,
+        flag("[NAME=]TERMS", 'Measure a sum of words, as in "pairs=QIQ/24". May be repeated.'),
+    ] = None
+    entropy: Annotated[
+        str | None, flag("SITES", "Measure the entropy of these sites: half, 0,1 or 0-3,8.")
+    ] = None
+
+    def arguments(self, model: Model) -> dict[str, Any]:
+        """Keyword arguments for `evolve`."""
+        sites = None if self.entropy is None else _sites(self.entropy, model.geometry.n_sites)
+        return {"times": self._times(), "observe": self._observables(model), "entropy": sites}
+
+    def _times(self) -> list[float]:
+        if self.times is not None:
+            if (self.time, self.points) != (None, None):
+                raise InputError("--times lists every time, so leave out --time and --points.")
+            try:
+                return [float(time) for time in self.times.split(",")]
+            except ValueError:
+                raise InputError(
+                    f"--times takes numbers with commas between them, not {self.times!r}."
+                ) from None
+        end = END if self.time is None else self.time
+        points = POINTS if self.points is None else self.points
+        if not math.isfinite(end):
+            raise InputError(f"--time must be finite, not {end}.")
+        if not 2 <= points <= MAX_POINTS:
+            raise InputError(
+                f"--points must be from 2 to {MAX_POINTS:,}, not {points}. For one time use --times."
+            )
+        return [end * index / (points - 1) for index in range(points)]
+
+    def _observables(self, model: Model) -> dict[str, Any] | None:
+        observables = {}
+        for text in self.observe or ():
+            name, _, terms = text.rpartition("=")
+            if (name := name.strip() or terms.strip()) in observables:
+                raise InputError(f"--observe names {name!r} twice. Give each its own name.")
+            observables[name] = model.operator(terms, "--observe")
+        return observables or None
+
+
+def _sites(text: str, n_sites: int) -> list[int]:
+    if text == "half":
+        return list(range(n_sites // 2))
+    sites: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", part.strip())
+        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+            raise InputError(f"--entropy takes half, or sites as in 0,1 or 0-3,8, not {text!r}.")
+        sites += span
+    return sites

@@ -1,0 +1,101 @@
+"""The picture of a quench."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.ticker import MaxNLocator
+
+from rydscar.errors import InputError
+from rydscar.plots import style
+from rydscar.results.evolution import Evolution
+
+MAX_MARKERS = 30
+
+
+def draw(result: Evolution, ax: Axes | None) -> Axes:
+    """The fidelity; below it whatever else was measured, and the density on each site."""
+    return compare({style.state_name(result.initial): result}, ax)
+
+
+def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool = True) -> Axes:
+    """Quenches that measured the same things, by name, on one time axis."""
+    first = next(iter(runs.values()))
+    densities = _densities(runs) if maps and ax is None else {}
+    curves = bool(first.observables) + (first.entropy is not None)
+    heights = [2.2] + [1.4] * curves + [1.3] * len(densities)
+    size = (6.8, 0.8 + sum(heights))
+    with style.panels(ax, len(heights), size=size, sharex=True, height_ratios=heights) as panels:
+        main, *below = panels
+        _fidelities(main, runs)
+        if below and first.observables:
+            _observables(below.pop(0), runs)
+        if below and first.entropy is not None:
+            _entropies(below.pop(0), runs)
+        for panel, (name, values) in zip(below, densities.items(), strict=True):
+            mesh = density_map(panel, runs[name].times, values)
+            if len(runs) > 1:
+                panel.set_ylabel(f"Site, from {style.literal(name)}")
+        if below:
+            style.figure_of(main).colorbar(
+                mesh, ax=below, label=r"$\langle Q_j\rangle$", pad=0.015, aspect=9 * len(below)
+            )
+        panels[-1].set_xlabel("Time $t$")
+    return main
+
+
+def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray) -> QuadMesh:
+    """Densities given as times × sites, in a cell around each time."""
+    times, first = np.unique(times, return_index=True)
+    ends = (times[0], times[-1]) if len(times) > 1 else (times[0] - 0.5, times[0] + 0.5)
+    edges = np.r_[ends[0], (times[1:] + times[:-1]) / 2, ends[1]]
+    sites = np.arange(densities.shape[1] + 1) - 0.5
+    ax.set_ylabel("Site")
+    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    return ax.pcolormesh(edges, sites, densities[first].T, vmin=0, vmax=1, rasterized=True)
+
+
+def _densities(runs: Mapping[str, Evolution]) -> dict[str, np.ndarray]:
+    with suppress(InputError):  # A loaded file holds no drive to run the quench again with.
+        return {name: run.densities for name, run in runs.items()}
+    return {}
+
+
+def _curve(ax: Axes, run: Evolution, values: np.ndarray, **look: object) -> None:
+    order = np.argsort(run.times)
+    marker = "o" if len(order) <= MAX_MARKERS else None
+    ax.plot(run.times[order], values[order], marker=marker, **look)  # type: ignore[arg-type]
+    ax.margins(x=0.02 if marker else 0)
+
+
+def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
+    for name, run in runs.items():
+        _curve(ax, run, run.fidelity, label=style.literal(name))
+    lattice = run.initial.lattice
+    per_site = " per site" if lattice._infinite else ""
+    ax.set(ylabel=rf"$|\langle\psi(0)|\psi(t)\rangle|^2${per_site}", ylim=(-0.02, 1.04))
+    start = f" from {name}" if len(runs) == 1 else ""
+    ax.set_title(style.literal(f"Quench{start} on {lattice}"), wrap=True)
+    if len(runs) > 1:
+        ax.legend(ncols=min(len(runs), 3), loc="upper right")
+
+
+def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
+    """One colour for each observable, or with several states one colour for each state."""
+    for (state, run), colour in zip(runs.items(), cycle(style.COLOURS)):
+        for (name, values), dashes in zip(run.observables.items(), cycle(("-", "--", ":", "-."))):
+            look = {"color": colour, "linestyle": dashes} if len(runs) > 1 else {}
+            label = style.literal(name) if state == next(iter(runs)) else None
+            _curve(ax, run, values.real, label=label, **look)
+    is_complex = any(map(np.iscomplexobj, run.observables.values()))
+    ax.set_ylabel("Real part" if is_complex else "Expectation")
+    ax.legend(ncols=min(len(run.observables), 4), loc="upper right", frameon=True)
+
+
+def _entropies(ax: Axes, runs: Mapping[str, Evolution]) -> None:
+    for run in runs.values():
+        _curve(ax, run, np.asarray(run.entropy))
+    ax.set_ylabel("Entropy $S$")
