@@ -40,7 +40,53 @@ _MODULES = ("models", "thermal")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = [*_HOME_OF, *_MODULES]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:  # The same names, for editors and type checkers.
+    from rydscar import models as models, thermal as thermal
+    from rydscar.devices.loading import load_program as load_program, load_shots as load_shots
+    from rydscar.devices.positions import load_positions as load_positions
+    from rydscar.errors import (
+        ConvergenceError as ConvergenceError,
+        FileError as FileError,
+        InputError as InputError,
+        RydscarError as RydscarError,
+        RydscarWarning as RydscarWarning,
+        TooLargeError as TooLargeError,
+    )
+    from rydscar.exact.spectrum import Spectrum as Spectrum
+    from rydscar.exact.state import State as State
+    from rydscar.lattices.chain import Chain as Chain
+    from rydscar.lattices.lattice import Lattice as Lattice
+    from rydscar.lattices.planar import Honeycomb as Honeycomb, Square as Square
+    from rydscar.lattices.product_state import ProductState as ProductState
+    from rydscar.lattices.sector import Sector as Sector
+    from rydscar.loading import load as load
+    from rydscar.mps.method import MPS as MPS
+    from rydscar.operators.algebra import (
+        Minus as Minus,
+        Operator as Operator,
+        P as P,
+        Plus as Plus,
+        Q as Q,
+        X as X,
+        Y as Y,
+        Z as Z,
+    )
+    from rydscar.operators.drives import driven as driven
+    from rydscar.scars.exact_states import (
+        exact_scar as exact_scar,
+        frustration_free_state as frustration_free_state,
+    )
+    from rydscar.scars.forward import forward_scattering as forward_scattering
+    from rydscar.scars.graph import hilbert_graph as hilbert_graph
+    from rydscar.scars.loops import loop_counts as loop_counts
+    from rydscar.scars.optimize import optimize_revival as optimize_revival
+    from rydscar.scars.orbit import variational_orbit as variational_orbit
+    from rydscar.scars.overlaps import overlap_spectrum as overlap_spectrum
+    from rydscar.scars.search import search as search
+    from rydscar.scars.tower import scar_tower as scar_tower
+    from rydscar.solve import diagonalize as diagonalize, evolve as evolve
+    from rydscar.thermal.zero_modes import zero_modes as zero_modes
+else:
 
     def __getattr__(name: str) -> Any:
         if name in _MODULES:

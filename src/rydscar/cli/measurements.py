@@ -47,7 +47,7 @@ class Measurements:
             raise InputError(f"--time must be finite, not {end}.")
         if not 2 <= points <= MAX_POINTS:
             raise InputError(
-                f"--points must be from 2 to {MAX_POINTS:,}, not {points}. For one time use --times."
+                f"--points must be from 2 to {MAX_POINTS:,}, not {points}. Or use --times."
             )
         return [end * index / (points - 1) for index in range(points)]
 

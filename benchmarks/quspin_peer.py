@@ -1,0 +1,128 @@
+"""The PXP ring in QuSpin, set up to be as fast as QuSpin allows.
+
+The basis is a `user_basis` with a blockade pre-check, both symmetries as bit operations and a tight
+estimate of its size. Matrices are real where they can be, and QuSpin's own checks are off.
+"""
+
+import numba
+import numpy as np
+from quspin.basis import user
+from quspin.operators import hamiltonian
+from quspin.tools.evolution import expm_multiply_parallel
+
+MAX_SITES = 32
+_NO_ARGUMENTS = np.empty(0, np.uint32)
+_FLIP = ord("x")
+
+
+@numba.njit(inline="always")
+def _rotated(state: int, length: int) -> int:
+    return (state << 1 | state >> length - 1) & (1 << length) - 1
+
+
+@numba.cfunc(user.pre_check_state_sig_32)
+def _is_blockaded(state: int, length: int, _: object) -> bool:
+    return np.int64(state) & _rotated(np.int64(state), np.int64(length)) == 0
+
+
+@numba.cfunc(user.map_sig_32)
+def _translate(state: int, length: int, sign: object, _: object) -> int:
+    return _rotated(np.int64(state), length)
+
+
+@numba.cfunc(user.map_sig_32)
+def _invert(state: int, length: int, sign: object, _: object) -> int:
+    bits = np.int64(state)
+    bits = bits >> 1 & 0x55555555 | (bits & 0x55555555) << 1
+    bits = bits >> 2 & 0x33333333 | (bits & 0x33333333) << 2
+    bits = bits >> 4 & 0x0F0F0F0F | (bits & 0x0F0F0F0F) << 4
+    bits = bits >> 8 & 0x00FF00FF | (bits & 0x00FF00FF) << 8
+    return (bits >> 16 | (bits & 0xFFFF) << 16) >> 32 - length
+
+
+@numba.cfunc(user.op_sig_32)
+def _act(pointer: object, letter: int, site: int, length: int, _: object) -> int:
+    """The letter x flips an atom unless that breaks the blockade, and n counts it."""
+    element = numba.carray(pointer, 1)[0]
+    state, bit = np.int64(element.state), 1 << length - 1 - site
+    if letter != _FLIP:
+        element.matrix_ele *= state & bit != 0
+    elif (state ^ bit) & _rotated(state ^ bit, length):
+        element.matrix_ele = 0
+    else:
+        element.state = state ^ bit
+    return 0
+
+
+def basis(length: int, momentum: int = 0, inversion: int | None = 1) -> user.user_basis:
+    if length > MAX_SITES:
+        raise ValueError(f"This basis holds states of up to {MAX_SITES} bits, not {length}.")
+    blocks = {"translation": (_translate, length, momentum, _NO_ARGUMENTS)}
+    if inversion is not None:
+        blocks["inversion"] = (_invert, 2, (1 - inversion) // 2, _NO_ARGUMENTS)
+    return user.user_basis(
+        np.uint32,
+        length,
+        {"op": _act, "op_args": _NO_ARGUMENTS},
+        allowed_ops=set("xn"),
+        pre_check_state=(_is_blockaded, _NO_ARGUMENTS),
+        parallel=True,
+        Ns_block_est=int(2 * 1.62**length / length) + 100,
+        **blocks,
+    )
+
+
+def pxp(
+    length: int, momentum: int = 0, inversion: int | None = 1, chemical_potential: float = 0
+) -> hamiltonian:
+    strengths = {"x": 1.0, "n": chemical_potential}
+    return hamiltonian(
+        [[letter, [[g, j] for j in range(length)]] for letter, g in strengths.items() if g],
+        [],
+        basis=basis(length, momentum, inversion),
+        dtype=np.complex128 if 2 * momentum % length else np.float64,
+        check_herm=False,
+        check_pcon=False,
+        check_symm=False,
+    )
+
+
+def half_chain_entropy(space: user.user_basis, vector: np.ndarray) -> float:
+    return float(space.ent_entropy(vector, range(space.N // 2), density=False)["Sent_A"])
+
+
+def neel_quench(length: int, times: np.ndarray, *, observe: bool = False) -> np.ndarray:
+    """Rows of the fidelity, and of ⟨Q₀⟩ if observed, at evenly spaced times from 0.
+
+    The Néel state is (|+⟩ + |−⟩)/√2, with its two parts in the sectors (0, +1) and (L/2, −1).
+    """
+    models = [pxp(length, 0, 1), pxp(length, length // 2, -1)]
+    neel = int("10" * (length // 2), 2)  # QuSpin represents an orbit by its largest member.
+    vectors = [(model.basis.states == neel).astype(complex) for model in models]
+    places = [np.flatnonzero(vector)[0] for vector in vectors]
+    steps = [expm_multiply_parallel(model.tocsr(), a=-1j * times[1]) for model in models]
+    spaces = [np.empty(2 * len(vector), complex) for vector in vectors]
+    density = _FirstDensity(*(model.basis for model in models)) if observe else None
+    rows = []
+    for index in range(len(times)):
+        for step, vector, space in zip(steps, vectors, spaces, strict=True) if index else ():
+            step.dot(vector, work_array=space, overwrite_v=True)
+        fidelity = abs(vectors[0][places[0]] + vectors[1][places[1]]) ** 2 / 4
+        rows.append([fidelity, density(*vectors)] if density else [fidelity])
+    return np.transpose(rows)
+
+
+class _FirstDensity:
+    """⟨Q₀⟩ = ⟨ΣQ_j + Σ(−1)^j Q_j⟩/L. The first sum keeps each sector and the second joins them."""
+
+    def __init__(self, even: user.user_basis, odd: user.user_basis) -> None:
+        self.length = even.N
+        bits = [space.states[:, None] >> np.arange(even.N)[::-1] & 1 for space in (even, odd)]
+        self.counts = [table.sum(axis=1) / 2 for table in bits]
+        _, *self.shared = np.intersect1d(even.states, odd.states, return_indices=True)
+        self.staggered = bits[0][self.shared[0]] @ (-1.0) ** np.arange(even.N)
+
+    def __call__(self, even: np.ndarray, odd: np.ndarray) -> float:
+        uniform = self.counts[0] @ np.abs(even) ** 2 + self.counts[1] @ np.abs(odd) ** 2
+        staggered = self.staggered @ (even[self.shared[0]].conj() * odd[self.shared[1]]).real
+        return (uniform + staggered) / self.length

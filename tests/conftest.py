@@ -1,0 +1,8 @@
+"""Settings for all tests: no windows, and property tests that are the same on every run."""
+
+import matplotlib
+from hypothesis import settings
+
+matplotlib.use("agg")
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
