@@ -8,5 +8,14 @@ from rydscar.operators.models import (
     schrieffer_wolff,
     su2,
 )
+from rydscar.operators.rydberg import rydberg
 
-__all__ = ["frustration_free", "integrable", "paramagnet", "pxp", "schrieffer_wolff", "su2"]
+__all__ = [
+    "frustration_free",
+    "integrable",
+    "paramagnet",
+    "pxp",
+    "rydberg",
+    "schrieffer_wolff",
+    "su2",
+]

@@ -1,0 +1,67 @@
+"""`rydscar run`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import rydscar as rs
+from rydscar.cli.options import Output, flag
+from rydscar.errors import InputError
+
+if TYPE_CHECKING:
+    from rydscar.devices.program import Program
+
+
+def command(
+    file: Annotated[
+        Path, Argument(help="A Braket program, QuEra task, Bloqade batch or Pulser sequence.")
+    ],
+    output: Output,
+    program: Annotated[
+        int | None, flag("N", "Only this program of a batch, counted from 0.")
+    ] = None,
+    measured: Annotated[
+        Path | None, flag("FILE", "The machine's shots, if they are in a file of their own.")
+    ] = None,
+    radius: Annotated[
+        float | None,
+        flag("R", "The blockade radius in µm, 0 for none. By default none where affordable."),
+    ] = None,
+    shots: Annotated[int, Option(metavar="N", min=1, help="The samples to draw.")] = 100,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the samples.")] = 0,
+    tolerance: Annotated[float, Option(metavar="E", help="The error in probabilities.")] = 1e-6,
+    c6: Annotated[float | None, flag("C", "C₆ in rad µm⁶/µs, in place of the device's.")] = None,
+    flip_phase: Annotated[
+        bool, Option("--flip-phase", help="Reverse the vendor's sign of the laser phase.")
+    ] = False,
+) -> None:
+    """Simulate a program for Rydberg hardware, beside its measured shots."""
+    from rydscar.devices.batch import Batch
+    from rydscar.devices.shots import bit_strings
+    from rydscar.runtime import progress
+
+    programs = _chosen(rs.load_program(file, c6=c6, flip_phase=flip_phase), measured, program)
+    runs, samples = [], []
+    for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
+        run = each.simulate(blockade_radius=radius, tolerance=tolerance)
+        runs.append(replace(run, samples=(drawn := run.sample(shots, seed + number))))
+        samples += [(number, bits) for bits in bit_strings(drawn.excited)]
+    result = runs[0] if len(runs) == 1 else Batch(simulations=runs)
+    columns = dict(zip(("program", "bits"), zip(*samples, strict=True), strict=True))
+    files = [*output.save(result), output.tabulate(columns, "-samples")]
+    output.report(result, result.to_dict, files + output.draw(result.plot))
+
+
+def _chosen(programs: list["Program"], measured: Path | None, only: int | None) -> list["Program"]:
+    if measured is not None:
+        if len(sets := rs.load_shots(measured)) != len(programs):
+            raise InputError(
+                f"--measured holds {len(sets)} sets of shots for {len(programs)} programs. Give "
+                "the results of this file."
+            )
+        programs = [each.with_shots(shots) for each, shots in zip(programs, sets, strict=True)]
+    if only is not None and not 0 <= only < len(programs):
+        raise InputError(f"--program must be from 0 to {len(programs) - 1} here, not {only}.")
+    return programs if only is None else [programs[only]]

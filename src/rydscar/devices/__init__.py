@@ -1,0 +1,1 @@
+"""Programs, shots and atom positions from laboratories, in µm, µs and rad/µs."""

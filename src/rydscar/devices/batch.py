@@ -1,0 +1,72 @@
+"""The simulations of all programs in one file."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.devices.simulation import Simulation
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table, as_text
+
+
+@result
+class Batch(Result):
+    """What `rydscar run` saves for a file of several programs.
+
+    Attributes:
+        simulations: One for each program, in the file's order.
+    """
+
+    simulations: list[Simulation]
+
+    _drawing: ClassVar[str] = "devices:draw_batch"
+    _json_keys: ClassVar[tuple[str, ...]] = ("simulations",)
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{as_text(self._overview(), 40)}"
+
+    def _headline(self) -> str:
+        notes: dict[str, list[int]] = {}
+        for number, run in enumerate(self.simulations):
+            for note in run._space_notes:
+                notes.setdefault(note, []).append(number)
+        lines = [f"{self.simulations[0].program.source}: {len(self.simulations)} programs"]
+        for note, numbers in notes.items():
+            everywhere = len(numbers) == len(self.simulations)
+            lines.append(note if everywhere else f"Programs {str(numbers)[1:-1]}: {note}")
+        return "\n".join(lines)
+
+    def _overview(self) -> Table:
+        """One row for each program, with densities averaged over its atoms."""
+        runs = self.simulations
+        table: Table = {"program": range(len(runs))}
+        if (swept := self._swept()) and swept[0].isprintable():
+            table[f"{swept[0]:.30} "] = swept[1]  # The space keeps it apart from our headings.
+        best = [run.likeliest(1).popitem() for run in runs]
+        table |= {
+            "density": [run._last.mean() for run in runs],
+            "likeliest": [bits for bits, _ in best],
+            "probability": [chance for _, chance in best],
+        }
+        if any(measured := [run._measured for run in runs]):
+            table["shots"] = [shots and shots.count for shots in measured]
+            table["measured density"] = [shots and shots.densities.mean() for shots in measured]
+        return table
+
+    def _table(self) -> Table:
+        """One row for each atom of each program."""
+        table: Table = {key: [] for key in ("program", "site", "density", "measured", "error")}
+        for number, run in enumerate(self.simulations):
+            own = {"program": [number] * run.program.n_atoms} | run._table()
+            for key, column in table.items():
+                column.extend(own.get(key, [None] * run.program.n_atoms))
+        return table
+
+    def _swept(self) -> tuple[str, np.ndarray] | None:
+        """The name and values of a parameter that tells all the programs apart."""
+        for name in self.simulations[0].program.parameters:
+            values: list[Any] = [run.program.parameters.get(name) for run in self.simulations]
+            numeric = all(isinstance(value, int | float) and abs(value) < 1e100 for value in values)
+            if numeric and len(set(values)) == len(values):
+                return name, np.array(values, float)
+        return None

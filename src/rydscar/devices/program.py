@@ -1,0 +1,140 @@
+"""A program for a machine: where the atoms are, and what the lasers do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rydscar.devices.controls import Control
+from rydscar.devices.shots import Shots
+from rydscar.errors import InputError
+from rydscar.lattices.lattice import Lattice
+from rydscar.operators.drives import Hamiltonian, Waveform, driven
+from rydscar.operators.rydberg import rydberg
+from rydscar.results.export import as_json
+from rydscar.results.storable import Storable
+from rydscar.runtime.arguments import instance
+
+if TYPE_CHECKING:
+    from rydscar.devices.simulation import Simulation
+
+MAX_ATOMS = 2000
+MAX_DURATION = 1000.0  # µs
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Program(Storable):
+    """Atoms that start in their ground states, and the fields on them. See `load_program`.
+
+    Attributes:
+        source: The format that it was read from.
+        positions: Atoms × coordinates in µm, without the empty sites.
+        sites: For each atom, its site in the file, where empty sites count too.
+        duration: In µs.
+        c6: C₆ in rad µm⁶/µs.
+        shots: What the machine measured, or None.
+        copies: The number of far-apart copies of these atoms that the machine ran at once.
+        parameters: The values that a Bloqade batch assigned to its variables.
+    """
+
+    source: str
+    positions: np.ndarray
+    sites: np.ndarray
+    duration: float
+    c6: float
+    shots: Shots | None = None
+    copies: int = 1
+    parameters: dict[str, Any] = field(default_factory=dict)
+    _drives: tuple[Control, ...]  # Each adds (f/2) σ⁺ + h.c.
+    _detunings: tuple[Control, ...]  # Each adds −f Q.
+
+    @property
+    def n_atoms(self) -> int:
+        """The number of filled sites."""
+        return len(self.positions)
+
+    def simulate(
+        self, times: Any = None, *, blockade_radius: float | None = None, tolerance: float = 1e-6
+    ) -> Simulation:
+        """Evolve the atoms from their ground states, without noise.
+
+        Args:
+            times: When to record the densities, in µs. By default, 101 times from start to end.
+            blockade_radius: Atoms up to this many µm apart exclude each other; 0 keeps the full
+                space. By default the full space is used where it is affordable, and otherwise the
+                smallest blockade that is. The result says which.
+            tolerance: The error allowed in any density, and in the probability of any bit string.
+        """
+        from rydscar.devices.simulation import simulate
+
+        return simulate(self, times, blockade_radius, tolerance)
+
+    def with_shots(self, shots: Shots) -> Program:
+        """This program with shots from another file, to be set beside its simulation."""
+        shots = instance(shots, Shots, "shots", "rs.load_shots(path)[0]")
+        if not np.array_equal(shots.sites, self.sites):
+            raise InputError(
+                f"The shots are of the sites {shots.sites.tolist()}, but the program fills "
+                f"{self.sites.tolist()}. Give the result of this program."
+            )
+        return replace(self, shots=shots)
+
+    def lattice(self, blockade_radius: float = 0.0) -> Lattice:
+        """The atoms as a lattice, for use with `hamiltonian`."""
+        return Lattice.from_positions(self.positions, blockade_radius)
+
+    def hamiltonian(self, blockade_radius: float = 0.0) -> Hamiltonian:
+        """H(t) in rad/µs, for `evolve`; its `.at(t)` is an operator for any other solver."""
+        lattice = self.lattice(blockade_radius)
+        parts: list[tuple[Control, str, float, Callable[[Any], Any]]]
+        parts = [(detuning, "Q", -1.0, np.real) for detuning in self._detunings]
+        for drive in self._drives:
+            parts += [(drive, "X", 0.5, np.real), (drive, "Y", -0.5, np.imag)]
+        hamiltonian = rydberg(lattice, 0, 0, self.c6)
+        for control, letter, factor, part in parts:
+            if part(control.coefficients).any():
+                operator = lattice.sum(letter, factor * control.weights)
+                waveform = _waveform(control, part)
+                hamiltonian += driven(operator, waveform, breakpoints=control.breakpoints)
+        return hamiltonian
+
+    def to_dict(self) -> dict[str, Any]:
+        """The atoms and settings as plain data, without the fields and the shots."""
+        keys = ("source", "positions", "sites", "duration", "c6", "copies", "parameters")
+        return {key: as_json(getattr(self, key)) for key in keys}
+
+    def __repr__(self) -> str:
+        atoms = f"{self.n_atoms} atom{'s' * (self.n_atoms > 1)}"
+        copies = f" in {self.copies} copies" if self.copies > 1 else ""
+        return f"{self.source}: {atoms}{copies} for {self.duration:g} µs"
+
+    def _part(self, atoms: np.ndarray) -> Program:
+        """Some of the atoms, as if the others were not there."""
+        return replace(
+            self,
+            positions=self.positions[atoms],
+            sites=self.sites[atoms],
+            shots=None,
+            _drives=tuple(drive.on(atoms) for drive in self._drives),
+            _detunings=tuple(detuning.on(atoms) for detuning in self._detunings),
+        )
+
+    def _distances(self) -> np.ndarray:
+        """Atoms × atoms, with infinity from an atom to itself."""
+        distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
+        np.fill_diagonal(distances, np.inf)
+        return distances
+
+    def _interactions(self) -> np.ndarray:
+        return self.c6 / self._distances() ** 6
+
+
+def _waveform(control: Control, part: Callable[[Any], Any]) -> Waveform:
+    def waveform(time: float) -> float:
+        """The lasers are off outside the program."""
+        return float(part(control.curve(time))) if 0 <= time <= control.knots[-1] else 0.0
+
+    return waveform

@@ -1,0 +1,213 @@
+"""What a machine without noise would do with a program."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.devices.controls import TIME_DIGITS, peak
+from rydscar.devices.program import Program
+from rydscar.devices.shots import Shots, bit_strings
+from rydscar.errors import InputError
+from rydscar.lattices.product_state import bits_to_mask, read_bits
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table, as_text
+from rydscar.runtime import memory
+from rydscar.runtime.arguments import real_array, real_number, whole_number
+
+DEFAULT_TIMES = 101
+MAX_TIMES = 100_000
+MIN_TOLERANCE = 1e-11
+
+Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Of one group of atoms: their numbers, their states as masks, and the states' probabilities."""
+
+
+@result
+class Simulation(Result):
+    """A simulated program. Bit strings have atom 0 first and 1 for excited. See `Program.simulate`.
+
+    Attributes:
+        program: The program.
+        times: The times in µs, as asked for.
+        densities: ⟨Q_j⟩, as times × atoms.
+        blockade_radius: The radius that was used, in µm; 0 for the full space.
+        approximations: In words, whatever was left out of the program's Hamiltonian.
+        samples: The shots that `rydscar run` drew, or None. See `sample`.
+    """
+
+    program: Program
+    times: np.ndarray
+    densities: np.ndarray
+    blockade_radius: float
+    approximations: list[str]
+    samples: Shots | None = None
+    _outcomes: list[Outcomes]
+
+    _drawing: ClassVar[str] = "devices:draw_simulation"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "program", "times", "densities", "blockade_radius", "approximations", "shots",
+    )  # fmt: skip
+    _summary_rows: ClassVar[int] = 32
+
+    @property
+    def shots(self) -> Shots | None:
+        """What the machine measured, if the file holds it."""
+        return self.program.shots
+
+    def likeliest(self, count: int = 10) -> dict[str, float]:
+        """The likeliest bit strings at the latest time, with their probabilities."""
+        count = whole_number(count, "count", 1)
+        excited, chances = np.zeros((1, self.program.n_atoms), bool), np.ones(1)
+        for atoms, states, probabilities in self._outcomes:
+            best = _largest(probabilities, count)
+            memory.require(16 * len(chances) * len(best), "Ranking bit strings", "Ask for fewer.")
+            joint = np.outer(chances, probabilities[best])
+            earlier, own = np.unravel_index(_largest(joint.ravel(), count), joint.shape)
+            excited, chances = excited[earlier], joint[earlier, own]
+            excited[:, atoms] = _bits(states[best[own]], len(atoms))
+        return dict(zip(bit_strings(excited), chances.tolist(), strict=True))
+
+    def probability(self, bits: str) -> float:
+        """The probability of one bit string at the latest time."""
+        if len(plain := read_bits(bits)) != self.program.n_atoms:
+            raise InputError(
+                f"bits has {len(plain)} characters for {self.program.n_atoms} atoms. Give one for "
+                "each atom, and none for empty sites."
+            )
+        chance = 1.0
+        for atoms, states, probabilities in self._outcomes:
+            mask = np.uint64(bits_to_mask("".join(plain[atom] for atom in atoms)))
+            chance *= probabilities[states == mask].sum()
+        return float(chance)
+
+    def sample(self, shots: int = 100, seed: int | None = None) -> Shots:
+        """Random measurements at the latest time, in the same form as a machine's."""
+        shots, n_atoms = whole_number(shots, "shots", 1), self.program.n_atoms
+        memory.require(shots * (18 * n_atoms + 100), f"Drawing {shots:,} shots", "Draw fewer.")
+        random = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
+        excited = np.zeros((shots, n_atoms), bool)
+        for atoms, states, probabilities in self._outcomes:
+            drawn = random.choice(states, shots, p=probabilities / probabilities.sum())
+            excited[:, atoms] = _bits(drawn, len(atoms))
+        return Shots(excited=excited, sites=self.program.sites, total=shots)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict() | {"likeliest": self.likeliest()}
+        return data | {"samples": self.samples and self.samples.counts}
+
+    @property
+    def _last(self) -> np.ndarray:
+        return self.densities[self.times.argmax()]
+
+    @property
+    def _space_notes(self) -> list[str]:
+        return self.approximations or ["Simulated in the full space."]
+
+    @property
+    def _measured(self) -> Shots | None:
+        """The shots, if there are any to set beside the latest time."""
+        ended = np.round(self.times.max(), TIME_DIGITS) == self.program.duration
+        return self.shots if ended and self.shots and self.shots.count else None
+
+    def _headline(self) -> str:
+        likeliest = self.likeliest(5)
+        ranking: Table = {"likeliest": list(likeliest), "probability": list(likeliest.values())}
+        lines = [repr(self.program), *self._space_notes]
+        if shots := self._measured:
+            lines.append(f"Measured: {shots._headline()}.")
+            counts = shots.counts
+            ranking["measured"] = [counts.get(bits, 0) / shots.count for bits in likeliest]
+        if self.samples:
+            counts = self.samples.counts
+            ranking[f"in {self.samples.count} samples"] = [counts.get(b, 0) for b in likeliest]
+        return "\n".join([*lines, f"At {self.times.max():g} µs:", as_text(ranking, 5), ""])
+
+    def _table(self) -> Table:
+        table: Table = {"site": self.program.sites, "density": self._last}
+        if shots := self._measured:
+            table |= {"measured": shots.densities, "error": shots.errors}
+        return table
+
+
+def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
+    from rydscar.devices import spaces, splitting
+
+    asked = _checked_times(program, times)
+    if not MIN_TOLERANCE <= real_number(tolerance, "tolerance") <= 0.01:
+        raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
+    if radius is not None and real_number(radius, "blockade_radius") < 0:
+        raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
+    memory.require(32 * len(asked) * program.n_atoms, "The densities", "Ask for fewer times.")
+    ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
+    groups, radius = spaces.choose(program, radius, ordered, tolerance)
+    densities = np.empty((len(asked), program.n_atoms))
+    solved: dict[bytes, splitting.Solution] = {}
+    outcomes = []
+    for atoms in groups:
+        part = program._part(atoms)
+        if (key := _fingerprint(part)) not in solved:
+            solved[key] = splitting.solve(part, part.lattice(radius), ordered, tolerance)
+        densities[:, atoms] = solved[key].densities[rows]
+        outcomes.append((atoms, solved[key].states, solved[key].probabilities))
+    return Simulation(
+        program=program,
+        times=asked,
+        densities=densities,
+        blockade_radius=float(radius),
+        approximations=_approximations(program, groups, radius),
+        _outcomes=outcomes,
+        settings={
+            "method": "splitting",
+            "tolerance": tolerance,
+            "error": max(solution.error for solution in solved.values()),
+            "dimension": max(len(solution.states) for solution in solved.values()),
+        },
+    )
+
+
+def _checked_times(program: Program, times: Any) -> np.ndarray:
+    if times is None:
+        return np.linspace(0, program.duration, DEFAULT_TIMES)
+    if len(asked := real_array(times, "times")) > MAX_TIMES:
+        raise InputError(f"times may have {MAX_TIMES:,} entries, not {len(asked):,}.")
+    rounded = np.round(asked, TIME_DIGITS)
+    if len(outside := asked[(rounded < 0) | (rounded > program.duration)]):
+        raise InputError(
+            f"times must lie within the program, from 0 to {program.duration:g} µs, and "
+            f"{outside[0]:g} does not."
+        )
+    return asked
+
+
+def _fingerprint(part: Program) -> bytes:
+    """The same for groups of one program that are copies of each other."""
+    shape = np.round(part.positions - part.positions[0], 9) + 0.0
+    weights = [control.weights for control in (*part._drives, *part._detunings)]
+    return np.column_stack([shape, *weights]).tobytes()
+
+
+def _approximations(program: Program, groups: list[np.ndarray], radius: float) -> list[str]:
+    notes, interactions = [], np.abs(program._interactions())
+    if pairs := program.lattice(radius).blockaded_pairs:
+        notes.append(
+            f"Used a blockade instead of the full space: {len(pairs)} pairs within {radius:g} µm "
+            f"are never both excited. They interact with {min(interactions[p] for p in pairs):.3g} "
+            f"rad/µs or more, and Ω reaches {peak(program._drives):.3g} rad/µs."
+        )
+    if len(groups) > 1:
+        for atoms in groups:
+            interactions[np.ix_(atoms, atoms)] = 0
+        notes.append(
+            f"Simulated {len(groups)} far-apart groups of atoms separately, without the "
+            f"interactions of up to {interactions.max():.2g} rad/µs between them."
+        )
+    return notes
+
+
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    best = np.argpartition(-values, min(count, len(values)) - 1)[:count]
+    return best[np.argsort(-values[best], kind="stable")]
+
+
+def _bits(states: np.ndarray, n_atoms: int) -> np.ndarray:
+    return states[:, None] >> np.arange(n_atoms, dtype=np.uint64) & np.uint64(1) == 1

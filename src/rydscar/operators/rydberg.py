@@ -1,0 +1,152 @@
+"""The van der Waals Hamiltonian of an experiment, in µm, µs and rad/µs."""
+
+import cmath
+import math
+from collections.abc import Callable, Iterable
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.lattices.chain import Chain
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.planar import Planar
+from rydscar.operators.algebra import MAX_TERMS, Operator, term
+from rydscar.operators.drives import Hamiltonian, Waveform, driven
+from rydscar.runtime.arguments import instance, real_array, real_number
+
+RUBIDIUM_C6 = 5.42e6
+"""C₆ of the 70S level of rubidium 87, in rad µm⁶/µs."""
+
+
+def rydberg(
+    lattice: Lattice,
+    rabi: Any,
+    detuning: Any = 0.0,
+    c6: float = RUBIDIUM_C6,
+    *,
+    phase: float | Waveform = 0.0,
+    spacing: float = 1.0,
+    cutoff: float | None = None,
+    breakpoints: Iterable[float] = (),
+) -> Hamiltonian:
+    """H = Σ (Ω/2)(e^{iφ} σ⁺ + e^{−iφ} σ⁻) − Σ Δ Q + Σ_{i<j} C₆ Q_i Q_j / d⁶, in rad/µs.
+
+    The lattice sets the space: all 2^L states if it blockades no pair, and otherwise the blockaded
+    states, with the interaction kept between all other pairs. On a ring or a torus, d is the
+    shortest way round.
+
+    Args:
+        lattice: Atoms with positions, as from `Lattice.from_positions`.
+        rabi: Ω, as a number, one number for each atom, or a function of the time in µs.
+        detuning: Δ, in the same forms.
+        c6: C₆ in rad µm⁶/µs. The default is that of rubidium's 70S level.
+        phase: φ, as a number or a function of time.
+        spacing: The lattice's unit of length in µm. Chains and planar lattices have bonds of 1.
+        cutoff: Leave out pairs farther apart than this, in µm. An infinite chain needs one.
+        breakpoints: The times at which a function has a kink or a jump.
+    """
+    lattice = instance(lattice, Lattice, "lattice", "rs.Lattice.from_positions(positions, 0)")
+    spacing = real_number(spacing, "spacing", positive=True)
+    reach = math.inf if cutoff is None else real_number(cutoff, "cutoff", positive=True) / spacing
+    times = tuple(breakpoints) if isinstance(breakpoints, Iterable) else (breakpoints,)
+    return (
+        _drive(lattice, rabi, phase, times)
+        - _field(lattice, "Q", detuning, "detuning", times)
+        + _interaction(lattice, real_number(c6, "c6"), spacing, reach)
+    )
+
+
+def _field(lattice: Lattice, letter: str, value: Any, name: str, times: Any) -> Hamiltonian:
+    if callable(value):
+        return driven(lattice.sum(letter), value, breakpoints=times)
+    return lattice.sum(letter, _per_atom(lattice, value, name))
+
+
+def _per_atom(lattice: Lattice, value: Any, name: str) -> np.ndarray:
+    values = real_array(value, name)
+    if len(values) not in (1, lattice.n_sites):
+        raise InputError(
+            f"{name} has {len(values)} numbers for {lattice.n_sites} atoms. Give one number, one "
+            "for each atom, or a function of time."
+        )
+    return np.broadcast_to(values, lattice.n_sites)
+
+
+def _drive(lattice: Lattice, rabi: Any, phase: Any, times: Any) -> Hamiltonian:
+    """e^{iφ} σ⁺ + h.c. = X cos φ − Y sin φ."""
+    halves = 0.5 if callable(rabi) else _per_atom(lattice, rabi, "rabi") / 2
+    x, y = lattice.sum("X", halves), lattice.sum("Y", -halves)
+    if not callable(phase):
+        turn = cmath.exp(1j * real_number(phase, "phase"))
+        operator = turn.real * x + turn.imag * y
+        return driven(operator, rabi, breakpoints=times) if callable(rabi) else operator
+
+    def component(projection: Callable[[float], float]) -> Waveform:
+        def rabi_with_phase(time: float) -> float:
+            angle = real_number(np.asarray(phase(time))[()], f"phase({time:g})")
+            return (rabi(time) if callable(rabi) else 1.0) * projection(angle)
+
+        return rabi_with_phase
+
+    return driven(x, component(math.cos), breakpoints=times) + driven(y, component(math.sin))
+
+
+def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> Operator:
+    if c6 == 0:
+        return Operator()
+    first, second, distances = _open_pairs(lattice, reach * (1 + 1e-9))
+    if len(distances) and spacing * distances.min() < 1e-3:
+        raise InputError(
+            f"Atoms {first[distances.argmin()]} and {second[distances.argmin()]} are "
+            f"{spacing * distances.min():g} µm apart, which looks like metres. Give µm."
+        )
+    strengths = c6 / (spacing * distances) ** 6
+    return Operator(
+        term([(i, "Q"), (j, "Q")], strength)
+        for i, j, strength in zip(first.tolist(), second.tolist(), strengths, strict=True)
+    )
+
+
+def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pairs within reach that are not blockaded, and their distances."""
+    if (points := lattice.positions) is None:
+        raise InputError(
+            f"rydberg needs the atoms' positions, which {lattice} does not have. Build it with "
+            "Lattice.from_positions."
+        )
+    if lattice._infinite and math.isinf(reach):
+        raise InputError(f"rydberg on {lattice} needs a cutoff in µm, such as three spacings.")
+    n = lattice.n_sites
+    if (count := n * reach if lattice._infinite else n * (n - 1) / 2) > MAX_TERMS:
+        raise InputError(f"There are {count:,.0f} pairs, and the limit is {MAX_TERMS:,}.")
+    if isinstance(lattice, Chain) and lattice._infinite:
+        first, steps = np.meshgrid(np.arange(n), np.arange(lattice.blockade + 1, int(reach) + 1))
+        return first.ravel(), (first + steps).ravel(), steps.ravel().astype(float)
+    first, second = np.triu_indices(n, 1)
+    distances = _shortest(points[second] - points[first], _periods(lattice))
+    keep = ~np.isin(first * n + second, [i * n + j for i, j in lattice.blockaded_pairs])
+    keep &= distances <= reach
+    return first[keep], second[keep], distances[keep]
+
+
+def _periods(lattice: Lattice) -> np.ndarray:
+    """The displacements that go once round the lattice, as rows."""
+    if isinstance(lattice, Chain) and lattice.boundary == "periodic":
+        return np.array([[lattice.length]])
+    if isinstance(lattice, Planar) and lattice.boundary == "periodic":
+        return lattice._vectors * [[lattice.nx], [lattice.ny]]
+    return np.empty((0, 0))
+
+
+def _shortest(displacements: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    shortest = np.linalg.norm(displacements, axis=1)
+    if len(periods):
+        # On a long, slanted torus the nearest image can be many turns of the short way away.
+        *long, short = periods[np.argsort(-np.linalg.norm(periods, axis=1))]
+        for turns in product(range(-2, 3), repeat=len(long)):
+            moved = displacements + np.dot(turns, long)
+            moved -= np.outer(np.round(moved @ short / (short @ short)), short)
+            shortest = np.minimum(shortest, np.linalg.norm(moved, axis=1))
+    return shortest
