@@ -1,0 +1,150 @@
+"""exp(−iHt) as a Chebyshev series: its moments for the fidelity, its vectors for everything else."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import blas
+
+from rydscar.errors import TooLargeError
+from rydscar.exact.bounds import Bounds, OutOfBounds
+from rydscar.exact.product import Product
+from rydscar.runtime import memory, progress
+
+MAX_TERMS = 50_000_000
+_MAX_WINDOW = 32
+_WINDOW_BYTES = 1e9
+# Inside the bounds no Chebyshev vector is longer than the first, but for rounding.
+_GROWTH = 1 + 1e-6
+
+
+def n_terms(phase: float) -> int:
+    """The order beyond which every J_n(phase) is below 1e-14."""
+    if abs(phase) > MAX_TERMS:
+        raise TooLargeError(
+            f"Reaching this time takes {abs(phase):.1e} products with H, and the limit is "
+            f"{MAX_TERMS:.0e}. Shorten the time, or check the units of H."
+        )
+    return math.ceil(abs(phase) + 10 * abs(phase) ** (1 / 3) + 5)
+
+
+def sole_parity(product: Product, psi: np.ndarray) -> int | None:
+    """The parity of ψ, if it has one and H is chiral. Each product then touches only one half."""
+    occupied = [p for p, half in enumerate(product.basis.halves) if psi[half].any()]
+    return occupied[0] if product.is_chiral and len(occupied) == 1 else None
+
+
+def return_amplitudes(
+    product: Product, bounds: Bounds, psi: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """⟨ψ|exp(−iHt)|ψ⟩, by Gauss quadrature of the moments' spectral density."""
+    moments = _moments(product, bounds, psi, n_terms(bounds.radius * np.abs(times).max()))
+    weights = fft.dct(moments, 3) / len(moments)
+    angles = np.pi * (np.arange(len(moments)) + 0.5) / len(moments)
+    energies = bounds.centre + bounds.radius * np.cos(angles)
+    blocks = np.array_split(times, min(len(times), 1 + len(times) * len(energies) // 2**20))
+    return np.concatenate([np.exp(-1j * np.outer(block, energies)) @ weights for block in blocks])
+
+
+def _moments(product: Product, bounds: Bounds, psi: np.ndarray, count: int) -> np.ndarray:
+    """μ_n = ⟨ψ|T_n|ψ⟩, two for each product: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1."""
+    parity, steps = sole_parity(product, psi), count // 2 + 1
+    current, previous = np.zeros((2, len(psi)), product.kind_for(psi))
+    occupied = np.flatnonzero(psi)  # Pages that are never written take no memory.
+    current[occupied] = psi[occupied]
+    moments = np.empty(2 * steps + 1)
+    moments[0] = product.basis.orbits[occupied] @ np.abs(psi[occupied]) ** 2
+    for n in progress.track(range(steps), "Chebyshev moments"):
+        parity = None if parity is None else 1 - parity
+        scale = (2 if n else 1) / bounds.radius
+        norm, dot = product.apply(current, previous, scale, bounds.centre, previous, -1, parity)
+        if not norm <= _GROWTH * moments[0]:
+            raise OutOfBounds
+        moments[2 * n + 1] = 2 * dot - moments[1] if n else dot
+        moments[2 * n + 2] = 2 * norm - moments[0]
+        current, previous = previous, current
+    return moments
+
+
+@dataclass
+class Propagator:
+    """ψ(t) = exp(−i centre t) Σ (2 − δ_n0) J_n(radius t) w_n, with w_n+1 = 2G w_n + w_n−1.
+
+    Here G = −i(H − centre)/radius. One series serves a window of several times. If H is real and
+    chiral and ψ is real with one parity, the other half stays imaginary, and its i is factored out.
+    """
+
+    product: Product
+    bounds: Bounds
+
+    def states(self, psi: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
+        """The amplitudes at times that lead away from 0. Each is overwritten by the next."""
+        parity = sole_parity(self.product, psi) if self.product.kind_for(psi) is float else None
+        current = psi.astype(complex if parity is None else float)
+        budget = min(_WINDOW_BYTES, memory.available() / 4) / current.nbytes
+        window = int(np.clip(2 * budget / 3, 1, min(_MAX_WINDOW, len(times))))
+        stack = np.empty((max(window // 2, 2), len(psi)), current.dtype)
+        states, now = np.empty((window, len(psi)), current.dtype), 0.0
+        shown = np.zeros(len(psi), complex)
+        total = n_terms(self.bounds.radius * times[-1])
+        with progress.task("Evolving", total) as work:
+            for first in range(0, len(times), window):
+                part = times[first : first + window]
+                series = _bessel_series(self.bounds.radius * (part - now))
+                share = total * (part[-1] - now) / (times[-1] or 1) / len(series)
+                for _ in self._sum(series, current, parity, stack, states[: len(part)]):
+                    work.advance(share)
+                current[:], now = states[len(part) - 1], part[-1]
+                for time, state in zip(part, states, strict=False):
+                    if parity is None:
+                        np.multiply(state, np.exp(-1j * self.bounds.centre * time), shown)
+                    else:
+                        same, other = (self.product.basis.halves[p] for p in (parity, 1 - parity))
+                        shown.real[same], shown.imag[other] = state[same], -state[other]
+                    yield shown
+
+    def _sum(
+        self,
+        series: np.ndarray,
+        start: np.ndarray,
+        parity: int | None,
+        stack: np.ndarray,
+        states: np.ndarray,
+    ) -> Iterator[None]:
+        """states = Σ series[n] w_n. The w_n pass through `stack`, and are added by the block."""
+        generator: list[tuple[int | None, complex]] = [(None, -1j)]
+        if parity is not None:
+            generator = [(parity, -1.0), (1 - parity, 1.0)]
+        depth, stack[0] = len(stack), start
+        limit = _GROWTH * np.einsum("i,i,i", self.product.basis.orbits, start.conj(), start).real
+        for n in range(len(series)):
+            if n:
+                new, last, before = (stack[(n - back) % depth] for back in range(3))
+                factor, add = (2, before) if n > 1 else (1, None)
+                norm = sum(
+                    self.product.apply(
+                        last, new, factor * unit / self.bounds.radius, self.bounds.centre, add,
+                        n > 1, rows,
+                    )[0]
+                    for rows, unit in generator
+                )  # fmt: skip
+                if not norm <= limit:
+                    raise OutOfBounds
+            if (filled := n % depth + 1) == depth or n + 1 == len(series):
+                vectors, sums = stack[:filled].view(float).T, states.view(float).T
+                block = series[n + 1 - filled : n + 1]
+                blas.dgemm(1.0, vectors, block, float(n >= depth), sums, overwrite_c=True)
+            yield
+
+
+def _bessel_series(phases: np.ndarray) -> np.ndarray:
+    """(2 − δ_n0) J_n(phase) as orders × phases: the Fourier coefficients of exp(i phase sin θ)."""
+    count = n_terms(np.abs(phases).max())
+    size = fft.next_fast_len(2 * count)
+    memory.require(48 * size * len(phases), "The Chebyshev series", "Shorten the time.")
+    waves = np.exp(1j * np.outer(np.sin(2 * np.pi * np.arange(size) / size), phases))
+    series = fft.fft(waves, axis=0)[:count].real * (2 / size)
+    series[0] /= 2
+    return series

@@ -1,0 +1,156 @@
+"""Exact time evolution: choosing the sector and the method, and measuring along the way."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rydscar.exact.basis import Basis, require_listable
+from rydscar.exact.bounds import within_bounds
+from rydscar.exact.chebyshev import Propagator, return_amplitudes
+from rydscar.exact.entropy import Cut
+from rydscar.exact.evolution import ExactEvolution, Snapshots
+from rydscar.exact.integrator import Integrator
+from rydscar.exact.observables import Densities, Observable, squared
+from rydscar.exact.product import Product
+from rydscar.exact.state import State, coordinates
+from rydscar.lattices.conserved import Conserves, generated_sector, halved, stabiliser_sector
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator, term
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
+from rydscar.operators.properties import symmetry_test
+from rydscar.runtime import memory
+
+# Above this dimension, two half-sized sectors in turn are worth setting up twice.
+_HALVED_ABOVE = 100_000
+
+Propagate = Callable[[np.ndarray, np.ndarray], Iterator[np.ndarray]]
+
+
+def evolve(
+    hamiltonian: Hamiltonian,
+    state: State | ProductState,
+    times: np.ndarray,
+    observe: Mapping[str, Operator] | None = None,
+    sites: tuple[int, ...] | None = None,
+    densities: bool = False,
+    tolerance: float = 1e-10,
+) -> ExactEvolution:
+    if state.lattice.n_sites > 64:
+        require_listable(state.lattice.sector())
+    conserves = symmetry_test(parts(hamiltonian), state.lattice)
+    sector = shared_sector(state, conserves)
+    settings: dict[str, Any] = {"method": "Chebyshev", "dimension": sector.dimension}
+    # The products' threads and those of BLAS would spin against each other.
+    with threadpool_limits(1, "blas"):
+        if isinstance(hamiltonian, DrivenOperator):
+            settings |= {"method": "Runge-Kutta", "tolerance": tolerance}
+            recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
+            measured = recorder.run(Integrator(hamiltonian, recorder.basis, tolerance).states)
+        elif observe or sites is not None or densities:
+            recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
+            product = Product(hamiltonian, recorder.basis, 140 * sector.dimension)
+            measured = within_bounds(product, lambda b: recorder.run(Propagator(product, b).states))
+        else:
+            settings["method"] = "Chebyshev moments"
+            halves = halved(sector, conserves) if sector.dimension > _HALVED_ABOVE else [sector]
+            amplitudes = sum(_amplitudes(hamiltonian, state, half, times) for half in halves)
+            fidelity = np.abs(amplitudes) ** 2
+            measured = {"fidelity": fidelity, "observables": {}, "entropy": None, "_recorded": None}
+    return ExactEvolution(
+        hamiltonian=hamiltonian, initial=state, times=times, settings=settings, **measured
+    )
+
+
+def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
+    """The smallest sector known to hold the state at all times."""
+    if isinstance(state, ProductState):
+        return stabiliser_sector(state, conserves)
+    own = state._basis.sector
+    if all(conserves(g) for g, _ in own._generators):
+        return own
+    return generated_sector(own.lattice, own._elements, conserves)
+
+
+def _basis(state: State | ProductState, sector: Sector) -> Basis:
+    listed = isinstance(state, State) and state._basis.sector == sector
+    return state._basis if listed else Basis(sector)  # type: ignore[union-attr]
+
+
+def _amplitudes(
+    hamiltonian: Operator, state: State | ProductState, sector: Sector, times: np.ndarray
+) -> np.ndarray:
+    """One sector's share of ⟨ψ(0)|ψ(t)⟩."""
+    basis = _basis(state, sector)
+    product = Product(hamiltonian, basis, 24 * len(basis))
+    psi = coordinates(state, basis)
+    if not len(occupied := np.flatnonzero(psi)):
+        return np.zeros(len(times), complex)
+    values = psi[occupied] / np.sqrt(basis.orbits[occupied], dtype=float)
+    psi = np.zeros(len(psi), psi.dtype)
+    psi[occupied] = values
+    return within_bounds(product, lambda bounds: return_amplitudes(product, bounds, psi, times))
+
+
+class _Recorder:
+    """Measures each state as it passes, and keeps only the one at the last of the times."""
+
+    def __init__(
+        self,
+        state: State | ProductState,
+        basis: Basis,
+        times: np.ndarray,
+        observe: Mapping[str, Operator],
+        sites: tuple[int, ...] | None,
+    ) -> None:
+        lattice = basis.sector.lattice
+        needed = 200 * len(times) * (len(observe) + lattice.n_sites // 8 + 4)
+        memory.require(needed, f"Recording {len(times):,} times", "Ask for fewer.")
+        self.basis, self.times = basis, times
+        self.cut = None if sites is None else Cut(basis, sites)
+        self.start = coordinates(state, basis)
+        self.observables = {name: Observable(operator, basis) for name, operator in observe.items()}
+        self.walls = Observable(_domain_walls(lattice), basis)
+        self.densities = Densities(basis)
+
+    def run(self, propagate: Propagate) -> dict[str, Any]:
+        """The fields of the result."""
+        distinct, places = np.unique(self.times, return_inverse=True)
+        roots, occupied = self.basis.root_orbits(), np.flatnonzero(self.start)
+        rows: dict[float, tuple[Any, ...]] = {}
+        for leg in filter(len, (distinct[distinct >= 0], distinct[distinct < 0][::-1])):
+            for psi, time in zip(propagate(self.start / roots, leg), leg, strict=True):
+                vector = psi * roots
+                rows[time] = (
+                    abs(np.vdot(self.start[occupied], vector[occupied])) ** 2,
+                    *self._measure(vector),
+                )
+                if time == self.times[-1]:
+                    final = State(_basis=self.basis, _vector=vector / np.linalg.norm(vector))
+        columns = [np.array(c)[places] for c in zip(*map(rows.get, distinct), strict=True)]
+        fidelity, densities, walls, entropy, *values = columns
+        return {
+            "fidelity": fidelity,
+            "observables": dict(zip(self.observables, values, strict=True)),
+            "entropy": entropy if self.cut else None,
+            "_recorded": Snapshots(densities, walls, final),
+        }
+
+    def _measure(self, vector: np.ndarray) -> tuple[Any, ...]:
+        weights = squared(vector)
+        return (
+            self.densities.values(weights),
+            self.walls.values(vector, weights),
+            self.cut.entropy(vector) if self.cut else 0,
+            *(observable.values(vector, weights) for observable in self.observables.values()),
+        )
+
+
+def _domain_walls(lattice: Lattice) -> Operator:
+    """The mean of (1 + Z_i Z_j)/2 over the bonds."""
+    bonds = lattice._bonds
+    alike = Operator(term([(i, "Z"), (j, "Z")], 0.5 / len(bonds)) for i, j in bonds)
+    return alike + 0.5 if bonds else alike

@@ -1,0 +1,82 @@
+"""A product state resolved into the levels of every sector that it touches."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rydscar.exact.basis import Basis
+from rydscar.exact.dense import require_dense
+from rydscar.exact.levels import whole_spectrum
+from rydscar.exact.observables import squared
+from rydscar.exact.spectrum import Spectrum, level_labels
+from rydscar.lattices.conserved import touched_sectors
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import checked_hermitian, symmetry_test
+from rydscar.runtime.arguments import instance
+
+
+@dataclass(frozen=True)
+class Share:
+    """The levels of one sector, each degenerate one once, with the state's weight on them."""
+
+    spectrum: Spectrum
+    copies: int
+    """How many sectors, such as ±k, this one stands for."""
+    amplitudes: np.ndarray
+    """⟨E|state⟩ for each eigenvector."""
+    labels: np.ndarray
+    """The level of each eigenvector."""
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """The first eigenvector of each level."""
+        return np.unique(self.labels, return_index=True)[1]
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.spectrum.energies[self.firsts]
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        return self.copies * np.bincount(self.labels, squared(self.amplitudes))
+
+    def projection(self, level: int) -> np.ndarray:
+        """The state's part in one level, normalised; if it has none, any vector of the level."""
+        members = np.flatnonzero(self.labels == level)
+        weights = self.amplitudes[members]
+        if not (norm := np.linalg.norm(weights)) > 1e-100:
+            return self.spectrum._columns(members[:1])[:, 0]
+        return self.spectrum._columns(members) @ (weights / norm)
+
+
+def resolve(hamiltonian: Operator, state: ProductState) -> list[Share]:
+    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+    for sector, _ in sectors:
+        require_dense(hamiltonian, sector, vectors=True)
+    shares = []
+    for sector, copies in sectors:
+        spectrum = whole_spectrum(hamiltonian, Basis(sector), vectors=True)
+        labels = level_labels(spectrum.energies)
+        shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
+    return shares
+
+
+def checked_start(hamiltonian: Any, state: Any) -> ProductState:
+    state = instance(state, ProductState, "state", "chain.state('Z2')")
+    state.lattice._require_finite("Diagonalisation")
+    checked_hermitian(hamiltonian, state.lattice)
+    return state
+
+
+def merged_levels(energies: np.ndarray, overlaps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Join the levels that sectors share: energies, summed overlaps, and each entry's level."""
+    order = np.argsort(energies, kind="stable")
+    labels = np.empty(len(order), int)
+    labels[order] = level_labels(energies[order])
+    return (
+        np.bincount(labels, energies) / np.bincount(labels),
+        np.bincount(labels, overlaps),
+        labels,
+    )

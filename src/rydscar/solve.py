@@ -1,0 +1,101 @@
+"""The two solvers: each checks its arguments, chooses a method and delegates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rydscar.errors import InputError
+from rydscar.exact import levels, quench
+from rydscar.exact.basis import Basis
+from rydscar.exact.spectrum import Spectrum
+from rydscar.exact.state import State, checked_state
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Sector
+from rydscar.mps.method import MPS
+from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import Hamiltonian, parts
+from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
+from rydscar.results.evolution import Evolution
+from rydscar.runtime.arguments import instance, real_array, real_number, whole_number
+
+
+def diagonalize(
+    H: Operator,
+    sector: Sector | Lattice,
+    *,
+    lowest: int | None = None,
+    near: float | None = None,
+    count: int | None = None,
+    vectors: bool = True,
+) -> Spectrum:
+    """Solve H|E⟩ = E|E⟩ in a sector: for all levels, the lowest few, or those nearest an energy.
+
+    Args:
+        H: A Hermitian operator that conserves the sector.
+        sector: From `lattice.sector`. A lattice stands for its whole space.
+        lowest: How many levels to find from the bottom.
+        near: The energy around which to find `count` levels.
+        count: How many levels to find around `near`.
+        vectors: Whether to keep the eigenvectors, which everything but the energies needs.
+    """
+    if isinstance(sector, Lattice):
+        sector = sector.sector()
+    sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
+    require_conserved(checked_hermitian(H, sector.lattice), sector)
+    if (near is None) != (count is None) or (lowest is not None and near is not None):
+        raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
+    basis = Basis(sector)
+    if lowest is not None:
+        return levels.lowest_spectrum(H, basis, whole_number(lowest, "lowest", 1), vectors)
+    if near is not None:
+        near, count = real_number(near, "near"), whole_number(count, "count", 1)
+        return levels.nearest_spectrum(H, basis, near, count, vectors)
+    return levels.whole_spectrum(H, basis, vectors)
+
+
+def evolve(
+    H: Hamiltonian,
+    state: ProductState | State,
+    times: Any,
+    *,
+    observe: Mapping[str, Operator] | None = None,
+    entropy: Any = None,
+    method: MPS | None = None,
+    densities: bool = False,
+    tolerance: float = 1e-10,
+) -> Evolution:
+    """Solve i d|ψ⟩/dt = H|ψ⟩ from |ψ(0)⟩ = state, using the symmetry that the two share.
+
+    Args:
+        H: A Hermitian operator, with or without `driven` terms.
+        state: The state at t = 0.
+        times: One time or many, in any order. Negative ones run backwards from 0.
+        observe: Operators to measure, by name.
+        entropy: The sites whose entropy to measure.
+        method: `MPS(...)` for matrix product states, the default on an infinite chain.
+        densities: Record the site densities in this run. Otherwise, when only the fidelity is
+            asked for, a quicker method runs, and reading `.densities` repeats the quench.
+        tolerance: The error allowed in each step of a driven, exact evolution.
+    """
+    times, observe = real_array(times, "times"), _checked_observables(observe)
+    tolerance = real_number(tolerance, "tolerance", positive=True)
+    if method is None and checked_state(state).lattice._infinite:
+        method = MPS()
+    if method is not None:
+        from rydscar.mps import evolve as tensors
+
+        method = instance(method, MPS, "method", "rs.MPS(max_bond=256)")
+        return tensors.evolve(H, state, times, observe, entropy, method)
+    for part in parts(H):
+        checked_hermitian(part, state.lattice)
+    for name, operator in observe.items():
+        checked_operator(operator, state.lattice, f"The observable {name!r}")
+    sites = None if entropy is None else state.lattice._checked_sites(entropy, "entropy")
+    return quench.evolve(H, state, times, observe, sites, densities, tolerance)
+
+
+def _checked_observables(observe: Any) -> dict[str, Operator]:
+    observe = {} if observe is None else observe
+    if not isinstance(observe, Mapping) or not all(isinstance(name, str) for name in observe):
+        raise InputError("observe must name its operators, as in observe={'edge': rs.Q(0)}.")
+    return dict(observe)

@@ -1,0 +1,57 @@
+from collections import Counter
+
+import numpy as np
+import oracle
+import pytest
+
+import rydscar as rs
+
+CHAIN = rs.Chain(8)
+
+
+def ground(sector, **couplings):
+    return rs.diagonalize(rs.models.pxp(CHAIN, **couplings), sector).state(0)
+
+
+def test_overlaps_between_any_two_sectors():
+    sectors = [CHAIN.sector(), CHAIN.sector(inversion=1), CHAIN.sector(1, unit_cell=2)]
+    sectors += [CHAIN.sector(0, 1), CHAIN.sector(0), CHAIN.sector(1), CHAIN.sector(5)]
+    states = [ground(sector, chemical_potential=0.2 * i) for i, sector in enumerate(sectors)]
+    for a in states:
+        for b in states:
+            expected = abs(np.vdot(a.to_dense(), b.to_dense())) ** 2
+            assert a.overlap(b) == pytest.approx(expected, abs=1e-12)
+
+
+def test_amplitudes_and_densities():
+    state = ground(CHAIN.sector(1))
+    dense = state.to_dense()
+    found = [state.amplitude(format(index, "08b")) for index in range(256)]
+    np.testing.assert_allclose(found, dense, atol=1e-15)
+    np.testing.assert_allclose(state.densities, abs(dense) ** 2 @ oracle.occupations(8))
+    assert (
+        state.amplitude("rgggrggg") == state.amplitude(CHAIN.state("Z4")) == state.amplitude("Z4")
+    )
+    assert isinstance(state.expectation(rs.Q(0)), float)
+
+
+def test_dense_vectors_go_both_ways():
+    dense = oracle.embed(np.random.default_rng(0).normal(size=(47, 2)) @ [1, 1j], CHAIN)
+    state = rs.State.from_dense(CHAIN, dense)
+    np.testing.assert_allclose(state.to_dense(), dense / np.linalg.norm(dense))
+    with pytest.raises(rs.InputError, match="break the blockade"):
+        rs.State.from_dense(CHAIN, np.ones(256))
+
+
+def test_samples_follow_the_born_rule_and_the_seed():
+    state, shots = ground(CHAIN.sector(1)), 40_000
+    counts = Counter(state.sample(shots, seed=1))
+    seen = np.array([counts[format(index, "08b")] for index in range(256)])
+    expected = shots * abs(state.to_dense()) ** 2
+    assert (abs(seen - expected) <= 5 * np.sqrt(expected)).all()
+    assert state.sample(20, seed=2) == state.sample(20, seed=2) != state.sample(20, seed=3)
+
+
+def test_a_state_from_another_lattice_is_refused():
+    with pytest.raises(rs.InputError, match="lies on an open chain"):
+        ground(CHAIN.sector()).overlap(rs.Chain(8, "open").state("Z2"))
