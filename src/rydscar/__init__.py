@@ -21,6 +21,7 @@ _HOMES = {
     "exact.spectrum": "Spectrum",
     "exact.state": "State",
     "mps.method": "MPS",
+    "mps.ground": "ground_state",
     "solve": "diagonalize evolve",
     "scars.tower": "scar_tower",
     "scars.forward": "forward_scattering",

@@ -1,0 +1,136 @@
+"""The state during a quench: right-canonical tensors, held as blocks between bond labels.
+
+A gate changes one label at a time, so the largest matrix to decompose is χ × χ, where sites of two
+atoms need 3χ × 3χ. No Schmidt value is ever inverted (Hastings, J. Math. Phys. 50, 095207).
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+
+from rydscar.lattices.chain import Chain
+from rydscar.mps.gates import Ends, Gate
+from rydscar.mps.labels import all_labels, assemble, spans, successors
+from rydscar.mps.state import MatrixProductState, carry_left
+from rydscar.mps.truncation import truncate
+
+Window = dict[Ends, np.ndarray]
+"""A product of tensors: for each pair of outer labels, [configuration, left bond, right bond]."""
+
+Origins = dict[tuple[str, str, str], slice]
+"""Where the configurations of (left label, previous right label, last bit) lie in a window."""
+
+
+class Blocks:
+    """A state that gates change in place. It starts as the product state `bits`.
+
+    Attributes:
+        tensors: For each atom, its blocks by (left label, bit, right label).
+        values: The Schmidt values by label, for the bond left of each tensor.
+        discarded: The weight that truncations have dropped so far.
+    """
+
+    def __init__(self, chain: Chain, bits: str, max_bond: int, cutoff: float) -> None:
+        self.chain, self.max_bond, self.cutoff = chain, max_bond, cutoff
+        self.labels = all_labels(chain.blockade)
+        self.discarded = 0.0
+        # On an open chain the empty atoms beyond the right end also give the first label.
+        cyclic = bits[len(bits) - chain.blockade :] + bits
+        self.values = [
+            {label: np.ones(int(cyclic.startswith(label, site))) for label in self.labels}
+            for site in range(len(bits))
+        ]
+        self.tensors = [
+            {
+                (label, bit, after): np.full(
+                    (self._sizes(site)[label], self._sizes(site + 1)[after]), float(bit == own)
+                )
+                for label in self.labels
+                for bit, after in successors(label)
+            }
+            for site, own in enumerate(bits)
+        ]
+
+    def apply(self, gate: Gate, propagator: Mapping[Ends, np.ndarray]) -> None:
+        sites = [site % len(self.tensors) for site in range(gate.start, gate.start + gate.width)]
+        window: Window = {}
+        history: list[Origins] = []
+        for site in sites:
+            window, origins = self._extended(window, site)
+            history.append(origins)
+        for ends, block in window.items():
+            flat = block.reshape(len(block), block[0].size)
+            window[ends] = (propagator[ends] @ flat).reshape(block.shape)
+        for site, origins in zip(sites[:0:-1], history[:0:-1], strict=True):
+            window = self._split(window, origins, sites[0], site)
+        self.tensors[sites[0]] = {
+            (label, bit, after): window[label, after][history[0][label, label, bit]][0]
+            for label, bit, after in self.tensors[sites[0]]
+        }
+
+    def snapshot(self) -> MatrixProductState:
+        tensors = [
+            assemble(blocks, self._sizes(site), self._sizes(site + 1))
+            for site, blocks in enumerate(self.tensors)
+        ]
+        left = np.diag(np.concatenate(list(self.values[0].values())) ** 2)
+        right = np.eye(len(left))
+        if self.chain._infinite:
+            # States right of a bond are orthonormal only within a label, which the next atoms fix.
+            unit = np.eye(sum(self._sizes(self.chain.blockade).values()))
+            right = reduce(carry_left, reversed(tensors[: self.chain.blockade]), unit)
+        else:
+            while len(tensors) > self.chain.length:
+                empty = tensors.pop()[0]
+                tensors[-1] = tensors[-1] @ empty
+        return MatrixProductState(self.chain, tensors, (left, right), 1j)
+
+    def _sizes(self, bond: int) -> dict[str, int]:
+        return {label: len(s) for label, s in self.values[bond % len(self.values)].items()}
+
+    def _extended(self, window: Window, site: int) -> tuple[Window, Origins]:
+        """The window times one more tensor."""
+        pieces: dict[Ends, list[np.ndarray]] = defaultdict(list)
+        origins: Origins = {}
+        for first, last in window or [(label, label) for label in self.labels]:
+            for bit, after in successors(last):
+                block = self.tensors[site][last, bit, after]
+                piece = _times(window[first, last], block) if window else block[None]
+                offset = sum(map(len, pieces[first, after]))
+                origins[first, last, bit] = slice(offset, offset + len(piece))
+                pieces[first, after].append(piece)
+        return {ends: np.concatenate(stack) for ends, stack in pieces.items()}, origins
+
+    def _split(self, window: Window, origins: Origins, start: int, site: int) -> Window:
+        """Take the window's last tensor off, truncate the bond before it, and return the rest."""
+        widths = {
+            label: {(bit, after): self._sizes(site + 1)[after] for bit, after in successors(label)}
+            for label in self.labels
+        }
+        grams = {label: np.zeros((sum(w.values()),) * 2) for label, w in widths.items()}
+        rest: Window = {}
+        for first, label in dict.fromkeys(key[:2] for key in origins):
+            columns = [window[first, to][origins[first, label, bit]] for bit, to in widths[label]]
+            rest[first, label] = joined = np.concatenate(columns, axis=2)
+            theta = _rows(joined * self.values[start][first][:, None])
+            grams[label] = grams[label] + theta.conj().T @ theta
+        bases, weights, kept, dropped = truncate(grams, self.cutoff, self.max_bond)
+        self.discarded += dropped / (kept + dropped)
+        self.values[site] = {label: np.sqrt(own / kept) for label, own in weights.items()}
+        self.tensors[site] = {
+            (label, bit, after): bases[label][rows].conj().T
+            for label in self.labels
+            for (bit, after), rows in spans(widths[label]).items()
+        }
+        return {ends: _times(joined, bases[ends[1]] / kept**0.5) for ends, joined in rest.items()}
+
+
+def _rows(stack: np.ndarray) -> np.ndarray:
+    return stack.reshape(stack.shape[0] * stack.shape[1], stack.shape[2])
+
+
+def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`stack @ matrix` as one large product."""
+    return (_rows(stack) @ matrix).reshape(*stack.shape[:2], matrix.shape[1])

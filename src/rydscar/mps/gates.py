@@ -1,0 +1,177 @@
+"""A Hamiltonian cut into gates on short windows of atoms, and these into commuting layers.
+
+A window is a run of tensors. Its gate sees their atoms and the label on their left, and may change
+neither outer label. So the gate of PXP covers two tensors, and flips only the first atom.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.lattices.chain import Chain
+from rydscar.mps.labels import all_labels, successors
+from rydscar.operators.algebra import Operator
+from rydscar.operators.letters import FLIPS, MATRICES, Word
+
+MAX_CONFIGURATIONS = 1024
+
+Ends = tuple[str, str]
+"""The labels left and right of a window."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """The terms within one window.
+
+    Attributes:
+        start: The first tensor.
+        width: The number of tensors.
+        parts: Their matrices [static part and drives, configuration, configuration] for each pair
+            of outer labels, in a basis whose states carry the phase i^(number of excitations).
+    """
+
+    start: int
+    width: int
+    parts: dict[Ends, np.ndarray]
+
+    def propagator(self, duration: float, strengths: Sequence[float]) -> dict[Ends, np.ndarray]:
+        blocks = {}
+        for ends, matrices in self.parts.items():
+            energies, vectors = np.linalg.eigh(np.tensordot(strengths, matrices, 1))
+            block = (vectors * np.exp(-1j * duration * energies)) @ vectors.conj().T
+            # A real chiral H is imaginary in this basis, and real arithmetic is much faster.
+            blocks[ends] = block if matrices.real.any() else block.real.copy()
+        return blocks
+
+
+def _configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
+    """A window's blockaded states, left label included, in the order that `Blocks` stacks them."""
+    labels = all_labels(blockade)
+    found = {(label, label): [label] for label in labels}
+    for _ in range(width):
+        longer: dict[Ends, list[str]] = defaultdict(list)
+        for (first, last), states in found.items():
+            for bit, label in successors(last):
+                longer[first, label] += [state + bit for state in states]
+        found = longer
+    return dict(found)
+
+
+def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
+    """The number of tensors: on an infinite chain enough periods to hold the widest gate."""
+    words = (word for part in parts for word in part._terms if word)
+    widest = max(words, key=lambda word: len(_window(word, chain.blockade)), default=((0, "X"),))
+    width = max(len(_window(widest, chain.blockade)), chain.blockade)
+    if chain.blockade + width > (limit := _most_atoms(chain.blockade)):
+        raise InputError(
+            f"The term {Operator([(widest, 1)])} is too long for matrix product states: with the "
+            f"atoms that it blockades it covers {chain.blockade + width} sites, and one gate can "
+            f"hold {limit}. Leave the longest couplings out (`cutoff` in models.rydberg), or use "
+            "the exact method."
+        )
+    # Empty atoms beyond an open end let the last real ones flip without changing an outer label.
+    return -(-width // period) * period if chain._infinite else chain.length + chain.blockade
+
+
+def layers(parts: Sequence[Operator], chain: Chain, n_tensors: int) -> list[list[Gate]]:
+    """Gates that add up to the Hamiltonian. Those of one layer share no tensor."""
+    found: list[list[Gate]] = []
+    taken: list[set[int]] = []
+    matrices = cache(_matrices)  # Most windows hold the same terms.
+    for (start, width), terms in sorted(_terms_by_window(parts, chain, n_tensors).items()):
+        tensors = {site % n_tensors for site in range(start, start + width)}
+        index = next((i for i, used in enumerate(taken) if not used & tensors), len(found))
+        if index == len(found):
+            found.append([])
+            taken.append(set())
+        blocks = matrices(frozenset(terms.items()), len(parts), chain.blockade, width)
+        found[index].append(Gate(start, width, blocks))
+        taken[index] |= tensors
+    return found
+
+
+def _window(word: Word, blockade: int) -> range:
+    first, last = word[0][0], word[-1][0]
+    flips = [site for site, letter in word if letter in FLIPS]
+    start = min(first + blockade, last, *flips)
+    return range(start, max([last, *(site + blockade for site in flips)]) + 1)
+
+
+def _most_atoms(blockade: int) -> int:
+    """The length of the longest open chain with at most MAX_CONFIGURATIONS states."""
+    counts = [1]
+    for length in count(1):
+        counts.append(counts[-1] + counts[max(length - blockade - 1, 0)])
+        if counts[-1] > MAX_CONFIGURATIONS:
+            break
+    return length - 1
+
+
+def _terms_by_window(
+    parts: Sequence[Operator], chain: Chain, n_tensors: int
+) -> dict[tuple[int, int], dict[tuple[int, Word], complex]]:
+    """For each (start, width), its terms by (part, word), with sites counted from its left label.
+
+    A window inside a wider one gives its terms to that one.
+    """
+    shifts = range(0, n_tensors, chain.length) if chain._infinite else [0]
+    placed = [
+        (index, word, coefficient, _window(word, chain.blockade))
+        for index, part in enumerate(parts)
+        for word, coefficient in part._terms.items()
+        if word  # A constant only turns the global phase.
+    ]
+    widths = [0] * n_tensors
+    for *_, window in placed:
+        for shift in shifts:
+            start = (window.start + shift) % n_tensors
+            widths[start] = max(widths[start], len(window))
+    widest = max(widths)
+    terms: dict[tuple[int, int], dict[tuple[int, Word], complex]] = defaultdict(dict)
+    for index, word, coefficient, window in placed:
+        for shift in shifts:
+            own = window.start + shift
+            candidates = range(own - widest if chain._infinite else max(own - widest, 0), own + 1)
+            host = max(candidates, key=lambda start: start + widths[start % n_tensors])
+            local = tuple((site + shift - host + chain.blockade, letter) for site, letter in word)
+            shared = terms[host % n_tensors, widths[host % n_tensors]]
+            shared[index, local] = shared.get((index, local), 0) + coefficient
+    return terms
+
+
+def _matrices(
+    terms: frozenset[tuple[tuple[int, Word], complex]],
+    n_parts: int,
+    blockade: int,
+    width: int,
+) -> dict[Ends, np.ndarray]:
+    blocks = {}
+    for ends, states in _configurations(blockade, width).items():
+        matrices = np.zeros((n_parts, len(states), len(states)), complex)
+        for (index, word), coefficient in sorted(terms, key=lambda term: term[0]):
+            matrices[index] += coefficient * _word_matrix(word, states)
+        phases = np.array([(1, 1j, -1, -1j)[state.count("1") % 4] for state in states])
+        matrices *= np.outer(phases.conj(), phases)
+        # A term and its adjoint may be spelled differently, and so lie in different windows.
+        blocks[ends] = (matrices + matrices.conj().transpose(0, 2, 1)) / 2
+    return blocks
+
+
+def _word_matrix(word: Word, states: Sequence[str]) -> np.ndarray:
+    """A word, projected on a list of configurations."""
+    rows = {state: row for row, state in enumerate(states)}
+    matrix = np.zeros((len(states), len(states)), complex)
+    for column, state in enumerate(states):
+        bits, amplitude = list(state), 1
+        for site, letter in word:
+            before = int(bits[site])
+            after = before ^ (letter in FLIPS)
+            bits[site], amplitude = str(after), amplitude * MATRICES[letter][after, before]
+        if (row := rows.get("".join(bits))) is not None:
+            matrix[row, column] = amplitude
+    return matrix

@@ -1,0 +1,58 @@
+"""Bond labels, which build the blockade into a matrix product state.
+
+A label says what the atoms left of a bond forbid on its right. Every bond state has one label, and a
+tensor has blocks only between labels that can follow each other. So no truncation can put weight on
+a forbidden configuration.
+
+Gates need to see the atoms themselves, so their label is the last `blockade` bits. Elsewhere it is
+the mask of the blocked atoms ahead, which also serves on a ring.
+"""
+
+from collections.abc import Hashable, Mapping
+from itertools import accumulate
+from typing import TypeVar
+
+import numpy as np
+
+from rydscar.lattices.chain import Chain
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+def all_labels(blockade: int) -> list[str]:
+    """The atoms of a label all blockade each other, so at most one is excited."""
+    empty = "0" * blockade
+    return [empty, *(empty[:site] + "1" + empty[site + 1 :] for site in range(blockade))]
+
+
+def successors(label: str) -> list[tuple[str, str]]:
+    """Each state that the next atom may have, with the label that then follows it."""
+    return [(bit, (label + bit)[1:]) for bit in ("0" if "1" in label else "01")]
+
+
+def mask_successors(chain: Chain, site: int, blocked: int) -> list[tuple[str, int]]:
+    """As `successors`, for a mask whose lowest bit is the atom on `site`."""
+    if blocked & 1:
+        return [("0", blocked >> 1)]
+    ahead = (1 << chain.blockade) - 1 if chain._infinite else chain._neighbours[site] >> site + 1
+    return [("0", blocked >> 1), ("1", blocked >> 1 | ahead)]
+
+
+def spans(sizes: Mapping[Label, int]) -> dict[Label, slice]:
+    """Where each label lies on a bond, given how many states it has."""
+    stops = accumulate(sizes.values())
+    return {k: slice(stop - n, stop) for (k, n), stop in zip(sizes.items(), stops, strict=True)}
+
+
+def assemble(
+    blocks: Mapping[tuple[Label, str, Label], np.ndarray],
+    left: Mapping[Label, int],
+    right: Mapping[Label, int],
+) -> np.ndarray:
+    """The tensor [atom, left bond, right bond] with blocks at (left label, bit, right label)."""
+    shape = (2, sum(left.values()), sum(right.values()))
+    tensor = np.zeros(shape, np.result_type(*{block.dtype for block in blocks.values()}))
+    rows, columns = spans(left), spans(right)
+    for (before, bit, after), block in blocks.items():
+        tensor[int(bit), rows[before], columns[after]] = block
+    return tensor

@@ -1,0 +1,49 @@
+"""An operator as a matrix product, written as an automaton that reads the chain from the left."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.operators.algebra import Operator
+from rydscar.operators.letters import MATRICES, Word
+
+MAX_OPEN_TERMS = 1000
+MAX_REACH = 1000
+
+Progress = Word | None
+"""The letters of a term that lie left of a bond, with sites counted from that bond."""
+
+START: Progress = ()
+DONE: Progress = None
+
+MPO = list[dict[tuple[Progress, Progress], np.ndarray]]
+"""For each atom, the 2 × 2 matrix that leads from one progress to the next."""
+
+
+def as_mpo(operator: Operator, n_sites: int) -> MPO:
+    """Terms share their common beginnings. Sites count modulo `n_sites`, as in a unit cell."""
+    passing = {(START, START): MATRICES["I"], (DONE, DONE): MATRICES["I"]}
+    mpo: MPO = [defaultdict(lambda: np.zeros((2, 2)), passing) for _ in range(n_sites)]
+    for word, coefficient in operator._terms.items():
+        letters = dict(word or [(0, "I")])
+        first, last = min(letters), max(letters)
+        if last - first >= MAX_REACH:
+            raise InputError(
+                f"The term {Operator([(word, 1)])} is too long for matrix product states: it spans "
+                f"{last - first + 1:,} sites, and the limit is {MAX_REACH:,}. Leave the longest "
+                "couplings out, or use an open chain for a ring."
+            )
+        before = START
+        for site in range(first, last):
+            after = tuple((j - site, letter) for j, letter in word if j <= site)
+            mpo[site % n_sites][before, after] = MATRICES[letters.get(site, "I")]
+            before = after
+        ending = mpo[last % n_sites]
+        ending[before, DONE] = ending[before, DONE] + coefficient * MATRICES[letters[last]]
+    if (width := max(len({after for _, after in steps}) for steps in mpo) - 2) > MAX_OPEN_TERMS:
+        raise InputError(
+            f"The terms are too long for matrix product states: {width:,} different ones cross one "
+            f"bond, and the limit is {MAX_OPEN_TERMS:,}. Leave the longest couplings out."
+        )
+    return [{key: m if m.imag.any() else m.real for key, m in steps.items()} for steps in mpo]

@@ -1,0 +1,68 @@
+"""From tensors on groups of atoms to a state that keeps the blockade between the groups too."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.errors import ConvergenceError
+from rydscar.lattices.chain import Chain
+from rydscar.mps.labels import assemble, mask_successors
+from rydscar.mps.state import MatrixProductState, carry_left, carry_right
+
+MAX_PASSES = 10_000
+TOLERANCE = 1e-10
+
+
+class Group(NamedTuple):
+    """The configurations of some atoms, and a tensor [configuration, left bond, right bond]."""
+
+    states: list[str]
+    tensor: np.ndarray
+
+
+def projected(chain: Chain, groups: Sequence[Group], values: np.ndarray) -> MatrixProductState:
+    """The blockaded part of right-canonical groups that have the Schmidt `values` on their left."""
+    # A label is the mask of blocked atoms, with the bits that the group has had so far.
+    n_masks = chain.blockade + 1 if chain._infinite else 1
+    sizes = first = {((1 << n) - 1, ""): len(values) for n in range(n_masks)}
+    tensors: list[np.ndarray] = []
+    for group in groups:
+        matrices = dict(zip(*group, strict=True))
+        for left_in_group in reversed(range(len(group.states[0]))):
+            blocks = {}
+            for (blocked, bits), size in sizes.items():
+                for bit, after in mask_successors(chain, len(tensors), blocked):
+                    if left_in_group:
+                        blocks[(blocked, bits), bit, (after, bits + bit)] = np.eye(size)
+                    else:
+                        blocks[(blocked, bits), bit, (after, "")] = matrices[bits + bit]
+            right = dict(sorted((key[2], block.shape[1]) for key, block in blocks.items()))
+            tensors.append(assemble(blocks, sizes, right))
+            sizes = right
+    left = np.kron(np.diag(np.arange(len(first)) == 0), np.diag(values**2))
+    right_edge = np.kron(np.ones((len(first),) * 2), np.eye(len(values)))
+    if chain._infinite:
+        left, _ = _fixed_point(lambda gram: reduce(carry_right, tensors, gram), left)
+        right_edge, growth = _fixed_point(
+            lambda g: reduce(carry_left, tensors[::-1], g), right_edge
+        )
+        tensors[-1] /= growth**0.5
+    return MatrixProductState(chain, tensors, (left, right_edge))
+
+
+def _fixed_point(
+    through_cell: Callable[[np.ndarray], np.ndarray], gram: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The dominant eigenvector and eigenvalue, from a guess that is off by the leaked weight."""
+    for _ in range(MAX_PASSES):
+        following = through_cell(gram)
+        growth = float(np.trace(following).real / np.trace(gram).real)
+        if np.linalg.norm(following / growth - gram) <= TOLERANCE * np.linalg.norm(gram):
+            return following, growth
+        gram = following / growth
+    raise ConvergenceError(
+        f"The state has not settled after {MAX_PASSES:,} unit cells: it may order with a longer "
+        "period. Use a chain whose length is that period."
+    )

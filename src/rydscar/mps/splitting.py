@@ -1,0 +1,55 @@
+"""The order in which layers of gates act, so that together they follow exp(−iHt)."""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+# A step is a series of sweeps through the layers, forwards and backwards in turn, with these
+# shares of its length. Order 4 is the scheme of Omelyan, Mryglod and Folk (Comput. Phys. Commun.
+# 146, 188), whose sweeps never leave the step.
+_XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.06626458266981849
+_HALF = (_XI, 0.5 - _LAMBDA - _XI, _CHI - 0.5 + _LAMBDA + _XI, 0.5 - _XI - _CHI)
+SWEEPS = {2: (0.5, 0.5), 4: (*_HALF, *reversed(_HALF))}
+
+
+class Stage(NamedTuple):
+    """One layer acts for `duration`, with the drives frozen at `time`."""
+
+    layer: int
+    duration: float
+    time: float
+
+
+def step_count(span: float, step: float) -> int:
+    """The fewest equal steps that cover a span, up to rounding."""
+    return math.ceil(abs(span) / step * (1 - 1e-9))
+
+
+def stages(
+    start: float, stop: float, step: float, order: int, n_layers: int, driven: bool
+) -> Iterator[Stage]:
+    """The stages from `start` to `stop`. Neighbours with the same gates are joined."""
+    single = _single_stages(start, stop, step_count(stop - start, step), order, n_layers)
+    # A drive may jump at either end, so it is read just inside.
+    margin = 1e-9 * abs(stop - start)
+    earliest, latest = min(start, stop) + margin, max(start, stop) - margin
+    for (layer, time), run in groupby(single, lambda s: (s.layer, s.time if driven else 0.0)):
+        yield Stage(layer, sum(stage.duration for stage in run), min(max(time, earliest), latest))
+
+
+def _single_stages(
+    start: float, stop: float, n_steps: int, order: int, n_layers: int
+) -> Iterator[Stage]:
+    time = start
+    for _ in range(n_steps):
+        for sweep, share in enumerate(SWEEPS[order]):
+            duration = share * (stop - start) / n_steps
+            before, time = time, time + duration
+            # The clock is one more part of H. It runs between the first layer and the others.
+            if sweep % 2:
+                for layer in reversed(range(n_layers)):
+                    yield Stage(layer, duration, before if layer else time)
+            else:
+                for layer in range(n_layers):
+                    yield Stage(layer, duration, time if layer else before)
