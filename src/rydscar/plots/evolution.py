@@ -43,6 +43,7 @@ def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool
             style.figure_of(main).colorbar(
                 mesh, ax=below, label=r"$\langle Q_j\rangle$", pad=0.015, aspect=9 * len(below)
             )
+        _shade_untrusted(panels, runs)
         panels[-1].set_xlabel("Time $t$")
     return main
 
@@ -56,6 +57,18 @@ def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray) -> QuadMesh:
     ax.set_ylabel("Site")
     ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     return ax.pcolormesh(edges, sites, densities[first].T, vmin=0, vmax=1, rasterized=True)
+
+
+def _shade_untrusted(panels: list[Axes], runs: Mapping[str, Evolution]) -> None:
+    """Veil the times at which matrix product states had passed their error budget."""
+    times = np.concatenate([run.times for run in runs.values()])
+    limit = min(getattr(run, "trusted_time", np.inf) for run in runs.values())
+    for end in (end for end in (times.min(), times.max()) if abs(end) > limit):
+        for panel in panels:
+            panel.axvspan(np.sign(end) * limit, end, color="0.8", alpha=0.6, linewidth=0, zorder=2)
+    if np.abs(times).max() > limit:
+        note = f"Trusted only up to $t$ = {limit:.4g}"
+        panels[0].text(0.99, 0.03, note, ha="right", transform=panels[0].transAxes)
 
 
 def _densities(runs: Mapping[str, Evolution]) -> dict[str, np.ndarray]:
