@@ -85,7 +85,7 @@ def test_the_cloud_holds_the_entropies_of_the_spectra():
     tower = rs.scar_tower(H, CHAIN.state("Z2"))
     for sector in (CHAIN.sector(0, +1), CHAIN.sector(6, -1)):
         spectrum = rs.diagonalize(H, sector)
-        plain = ~spectrum.degenerate
+        plain = spectrum.energies != 0
         places = abs(tower.all_energies - spectrum.energies[plain, None]).argmin(1)
         np.testing.assert_allclose(tower.all_entropies[places], spectrum.entropies()[plain])
 

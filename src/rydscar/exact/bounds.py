@@ -26,7 +26,7 @@ class OutOfBounds(Exception):
 
 
 def within_bounds(product: Product, work: Callable[[Bounds], T]) -> T:
-    """Do the work with estimated bounds, and again with wider ones whenever they prove too tight."""
+    """Do the work with estimated bounds, and again with wider ones if they prove too tight."""
     centre, radius = estimate(product)
     while True:
         try:

@@ -1,4 +1,4 @@
-"""exp(−iHt) as a Chebyshev series: its moments for the fidelity, its vectors for everything else."""
+"""exp(−iHt) as a Chebyshev series: its moments for the fidelity, its vectors for the rest."""
 
 import math
 from collections.abc import Iterator
@@ -51,7 +51,8 @@ def return_amplitudes(
 def _moments(product: Product, bounds: Bounds, psi: np.ndarray, count: int) -> np.ndarray:
     """μ_n = ⟨ψ|T_n|ψ⟩, two for each product: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1."""
     parity, steps = sole_parity(product, psi), count // 2 + 1
-    current, previous = np.zeros((2, len(psi)), product.kind_for(psi))
+    current = np.zeros(len(psi), product.kind_for(psi))
+    previous = np.zeros(len(psi), current.dtype)
     occupied = np.flatnonzero(psi)  # Pages that are never written take no memory.
     current[occupied] = psi[occupied]
     moments = np.empty(2 * steps + 1)

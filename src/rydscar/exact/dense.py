@@ -71,8 +71,8 @@ def _chiral_levels(
     largest = sigmas.max(initial=0)
     redone = int(np.count_nonzero(sigmas <= _REDONE_BELOW * largest))
     least = reduced.vectors(0, redone) if reduced else right[:, :redone]
-    u, fresh, rotation = svd(coupling @ least, full_matrices=False) if redone else (least, [], None)
-    sigmas[:redone] = fresh[::-1]
+    u, fresh, rotation = svd(coupling @ least, full_matrices=False) if redone else (least,) * 3
+    sigmas[:redone] = fresh.real.ravel()[::-1]
     sigmas[sigmas <= _ZERO_BELOW * largest] = 0
     sigmas.sort()
     left = np.empty((coupling.shape[0], 0), right.dtype)

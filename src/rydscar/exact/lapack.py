@@ -14,7 +14,7 @@ MAX_DENSE = 32_000
 
 
 def eigh_in_place(matrix: np.ndarray) -> np.ndarray:
-    """The eigenvalues, ascending. The eigenvectors replace the columns of the Fortran-ordered matrix."""
+    """The eigenvalues, ascending. The eigenvectors overwrite the Fortran-ordered matrix."""
     n, values = len(matrix), np.empty(len(matrix))
     if n and np.iscomplexobj(matrix):
         _call("zheevd", b"V", b"L", n, matrix, n, values, workspaces=(complex, float, np.intc))

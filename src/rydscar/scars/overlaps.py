@@ -32,7 +32,7 @@ class OverlapSpectrum(Result):
     _json_keys: ClassVar[tuple[str, ...]] = ("energies", "overlaps")
 
     def smoothed(self, energies: Any, width: float = 0.1) -> np.ndarray:
-        """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a unit Gaussian g of deviation `width`."""
+        """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`."""
         width = real_number(width, "width", positive=True)
         sums = [
             np.exp(-0.5 * ((energy - self.energies) / width) ** 2) @ self.overlaps

@@ -149,5 +149,5 @@ def _entropies(share: Share) -> np.ndarray:
     needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
     entropies = np.empty(len(firsts))
     entropies[plain] = cut.entropies(spectrum._columns, needed)[places]
-    entropies[~plain] = [cut.entropy(share.projection(i)) for i in np.flatnonzero(~plain)]
+    entropies[~plain] = [cut.entropy(share.projection(i)) for i in np.flatnonzero(~plain).tolist()]
     return entropies
