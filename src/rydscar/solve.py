@@ -17,6 +17,7 @@ from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.results.evolution import Evolution
 from rydscar.runtime.arguments import instance, real_array, real_number, whole_number
+from rydscar.runtime.files import PathLike
 
 
 def diagonalize(
@@ -27,6 +28,7 @@ def diagonalize(
     near: float | None = None,
     count: int | None = None,
     vectors: bool = True,
+    checkpoint: PathLike | None = None,
 ) -> Spectrum:
     """Solve H|E⟩ = E|E⟩ in a sector: for all levels, the lowest few, or those nearest an energy.
 
@@ -37,6 +39,7 @@ def diagonalize(
         near: The energy around which to find `count` levels.
         count: How many levels to find around `near`.
         vectors: Whether to keep the eigenvectors, which everything but the energies needs.
+        checkpoint: A folder in which long work is saved, so that the same call resumes it.
     """
     if isinstance(sector, Lattice):
         sector = sector.sector()
@@ -50,7 +53,7 @@ def diagonalize(
     if near is not None:
         near, count = real_number(near, "near"), whole_number(count, "count", 1)
         return levels.nearest_spectrum(H, basis, near, count, vectors)
-    return levels.whole_spectrum(H, basis, vectors)
+    return levels.whole_spectrum(H, basis, vectors, checkpoint=checkpoint)
 
 
 def evolve(

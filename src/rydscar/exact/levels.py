@@ -9,11 +9,14 @@ from rydscar.exact.lowest import lowest_levels
 from rydscar.exact.spectrum import Spectrum, degenerate_mask
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import is_chiral
+from rydscar.runtime.checkpoint import Place
 
 _DENSE_UP_TO = 800
 
 
-def whole_spectrum(hamiltonian: Operator, basis: Basis, vectors: bool) -> Spectrum:
+def whole_spectrum(
+    hamiltonian: Operator, basis: Basis, vectors: bool, checkpoint: Place = None
+) -> Spectrum:
     energies, found = all_levels(hamiltonian, basis, vectors)
     return Spectrum(
         hamiltonian=hamiltonian,

@@ -15,6 +15,7 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.runtime.arguments import instance
+from rydscar.runtime.checkpoint import Place
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,13 @@ class Share:
         return self.spectrum._columns(members) @ (weights / norm)
 
 
-def resolve(hamiltonian: Operator, state: ProductState) -> list[Share]:
+def resolve(hamiltonian: Operator, state: ProductState, checkpoint: Place = None) -> list[Share]:
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
     for sector, _ in sectors:
         require_dense(hamiltonian, sector, vectors=True)
     shares = []
     for sector, copies in sectors:
-        spectrum = whole_spectrum(hamiltonian, Basis(sector), vectors=True)
+        spectrum = whole_spectrum(hamiltonian, Basis(sector), vectors=True, checkpoint=checkpoint)
         labels = level_labels(spectrum.energies)
         shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
     return shares

@@ -15,6 +15,7 @@ from rydscar.operators.properties import symmetry_test
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import position
+from rydscar.runtime.files import PathLike
 from rydscar.scars.forward import forward_scattering
 from rydscar.scars.resolution import Share, checked_start, merged_levels, resolve
 
@@ -79,7 +80,13 @@ class ScarTower(Result):
         }
 
 
-def scar_tower(H: Operator, state: ProductState, *, all_entropies: bool = True) -> ScarTower:
+def scar_tower(
+    H: Operator,
+    state: ProductState,
+    *,
+    all_entropies: bool = True,
+    checkpoint: PathLike | None = None,
+) -> ScarTower:
     """One special eigenstate for each forward-scattering level, over all sectors of the state.
 
     Among the exact levels nearer to a forward-scattering level than to any other, it is the one
@@ -89,8 +96,9 @@ def scar_tower(H: Operator, state: ProductState, *, all_entropies: bool = True) 
         H: A Hermitian operator.
         state: A product state.
         all_entropies: Also find the entropy of every other level, for the picture.
+        checkpoint: A folder in which long work is saved, so that the same call resumes it.
     """
-    shares = resolve(H, checked_start(H, state))
+    shares = resolve(H, checked_start(H, state), checkpoint)
     forward = forward_scattering(H, state).energies
     all_energies = np.concatenate([share.energies for share in shares])
     all_overlaps = np.concatenate([share.overlaps for share in shares])

@@ -1,0 +1,182 @@
+"""Checkpoints, from which a long job that was killed carries on.
+
+    with Checkpoint(folder, "lanczos", hamiltonian, sector, count) as checkpoint:
+        state = checkpoint.load() or fresh_state()
+        while not converged(state):
+            step(state)
+            if checkpoint.due:
+                checkpoint.save(state)
+"""
+
+import hashlib
+import math
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from rydscar.errors import FileError, InputError
+from rydscar.runtime.files import PathLike, atomic, writable_folder
+from rydscar.version import __version__
+
+INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
+_DEFAULT_INTERVAL = 60.0
+# Large states are saved less often, so that saving takes a small share of the time.
+_WORK_PER_SAVE = 30
+
+
+class Checkpoint:
+    """Named sets of arrays in a folder that belongs to one job with one set of settings.
+
+    The folder is made by the first save. It is removed when the `with` block ends without an
+    error, or for a part of a larger job, when that job's block does.
+
+    Args:
+        place: A folder, the checkpoint of a larger job, or None to keep nothing.
+        job: The name of the algorithm.
+        identity: All that the saved arrays depend on: numbers, text, arrays, operators, sectors,
+            states, and sequences and dicts of these.
+    """
+
+    def __init__(self, place: "Place", job: str, *identity: Any) -> None:
+        self._parent = place if isinstance(place, Checkpoint) else None
+        if isinstance(place, Checkpoint):
+            place = place.folder
+        elif isinstance(place, str | os.PathLike):
+            writable_folder(place, create=False)
+        elif place is not None:
+            raise InputError(f"checkpoint must be the name of a folder, not {place!r}.")
+        self.folder = None if place is None else Path(place, f"{job}-{_key(identity)}")
+        self.interval = _interval()
+        self._next = time.monotonic() + self.interval
+        self._claimed = False
+        self._locks = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: object, *details: object) -> None:
+        with self._locks:
+            if error is None and self._parent is None and self.folder and self._claimed:
+                shutil.rmtree(self.folder, ignore_errors=True)
+
+    @property
+    def due(self) -> bool:
+        """Whether enough time has passed since the start or the last save."""
+        return self.folder is not None and time.monotonic() >= self._next
+
+    @property
+    def worthwhile(self) -> bool:
+        """Whether the job has run long enough for a finished stage to be worth saving."""
+        return self.due or self._claimed or bool(self._parent and self._parent.worthwhile)
+
+    def save(self, arrays: Mapping[str, Any], name: str = "state") -> None:
+        """Replace the set `name`, whole or not at all. Numbers come back as arrays of shape ()."""
+        if self.folder is None:
+            return
+        start = time.monotonic()
+        with atomic(self.path(f"{name}.npz")) as scratch, scratch.open("wb") as stream:
+            np.savez(stream, **arrays)
+        now = time.monotonic()
+        self._next = now + max(self.interval, _WORK_PER_SAVE * (now - start))
+
+    def load(self, name: str = "state") -> dict[str, np.ndarray] | None:
+        """What was last saved as `name`; None if nothing was, or if it is damaged."""
+        arrays: dict[str, np.ndarray] = {}
+        return arrays if self.load_into(arrays, name) else None
+
+    def load_into(self, arrays: dict[str, np.ndarray], name: str = "state") -> bool:
+        """Like `load`, but overwriting the given arrays one by one, to need no second copy.
+
+        If it returns False they may be partly overwritten.
+        """
+        if self.folder is None or not (self.folder / f"{name}.npz").is_file():
+            return False
+        path = self.path(f"{name}.npz")
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
+                for key in {*arrays, *saved.files}:
+                    if key in arrays:
+                        arrays[key][...] = saved[key]
+                    else:
+                        arrays[key] = saved[key]
+        except MemoryError:
+            raise
+        except Exception:  # The archive has checksums, and damage surfaces as almost any error.
+            return False
+        return True
+
+    def path(self, name: str) -> Path:
+        """A file in the folder, which from now on no other process may use."""
+        assert self.folder is not None
+        if not self._claimed:
+            if self._parent:
+                self._parent.path(name)
+            writable_folder(self.folder)
+            if not self._parent:
+                self._lock(self.folder)
+            for unfinished in self.folder.glob(".*.part"):
+                unfinished.unlink()
+            self._claimed = True
+        return self.folder / name
+
+    def _lock(self, folder: Path) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        self._locks.callback(os.close, handle)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FileError(
+                f"The same job is already running, with its checkpoint in {folder}. "
+                "Wait for it, or choose another folder."
+            ) from None
+        except OSError:  # Some network file systems have no locks.
+            return
+
+
+Place = PathLike | Checkpoint | None
+
+
+def _interval() -> float:
+    text, seconds = os.environ.get(INTERVAL_VARIABLE), math.nan
+    with suppress(ValueError):
+        seconds = float(text or _DEFAULT_INTERVAL)
+    if not seconds >= 0:
+        raise InputError(f"{INTERVAL_VARIABLE} must be a number of seconds, not {text!r}.")
+    return seconds
+
+
+def _key(identity: Any) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces((__version__, identity)):
+        digest.update(piece)
+    return digest.hexdigest()[:20]
+
+
+def _pieces(value: Any) -> Iterator[Any]:
+    """Bytes that tell a value from every other."""
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode()
+        yield np.ascontiguousarray(value)
+    elif isinstance(value, np.generic):
+        yield from _pieces(value.item())
+    elif value is None or isinstance(value, str | int | float | complex):
+        yield f"{value!r},".encode()
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}:".encode()
+        for item in value:
+            yield from _pieces(item)
+    elif isinstance(value, Mapping):
+        yield from _pieces(list(value.items()))
+    else:
+        yield from _pieces((type(value).__name__, value._record()))
