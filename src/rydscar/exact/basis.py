@@ -17,7 +17,7 @@ from rydscar.exact.group import Group, element_to, fill_images, least_image, per
 from rydscar.exact.kernels import kernel
 from rydscar.exact.lookup import Lookup, find
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.symmetry import compose
+from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.results.storable import Storable
 from rydscar.runtime import memory
 from rydscar.runtime.threads import map_threads, spans
@@ -104,7 +104,8 @@ class Basis(Storable):
         if not len(self) or any(theirs[g] != turn for g, turn in shared):
             return np.zeros(len(self))
         # c_r is √n_r times the mean of χ(g) ψ(g·r), which is the same along a coset of `shared`.
-        total, seen = np.zeros(len(self), complex), set()
+        total = np.zeros(len(self), complex)
+        seen: set[Permutation] = set()
         for (g, _), character in zip(self.sector._elements, self.group.characters, strict=False):
             if g not in seen:
                 seen.update(compose(h, g) for h, _ in shared)

@@ -65,7 +65,7 @@ def _starts(neighbours: Sequence[int], wanted: int) -> list[int]:
 
 
 def _lowest_bits_read(elements: Sequence[Symmetry]) -> np.ndarray:
-    """For each element g and bit p, the lowest bit of s that comparing g·s with s down to p reads."""
+    """For each element g and bit p, the lowest bit of s read in comparing g·s with s down to p."""
     sources = np.argsort([permutation for permutation, _ in elements], axis=1)
     lowest = np.minimum.accumulate(sources[:, ::-1], axis=1)[:, ::-1]
     return np.ascontiguousarray(np.minimum(lowest, np.arange(sources.shape[1])), np.int64)

@@ -15,8 +15,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Reference counting is off: threads that count the same arrays would wait for each other.
     """
-    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-    return numba.njit(cache=True, nogil=True, **options)(function)
+    options: Any = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    return numba.njit(cache=True, nogil=True, forceinline=True, **options)(function)
 
 
 def times(factor: Any, value: Any) -> Any:
