@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.counting import sector_trace
 from rydscar.lattices.symmetry import Symmetry, closure, power
 from rydscar.results.storable import Storable
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rydscar.lattices.lattice import Lattice
 
 Momentum = int | tuple[int, ...]
+MAX_SYMMETRIC_SITES = 2_000  # The group takes memory and time as the square of this.
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +42,11 @@ class Sector(Storable):
 
     @cached_property
     def _elements(self) -> list[Symmetry]:
+        if self._generators and self.lattice.n_sites > MAX_SYMMETRIC_SITES:
+            raise TooLargeError(
+                f"Symmetry sectors are counted on at most {MAX_SYMMETRIC_SITES:,} sites, not "
+                f"{self.lattice.n_sites:,}. Use fewer sites, or the whole space."
+            )
         return closure(self._generators, self.lattice.n_sites)
 
     def _trace(self, weight: int) -> int:

@@ -92,9 +92,7 @@ class Operator(Storable):
     def __truediv__(self, other: complex) -> Operator:
         if not isinstance(other, Number):
             return NotImplemented
-        if other == 0:
-            raise InputError("An operator cannot be divided by zero.")
-        return self * (1 / finite(other))
+        return self * reciprocal(other)
 
     def __pow__(self, exponent: int) -> Operator:
         product = Operator([((), 1)])
@@ -152,6 +150,12 @@ def finite(coefficient: Any) -> complex:
     if not isinstance(coefficient, Number) or not cmath.isfinite(coefficient):  # type: ignore[arg-type]
         raise InputError(f"A coefficient must be a finite number, not {coefficient!r}.")
     return complex(coefficient)  # type: ignore[call-overload]
+
+
+def reciprocal(divisor: Any) -> complex:
+    if divisor == 0:
+        raise InputError("An operator cannot be divided by zero.")
+    return 1 / finite(divisor)
 
 
 def _as_operator(value: object) -> Operator | None:

@@ -9,7 +9,7 @@ from numbers import Number
 from typing import Any, Self
 
 from rydscar.errors import InputError
-from rydscar.operators.algebra import Operator, total
+from rydscar.operators.algebra import Operator, reciprocal, total
 from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import instance, real_number
 
@@ -87,7 +87,9 @@ class DrivenOperator(Storable):
     __rmul__ = __mul__
 
     def __truediv__(self, scale: complex) -> DrivenOperator:
-        return self * (1 / scale)
+        if not isinstance(scale, Number):
+            return NotImplemented
+        return self * reciprocal(scale)
 
     def __neg__(self) -> DrivenOperator:
         return self * -1

@@ -1,7 +1,10 @@
 """The HDF5 file format: a JSON manifest of the result, with its arrays as datasets beside it."""
 
+import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +28,51 @@ def write(item: Storable, path: PathLike) -> None:
     arrays: dict[str, np.ndarray] = {}
     manifest = json.dumps(_encode(item, "", arrays))
     arrays[_MANIFEST] = np.frombuffer(manifest.encode(), np.uint8)
-    # Through a Python file a full disk is an ordinary OSError; this libver checksums metadata.
-    with (
-        atomic(path) as scratch,
-        scratch.open("wb+") as stream,
-        h5py.File(stream, "w", libver=("v110", "v110")) as file,
-    ):
+    # An exception that passes through HDF5 while it writes can crash the process later. So the
+    # stream keeps disk errors back, and the work is done in a thread, which Ctrl-C does not reach.
+    with atomic(path) as scratch, _Stream(scratch, "w+") as stream, ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(_write_arrays, arrays, stream).result()
+        finally:
+            stream.abandoned = True
+            if stream.failure:
+                raise stream.failure
+
+
+class _Stream(io.FileIO):
+    """A file that notes its first failure, and from then on only pretends to write."""
+
+    failure: OSError | None = None
+    abandoned = False
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._noting_failure():
+            while rest and not self.abandoned:
+                rest = rest[super().write(rest[: 1 << 24]) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure, self.abandoned = self.failure or error, True
+
+
+def _write_arrays(arrays: dict[str, np.ndarray], stream: _Stream) -> None:
+    with h5py.File(stream, "w", libver=("v110", "v110")) as file:  # This one checksums metadata.
         file.attrs["format"] = np.bytes_("rydscar")
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["package_version"] = np.bytes_(__version__)
         for name, array in arrays.items():
-            file.create_dataset(name, data=array, fletcher32=bool(array.size and array.ndim))
+            if not stream.abandoned:
+                file.create_dataset(name, data=array, fletcher32=bool(array.size and array.ndim))
 
 
 def read(path: PathLike, find_class: FindClass) -> Storable:
