@@ -1,10 +1,12 @@
-"""How the engine's loops are compiled, and the bit instructions that Numba does not offer."""
+"""How the engine's loops are compiled, and the instructions that Numba does not offer."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 ZERO, ONE = np.uint64(0), np.uint64(1)
@@ -44,5 +46,20 @@ def _top_bit(_context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), generate
 
 
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Start loading array[index] into the cache. An index past the end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        read, keep, is_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, keep, is_data])
+
+    return numba.void(array, numba.int64), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 popcount: Any = intrinsic(_popcount)
 top_bit: Any = intrinsic(_top_bit)

@@ -1,9 +1,10 @@
 """Expectation values in a sector, of operators that need not conserve it."""
 
+import numba
 import numpy as np
 
 from rydscar.exact.basis import Basis
-from rydscar.exact.kernels import kernel, popcount
+from rydscar.exact.kernels import popcount
 from rydscar.exact.matrix import diagonal_of, orbit_matrix
 from rydscar.exact.terms import Terms
 from rydscar.lattices.symmetry import mask_of
@@ -54,7 +55,7 @@ def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
 
-@kernel
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
 def _mean_count(states: np.ndarray, mask: np.uint64, probabilities: np.ndarray) -> float:
     total = 0.0
     for i in range(len(states)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from rydscar.exact.basis import Basis
 from rydscar.exact.group import Group
-from rydscar.exact.kernels import kernel, times
+from rydscar.exact.kernels import kernel, prefetch, times
 from rydscar.exact.lookup import Lookup
 from rydscar.exact.matrix import diagonal_of, row_lengths
 from rydscar.exact.terms import Row, Terms, fill_row
@@ -26,6 +26,9 @@ _COLUMN = np.uint32(2**30 - 1)
 _SIGNS = np.array([0.0, 1.0, -1.0, 0.0])
 _SLICES_PER_PIECE = 2048
 _PARALLEL_ABOVE = 100_000
+# A vector longer than this outgrows a core's own cache, and is fetched some entries ahead.
+_CACHED_UP_TO = 100_000
+_AHEAD = 256
 
 
 class Half(NamedTuple):
@@ -117,7 +120,7 @@ def _build(
     pointers: np.ndarray, rows: slice, terms: Terms, basis: Basis, size: float | None, kind: Any
 ) -> Half:
     entries, elements = (
-        np.zeros(pointers[-1], np.uint32),
+        np.zeros(pointers[-1] + _AHEAD, np.uint32),
         np.zeros(0 if size else pointers[-1], kind),
     )
     parts = elements.view(float).reshape(-1, kind.itemsize // 8)
@@ -173,16 +176,19 @@ def _multiply(
     norm = dot = 0.0
     for s in range(first, stop):
         entries = half.entries[half.pointers[s] : half.pointers[s + 1]]
+        ahead = half.entries[half.pointers[s] + _AHEAD :]
         a = b = c = d = 0 * scale
         if len(half.elements):
             elements = half.elements[half.pointers[s] : half.pointers[s + 1]]
             for i in range(len(entries) >> 2):
+                _fetch_four(ahead, 4 * i, x)
                 a += times(elements[4 * i], x[entries[4 * i]])
                 b += times(elements[4 * i + 1], x[entries[4 * i + 1]])
                 c += times(elements[4 * i + 2], x[entries[4 * i + 2]])
                 d += times(elements[4 * i + 3], x[entries[4 * i + 3]])
         else:
             for i in range(len(entries) >> 2):
+                _fetch_four(ahead, 4 * i, x)
                 a += _signed(entries[4 * i], x)
                 b += _signed(entries[4 * i + 1], x)
                 c += _signed(entries[4 * i + 2], x)
@@ -198,6 +204,13 @@ def _multiply(
                 out[r] = value
             row += 1
     return norm, dot
+
+
+@kernel
+def _fetch_four(entries: np.ndarray, first: int, x: np.ndarray) -> None:
+    if len(x) > _CACHED_UP_TO:
+        for lane in range(4):
+            prefetch(x, entries[np.uint64(first + lane)] & _COLUMN)
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rydscar.exact.group import Group, element_to, fill_images, images_of, least_image
-from rydscar.exact.kernels import kernel, popcount
-from rydscar.exact.lookup import Lookup, find
+from rydscar.exact.kernels import kernel, popcount, prefetch
+from rydscar.exact.lookup import Lookup, find, first_slot
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator
@@ -157,8 +157,11 @@ def fill_row(
     for i in range(count):
         flipped = terms.flip_images[np.uint64(row.flips[i])]
         row.targets[i] = least_image(row.images, flipped)
+        prefetch(lookup.slots, first_slot(row.targets[i], lookup))
         if phases:
             row.elements[i] *= group.characters[element_to(row.targets[i], row.images, flipped)]
+    for i in range(count):
+        prefetch(lookup.states, lookup.slots[first_slot(row.targets[i], lookup)])
     kept = 0
     for i in range(count):
         column = find(row.targets[i], lookup)
