@@ -1,0 +1,36 @@
+"""`rydscar search`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import rydscar as rs
+from rydscar.cli.options import Model, Output, flag
+
+DecayLevel = Annotated[
+    float, Option(metavar="F", help="A state whose fidelity never falls below this is frozen.")
+]
+
+
+def command(
+    model: Model,
+    output: Output,
+    t_max: Annotated[float, Option(metavar="T", help="The last time.")] = 10.0,
+    max_cell: Annotated[
+        int | None, flag("N", "On a chain, try only unit cells of up to this many sites.")
+    ] = None,
+    decayed_below: DecayLevel = 0.5,
+    max_hours: Annotated[
+        float, Option(metavar="HOURS", help="Refuse a search estimated to take longer.")
+    ] = 1.0,
+) -> None:
+    """Rank product states by their best revival."""
+    found = rs.search(
+        model.hamiltonian,
+        model.geometry,
+        t_max=t_max,
+        max_cell=max_cell,
+        decayed_below=decayed_below,
+        max_hours=max_hours,
+    )
+    output.deliver(found)
