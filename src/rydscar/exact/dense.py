@@ -1,18 +1,26 @@
-"""All the levels of a sector, by dense diagonalisation."""
+"""All the levels of a sector, by dense diagonalisation in memory or streamed through a file."""
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import qr, svd
+from scipy.linalg import qr, svd, svdvals
 
-from rydscar.errors import TooLargeError
-from rydscar.exact.basis import Basis, require_listable
-from rydscar.exact.eigenvectors import ChiralVectors, Eigenvectors, PlainVectors, adjoint_times
-from rydscar.exact.lapack import MAX_DENSE, Tridiagonal, eigh_in_place
+from rydscar.exact import costs
+from rydscar.exact.basis import Basis
+from rydscar.exact.eigenvectors import (
+    ChiralVectors,
+    Eigenvectors,
+    PlainVectors,
+    adjoint_times,
+    paired_energies,
+)
+from rydscar.exact.lapack import eigh_in_place
 from rydscar.exact.matrix import frame_matrix
-from rydscar.lattices.sector import Sector
+from rydscar.exact.streaming import streamed_eigh
+from rydscar.exact.tridiagonal import Tridiagonal
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import is_chiral
-from rydscar.runtime import memory, progress
+from rydscar.runtime import progress
+from rydscar.runtime.checkpoint import Checkpoint, Place
 
 # Squaring costs a singular value σ a relative accuracy of (σ_max/σ)², so the small ones are redone.
 _REDONE_BELOW = 0.01
@@ -20,37 +28,26 @@ _ZERO_BELOW = 1e-12
 
 
 def all_levels(
-    hamiltonian: Operator, basis: Basis, vectors: bool
-) -> tuple[np.ndarray, Eigenvectors | None]:
-    require_dense(hamiltonian, basis.sector, vectors)
-    matrix = frame_matrix(hamiltonian, basis)
-    require_dense(hamiltonian, basis.sector, vectors, matrix.dtype.itemsize)
-    with progress.task(f"Diagonalising {len(basis):,} states"):
+    hamiltonian: Operator, basis: Basis, vectors: bool, method: str | None, place: Place
+) -> tuple[np.ndarray, Eigenvectors | None, str]:
+    """The energies, the vectors if they are wanted, and the name of the method that was used."""
+    problem = hamiltonian, basis.sector, vectors, method
+    with Checkpoint(place, "spectrum", hamiltonian, basis.sector) as checkpoint:
+        costs.whole_spectrum(*problem, checkpoint).require()
+        matrix = frame_matrix(hamiltonian, basis)
+        cost = costs.whole_spectrum(*problem, checkpoint, matrix.dtype.itemsize)
+        cost.require()
+        checkpoint.require_disk(cost.disk, cost.work)
         if is_chiral(hamiltonian):
-            return _chiral_levels(matrix, basis, vectors)
-        dense = matrix.toarray(order="F")
+            coupling, small_first = chiral_coupling(matrix, basis)
+            if vectors:
+                pairs = _chiral_vectors(coupling, small_first, cost.method, checkpoint)
+                return pairs.energies, pairs, f"{cost.method}, chiral halves"
+            return _chiral_energies(coupling, checkpoint), None, f"{cost.method}, chiral halves"
         if vectors:
-            return eigh_in_place(dense), PlainVectors(dense)
-        return Tridiagonal(dense).values, None
-
-
-def require_dense(hamiltonian: Operator, sector: Sector, vectors: bool, itemsize: int = 8) -> None:
-    """Refuse, before any state is listed, a sector whose dense problem does not fit."""
-    if sector.lattice.n_sites > 64:
-        require_listable(sector)
-    order = larger = sector.dimension
-    if is_chiral(hamiltonian):
-        order = (sector.dimension - abs(sector._trace(-1))) // 2
-        larger -= order
-    work = f"Finding all {sector.dimension:,} levels of {sector}"
-    way_out = (
-        "Ask for some of them (lowest=10, or near=E with count=50; --lowest, --near), use more "
-        "symmetry or fewer sites, or follow a state with evolve."
-    )
-    needed = 3.05 * order**2 + 4 * larger * (larger - order) if vectors else 1.2 * order**2
-    memory.require(itemsize * needed, work, way_out)
-    if vectors and order > MAX_DENSE:
-        raise TooLargeError(f"{work} with their vectors is beyond 32-bit LAPACK. {way_out}")
+            energies, found = _eigh(matrix, cost.method, checkpoint)
+            return energies, PlainVectors(found), cost.method
+        return Tridiagonal(matrix, checkpoint).values, None, cost.method
 
 
 def chiral_coupling(matrix: sp.csr_array, basis: Basis) -> tuple[sp.csr_array, bool]:
@@ -60,30 +57,54 @@ def chiral_coupling(matrix: sp.csr_array, basis: Basis) -> tuple[sp.csr_array, b
     return matrix[odd, even] if small_first else matrix[even, odd], small_first
 
 
-def _chiral_levels(
-    matrix: sp.csr_array, basis: Basis, vectors: bool
-) -> tuple[np.ndarray, ChiralVectors | None]:
+def _eigh(
+    matrix: sp.csr_array, method: str, checkpoint: Checkpoint
+) -> tuple[np.ndarray, np.ndarray]:
+    if method == "streamed":
+        return streamed_eigh(matrix, checkpoint)
+    with progress.task(f"Diagonalising a matrix of order {matrix.shape[0]:,}"):
+        dense = matrix.toarray(order="F")
+        return eigh_in_place(dense), dense
+
+
+def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
     """H = [[0, C†], [C, 0]] has the levels ±σ, and σ² are those of the half-sized C†C."""
-    coupling, small_first = chiral_coupling(matrix, basis)
-    right = sp.csc_array(coupling.conj().T @ coupling).toarray(order="F")
-    reduced = None if vectors else Tridiagonal(right)
-    sigmas = np.sqrt(np.maximum(reduced.values if reduced else eigh_in_place(right), 0))
-    largest = sigmas.max(initial=0)
-    redone = int(np.count_nonzero(sigmas <= _REDONE_BELOW * largest))
-    least = reduced.vectors(0, redone) if reduced else right[:, :redone]
-    u, fresh, rotation = svd(coupling @ least, full_matrices=False) if redone else (least,) * 3
-    sigmas[:redone] = fresh.real.ravel()[::-1]
-    sigmas[sigmas <= _ZERO_BELOW * largest] = 0
-    sigmas.sort()
-    left = np.empty((coupling.shape[0], 0), right.dtype)
-    if not vectors:
-        return ChiralVectors(coupling, small_first, sigmas, right, left).energies, None
+    reduced = Tridiagonal(sp.csr_array(coupling.conj().T @ coupling), checkpoint)
+    sigmas, redone = _roots(reduced.values)
     if redone:
-        right[:, :redone] = least @ rotation[::-1].conj().T
-        left = u[:, : np.count_nonzero(sigmas[:redone])][:, ::-1]
-    left = _completed(left, coupling, right[:, redone:], sigmas[redone:])
-    found = ChiralVectors(coupling, small_first, sigmas, right, left)
-    return found.energies, found
+        blocks = reduced.blocks(np.empty((len(sigmas), 0)), 0, redone)
+        images = [coupling @ block for block in blocks]
+        del reduced
+        fresh = svdvals(np.hstack(images), overwrite_a=True)
+        sigmas[: len(fresh)] = fresh[::-1]
+    return paired_energies(_with_exact_zeros(sigmas), sum(coupling.shape))
+
+
+def _chiral_vectors(
+    coupling: sp.csr_array, small_first: bool, method: str, checkpoint: Checkpoint
+) -> ChiralVectors:
+    squares, right = _eigh(sp.csr_array(coupling.conj().T @ coupling), method, checkpoint)
+    sigmas, redone = _roots(squares)
+    left = np.empty((coupling.shape[0], 0), right.dtype)
+    with progress.task("Refining the levels near zero"):
+        if redone:
+            left, fresh, rotation = svd(coupling @ right[:, :redone], full_matrices=False)
+            right[:, :redone] = right[:, :redone] @ rotation[::-1].conj().T
+            sigmas[:redone] = fresh[::-1]
+            sigmas = _with_exact_zeros(sigmas)
+            left = left[:, : np.count_nonzero(sigmas[:redone])][:, ::-1]
+        left = _completed(left, coupling, right[:, redone:], sigmas[redone:])
+    return ChiralVectors(coupling, small_first, sigmas, right, left)
+
+
+def _roots(squares: np.ndarray) -> tuple[np.ndarray, int]:
+    """σ, and how many of them are too small to be taken from σ²."""
+    sigmas = np.sqrt(np.maximum(squares, 0))
+    return sigmas, int(np.count_nonzero(sigmas <= _REDONE_BELOW * sigmas.max(initial=0)))
+
+
+def _with_exact_zeros(sigmas: np.ndarray) -> np.ndarray:
+    return np.sort(np.where(sigmas > _ZERO_BELOW * sigmas.max(initial=0), sigmas, 0))
 
 
 def _completed(

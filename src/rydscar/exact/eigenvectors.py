@@ -52,9 +52,7 @@ class ChiralVectors(Storable):
 
     @property
     def energies(self) -> np.ndarray:
-        positive = self.sigmas[self.sigmas > 0]
-        zeros = np.zeros(sum(self.coupling.shape) - 2 * len(positive))
-        return np.r_[-positive[::-1], zeros, positive]
+        return paired_energies(self.sigmas, sum(self.coupling.shape))
 
     def columns(self, levels: np.ndarray) -> np.ndarray:
         (n_large, n_small), stored = self.coupling.shape, self.left.shape[1]
@@ -109,6 +107,12 @@ class ChiralVectors(Storable):
 
 
 Eigenvectors = PlainVectors | ChiralVectors
+
+
+def paired_energies(sigmas: np.ndarray, dimension: int) -> np.ndarray:
+    """±σ, ascending, with zeros for the rest."""
+    positive = sigmas[sigmas > 0]
+    return np.r_[-positive[::-1], np.zeros(dimension - 2 * len(positive)), positive]
 
 
 def adjoint_times(matrix: Any, vectors: np.ndarray) -> np.ndarray:

@@ -8,23 +8,26 @@ from rydscar.exact.eigenvectors import PlainVectors
 from rydscar.exact.lowest import lowest_levels
 from rydscar.exact.spectrum import Spectrum, degenerate_mask
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_chiral
 from rydscar.runtime.checkpoint import Place
 
 _DENSE_UP_TO = 800
 
 
 def whole_spectrum(
-    hamiltonian: Operator, basis: Basis, vectors: bool, checkpoint: Place = None
+    hamiltonian: Operator,
+    basis: Basis,
+    vectors: bool,
+    checkpoint: Place = None,
+    method: str | None = None,
 ) -> Spectrum:
-    energies, found = all_levels(hamiltonian, basis, vectors)
+    energies, found, method = all_levels(hamiltonian, basis, vectors, method, checkpoint)
     return Spectrum(
         hamiltonian=hamiltonian,
         energies=energies,
         degenerate=degenerate_mask(energies),
         _basis=basis,
         _vectors=found,
-        settings={"method": "dense, chiral halves" if is_chiral(hamiltonian) else "dense"},
+        settings={"method": method},
     )
 
 

@@ -13,6 +13,7 @@ import math
 import os
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
@@ -23,12 +24,14 @@ import numpy as np
 
 from rydscar.errors import FileError, InputError
 from rydscar.runtime.files import PathLike, atomic, writable_folder
+from rydscar.runtime.memory import describe
 from rydscar.version import __version__
 
 INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 60.0
 # Large states are saved less often, so that saving takes a small share of the time.
 _WORK_PER_SAVE = 30
+_SAVES_IN_A_LONG_JOB = 10
 
 
 class Checkpoint:
@@ -76,6 +79,23 @@ class Checkpoint:
         """Whether the job has run long enough for a finished stage to be worth saving."""
         return self.due or self._claimed or bool(self._parent and self._parent.worthwhile)
 
+    def suits(self, seconds: float) -> bool:
+        """Whether a job of this length should prefer a method that can be resumed."""
+        return self.folder is not None and seconds > _SAVES_IN_A_LONG_JOB * self.interval
+
+    def require_disk(self, needed: float, work: str) -> None:
+        """Refuse `work` if its files do not fit here, or with no folder in the temporary one."""
+        if not needed:
+            return
+        folder = self.folder or Path(tempfile.gettempdir())
+        free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+        free += sum(path.stat().st_size for path in folder.glob("*")) if self.folder else 0
+        if needed > free:
+            raise FileError(
+                f"{work} needs about {describe(needed)} of disk in {folder}, and {describe(free)} "
+                "is free. Free some space, or choose another folder (checkpoint=, --out)."
+            )
+
     def save(self, arrays: Mapping[str, Any], name: str = "state") -> None:
         """Replace the set `name`, whole or not at all. Numbers come back as arrays of shape ()."""
         if self.folder is None:
@@ -111,6 +131,10 @@ class Checkpoint:
         except Exception:  # The archive has checksums, and damage surfaces as almost any error.
             return False
         return True
+
+    def discard(self, name: str) -> None:
+        if self._claimed:
+            self.path(f"{name}.npz").unlink(missing_ok=True)
 
     def path(self, name: str) -> Path:
         """A file in the folder, which from now on no other process may use."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rydscar.exact import costs
 from rydscar.exact.basis import Basis
-from rydscar.exact.dense import require_dense
 from rydscar.exact.levels import whole_spectrum
 from rydscar.exact.observables import squared
 from rydscar.exact.spectrum import Spectrum, level_labels
@@ -55,7 +55,7 @@ class Share:
 def resolve(hamiltonian: Operator, state: ProductState, checkpoint: Place = None) -> list[Share]:
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
     for sector, _ in sectors:
-        require_dense(hamiltonian, sector, vectors=True)
+        costs.whole_spectrum(hamiltonian, sector).require()
     shares = []
     for sector, copies in sectors:
         spectrum = whole_spectrum(hamiltonian, Basis(sector), vectors=True, checkpoint=checkpoint)
