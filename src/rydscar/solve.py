@@ -16,8 +16,10 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.results.evolution import Evolution
-from rydscar.runtime.arguments import instance, real_array, real_number, whole_number
+from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
 from rydscar.runtime.files import PathLike
+
+ENGINES = ("local", "slepc")
 
 
 def diagonalize(
@@ -29,6 +31,7 @@ def diagonalize(
     count: int | None = None,
     vectors: bool = True,
     checkpoint: PathLike | None = None,
+    engine: str = "local",
 ) -> Spectrum:
     """Solve H|E⟩ = E|E⟩ in a sector: for all levels, the lowest few, or those nearest an energy.
 
@@ -40,6 +43,7 @@ def diagonalize(
         count: How many levels to find around `near`.
         vectors: Whether to keep the eigenvectors, which everything but the energies needs.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
+        engine: "slepc" shares `lowest` or `near` among the ranks of an MPI job.
     """
     if isinstance(sector, Lattice):
         sector = sector.sector()
@@ -48,6 +52,10 @@ def diagonalize(
     if (near is None) != (count is None) or (lowest is not None and near is not None):
         raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
     basis = Basis(sector)
+    if choice(engine, "engine", ENGINES) == "slepc":
+        from rydscar.exact.distributed.levels import checked_levels
+
+        return checked_levels(H, basis, lowest, near, count, vectors)
     if lowest is not None:
         return levels.lowest_spectrum(H, basis, whole_number(lowest, "lowest", 1), vectors)
     if near is not None:
@@ -66,6 +74,7 @@ def evolve(
     method: MPS | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
+    engine: str = "local",
 ) -> Evolution:
     """Solve i d|ψ⟩/dt = H|ψ⟩ from |ψ(0)⟩ = state, using the symmetry that the two share.
 
@@ -79,11 +88,14 @@ def evolve(
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
         tolerance: The error allowed in each step of a driven, exact evolution.
+        engine: "slepc" shares an exact evolution among the ranks of an MPI job.
     """
     times, observe = real_array(times, "times"), _checked_observables(observe)
     tolerance = real_number(tolerance, "tolerance", positive=True)
     if method is None and checked_state(state).lattice._infinite:
         method = MPS()
+    if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
+        raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")
     if method is not None:
         from rydscar.mps import evolve as tensors
 
@@ -94,6 +106,10 @@ def evolve(
     for name, operator in observe.items():
         checked_operator(operator, state.lattice, f"The observable {name!r}")
     sites = None if entropy is None else state.lattice._checked_sites(entropy, "entropy")
+    if engine == "slepc":
+        from rydscar.exact.distributed import quench as shared
+
+        return shared.evolve(H, state, times, observe, sites, tolerance)
     return quench.evolve(H, state, times, observe, sites, densities, tolerance)
 
 

@@ -1,6 +1,5 @@
 """The `rydscar` command: finds the subcommands, and turns errors into messages and exit codes."""
 
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pkgutil import iter_modules
@@ -11,7 +10,7 @@ import typer
 from rydscar.cli import commands, terminal
 from rydscar.cli.flags import with_flat_flags
 from rydscar.errors import InputError, RydscarError, TooLargeError
-from rydscar.runtime import interrupts
+from rydscar.runtime import interrupts, ranks
 from rydscar.version import __version__
 
 MISTAKE, FAILURE = 2, 1
@@ -25,11 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except RydscarError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return MISTAKE if isinstance(error, InputError | TooLargeError) else FAILURE
+        code = MISTAKE if isinstance(error, InputError | TooLargeError) else FAILURE
+        return ranks.report_failure(f"Error: {error}", code)
     except MemoryError:
-        print("Error: The memory ran out. Use fewer sites, or free some.", file=sys.stderr)
-        return FAILURE
+        message = "Error: The memory ran out. Use fewer sites, or free some."
+        return ranks.report_failure(message, FAILURE)
     return 0
 
 

@@ -143,10 +143,24 @@ class Method:
         if self.method == "exact":
             if settings:
                 raise InputError("--max-bond and --step go with --method mps, not exact.")
+            model.geometry._require_finite("--method exact")
             return None
         return (
             rs.MPS(**settings) if self.method or settings or model.boundary == "infinite" else None
         )
+
+
+@dataclass(frozen=True)
+class Engine:
+    """One machine, or the ranks of an MPI job."""
+
+    engine: Annotated[
+        str, flag("NAME", "local (the default), or slepc to share the work under mpiexec.")
+    ] = "local"
+
+    def __post_init__(self) -> None:
+        if self.engine == "slepc":  # MPI starts first, so that only one rank reports a mistake.
+            import rydscar.exact.distributed.libraries  # noqa: F401
 
 
 def given(**values: Any) -> dict[str, Any]:

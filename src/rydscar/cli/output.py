@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rydscar.runtime import ranks
 from rydscar.runtime.files import writable_folder
 
 if TYPE_CHECKING:
@@ -38,7 +39,8 @@ class Output:
 
     def deliver(self, result: "Result") -> None:
         """Save a result with its table and its picture, and print it."""
-        self.report(result, result.to_dict, [*self.save(result), *self.draw(result.plot)])
+        if ranks.is_first():
+            self.report(result, result.to_dict, [*self.save(result), *self.draw(result.plot)])
 
     def path(self, ending: str) -> Path:
         return writable_folder(self.out) / f"{self.stem}{ending}"

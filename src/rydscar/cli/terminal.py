@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from rydscar.runtime import ranks
 from rydscar.runtime.progress import LOGGER, Task
 
 FIRST_LINE_AFTER, LINE_EVERY = 5.0, 60.0  # Seconds.
@@ -23,6 +24,7 @@ def reporting() -> Iterator[None]:
         level, propagate = LOGGER.level, LOGGER.propagate
         LOGGER.setLevel(logging.DEBUG)
         LOGGER.propagate = False
+        handler.addFilter(lambda _: ranks.is_first())
         LOGGER.addHandler(handler)
         try:
             with warnings.catch_warnings():

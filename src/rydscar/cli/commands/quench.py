@@ -7,13 +7,15 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli.measurements import Measurements
-from rydscar.cli.options import STATE_HELP, Method, Model, Output, flag
+from rydscar.cli.options import STATE_HELP, Engine, Method, Model, Output, flag
+from rydscar.runtime import ranks
 
 
 def command(
     model: Model,
     measure: Measurements,
     engine: Method,
+    cluster: Engine,
     output: Output,
     state: Annotated[
         list[str] | None, flag("NAME", f"{STATE_HELP} Z2 by default; repeat to compare states.")
@@ -27,7 +29,9 @@ def command(
     arguments = measure.arguments(model) | {"method": engine.choice(model), "densities": densities}
     runs, files = {}, []
     for number, (name, initial) in enumerate(states.items(), 1):
-        runs[name] = run = rs.evolve(model.hamiltonian, initial, **arguments)
+        runs[name] = run = rs.evolve(model.hamiltonian, initial, engine=cluster.engine, **arguments)
+        if not ranks.is_first():
+            continue
         label = f"-{number}" if len(states) > 1 else ""
         files += output.save(run, label)
         if densities:
@@ -38,6 +42,8 @@ def command(
 
         return run.plot() if len(runs) == 1 and densities else compare(runs, maps=densities)
 
+    if not ranks.is_first():
+        return
     summary = "\n\n".join(map(repr, runs.values()))
     output.report(summary, partial(_data, runs, densities), files + output.draw(drawing))
 
