@@ -35,6 +35,7 @@ _HOMES = {
     "thermal.zero_modes": "zero_modes",
     "devices.positions": "load_positions",
     "devices.loading": "load_program load_shots",
+    "sweeps.sweep": "sweep",
     "loading": "load",
 }
 _MODULES = ("models", "thermal")
@@ -86,6 +87,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.scars.search import search as search
     from rydscar.scars.tower import scar_tower as scar_tower
     from rydscar.solve import diagonalize as diagonalize, evolve as evolve
+    from rydscar.sweeps.sweep import sweep as sweep
     from rydscar.thermal.zero_modes import zero_modes as zero_modes
 else:
 

@@ -1,7 +1,5 @@
 """The flags that commands share, in groups, and the objects that they describe."""
 
-import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -68,13 +66,9 @@ class Model:
             raise InputError("--radius goes with --atoms. On a chain or a lattice use --blockade.")
         if self.length is not None:
             return rs.Chain(self.length, **shape)
-        pattern = r"(square|honeycomb):([0-9]{1,9})[x×]([0-9]{1,9})"
-        if not (match := re.fullmatch(pattern, str(self.lattice).lower())):
-            raise InputError(
-                f"--lattice must be like square:6x6 or honeycomb:3x3, not {self.lattice!r}."
-            )
-        kind = rs.Square if match[1] == "square" else rs.Honeycomb
-        return kind(int(match[2]), int(match[3]), **shape)
+        from rydscar.lattices.names import planar_lattice
+
+        return planar_lattice(str(self.lattice), "--lattice", **shape)
 
     @cached_property
     def hamiltonian(self) -> "rs.Operator":
@@ -117,7 +111,9 @@ class Symmetry:
 
     def sector(self, model: Model) -> "rs.Sector":
         if not self.chosen:
-            return _most_symmetric_sector(model)
+            from rydscar.operators.default_sector import most_symmetric_sector
+
+            return most_symmetric_sector(model.hamiltonian, model.geometry)
         if self.whole_space and (self.momentum, self.inversion) != (None, None):
             raise InputError("--whole-space goes with neither --momentum nor --inversion.")
         momentum = None if self.momentum is None else whole_numbers(self.momentum, "--momentum")
@@ -175,16 +171,3 @@ def whole_numbers(text: str, source: str) -> tuple[int, ...]:
         raise InputError(
             f"{source} takes whole numbers, with commas between them, not {text!r}."
         ) from None
-
-
-def _most_symmetric_sector(model: Model) -> "rs.Sector":
-    from rydscar.operators.properties import require_conserved
-
-    lattice, hamiltonian = model.geometry, model.hamiltonian
-    zero = (0,) * len(lattice._space_group.periods) or None
-    for momentum, inversion in ((zero, 1), (zero, None), (None, 1)):
-        with suppress(InputError):
-            sector = lattice.sector(momentum, inversion)
-            require_conserved(hamiltonian, sector)
-            return sector
-    return lattice.sector()

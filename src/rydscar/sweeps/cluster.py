@@ -1,0 +1,60 @@
+"""Running jobs on a Dask cluster. Outcomes return to the client, so no disk need be shared."""
+
+import secrets
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from rydscar.errors import InputError
+from rydscar.sweeps.jobs import Job, Outcome, Outcomes
+from rydscar.sweeps.worker import answer_on_one_thread
+
+CONNECT_SECONDS = 10
+
+
+def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
+    """Each job with its outcome, as they finish. Dask moves the jobs of a worker that dies."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask: pip install 'dask[distributed]'. Or leave it out, to work on "
+            "this machine."
+        ) from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            client = stack.enter_context(_connected(distributed, scheduler))
+        run = secrets.token_hex(4)
+        keys = [f"rydscar-{job.key}{run}" for job in jobs]
+        futures = client.map(answer_on_one_thread, [job.text for job in jobs], key=keys)
+        owners = dict(zip(keys, jobs, strict=True))
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                try:
+                    outcome = Outcome.read(future.result())
+                except distributed.KilledWorker:
+                    outcome = Outcome(error="Its workers kept dying, perhaps short of memory.")
+                except Exception as error:  # A lost scheduler, or a worker without the package.
+                    outcome = Outcome(error=f"Dask reports {type(error).__name__}: {error}")
+                yield owners[future.key], outcome
+        finally:
+            for future in futures:
+                future.release()
+
+
+def _connected(distributed: Any, scheduler: Any) -> Any:
+    # Given no address, Dask would start a cluster of its own.
+    if scheduler == "" or not (
+        isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")
+    ):
+        raise InputError(
+            f"scheduler must be an address, a Dask cluster or a client, not {scheduler!r:.60}."
+        )
+    try:
+        return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
+            "`dask scheduler` prints, as in tcp://127.0.0.1:8786."
+        ) from None

@@ -1,0 +1,80 @@
+"""One quantity at one point, as plain data that can travel to a worker, and its outcome."""
+
+import hashlib
+import json
+import re
+from collections.abc import Generator
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+
+from rydscar.lattices.chain import Chain
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.names import planar_lattice
+from rydscar.operators.algebra import Operator
+from rydscar.operators.models import pxp
+from rydscar.operators.parser import parse
+from rydscar.version import __version__
+
+BUILT_IN = ("chemical_potential", "hopping", "correlated_flips", "staggered_field")
+# Words are in capitals, so a name is in lower case. The e of 1e-3 and the j of 2j follow a digit.
+NAME = re.compile(r"(?<![\w.])[a-z][a-z0-9_]*\b")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Whatever the quantity does not depend on is None, so that points can share a job."""
+
+    size: int | str
+    boundary: str
+    blockade: int
+    add: str
+    couplings: dict[str, float]
+    quantity: str = ""
+    sector: str | None = None
+    state: str | None = None
+    levels: int | None = None
+    time: float | None = None
+    version: str = __version__
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True)
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:24]
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        if isinstance(self.size, int):
+            return Chain(self.size, self.boundary, self.blockade)
+        return planar_lattice(
+            self.size, "A planar size", boundary=self.boundary, blockade=self.blockade
+        )
+
+    @cached_property
+    def hamiltonian(self) -> Operator:
+        named = set(NAME.findall(self.add))
+        model = pxp(self.lattice, **{k: g for k, g in self.couplings.items() if k not in named})
+        terms = NAME.sub(lambda name: f"({self.couplings[name[0]]!r})", self.add)
+        return model + parse(terms, self.lattice) if terms else model
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's columns, with None where a value does not exist; or the reason why it failed."""
+
+    values: dict[str, float | None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    @property
+    def text(self) -> str:
+        return json.dumps(asdict(self))
+
+    @staticmethod
+    def read(text: str) -> "Outcome":
+        return Outcome(**json.loads(text))
+
+
+Outcomes = Generator[tuple[Job, Outcome], None, None]

@@ -1,0 +1,151 @@
+"""A sweep's settings, checked, and the grid of points that they span."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple, Self
+
+from rydscar.errors import InputError
+from rydscar.operators.default_sector import most_symmetric_sector
+from rydscar.operators.properties import checked_hermitian
+from rydscar.runtime.arguments import choice, instance, real_number, whole_number
+from rydscar.sweeps import axes, quantities
+from rydscar.sweeps.jobs import BUILT_IN, NAME, Job
+
+MAX_LEVELS = 1_000
+_HEADINGS = ("size", "sector", "state", "warning", "error")
+
+
+class Point(NamedTuple):
+    """One row of the table: where it lies, and the jobs that fill it."""
+
+    place: dict[str, Any]
+    jobs: list[Job]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """See `sweep` for the fields."""
+
+    sizes: tuple[int | str, ...]
+    measure: tuple[str, ...]
+    sectors: tuple[str, ...] | None
+    states: tuple[str, ...]
+    add: str
+    couplings: dict[str, tuple[float, ...]]
+    boundary: str
+    blockade: int
+    levels: int
+    time: float
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Self:
+        sectors, add = given["sectors"], _terms(given["add"])
+        if whole_number(given["levels"], "levels", 1) > MAX_LEVELS:
+            raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
+        plan = cls(
+            sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
+            measure=axes.listed(given["measure"], "measure", quantities.named),
+            sectors=None if sectors is None else axes.listed(sectors, "sectors", axes.sectors),
+            states=axes.listed(given["states"], "states", _state),
+            add=add,
+            couplings=_couplings({} if given["couplings"] is None else given["couplings"], add),
+            boundary=choice(given["boundary"], "boundary", ("periodic", "open")),
+            blockade=whole_number(given["blockade"], "blockade", 0),
+            levels=int(given["levels"]),
+            time=real_number(given["time"], "time", positive=True),
+        )
+        for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
+            if is_set and not plan.needs(name):
+                raise InputError(
+                    f"{name}s has no effect on {' or '.join(plan.measure)}. Leave it out, or "
+                    "measure something else."
+                )
+        if clash := set(plan.couplings) & {*_HEADINGS, *plan.columns}:
+            raise InputError(f"The coupling {clash.pop()} has the name of a column. Rename it.")
+        return plan
+
+    @property
+    def columns(self) -> list[str]:
+        return [
+            c for quantity in self.measure for c in quantities.columns_of(quantity, self.levels)
+        ]
+
+    def needs(self, field: str) -> bool:
+        return any(field in quantities.QUANTITIES[quantity].needs for quantity in self.measure)
+
+    def points(self) -> list[Point]:
+        count = len(self.states) * math.prod(map(len, self.couplings.values()))
+        axes.require_few(count * len(self.sizes), "The sweep")
+        pairs = [(size, sector) for size in self.sizes for sector in self._sectors(size)]
+        axes.require_few(count * len(pairs), "The sweep")
+        return [
+            self._point(size, sector, state, dict(zip(self.couplings, values, strict=True)))
+            for (size, sector), state, *values in product(
+                pairs, self.states, *self.couplings.values()
+            )
+        ]
+
+    def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:
+        own: dict[str, Any] = {"sector": sector, "state": state}
+        place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
+        own |= {"levels": self.levels, "time": self.time}
+        model = Job(size, self.boundary, self.blockade, self.add, values)
+        jobs = [
+            replace(model, quantity=name, **{f: own[f] for f in quantities.QUANTITIES[name].needs})
+            for name in self.measure
+        ]
+        return Point(place, jobs)
+
+    def _sectors(self, size: int | str) -> Iterator[str]:
+        """The default suits every value of the couplings, so that one curve keeps to one sector."""
+        generic = {
+            name: math.log(3 + n) / math.pi if any(values) and len(values) > 1 else values[0]
+            for n, (name, values) in enumerate(self.couplings.items())
+        }
+        model = Job(size, self.boundary, self.blockade, self.add, generic)
+        lattice = model.lattice
+        try:
+            hamiltonian = checked_hermitian(model.hamiltonian, lattice)
+        except InputError as error:
+            raise InputError(f"In the model of size {size} (add, couplings): {error}") from None
+        if self.sectors is None:
+            yield axes.name_of(most_symmetric_sector(hamiltonian, lattice))
+        elif "all" in self.sectors:
+            yield from map(axes.name_of, lattice.sectors())
+        else:
+            yield from self.sectors
+
+
+def _state(item: Any) -> list[str]:
+    return [instance(item, str, "Each of states", '"Z2" or "100100"')]
+
+
+def _terms(add: Any) -> str:
+    items = add if isinstance(add, list | tuple) else [add]
+    texts = [" ".join(instance(item, str, "add", '"g*Q"').split()) for item in items]
+    return texts[0] if len(texts) == 1 else " + ".join(f"({text})" for text in texts)
+
+
+def _couplings(given: Any, add: str) -> dict[str, tuple[float, ...]]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"couplings must give values by name, as g = [0, 0.5], not {given!r:.60}.")
+    named = NAME.findall(add)
+    for name in given:
+        if name not in (*named, *BUILT_IN):
+            raise InputError(
+                f"The coupling {name!r:.60} is neither a lower-case name used in add (as g is in "
+                f'"g*Q") nor one of {", ".join(BUILT_IN)}.'
+            )
+    for name in named:
+        if name not in given:
+            raise InputError(
+                f"add uses {name!r:.60}, which has no values. Give them among the couplings "
+                "(--vary), or write a word such as PXP in capitals."
+            )
+    return {
+        name: axes.listed(values, f"The coupling {name}", partial(axes.couplings, name))
+        for name, values in given.items()
+    }

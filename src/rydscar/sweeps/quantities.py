@@ -1,0 +1,82 @@
+"""What a sweep can measure."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import rydscar as rs
+from rydscar.errors import InputError
+from rydscar.sweeps.axes import sector_named
+from rydscar.sweeps.jobs import Job
+
+_TIME_STEP = 0.02
+
+
+class Quantity(NamedTuple):
+    """`needs` names the fields of a job that the values depend on, besides the model."""
+
+    measure: Callable[[Job], Sequence[Any]]
+    needs: tuple[str, ...]
+    columns: tuple[str, ...]
+
+
+def columns_of(quantity: str, levels: int) -> tuple[str, ...]:
+    return QUANTITIES[quantity].columns or tuple(f"energy_{n}" for n in range(levels or 0))
+
+
+def _sector(job: Job) -> "rs.Sector":
+    return sector_named(str(job.sector), job.lattice)
+
+
+def _lowest(job: Job, count: int) -> np.ndarray:
+    """NaN stands for a level that a small sector does not have."""
+    energies = rs.diagonalize(job.hamiltonian, _sector(job), lowest=count, vectors=False).energies
+    return np.r_[energies, np.full(count - len(energies), np.nan)]
+
+
+def _levels(job: Job) -> Sequence[float]:
+    return list(_lowest(job, job.levels or 1))
+
+
+def _gap(job: Job) -> Sequence[float]:
+    return list(np.diff(_lowest(job, 2)))
+
+
+def _revival(job: Job) -> Sequence[float]:
+    end = job.time or 0.0
+    times = np.linspace(0, end, int(np.clip(end / _TIME_STEP, 500, 50_000)) + 1)
+    peaks = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), times).revivals
+    return (peaks.heights[0], peaks.times[0]) if len(peaks.times) else (np.nan, np.nan)
+
+
+def _tower(job: Job) -> Sequence[float]:
+    state = job.lattice.state(str(job.state))
+    return [rs.scar_tower(job.hamiltonian, state, all_entropies=False).overlaps.sum()]
+
+
+def _gap_ratio(job: Job) -> Sequence[float]:
+    spectrum = rs.diagonalize(job.hamiltonian, _sector(job), vectors=False)
+    return [rs.thermal.gap_ratio(spectrum).mean]
+
+
+def _zero_modes(job: Job) -> Sequence[int]:
+    modes = rs.zero_modes(job.hamiltonian, _sector(job))
+    return modes.count, modes.bound
+
+
+QUANTITIES = {
+    "levels": Quantity(_levels, ("sector", "levels"), ()),
+    "gap": Quantity(_gap, ("sector",), ("gap",)),
+    "revival": Quantity(_revival, ("state", "time"), ("revival_fidelity", "revival_time")),
+    "tower": Quantity(_tower, ("state",), ("tower_overlap",)),
+    "gap_ratio": Quantity(_gap_ratio, ("sector",), ("gap_ratio",)),
+    "zero_modes": Quantity(_zero_modes, ("sector",), ("zero_modes", "zero_mode_bound")),
+}
+
+
+def named(item: Any) -> list[str]:
+    name = str(item).lower().replace("-", "_").replace(" ", "_")
+    if name not in QUANTITIES:
+        raise InputError(f"measure takes {', '.join(QUANTITIES)}, not {item!r:.60}.")
+    return [name]

@@ -1,0 +1,66 @@
+"""The result of a sweep."""
+
+from typing import Any, ClassVar
+
+from rydscar.results import export
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+
+_REMARKS_SHOWN = 5
+
+
+@result
+class Sweep(Result):
+    """One row for each point of a grid.
+
+    Attributes:
+        table: Columns by heading, as `pandas.DataFrame` takes them: where the point lies, what was
+            measured (None where there is no value), and its `warning` and `error`, or "".
+        reused: How many points were finished already.
+    """
+
+    table: dict[str, list[Any]]
+    reused: int
+    _axes: tuple[str, ...]
+
+    _drawing: ClassVar[str] = "sweep:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("table", "failures", "reused")
+    _summary_rows: ClassVar[int] = 40
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The place and the `error` of each point where something failed."""
+        return self._remarks("error")
+
+    def __repr__(self) -> str:
+        numbers = {name: self.table[name] for name in (*self._axes, *self._measured)}
+        lines = [self._headline(), export.as_text(numbers, self._summary_rows)]
+        for kind, title in (("warning", "Warning"), ("error", "Failed")):
+            remarks = self._remarks(kind)
+            for remark in remarks[:_REMARKS_SHOWN]:
+                place = ", ".join(f"{name} {remark[name]}" for name in self._axes)
+                lines.append(f"{title} at {place}: {remark[kind]}")
+            if (more := len(remarks) - _REMARKS_SHOWN) > 0:
+                lines.append(f"... and {more:,} more in the table's column {kind}.")
+        return "\n".join(lines)
+
+    @property
+    def _measured(self) -> list[str]:
+        return [name for name in self.table if name not in (*self._axes, "warning", "error")]
+
+    def _remarks(self, kind: str) -> list[dict[str, Any]]:
+        return [
+            {name: self.table[name][row] for name in (*self._axes, kind)}
+            for row, text in enumerate(self.table[kind])
+            if text
+        ]
+
+    def _headline(self) -> str:
+        count = len(self.table["size"])
+        return (
+            f"Sweep of {count:,} point{'s' * (count != 1)}: {self.reused:,} finished earlier, "
+            f"{len(self.failures):,} failed"
+        )
+
+    def _table(self) -> Table:
+        return self.table

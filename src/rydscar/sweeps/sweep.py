@@ -1,0 +1,108 @@
+"""Running a sweep: plan it, do what is not yet done, and fill the table."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rydscar.errors import InputError
+from rydscar.runtime import progress
+from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.files import PathLike, writable_folder
+from rydscar.sweeps import cluster, finished, local
+from rydscar.sweeps.jobs import Job, Outcome
+from rydscar.sweeps.plan import Plan, Point
+from rydscar.sweeps.result import Sweep
+
+
+def sweep(
+    sizes: Any,
+    measure: Any = "gap",
+    *,
+    sectors: Any = None,
+    states: Any = "Z2",
+    add: str | list[str] = "",
+    couplings: Mapping[str, Any] | None = None,
+    boundary: str = "periodic",
+    blockade: int = 1,
+    levels: int = 2,
+    time: float = 10.0,
+    checkpoint: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Sweep:
+    """Measure H = PXP + `add` at every combination of sizes, sectors, states and couplings.
+
+    A point that fails is listed in the result's `failures`, and costs none of the others.
+
+    Args:
+        sizes: Lengths of chains, or lattices such as "square:4x4".
+        measure: Any of "levels", "gap", "revival", "tower", "gap_ratio" and "zero_modes".
+        sectors: Such as "0+", "pi-", 3, "even", "odd", "whole" or "all". By default, the most
+            symmetric one that the model conserves at every value of the couplings.
+        states: The product states for "revival" and "tower".
+        add: Terms in which lower-case names stand for couplings, as in "g*Q - h*(PXPZ + ZPXP)".
+        couplings: The values of each of those names, or of an argument of `models.pxp`.
+        boundary: "periodic" or "open".
+        blockade: The range of the blockade.
+        levels: How many of the lowest levels "levels" finds.
+        time: How long "revival" waits for the first one.
+        checkpoint: A folder that keeps finished points, which any later sweep skips.
+        workers: The number of processes on this machine; by default, one for each core.
+        scheduler: A Dask scheduler's address, a cluster or a client, to work there instead.
+    """
+    model = {"add": add, "couplings": couplings, "boundary": boundary, "blockade": blockade}
+    grid = {"sizes": sizes, "sectors": sectors, "states": states}
+    plan = Plan.checked(model | grid | {"measure": measure, "levels": levels, "time": time})
+    if workers is not None:
+        workers = whole_number(workers, "workers", 1)
+        if scheduler is not None:
+            raise InputError("workers counts local processes, so leave it out with a scheduler.")
+    points = plan.points()
+    jobs = {job.key: job for point in points for job in point.jobs}
+    folder = None if checkpoint is None else writable_folder(checkpoint)
+    done = {
+        key: outcome
+        for key, job in jobs.items()
+        if folder and (outcome := finished.recall(folder, job))
+    }
+    reused = sum(all(job.key in done for job in point.jobs) for point in points)
+    if waiting := [job for key, job in jobs.items() if key not in done]:
+        done |= _run(waiting, folder, workers, scheduler)
+    rows = [_row(point, plan.columns, done) for point in points]
+    return Sweep(
+        table={name: [row[name] for row in rows] for name in rows[0]},
+        reused=reused,
+        _axes=tuple(points[0].place),
+        settings=asdict(plan),
+    )
+
+
+def _run(
+    jobs: list[Job], folder: Path | None, workers: int | None, scheduler: Any
+) -> dict[str, Outcome]:
+    source = (
+        local.outcomes(jobs, workers) if scheduler is None else cluster.outcomes(jobs, scheduler)
+    )
+    done = {}
+    with closing(source), progress.task("Sweeping", len(jobs)) as work:
+        for job, outcome in source:
+            if folder and outcome.error is None:
+                finished.keep(folder, job, outcome)
+            done[job.key] = outcome
+            work.advance()
+    return done
+
+
+def _row(point: Point, columns: list[str], done: dict[str, Outcome]) -> dict[str, Any]:
+    outcomes = [done[job.key] for job in point.jobs]
+    values = {name: value for outcome in outcomes for name, value in outcome.values.items()}
+    remarks = {
+        "warning": [text for outcome in outcomes for text in outcome.warnings],
+        "error": [outcome.error for outcome in outcomes if outcome.error is not None],
+    }
+    lines = {
+        kind: " ".join(" ".join(dict.fromkeys(texts)).split()) for kind, texts in remarks.items()
+    }
+    return point.place | dict.fromkeys(columns) | values | lines

@@ -1,0 +1,80 @@
+"""Doing jobs, in a worker of either kind. As a program it answers each line of input with one."""
+
+import json
+import math
+import os
+import signal
+import sys
+import threading
+import warnings
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rydscar.errors import RydscarError, RydscarWarning
+from rydscar.sweeps.jobs import Job, Outcome
+from rydscar.sweeps.quantities import QUANTITIES, columns_of
+from rydscar.version import __version__
+
+
+def answer(text: str) -> str:
+    """The outcome of a job. No error escapes, so that one point cannot end the sweep."""
+    try:
+        return _outcome(Job(**json.loads(text))).text
+    except RydscarError as error:
+        return Outcome(error=str(error)).text
+    except Exception as error:
+        return Outcome(error=f"{type(error).__name__}: {error}").text
+
+
+def answer_on_one_thread(text: str) -> str:
+    """Dask runs as many tasks as a worker has threads, so each may take only one."""
+    import_module("scipy.linalg")  # Only a library that is loaded can be limited.
+    numba.set_num_threads(1)
+    threadpool_limits(1)  # Never lifted: other threads' tasks may still be running.
+    return answer(text)
+
+
+def _outcome(job: Job) -> Outcome:
+    if job.version != __version__:
+        return Outcome(error=f"A worker has rydscar {__version__}. Install {job.version} on it.")
+    if not isinstance(warnings.showwarning, _Listener):
+        warnings.showwarning = _Listener(warnings.showwarning)
+    warnings.simplefilter("always", RydscarWarning)
+    heard = warnings.showwarning.heard = []
+    values = QUANTITIES[job.quantity].measure(job)
+    plain = (None if v is None or not math.isfinite(v) else np.asarray(v).tolist() for v in values)
+    return Outcome(dict(zip(columns_of(job.quantity, job.levels or 0), plain, strict=True)), heard)
+
+
+class _Listener(threading.local):
+    """Collects each thread's warnings apart, which `warnings.catch_warnings` cannot."""
+
+    def __init__(self, show: Any) -> None:
+        self.show = show
+        self.heard: list[str] | None = None
+
+    def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
+        if self.heard is not None and isinstance(message, RydscarWarning):
+            self.heard.append(str(message))
+        else:
+            self.show(message, *details, **more)
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # Whatever a library prints must not pass for an answer.
+    for line in sys.stdin:
+        answers.write(answer(line) + "\n")
+        answers.flush()
+
+
+if __name__ == "__main__":
+    # Ctrl-C reaches the whole group, and the parent then ends its workers itself.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(BrokenPipeError):
+        _serve()
