@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rydscar.errors import InputError
-from rydscar.exact import levels, quench
+from rydscar.exact import costs, levels, quench
 from rydscar.exact.basis import Basis
 from rydscar.exact.spectrum import Spectrum
 from rydscar.exact.state import State, checked_state
@@ -30,6 +30,7 @@ def diagonalize(
     near: float | None = None,
     count: int | None = None,
     vectors: bool = True,
+    method: str | None = None,
     checkpoint: PathLike | None = None,
     engine: str = "local",
 ) -> Spectrum:
@@ -42,6 +43,8 @@ def diagonalize(
         near: The energy around which to find `count` levels.
         count: How many levels to find around `near`.
         vectors: Whether to keep the eigenvectors, which everything but the energies needs.
+        method: For all levels, "dense" or "streamed", which keeps the eigenvectors on disk. By
+            default it is chosen by the memory that is free.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
         engine: "slepc" shares `lowest` or `near` among the ranks of an MPI job.
     """
@@ -51,6 +54,10 @@ def diagonalize(
     require_conserved(checked_hermitian(H, sector.lattice), sector)
     if (near is None) != (count is None) or (lowest is not None and near is not None):
         raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
+    if method is not None and near is None:
+        choice(method, "method", costs.WHOLE_METHODS)
+        if lowest is not None:
+            raise InputError(f"method={method!r} finds all levels. Leave it out with lowest.")
     basis = Basis(sector)
     if choice(engine, "engine", ENGINES) == "slepc":
         from rydscar.exact.distributed.levels import checked_levels
@@ -61,7 +68,7 @@ def diagonalize(
     if near is not None:
         near, count = real_number(near, "near"), whole_number(count, "count", 1)
         return levels.nearest_spectrum(H, basis, near, count, vectors)
-    return levels.whole_spectrum(H, basis, vectors, checkpoint=checkpoint)
+    return levels.whole_spectrum(H, basis, vectors, checkpoint, method)
 
 
 def evolve(

@@ -165,7 +165,7 @@ def test_bad_input(H, options, message):
 
 def test_dense_work_at_40_sites_is_refused_with_its_memory():
     chain = rs.Chain(40)
-    with pytest.raises(rs.TooLargeError, match=r"needs about \d+ TB.*lowest"):
+    with pytest.raises(rs.TooLargeError, match=r"needs about [\d.]+ TB.*lowest"):
         rs.diagonalize(rs.models.pxp(chain), chain.sector(0, +1))
 
 
