@@ -1,5 +1,6 @@
 """The `rydscar` command: finds the subcommands, and turns errors into messages and exit codes."""
 
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pkgutil import iter_modules
@@ -25,11 +26,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except RydscarError as error:
         code = MISTAKE if isinstance(error, InputError | TooLargeError) else FAILURE
-        return ranks.report_failure(f"Error: {error}", code)
+        return _failed(str(error), code)
     except MemoryError:
-        message = "Error: The memory ran out. Use fewer sites, or free some."
-        return ranks.report_failure(message, FAILURE)
+        return _failed("The memory ran out. Use fewer sites, or free some.", FAILURE)
     return 0
+
+
+def _failed(message: str, code: int) -> int:
+    with ranks.failing(code) as where:
+        print(f"Error{where}: {message}", file=sys.stderr, flush=True)
+    return code
 
 
 def _application() -> typer.Typer:

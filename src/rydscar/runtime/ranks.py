@@ -5,6 +5,8 @@ Nothing here starts MPI. Until something else has, this process is the only rank
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any
 
@@ -18,15 +20,17 @@ def is_first() -> bool:
     return world is None or world.rank == 0
 
 
-def report_failure(message: str, code: int) -> int:
-    """Print an error once, and end the other ranks, which would wait for this one for ever."""
+@contextmanager
+def failing(code: int) -> Iterator[str]:
+    """Let one rank report an error, then end the others, which would wait for it for ever.
+
+    Yields words that name the rank, if the error is its own.
+    """
     if not is_first():
         time.sleep(_GRACE)
-        message += f" (on rank {_world().rank})"
-    print(message, file=sys.stderr, flush=True)
+    yield "" if is_first() else f" on rank {_world().rank}"
     if (world := _world()) is not None:
         world.Abort(code)
-    return code
 
 
 def abort_on_uncaught_errors() -> None:

@@ -119,7 +119,7 @@ class _Search:
         return degenerate_mask(self.energies, self.norm)
 
     def _absorb(self, new: np.ndarray) -> float:
-        """Keep a run's accurate vectors. Returns the reach: no missing level is nearer than that."""
+        """Keep a run's accurate vectors. Returns the reach: no missing level is any nearer."""
         new = new - self.vectors @ summed(adjoint_times(self.vectors, new))
         # In a complex H, v and iv come as two vectors.
         weights, mixes = WORLD.bcast(np.linalg.eigh(summed(adjoint_times(new, new))))

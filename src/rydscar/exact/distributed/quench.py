@@ -111,7 +111,7 @@ class _Exponential:
             self.result.copy(vector)
 
     def _solver(self, size: int) -> Any:
-        """SLEPc fills its whole Krylov space, and at least twice, so short steps get a small one."""
+        """SLEPc fills its whole Krylov space at least twice, so short steps get a small one."""
         if size not in self.solvers:
             self.solvers[size] = solver = SLEPc.MFN().create(WORLD)
             solver.setOperator(self.generator)
