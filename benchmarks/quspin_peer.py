@@ -4,6 +4,8 @@ The basis is a `user_basis` with a blockade pre-check, both symmetries as bit op
 estimate of its size. Matrices are real where they can be, and QuSpin's own checks are off.
 """
 
+import warnings
+
 import numba
 import numpy as np
 from quspin.basis import user
@@ -13,6 +15,7 @@ from quspin.tools.evolution import expm_multiply_parallel
 MAX_SITES = 32
 _NO_ARGUMENTS = np.empty(0, np.uint32)
 _FLIP = ord("x")
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @numba.njit(inline="always")
@@ -23,6 +26,13 @@ def _rotated(state: int, length: int) -> int:
 @numba.cfunc(user.pre_check_state_sig_32)
 def _is_blockaded(state: int, length: int, _: object) -> bool:
     return np.int64(state) & _rotated(np.int64(state), np.int64(length)) == 0
+
+
+@numba.cfunc(user.next_state_sig_32)
+def _next_blockaded(state: int, counter: int, length: int, _: object) -> int:
+    """The next number with no two adjacent ones."""
+    others = ~(np.int64(state) >> 1)
+    return np.int64(state) - others & others
 
 
 @numba.cfunc(user.map_sig_32)
@@ -54,49 +64,67 @@ def _act(pointer: object, letter: int, site: int, length: int, _: object) -> int
     return 0
 
 
-def basis(length: int, momentum: int = 0, inversion: int | None = 1) -> user.user_basis:
+def basis(length: int, momentum: int, inversion: int | None, stepping: bool) -> user.user_basis:
+    """With `stepping`, the hook for particle conservation skips most of the 2^L states."""
     if length > MAX_SITES:
         raise ValueError(f"This basis holds states of up to {MAX_SITES} bits, not {length}.")
     blocks = {"translation": (_translate, length, momentum, _NO_ARGUMENTS)}
     if inversion is not None:
         blocks["inversion"] = (_invert, 2, (1 - inversion) // 2, _NO_ARGUMENTS)
+    walk = {
+        "Np": 0,
+        "next_state": _next_blockaded,
+        "next_state_args": _NO_ARGUMENTS,
+        "get_Ns_pcon": lambda *_: round(_GOLDEN_RATIO ** (length + 2) / 5**0.5),
+        "get_s0_pcon": lambda *_: 0,
+    }
     return user.user_basis(
         np.uint32,
         length,
         {"op": _act, "op_args": _NO_ARGUMENTS},
+        pcon_dict=walk if stepping else None,
         allowed_ops=set("xn"),
         pre_check_state=(_is_blockaded, _NO_ARGUMENTS),
         parallel=True,
-        Ns_block_est=int(2 * 1.62**length / length) + 100,
+        Ns_block_est=int(2 * _GOLDEN_RATIO**length / length) + 100,
         **blocks,
     )
 
 
 def pxp(
-    length: int, momentum: int = 0, inversion: int | None = 1, chemical_potential: float = 0
+    length: int,
+    momentum: int = 0,
+    inversion: int | None = 1,
+    chemical_potential: float = 0,
+    *,
+    stepping: bool = False,
 ) -> hamiltonian:
     strengths = {"x": 1.0, "n": chemical_potential}
-    return hamiltonian(
-        [[letter, [[g, j] for j in range(length)]] for letter, g in strengths.items() if g],
-        [],
-        basis=basis(length, momentum, inversion),
-        dtype=np.complex128 if 2 * momentum % length else np.float64,
-        check_herm=False,
-        check_pcon=False,
-        check_symm=False,
-    )
+    # At momentum π QuSpin's phases have an imaginary part of rounding size.
+    with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
+        return hamiltonian(
+            [[letter, [[g, j] for j in range(length)]] for letter, g in strengths.items() if g],
+            [],
+            basis=basis(length, momentum, inversion, stepping),
+            dtype=np.complex128 if 2 * momentum % length else np.float64,
+            check_herm=False,
+            check_pcon=False,
+            check_symm=False,
+        )
 
 
 def half_chain_entropy(space: user.user_basis, vector: np.ndarray) -> float:
     return float(space.ent_entropy(vector, range(space.N // 2), density=False)["Sent_A"])
 
 
-def neel_quench(length: int, times: np.ndarray, *, observe: bool = False) -> np.ndarray:
+def neel_quench(
+    length: int, times: np.ndarray, *, observe: bool = False, stepping: bool = False
+) -> np.ndarray:
     """Rows of the fidelity, and of ⟨Q₀⟩ if observed, at evenly spaced times from 0.
 
     The Néel state is (|+⟩ + |−⟩)/√2, with its two parts in the sectors (0, +1) and (L/2, −1).
     """
-    models = [pxp(length, 0, 1), pxp(length, length // 2, -1)]
+    models = [pxp(length, k, sign, stepping=stepping) for k, sign in ((0, 1), (length // 2, -1))]
     neel = int("10" * (length // 2), 2)  # QuSpin represents an orbit by its largest member.
     vectors = [(model.basis.states == neel).astype(complex) for model in models]
     places = [np.flatnonzero(vector)[0] for vector in vectors]

@@ -38,7 +38,7 @@ def log_overlaps(
     """log₁₀ of the overlaps, on an axis that ends at `reach` or below all but a few stragglers."""
     present = overlaps > ROUNDING
     energies, logs = energies[present], np.log10(overlaps[present])
-    lowest = np.quantile(logs, 0.01, method="lower") if len(logs) else -1
+    lowest = np.quantile(logs, 0.002, method="lower") if len(logs) else -1
     bottom = max(min(lowest, reach), np.log10(ROUNDING)) - 0.5
     ax.set_ylim(bottom, 0.04 * -bottom)
     return style.scatter_by_density(ax, energies[logs > bottom], logs[logs > bottom])

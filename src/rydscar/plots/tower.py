@@ -18,14 +18,17 @@ def draw(tower: ScarTower, ax: Axes | None) -> Axes:
     with style.panels(ax, rows, size=(6.4, 1.2 + 2.7 * rows), sharex=True) as panels:
         main, *below = panels
         cloud = _overlaps(main, tower)
-        main.set_title(style.literal(f"Scars of {tower.initial}"), wrap=True)
+        main.set_title(style.literal(f"Scars of {tower.initial}"), wrap=True, pad=20)
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        main.legend(ncols=2, handletextpad=0.1, **above)
         for panel in below:
             _entropies(panel, tower)
             for letter, lettered in zip("ab", panels, strict=True):
-                lettered.text(0.015, 0.97, f"({letter})", va="top", transform=lettered.transAxes)
+                lettered.text(0.015, 0.95, f"({letter})", va="top", transform=lettered.transAxes)
         panels[-1].set_xlabel("Energy $E$")
         if ax is None:
             style.density_bar(cloud, panels)
+            style.figure_of(main).align_ylabels(panels)
     return main
 
 
@@ -37,16 +40,15 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
         ax.plot(
             tower.forward_energies,
             np.ones(len(tower.forward_energies)),
-            marker=3,  # A tick that hangs from the top edge.
-            markersize=6,
+            marker="|",
+            markersize=10,
             linestyle="none",
             color="black",
             transform=ax.get_xaxis_transform(),
-            label="Forward scattering",
+            label="Forward-scattering levels",
         )
     ax.set_ylabel(overlap_label(tower.initial))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
-    ax.legend(loc="upper right", handletextpad=0.1, borderaxespad=0.7, labelspacing=0.3)
     return cloud
 
 
@@ -59,5 +61,5 @@ def _entropies(ax: Axes, tower: ScarTower) -> None:
 
 
 def _ring(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> None:
-    ax.scatter(x, y, 5, color=style.RED, linewidths=0, zorder=3)
-    ax.scatter(x, y, 42, facecolors="none", edgecolors=style.RED, linewidths=1, zorder=3, **options)
+    ax.scatter(x, y, 17, color=style.RED, linewidths=0, zorder=3)
+    ax.scatter(x, y, 56, facecolors="none", edgecolors=style.RED, linewidths=1, zorder=3, **options)
