@@ -6,7 +6,7 @@ import numpy as np
 
 from rydscar.devices.documents import Node
 from rydscar.devices.program import Program
-from rydscar.devices.schedules import Schedule, pictures
+from rydscar.devices.schedules import Schedule, pictures, succeeded
 from rydscar.devices.shots import Shots, post_selected
 
 PHASE_SIGN = +1  # Braket's local simulator has exp(+iφ)|r⟩⟨g|.
@@ -53,7 +53,7 @@ def _uniform(field: Node) -> Node:
 
 def _shots(root: Node, filling: np.ndarray | None) -> Shots:
     shots = root.listed("measurements")
-    results = [shot["shotResult"] for shot in shots if _succeeded(shot)]
+    results = [shot["shotResult"] for shot in shots if _has_result(shot)]
     before, after = pictures(
         ((result.get("preSequence"), result.get("postSequence")) for result in results),
         None if filling is None else len(filling),
@@ -61,7 +61,7 @@ def _shots(root: Node, filling: np.ndarray | None) -> Shots:
     return post_selected(before, after, filling, len(shots))
 
 
-def _succeeded(shot: Node) -> bool:
+def _has_result(shot: Node) -> bool:
     metadata = shot.get("shotMetadata")
     status = metadata.get("shotStatus") if metadata else None
-    return bool(shot.get("shotResult")) and (not status or str(status.value).lower() == "success")
+    return bool(shot.get("shotResult")) and succeeded(status)

@@ -72,7 +72,7 @@ def linear(weights: np.ndarray, series: Series, phase: Series | None = None) -> 
 
 
 def spline(weights: np.ndarray, series: Series) -> Control:
-    """A cubic spline through dense samples. It counts as rough only around their jumps and kinks."""
+    """A cubic spline through dense samples, which is rough only around their jumps and kinks."""
     curve = CubicSpline(*series)
     bends = np.abs(np.diff(curve.c[0])) * np.diff(series.times)[1:] ** 3
     rough = bends > 1e-6 * np.abs(series.values).max()

@@ -28,8 +28,10 @@ _UNITS |= {
 }
 _FILLERS = {"pos", "position", "positions", "coord", "coordinate", "atom", "site", "in", "mu"}
 _OCCUPANCY = {"filling", "filled", "occupied", "occupancy"}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
-_COMMENT = re.compile(r"#.*|^\s*(%|//|\"?sep=).*")
+# A spreadsheet's #N/A or #REF! is a broken cell, not a remark.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^\s*(%|//|\"?sep=).*")
 _INVISIBLE = str.maketrans("−–‐", "---", "\u200b\u200e\u200f\ufeff")
 
 
@@ -63,6 +65,10 @@ def _positions(text: str) -> np.ndarray:
         raise _Fault(1, "the file holds no positions. Give a row such as '0, 5.5' for each atom.")
     start = next((i for i, row in enumerate(rows[:-1]) if _is_header(row)), None)
     columns, rows = _unnamed(rows) if start is None else _named(rows[start], rows[start + 1 :])
+    if summary := _SUMMARIES.intersection(_words(" ".join(rows[-1].cells))):
+        raise _Fault(
+            rows[-1].line, f"this row looks like a {summary.pop()}, not an atom. Remove it."
+        )
     points = _numbers(rows, list(columns), delimiter)
     points *= [_MICROMETRES[unit or "um"] for unit in columns.values()]
     if start is None:
@@ -213,6 +219,9 @@ def _is_title(row: Row, usual: tuple[bool, ...]) -> bool:
         return not all(re.match(r"(?i)[+-]?(\d|nan$|inf$)", cell) for cell in row.cells[:2]) or (
             len(row.cells) == 1 < len(usual) and " " in row.cells[0]
         )
+    words = [cell for cell, is_number in zip(row.cells, pattern, strict=True) if not is_number]
+    if len(pattern) == len(usual) and re.search(r"[\d#]", "".join(words)):
+        return False
     prose = re.search(r"(?i)\b(?!(nan|inf|null|none)\b)[^\W\d_]{3}", " ".join(row.cells))
     return bool(prose) and pattern != usual and (all(usual) or len(pattern) != len(usual))
 

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -97,9 +97,19 @@ def _sampled(root: Node) -> tuple[Any, Any]:
             sequence = Sequence.from_abstract_repr(json.dumps(root.value))
             return sequence, sample(sequence)
     except Exception as error:  # Pulser and its schema validators raise many kinds.
-        reason = str(getattr(error, "message", error)).strip().partition("\n")[0]
-        where = getattr(error, "json_path", "")
-        raise root.fault(f"Pulser refuses this sequence: {reason:.300} {where}".strip()) from error
+        raise root.fault(f"Pulser refuses this sequence: {_reason(error)}") from error
+
+
+def _reason(error: Any) -> str:
+    """Pulser's complaint. Of a schema's alternatives, the one with the fewest faults was meant."""
+    while faults := getattr(error, "context", None):
+        counts = Counter(fault.relative_schema_path[0] for fault in faults)
+        error = min(faults, key=lambda fault: counts[fault.relative_schema_path[0]])
+    text = str(getattr(error, "message", error)).strip().partition("\n")[0]
+    text = text if len(text) <= 300 else f"{text[:100]} ... {text[-150:]}"
+    place = getattr(error, "json_path", "").lstrip("$.")
+    cause = f" {error.__cause__!s:.200}" if error.__cause__ else ""
+    return f"{text}{place and ', at '}{place}{cause}"
 
 
 def _fields(samples: Any, names: list[Any]) -> tuple[tuple[Control, ...], tuple[Control, ...]]:

@@ -7,7 +7,7 @@ import numpy as np
 from rydscar.devices import braket
 from rydscar.devices.documents import Node
 from rydscar.devices.program import Program
-from rydscar.devices.schedules import Schedule, pictures
+from rydscar.devices.schedules import Schedule, pictures, succeeded
 from rydscar.devices.shots import Shots, post_selected
 
 MAX_TASKS = 10_000
@@ -50,7 +50,7 @@ def _batch_task(entry: Node) -> Program | Shots:
     task = pair[1][kind]
     outcome = task.get("task_result_ir")
     shots = outcome.listed("shot_outputs") if outcome else []
-    done = (shot for shot in shots if shot.entries().get("shot_status", "Completed") == "Completed")
+    done = (shot for shot in shots if succeeded(shot.get("shot_status")))
     pairs = ((shot.get("pre_sequence"), shot.get("post_sequence")) for shot in done)
     if task.get("emulator_ir"):  # Bloqade's own emulator saves its private form of the program.
         return post_selected(*pictures(pairs, None), None, len(shots))

@@ -1,5 +1,6 @@
 """The parts that Braket's and QuEra's formats share. Both are written in SI units."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -104,6 +105,12 @@ def _positions(node: Node) -> np.ndarray:
     if pair := coincident(points):
         raise sites[pair[1]].fault(f"this site is at the same place as site {pair[0]}. Remove one.")
     return points
+
+
+def succeeded(status: Node | None) -> bool:
+    """Whether a shot is whole. One that has no status counts if it has its pictures."""
+    word = unicodedata.normalize("NFKC", str(status.value if status else ""))
+    return word.strip(" .").lower() in ("", "success", "completed")
 
 
 def pictures(

@@ -133,7 +133,7 @@ def simulate(program: Program, times: Any, radius: float | None, tolerance: floa
     from rydscar.devices import spaces, splitting
 
     asked = _checked_times(program, times)
-    if not MIN_TOLERANCE <= real_number(tolerance, "tolerance") <= 0.01:
+    if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:
         raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
     if radius is not None and real_number(radius, "blockade_radius") < 0:
         raise InputError(f"blockade_radius must be 0 or more, not {radius}.")

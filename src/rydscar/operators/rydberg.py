@@ -97,10 +97,10 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
     if c6 == 0:
         return Operator()
     first, second, distances = _open_pairs(lattice, reach * (1 + 1e-9))
-    if len(distances) and spacing * distances.min() < 1e-3:
+    if 0 < (extent := spacing * np.ptp(np.asarray(lattice.positions), axis=0).max()) < 0.01:
         raise InputError(
-            f"Atoms {first[distances.argmin()]} and {second[distances.argmin()]} are "
-            f"{spacing * distances.min():g} µm apart, which looks like metres. Give µm."
+            f"The atoms span {extent:g} µm, which looks like metres. Give positions and spacing "
+            "in µm."
         )
     strengths = c6 / (spacing * distances) ** 6
     return Operator(
@@ -122,8 +122,8 @@ def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray,
     if (count := n * reach if lattice._infinite else n * (n - 1) / 2) > MAX_TERMS:
         raise InputError(f"There are {count:,.0f} pairs, and the limit is {MAX_TERMS:,}.")
     if isinstance(lattice, Chain) and lattice._infinite:
-        first, steps = np.meshgrid(np.arange(n), np.arange(lattice.blockade + 1, int(reach) + 1))
-        return first.ravel(), (first + steps).ravel(), steps.ravel().astype(float)
+        sites, steps = np.meshgrid(np.arange(n), np.arange(lattice.blockade + 1, int(reach) + 1))
+        return sites.ravel(), (sites + steps).ravel(), steps.ravel().astype(float)
     first, second = np.triu_indices(n, 1)
     distances = _shortest(points[second] - points[first], _periods(lattice))
     keep = ~np.isin(first * n + second, [i * n + j for i, j in lattice.blockaded_pairs])

@@ -77,7 +77,7 @@ def _simulated(ax: Axes, x: np.ndarray, densities: np.ndarray) -> None:
 
 def _measured(ax: Axes, x: np.ndarray, densities: np.ndarray, errors: np.ndarray) -> None:
     look = {"fmt": "o", "color": style.RED, "markersize": 3, "capsize": 2, "elinewidth": 1}
-    ax.errorbar(x, densities, errors, label="Measured, ± one standard error", **look)  # type: ignore[arg-type]
+    ax.errorbar(x, densities, errors, label="Measured ± 1σ", **look)  # type: ignore[arg-type]
 
 
 def _label_sites(ax: Axes) -> None:

@@ -1,5 +1,7 @@
 """`rydscar run`."""
 
+import hashlib
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,6 +44,9 @@ def command(
     from rydscar.devices.shots import bit_strings
     from rydscar.runtime import progress
 
+    # The name made from the flags holds the file's whole path, which nobody wants to read.
+    digest = hashlib.sha256(output.stem.encode()).hexdigest()[:6]
+    output = replace(output, stem=f"run-{re.sub(r'[^A-Za-z0-9_-]', '', file.stem):.50}-{digest}")
     programs = _chosen(rs.load_program(file, c6=c6, flip_phase=flip_phase), measured, program)
     runs, samples = [], []
     for number, each in enumerate(progress.track(programs, "Programs"), program or 0):

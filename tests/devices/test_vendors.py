@@ -1,0 +1,205 @@
+"""The same programs through the vendors' own local simulators."""
+
+import json
+
+import numpy as np
+import oracle
+import pytest
+import vendor_files as files
+from vendor_files import EXAMPLE, RAMSEY
+
+import rydscar as rs
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+
+@pytest.fixture
+def braket_simulator(monkeypatch):
+    """Runs a document, and returns the result with the probabilities that it was drawn from."""
+    module = pytest.importorskip("braket.analog_hamiltonian_simulator.rydberg.rydberg_simulator")
+    from braket.ir.ahs.program_v1 import Program
+
+    states, draw = [], module.sample_state
+    monkeypatch.setattr(module, "sample_state", lambda s, n: states.append(s) or draw(s, n))
+
+    def run(document, **options):
+        program = Program.parse_raw(json.dumps(document))
+        return module.RydbergAtomSimulator().run(program, **options), np.abs(states[-1]) ** 2
+
+    return run
+
+
+@pytest.fixture
+def pulser():
+    return pytest.importorskip("pulser")
+
+
+def simulated(path, **options):
+    (program,) = rs.load_program(path, **options)
+    return program.simulate()
+
+
+def test_braket_with_phase_local_detuning_and_an_empty_site(braket_simulator, tmp_path):
+    ours = files.probabilities(simulated(files.write(tmp_path, files.braket())))
+    coarse, fine = (braket_simulator(files.braket(), steps=n)[1] for n in (401, 801))
+    # Braket holds H still over each step, so its error is of first order and can be removed.
+    assert ours == pytest.approx(fine, abs=5e-3)
+    assert ours == pytest.approx(2 * fine - coarse, abs=1e-4)
+
+
+def test_the_ramsey_fringe_has_the_sign_of_braket(braket_simulator, tmp_path):
+    path = files.write(tmp_path, files.braket(RAMSEY))
+    theirs = braket_simulator(files.braket(RAMSEY), steps=301)[1][1]
+    assert simulated(path).densities[-1, 0] == pytest.approx(theirs, abs=1e-3)
+    assert theirs == pytest.approx(1, abs=1e-3)
+    assert simulated(path, flip_phase=True).densities[-1, 0] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_result_written_by_braket(braket_simulator, tmp_path):
+    result, chances = braket_simulator(files.braket(), steps=200, shots=4000)
+    (shots,) = rs.load_shots(files.write(tmp_path, json.loads(result.json())))
+    assert (shots.count, list(shots.sites)) == (4000, [0, 2, 3, 4])
+    assert shots.densities == pytest.approx(chances @ oracle.occupations(4), abs=0.05)
+
+
+def test_the_braket_sample(braket_simulator):
+    path = files.sample("braket_program_4_atoms.json")
+    theirs = braket_simulator(json.loads(path.read_text()))[1]
+    assert files.probabilities(simulated(path)) == pytest.approx(theirs, abs=1e-3)
+
+
+def test_quera_tasks_have_the_other_sign(tmp_path):
+    assert simulated(files.write(tmp_path, files.quera(RAMSEY))).densities[-1, 0] < 1e-6
+    ours = files.probabilities(simulated(files.write(tmp_path, files.quera())))
+    assert ours == pytest.approx(files.naive_probabilities(EXAMPLE, -1), abs=1e-6)
+
+
+def test_the_ramsey_fringe_has_the_sign_of_bloqade(tmp_path):
+    analog = pytest.importorskip("bloqade.analog", reason="bloqade-analog is not installed")
+
+    def waveform(key):
+        times, values = RAMSEY[key]
+        lengths, values = np.diff(times).round(9).tolist(), list(map(float, values))
+        if key == "phase":
+            return analog.piecewise_constant(lengths, values[:-1])
+        return analog.piecewise_linear(lengths, values)
+
+    builder = (
+        analog.start.add_position((0, 0))
+        .rydberg.rabi.amplitude.uniform.apply(waveform("rabi"))
+        .phase.uniform.apply(waveform("phase"))
+        .detuning.uniform.apply(waveform("detuning"))
+    )
+    (state,) = builder.bloqade.python().hamiltonian()[0].evolve(times=[0.6])
+    ours = simulated(files.write(tmp_path, files.quera(RAMSEY))).densities[-1, 0]
+    assert ours == pytest.approx(abs(state.data[1]) ** 2, abs=1e-4)
+
+
+def started(pulser, device=None, points=((0, 0), (7, 0), (3, 7.5))):
+    register = pulser.Register.from_coordinates(points, prefix="q")
+    sequence = pulser.Sequence(register, device or pulser.MockDevice)
+    sequence.declare_channel("all", "rydberg_global")
+    return sequence
+
+
+def interpolated(pulser):
+    """With a varying phase, a detuning map, and a layout that has empty traps."""
+    layout = pulser.register.RegisterLayout([(0, 0), (3, 7.5), (7, 0), (12, 6), (20, 0), (20, 9)])
+    register = layout.define_register(0, 2, 3, qubit_ids=["c", "a", "b"])
+    sequence = pulser.Sequence(register, pulser.MockDevice)
+    sequence.declare_channel("all", "rydberg_global")
+    sequence.config_detuning_map(register.define_detuning_map({"c": 1, "b": 0.3}), "dmm_0")
+    rabi = pulser.InterpolatedWaveform(400, [0, 11, 4, 9, 0])
+    sequence.add(pulser.Pulse(rabi, pulser.InterpolatedWaveform(400, [-9, 2, 8]), 0.3), "all")
+    sequence.add(pulser.Pulse.ConstantDetuning(pulser.BlackmanWaveform(200, 2), 4, 1.9), "all")
+    sequence.add_dmm_detuning(pulser.RampWaveform(500, -8, -1), "dmm_0", protocol="no-delay")
+    return sequence
+
+
+def addressed(pulser):
+    sequence = started(pulser, pulser.DigitalAnalogDevice)
+    sequence.declare_channel("one", "rydberg_local", initial_target="q1")
+    sequence.add(pulser.Pulse.ConstantPulse(120, 10, 3, 0.5), "one")
+    sequence.target("q2", "one")
+    sequence.phase_shift(0.8, "q2", basis="ground-rydberg")
+    sequence.add(pulser.Pulse.ConstantPulse(100, 8, -5, 0), "one")
+    sequence.phase_shift(0.8, "q0", "q1", basis="ground-rydberg")
+    sequence.add(pulser.Pulse.ConstantPulse(200, 7, 2, 2), "all")
+    sequence.measure()
+    return sequence
+
+
+def masked(pulser):
+    sequence = started(pulser)
+    sequence.config_slm_mask(["q1"])
+    for phase in (0, 1):
+        sequence.add(pulser.Pulse.ConstantPulse(200, 6, 2, phase), "all")
+    return sequence
+
+
+def square_pulses(pulser):
+    """On a device with another Rydberg level, and so another C₆."""
+    sequence = started(pulser, pulser.AnalogDevice)
+    sequence.enable_eom_mode("all", amp_on=8, detuning_on=1)
+    sequence.add_eom_pulse("all", 160, 0)
+    sequence.add_eom_pulse("all", 120, 1.2)
+    sequence.disable_eom_mode("all")
+    return sequence
+
+
+def ramsey(pulser):
+    sequence = started(pulser, points=[(0, 0)])
+    for rabi, detuning, phase in ((5 * np.pi, 0, 0), (0, 5 * np.pi, 0), (5 * np.pi, 0, np.pi / 2)):
+        sequence.add(pulser.Pulse.ConstantPulse(100, rabi, detuning, phase), "all")
+    return sequence
+
+
+@pytest.mark.parametrize("build", [interpolated, addressed, masked, square_pulses, ramsey])
+def test_pulser_simulation_agrees(pulser, tmp_path, build):
+    emulator = pytest.importorskip("pulser_simulation").QutipEmulator
+    sequence = build(pulser)
+    run = emulator.from_sequence(sequence).run(atol=1e-11, rtol=1e-9, max_step=5e-4)
+    theirs = np.abs(run.get_final_state().full().ravel()[::-1]) ** 2  # Pulser lists r before g.
+    ours = simulated(files.write(tmp_path, json.loads(sequence.to_abstract_repr())))
+    assert files.probabilities(ours) == pytest.approx(theirs, abs=2e-6)
+
+
+def test_the_ramsey_fringe_of_pulser_is_that_of_braket(pulser, tmp_path):
+    path = files.write(tmp_path, {"sequence": ramsey(pulser).to_abstract_repr()})
+    assert simulated(path).densities[-1, 0] > 0.999
+    assert simulated(path, flip_phase=True).densities[-1, 0] < 0.001
+
+
+@pytest.mark.parametrize(("channel", "basis"), [("raman_global", "digital"), ("mw_global", "XY")])
+def test_another_basis_is_refused(pulser, tmp_path, channel, basis):
+    sequence = pulser.Sequence(pulser.Register.square(2, 6, prefix="q"), pulser.MockDevice)
+    sequence.declare_channel("all", channel)
+    sequence.add(pulser.Pulse.ConstantPulse(100, 1, 0, 0), "all")
+    with pytest.raises(rs.FileError, match=f"basis '{basis}'"):
+        rs.load_program(files.write(tmp_path, json.loads(sequence.to_abstract_repr())))
+
+
+def test_unbound_variables_are_refused(pulser, tmp_path):
+    sequence = started(pulser)
+    sequence.add(pulser.Pulse.ConstantPulse(100, sequence.declare_variable("omega"), 0, 0), "all")
+    with pytest.raises(rs.FileError, match="omega are unbound"):
+        rs.load_program(files.write(tmp_path, json.loads(sequence.to_abstract_repr())))
+    built = sequence.build(omega=2).to_abstract_repr()
+    assert rs.load_program(files.write(tmp_path, json.loads(built)))[0].duration == 0.1
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda d: d["operations"][-1]["amplitude"].update(duration=10**12), "limit"),
+        (lambda d: d["operations"][0].update(op="teleport"), r"Pulser refuses.*operations\[0\]"),
+        (lambda d: d["register"][1].update(d["register"][0], name="z"), r"register\[1\].*same"),
+        (lambda d: d.update(register=[{"name": "q", "x": 5e-6, "y": 0}]), "metres"),
+        (lambda d: d.update(register=[{"qid": "q0"}]), "mappable"),
+        (lambda d: d.update(operations=[]), "no pulses"),
+    ],
+)
+def test_faulty_sequences(pulser, tmp_path, change, words):
+    change(document := json.loads(masked(pulser).to_abstract_repr()))
+    with pytest.raises(rs.FileError, match=words):
+        rs.load_program(files.write(tmp_path, document))

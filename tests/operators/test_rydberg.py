@@ -1,0 +1,82 @@
+"""The van der Waals Hamiltonian, against exact formulas and its limit, PXP."""
+
+import numpy as np
+import pytest
+
+import rydscar as rs
+
+TIMES = np.linspace(0, 1, 21)
+
+
+def densities(lattice, *fields, **options):
+    hamiltonian = rs.models.rydberg(lattice, *fields, **options)
+    return rs.evolve(hamiltonian, lattice.state("vacuum"), TIMES).densities
+
+
+def test_every_term():
+    atoms = rs.Lattice.from_positions([(0, 0), (3, 4), (9, 4)], 5)
+    up = sum(rabi / 2 * np.exp(0.7j) * rs.Plus(j) for j, rabi in enumerate([1, 2, 3]))
+    tails = 5.42e6 * (rs.Q(1) * rs.Q(2) / 6**6 + rs.Q(0) * rs.Q(2) / 97**3)
+    expected = up + up.adjoint() - 4 * atoms.sum("Q") + tails
+    assert rs.models.rydberg(atoms, [1, 2, 3], 4, phase=0.7) == expected
+    moving = rs.models.rydberg(atoms, [1, 2, 3], lambda t: 2 * t, phase=lambda t: 0.35 * t)
+    assert moving.at(2) == expected
+
+
+@pytest.mark.parametrize("detuning", [0, 5])
+def test_one_atom(detuning):
+    rate = np.hypot(9, detuning)
+    expected = (9 / rate * np.sin(rate * TIMES / 2)) ** 2
+    assert densities(rs.Lattice.from_positions([0], 0), 9, detuning)[:, 0] == pytest.approx(
+        expected
+    )
+
+
+def test_one_atom_follows_the_area_of_a_pulse():
+    found = densities(rs.Lattice.from_positions([0], 0), lambda t: 20 * t, phase=1)
+    assert found[:, 0] == pytest.approx(np.sin(5 * TIMES**2) ** 2, abs=1e-6)
+
+
+@pytest.mark.parametrize(("radius", "error"), [(4, 1e-9), (0, 2e-3)])
+def test_a_blockaded_pair_is_faster_by_root_two(radius, error):
+    found = densities(rs.Lattice.from_positions([0, 3], radius), 9).sum(axis=1)
+    assert found == pytest.approx(np.sin(2**0.5 * 9 * TIMES / 2) ** 2, abs=error)
+
+
+def test_pxp_is_the_limit_of_strong_neighbours():
+    def quench(hamiltonian, lattice):
+        return rs.evolve(hamiltonian, lattice.state("Z2"), 5 * TIMES).densities
+
+    full, blockaded = rs.Chain(7, "open", blockade=0), rs.Chain(7, "open")
+    pxp = quench(rs.models.pxp(blockaded), blockaded)
+    errors = [
+        np.abs(quench(rs.models.rydberg(full, 2, 0, c6, cutoff=1), full) - pxp).max()
+        for c6 in (20, 200, 2000)
+    ]
+    assert errors[0] > 8 * errors[1] > 64 * errors[2]
+    assert errors[2] < 2e-3
+
+
+def test_distances_go_the_shortest_way_round():
+    ring = rs.Chain(5)
+    assert rs.models.rydberg(ring, 2, 0, 64) == ring.sum("X") + ring.sum("QIQ")
+    for torus in (rs.Square(4, 3), rs.Honeycomb(3, 2), rs.Honeycomb(1, 6)):
+        hamiltonian = rs.models.rydberg(torus, 2, spacing=6)
+        parts = [hamiltonian.matrix(sector).diagonal().sum() for sector in torus.sectors()]
+        assert sum(parts) == pytest.approx(hamiltonian.matrix(torus.sector()).diagonal().sum())
+
+
+@pytest.mark.parametrize(
+    ("lattice", "rabi", "words"),
+    [
+        (rs.Lattice(2, []), 1, "positions"),
+        (rs.Lattice.from_positions([0, 5e-6], 0), 1, "metres"),
+        (rs.Lattice.from_positions([0, 5e-6], 7), 1, "metres"),
+        (rs.Chain(4), [1, 2], "rabi has 2 numbers"),
+        (rs.Chain(4), np.nan, "rabi"),
+        (rs.Chain(2, "infinite"), 1, "cutoff"),
+    ],
+)
+def test_mistakes(lattice, rabi, words):
+    with pytest.raises(rs.InputError, match=words):
+        rs.models.rydberg(lattice, rabi)
