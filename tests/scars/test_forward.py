@@ -3,6 +3,7 @@ import json
 import numpy as np
 import oracle
 import pytest
+from scipy.linalg import eigvalsh_tridiagonal
 
 import rydscar as rs
 
@@ -102,6 +103,8 @@ def test_thousands_of_sites_follow_the_published_limit():
     close(ladder.energies[1501], 1.305752648514 + 0.27469 / 3000, 1e-7)
     assert not ladder.errors[:2].any()
     assert ladder.errors[2:].all()
+    lowest = eigvalsh_tridiagonal(ladder.alphas, ladder.betas, select="i", select_range=(0, 99))
+    close(ladder.energies[:100], lowest, 1e-12)
 
 
 @pytest.mark.parametrize("state", ["Z2", "Z2'"])
@@ -206,6 +209,13 @@ def test_overlaps_with_exact_eigenstates():
     assert ladder.overlaps(spectrum)[0, 0] > 0.99
 
 
+def test_matrix_product_states_give_the_same_ladder():
+    tensors, closed = (pxp_ladder(10, "open", method=m) for m in (rs.MPS(cutoff=0), None))
+    assert tensors.settings["method"] == "mps"
+    close(tensors.energies, closed.energies, 1e-8)
+    close(tensors.entropy(6), closed.entropy(6), 1e-6)
+
+
 def test_commutator_identity_gives_the_step_errors():
     naive, ladder = NaiveLadder(PXP, RING.state("Z2")), pxp_ladder(12, method="exact")
     commutator = naive.up @ naive.down - naive.down @ naive.up
@@ -239,6 +249,13 @@ def test_misprint_ground_state_entropy_is_lower_than_in_the_inset_and_falls():
     before, after = (pxp_ladder(length).entropy(0) for length in (24, 26))
     close(after, 0.3341, 5e-5)
     assert after < before
+
+
+def test_misprint_fig_1_has_six_sites_not_eight():
+    """The figure is drawn with Hamming distances 0 to 6."""
+    for length, columns in ((6, 7), (8, 9)):
+        chain = rs.Chain(length)
+        assert len(set(rs.hilbert_graph(chain.sum("PXP"), chain.state("Z2")).distances)) == columns
 
 
 @pytest.mark.parametrize("name", ["complex", "hopping alone", "plain"])

@@ -18,8 +18,8 @@ def draw(orbit: VariationalOrbit, ax: Axes | None) -> Axes:
 
 def _flow_diagram(ax: Axes, period: float) -> None:
     grid = np.linspace(-0.995, 0.995, 200)  # The flow is singular on the border.
-    velocity = flow(np.pi * np.array(np.meshgrid(grid, grid)))
-    ax.streamplot(grid, grid, *velocity, color=style.GREY, linewidth=0.6, arrowsize=0.8)
+    u, v = flow(np.pi * np.array(np.meshgrid(grid, grid)))
+    ax.streamplot(grid, grid, u, v, color=style.GREY, linewidth=0.6, arrowsize=0.8)
     there = orbit_angles(np.linspace(0, period / 2, 200, endpoint=False)).T / np.pi
     for even, odd in (there, there[::-1]):
         ax.plot(even, odd, color=style.RED, linewidth=2.2, zorder=3)

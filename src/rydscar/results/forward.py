@@ -11,6 +11,9 @@ from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
 
+# QR iteration gathers rounding as it goes: 1e-10 at 10,000 levels, and 1e-12 up to this many.
+_POLISHED_ABOVE = 500
+
 
 @result
 class ForwardScattering(Result):
@@ -99,5 +102,20 @@ def ladder_energies(
     if jumps or not len(betas):
         return eigvalsh(ladder_matrix(alphas, betas, jumps))
     energies = eigvalsh_tridiagonal(alphas, betas, lapack_driver="sterf")
+    if len(energies) > _POLISHED_ABOVE:
+        energies = _polished(energies, alphas, betas)
     # Without a diagonal the levels come in exact pairs ±E, and a middle one is exactly 0.
     return energies if alphas.any() else (energies - energies[::-1]) / 2
+
+
+def _polished(energies: np.ndarray, alphas: np.ndarray, betas: np.ndarray) -> np.ndarray:
+    """One Newton step on det(E − H), which is the product of the pivots of E − H."""
+    pivots, (slopes, total) = np.ones_like(energies), np.zeros((2, len(energies)))
+    with np.errstate(all="ignore"):  # A pivot may vanish. That level then stays as it is.
+        for alpha, square in zip(alphas, np.append(0, betas**2), strict=True):
+            fill = square / pivots
+            pivots = energies - alpha - fill
+            slopes = (1 + fill * slopes) / pivots
+            total += slopes
+        steps = 1 / total
+    return np.where(np.abs(steps) < 1e-12 * np.abs(energies).max(), energies - steps, energies)

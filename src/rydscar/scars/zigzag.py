@@ -56,8 +56,8 @@ def exact_counts(length: int, periodic: bool) -> list[int]:
     # Cut the ring at any of its L − j unflipped sites: at a link, or at a node.
     cuts = prefixes[-1].copy()
     cuts[: len(prefixes[-2])] += prefixes[-2]
-    counts = [length // 2 * cut // (length - j) for j, cut in enumerate(cuts)]
-    return [*counts, (length // 2 * zigzag[length - 1]) ** 2]
+    rings = [length // 2 * cut // (length - j) for j, cut in enumerate(cuts)]
+    return [*rings, (length // 2 * zigzag[length - 1]) ** 2]
 
 
 def betas_and_errors(bits: str, periodic: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ def command(
         int | None, flag("N", "The largest bond dimension: 256 by default. Implies mps.")
     ] = None,
     graph: Annotated[
-        bool, Option("--graph", help="Draw the Hilbert-space graph too, on up to 20 sites.")
+        bool, Option("--graph", help="Draw the Hilbert-space graph too: small systems only.")
     ] = False,
 ) -> None:
     """Approximate the scars of a product state by forward scattering."""
