@@ -62,6 +62,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.lattices.product_state import ProductState as ProductState
     from rydscar.lattices.sector import Sector as Sector
     from rydscar.loading import load as load
+    from rydscar.mps.ground import ground_state as ground_state
     from rydscar.mps.method import MPS as MPS
     from rydscar.operators.algebra import (
         Minus as Minus,

@@ -48,7 +48,7 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
             label="Forward-scattering levels",
         )
     ax.set_ylabel(overlap_label(tower.initial))
-    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5], min_n_ticks=1))
+    ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
     return cloud
 
 
