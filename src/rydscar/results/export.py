@@ -54,7 +54,8 @@ def as_json(value: Any) -> Any:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
-        return f"{value + 0.0:.6f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+        number = float(value) + 0.0  # No negative zero.
+        return f"{number:.6f}" if number == 0 or 1e-3 <= abs(number) < 1e6 else f"{number:.3e}"
     if isinstance(value, complex):
         return f"{value:.6g}"
     return "-" if value is None else str(value)
