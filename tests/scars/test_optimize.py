@@ -60,7 +60,7 @@ def test_the_su2_tower_is_evenly_spaced():
     tower = rs.scar_tower(rs.models.su2(chain), chain.state("Z2"))
     plain = rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"))
     assert len(tower.energies) == 15
-    assert np.diff(tower.energies) == pytest.approx(2 * np.pi / 4.859028, rel=0.02)
+    assert np.diff(tower.energies) == pytest.approx(2 * np.pi / 4.859028, rel=1e-3)
     assert np.ptp(np.diff(tower.energies)) < np.ptp(np.diff(plain.energies)) / 10
     assert tower.overlaps.sum() > 0.9999
 
@@ -130,6 +130,8 @@ def test_freezing_is_not_convergence():
     lowest = rs.evolve(best.hamiltonian, chain.state("Z2"), np.linspace(0, best.period, 400))
     assert lowest.fidelity.min() < 0.501
     assert best.fidelity > best.history[0]
+    assert not best.converged
+    assert "freeze" in repr(best)
 
 
 def test_running_out_of_iterations_is_reported():

@@ -107,6 +107,7 @@ def test_orbits_are_those_of_the_hamiltonian(added, step, mirrored):
 def test_a_bare_graph_has_the_orbits_of_its_automorphisms():
     ring = rs.Chain(10)
     assert pxp_search(rs.Lattice(10, ring.blockaded_pairs)).states == pxp_search(ring).states
+    assert len(pxp_search(rs.Square(4, 4)).states) == 21  # Independent sets of the 4-cube.
     assert len(pxp_search(rs.Lattice(4, [])).states) == 5
     assert len(pxp_search(rs.Lattice(8, [])).states) == 256  # 8! symmetries are not listed.
 

@@ -17,6 +17,7 @@ _STRIDE = 0.03
 _WINDOW = 1.5
 _NO_REVIVAL = 1e3
 _NUDGE = 1e-5
+_MAX_MISSES = 25
 
 
 class Point(NamedTuple):
@@ -39,6 +40,8 @@ class Ascent:
     decayed_below: float
     work: Task
     path: list[Point] = field(default_factory=list)
+    misses: int = 0
+    """The trial points that had no revival."""
 
     def climb(self, start: np.ndarray, period: float, tolerance: float, steps: int) -> str | None:
         """Fill `path`. Returns why its end is not a local maximum, or None if it is one."""
@@ -49,14 +52,19 @@ class Ascent:
             level = self.steepness() <= tolerance
             if level and (higher := self._beyond_saddle()) is None:
                 return None
+            if self.misses >= _MAX_MISSES:
+                return (
+                    "the revival improves only as the state freezes (its fidelity stays above "
+                    f"{self.decayed_below:g}) or a coupling runs away"
+                )
             if len(self.path) > steps:
                 return f"it reached max_iterations={steps}"
             if level and higher is not None:
                 self.path.append(higher)
             elif len(self.path) == before:
                 return (
-                    "no step improves the revival. The state may be about to freeze, an earlier "
-                    "peak to take over or a coupling to run away; or the tolerance is too small"
+                    "no step improves the revival. The state may be about to freeze, or an earlier "
+                    "peak to take over, or the tolerance may be below rounding"
                 )
 
     def steepness(self) -> float:
@@ -73,12 +81,15 @@ class Ascent:
 
         def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
             if not (point := point_at(x)).fidelity:
+                self.misses += 1
                 return _NO_REVIVAL, np.zeros(len(x))
             return -np.log(point.fidelity), -_STRIDE * self._slope(point)
 
         def record(x: np.ndarray) -> None:
             if (point := point_at(x)).fidelity > self.path[-1].fidelity - 1e-13:
                 self.path.append(point)
+            if self.misses >= _MAX_MISSES:
+                raise StopIteration
 
         start = self.path[-1].couplings / scale
         seen[start.tobytes()] = self.path[-1]

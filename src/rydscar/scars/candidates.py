@@ -23,7 +23,7 @@ MAX_AUTOMORPHISMS = 1000
 
 def symmetric_sector(hamiltonian: Operator, lattice: Lattice) -> Sector:
     """The sector with one state for each orbit of the permutations that commute with H."""
-    permutations = _automorphisms(lattice) if lattice.positions is None else []
+    permutations = [] if isinstance(lattice, Chain) else _automorphisms(lattice)
     permutations = permutations or lattice._space_group.elements
     return _fixed_by(lattice, filter(symmetry_test([hamiltonian], lattice), permutations))
 
@@ -83,7 +83,10 @@ def _fixed_by(lattice: Lattice, permutations: Iterable[Permutation]) -> Sector:
 
 
 def _automorphisms(lattice: Lattice) -> list[Permutation]:
-    """The symmetries of the bare blockade graph; none if there are too many to list."""
+    """The symmetries of the blockade graph; none if there are too many to list.
+
+    They can outnumber those of the geometry: the 4 × 4 torus is a hypercube.
+    """
     neighbours, sites = lattice._neighbours, range(lattice.n_sites)
     maps: list[dict[int, int]] = [{}]
     placed = 0

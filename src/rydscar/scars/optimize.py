@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.errors import ConvergenceError, InputError
-from rydscar.exact.basis import MAX_SITES, require_listable
+from rydscar.errors import ConvergenceError, InputError, TooLargeError
+from rydscar.exact.basis import MAX_SITES
 from rydscar.exact.state import State, checked_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
@@ -106,7 +106,9 @@ def optimize_revival(
     if lattice._infinite:
         raise InputError(f"Optimising needs a finite lattice, not {lattice}. Use a ring.")
     if lattice.n_sites > MAX_SITES:
-        require_listable(lattice.sector())
+        raise TooLargeError(
+            f"Optimising takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
+        )
     checked_hermitian(hamiltonian, lattice)
     names, operators = _checked_terms(terms, lattice)
     start = np.zeros(len(names)) if start is None else real_array(start, "start")
