@@ -1,0 +1,77 @@
+"""`rydscar thermal`."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import rydscar as rs
+from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
+
+
+def command(
+    model: Model,
+    symmetry: Symmetry,
+    output: Output,
+    observe: Annotated[
+        str | None,
+        flag(
+            "TERMS", "The observable: a sum of words, divided by the number of sites. Z by default."
+        ),
+    ] = None,
+    window: Annotated[
+        str | None,
+        flag("LOW,HIGH", "The energies to use. By default, the middle two thirds of the levels."),
+    ] = None,
+    compare: Annotated[
+        str | None,
+        flag("LENGTHS", "Fit the fluctuations against dimension over these chains too: 20,22,24."),
+    ] = None,
+) -> None:
+    """Test whether the eigenstates of one symmetry sector are thermal."""
+    limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
+    (H, sector, operator), *others = [
+        (size.hamiltonian, symmetry.sector(size), _observable(size, observe)) for size in sizes
+    ]
+    report = rs.thermal.report(rs.diagonalize(H, sector), operator, window=limits)
+    files = [*output.save(report), *output.draw(report.plot)]
+    for label in ("canonical", "spectral_function"):
+        files.append(output.tabulate(getattr(report, label)._table(), f"-{label}"))
+    if not others:
+        return output.report(report, report.to_dict, files)
+    compared = [
+        rs.thermal.fluctuations(rs.diagonalize(H, sector), operator, window=limits)
+        for H, sector, operator in others
+    ]
+    fit = rs.thermal.scaling([report.fluctuations, *compared])
+    files += [*output.save(fit, "-scaling"), *output.draw(fit.plot, "-scaling")]
+    output.report(
+        f"{report}\n\n{fit}", lambda: report.to_dict() | {"scaling": fit.to_dict()}, files
+    )
+
+
+def _observable(model: Model, text: str | None) -> "rs.Operator":
+    from rydscar.operators.properties import checked_hermitian
+
+    operator = model.operator("Z" if text is None else text, "--observe")
+    return checked_hermitian(operator, model.geometry, "The observable") / model.geometry.n_sites
+
+
+def _window(text: str | None) -> Any:
+    if text is None:
+        return None
+    from rydscar.thermal.windows import checked_window
+
+    try:
+        return checked_window([float(energy) for energy in text.split(",")])
+    except ValueError:
+        raise rs.InputError(
+            f"--window takes two energies, the lower first, as in 0.1,1.3, not {text!r}."
+        ) from None
+
+
+def _other_sizes(model: Model, text: str | None) -> list[Model]:
+    if text is None:
+        return []
+    lengths = set(whole_numbers(text, "--compare")) - {model.length}
+    if model.length is None or not lengths:
+        raise rs.InputError("--compare needs a chain and other lengths, as in 24 --compare 20,22.")
+    return [replace(model, length=length) for length in sorted(lengths)]

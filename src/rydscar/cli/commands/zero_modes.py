@@ -1,0 +1,38 @@
+"""`rydscar zero-modes`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import rydscar as rs
+from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
+
+
+def command(
+    model: Model,
+    symmetry: Symmetry,
+    output: Output,
+    staggered_field: Annotated[
+        float | None,
+        flag(
+            "H",
+            "Add H Σ(−1)^j Z_j. The default sector is then the whole space, and --momentum refers "
+            "to translation by two sites.",
+        ),
+    ] = None,
+    bound_only: Annotated[
+        bool, Option("--bound-only", help="Give the bound from symmetry, without diagonalising.")
+    ] = False,
+) -> None:
+    """Count the states of zero energy, and bound their number by symmetry."""
+    H, lattice = model.hamiltonian, model.geometry
+    if staggered_field:
+        H += rs.models.pxp(lattice, staggered_field=staggered_field) - rs.models.pxp(lattice)
+    if staggered_field and not symmetry.chosen:
+        sector = lattice.sector()
+    elif staggered_field and symmetry.momentum is not None and not symmetry.whole_space:
+        momentum = whole_numbers(symmetry.momentum, "--momentum")
+        sector = lattice.sector(momentum, symmetry.inversion, unit_cell=2)
+    else:
+        sector = symmetry.sector(model)
+    output.deliver(rs.zero_modes(H, sector, bound_only=bound_only))

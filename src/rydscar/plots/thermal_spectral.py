@@ -1,0 +1,46 @@
+"""Pictures of the spectral function. Several curves can share one panel."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rydscar.plots import style
+
+if TYPE_CHECKING:
+    from rydscar.thermal import SpectralFunction
+
+MIN_PAIRS = 10
+
+
+def draw(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
+    """f² against ω and, beside it, against ω/Δ."""
+    with style.panels(ax, columns=2, size=(9, 3.8)) as (main, *beside):
+        _curve(main, spectral, spectral.frequencies, spectral.values, spectral.pairs)
+        main.set_xlabel(r"Frequency $\omega$")
+        for panel in beside:
+            draw_scaled(spectral, panel)
+            style.figure_of(main).suptitle(style.literal(f"Spectral function on {spectral.sector}"))
+    return main
+
+
+def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
+    with style.panels(ax) as (main,):
+        curve = spectral.scaled_frequencies, spectral.scaled_values, spectral.scaled_pairs
+        _curve(main, spectral, *curve)
+        main.set(xscale="log", xlabel=r"$\omega / \Delta$")
+    return main
+
+
+def _curve(
+    ax: Axes, spectral: "SpectralFunction", x: np.ndarray, values: np.ndarray, pairs: np.ndarray
+) -> None:
+    """Bins with few pairs are noise, and are shown only if nearly all are like that."""
+    shown = pairs >= min(MIN_PAIRS, np.median(pairs))
+    label = f"$L = {spectral.sector.lattice.n_sites}$"
+    ax.plot(x[shown], values[shown], ".-", markersize=3, label=label)
+    ax.set_ylabel(r"$f^2(\omega)$")
+    if values[shown].min() > 0:
+        ax.set_yscale("log")
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend()

@@ -1,0 +1,23 @@
+"""Tests of thermalisation, for the spectrum of any Hamiltonian."""
+
+from rydscar.thermal.ensemble import Canonical, canonical
+from rydscar.thermal.levels import LevelStatistics, gap_ratio
+from rydscar.thermal.neighbours import Fluctuations, fluctuations
+from rydscar.thermal.overview import ThermalReport, report
+from rydscar.thermal.sizes import FluctuationScaling, scaling
+from rydscar.thermal.spectral import SpectralFunction, spectral_function
+
+__all__ = [
+    "Canonical",
+    "FluctuationScaling",
+    "Fluctuations",
+    "LevelStatistics",
+    "SpectralFunction",
+    "ThermalReport",
+    "canonical",
+    "fluctuations",
+    "gap_ratio",
+    "report",
+    "scaling",
+    "spectral_function",
+]

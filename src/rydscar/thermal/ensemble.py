@@ -1,0 +1,113 @@
+"""An observable in the canonical ensemble, beside its values in the eigenstates."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import softmax
+
+from rydscar.errors import InputError
+from rydscar.exact.spectrum import Spectrum
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime.arguments import real_array, real_number
+from rydscar.thermal.windows import checked_observable, is_whole
+
+# The default β, in units of one over the spectrum's standard deviation: dense around zero.
+_REDUCED_BETAS = np.sinh(np.arange(-100, 101) / 20)
+
+
+@result
+class Canonical(Result):
+    """⟨O⟩_β = Tr(O e^{−βH}) / Tr e^{−βH} in one sector.
+
+    Attributes:
+        sector: The sector that the traces run over.
+        betas: The inverse temperatures.
+        energies: ⟨H⟩_β for each of them.
+        values: ⟨O⟩_β for each of them.
+        level_energies: The energy of each eigenstate.
+        level_values: ⟨E|O|E⟩ for each eigenstate.
+        degenerate: True where a level is degenerate, so that its own value is arbitrary.
+    """
+
+    sector: Sector
+    betas: np.ndarray
+    energies: np.ndarray
+    values: np.ndarray
+    level_energies: np.ndarray
+    level_values: np.ndarray
+    degenerate: np.ndarray
+
+    _drawing: ClassVar[str] = "thermal:draw_canonical"
+    _json_keys: ClassVar[tuple[str, ...]] = ("betas", "energies", "values")
+
+    def beta_at(self, energy: float) -> float:
+        """The β at which ⟨H⟩_β is this energy; negative above the middle of the spectrum."""
+        energy, levels = real_number(energy, "energy"), self.level_energies
+        if not levels[0] < energy < levels[-1]:
+            raise InputError(
+                f"energy must lie strictly between the lowest and the highest level, "
+                f"{levels[0]:.6g} and {levels[-1]:.6g}, not {energy}."
+            )
+
+        def excess(reduced: float) -> float:
+            return softmax(-np.sinh(reduced) * scaled) @ scaled
+
+        scaled = (levels - energy) / levels.std()
+        return float(np.sinh(brentq(excess, -60, 60, xtol=1e-14)) / levels.std())
+
+    def value_at(self, energy: float) -> float:
+        """⟨O⟩_β at the β that gives this energy: what a thermal state of that energy shows."""
+        return float(softmax(-self.beta_at(energy) * self.level_energies) @ self.level_values)
+
+    def _headline(self) -> str:
+        return f"Canonical ensemble on {self.sector}\n⟨O⟩ = {self.level_values.mean():.6f} at β = 0"
+
+    def _table(self) -> Table:
+        return {"beta": self.betas, "energy": self.energies, "value": self.values}
+
+
+def canonical(spectrum: Spectrum, operator: Operator, *, betas: Any = None) -> Canonical:
+    """⟨O⟩_β = Tr(O e^{−βH}) / Tr e^{−βH} against ⟨H⟩_β, for both signs of β.
+
+    Args:
+        spectrum: All the levels of a sector, with their vectors.
+        operator: A Hermitian observable. It need not conserve the sector.
+        betas: The inverse temperatures; by default 201 that span the spectrum.
+    """
+    operator = checked_observable(operator, spectrum)
+    require_whole(spectrum)
+    betas = None if betas is None else real_array(betas, "betas")
+    return canonical_from(spectrum, spectrum.expectations(operator), betas)
+
+
+def require_whole(spectrum: Spectrum) -> None:
+    if not len(spectrum):
+        raise InputError(f"There are no states on {spectrum.sector}. Choose another sector.")
+    if not is_whole(spectrum):
+        raise InputError(
+            f"The canonical ensemble needs all {spectrum.sector.dimension:,} levels, and this "
+            f"spectrum has {len(spectrum):,}. Diagonalise without lowest, near and count."
+        )
+
+
+def canonical_from(spectrum: Spectrum, values: np.ndarray, betas: np.ndarray | None) -> Canonical:
+    levels = spectrum.energies
+    betas = _REDUCED_BETAS / (levels.std() or 1) if betas is None else betas
+    both = np.array([levels, values])
+    # Measured from the likeliest level, no exponent is positive, whatever the size of β.
+    with np.errstate(over="ignore"):
+        means = [both @ softmax(-beta * (levels - levels[-1 if beta < 0 else 0])) for beta in betas]
+    energies, averages = np.transpose(means)
+    return Canonical(
+        sector=spectrum.sector,
+        betas=betas,
+        energies=energies,
+        values=averages,
+        level_energies=levels,
+        level_values=values,
+        degenerate=spectrum.degenerate,
+    )

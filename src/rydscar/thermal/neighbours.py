@@ -1,0 +1,101 @@
+"""How much an observable differs between eigenstates that are neighbours in energy."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from rydscar.exact.spectrum import Spectrum
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import is_chiral
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.thermal.symmetries import has_one_parity
+from rydscar.thermal.windows import (
+    Selection,
+    Window,
+    checked_observable,
+    describe,
+    left_out,
+    standard_error,
+)
+
+
+@result
+class Fluctuations(Result):
+    """ΔO_i = |O_{i+1,i+1} − O_{ii}| over the levels of a window.
+
+    Attributes:
+        sector: The sector.
+        window: The lowest and the highest energy in the window.
+        energies: The midpoint of each pair of levels.
+        differences: ΔO for each pair.
+        n_degenerate: How many degenerate levels were left out.
+        n_mirrored: How many levels were left out as mirror images of others.
+    """
+
+    sector: Sector
+    window: Window
+    energies: np.ndarray
+    differences: np.ndarray
+    n_degenerate: int
+    n_mirrored: int
+
+    _drawing: ClassVar[str] = "thermal:draw_fluctuations"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "mean", "error", "window", "n_degenerate", "n_mirrored", "energies", "differences",
+    )  # fmt: skip
+
+    @property
+    def mean(self) -> float:
+        """The mean of ΔO."""
+        return float(self.differences.mean())
+
+    @property
+    def error(self) -> float:
+        """The standard error of the mean."""
+        return standard_error(self.differences)
+
+    def _headline(self) -> str:
+        return (
+            f"Neighbouring eigenstates on {self.sector}\n"
+            f"Mean |ΔO| = {self.mean:.4g} ± {self.error:.2g} in {describe(self.window)}; "
+            f"{left_out(self.n_degenerate, self.n_mirrored)}"
+        )
+
+    def _table(self) -> Table:
+        return {"energy": self.energies, "difference": self.differences}
+
+
+def fluctuations(
+    spectrum: Spectrum, operator: Operator, *, window: Window | None = None
+) -> Fluctuations:
+    """ΔO_i = |O_{i+1,i+1} − O_{ii}|, which falls as D^(−1/2) if the eigenstates are thermal.
+
+    Args:
+        spectrum: Levels with their vectors. Degenerate ones are left out.
+        operator: A Hermitian observable. It need not conserve the sector.
+        window: The lowest and highest energy; by default the middle two thirds of the levels.
+    """
+    operator = checked_observable(operator, spectrum)
+    chosen = distinct_levels(spectrum, operator, window)
+    return fluctuations_from(chosen, spectrum.expectations(operator))
+
+
+def distinct_levels(spectrum: Spectrum, operator: Operator, window: Window | None) -> Selection:
+    """The window's levels, less the half whose differences ΠZ makes copies of the others."""
+    chosen = Selection.of(spectrum, window)
+    mirrored = is_chiral(spectrum.hamiltonian) and has_one_parity(operator)
+    return chosen.folded(0) if mirrored else chosen
+
+
+def fluctuations_from(chosen: Selection, values: np.ndarray) -> Fluctuations:
+    energies = chosen.energies
+    return Fluctuations(
+        sector=chosen.spectrum.sector,
+        window=chosen.window,
+        energies=(energies[1:] + energies[:-1]) / 2,
+        differences=np.abs(np.diff(values[chosen.levels])),
+        n_degenerate=chosen.n_degenerate,
+        n_mirrored=chosen.n_mirrored,
+    )

@@ -1,0 +1,75 @@
+"""All the tests of thermalisation at once."""
+
+from typing import ClassVar
+
+from rydscar.exact.spectrum import Spectrum
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
+from rydscar.thermal.levels import KNOWN_RATIOS, LevelStatistics, gap_ratio
+from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
+from rydscar.thermal.spectral import SpectralFunction, spectral_function
+from rydscar.thermal.windows import Window, checked_observable, describe
+
+
+@result
+class ThermalReport(Result):
+    """The results of the four functions of the same names, for one spectrum and one observable."""
+
+    canonical: Canonical
+    fluctuations: Fluctuations
+    spectral_function: SpectralFunction
+    gap_ratio: LevelStatistics
+
+    _drawing: ClassVar[str] = "thermal:draw_report"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "canonical", "fluctuations", "spectral_function", "gap_ratio",
+    )  # fmt: skip
+
+    @property
+    def sector(self) -> Sector:
+        """The sector."""
+        return self.canonical.sector
+
+    def _headline(self) -> str:
+        return (
+            f"Thermalisation on {self.sector}\n"
+            f"{self.sector.dimension:,} levels; the window is {describe(self.gap_ratio.window)}\n"
+            f"Gap ratios to compare: {KNOWN_RATIOS}"
+        )
+
+    def _table(self) -> Table:
+        levels, neighbours = self.gap_ratio, self.fluctuations
+        rows = [
+            ("⟨O⟩ at β = 0", float(self.canonical.level_values.mean()), None),
+            ("mean |ΔO| of neighbours", neighbours.mean, neighbours.error),
+            ("level spacing Δ", self.spectral_function.level_spacing, None),
+            ("gap ratio ⟨r⟩", levels.mean, levels.error),
+            ("levels in ⟨r⟩", levels.n_levels, None),
+            ("left out as degenerate", levels.n_degenerate, None),
+            ("left out as mirrored", levels.n_mirrored, None),
+        ]
+        return dict(zip(("quantity", "value", "error"), zip(*rows, strict=True), strict=True))
+
+
+def report(
+    spectrum: Spectrum, operator: Operator, *, window: Window | None = None
+) -> ThermalReport:
+    """Run `canonical`, `fluctuations`, `spectral_function` and `gap_ratio`, for one picture.
+
+    Args:
+        spectrum: All the levels of a sector, with their vectors.
+        operator: A Hermitian observable.
+        window: The lowest and highest energy; by default the middle two thirds of the levels.
+    """
+    operator = checked_observable(operator, spectrum)
+    require_whole(spectrum)
+    statistics, values = gap_ratio(spectrum, window=window), spectrum.expectations(operator)
+    return ThermalReport(
+        canonical=canonical_from(spectrum, values, None),
+        fluctuations=fluctuations_from(distinct_levels(spectrum, operator, window), values),
+        spectral_function=spectral_function(spectrum, operator, window=window),
+        gap_ratio=statistics,
+    )
