@@ -29,13 +29,13 @@ class Blocks:
     Attributes:
         tensors: For each atom, its blocks by (left label, bit, right label).
         values: The Schmidt values by label, for the bond left of each tensor.
-        discarded: The weight that truncations have dropped so far.
+        discarded: The weight that truncations have dropped so far, on each of these bonds.
     """
 
     def __init__(self, chain: Chain, bits: str, max_bond: int, cutoff: float) -> None:
         self.chain, self.max_bond, self.cutoff = chain, max_bond, cutoff
         self.labels = all_labels(chain.blockade)
-        self.discarded = 0.0
+        self.discarded = np.zeros(len(bits))
         # On an open chain the empty atoms beyond the right end also give the first label.
         cyclic = bits[len(bits) - chain.blockade :] + bits
         self.values = [
@@ -53,7 +53,12 @@ class Blocks:
             for site, own in enumerate(bits)
         ]
 
+    @property
+    def bond_dimension(self) -> int:
+        return max(sum(map(len, values.values())) for values in self.values)
+
     def apply(self, gate: Gate, propagator: Mapping[Ends, np.ndarray]) -> None:
+        """Change the window's tensors and inner bonds only, so that a layer can run in threads."""
         sites = [site % len(self.tensors) for site in range(gate.start, gate.start + gate.width)]
         window: Window = {}
         history: list[Origins] = []
@@ -117,7 +122,7 @@ class Blocks:
             theta = _rows(joined * self.values[start][first][:, None])
             grams[label] = grams[label] + theta.conj().T @ theta
         bases, weights, kept, dropped = truncate(grams, self.cutoff, self.max_bond)
-        self.discarded += dropped / (kept + dropped)
+        self.discarded[site] += dropped / (kept + dropped)
         self.values[site] = {label: np.sqrt(own / kept) for label, own in weights.items()}
         self.tensors[site] = {
             (label, bit, after): bases[label][rows].conj().T

@@ -1,5 +1,6 @@
 """DMRG by TeNPy, on sites that each hold the blockaded states of a group of atoms."""
 
+import logging
 import math
 from collections import defaultdict
 from functools import reduce
@@ -24,9 +25,12 @@ from rydscar.operators.algebra import Operator, term
 from rydscar.operators.properties import in_ladder_letters
 from rydscar.runtime import progress
 
-MAX_SWEEPS = {"finite": 100, "infinite": 2000}
+MAX_SWEEPS = {"finite": 100, "infinite": 1000}
+# The changes in one sweep, for each site, at which DMRG has converged. At a critical point the
+# entropy of an infinite chain creeps up long after the energy has settled.
 ENERGY_TOLERANCE = 1e-10
-ENTROPY_TOLERANCE = 1e-6
+ENTROPY_TOLERANCE = {"finite": 1e-6, "infinite": 1e-3}
+PATIENCE, RESTLESS = 30, 1e-3
 
 
 def minimise(
@@ -52,23 +56,38 @@ def minimise(
     psi = mps.MPS.from_product_state(sites, start, ends, operator.dtype, unit_cell_width=1)
     # Grow the chain from one cell: TeNPy's solver for infinite environments can fail at this start.
     growth = {"init_env_data": {"start_env_sites": cell if chain._infinite else 0}}
-    engine = TwoSiteDMRGEngine(
-        psi, model.MPOModel(row, operator), _options(method, cutoff, ends), resume_data=growth
-    )
-    with progress.task("DMRG sweeps") as work:
-        engine.checkpoint.connect(lambda _: work.advance())
-        engine.run()
+    options = _options(method, cutoff, ends, cell)
+    engine = TwoSiteDMRGEngine(psi, model.MPOModel(row, operator), options, resume_data=growth)
+    _converge(engine, method)
+    tensors = [psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(cell)]
+    return list(map(Group, states, tensors)), psi.get_SL(0), engine.sweep_stats
+
+
+def _converge(engine: TwoSiteDMRGEngine, method: MPS) -> None:
+    def between_sweeps(_: Any) -> None:
+        work.advance()
+        # In a unit cell that does not fit the order, the energy jumps about for ever.
+        if engine.sweeps >= PATIENCE and abs(engine.sweep_stats["Delta_E"][-1]) > RESTLESS:
+            engine.options["max_sweeps"] = 0
+
+    # Without a handler, TeNPy's remarks on its own progress would be printed.
+    logger, silence = logging.getLogger("tenpy"), logging.NullHandler()
+    logger.addHandler(silence)
+    try:
+        with progress.task("DMRG sweeps") as work:
+            engine.checkpoint.connect(between_sweeps)
+            engine.run()
+    finally:
+        logger.removeHandler(silence)
     if not engine.is_converged():
         raise ConvergenceError(
             f"DMRG has not converged after {engine.sweeps} sweeps with max_bond={method.max_bond}. "
             "The model may be critical, or order with a period that the chain does not fit. "
             "Change max_bond or the chain's length, or add a field that favours one pattern."
         )
-    tensors = [psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(cell)]
-    return list(map(Group, states, tensors)), psi.get_SL(0), engine.sweep_stats
 
 
-def _options(method: MPS, cutoff: float, ends: str) -> dict[str, Any]:
+def _options(method: MPS, cutoff: float, ends: str, n_sites: int) -> dict[str, Any]:
     return {
         "trunc_params": {"chi_max": method.max_bond, "trunc_cut": cutoff**0.5, "svd_min": 1e-10},
         "mixer": True,
@@ -77,10 +96,10 @@ def _options(method: MPS, cutoff: float, ends: str) -> dict[str, Any]:
             "decay": 2,
             "disable_after": 4 if ends == "finite" else 10,
         },
-        "min_sweeps": 5,
+        "min_sweeps": 4,
         "max_sweeps": MAX_SWEEPS[ends],
-        "max_E_err": ENERGY_TOLERANCE,
-        "max_S_err": ENTROPY_TOLERANCE,
+        "max_E_err": ENERGY_TOLERANCE * (n_sites if ends == "finite" else 1),
+        "max_S_err": ENTROPY_TOLERANCE[ends],
         "max_trunc_err": math.inf,  # The error budget is ours to check.
         "max_N_sites_per_ring": math.inf,  # TeNPy takes one long unit cell for a cylinder.
         "combine": True,
@@ -88,7 +107,7 @@ def _options(method: MPS, cutoff: float, ends: str) -> dict[str, Any]:
 
 
 def _grouped_atoms(chain: Chain) -> list[range]:
-    """TeNPy needs two sites in a unit cell, and three on a finite chain, where some may be empty."""
+    """TeNPy needs two sites in a unit cell, and three, perhaps empty, on a finite chain."""
     size, length = max(2, chain.blockade + 1), chain.length
     if chain._infinite:
         length = max(math.lcm(length, size), 2 * size)

@@ -1,10 +1,12 @@
 """Quenches by time-evolving block decimation, on open and infinite chains."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.chain import Chain
@@ -18,9 +20,11 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, is_hermitian
 from rydscar.runtime import progress
+from rydscar.runtime.threads import thread_count
 
 CUTOFF = 1e-14
 MAX_STEPS = 10_000_000
+THREADED_BOND = 48  # Below this a gate spends most of its time in the interpreter.
 
 
 def evolve(
@@ -104,14 +108,16 @@ class _Stepper:
         self.layers = gates.layers(parts(hamiltonian), chain, n_tensors)
         windows = [gate.parts.values() for layer in self.layers for gate in layer]
         largest = max((sum(block.shape[1] for block in blocks) for blocks in windows), default=1)
+        at_once = min(thread_count(), max(map(len, self.layers), default=1))
         # The blocks, two snapshots with their Gram matrices, and the copies of one window.
-        limits.require_memory(chain, method, 9 * n_tensors + 2 * largest + 8)
+        limits.require_memory(chain, method, 9 * n_tensors + (2 * largest + 8) * at_once)
         repeats = n_tensors // len(state.bits) if chain._infinite else 1
         self.bits = (state.bits * repeats).ljust(n_tensors, "0")
         self.sites_per_weight = n_tensors if chain._infinite else 1
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
         self.breakpoints = {time for drive in self.drives for time in drive.breakpoints}
         self.trusted_time = np.inf
+        self.blas = ThreadpoolController()
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 
     def visit(self, times: np.ndarray) -> Iterator[tuple[float, MatrixProductState, float]]:
@@ -132,7 +138,11 @@ class _Stepper:
                     self._advance(blocks, now, stop, work)
                     now = stop
                     if stop in wanted:
-                        yield stop, blocks.snapshot(), blocks.discarded / self.sites_per_weight
+                        yield (
+                            stop,
+                            blocks.snapshot(),
+                            blocks.discarded.sum() / self.sites_per_weight,
+                        )
 
     def _advance(self, blocks: Blocks, start: float, stop: float, work: progress.Task) -> None:
         method, now = self.method, start
@@ -140,13 +150,26 @@ class _Stepper:
         for layer, duration, time in splitting.stages(start, stop, *schedule):
             strengths = (1.0, *(drive.strength(time) for drive in self.drives))
             propagators = self.propagators(layer, duration, strengths)
-            for gate, propagator in zip(self.layers[layer], propagators, strict=True):
-                blocks.apply(gate, propagator)
-            if blocks.discarded > method.error_budget * self.sites_per_weight:
+            self._apply(blocks, self.layers[layer], propagators)
+            if blocks.discarded.sum() > method.error_budget * self.sites_per_weight:
                 self.trusted_time = min(self.trusted_time, abs(now))
             if layer == 0:
                 now += duration
                 work.advance(duration * np.sign(stop))
+
+    def _apply(self, blocks: Blocks, layer: list[gates.Gate], propagators: list[Any]) -> None:
+        """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
+        workers = min(thread_count(), len(layer))
+        if workers == 1 or blocks.bond_dimension < THREADED_BOND:
+            for gate, propagator in zip(layer, propagators, strict=True):
+                blocks.apply(gate, propagator)
+            return
+        with self.blas.limit(limits=thread_count() // workers, user_api="blas"):
+            pool = ThreadPoolExecutor(workers)
+            try:
+                list(pool.map(blocks.apply, layer, propagators))
+            finally:
+                pool.shutdown(cancel_futures=True)
 
     def _propagators(
         self, layer: int, duration: float, strengths: tuple[float, ...]

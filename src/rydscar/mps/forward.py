@@ -91,7 +91,8 @@ def forward_scattering(
     others = [d for d in sorted(climb.parts) if d != 1 and 0 <= d < len(ladder)]
     elements = {distance: _elements(climb, ladder, distance) for distance in others}
     alphas = elements.pop(0, np.zeros(len(ladder))).real
-    jumps = {str(distance): values for distance, values in elements.items() if values.any()}
+    noise = 100 * ROUNDING * hamiltonian._scale
+    jumps = {str(d): values for d, values in elements.items() if np.abs(values).max() > noise}
     found = MPSForwardScattering(
         hamiltonian=hamiltonian,
         initial=state,

@@ -1,8 +1,8 @@
 """Bond labels, which build the blockade into a matrix product state.
 
-A label says what the atoms left of a bond forbid on its right. Every bond state has one label, and a
-tensor has blocks only between labels that can follow each other. So no truncation can put weight on
-a forbidden configuration.
+A label says what the atoms left of a bond forbid on its right. Every bond state has one label, and
+a tensor has blocks only between labels that can follow each other. So no truncation can put weight
+on a forbidden configuration.
 
 Gates need to see the atoms themselves, so their label is the last `blockade` bits. Elsewhere it is
 the mask of the blocked atoms ahead, which also serves on a ring.

@@ -1,6 +1,6 @@
 """The algebra of states at a fixed Hamming distance from a product state.
 
-A bond's label is the distance gathered so far and the mask of blocked atoms, so the blocks are small.
+A bond's label is the distance so far and the mask of blocked atoms, which keeps the blocks small.
 """
 
 from collections import defaultdict

@@ -178,6 +178,6 @@ def carry_left(gram: np.ndarray, tensor: np.ndarray) -> np.ndarray:
 def _span(first: int, last: int) -> range:
     if last - first >= MAX_SPAN:
         raise InputError(
-            f"Sites {first} and {last} lie too far apart: a measurement may span {MAX_SPAN:,} sites."
+            f"Sites {first} and {last} lie too far apart: a measurement spans at most {MAX_SPAN:,}."
         )
     return range(first, last + 1)

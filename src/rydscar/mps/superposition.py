@@ -36,7 +36,7 @@ def superposed(
         densities: dict[int, np.ndarray] = {}
         for (_, mask), theta in thetas.items():
             densities[mask] = densities.get(mask, 0) + theta.conj().T @ theta
-        bases = truncate(densities, cutoff).bases
+        bases = truncate(densities, cutoff, None if site else 1).bases
         carried = {label: theta @ bases[label[1]] for label, theta in thetas.items()}
         blocks = {
             (mask, bit, after): bases[mask][at].conj().T
