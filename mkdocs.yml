@@ -1,6 +1,10 @@
 site_name: rydscar
 site_description: Quantum many-body scars in Rydberg-blockaded atoms
 theme: readthedocs
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 
 validation:
   absolute_links: warn
@@ -18,6 +22,8 @@ plugins:
         python:
           paths: [src]
           options:
-            heading_level: 2
-            show_root_toc_entry: false
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_full_path: false
+            show_root_heading: true
             show_source: false

@@ -15,12 +15,13 @@ from harness import Row, compared, duration, isolated, largest_difference, main,
 import rydscar as rs
 from rydscar.exact.basis import Basis
 from rydscar.exact.product import Product
+from rydscar.results.evolution import Evolution
 
 TIMES = np.linspace(0, 30, 301)
 WARM_UP = 28  # Large enough to compile the threaded kernels too.
 
 
-def neel_quench(length: int, times: np.ndarray, *, observe: bool = False) -> rs.Evolution:
+def neel_quench(length: int, times: np.ndarray, *, observe: bool = False) -> Evolution:
     chain = rs.Chain(length)
     observables = {"first": rs.Q(0)} if observe else None
     return rs.evolve(rs.models.pxp(chain), chain.state("Z2"), times, observe=observables)
