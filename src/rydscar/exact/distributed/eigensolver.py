@@ -10,7 +10,10 @@ from rydscar.exact.distributed.rows import SymmetricMatrix
 from rydscar.runtime import memory, progress
 
 _TOLERANCE = 1e-13
-_REFINEMENT, _EXTRA_WORKSPACE, _MEGABYTES = 10, 14, 23  # Places in MUMPS's list of controls.
+# Places in MUMPS's list of controls.
+_ORDERING, _REFINEMENT, _EXTRA_WORKSPACE, _MEGABYTES = 7, 10, 14, 23
+# PORD is the quickest ordering for these matrices, but is not made for small, full ones.
+_PORD, _PORD_ABOVE = 4, 2000
 # Percent beyond MUMPS's estimate. A vanishing diagonal delays pivots, which it cannot foresee.
 _WORKSPACES = (60, 300, 1500)
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)
@@ -114,6 +117,8 @@ class _Inverse:
         self.solver.setFactorSolverType("mumps")
         self.solver.setFactorSetUpSolverType()
         self.factors = self.solver.getFactorMatrix()
+        if self.shifted.getSize()[0] > _PORD_ABOVE:
+            self.factors.setMumpsIcntl(_ORDERING, _PORD)
         self.factors.setMumpsIcntl(_EXTRA_WORKSPACE, workspace)
         self.factors.setMumpsIcntl(_MEGABYTES, _megabytes_for_each_rank())
         with progress.task("Factorising"):
