@@ -25,9 +25,9 @@ class OutOfBounds(Exception):
     """A Chebyshev vector has grown, so H has a level outside the bounds."""
 
 
-def within_bounds(product: Product, work: Callable[[Bounds], T]) -> T:
+def within_bounds(product: Product, work: Callable[[Bounds], T], known: Bounds | None = None) -> T:
     """Do the work with estimated bounds, and again with wider ones if they prove too tight."""
-    centre, radius = estimate(product)
+    centre, radius = known or estimate(product)
     while True:
         try:
             return work(Bounds(centre, radius))

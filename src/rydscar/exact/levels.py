@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from rydscar.exact import costs
 from rydscar.exact.basis import Basis
 from rydscar.exact.dense import all_levels
 from rydscar.exact.eigenvectors import PlainVectors
+from rydscar.exact.interior.search import nearest_levels
 from rydscar.exact.lowest import lowest_levels
 from rydscar.exact.spectrum import Spectrum, degenerate_mask
 from rydscar.operators.algebra import Operator
 from rydscar.runtime.checkpoint import Place
-
-_DENSE_UP_TO = 800
 
 
 def whole_spectrum(
@@ -32,7 +32,9 @@ def whole_spectrum(
 
 
 def lowest_spectrum(hamiltonian: Operator, basis: Basis, count: int, vectors: bool) -> Spectrum:
-    if len(basis) <= max(_DENSE_UP_TO, 10 * count):
+    cost = costs.lowest_levels(hamiltonian, basis.sector, count, vectors)
+    cost.require()
+    if cost.method in costs.WHOLE_METHODS:
         return _selected(whole_spectrum(hamiltonian, basis, vectors), np.arange(count))
     # One level more shows whether the last is degenerate.
     energies, found = lowest_levels(hamiltonian, basis, count + 1)
@@ -47,11 +49,32 @@ def lowest_spectrum(hamiltonian: Operator, basis: Basis, count: int, vectors: bo
 
 
 def nearest_spectrum(
-    hamiltonian: Operator, basis: Basis, near: float, count: int, vectors: bool
+    hamiltonian: Operator,
+    basis: Basis,
+    near: float,
+    count: int,
+    vectors: bool,
+    checkpoint: Place = None,
+    method: str | None = None,
 ) -> Spectrum:
-    whole = whole_spectrum(hamiltonian, basis, vectors)
-    nearest = np.argsort(np.abs(whole.energies - near), kind="stable")[:count]
-    return _selected(whole, np.sort(nearest))
+    cost = costs.nearest_levels(hamiltonian, basis.sector, count, vectors, method)
+    cost.require()
+    if cost.method in costs.WHOLE_METHODS:
+        found = whole_spectrum(hamiltonian, basis, vectors, checkpoint, cost.method)
+    else:
+        # One level more shows whether the farthest is degenerate.
+        invert = cost.method == "shift-invert"
+        energies, columns = nearest_levels(hamiltonian, basis, near, count + 1, invert, checkpoint)
+        found = Spectrum(
+            hamiltonian=hamiltonian,
+            energies=energies,
+            degenerate=degenerate_mask(energies, 10 * hamiltonian._scale),
+            _basis=basis,
+            _vectors=PlainVectors(columns) if vectors else None,
+            settings={"method": cost.method},
+        )
+    nearest = np.argsort(np.abs(found.energies - near), kind="stable")[:count]
+    return _selected(found, np.sort(nearest))
 
 
 def _selected(whole: Spectrum, levels: np.ndarray) -> Spectrum:

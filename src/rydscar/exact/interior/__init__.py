@@ -1,0 +1,1 @@
+"""Levels from the middle of a spectrum, without the others."""

@@ -1,0 +1,199 @@
+"""The special states from the Krylov space of the product state, without the full spectrum."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rydscar.errors import ConvergenceError
+from rydscar.exact.basis import Basis, real_if_exact
+from rydscar.exact.bounds import Bounds, within_bounds
+from rydscar.exact.krylov import Level, Recurrence, SpectralMeasure
+from rydscar.exact.product import Product
+from rydscar.exact.state import coordinates
+from rydscar.lattices.conserved import touched_sectors
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Momentum
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import symmetry_test
+from rydscar.runtime import memory, progress
+from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.scars.forward import forward_scattering
+
+MAX_ORDER = 4_000_000
+_FIRST_ORDER = 500
+_LEAST_WEIGHT = 1e-13
+_BLOCK = 32
+
+
+class Special(NamedTuple):
+    """One special state, as its parts in the sectors, the largest first."""
+
+    rung: int
+    parts: list[tuple["Branch", Level]]
+
+    @property
+    def energy(self) -> float:
+        return self.parts[0][1].energy
+
+    @property
+    def overlap(self) -> float:
+        return sum(branch.copies * level.weight for branch, level in self.parts)
+
+    @property
+    def error(self) -> float:
+        """‖(H − E)|E⟩‖."""
+        squares = (
+            branch.copies * level.weight * (level.residual**2 + (level.energy - self.energy) ** 2)
+            for branch, level in self.parts
+        )
+        return float(np.sqrt(sum(squares) / self.overlap))
+
+    @property
+    def momentum(self) -> Momentum | None:
+        return self.parts[0][0].product.basis.sector.momentum
+
+
+class Branch:
+    """The Krylov space of the state's part in one sector."""
+
+    def __init__(
+        self, hamiltonian: Operator, state: ProductState, basis: Basis, copies: int, job: Checkpoint
+    ) -> None:
+        self.product = Product(hamiltonian, basis, 64 * len(basis))
+        self.start, self.copies, self.job = coordinates(state, basis), copies, job
+        self.recurrence: Recurrence | None = None
+
+    def measure(self, order: int) -> SpectralMeasure:
+        def extend(bounds: Bounds) -> Recurrence:
+            saved = self.job.part("moments", self.product.basis.sector, *bounds)
+            recurrence = self.recurrence
+            if recurrence is None or recurrence.bounds != bounds:
+                recurrence = Recurrence(self.product, bounds, self.start)
+                if state := saved.load():
+                    recurrence.resume(state)
+            for _ in progress.track(range(recurrence.order, order), "Chebyshev moments"):
+                recurrence.step()
+                if saved.due:
+                    saved.save(recurrence.state())
+            if saved.worthwhile:
+                saved.save(recurrence.state())
+            return recurrence
+
+        known = self.recurrence.bounds if self.recurrence else None
+        self.recurrence = within_bounds(self.product, extend, known)
+        moments = np.array(self.recurrence.moments[: 2 * order + 1])
+        return SpectralMeasure(moments, self.recurrence.bounds)
+
+    def projections(self, levels: list[Level]) -> np.ndarray:
+        """The state's part in each level, as rows of coordinates, by a second pass."""
+        assert self.recurrence is not None
+        recurrence = Recurrence(self.product, self.recurrence.bounds, self.start)
+        length, kind = max(len(level.series) for level in levels), recurrence.current.dtype
+        needed = (2 * len(levels) + _BLOCK) * recurrence.current.nbytes + 8 * length * len(levels)
+        memory.require(needed, "Forming the special states", "Use central=, or vectors=False.")
+        series = np.array(
+            [np.pad(level.series, (0, length - len(level.series))) for level in levels]
+        )
+        sums, block = (np.zeros((n, len(self.start)), kind) for n in (len(levels), _BLOCK))
+        saved = self.job.part("states", self.product.basis.sector, series)
+        if state := saved.load():
+            recurrence.resume(state)
+            sums = state["sums"]
+        for first in progress.track(range(recurrence.order, length, _BLOCK), "Special states"):
+            for vector in block:
+                vector[:] = recurrence.current
+                recurrence.step()
+            sums += series[:, first : first + _BLOCK] @ block[: length - first]
+            if saved.due or (first + _BLOCK >= length and saved.worthwhile):
+                saved.save(recurrence.state() | {"sums": sums})
+        return sums * self.product.basis.root_orbits()
+
+
+def resolved(
+    hamiltonian: Operator,
+    state: ProductState,
+    basis: Basis | None,
+    central: int | None,
+    tolerance: float,
+    place: Place,
+) -> dict[str, Any]:
+    """The fields of a `ScarTower`, with its states in `basis` if that is given."""
+    with Checkpoint(place, "krylov", hamiltonian, state) as job:
+        sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+        branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
+        forward = forward_scattering(hamiltonian, state).energies
+        count = min(central or len(forward), len(forward))
+        rungs = (len(forward) - count + 1) // 2 + np.arange(count)
+        with threadpool_limits(1, "blas"):
+            specials = _special_states(branches, forward, rungs, tolerance)
+            vectors = None if basis is None else _special_vectors(specials, basis)
+    energies = np.array([special.energy for special in specials])
+    overlaps = np.array([special.overlap for special in specials])
+    order = max(len(level.series) for special in specials for _, level in special.parts)
+    return {
+        "energies": energies,
+        "errors": np.array([special.error for special in specials]),
+        "overlaps": overlaps,
+        "momenta": [special.momentum for special in specials],
+        "forward_energies": forward[[special.rung for special in specials]],
+        "all_energies": energies,
+        "all_overlaps": overlaps,
+        "all_entropies": None,
+        "_vectors": vectors,
+        "settings": {"method": "krylov", "tolerance": tolerance, "order": order},
+    }
+
+
+def _special_states(
+    branches: list[Branch], forward: np.ndarray, rungs: np.ndarray, tolerance: float
+) -> list[Special]:
+    """Lengthen the Krylov spaces until the strongest level of each rung meets the tolerance."""
+    cells = list(pairwise(np.r_[-np.inf, (forward[1:] + forward[:-1]) / 2, np.inf]))
+    found, waiting, order = [], rungs.tolist(), _FIRST_ORDER
+    measures: dict[Branch, SpectralMeasure] = {}
+    lengthened = set(branches)
+    while waiting:
+        if order > MAX_ORDER:
+            raise ConvergenceError(
+                f"The special states near E = {forward[waiting[0]]:.3f} do not reach the "
+                f"tolerance {tolerance:g} within {MAX_ORDER:,} products. Loosen it."
+            )
+        measures |= {b: b.measure(order) for b in branches if b in lengthened}
+        candidates = [_strongest(rung, cells[rung], measures, tolerance) for rung in waiting]
+        found += [c for c in candidates if c and c.error <= tolerance]
+        unfinished = [c for c in candidates if c and c.error > tolerance]
+        waiting = [c.rung for c in unfinished]
+        # A level's weight only falls as it is resolved, so weaker sectors can wait.
+        lengthened = {branch for c in unfinished for branch, _ in c.parts}
+        order += order // 2
+    return sorted(found, key=lambda special: special.rung)
+
+
+def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
+    """Normalised rows of coordinates in the sector that holds the whole product state."""
+    vectors = np.zeros((len(specials), len(basis)), complex)
+    for branch in dict.fromkeys(branch for s in specials for branch, _ in s.parts):
+        mine = {i: level for i, s in enumerate(specials) for b, level in s.parts if b is branch}
+        for i, part in zip(mine, branch.projections(list(mine.values())), strict=True):
+            vectors[i] += branch.copies * basis.project(part, branch.product.basis)
+    return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _strongest(
+    rung: int, cell: tuple[float, float], measures: dict[Branch, SpectralMeasure], tolerance: float
+) -> Special | None:
+    rivals = []
+    for branch, measure in measures.items():
+        if (level := measure.strongest(*cell)) and level.weight > _LEAST_WEIGHT:
+            rivals.append((branch, level))
+    if not rivals:
+        return None
+    leader, best = max(rivals, key=lambda rival: rival[0].copies * rival[1].weight)
+    parts = [(leader, best)]
+    for branch, measure in measures.items():
+        level = None if branch is leader else measure.nearest(best.energy)
+        if level and abs(level.energy - best.energy) < 0.01 * tolerance:
+            parts += [(branch, level)] * (level.weight > 1e-6 * best.weight)
+    return Special(rung, parts)
