@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from harness import Row, duration, main, timed
+from harness import Row, duration, largest_difference, main, timed
 
 import rydscar as rs
 
@@ -10,28 +10,30 @@ SEARCH_SECONDS = 60
 
 
 def every_state(size: int = 24) -> Iterator[Row]:
+    row, seconds = _whole_search("PXP", size, 0)
+    yield row._replace(target=f"{SEARCH_SECONDS} s", met=seconds < SEARCH_SECONDS)
+
+
+def detuned(size: int = 24) -> Iterator[Row]:
+    """Without chiral symmetry each product covers all rows, not half of them."""
+    yield _whole_search("PXP + 1.68 Q", size, 1.68)[0]
+
+
+def _whole_search(name: str, size: int, potential: float) -> tuple[Row, float]:
     """The leading, middle and last states are checked against quenches of their own."""
     rs.search(rs.models.pxp(rs.Chain(14)), rs.Chain(14))
     chain = rs.Chain(size)
-    for name, potential in (("PXP", 0), ("PXP + 1.68 Q", 1.68)):
-        hamiltonian = rs.models.pxp(chain, chemical_potential=potential)
-        found, seconds, _ = timed(rs.search, hamiltonian, chain)
-        error = max(
-            abs(
-                rs.evolve(hamiltonian, chain.state(found.states[i]), [found.periods[i]]).fidelity[0]
-                - found.fidelities[i]
-            )
-            for i in (0, len(found.states) // 2, -1)
-        )
-        if not error < 1e-10:
-            raise SystemExit(f"The search and the quenches differ by {error:.1e}.")
-        yield Row(
-            f"Search of {len(found.states):,} orbits, {name}, L = {size}",
-            duration(seconds),
-            target=f"{SEARCH_SECONDS} s",
-            met=seconds < SEARCH_SECONDS,
-            check=f"agree to {error:.0e}",
-        )
+    hamiltonian = rs.models.pxp(chain, chemical_potential=potential)
+    found, seconds, _ = timed(rs.search, hamiltonian, chain)
+    places = [0, len(found.states) // 2, -1]
+    alone = [
+        rs.evolve(hamiltonian, chain.state(found.states[i]), [found.periods[i]]).fidelity[0]
+        for i in places
+    ]
+    if not (error := largest_difference(found.fidelities[places], alone)) < 1e-10:
+        raise SystemExit(f"The search and the quenches differ by {error:.1e}.")
+    work = f"Search of {len(found.states):,} orbits, {name}, L = {size}"
+    return Row(work, duration(seconds), check=f"agree to {error:.0e}"), seconds
 
 
 def unit_cells(size: int = 30) -> Iterator[Row]:
@@ -57,4 +59,4 @@ def all_ranges(size: int = 16) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(every_state, unit_cells, all_ranges)
+    main(every_state, detuned, unit_cells, all_ranges)

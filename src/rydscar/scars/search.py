@@ -26,7 +26,7 @@ from rydscar.scars.returns import SAMPLES_PER_RADIAN, checked_window
 
 _LEADERS = 3
 # What one thread does in an hour, roughly: matrix entries, and terms of a sampled amplitude.
-_ENTRIES_PER_HOUR = 2e13
+_ENTRIES_PER_HOUR = 1e13
 _TERMS_PER_HOUR = 2e13
 
 
