@@ -1,11 +1,11 @@
 """Tests that every rank of an MPI job runs. `test_distributed.py` starts them under mpiexec."""
 
+import cases
 import numpy as np
+import oracle
 import pytest
 from mpi4py import MPI
 
-import cases
-import oracle
 import rydscar as rs
 from rydscar.exact.distributed import eigensolver, rows
 

@@ -45,7 +45,7 @@ def test_reads_like_the_clean_file(tmp_path, data):
         ("My scan\n" + CLEAN, "line 1.*# comment"),
         ("sizes = " + "[" * 100_000, "line 1: this nests deeper than 8"),
         ("a." * 100_000 + "b = 1", "line 1: this nests deeper than 8"),
-        ('"""' + "a." * 100_000, "nests deeper"),
+        (r'"\"".' + "a." * 100_000 + '"b" = 1', "nests deeper"),
         ("sizes = " + "9" * 5000, "not valid TOML"),
         ("#" * 1_000_001, "larger than 1 MB"),
     ],

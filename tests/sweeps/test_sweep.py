@@ -8,13 +8,14 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
+import oracle
 import psutil
 import pytest
 
-import oracle
 import rydscar as rs
 from rydscar.cli.main import main
 from rydscar.runtime.progress import LOGGER
@@ -24,11 +25,17 @@ from rydscar.sweeps.jobs import Job, Outcome
 GRID = {"sizes": [8, 10], "sectors": "whole", "add": "g*Q", "couplings": {"g": "-1:1:0.25"}}
 
 
+@cache
+def exact_terms(size):
+    chain = rs.Chain(size)
+    return [oracle.matrix(chain.sum(word), chain) for word in ("PXP", "Q")]
+
+
 def exact_gaps(table):
     gaps = []
     for size, g in zip(table["size"], table["g"], strict=True):
-        chain = rs.Chain(size)
-        levels = np.linalg.eigvalsh(oracle.matrix(chain.sum("PXP") + g * chain.sum("Q"), chain))
+        flips, count = exact_terms(size)
+        levels = np.linalg.eigvalsh(flips + g * count)
         gaps.append(levels[1] - levels[0])
     return pytest.approx(gaps, abs=1e-10)
 
@@ -158,6 +165,7 @@ def test_plot_has_a_curve_for_each_size(done):
         ({"couplings": {"hopping": "0:1:1e-300"}}, "over 100,000 points"),
         ({"couplings": dict.fromkeys(["hopping", "correlated_flips"], "0:999:1")}, "over 100,000"),
         ({"couplings": {"hopping": [np.nan]}}, "finite"),
+        ({"time": 1e5}, "at most 1,000"),
         ({"workers": 0}, "at least 1"),
         ({"workers": 1, "scheduler": "x"}, "leave it out"),
     ],

@@ -14,7 +14,7 @@ from rydscar.runtime.arguments import choice, instance, real_number, whole_numbe
 from rydscar.sweeps import axes, quantities
 from rydscar.sweeps.jobs import BUILT_IN, NAME, Job
 
-MAX_LEVELS = 1_000
+MAX_LEVELS = MAX_TIME = 1_000
 _HEADINGS = ("size", "sector", "state", "warning", "error")
 
 
@@ -45,6 +45,8 @@ class Plan:
         sectors, add = given["sectors"], _terms(given["add"])
         if whole_number(given["levels"], "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
+        if real_number(given["time"], "time", positive=True) > MAX_TIME:
+            raise InputError(f"time may be at most {MAX_TIME:,}. Use evolve for longer ones.")
         plan = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
             measure=axes.listed(given["measure"], "measure", quantities.named),
@@ -55,7 +57,7 @@ class Plan:
             boundary=choice(given["boundary"], "boundary", ("periodic", "open")),
             blockade=whole_number(given["blockade"], "blockade", 0),
             levels=int(given["levels"]),
-            time=real_number(given["time"], "time", positive=True),
+            time=float(given["time"]),
         )
         for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
             if is_set and not plan.needs(name):

@@ -45,7 +45,7 @@ def _gap(job: Job) -> Sequence[float]:
 
 def _revival(job: Job) -> Sequence[float]:
     end = job.time or 0.0
-    times = np.linspace(0, end, int(np.clip(end / _TIME_STEP, 500, 50_000)) + 1)
+    times = np.linspace(0, end, max(int(end / _TIME_STEP), 500) + 1)
     peaks = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), times).revivals
     return (peaks.heights[0], peaks.times[0]) if len(peaks.times) else (np.nan, np.nan)
 

@@ -15,13 +15,19 @@ MAX_BYTES = 1_000_000
 MAX_NESTING = 8
 
 _SETTINGS = [field.name for field in fields(Plan)]
-_TEXT_OR_COMMENT = re.compile(r'""".*?"""|\'\'\'.*?\'\'\'|"[^"\n]*"|\'[^\'\n]*\'|#[^\n]*', re.S)
+_TEXT_OR_COMMENT = re.compile(
+    r'"{3}(?:\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
+_UNCLOSED = "Check that the file is whole, with every bracket and quote closed."
 _HINTS = (
     (r"[“”„‘’]", "Use straight quotes, not typographic ones."),
     (r"[0-9],[0-9]", "Write decimals with a point, and lists in square brackets."),
     (r";", "Put commas between values, and # before comments."),
     (r"=\s*[A-Za-z]|\[\s*[A-Za-z].*,|[0-9]:[0-9]", "Put text and ranges in double quotes."),
     (r"^\s*\w+\s*:", "Write name = value."),
+    (r'\[[^]]*$|^[^"]*"[^"]*$', _UNCLOSED),
 )
 
 
@@ -88,7 +94,7 @@ def _check_names(settings: dict[str, Any], path: PathLike) -> None:
 
 def _hint(text: str, error: ValueError) -> str:
     if not (place := re.search(r"at line ([0-9]+)", str(error))):
-        return "Check that the file is whole, with every bracket and quote closed."
+        return _UNCLOSED
     line = text.split("\n")[int(place[1]) - 1][:200]
     hints = (hint for pattern, hint in _HINTS if re.search(pattern, line))
     return f"The line is {line.strip()!r:.80}. {next(hints, 'Write name = value, or a # comment.')}"
