@@ -17,7 +17,7 @@ from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.results.evolution import Evolution
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
-from rydscar.runtime.files import PathLike
+from rydscar.runtime.checkpoint import Checkpoint, Place
 
 ENGINES = ("local", "slepc")
 
@@ -31,7 +31,7 @@ def diagonalize(
     count: int | None = None,
     vectors: bool = True,
     method: str | None = None,
-    checkpoint: PathLike | None = None,
+    checkpoint: Place = None,
     engine: str = "local",
 ) -> Spectrum:
     """Solve H|E⟩ = E|E⟩ in a sector: for all levels, the lowest few, or those nearest an energy.
@@ -44,20 +44,12 @@ def diagonalize(
         count: How many levels to find around `near`.
         vectors: Whether to keep the eigenvectors, which everything but the energies needs.
         method: For all levels, "dense" or "streamed", which keeps the eigenvectors on disk. By
-            default it is chosen by the memory that is free.
+            default it is chosen by the memory that is free. With `near`, also "filter" (a
+            polynomial filter, the default but for small sectors) or "shift-invert".
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
         engine: "slepc" shares `lowest` or `near` among the ranks of an MPI job.
     """
-    if isinstance(sector, Lattice):
-        sector = sector.sector()
-    sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
-    require_conserved(checked_hermitian(H, sector.lattice), sector)
-    if (near is None) != (count is None) or (lowest is not None and near is not None):
-        raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
-    if method is not None and near is None:
-        choice(method, "method", costs.WHOLE_METHODS)
-        if lowest is not None:
-            raise InputError(f"method={method!r} finds all levels. Leave it out with lowest.")
+    sector = _checked_problem(H, sector, lowest, near, count, method)
     basis = Basis(sector)
     if choice(engine, "engine", ENGINES) == "slepc":
         from rydscar.exact.distributed.levels import checked_levels
@@ -67,8 +59,44 @@ def diagonalize(
         return levels.lowest_spectrum(H, basis, whole_number(lowest, "lowest", 1), vectors)
     if near is not None:
         near, count = real_number(near, "near"), whole_number(count, "count", 1)
-        return levels.nearest_spectrum(H, basis, near, count, vectors)
+        return levels.nearest_spectrum(H, basis, near, count, vectors, checkpoint, method)
     return levels.whole_spectrum(H, basis, vectors, checkpoint, method)
+
+
+def spectrum_cost(
+    H: Operator,
+    sector: Sector,
+    *,
+    lowest: int | None,
+    near: float | None,
+    count: int | None,
+    method: str | None,
+    checkpoint: Checkpoint,
+) -> costs.Cost:
+    """What `diagonalize` would take."""
+    sector = _checked_problem(H, sector, lowest, near, count, method)
+    if lowest is not None:
+        return costs.lowest_levels(H, sector, whole_number(lowest, "lowest", 1))
+    if near is not None:
+        real_number(near, "near")
+        return costs.nearest_levels(H, sector, whole_number(count, "count", 1), True, method)
+    return costs.whole_spectrum(H, sector, True, method, checkpoint)
+
+
+def _checked_problem(
+    H: Operator, sector: Any, lowest: Any, near: Any, count: Any, method: Any
+) -> Sector:
+    if isinstance(sector, Lattice):
+        sector = sector.sector()
+    sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
+    require_conserved(checked_hermitian(H, sector.lattice), sector)
+    if (near is None) != (count is None) or (lowest is not None and near is not None):
+        raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
+    if method is not None:
+        choice(method, "method", costs.WHOLE_METHODS if near is None else costs.NEAREST_METHODS)
+        if lowest is not None:
+            raise InputError(f"method={method!r} finds all levels. Leave it out with lowest.")
+    return sector
 
 
 def evolve(
@@ -81,6 +109,7 @@ def evolve(
     method: MPS | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
+    checkpoint: Place = None,
     engine: str = "local",
 ) -> Evolution:
     """Solve i d|ψ⟩/dt = H|ψ⟩ from |ψ(0)⟩ = state, using the symmetry that the two share.
@@ -95,6 +124,8 @@ def evolve(
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
         tolerance: The error allowed in each step of a driven, exact evolution.
+        checkpoint: A folder in which a long, exact quench without drives is saved, so that the
+            same call resumes it.
         engine: "slepc" shares an exact evolution among the ranks of an MPI job.
     """
     times, observe = real_array(times, "times"), _checked_observables(observe)
@@ -103,6 +134,10 @@ def evolve(
         method = MPS()
     if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
         raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")
+    if checkpoint is not None and (method or engine != "local" or len(parts(H)) > 1):
+        raise InputError(
+            "checkpoint is for the exact method on one machine, without drives. Leave it out."
+        )
     if method is not None:
         from rydscar.mps import evolve as tensors
 
@@ -117,7 +152,7 @@ def evolve(
         from rydscar.exact.distributed import quench as shared
 
         return shared.evolve(H, state, times, observe, sites, tolerance)
-    return quench.evolve(H, state, times, observe, sites, densities, tolerance)
+    return quench.evolve(H, state, times, observe, sites, densities, tolerance, checkpoint)
 
 
 def _checked_observables(observe: Any) -> dict[str, Operator]:

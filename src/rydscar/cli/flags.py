@@ -17,7 +17,9 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
     parameters = _parameters(command)
     members = {parameter.name: _flags(parameter) for parameter in parameters}
     flags = [flag for group in members.values() for flag in group]
-    decisive = [flag for flag in flags if flag.name not in Output.__dataclass_fields__]
+    decisive = [
+        flag for flag in flags if flag.name not in {*Output.__dataclass_fields__, "dry_run"}
+    ]
 
     def gathered(parameter: inspect.Parameter, values: dict[str, Any]) -> Any:
         if not is_dataclass(parameter.annotation):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from rydscar.results.base import Result
+    from rydscar.runtime.checkpoint import Checkpoint
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not a summary.")]
 
@@ -41,6 +42,12 @@ class Output:
         """Save a result with its table and its picture, and print it."""
         if ranks.is_first():
             self.report(result, result.to_dict, [*self.save(result), *self.draw(result.plot)])
+
+    def checkpoint(self) -> "Checkpoint":
+        """Where a long run saves its work. End the `with` block only once the results are safe."""
+        from rydscar.runtime.checkpoint import Checkpoint
+
+        return Checkpoint(self.out, self.stem)
 
     def path(self, ending: str) -> Path:
         return writable_folder(self.out) / f"{self.stem}{ending}"

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -12,10 +13,13 @@ from rydscar.errors import TooLargeError
 from rydscar.exact.bounds import Bounds, OutOfBounds
 from rydscar.exact.product import Product
 from rydscar.runtime import memory, progress
+from rydscar.runtime.checkpoint import Checkpoint
 
 MAX_TERMS = 50_000_000
 _MAX_WINDOW = 32
 _WINDOW_BYTES = 1e9
+# A series cannot be resumed, so with a checkpoint none is longer than this.
+_TERMS_BETWEEN_SAVES = 2000
 # Inside the bounds no Chebyshev vector is longer than the first, but for rounding.
 _GROWTH = 1 + 1e-6
 
@@ -37,10 +41,15 @@ def sole_parity(product: Product, psi: np.ndarray) -> int | None:
 
 
 def return_amplitudes(
-    product: Product, bounds: Bounds, psi: np.ndarray, times: np.ndarray
+    product: Product,
+    bounds: Bounds,
+    psi: np.ndarray,
+    times: np.ndarray,
+    job: Checkpoint | None = None,
 ) -> np.ndarray:
     """⟨ψ|exp(−iHt)|ψ⟩, by Gauss quadrature of the moments' spectral density."""
-    moments = _moments(product, bounds, psi, n_terms(bounds.radius * np.abs(times).max()))
+    count = n_terms(bounds.radius * np.abs(times).max())
+    moments = _moments(product, bounds, psi, count, job)
     weights = fft.dct(moments, 3) / len(moments)
     angles = np.pi * (np.arange(len(moments)) + 0.5) / len(moments)
     energies = bounds.centre + bounds.radius * np.cos(angles)
@@ -48,24 +57,33 @@ def return_amplitudes(
     return np.concatenate([np.exp(-1j * np.outer(block, energies)) @ weights for block in blocks])
 
 
-def _moments(product: Product, bounds: Bounds, psi: np.ndarray, count: int) -> np.ndarray:
+def _moments(
+    product: Product, bounds: Bounds, psi: np.ndarray, count: int, job: Checkpoint | None = None
+) -> np.ndarray:
     """μ_n = ⟨ψ|T_n|ψ⟩, two for each product: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1."""
     parity, steps = sole_parity(product, psi), count // 2 + 1
     current = np.zeros(len(psi), product.kind_for(psi))
     previous = np.zeros(len(psi), current.dtype)
     occupied = np.flatnonzero(psi)  # Pages that are never written take no memory.
     current[occupied] = psi[occupied]
-    moments = np.empty(2 * steps + 1)
+    moments = np.zeros(2 * steps + 1)
     moments[0] = product.basis.orbits[occupied] @ np.abs(psi[occupied]) ** 2
-    for n in progress.track(range(steps), "Chebyshev moments"):
-        parity = None if parity is None else 1 - parity
+    done, checkpoint = 0, Checkpoint(job, "moments", product.basis.sector, bounds)
+    if saved := checkpoint.load():
+        done, moments = int(saved["done"]), saved["moments"]
+        current, previous = saved["current"], saved["previous"]
+    for n in progress.track(range(done, steps), "Chebyshev moments"):
+        rows = None if parity is None else (parity + n + 1) % 2
         scale = (2 if n else 1) / bounds.radius
-        norm, dot = product.apply(current, previous, scale, bounds.centre, previous, -1, parity)
+        norm, dot = product.apply(current, previous, scale, bounds.centre, previous, -1, rows)
         if not norm <= _GROWTH * moments[0]:
             raise OutOfBounds
         moments[2 * n + 1] = 2 * dot - moments[1] if n else dot
         moments[2 * n + 2] = 2 * norm - moments[0]
         current, previous = previous, current
+        if checkpoint.due or (n + 1 == steps and checkpoint.worthwhile):
+            vectors = {"current": current, "previous": previous}
+            checkpoint.save({"done": n + 1, "moments": moments} | vectors)
     return moments
 
 
@@ -79,32 +97,40 @@ class Propagator:
 
     product: Product
     bounds: Bounds
+    checkpoint: Checkpoint = field(default_factory=lambda: Checkpoint(None, "states"))
+    record: dict[str, Any] = field(default_factory=dict)
+    """What the caller has measured so far. It is saved along with the time and state reached."""
 
     def states(self, psi: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
         """The amplitudes at times that lead away from 0. Each is overwritten by the next."""
         parity = sole_parity(self.product, psi) if self.product.kind_for(psi) is float else None
         current = psi.astype(complex if parity is None else float)
+        way = "backward" if times[-1] < 0 else "forward"
+        current, now = self.record.get(way, current), float(self.record.get(f"{way}_time", 0))
+        reach = _TERMS_BETWEEN_SAVES / self.bounds.radius if self.checkpoint.folder else np.inf
         budget = min(_WINDOW_BYTES, memory.available() / 4) / current.nbytes
         window = int(np.clip(2 * budget / 3, 1, min(_MAX_WINDOW, len(times))))
         stack = np.empty((max(window // 2, 2), len(psi)), current.dtype)
-        states, now = np.empty((window, len(psi)), current.dtype), 0.0
+        states = np.empty((window, len(psi)), current.dtype)
         shown = np.zeros(len(psi), complex)
         total = n_terms(self.bounds.radius * times[-1])
         with progress.task("Evolving", total) as work:
-            for first in range(0, len(times), window):
-                part = times[first : first + window]
+            work.advance(total * now / (times[-1] or 1))
+            for part, wanted in _windows(times, now, window, reach):
                 series = _bessel_series(self.bounds.radius * (part - now))
                 share = total * (part[-1] - now) / (times[-1] or 1) / len(series)
                 for _ in self._sum(series, current, parity, stack, states[: len(part)]):
                     work.advance(share)
                 current[:], now = states[len(part) - 1], part[-1]
-                for time, state in zip(part, states, strict=False):
+                for time, state in zip(part[:wanted], states, strict=False):
                     if parity is None:
                         np.multiply(state, np.exp(-1j * self.bounds.centre * time), shown)
                     else:
                         same, other = (self.product.basis.halves[p] for p in (parity, 1 - parity))
                         shown.real[same], shown.imag[other] = state[same], -state[other]
                     yield shown
+                if self.checkpoint.due or (now == times[-1] and self.checkpoint.worthwhile):
+                    self.checkpoint.save(self.record | {way: current, f"{way}_time": now})
 
     def _sum(
         self,
@@ -138,6 +164,17 @@ class Propagator:
                 block = series[n + 1 - filled : n + 1]
                 blas.dgemm(1.0, vectors, block, float(n >= depth), sums, overwrite_c=True)
             yield
+
+
+def _windows(
+    times: np.ndarray, now: float, size: int, reach: float
+) -> Iterator[tuple[np.ndarray, int]]:
+    """The times of each series, and how many are wanted: none if it only bridges a long gap."""
+    while len(times):
+        wanted = int(np.count_nonzero(np.abs(times[:size] - now) <= reach))
+        part = times[:wanted] if wanted else now + np.copysign(reach, times[:1])
+        yield part, wanted
+        times, now = times[wanted:], part[-1]
 
 
 def _bessel_series(phases: np.ndarray) -> np.ndarray:

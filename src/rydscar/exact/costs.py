@@ -91,7 +91,7 @@ def whole_spectrum(
     held = itemsize * larger * (larger - order + chiral * _SMALL_LEVELS * order)
     values = Cost(
         method=method or "dense",
-        memory=triangle + 2 * itemsize * larger * chiral * _SMALL_LEVELS * order,
+        memory=triangle + itemsize * larger * chiral * _SMALL_LEVELS * order,
         seconds=reduction,
         disk=saved * itemsize * order**2,  # One triangle stays until the next is whole.
         work=f"Finding all {sector.dimension:,} levels of {sector}",

@@ -16,7 +16,7 @@ from rydscar.exact.eigenvectors import (
 from rydscar.exact.lapack import eigh_in_place
 from rydscar.exact.matrix import frame_matrix
 from rydscar.exact.streaming import streamed_eigh
-from rydscar.exact.tridiagonal import Tridiagonal
+from rydscar.exact.tridiagonal import Tridiagonal, lazy_matrix
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import is_chiral
 from rydscar.runtime import progress
@@ -72,10 +72,12 @@ def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarr
     reduced = Tridiagonal(sp.csr_array(coupling.conj().T @ coupling), checkpoint)
     sigmas, redone = _roots(reduced.values)
     if redone:
-        blocks = reduced.blocks(np.empty((len(sigmas), 0)), 0, redone)
-        images = [coupling @ block for block in blocks]
+        least, end = lazy_matrix(len(sigmas), coupling.dtype), 0
+        for block in reduced.blocks(lambda span: least[:, span], 0, redone):
+            start, end = end, end + block.shape[1]
+            least[:, start:end] = block
         del reduced
-        fresh = svdvals(np.hstack(images), overwrite_a=True)
+        fresh = svdvals(coupling @ least[:, :end])
         sigmas[: len(fresh)] = fresh[::-1]
     return paired_energies(_with_exact_zeros(sigmas), sum(coupling.shape))
 

@@ -15,6 +15,10 @@ class PlainVectors(Storable):
 
     matrix: np.ndarray
 
+    @property
+    def nbytes(self) -> int:
+        return self.matrix.nbytes
+
     def columns(self, levels: np.ndarray) -> np.ndarray:
         return self.matrix[:, levels]
 
@@ -45,6 +49,10 @@ class ChiralVectors(Storable):
     sigmas: np.ndarray
     right: np.ndarray
     left: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.right.nbytes + self.left.nbytes
 
     @property
     def n_pairs(self) -> int:

@@ -1,13 +1,15 @@
 """Exact time evolution: choosing the sector and the method, and measuring along the way."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rydscar.exact import costs
 from rydscar.exact.basis import Basis, require_listable
-from rydscar.exact.bounds import within_bounds
+from rydscar.exact.bounds import Bounds, within_bounds
 from rydscar.exact.chebyshev import Propagator, return_amplitudes
 from rydscar.exact.entropy import Cut
 from rydscar.exact.evolution import ExactEvolution, Snapshots
@@ -23,6 +25,7 @@ from rydscar.operators.algebra import Operator, term
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.operators.properties import symmetry_test
 from rydscar.runtime import memory
+from rydscar.runtime.checkpoint import Checkpoint, Place
 
 # Above this dimension, two half-sized sectors in turn are worth setting up twice.
 _HALVED_ABOVE = 100_000
@@ -38,31 +41,53 @@ def evolve(
     sites: tuple[int, ...] | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
+    place: Place = None,
 ) -> ExactEvolution:
     if state.lattice.n_sites > 64:
         require_listable(state.lattice.sector())
     conserves = symmetry_test(parts(hamiltonian), state.lattice)
     sector = shared_sector(state, conserves)
     settings: dict[str, Any] = {"method": "Chebyshev", "dimension": sector.dimension}
+    forms_states = bool(observe or sites is not None or densities)
+    if isinstance(hamiltonian, Operator):
+        sectors = [sector] if forms_states else _moment_sectors(sector, conserves)
+        costs.quench(hamiltonian, sectors, times, forms_states).require()
+    job = hamiltonian, state, times, observe, sites
     # The products' threads and those of BLAS would spin against each other.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), Checkpoint(place, "quench", *job) as checkpoint:
         if isinstance(hamiltonian, DrivenOperator):
             settings |= {"method": "Runge-Kutta", "tolerance": tolerance}
             recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
             measured = recorder.run(Integrator(hamiltonian, recorder.basis, tolerance).states)
-        elif observe or sites is not None or densities:
+        elif forms_states:
             recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
             product = Product(hamiltonian, recorder.basis, 140 * sector.dimension)
-            measured = within_bounds(product, lambda b: recorder.run(Propagator(product, b).states))
+            measured = within_bounds(product, partial(_recorded, recorder, product, checkpoint))
         else:
             settings["method"] = "Chebyshev moments"
-            halves = halved(sector, conserves) if sector.dimension > _HALVED_ABOVE else [sector]
-            amplitudes = sum(_amplitudes(hamiltonian, state, half, times) for half in halves)
+            amplitudes = sum(
+                _amplitudes(hamiltonian, state, half, times, checkpoint) for half in sectors
+            )
             fidelity = np.abs(amplitudes) ** 2
             measured = {"fidelity": fidelity, "observables": {}, "entropy": None, "_recorded": None}
     return ExactEvolution(
         hamiltonian=hamiltonian, initial=state, times=times, settings=settings, **measured
     )
+
+
+def cost(
+    hamiltonian: Operator, state: State | ProductState, times: Any, forms_states: bool
+) -> costs.Cost:
+    if state.lattice.n_sites > 64:
+        require_listable(state.lattice.sector())
+    conserves = symmetry_test([hamiltonian], state.lattice)
+    sector = shared_sector(state, conserves)
+    sectors = [sector] if forms_states else _moment_sectors(sector, conserves)
+    return costs.quench(hamiltonian, sectors, times, forms_states)
+
+
+def _moment_sectors(sector: Sector, conserves: Conserves) -> list[Sector]:
+    return halved(sector, conserves) if sector.dimension > _HALVED_ABOVE else [sector]
 
 
 def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
@@ -81,7 +106,11 @@ def _basis(state: State | ProductState, sector: Sector) -> Basis:
 
 
 def _amplitudes(
-    hamiltonian: Operator, state: State | ProductState, sector: Sector, times: np.ndarray
+    hamiltonian: Operator,
+    state: State | ProductState,
+    sector: Sector,
+    times: np.ndarray,
+    checkpoint: Checkpoint,
 ) -> np.ndarray:
     """One sector's share of ⟨ψ(0)|ψ(t)⟩."""
     basis = _basis(state, sector)
@@ -92,7 +121,24 @@ def _amplitudes(
     values = psi[occupied] / np.sqrt(basis.orbits[occupied], dtype=float)
     psi = np.zeros(len(psi), psi.dtype)
     psi[occupied] = values
-    return within_bounds(product, lambda bounds: return_amplitudes(product, bounds, psi, times))
+    return within_bounds(
+        product, lambda bounds: return_amplitudes(product, _rounded(bounds), psi, times, checkpoint)
+    )
+
+
+def _recorded(
+    recorder: "_Recorder", product: Product, checkpoint: Checkpoint, bounds: Bounds
+) -> dict[str, Any]:
+    bounds = _rounded(bounds)
+    own = checkpoint.part("states", bounds)
+    record = own.load() or {}
+    return recorder.run(Propagator(product, bounds, own, record).states, record)
+
+
+def _rounded(bounds: Bounds) -> Bounds:
+    """Bounds that do not depend on the number of threads, so that any number can resume a job."""
+    digits = 4 - int(np.floor(np.log10(bounds.radius)))
+    return Bounds(round(bounds.centre, digits) + 0.0, round(bounds.radius, digits))
 
 
 class _Recorder:
@@ -116,22 +162,27 @@ class _Recorder:
         self.walls = Observable(_domain_walls(lattice), basis)
         self.densities = Densities(basis)
 
-    def run(self, propagate: Propagate) -> dict[str, Any]:
-        """The fields of the result."""
+    def run(self, propagate: Propagate, record: dict[str, Any] | None = None) -> dict[str, Any]:
+        """The fields of the result. `record` gathers the arrays, and may hold earlier times."""
         distinct, places = np.unique(self.times, return_inverse=True)
         roots, occupied = self.basis.root_orbits(), np.flatnonzero(self.start)
-        rows: dict[float, tuple[Any, ...]] = {}
-        for leg in filter(len, (distinct[distinct >= 0], distinct[distinct < 0][::-1])):
-            for psi, time in zip(propagate(self.start / roots, leg), leg, strict=True):
+        record = {} if record is None else record
+        waiting = record.setdefault("waiting", np.ones(len(distinct), bool))
+        forward, backward = (np.flatnonzero(waiting & way) for way in (distinct >= 0, distinct < 0))
+        for leg in filter(len, (forward, backward[::-1])):
+            for psi, row in zip(propagate(self.start / roots, distinct[leg]), leg, strict=True):
                 vector = psi * roots
-                rows[time] = (
-                    abs(np.vdot(self.start[occupied], vector[occupied])) ** 2,
-                    *self._measure(vector),
-                )
-                if time == self.times[-1]:
-                    final = State(_basis=self.basis, _vector=vector / np.linalg.norm(vector))
-        columns = [np.array(c)[places] for c in zip(*map(rows.get, distinct), strict=True)]
+                fidelity = abs(np.vdot(self.start[occupied], vector[occupied])) ** 2
+                for column, value in enumerate(map(np.asarray, (fidelity, *self._measure(vector)))):
+                    if (name := f"column{column}") not in record:
+                        record[name] = np.zeros((len(distinct), *value.shape), value.dtype)
+                    record[name][row] = value
+                waiting[row] = False
+                if row == places[-1]:
+                    record["final"] = vector / np.linalg.norm(vector)
+        columns = [record[f"column{column}"][places] for column in range(4 + len(self.observables))]
         fidelity, densities, walls, entropy, *values = columns
+        final = State(_basis=self.basis, _vector=record["final"])
         return {
             "fidelity": fidelity,
             "observables": dict(zip(self.observables, values, strict=True)),

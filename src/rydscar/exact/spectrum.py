@@ -1,10 +1,11 @@
 """The result of a diagonalisation."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, RydscarWarning
 from rydscar.exact.basis import Basis
 from rydscar.exact.eigenvectors import Eigenvectors
 from rydscar.exact.entropy import Cut
@@ -16,6 +17,7 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
 from rydscar.runtime.threads import map_threads, spans
 
@@ -95,6 +97,20 @@ class Spectrum(Result):
     def _amplitudes(self, state: State | ProductState) -> np.ndarray:
         """⟨E|state⟩ for each level."""
         return self._eigenvectors.amplitudes(self._basis.to_frame(coordinates(state, self._basis)))
+
+    def _record(self) -> dict[str, Any]:
+        """Streamed eigenvectors that `load` could not hold are left out of a file."""
+        record, size = super()._record(), self._vectors.nbytes if self._vectors else 0
+        if self.settings.get("method", "").startswith("streamed") and size > memory.available() / 3:
+            warnings.warn(
+                "The file gets the energies but not the eigenvectors, whose "
+                f"{memory.describe(size)} are too much to read back. Save the overlaps or other "
+                "values that you need.",
+                RydscarWarning,
+                stacklevel=2,
+            )
+            record["_vectors"] = None
+        return record
 
     def _headline(self) -> str:
         return (

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import zlib
-from typing import IO
+from io import BufferedRandom
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,7 +34,7 @@ def streamed_eigh(matrix: sp.csr_array, checkpoint: Checkpoint) -> tuple[np.ndar
         ) from error
 
 
-def _open(checkpoint: Checkpoint) -> IO[bytes]:
+def _open(checkpoint: Checkpoint) -> BufferedRandom:
     if checkpoint.folder is None:
         return tempfile.TemporaryFile()
     path = checkpoint.path("eigenvectors")
@@ -42,23 +42,29 @@ def _open(checkpoint: Checkpoint) -> IO[bytes]:
     return path.open("rb+")
 
 
-def _fill(file: IO[bytes], matrix: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
+def _fill(file: BufferedRandom, matrix: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
     """Write the blocks that the file lacks, and return the eigenvalues."""
     order, saved = matrix.shape[0], checkpoint.load("blocks")
-    ends, sums, last = [0], [], np.empty((order, 0), matrix.dtype)
+    column_bytes = order * matrix.dtype.itemsize
+
+    def columns(span: range) -> np.ndarray:
+        file.seek(span.start * column_bytes)
+        found = np.zeros((len(span), order), matrix.dtype)
+        file.readinto(found.data)
+        return found.T
+
+    ends, sums = [0], []
     for end, checksum in saved["index"].tolist() if saved else ():
-        data = file.read((end - ends[-1]) * order * matrix.dtype.itemsize)
-        if zlib.crc32(data) != checksum:
+        if zlib.crc32(columns(range(ends[-1], end)).T.data) != checksum:
             break
         ends.append(end)
         sums.append(checksum)
-        last = np.frombuffer(data, matrix.dtype).reshape(-1, order).T
     if saved and ends[-1] == order:
         return saved["values"]
     reduced = Tridiagonal(matrix, checkpoint)
-    file.seek(ends[-1] * order * matrix.dtype.itemsize)
     with progress.task(f"Forming {order:,} eigenvectors", order) as work:
-        for block in reduced.blocks(last, ends[-1], order):
+        for block in reduced.blocks(columns, ends[-1], order):
+            file.seek(ends[-1] * column_bytes)
             file.write(block.T.data)
             file.flush()
             ends.append(ends[-1] + block.shape[1])

@@ -2,7 +2,7 @@
 
 import mmap
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from rydscar.exact.eigenvectors import adjoint_times
 from rydscar.exact.lapack import call
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.threads import spans
 
 BLOCK_COPIES = 6
 """How many arrays of a block's size are held at once."""
@@ -23,9 +24,10 @@ _REDUCED_AT_ONCE = 48
 _APPLIED_AT_ONCE = 128
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000)
 
-# These three are relative to the largest |eigenvalue|.
+# These four are relative to the largest |eigenvalue|.
 _FILTER_WIDTH = 1e-13
 _CLUSTER_GAP = 1e-9
+_ORTHOGONALISED_WITHIN = 1e-4
 _LARGEST_RESIDUAL = 1e-11
 
 
@@ -86,10 +88,12 @@ class Tridiagonal:
             self.values = eigvalsh_tridiagonal(self.diagonal, self.beside, lapack_driver="sterf")
         self.norm = np.abs(self.values).max(initial=0) or 1.0
 
-    def blocks(self, before: np.ndarray, start: int, stop: int) -> Iterator[np.ndarray]:
+    def blocks(
+        self, earlier: Callable[[range], np.ndarray], start: int, stop: int
+    ) -> Iterator[np.ndarray]:
         """Eigenvectors as columns, from `start` to the end of the cluster that `stop` falls in.
 
-        No cluster is split. `before` is the block that ended at `start`.
+        No cluster is split. `earlier` must give back any columns that came before.
         """
         order = len(self.values)
         cuts = np.r_[1 + np.flatnonzero(np.diff(self.values) > _CLUSTER_GAP * self.norm), order]
@@ -102,9 +106,12 @@ class Tridiagonal:
             )
             block = self._times_q(self._vectors_of_t(start, end))
             # Rounding mixes in close levels from across the cut, by about 1e-16/gap.
-            block -= (adjoint_times(before, block).T @ before.T).T
+            close = self.values[start] - _ORTHOGONALISED_WITHIN * self.norm
+            for span in spans(int(np.searchsorted(self.values, close)), start, block_size(order)):
+                before = earlier(span)
+                block -= (adjoint_times(before, block).T @ before.T).T
             yield block
-            before, start = block, end
+            start = end
 
     def _reduce_panel(self, first: int) -> int:
         """One step of LAPACK's blocked reduction. Returns the first column that is left."""

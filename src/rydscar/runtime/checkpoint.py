@@ -1,11 +1,11 @@
 """Checkpoints, from which a long job that was killed carries on.
 
-    with Checkpoint(folder, "lanczos", hamiltonian, sector, count) as checkpoint:
-        state = checkpoint.load() or fresh_state()
-        while not converged(state):
-            step(state)
-            if checkpoint.due:
-                checkpoint.save(state)
+with Checkpoint(folder, "lanczos", hamiltonian, sector, count) as checkpoint:
+    state = checkpoint.load() or fresh_state()
+    while not converged(state):
+        step(state)
+        if checkpoint.due:
+            checkpoint.save(state)
 """
 
 import hashlib
@@ -55,7 +55,9 @@ class Checkpoint:
             writable_folder(place, create=False)
         elif place is not None:
             raise InputError(f"checkpoint must be the name of a folder, not {place!r}.")
-        self.folder = None if place is None else Path(place, f"{job}-{_key(identity)}")
+        self.folder: Path | None = None
+        if place is not None:
+            self.folder = Path(place, f"{job}-{_key(identity)}.checkpoint")
         self.interval = _interval()
         self._next = time.monotonic() + self.interval
         self._claimed = False
@@ -83,18 +85,23 @@ class Checkpoint:
         """Whether a job of this length should prefer a method that can be resumed."""
         return self.folder is not None and seconds > _SAVES_IN_A_LONG_JOB * self.interval
 
-    def require_disk(self, needed: float, work: str) -> None:
-        """Refuse `work` if its files do not fit here, or with no folder in the temporary one."""
-        if not needed:
-            return
+    def free_disk(self) -> int:
+        """The bytes that the job's files may take here, or with no folder in the temporary one."""
         folder = self.folder or Path(tempfile.gettempdir())
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-        free += sum(path.stat().st_size for path in folder.glob("*")) if self.folder else 0
-        if needed > free:
+        return free + (sum(path.stat().st_size for path in folder.rglob("*")) if self.folder else 0)
+
+    def require_disk(self, needed: float, work: str) -> None:
+        if needed and needed > (free := self.free_disk()):
             raise FileError(
-                f"{work} needs about {describe(needed)} of disk in {folder}, and {describe(free)} "
-                "is free. Free some space, or choose another folder (checkpoint=, --out)."
+                f"{work} needs about {describe(needed)} of disk in "
+                f"{self.folder or tempfile.gettempdir()}, and {describe(free)} is free. "
+                "Free some space, or choose another folder (checkpoint=, --out)."
             )
+
+    def part(self, job: str, *identity: Any) -> "Checkpoint":
+        """A checkpoint inside this one, which needs no `with` block of its own."""
+        return Checkpoint(self, job, *identity)
 
     def save(self, arrays: Mapping[str, Any], name: str = "state") -> None:
         """Replace the set `name`, whole or not at all. Numbers come back as arrays of shape ()."""

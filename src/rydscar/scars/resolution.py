@@ -7,6 +7,7 @@ import numpy as np
 
 from rydscar.exact import costs
 from rydscar.exact.basis import Basis
+from rydscar.exact.entropy import Cut
 from rydscar.exact.levels import whole_spectrum
 from rydscar.exact.observables import squared
 from rydscar.exact.spectrum import Spectrum, level_labels
@@ -14,8 +15,12 @@ from rydscar.lattices.conserved import touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
+from rydscar.runtime import progress
 from rydscar.runtime.arguments import instance
-from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.threads import spans
+
+_ENTROPIES_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
@@ -51,16 +56,37 @@ class Share:
             return self.spectrum._columns(members[:1])[:, 0]
         return self.spectrum._columns(members) @ (weights / norm)
 
+    def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
+        """The entropy of the first half in each level; of a degenerate one, in `projection`."""
+        spectrum, firsts = self.spectrum, self.firsts
+        cut, own = Cut(spectrum._basis), checkpoint.part("entropies", spectrum.sector)
+        mirror, pairs = np.arange(len(spectrum)), spectrum._eigenvectors.n_pairs
+        mirror[:pairs] = mirror[::-1][:pairs]
+        plain = ~spectrum.degenerate[firsts]
+        needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
+        found = (own.load() or {"found": np.empty(0)})["found"]
+        for span in progress.track(spans(len(found), len(needed), _ENTROPIES_AT_ONCE), "Levels"):
+            found = np.r_[found, cut.entropies(spectrum._columns, needed[span])]
+            if own.due or (len(found) == len(needed) and own.worthwhile):
+                own.save({"found": found})
+        entropies = np.empty(len(firsts))
+        entropies[plain] = found[places]
+        entropies[~plain] = [cut.entropy(self.projection(int(i))) for i in np.flatnonzero(~plain)]
+        return entropies
 
-def resolve(hamiltonian: Operator, state: ProductState, checkpoint: Place = None) -> list[Share]:
-    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
-    for sector, _ in sectors:
-        costs.whole_spectrum(hamiltonian, sector).require()
+
+def resolve(
+    hamiltonian: Operator, state: ProductState, place: Place = None, method: str | None = None
+) -> list[Share]:
     shares = []
-    for sector, copies in sectors:
-        spectrum = whole_spectrum(hamiltonian, Basis(sector), vectors=True, checkpoint=checkpoint)
-        labels = level_labels(spectrum.energies)
-        shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
+    with Checkpoint(place, "sectors", hamiltonian, state) as checkpoint:
+        cost = costs.resolution(hamiltonian, state, method, checkpoint)
+        cost.require()
+        checkpoint.require_disk(cost.disk, cost.work)
+        for sector, copies in touched_sectors(state, symmetry_test([hamiltonian], state.lattice)):
+            spectrum = whole_spectrum(hamiltonian, Basis(sector), True, checkpoint, method)
+            labels = level_labels(spectrum.energies)
+            shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
     return shares
 
 

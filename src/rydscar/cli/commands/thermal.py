@@ -1,9 +1,12 @@
 """`rydscar thermal`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import rydscar as rs
+from rydscar.cli import plan
 from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
 
 
@@ -25,20 +28,36 @@ def command(
         str | None,
         flag("LENGTHS", "Fit the fluctuations against dimension over these chains too: 20,22,24."),
     ] = None,
+    dry_run: plan.DryRun = False,
 ) -> None:
     """Test whether the eigenstates of one symmetry sector are thermal."""
     limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
-    (H, sector, operator), *others = [
+    problems = [
         (size.hamiltonian, symmetry.sector(size), _observable(size, observe)) for size in sizes
     ]
-    report = rs.thermal.report(rs.diagonalize(H, sector), operator, window=limits)
+    with output.checkpoint() as checkpoint:
+        if dry_run:
+            from rydscar.exact import costs
+            from rydscar.operators.properties import checked_hermitian, require_conserved
+
+            for H, sector, _ in problems:
+                require_conserved(checked_hermitian(H, sector.lattice), sector)
+            return plan.report((costs.thermal(H, s, checkpoint) for H, s, _ in problems), output)
+        _test(problems, limits, partial(rs.diagonalize, checkpoint=checkpoint), output)
+
+
+def _test(
+    problems: list[Any], limits: Any, diagonalize: Callable[..., "rs.Spectrum"], output: Output
+) -> None:
+    (H, sector, operator), *others = problems
+    report = rs.thermal.report(diagonalize(H, sector), operator, window=limits)
     files = [*output.save(report), *output.draw(report.plot)]
     for label in ("canonical", "spectral_function"):
         files.append(output.tabulate(getattr(report, label)._table(), f"-{label}"))
     if not others:
         return output.report(report, report.to_dict, files)
     compared = [
-        rs.thermal.fluctuations(rs.diagonalize(H, sector), operator, window=limits)
+        rs.thermal.fluctuations(diagonalize(H, sector), operator, window=limits)
         for H, sector, operator in others
     ]
     fit = rs.thermal.scaling([report.fluctuations, *compared])

@@ -1,0 +1,56 @@
+"""`--dry-run`: what a command would take, in place of doing it."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rydscar.cli.output import Output
+from rydscar.errors import InputError
+
+if TYPE_CHECKING:
+    from rydscar.exact.costs import Cost
+
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Print the method, the memory and a rough time, and stop.")
+]
+_UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
+
+def report(steps: Iterable["Cost"], output: Output, engine: str = "local") -> None:
+    """Print the cost of doing the steps in turn. Work that does not fit is no error here."""
+    from rydscar.exact.costs import in_turn
+    from rydscar.runtime import memory
+
+    if engine != "local":
+        raise InputError(f"--dry-run estimates only --engine local, not {engine!r}.")
+    cost, free, free_disk = in_turn(steps), memory.available(), output.checkpoint().free_disk()
+    lines = [
+        cost.work,
+        f"Method  {cost.method}",
+        f"Memory  about {memory.describe(cost.memory)}, of {memory.describe(free)} free",
+        f"Time    {_roughly(cost.seconds)}",
+    ]
+    if cost.disk:
+        lines += [
+            f"Disk    about {memory.describe(cost.disk)}, of {memory.describe(free_disk)} free"
+        ]
+    if cost.memory > free:
+        lines += [f"This does not fit in memory. {cost.way_out}"]
+    elif cost.disk > free_disk:
+        lines += ["This does not fit on the disk. Free some space, or choose another --out."]
+    data = {
+        "method": cost.method,
+        "memory_bytes": round(cost.memory),
+        "disk_bytes": round(cost.disk),
+        "seconds": float(f"{cost.seconds:.2g}"),
+        "fits": bool(cost.memory <= free and cost.disk <= free_disk),
+    }
+    output.report("\n".join(lines), lambda: data)
+
+
+def _roughly(seconds: float) -> str:
+    for unit, length in _UNITS:
+        if seconds >= 2 * length:
+            return f"roughly {float(f'{seconds / length:.1g}'):g} {unit} on two cores"
+    return "a second or two"
