@@ -1,6 +1,7 @@
 """The matrix elements of an observable between eigenstates, a tile at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,12 @@ from rydscar.exact.spectrum import Spectrum
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged
 from rydscar.runtime import memory, progress
-from rydscar.runtime.threads import spans
+from rydscar.runtime.threads import map_threads, spans
 from rydscar.thermal.symmetries import has_one_parity
 
 TILE = 256
-# Two blocks of eigenvectors are held, and forming one takes as much again in scratch space.
-_BLOCKS_IN_MEMORY = 6
+_TILES_IN_MEMORY = 8
+_FORMED_AT_ONCE = 32  # Few enough columns to stay in the cache.
 
 
 class Tile(NamedTuple):
@@ -38,22 +39,19 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
     matrix = frame_matrix(averaged(operator, basis.sector), basis)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
-    for rows, left, columns, right in _block_pairs(spectrum, levels):
-        for tile in progress.track(spans(0, len(columns), TILE), "Matrix elements"):
-            # Within one block, rows above the tile belong to the tiles that follow.
-            below, end = (tile.start, tile.stop) if left is right else (len(rows), len(rows))
-            bras = left[:, :end].T
-            kets = (matrix @ right[:, tile.start : tile.stop]).conj()
-            lower, upper = rows[:end], columns[tile.start : tile.stop]
-            if not paired:
-                yield Tile(squared(bras @ kets), lower, upper, 1)
-                continue
-            # ΠZ takes E to −E and negates the odd half, so two half-sized products give four tiles.
-            even, odd = (bras[:, part] @ kets[part] for part in basis.halves)
-            yield Tile(squared(even + odd), lower, upper, 2)
-            across = squared(even - odd)
-            yield Tile(across[:below], -lower[:below], upper, 2)
-            yield Tile(across[below:], -lower[below:], upper, 1)
+    energies = spectrum.energies[levels]
+    for rows, bras, columns, vectors in _vector_pairs(spectrum, levels):
+        lower, upper, kets = energies[rows], energies[columns], (matrix @ vectors).conj()
+        if not paired:
+            yield Tile(squared(bras @ kets), lower, upper, 1)
+            continue
+        # ΠZ takes E to −E and negates the odd half, so two half-sized products give four tiles.
+        even, odd = (bras[:, part] @ kets[part] for part in basis.halves)
+        yield Tile(squared(even + odd), lower, upper, 2)
+        # A row that is also a column meets its mirror image within this tile.
+        across, below = squared(even - odd), columns.start - rows.start
+        yield Tile(across[:below], -lower[:below], upper, 2)
+        yield Tile(across[below:], -lower[below:], upper, 1)
 
 
 def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:
@@ -61,17 +59,30 @@ def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:
     return symmetric and levels[(len(levels) - 1) // 2] < spectrum._eigenvectors.n_pairs
 
 
-def _block_pairs(spectrum: Spectrum, levels: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """The energies and vectors of a block, then those of the same block or of a higher one."""
+def _vector_pairs(
+    spectrum: Spectrum, levels: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray, slice, np.ndarray]]:
+    """Some levels' vectors as rows and others' as columns, to cover the upper triangle.
+
+    One block, as large as memory allows, is held while the vectors above it pass a tile at a time.
+    """
     form = spectrum._eigenvectors.columns
-    per_level = _BLOCKS_IN_MEMORY * 16 * len(spectrum._basis)
+    one, count = form(levels[:1]), len(levels)
+    needed = _TILES_IN_MEMORY * min(TILE, count) * one.nbytes
     work = f"Taking matrix elements on {spectrum.sector}"
-    memory.require(per_level * min(len(levels), 16), work, "Use fewer sites, or free some memory.")
-    per_level //= 16 // form(levels[:1]).itemsize
-    size = max(1, int(min(len(levels), memory.available() / per_level)))
-    blocks = np.array_split(levels, -(-len(levels) // size))
-    for index, block in enumerate(blocks):
-        held = spectrum.energies[block], form(block)
-        yield *held, *held
-        for higher in blocks[index + 1 :]:
-            yield *held, spectrum.energies[higher], form(higher)
+    memory.require(needed, work, "Use fewer sites, or free some memory.")
+    size = max(1, int(min(count, memory.available() / 2 / one.nbytes)))
+    held = np.empty((size, len(one)), one.dtype)
+
+    def hold(first: int, span: range) -> None:
+        held[span.start - first : span.stop - first] = form(levels[span]).T
+
+    for block in spans(0, count, size):
+        first, last = block.start, block.stop
+        pieces = spans(first, last, _FORMED_AT_ONCE)
+        map_threads(partial(hold, first), pieces, "Forming eigenvectors")
+        tiles = [*spans(first, last, TILE), *spans(last, count, TILE)]
+        for tile in progress.track(tiles, "Matrix elements"):
+            end, inside = min(tile.stop, last), tile.start < last
+            vectors = held[tile.start - first : end - first].T if inside else form(levels[tile])
+            yield slice(first, end), held[: end - first], slice(tile.start, tile.stop), vectors
