@@ -194,6 +194,7 @@ def _strongest(
     parts = [(leader, best)]
     for branch, measure in measures.items():
         level = None if branch is leader else measure.nearest(best.energy)
-        if level and abs(level.energy - best.energy) < 0.01 * tolerance:
-            parts += [(branch, level)] * (level.weight > 1e-6 * best.weight)
+        coincides = level is not None and abs(level.energy - best.energy) < 0.01 * tolerance
+        if level and coincides and level.weight > 1e-6 * best.weight:
+            parts.append((branch, level))
     return Special(rung, parts)
