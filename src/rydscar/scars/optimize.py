@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.errors import ConvergenceError, InputError, TooLargeError
-from rydscar.exact.basis import MAX_SITES
+from rydscar.errors import ConvergenceError, InputError
 from rydscar.exact.state import State, checked_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
@@ -19,7 +18,7 @@ from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array, real_number, whole_number
 from rydscar.scars.ascent import FIRST_REVIVAL, Ascent
 from rydscar.scars.landscape import Landscape
-from rydscar.scars.returns import checked_window
+from rydscar.scars.returns import checked_window, require_exact
 
 MAX_TERMS = 1000
 _PERIODS_DRAWN = 3.4
@@ -103,12 +102,7 @@ def optimize_revival(
         strict: If False, return an unconverged result instead of raising `ConvergenceError`.
     """
     lattice = checked_state(state).lattice
-    if lattice._infinite:
-        raise InputError(f"Optimising needs a finite lattice, not {lattice}. Use a ring.")
-    if lattice.n_sites > MAX_SITES:
-        raise TooLargeError(
-            f"Optimising takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
-        )
+    require_exact(lattice, "Optimising")
     checked_hermitian(hamiltonian, lattice)
     names, operators = _checked_terms(terms, lattice)
     start = np.zeros(len(names)) if start is None else real_array(start, "start")

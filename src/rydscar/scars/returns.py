@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, TooLargeError
+from rydscar.exact.basis import MAX_SITES
 from rydscar.exact.bounds import Bounds
+from rydscar.lattices.lattice import Lattice
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import real_number
 
@@ -128,6 +130,16 @@ class Returns:
             if not len(active := active[np.abs(times[active] - now) > 1e-9 * step]):
                 break
         return heights, times
+
+
+def require_exact(lattice: Lattice, work: str) -> None:
+    """Refuse a lattice that only matrix product states could take: they are no way out here."""
+    if lattice._infinite:
+        raise InputError(f"{work} needs a finite lattice, not {lattice}. Use a ring.")
+    if lattice.n_sites > MAX_SITES:
+        raise TooLargeError(
+            f"{work} takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
+        )
 
 
 def checked_window(t_max: Any, decayed_below: Any) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rydscar.errors import InputError, TooLargeError
-from rydscar.exact.basis import MAX_SITES, Basis
+from rydscar.exact.basis import Basis
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import mask_to_bits
 from rydscar.lattices.sector import Sector
@@ -22,7 +22,7 @@ from rydscar.runtime.arguments import instance, real_number, whole_number
 from rydscar.runtime.threads import thread_count
 from rydscar.scars import candidates
 from rydscar.scars.moments import returns_of
-from rydscar.scars.returns import SAMPLES_PER_RADIAN, checked_window
+from rydscar.scars.returns import SAMPLES_PER_RADIAN, checked_window, require_exact
 
 _LEADERS = 3
 # What one thread does in an hour, roughly: matrix entries, and terms of a sampled amplitude.
@@ -116,12 +116,7 @@ def search(
         max_hours: Refuse a search that is estimated to take longer.
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
-    if lattice._infinite:
-        raise InputError(f"A search needs a finite lattice, not {lattice}. Use a ring.")
-    if lattice.n_sites > MAX_SITES:
-        raise TooLargeError(
-            f"A search takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
-        )
+    require_exact(lattice, "A search")
     checked_hermitian(hamiltonian, lattice)
     t_max, decayed_below = checked_window(t_max, decayed_below)
     max_hours = real_number(max_hours, "max_hours", positive=True)
