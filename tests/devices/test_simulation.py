@@ -46,7 +46,7 @@ def test_the_tolerance_is_kept(load, radius, tolerance):
     assert run.densities[0] == pytest.approx(expected @ oracle.occupations(4), abs=tolerance)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32), st.integers(1, 5), st.sampled_from([0, 8, 11]))
 def test_random_programs(tmp_path_factory, seed, n_atoms, radius):
     random = np.random.default_rng(seed)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MAX_GROUP = 64  # A state is one machine word.
 MAX_STATES = 2**32  # And its index is half of one.
-AFFORDABLE = 5e9  # States × atoms × steps: about a minute.
+AFFORDABLE = 2.5e9  # States × atoms × steps: about a minute.
 BEARABLE = 30 * AFFORDABLE
 FAR_APART = 0.25  # The phase in radians that a pair may gain over a program and count as apart.
 
