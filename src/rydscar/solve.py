@@ -52,6 +52,8 @@ def diagonalize(
     sector = _checked_problem(H, sector, lowest, near, count, method)
     basis = Basis(sector)
     if choice(engine, "engine", ENGINES) == "slepc":
+        if method not in (None, "shift-invert"):
+            raise InputError(f"The engine 'slepc' has no method {method!r}. Leave one of them out.")
         from rydscar.exact.distributed.levels import checked_levels
 
         return checked_levels(H, basis, lowest, near, count, vectors)

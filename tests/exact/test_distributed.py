@@ -99,5 +99,7 @@ def test_without_the_libraries_the_error_says_what_to_install(tmp_path):
 def test_engines_that_cannot_serve_are_refused():
     with pytest.raises(rs.InputError, match="engine must be one of 'local', 'slepc'"):
         rs.diagonalize(PXP, CHAIN, lowest=1, engine="petsc")
+    with pytest.raises(rs.InputError, match="has no method 'filter'"):
+        rs.diagonalize(PXP, CHAIN, near=1, count=1, method="filter", engine="slepc")
     with pytest.raises(rs.InputError, match="takes no MPS"):
         rs.evolve(PXP, CHAIN.state("Z2"), 1, method=rs.MPS(), engine="slepc")

@@ -85,9 +85,9 @@ class Plan:
         axes.require_few(count * len(pairs), "The sweep")
         return [
             self._point(size, sector, state, dict(zip(self.couplings, values, strict=True)))
-            for (size, sector), state, *values in product(
-                pairs, self.states, *self.couplings.values()
-            )
+            for size, sector in pairs
+            for state in self.states
+            for values in product(*self.couplings.values())
         ]
 
     def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:

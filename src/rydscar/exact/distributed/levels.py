@@ -62,7 +62,7 @@ def _some_levels(
         matrix = SymmetricMatrix.of(hamiltonian, basis)
         search = _Search(matrix, len(basis), near)
         chosen = search.run(count)
-        found = np.empty((len(basis), count * vectors), matrix.kind)
+        found: np.ndarray = np.empty((len(basis), count * vectors), matrix.kind)
         for column, level in zip(found.T, chosen, strict=False):
             column[:] = gathered(search.vectors[:, level])
     method = "Krylov-Schur" if near is None else "shift-invert"
@@ -88,7 +88,7 @@ class _Search:
         self.target = -self.norm if near is None else float(np.clip(near, -self.norm, self.norm))
         self.shift = None if near is None else self.target + _OFFSET * self.norm
         self.energies = np.empty(0)
-        self.vectors = np.empty((len(own_rows(dimension)), 0), matrix.kind)
+        self.vectors: np.ndarray = np.empty((len(own_rows(dimension)), 0), matrix.kind)
 
     def run(self, count: int) -> np.ndarray:
         """The places of the `count` nearest levels."""
@@ -109,7 +109,7 @@ class _Search:
                 chosen = np.sort(np.argsort(distances, kind="stable")[:count])
                 # At the reach itself lie perhaps more copies, which matter only to a lone level.
                 margins = np.where(self.degenerate(), -_TIE, _TIE) * self.norm
-                settled = np.count_nonzero((distances + margins <= reach)[chosen])
+                settled = int((distances + margins <= reach)[chosen].sum())
                 if settled == count or len(self.energies) == self.dimension:
                     return chosen
                 work.advance(len(chosen) - work.done)
