@@ -130,7 +130,7 @@ def test_truncation_is_reported_and_leaks_nothing():
     assert 0 < run.trusted_time < 8
     assert (run.trusted == (run.discarded_weight <= 1e-4)).all()
     assert "trusted only up to" in repr(run)
-    assert any("Trusted only" in text.get_text() for text in run.plot().texts)
+    assert "Trusted only" in run.plot().get_title()
     assert not np.delete(dense(run.final), oracle.allowed(chain)).any()
     exact = rs.evolve(run.hamiltonian, run.initial, times)
     assert np.abs(run.densities - exact.densities)[run.trusted].max() < 3e-3

@@ -87,3 +87,9 @@ def test_refusals():
         rs.ground_state(rs.driven(rs.X(0), np.cos), INFINITE)
     with pytest.raises(rs.InputError, match="method"):
         rs.ground_state(rs.X(0), INFINITE, method="dmrg")
+
+
+def test_a_cell_that_does_not_fit_the_order_is_given_up_early():
+    H = INFINITE.sum("X") - INFINITE.sum("Q", 4) + INFINITE.sum("QIQ", 9)
+    with pytest.raises(rs.ConvergenceError, match=r"after \d\d sweeps.*does not fit"):
+        rs.ground_state(H, INFINITE, method=rs.MPS(max_bond=8))

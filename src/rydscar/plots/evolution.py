@@ -68,7 +68,7 @@ def _shade_untrusted(panels: list[Axes], runs: Mapping[str, Evolution]) -> None:
             panel.axvspan(np.sign(end) * limit, end, color="0.8", alpha=0.6, linewidth=0, zorder=2)
     if np.abs(times).max() > limit:
         note = f"Trusted only up to $t$ = {limit:.4g}"
-        panels[0].text(0.99, 0.03, note, ha="right", transform=panels[0].transAxes)
+        panels[0].set_title(f"{panels[0].get_title()}\n{note}", wrap=True)
 
 
 def _densities(runs: Mapping[str, Evolution]) -> dict[str, np.ndarray]:
