@@ -1,6 +1,6 @@
 """Matrix product states against TeNPy, and at the paper's sizes.
 
-python benchmarks/mps.py                     # everything, in about seven minutes
+python benchmarks/mps.py                     # everything, in about ten minutes
 python benchmarks/mps.py quench --size 8     # to t = 8, in seconds
 python benchmarks/mps.py memory --size 200   # the bond dimension
 python benchmarks/mps.py scar-entropy --size 40
@@ -92,20 +92,21 @@ def quench(size: int = 12) -> Iterator[Row]:
             yield row._replace(check=f"error {error:.0e} against {peer_error:.0e}")
 
 
-def fill_bonds(bond: int) -> int:
-    """Fig. 10's costliest model, in long steps until its bonds are full."""
-    H = rs.models.pxp(INFINITE, correlated_flips=0.25)
+def fill_bonds(bond: int, flips: float, end: float) -> int:
+    """The smallest bond at the end of a quench. Long steps take the same memory as short ones."""
+    H = rs.models.pxp(INFINITE, correlated_flips=flips)
     method = rs.MPS(max_bond=bond, step=0.5, order=2, error_budget=1)
-    end = math.ceil(1.6 * math.log(bond)) / 2
-    run = rs.evolve(H, INFINITE.state("Z2"), end, entropy=[0, 1], method=method)
-    return int(run.bond_dimension[0])
+    final = rs.evolve(H, INFINITE.state("Z2"), end, entropy=[0, 1], method=method).final
+    return min(tensor.shape[1] for tensor in final.tensors)
 
 
 def memory(size: int = 1200) -> Iterator[Row]:
-    run = isolated(fill_bonds, size)
-    if run.answer != size:
-        raise SystemExit(f"The bond dimension reached only {run.answer}, not {size}.")
-    yield memory_row(f"Correlated flips at χ = {size}", run, 8, f"χ reached {run.answer}")
+    """The cheapest and the costliest model of Fig. 10. Their bonds grow exponentially in time."""
+    for name, flips, e_folding in (("PXP", 0, 2.8), ("Correlated flips", 0.25, 1.05)):
+        run = isolated(fill_bonds, size, flips, math.ceil(2 * e_folding * math.log(size)) / 2)
+        if run.answer != size:
+            raise SystemExit(f"{name}: the bond dimension reached only {run.answer}, not {size}.")
+        yield memory_row(f"{name} at χ = {size}", run, 8, "every bond is full")
 
 
 def central_entropy(length: int) -> tuple[float, float]:

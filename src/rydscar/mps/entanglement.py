@@ -1,6 +1,7 @@
 """Entropies from tensors and the Gram matrices on either side of them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def of_region(
 def _thinned(theta: np.ndarray, axis: int) -> np.ndarray:
     """The same state in a smaller orthonormal basis along one axis."""
     moved = np.moveaxis(theta, axis, 0)
-    rows = moved.reshape(len(moved), -1)
+    rows: Any = moved.reshape(len(moved), -1)
     rows = rows[rows.any(axis=1)]  # Configurations that break the blockade are exactly zero.
     if len(rows) > rows.shape[1]:
         rows = np.linalg.qr(rows, mode="r")
