@@ -3,7 +3,7 @@ import pytest
 from cases import chain_models
 
 import rydscar as rs
-from rydscar.exact.krylov import Recurrence
+from rydscar.exact.recurrence import Recurrence
 from rydscar.scars import krylov_tower
 
 CHAIN = rs.Chain(12)

@@ -10,6 +10,9 @@ from rydscar.errors import ConvergenceError
 from rydscar.exact.product import Product
 
 T = TypeVar("T")
+GROWTH = 1 + 1e-6
+"""Inside the bounds no Chebyshev vector is longer than the first, but for rounding."""
+
 _LANCZOS_STEPS = 24
 _MARGIN = 1.02
 

@@ -10,8 +10,9 @@ from scipy import fft
 from scipy.linalg import blas
 
 from rydscar.errors import TooLargeError
-from rydscar.exact.bounds import Bounds, OutOfBounds
+from rydscar.exact.bounds import GROWTH, Bounds, OutOfBounds
 from rydscar.exact.product import Product
+from rydscar.exact.recurrence import Recurrence, sole_parity
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -20,8 +21,6 @@ _MAX_WINDOW = 32
 _WINDOW_BYTES = 1e9
 # A series cannot be resumed, so with a checkpoint none is longer than this.
 _TERMS_BETWEEN_SAVES = 2000
-# Inside the bounds no Chebyshev vector is longer than the first, but for rounding.
-_GROWTH = 1 + 1e-6
 
 
 def n_terms(phase: float) -> int:
@@ -34,12 +33,6 @@ def n_terms(phase: float) -> int:
     return math.ceil(abs(phase) + 10 * abs(phase) ** (1 / 3) + 5)
 
 
-def sole_parity(product: Product, psi: np.ndarray) -> int | None:
-    """The parity of ψ, if it has one and H is chiral. Each product then touches only one half."""
-    occupied = [p for p, half in enumerate(product.basis.halves) if psi[half].any()]
-    return occupied[0] if product.is_chiral and len(occupied) == 1 else None
-
-
 def return_amplitudes(
     product: Product,
     bounds: Bounds,
@@ -49,42 +42,12 @@ def return_amplitudes(
 ) -> np.ndarray:
     """⟨ψ|exp(−iHt)|ψ⟩, by Gauss quadrature of the moments' spectral density."""
     count = n_terms(bounds.radius * np.abs(times).max())
-    moments = _moments(product, bounds, psi, count, job)
+    moments = Recurrence(product, bounds, psi).moments_to(count // 2 + 1, job)
     weights = fft.dct(moments, 3) / len(moments)
     angles = np.pi * (np.arange(len(moments)) + 0.5) / len(moments)
     energies = bounds.centre + bounds.radius * np.cos(angles)
     blocks = np.array_split(times, min(len(times), 1 + len(times) * len(energies) // 2**20))
     return np.concatenate([np.exp(-1j * np.outer(block, energies)) @ weights for block in blocks])
-
-
-def _moments(
-    product: Product, bounds: Bounds, psi: np.ndarray, count: int, job: Checkpoint | None = None
-) -> np.ndarray:
-    """μ_n = ⟨ψ|T_n|ψ⟩, two for each product: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1."""
-    parity, steps = sole_parity(product, psi), count // 2 + 1
-    current = np.zeros(len(psi), product.kind_for(psi))
-    previous = np.zeros(len(psi), current.dtype)
-    occupied = np.flatnonzero(psi)  # Pages that are never written take no memory.
-    current[occupied] = psi[occupied]
-    moments = np.zeros(2 * steps + 1)
-    moments[0] = product.basis.orbits[occupied] @ np.abs(psi[occupied]) ** 2
-    done, checkpoint = 0, Checkpoint(job, "moments", product.basis.sector, bounds)
-    if saved := checkpoint.load():
-        done, moments = int(saved["done"]), saved["moments"]
-        current, previous = saved["current"], saved["previous"]
-    for n in progress.track(range(done, steps), "Chebyshev moments"):
-        rows = None if parity is None else (parity + n + 1) % 2
-        scale = (2 if n else 1) / bounds.radius
-        norm, dot = product.apply(current, previous, scale, bounds.centre, previous, -1, rows)
-        if not norm <= _GROWTH * moments[0]:
-            raise OutOfBounds
-        moments[2 * n + 1] = 2 * dot - moments[1] if n else dot
-        moments[2 * n + 2] = 2 * norm - moments[0]
-        current, previous = previous, current
-        if checkpoint.due or (n + 1 == steps and checkpoint.worthwhile):
-            vectors = {"current": current, "previous": previous}
-            checkpoint.save({"done": n + 1, "moments": moments} | vectors)
-    return moments
 
 
 @dataclass
@@ -145,7 +108,7 @@ class Propagator:
         if parity is not None:
             generator = [(parity, -1.0), (1 - parity, 1.0)]
         depth, stack[0] = len(stack), start
-        limit = _GROWTH * np.einsum("i,i,i", self.product.basis.orbits, start.conj(), start).real
+        limit = GROWTH * np.einsum("i,i,i", self.product.basis.orbits, start.conj(), start).real
         for n in range(len(series)):
             if n:
                 new, last, before = (stack[(n - back) % depth] for back in range(3))

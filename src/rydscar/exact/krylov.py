@@ -12,13 +12,10 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import eigh
 
-from rydscar.exact.bounds import Bounds, OutOfBounds
-from rydscar.exact.chebyshev import sole_parity
-from rydscar.exact.product import Product
+from rydscar.exact.bounds import Bounds
 
 _HALF_WINDOW = 12
 _RIVAL = 0.6
-_GROWTH = 1 + 1e-6
 
 
 class Level(NamedTuple):
@@ -29,43 +26,6 @@ class Level(NamedTuple):
     residual: float
     series: np.ndarray
     """The Chebyshev coefficients of the polynomial that projects ψ on the level."""
-
-
-class Recurrence:
-    """T_n|ψ⟩ for n = 0, 1, 2, …, as amplitudes, and the moments that they give."""
-
-    def __init__(self, product: Product, bounds: Bounds, coordinates: np.ndarray) -> None:
-        self.product, self.bounds = product, bounds
-        psi = coordinates / product.basis.root_orbits()
-        self.parity = sole_parity(product, psi)
-        self.current = psi.astype(product.kind_for(psi))
-        self.previous = np.zeros_like(self.current)
-        self.moments = [float(np.vdot(coordinates, coordinates).real)]
-
-    @property
-    def order(self) -> int:
-        return len(self.moments) // 2
-
-    def step(self) -> None:
-        n, (centre, radius), moments = self.order, self.bounds, self.moments
-        rows = None if self.parity is None else (self.parity + n + 1) % 2
-        scale, out = (2 if n else 1) / radius, self.previous
-        norm, dot = self.product.apply(self.current, out, scale, centre, out, -1, rows)
-        if not norm <= _GROWTH * moments[0]:
-            raise OutOfBounds
-        moments += [2 * dot - moments[1] if n else dot, 2 * norm - moments[0]]
-        self.current, self.previous = out, self.current
-
-    def state(self) -> dict[str, np.ndarray]:
-        return {
-            "current": self.current,
-            "previous": self.previous,
-            "moments": np.array(self.moments),
-        }
-
-    def resume(self, state: dict[str, np.ndarray]) -> None:
-        self.current, self.previous = state["current"], state["previous"]
-        self.moments = state["moments"].tolist()
 
 
 class SpectralMeasure:
@@ -80,14 +40,19 @@ class SpectralMeasure:
         taper = np.cos(np.pi / 2 * np.arange(len(moments)) / len(moments)) ** 2
         self.smoothed = fft.dct(moments * taper, 3, size)
         self.bounds = bounds
+        self.leaders: dict[float, Level] = {}
 
     def strongest(self, low: float, high: float) -> Level | None:
         """The level with the largest weight between two energies."""
         levels = [level for angle in self._peaks(low, high) for level in self._around(angle)]
         inside = [level for level in levels if low <= level.energy < high]
-        return max(inside, key=lambda level: level.weight, default=None)
+        if leader := max(inside, key=lambda level: level.weight, default=None):
+            self.leaders[leader.energy] = leader
+        return leader
 
     def nearest(self, energy: float) -> Level | None:
+        if energy in self.leaders:
+            return self.leaders[energy]
         angle = np.arccos(np.clip((energy - self.bounds.centre) / self.bounds.radius, -1, 1))
         return min(self._around(angle), key=lambda level: abs(level.energy - energy), default=None)
 

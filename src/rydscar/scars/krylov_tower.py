@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from rydscar.errors import ConvergenceError
 from rydscar.exact.basis import Basis, real_if_exact
 from rydscar.exact.bounds import Bounds, within_bounds
-from rydscar.exact.krylov import Level, Recurrence, SpectralMeasure
+from rydscar.exact.krylov import Level, SpectralMeasure
 from rydscar.exact.product import Product
+from rydscar.exact.recurrence import Recurrence
 from rydscar.exact.state import coordinates
 from rydscar.lattices.conserved import touched_sectors
 from rydscar.lattices.product_state import ProductState
@@ -62,29 +63,17 @@ class Branch:
         self, hamiltonian: Operator, state: ProductState, basis: Basis, copies: int, job: Checkpoint
     ) -> None:
         self.product = Product(hamiltonian, basis, 64 * len(basis))
-        self.start, self.copies, self.job = coordinates(state, basis), copies, job
+        self.start = coordinates(state, basis) / basis.root_orbits()
+        self.copies, self.job = copies, job
         self.recurrence: Recurrence | None = None
 
     def measure(self, order: int) -> SpectralMeasure:
-        def extend(bounds: Bounds) -> Recurrence:
-            saved = self.job.part("moments", self.product.basis.sector, *bounds)
-            recurrence = self.recurrence
-            if recurrence is None or recurrence.bounds != bounds:
-                recurrence = Recurrence(self.product, bounds, self.start)
-                if state := saved.load():
-                    recurrence.resume(state)
-            for _ in progress.track(range(recurrence.order, order), "Chebyshev moments"):
-                recurrence.step()
-                if saved.due:
-                    saved.save(recurrence.state())
-            if saved.worthwhile:
-                saved.save(recurrence.state())
-            return recurrence
+        def extend(bounds: Bounds) -> SpectralMeasure:
+            if self.recurrence is None or self.recurrence.bounds != bounds:
+                self.recurrence = Recurrence(self.product, bounds, self.start)
+            return SpectralMeasure(self.recurrence.moments_to(order, self.job), bounds)
 
-        known = self.recurrence.bounds if self.recurrence else None
-        self.recurrence = within_bounds(self.product, extend, known)
-        moments = np.array(self.recurrence.moments[: 2 * order + 1])
-        return SpectralMeasure(moments, self.recurrence.bounds)
+        return within_bounds(self.product, extend, self.recurrence and self.recurrence.bounds)
 
     def projections(self, levels: list[Level]) -> np.ndarray:
         """The state's part in each level, as rows of coordinates, by a second pass."""
@@ -184,17 +173,23 @@ def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
 def _strongest(
     rung: int, cell: tuple[float, float], measures: dict[Branch, SpectralMeasure], tolerance: float
 ) -> Special | None:
-    rivals = []
-    for branch, measure in measures.items():
-        if (level := measure.strongest(*cell)) and level.weight > _LEAST_WEIGHT:
-            rivals.append((branch, level))
-    if not rivals:
-        return None
-    leader, best = max(rivals, key=lambda rival: rival[0].copies * rival[1].weight)
-    parts = [(leader, best)]
-    for branch, measure in measures.items():
-        level = None if branch is leader else measure.nearest(best.energy)
-        coincides = level is not None and abs(level.energy - best.energy) < 0.01 * tolerance
-        if level and coincides and level.weight > 1e-6 * best.weight:
-            parts.append((branch, level))
-    return Special(rung, parts)
+    leaders = [level for measure in measures.values() if (level := measure.strongest(*cell))]
+    energies = [level.energy for level in leaders]
+    # Zero modes can be the strongest level together without being so in any one sector.
+    if cell[0] <= 0 < cell[1] and next(iter(measures)).product.is_chiral:
+        energies.append(0.0)
+    rivals = [Special(rung, _parts_at(energy, measures, tolerance)) for energy in energies]
+    best = max(rivals, key=lambda rival: rival.overlap, default=None)
+    return best if best and best.overlap > _LEAST_WEIGHT else None
+
+
+def _parts_at(
+    energy: float, measures: dict[Branch, SpectralMeasure], tolerance: float
+) -> list[tuple[Branch, Level]]:
+    """The sectors' levels at one energy, the strongest first."""
+    nearest = [(branch, measure.nearest(energy)) for branch, measure in measures.items()]
+    parts = [
+        (b, level) for b, level in nearest if level and abs(level.energy - energy) < tolerance / 100
+    ]
+    parts.sort(key=lambda part: -part[0].copies * part[1].weight)
+    return [part for part in parts if part[1].weight > 1e-6 * parts[0][1].weight]

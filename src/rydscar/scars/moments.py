@@ -8,21 +8,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.exact.basis import Basis
-from rydscar.exact.bounds import Bounds, OutOfBounds, within_bounds
-from rydscar.exact.chebyshev import _GROWTH, _moments, n_terms
+from rydscar.exact.bounds import GROWTH, Bounds, OutOfBounds, within_bounds
+from rydscar.exact.chebyshev import n_terms
 from rydscar.exact.kernels import kernel
+from rydscar.exact.lanes import aligned_zeros, load, multiply_add, store
 from rydscar.exact.matrix import orbit_matrix
 from rydscar.exact.product import Product
+from rydscar.exact.recurrence import Recurrence
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import memory
 from rydscar.runtime.threads import map_threads, thread_count
-from rydscar.scars.lanes import LANES, load, multiply_add, store
 from rydscar.scars.returns import Returns
 
+LANES = 16
 FEWEST_IN_BLOCKS = 5
 """Fewer states than this are quicker one at a time."""
 _BATCH = 16 * LANES
-_CACHE_LINE = 64
 
 
 def returns_of(
@@ -60,7 +61,9 @@ class _Expansion:
             with suppress(MemoryError):  # One state at a time needs far less.
                 return Returns.of(self._in_blocks(places, bounds, count), bounds)
         starts = (np.eye(1, len(self.basis), place)[0] for place in places)
-        moments = [_moments(self.product, bounds, psi, count) for psi in starts]
+        moments = [
+            Recurrence(self.product, bounds, psi).moments_to(count // 2 + 1) for psi in starts
+        ]
         return Returns.of(np.array(moments), bounds)
 
     def _in_blocks(self, places: np.ndarray, bounds: Bounds, count: int) -> np.ndarray:
@@ -82,8 +85,8 @@ class _Expansion:
         size, steps = matrix.shape[0], count // 2 + 1
         stride = size // len(self.basis)
         # Under a chiral H successive vectors lie in opposite halves, so one array holds both.
-        current = _aligned_zeros(size)
-        previous = current if chiral else _aligned_zeros(size)
+        current = aligned_zeros(size, LANES)
+        previous = current if chiral else aligned_zeros(size, LANES)
         current[stride * places, np.arange(len(places))] = 1
         middle = stride * self.basis.halves[1].start
         rows = [(0, middle), (middle, size)] if chiral else [(0, size)] * 2
@@ -94,19 +97,13 @@ class _Expansion:
                 *rows[(parity + n + 1) % 2], matrix.indptr, matrix.indices, matrix.data,
                 (2 if n else 1) / bounds.radius, bounds.centre, current, previous, sums[n],
             )  # fmt: skip
-            if not sums[n, 1].max() <= _GROWTH:
+            if not sums[n, 1].max() <= GROWTH:
                 raise OutOfBounds
             current, previous = previous, current
         odd = 0 * sums[:, 0] if chiral else 2 * sums[:, 0] - sums[0, 0]
         moments = np.ones((2 * steps + 1, LANES))
         moments[1::2], moments[2::2] = odd, 2 * sums[:, 1] - 1
         return moments.T[: len(places)]
-
-
-def _aligned_zeros(rows: int) -> np.ndarray:
-    spare = np.zeros((rows + 1) * LANES)
-    first = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
-    return spare[first : first + rows * LANES].reshape(rows, LANES)
 
 
 @kernel
@@ -123,13 +120,13 @@ def _advance(
     sums: np.ndarray,
 ) -> None:
     """out = scale · (H − shift) x − out on some rows. `sums` gets ⟨x|out⟩ and ⟨out|out⟩."""
-    dot = norm = multiply_add(0.0, 0.0, 0.0)
+    dot = norm = multiply_add(0.0, load(x, 0, LANES), 0.0)
     for row in range(np.uint64(first), np.uint64(stop)):
-        own = load(x, row)
+        own = load(x, row, LANES)
         total = multiply_add(-shift, own, 0.0)
         for entry in range(np.uint64(pointers[row]), np.uint64(pointers[row + np.uint64(1)])):
-            total = multiply_add(elements[entry], load(x, columns[entry]), total)
-        total = multiply_add(scale, total, multiply_add(-1.0, load(out, row), 0.0))
+            total = multiply_add(elements[entry], load(x, columns[entry], LANES), total)
+        total = multiply_add(scale, total, multiply_add(-1.0, load(out, row, LANES), 0.0))
         store(out, row, total)
         dot, norm = multiply_add(own, total, dot), multiply_add(total, total, norm)
     store(sums, 0, dot)

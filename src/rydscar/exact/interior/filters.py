@@ -1,5 +1,6 @@
 """Functions of H that are large in a window of energy and small outside it."""
 
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from rydscar.exact.bounds import Bounds, OutOfBounds
-from rydscar.exact.interior.lanes import WIDTH, load, multiply_add, store
 from rydscar.exact.kernels import kernel
+from rydscar.exact.lanes import aligned_zeros, load, multiply_add, store
 from rydscar.runtime.threads import map_threads, spans
 
+WIDTH = 8
+"""The vectors that one thread filters together: each of their rows is a cache line."""
 FLOOR = 0.15
 """Far from its window a filter stays below this. At the window's edges it is about 0.24."""
 
@@ -48,7 +51,8 @@ class PolynomialFilter:
         self, matrix: sp.csr_array, bounds: Bounds, window: tuple[float, float], halved: bool
     ) -> None:
         self.bounds = bounds
-        self.series = _series(*self._angles(np.array(window))[::-1], halved)
+        high, low = self._angles(np.array(window))
+        self.series = _series(low, high, halved)
         if bounds.centre:
             matrix = matrix - bounds.centre * sp.eye_array(matrix.shape[0], format="csr")
         forth = matrix * (2 / bounds.radius)
@@ -71,7 +75,7 @@ class PolynomialFilter:
         steps = 2 * max(_ENTRIES_PER_CALL // (2 * len(self.forth.columns) + 1), 1)
         for done in spans(0, len(self.series) - 1, steps):
             orders = self.series[::-1][done.start : done.stop].copy()
-            map_threads(lambda sum_, orders=orders: sum_.advance(orders), sums, "Filtering")
+            map_threads(methodcaller("advance", orders), sums, "Filtering")
         filtered = np.hstack([sum_.total() for sum_ in sums])
         if not np.linalg.norm(filtered, axis=0).max() < 3:
             raise OutOfBounds
@@ -130,7 +134,7 @@ class _Clenshaw:
     def __init__(self, polynomial: PolynomialFilter, start: np.ndarray) -> None:
         self.polynomial = polynomial
         sizes = len(start), len(start), len(polynomial.forth.order)
-        self.start, self.even, self.odd = map(_aligned_zeros, sizes)
+        self.start, self.even, self.odd = (aligned_zeros(size, WIDTH) for size in sizes)
         self.start[:] = start
 
     def advance(self, series: np.ndarray) -> None:
@@ -140,13 +144,6 @@ class _Clenshaw:
         second = self.even.copy()
         _step(self.polynomial.back, self.odd, self.even, 2 * self.polynomial.series[0], self.start)
         return (self.even - second) / 2
-
-
-def _aligned_zeros(rows: int) -> np.ndarray:
-    """Each row is exactly one cache line."""
-    room = np.zeros((rows + 1) * WIDTH)
-    first = -room.ctypes.data // 8 % WIDTH
-    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 @kernel
@@ -168,9 +165,9 @@ def _step(rows: _Rows, x: np.ndarray, y: np.ndarray, weight: float, start: np.nd
     """y = rows @ x − y + weight · start."""
     for i in range(len(rows.order)):
         row = rows.order[i]
-        total = multiply_add(-1.0, load(y, row), 0.0)
+        total = multiply_add(-1.0, load(y, row, WIDTH), 0.0)
         if weight:
-            total = multiply_add(weight, load(start, row), total)
+            total = multiply_add(weight, load(start, row, WIDTH), total)
         for entry in range(rows.pointers[i], rows.pointers[i + 1]):
-            total = multiply_add(rows.elements[entry], load(x, rows.columns[entry]), total)
+            total = multiply_add(rows.elements[entry], load(x, rows.columns[entry], WIDTH), total)
         store(y, row, total)

@@ -15,9 +15,8 @@ from rydscar.exact.bounds import Bounds, within_bounds
 from rydscar.exact.dense import chiral_coupling
 from rydscar.exact.eigenvectors import adjoint_times
 from rydscar.exact.interior.density import reach_for
-from rydscar.exact.interior.filters import FLOOR, Filter, InverseFilter, PolynomialFilter
+from rydscar.exact.interior.filters import FLOOR, WIDTH, Filter, InverseFilter, PolynomialFilter
 from rydscar.exact.interior.lanczos import BlockLanczos
-from rydscar.exact.interior.lanes import WIDTH
 from rydscar.exact.matrix import frame_matrix
 from rydscar.exact.product import Product
 from rydscar.operators.algebra import Operator

@@ -1,0 +1,78 @@
+"""A row of floats as one value, which Numba then keeps in vector registers.
+
+Arrays are C-ordered, with one such value in each row. A float stands for itself in every lane.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+class _Lanes(numba.types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes{width}")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+
+
+def aligned_zeros(rows: int, width: int) -> np.ndarray:
+    """An array whose rows start on cache lines, if they are whole lines long."""
+    room = np.zeros(rows * width + 8)
+    first = -room.ctypes.data // 8 % 8
+    return room[first : first + rows * width].reshape(rows, width)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    row = context.cast(builder, values[1], signature.args[1], numba.intp)
+    return builder.gep(builder.bitcast(data, context.get_value_type(lanes).as_pointer()), [row])
+
+
+def _load(_context: Any, array: Any, row: Any, width: Any) -> Any:
+    """array[row], which has `width` entries. The width must be a constant."""
+    lanes = _Lanes(width.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, lanes), align=8)
+
+    return lanes(array, row, width), generate
+
+
+def _store(_context: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """array[row] = lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, lanes), align=8)
+
+    return numba.void(array, row, lanes), generate
+
+
+def _multiply_add(_context: Any, factor: Any, lanes: Any, addend: Any) -> Any:
+    """factor · lanes + addend."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        a, b, c = (_spread(builder, value, values[1].type) for value in values)
+        return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+    return lanes(factor, lanes, addend), generate
+
+
+def _spread(builder: Any, value: Any, vector: Any) -> Any:
+    if value.type == vector:
+        return value
+    first = builder.insert_element(vector(None), value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, vector.count)(None))
+
+
+load: Any = intrinsic(prefer_literal=True)(_load)
+store: Any = intrinsic(_store)
+multiply_add: Any = intrinsic(_multiply_add)
