@@ -52,6 +52,7 @@ def ranks_on_machine() -> int:
 @contextmanager
 def collective() -> Iterator[None]:
     """Work of all ranks: those on one machine share its cores, and PETSc's errors become ours."""
+    ranks.abort_on_uncaught_errors()  # Again, since Typer and others replace the hook.
     before = thread_count()
     threads = max(1, min(before, (os.cpu_count() or 1) // ranks_on_machine()))
     numba.set_num_threads(threads)
