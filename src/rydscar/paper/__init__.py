@@ -1,0 +1,1 @@
+"""Turner et al., PRB 98, 155134, computed again through the public interface."""

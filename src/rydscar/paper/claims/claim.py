@@ -1,0 +1,83 @@
+"""One claim, and how its verdict follows from the numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+FIT_TOLERANCE = 0.1
+"""The relative tolerance of fitted constants, and of positions and ratios read from curves."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The paper's statement, and the values that count as agreeing with it."""
+
+    paper: str
+    tolerance: str
+    low: Any
+    high: Any
+
+
+def exactly(*values: int) -> Rule:
+    return Rule(listed(values), "exact", values, values)
+
+
+def within(value: float, tolerance: float) -> Rule:
+    return Rule(listed(value), f"± {tolerance:g}", value - tolerance, value + tolerance)
+
+
+def roughly(value: float) -> Rule:
+    margin = FIT_TOLERANCE * abs(value)
+    return Rule(listed(value), f"± {FIT_TOLERANCE:.0%}", value - margin, value + margin)
+
+
+def at_most(limit: float, statement: str) -> Rule:
+    return Rule(statement, f"at most {limit:g}", -np.inf, limit)
+
+
+def listed(values: Any) -> str:
+    """Integers in full, and other numbers to five digits."""
+    numbers = np.atleast_1d(values).tolist()
+    return ", ".join(f"{n:.5g}" if isinstance(n, float) else str(n) for n in numbers).replace(
+        "-", "−"
+    )
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A number in the paper, and ours.
+
+    Attributes:
+        place: Where the paper states it.
+        what: The quantity.
+        rule: The paper's value, with the tolerance.
+        ours: One number or several, all of which must meet the rule.
+        size: The system that ours comes from.
+        undersized: Whether the number depends on size, and ours is short of the paper's.
+    """
+
+    place: str
+    what: str
+    rule: Rule
+    ours: Any
+    size: str
+    undersized: bool = False
+
+    @property
+    def verdict(self) -> str:
+        ours = np.asarray(self.ours)
+        if np.all((self.rule.low <= ours) & (ours <= self.rule.high)):
+            return "agrees"
+        return "needs a larger size" if self.undersized else "differs"
+
+    def row(self) -> dict[str, str]:
+        return {
+            "claim": self.what,
+            "place": self.place,
+            "paper": self.rule.paper,
+            "ours": listed(self.ours),
+            "tolerance": self.rule.tolerance,
+            "size": self.size,
+            "verdict": self.verdict,
+        }

@@ -1,0 +1,125 @@
+"""Claims about levels and eigenstates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import rydscar as rs
+from rydscar.paper.claims.claim import Claim, at_most, exactly, roughly, within
+from rydscar.paper.eigenstates import (
+    SIZES_IN_FIT,
+    eigenstates,
+    neel_problem,
+    over_lengths,
+    power_law,
+    tower_tops,
+)
+from rydscar.paper.figures import fig04, fig08
+from rydscar.paper.sizes import PAPER
+from rydscar.paper.study import Study, kept
+from rydscar.paper.tables import Data, grouped, lengths_in, table, where
+
+_SEMI_POISSON, _WIGNER_DYSON = 0.5, 0.531
+
+
+def neel_sectors(length: int) -> list[rs.Sector]:
+    return [rs.Chain(length).sector(0, +1), rs.Chain(length).sector(length // 2, -1)]
+
+
+def special_states(study: Study) -> Iterator[Claim]:
+    n = study.size.quench
+    (zero, pi), size = counted_towers(study, n)["towers"]["count"], f"L = {n}"
+    yield Claim("Sec. III A", "Towers of Z₂ overlap: L + 1", exactly(n + 1), zero + pi, size)
+    yield Claim("Sec. III B", "Those at momentum 0: L/2 + 1", exactly(n // 2 + 1), zero, size)
+    yield Claim("Sec. III B", "Those at momentum π: L/2 − 1", exactly(n // 2 - 1), pi, size)
+
+
+@kept
+def counted_towers(study: Study, length: int) -> Data:
+    """From the overlaps alone, since `scar_tower` has L + 1 states by construction."""
+    (H, neel), counts = neel_problem(length), []
+    for sector in neel_sectors(length):
+        spectrum = rs.diagonalize(H, sector)
+        energies, level = np.unique(spectrum.energies.round(9), return_inverse=True)
+        counts.append(len(tower_tops(energies, np.bincount(level, spectrum.overlaps(neel)))))
+    return {"towers": table(count=counts)}
+
+
+def gap_fit(study: Study) -> Iterator[Claim]:
+    gaps = grouped(fig04.compute(study)["exact"], "number")[1]
+    slope, limit = fig04.fit(gaps, 2)
+    size = lengths_in(gaps), study.size.gaps != PAPER.gaps
+    yield Claim("Sec. III C", "Central gap a + c/L²: a", within(1.337, 0.001), limit, *size)
+    yield Claim("Sec. III C", "Central gap a + c/L²: c", roughly(0.582), slope, *size)
+
+
+def forward_gap(study: Study) -> Iterator[Claim]:
+    data = fig04.compute(study)
+    exact, forward = (grouped(data[name], "number")[1] for name in ("exact", "forward"))
+    shortfall = 100 * (1 - fig04.fit(forward, 1)[1] / fig04.fit(exact, 2)[1])
+    what = "Error of the extrapolated forward-scattering gap, in %"
+    size = f"{lengths_in(forward)}; exact {lengths_in(exact)}"
+    yield Claim("Sec. IV C", what, within(2.6, 0.1), shortfall, size)
+
+
+def edge(study: Study) -> Iterator[Claim]:
+    found = lowest_levels(study, study.size.quench)["lowest"]
+    gap, entropy, size = np.ptp(found["energy"]), found["entropy"][0], lengths_in(found)
+    yield Claim("Sec. III C", "Gap at the edge of the spectrum", within(0.96, 0.01), gap, size)
+    yield Claim("Sec. IV C", "Entropy of the ground state", within(0.346, 0.001), entropy, size)
+
+
+@kept
+def lowest_levels(study: Study, length: int) -> Data:
+    H, _ = neel_problem(length)
+    spectra = [rs.diagonalize(H, sector, lowest=1) for sector in neel_sectors(length)]
+    energies, entropies = np.transpose([(s.energies[0], s.entropies()[0]) for s in spectra])
+    return {"lowest": table(L=length, energy=energies, entropy=entropies)}
+
+
+def exponents(study: Study) -> Iterator[Claim]:
+    size, what = study.size, "Exponent of the mean |ΔZ| against the dimension"
+    for place, label, model, lengths, enough, paper in (
+        ("Fig. 2b", what, "pxp", size.thermal, PAPER.thermal, -1 / 3),
+        (
+            "Sec. V A",
+            f"{what}, with correlated flips",
+            "correlated_flips",
+            size.flipped,
+            PAPER.flipped,
+            -1 / 2,
+        ),
+    ):
+        means = over_lengths(study, "means", lengths[-SIZES_IN_FIT:], model)
+        slope = power_law(means)[0]
+        yield Claim(place, label, roughly(paper), slope, lengths_in(means), lengths != enough)
+
+
+def spectral_peak(study: Study) -> Iterator[Claim]:
+    f2 = eigenstates(study, length := study.size.thermal[-1])["spectral"]
+    beyond_the_fall = where(f2, f2["omega"] > 1)
+    peak = beyond_the_fall["omega"][beyond_the_fall["f2"].argmax()]
+    size = lengths_in(f2), length < PAPER.thermal[-1]
+    yield Claim("Fig. 2c", "Frequency of the peak of f²", roughly(2.66), peak, *size)
+
+
+def level_statistics(study: Study) -> Iterator[Claim]:
+    """A gap ratio agrees with an ensemble if it is less than halfway to the next."""
+    margin, lengths = round((_WIGNER_DYSON - _SEMI_POISSON) / 2, 4), study.size.thermal
+    for what, paper, length, enough in (
+        ("Gap ratio: semi-Poisson up to L = 28", _SEMI_POISSON, min(lengths[-1], 28), 28),
+        ("Gap ratio: Wigner–Dyson on longer rings", _WIGNER_DYSON, lengths[-1], PAPER.thermal[-1]),
+    ):
+        ratio = eigenstates(study, length)["ratio"]
+        size = lengths_in(ratio), length < enough
+        yield Claim("Sec. III A", what, within(paper, margin), ratio["mean"], *size)
+
+
+def entropy_growth(study: Study) -> Iterator[Claim]:
+    forward = fig08.compute(study)["forward"]
+    size, short = lengths_in(forward), study.size.ladder_entropy != PAPER.ladder_entropy
+    what = "Slope of the special states' entropy against ln L"
+    yield Claim("Fig. 8", what, roughly(0.48), fig08.fit(forward)[0], size, short)
+    what = "Fall in the entropy of the lowest forward-scattering state"
+    fall = forward["ground"][0] - forward["ground"][-1]
+    yield Claim("Fig. 8, inset", what, at_most(0, "it rises"), fall, size, forward["L"][-1] < 26)

@@ -1,0 +1,14 @@
+"""One module for each figure.
+
+A module has a `TITLE`, a `CAPTION`, `compute(study)`, which returns tables, and `draw(data)`, which
+needs nothing but those tables.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+NUMBERS = range(1, 14)
+
+
+def figure(number: int) -> ModuleType:
+    return import_module(f"{__name__}.fig{number:02}")

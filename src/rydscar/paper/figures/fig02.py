@@ -1,0 +1,93 @@
+"""Fig. 2."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import rydscar as rs
+from rydscar.paper import drawing
+from rydscar.paper.eigenstates import (
+    SIZES_IN_FIT,
+    eigenstates,
+    neel_problem,
+    over_lengths,
+    power_law,
+)
+from rydscar.paper.study import Study, kept
+from rydscar.paper.tables import Data, Table, grouped, lengths_in, table, where
+from rydscar.plots import style
+
+TITLE = "Eigenstate thermalisation, and the states that escape it"
+CAPTION = (
+    "Rings at momentum 0 and even inversion, without the degenerate levels at E = 0. "
+    "(a) ⟨Z⟩ per site in each eigenstate, with the canonical curve and the forward-scattering "
+    "states of this sector. (b) Its differences between neighbouring levels in 0 < E < 1.33; the "
+    "inset fits their mean over the three largest sizes. (c) The spectral function of the middle "
+    "two thirds of the levels, with dashed lines at 2.66 and 5.32; the inset counts frequency in "
+    "level spacings Δ."
+)
+
+
+def compute(study: Study) -> Data:
+    size, names = study.size, ("differences", "means", "spectral", "scaled")
+    shown = eigenstates(study, size.scatter)
+    return {
+        "levels": {key: shown["levels"][key] for key in ("L", "energy", "degenerate", "Z")},
+        "canonical": shown["canonical"],
+        **ladder_values(study, size.scatter),
+        **{name: over_lengths(study, name, size.thermal) for name in names},
+    }
+
+
+@kept
+def ladder_values(study: Study, length: int) -> Data:
+    ladder = rs.forward_scattering(*neel_problem(length))
+    values = ladder.expectations(rs.Chain(length).sum("Z") / length)
+    # From the ground state on, every other level has momentum 0.
+    return {"forward": table(L=length, energy=ladder.energies[::2], Z=values[::2])}
+
+
+def draw(data: Data) -> Figure:
+    with style.panels(columns=3, size=(13.5, 4.3)) as (left, middle, right):
+        _diagonal(left, data)
+        _differences(middle, data["differences"], data["means"])
+        _spectral(right, data["spectral"], data["scaled"])
+    return style.figure_of(left)
+
+
+def _diagonal(ax: Axes, data: Data) -> None:
+    levels = where(data["levels"], ~data["levels"]["degenerate"])
+    style.density_bar(style.scatter_by_density(ax, levels["energy"], levels["Z"]), [ax])
+    ax.plot("energy", "Z", data=data["canonical"], color="black", label="Canonical")
+    ax.plot("energy", "Z", "x", data=data["forward"], c=style.RED, ms=7, label="Forward scattering")
+    ax.set(xlabel=drawing.ENERGY, ylabel=r"$\langle Z \rangle$", title=f"(a) {lengths_in(levels)}")
+    ax.legend(loc="lower center")
+
+
+def _differences(ax: Axes, differences: Table, means: Table) -> None:
+    edges = np.linspace(0, np.quantile(differences["difference"], 0.995), 21)
+    for length, rows in grouped(differences, "L").items():
+        counts = np.histogram(rows["difference"], edges)[0]
+        density = counts / len(rows["L"]) / np.diff(edges)
+        ax.plot((edges[1:] + edges[:-1]) / 2, density, ".-", label=f"L = {length}")
+    ax.set(xlabel=r"$|\Delta Z|$", ylabel="Probability density", title=f"(b) {lengths_in(means)}")
+    ax.set(xlim=(0, None), ylim=(0, 1.25 * ax.get_ylim()[1]))
+    ax.legend(loc="center right", bbox_to_anchor=(1, 0.28))
+
+    line, logs = power_law(means), np.log(means["dimension"])
+    labels = r"$\ln D$", r"$\ln\,\overline{|\Delta Z|}$"
+    small = drawing.inset(ax, (0.52, 0.6, 0.45, 0.32), f"Slope {line[0]:.2f}", *labels)
+    small.errorbar(logs, np.log(means["mean"]), means["error"] / means["mean"], fmt="ko", ms=3)
+    small.plot(logs[-SIZES_IN_FIT:], np.polyval(line, logs[-SIZES_IN_FIT:]), color=style.GREY)
+
+
+def _spectral(ax: Axes, spectral: Table, scaled: Table) -> None:
+    for length, rows in grouped(spectral, "L").items():
+        ax.semilogy(rows["omega"], rows["f2"], linewidth=1.1, label=f"L = {length}")
+    drawing.mark_spacings(ax, 1, 2)
+    ax.set(xlabel=drawing.FREQUENCY, ylabel=drawing.F2, title=f"(c) {lengths_in(spectral)}")
+    ax.set(xlim=(0, 10), ylim=(1e-6, 10))
+    ax.legend(loc="upper right")
+    small = drawing.inset(ax, (0.13, 0.12, 0.36, 0.32), "", r"$\omega/\Delta$", "$f^2$")
+    drawing.plateaus(small, scaled, "L")
+    small.set_ylim(0.05, None)

@@ -1,0 +1,70 @@
+"""Fig. 4."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import rydscar as rs
+from rydscar.paper.eigenstates import neel_problem
+from rydscar.paper.sizes import even
+from rydscar.paper.study import Study, kept
+from rydscar.paper.tables import Data, Table, grouped, lengths_in, stacked, table
+from rydscar.plots import style
+
+TITLE = "The gaps between the central special states"
+CAPTION = (
+    "ΔE₁ is the gap from E = 0 to the first special state, and ΔE₂ and ΔE₃ are the next two. "
+    "Solid lines fit a + c/L² to the exact gaps, and dashed ones a + c/L to those of forward "
+    "scattering."
+)
+# A bound on the residual. The error of an energy is of second order in it.
+_TOLERANCE = 1e-2
+
+
+def compute(study: Study) -> Data:
+    return {
+        "exact": stacked([exact_gaps(study, length)["gaps"] for length in study.size.gaps]),
+        "forward": forward_gaps(study, 48)["gaps"],
+    }
+
+
+@kept
+def exact_gaps(study: Study, length: int) -> Data:
+    tower = rs.scar_tower(
+        *neel_problem(length),
+        central=7,
+        vectors=False,
+        tolerance=_TOLERANCE,
+        checkpoint=study.folder,
+    )
+    return {"gaps": table(L=length, number=[1, 2, 3], gap=np.diff(tower.energies[3:]))}
+
+
+@kept
+def forward_gaps(study: Study, longest: int) -> Data:
+    rows = []
+    for length in even(10, longest):
+        upper = rs.forward_scattering(*neel_problem(length)).energies[length // 2 :]
+        rows.append(table(L=length, number=[1, 2], gap=np.diff(upper[:3])))
+    return {"gaps": stacked(rows)}
+
+
+def fit(gaps: Table, power: int) -> np.ndarray:
+    """c and a in gap = a + c / L^power."""
+    return np.polyfit(1 / gaps["L"] ** power, gaps["gap"], 1)
+
+
+def draw(data: Data) -> Figure:
+    x = np.linspace(0, 0.104, 100)
+    with style.panels(size=(7, 4.6)) as (ax,):
+        kinds = ("exact", "Exact", 2, "o", "-"), ("forward", "Forward scattering", 1, "x", "--")
+        for name, label, power, marker, dashes in kinds:
+            for number, rows in grouped(data[name], "number").items():
+                colour, line = style.COLOURS[number - 1], fit(rows, power)
+                text = rf"{label} $\Delta E_{number} \to$ {line[1]:.4f}"
+                ax.plot(1 / rows["L"], rows["gap"], marker, color=colour, label=text)
+                ax.plot(x, np.polyval(line, x**power), dashes, color=colour, linewidth=0.9)
+        exact, forward = lengths_in(data["exact"]), lengths_in(data["forward"])
+        ax.set(xlabel="$1/L$", ylabel=r"Gap $\Delta E$", xlim=(0, x[-1]))
+        ax.set_title(f"Exact: {exact}. Forward scattering: {forward}")
+        ax.legend(loc="lower left")
+    return style.figure_of(ax)

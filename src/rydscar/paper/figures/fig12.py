@@ -1,0 +1,40 @@
+"""Fig. 12."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import rydscar as rs
+from rydscar.paper import drawing
+from rydscar.paper.eigenstates import neel_problem
+from rydscar.paper.study import Study, kept
+from rydscar.paper.tables import Data, lengths_in, table
+from rydscar.plots import style
+
+TITLE = "Leakage out of the forward-scattering space"
+CAPTION = (
+    "The weight of the Néel quench that stays in the space of the forward-scattering vectors, and "
+    "its fidelity. Where the two touch, leakage and not dephasing is what limits the revival."
+)
+
+
+def compute(study: Study) -> Data:
+    return leakage(study, study.size.leakage)
+
+
+@kept
+def leakage(study: Study, length: int) -> Data:
+    problem, times = neel_problem(length), np.linspace(0, 35, 701)
+    weight = rs.forward_scattering(*problem).weight(times)
+    fidelity = rs.evolve(*problem, times).fidelity
+    return {"quench": table(L=length, time=times, weight=weight, fidelity=fidelity)}
+
+
+def draw(data: Data) -> Figure:
+    rows = data["quench"]
+    with style.panels(size=(7, 3.8)) as (ax,):
+        ax.plot(rows["time"], rows["fidelity"], label="Fidelity")
+        ax.plot(rows["time"], rows["weight"], label="Weight in the forward-scattering space")
+        ax.set(xlabel=drawing.TIME, ylabel="Probability", title=lengths_in(rows))
+        ax.set(xlim=(0, 35), ylim=(-0.01, 1.01))
+        ax.legend()
+    return style.figure_of(ax)

@@ -1,0 +1,78 @@
+"""The page that holds the claims, the figures and the misprints. It needs no network."""
+
+from collections import Counter
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import NamedTuple
+
+from rydscar.paper.claims.claim import FIT_TOLERANCE
+from rydscar.paper.figures import NUMBERS, figure
+from rydscar.paper.misprints import MISPRINTS
+from rydscar.version import __version__
+
+Rows = list[dict[str, str]]
+CLAIMS_FILE = "claims.csv"
+_PIXELS_PER_INCH = 100
+
+
+class FigureFiles(NamedTuple):
+    """A drawn figure. Its paths start from the page's folder, and its size is in inches."""
+
+    number: int
+    png: str
+    pdf: str
+    data: dict[str, str]
+    inches: tuple[float, float]
+
+
+def render(size: str, figures: list[FigureFiles], claims: Rows) -> str:
+    template = Template(files("rydscar.paper").joinpath("page.html").read_text(encoding="utf-8"))
+    partial = (
+        "<p><b>This page holds only what has been computed at this size so far.</b> "
+        "Leave out <code>--figure</code> for the rest.</p>"
+    )
+    return template.substitute(
+        version=__version__,
+        size=size,
+        partial=partial if len(figures) < len(NUMBERS) else "",
+        links=" ".join(_link(f"#figure-{f.number}", f"Fig. {f.number}") for f in figures),
+        tally=f"{tally(claims)}. {_link(CLAIMS_FILE, 'As CSV') if claims else ''}",
+        fit_tolerance=f"{FIT_TOLERANCE:.0%}",
+        claims=_table(claims),
+        figures="\n".join(map(_figure, figures)),
+        misprints=_table([misprint._asdict() for misprint in MISPRINTS]),
+    )
+
+
+def tally(claims: Rows) -> str:
+    counts = Counter(row["verdict"] for row in claims)
+    verdicts = "; ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))
+    return f"Claims checked: {len(claims)}" + (f" ({verdicts})" if claims else "")
+
+
+def _link(target: str, text: str) -> str:
+    return f'<a href="{escape(target)}">{escape(text)}</a>'
+
+
+def _table(rows: Rows) -> str:
+    if not rows:
+        return ""
+    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in rows[0]) + "</tr>"]
+    for row in rows:
+        cells = "".join(f'<td class="{key}">{escape(text)}</td>' for key, text in row.items())
+        mark = f' data-verdict="{row["verdict"]}"' if "verdict" in row else ""
+        lines.append(f"<tr{mark}>{cells}</tr>")
+    return "\n".join(['<div class="wide"><table>', *lines, "</table></div>"])
+
+
+def _figure(made: FigureFiles) -> str:
+    module = figure(made.number)
+    width, height = (round(_PIXELS_PER_INCH * side) for side in made.inches)
+    data = ", ".join(_link(path, name) for name, path in made.data.items())
+    return (
+        f'<figure id="figure-{made.number}"><h3>Fig. {made.number}. {escape(module.TITLE)}</h3>\n'
+        f'<img src="{made.png}" width="{width}" height="{height}" alt="{escape(module.TITLE)}">\n'
+        f"<figcaption>{escape(module.CAPTION)}<br>{_link(made.png, 'PNG')}, "
+        f"{_link(made.pdf, 'PDF')}. Data as CSV: {data}.</figcaption></figure>"
+    )

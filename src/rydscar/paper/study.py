@@ -1,0 +1,71 @@
+"""Measurements that are made once and kept, so that figures share them and a run resumes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
+
+import numpy as np
+
+from rydscar.paper.sizes import Size
+from rydscar.paper.tables import Data
+from rydscar.runtime.files import atomic, writable_folder
+from rydscar.version import __version__
+
+Settings = ParamSpec("Settings")
+
+
+class NotKeptError(LookupError):
+    """A study that may not compute was asked for a measurement that it does not have."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A set of sizes, and the folder of its results."""
+
+    size: Size
+    out: Path
+    may_compute: bool = True
+
+    @property
+    def folder(self) -> Path:
+        """Where measurements and the solvers' checkpoints lie, apart for each size and version."""
+        return self.out / "kept" / f"{self.size.name}-{__version__}"
+
+
+def kept(
+    measure: Callable[Concatenate[Study, Settings], Data],
+) -> Callable[Concatenate[Study, Settings], Data]:
+    """Keep what a function returns. Its arguments name the file, so they must hold every size."""
+
+    @wraps(measure)
+    def remembered(study: Study, /, *settings: Any, **named: Any) -> Data:
+        words = [measure.__name__, *map(str, (*settings, *named.values()))]
+        path = study.folder / f"{'-'.join(words)}.npz"
+        if (data := _read(path)) is None:
+            if not study.may_compute:
+                raise NotKeptError(path)
+            _write(data := measure(study, *settings, **named), path)
+        return data
+
+    return remembered
+
+
+def _write(data: Data, path: Path) -> None:
+    flat: Any = {f"{name}.{key}": rows[key] for name, rows in data.items() for key in rows}
+    writable_folder(path.parent)
+    with atomic(path) as scratch, scratch.open("wb") as stream:
+        np.savez(stream, **flat)
+
+
+def _read(path: Path) -> Data | None:
+    data: Data = {}
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
+            for key in saved.files:
+                name, column = key.split(".")
+                data.setdefault(name, {})[column] = saved[key]
+    except Exception:  # Missing or damaged, which can surface as almost any error.
+        return None
+    return data or None
