@@ -31,6 +31,7 @@ INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 60.0
 # Large states are saved less often, so that saving takes a small share of the time.
 _WORK_PER_SAVE = 30
+_LONGEST_DELAY = 1200.0
 _SAVES_IN_A_LONG_JOB = 10
 
 
@@ -111,7 +112,7 @@ class Checkpoint:
         with atomic(self.path(f"{name}.npz")) as scratch, scratch.open("wb") as stream:
             np.savez(stream, **arrays)
         now = time.monotonic()
-        self._next = now + max(self.interval, _WORK_PER_SAVE * (now - start))
+        self._next = now + max(self.interval, min(_WORK_PER_SAVE * (now - start), _LONGEST_DELAY))
 
     def load(self, name: str = "state") -> dict[str, np.ndarray] | None:
         """What was last saved as `name`; None if nothing was, or if it is damaged."""
