@@ -1,10 +1,13 @@
 """Saving, loading and exporting."""
 
 import csv
+import inspect
 import json
+import re
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -13,6 +16,7 @@ import pytest
 
 import rydscar as rs
 from rydscar import loading
+from rydscar.lattices.planar import Planar
 from rydscar.results import export, store
 from rydscar.results.base import Result, result
 from rydscar.results.storable import Storable
@@ -162,10 +166,16 @@ def test_array_too_large_for_memory_is_refused(path, monkeypatch):
         read(path)
 
 
-def test_storable_classes_have_distinct_names():
-    classes = {getattr(import_module(home), name) for name, home in loading._classes()}
-    names = [kind.__name__ for kind in classes if issubclass(kind, Storable)]
-    assert "Chain" in names and len(names) == len(set(names))
+def test_every_storable_class_can_be_found_by_its_name():
+    root = Path(loading.__file__).parent
+    for source in root.rglob("*.py"):
+        if re.search(r"^class \w+\(", source.read_text("utf-8"), re.M):
+            import_module(".".join(source.relative_to(root.parent).with_suffix("").parts))
+    classes = [Storable]
+    for cls in classes:
+        classes += [c for c in cls.__subclasses__() if c.__module__.startswith("rydscar.")]
+    concrete = {c for c in classes if not inspect.isabstract(c)} - {Storable, Planar}
+    assert concrete == set(map(loading._find_class, loading._HOME_OF))
 
 
 def test_loading_imports_no_engine_that_it_does_not_need(path):

@@ -58,27 +58,27 @@ class GroundState(Result):
         return {"site": range(len(self.densities)), "density": self.densities}
 
 
-def ground_state(hamiltonian: Operator, chain: Chain, *, method: MPS | None = None) -> GroundState:
+def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> GroundState:
     """E₀ = min ⟨ψ|H|ψ⟩ over matrix product states, by DMRG.
 
     Args:
-        hamiltonian: A Hermitian operator.
+        H: A Hermitian operator.
         chain: An open, periodic or infinite chain. A ring needs a much larger bond dimension.
         method: The bond dimension, cutoff and error budget; by default `MPS()`.
     """
     from rydscar.mps import dmrg  # TeNPy takes a second to import, and loading a file needs none.
 
     chain = limits.checked_chain(chain)
-    hamiltonian = checked_hermitian(hamiltonian, chain)
+    H = checked_hermitian(H, chain)
     method = MPS() if method is None else instance(method, MPS, "method", "rs.MPS(max_bond=64)")
     cutoff = method._cutoff(CUTOFF)
-    groups, values, sweeps = dmrg.minimise(hamiltonian, chain, method, cutoff)
+    groups, values, sweeps = dmrg.minimise(H, chain, method, cutoff)
     state = projected(chain, groups, values)
     cells = range(0, len(state.tensors), chain.length)
     found = GroundState(
-        hamiltonian=hamiltonian,
+        hamiltonian=H,
         state=state,
-        energy=float(np.mean([state._expectation(hamiltonian, shift).real for shift in cells])),
+        energy=float(np.mean([state._expectation(H, shift).real for shift in cells])),
         densities=state._densities_and_walls(len(state.tensors))[0],
         bond_dimension=np.array(sweeps["max_chi"]),
         discarded_weight=np.array(sweeps["max_trunc_err"]),

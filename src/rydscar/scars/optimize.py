@@ -74,7 +74,7 @@ class RevivalOptimum(Result):
 
 
 def optimize_revival(
-    hamiltonian: Operator,
+    H: Operator,
     state: State | ProductState,
     terms: Term | Iterable[Term] | Mapping[str, Term],
     *,
@@ -91,7 +91,7 @@ def optimize_revival(
     other. The gradients are exact, and the maximum is a local one.
 
     Args:
-        hamiltonian: The fixed part, H.
+        H: The fixed part.
         state: ψ.
         terms: The Hermitian V_k, as operators or as text such as "PXPZ + ZPXP". A dict names them.
         start: The first guess for g; by default 0.
@@ -103,7 +103,7 @@ def optimize_revival(
     """
     lattice = checked_state(state).lattice
     require_exact(lattice, "Optimising")
-    checked_hermitian(hamiltonian, lattice)
+    checked_hermitian(H, lattice)
     names, operators = _checked_terms(terms, lattice)
     start = np.zeros(len(names)) if start is None else real_array(start, "start")
     if len(start) != len(names):
@@ -113,9 +113,9 @@ def optimize_revival(
     max_iterations = whole_number(max_iterations, "max_iterations", 1)
 
     def whole(couplings: np.ndarray) -> Operator:
-        return total([hamiltonian, *(g * v for g, v in zip(couplings, operators, strict=True))])
+        return total([H, *(g * v for g, v in zip(couplings, operators, strict=True))])
 
-    landscape = Landscape(hamiltonian, operators, state)
+    landscape = Landscape(H, operators, state)
     period = _first_period(landscape, start, t_max, decayed_below)
     units = whole(start)._scale / np.array([operator._scale for operator in operators])
     with progress.task("Optimising") as work:

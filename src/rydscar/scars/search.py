@@ -94,7 +94,7 @@ class RevivalSearch(Result):
 
 
 def search(
-    hamiltonian: Operator,
+    H: Operator,
     lattice: Lattice,
     *,
     t_max: float = 10.0,
@@ -107,7 +107,7 @@ def search(
     One state stands for each orbit of the lattice's symmetries that commute with H.
 
     Args:
-        hamiltonian: A Hermitian operator that does not depend on time.
+        H: A Hermitian operator that does not depend on time.
         lattice: A finite lattice.
         t_max: The last time.
         max_cell: On a chain, try only the states that repeat a cell of at most this many sites.
@@ -117,12 +117,12 @@ def search(
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
     require_exact(lattice, "A search")
-    checked_hermitian(hamiltonian, lattice)
+    checked_hermitian(H, lattice)
     t_max, decayed_below = checked_window(t_max, decayed_below)
     max_hours = real_number(max_hours, "max_hours", positive=True)
     max_cell = None if max_cell is None else whole_number(max_cell, "max_cell", 1)
-    symmetric = candidates.symmetric_sector(hamiltonian, lattice)
-    families = _affordable_families(hamiltonian, symmetric, max_cell, t_max, max_hours)
+    symmetric = candidates.symmetric_sector(H, lattice)
+    families = _affordable_families(H, symmetric, max_cell, t_max, max_hours)
     settings = {
         "method": "Chebyshev moments",
         "t_max": t_max,
@@ -132,7 +132,7 @@ def search(
     }
     # The products' threads and those of BLAS would spin against each other.
     with threadpool_limits(1, "blas"):
-        ranking = _ranking(hamiltonian, families, t_max, decayed_below)
+        ranking = _ranking(H, families, t_max, decayed_below)
     return RevivalSearch(lattice=lattice, settings=settings, **ranking)
 
 

@@ -2,9 +2,11 @@
 
 from typing import Annotated
 
+from typer import Option
+
 import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, StateName, flag
+from rydscar.cli.options import Model, Output, StateName, flag, given
 
 
 def command(
@@ -15,6 +17,13 @@ def command(
         str | None,
         flag("NAME", "dense or streamed (chosen by size), or krylov for the special states alone."),
     ] = None,
+    central: Annotated[
+        int | None, flag("N", "Find only N states from the middle of the tower. Implies krylov.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, flag("X", "The largest residual that krylov accepts: 1e-4 by default.")
+    ] = None,
+    entropies: Annotated[bool, Option(help="Form the states, and find entropies.")] = True,
     dry_run: plan.DryRun = False,
 ) -> None:
     """Find the tower of special states that a product state overlaps."""
@@ -25,6 +34,9 @@ def command(
             from rydscar.scars.resolution import checked_start
             from rydscar.scars.tower import checked_method
 
-            cost = costs.tower(H, checked_start(H, start), checked_method(method, None), checkpoint)
+            cost = costs.tower(
+                H, checked_start(H, start), checked_method(method, central), checkpoint
+            )
             return plan.report([cost], output)
-        output.deliver(rs.scar_tower(H, start, method=method, checkpoint=checkpoint))
+        wanted = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
+        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **wanted))
