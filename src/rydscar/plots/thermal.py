@@ -52,6 +52,7 @@ def draw_scaling(fit: "FluctuationScaling", ax: Axes | None) -> Axes:
         main.loglog(ends, line, color=style.RED, label=f"$D^{{{fit.exponent:.2f}}}$")
         thermal = line[0] * np.sqrt(ends[0] / ends)
         main.loglog(ends, thermal, "--", color=style.GREY, label="$D^{-1/2}$")
+        main.xaxis.set_major_formatter("{x:,.0f}")
         main.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.3)))
         main.set(xlabel="Dimension $D$", ylabel=r"Mean $|\Delta O|$")
         main.legend()

@@ -47,4 +47,4 @@ def _bound_alone(ax: Axes, modes: "ZeroModes") -> None:
         for number, log in zip(numbers, logs, strict=True)
     ]
     ax.bar_label(bars, labels, padding=4)
-    ax.set(xlabel=r"$\log_{10}$ of the number", xlim=(0, 1.3 * max(*logs, 1)))
+    ax.set(xlabel=r"$\log_{10}$ of the number", xlim=(0, 1.4 * max(*logs, 1)))
