@@ -36,10 +36,10 @@ def inset(ax: Axes, box: tuple[float, float, float, float], title: str, x: str, 
     return small
 
 
-def mark_spacings(ax: Axes, *multiples: int) -> None:
+def mark_spacings(ax: Axes, *multiples: int, bottom: float = 0) -> None:
     """Dashed lines at multiples of the spacing of the special states in one sector."""
     for multiple in multiples:
-        ax.axvline(2 * SPACING * multiple, color=style.GREY, linestyle="--", linewidth=0.9)
+        ax.axvline(2 * SPACING * multiple, bottom, color=style.GREY, linestyle="--", linewidth=0.9)
 
 
 def plateaus(ax: Axes, scaled: Table, column: str) -> None:

@@ -72,7 +72,7 @@ DEFAULT = Size(
     quench=24,
     exact_entropy=even(14, 28),
     ladder_entropy=(14, 18, 22, 26, 30, 38, 50),
-    bond=128,
+    bond=96,
     duration=25,
     leakage=32,
 )

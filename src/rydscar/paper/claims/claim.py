@@ -24,7 +24,7 @@ def exactly(*values: int) -> Rule:
 
 
 def within(value: float, tolerance: float) -> Rule:
-    return Rule(listed(value), f"± {tolerance:g}", value - tolerance, value + tolerance)
+    return Rule(listed(value), f"± {listed(tolerance)}", value - tolerance, value + tolerance)
 
 
 def roughly(value: float) -> Rule:
@@ -33,7 +33,7 @@ def roughly(value: float) -> Rule:
 
 
 def at_most(limit: float, statement: str) -> Rule:
-    return Rule(statement, f"at most {limit:g}", -np.inf, limit)
+    return Rule(statement, f"at most {listed(limit)}", -np.inf, limit)
 
 
 def listed(values: Any) -> str:

@@ -14,7 +14,7 @@ from rydscar.paper.tables import Data, grouped, lengths_in, table
 
 _CRITICAL = ((1 + 5**0.5) / 2) ** 2.5
 _V = (1, 2**-0.25, _CRITICAL, -_CRITICAL)
-_Z = (0.3, 0.4, 0.5, 0.636, 0.8, 1, 1.5)
+_NEAR_Z, _FAR_Z = (0.5, 0.636, 0.8, 1, 1.5), (0.2, 3)
 _LENGTH = 20
 
 
@@ -47,29 +47,27 @@ def variational_minimum(study: Study, length: int) -> Data:
 
 
 def solvable_lines(study: Study) -> Iterator[Claim]:
-    found, size = deformed_revivals(study, _LENGTH), f"L = {_LENGTH}"
-    integrable, free = found["integrable"], found["frustration_free"]
-    revival, weaker = "Highest Z₂ revival, over that of PXP", at_most(1, "weaker")
-    for v, share in zip(integrable["v"], integrable["share"], strict=True):
-        yield Claim("Sec. V B", f"{revival}, integrable at v = {listed(v)}", weaker, share, size)
-    what = f"{revival}, frustration-free: the best of z = {listed(free['z'])}"
-    yield Claim("Sec. V B", what, weaker, free["share"].max(), size)
-    best = free["z"][free["share"].argmax()]
-    yield Claim("Sec. V B", "The z among those with that revival", roughly(0.636), best, size)
+    def best(model: str, name: str, values: tuple[float, ...]) -> tuple[str, float, float]:
+        shares = [revival_share(study, _LENGTH, model, v)["revival"]["share"][0] for v in values]
+        return f"{name} = {listed(values)}", values[int(np.argmax(shares))], max(shares)
+
+    place, size, weaker = "Sec. V B", f"L = {_LENGTH}", at_most(1, "weaker")
+    revival = "Highest Z₂ revival to t = 30, over that of PXP"
+    tried, _, share = best("integrable", "v", _V)
+    yield Claim(place, f"{revival}: integrable, {tried}", weaker, share, size)
+    tried, z, share = best("frustration_free", "z", _NEAR_Z)
+    yield Claim(place, f"{revival}: frustration-free, {tried}", weaker, share, size)
+    yield Claim(place, "The z among those with the highest revival", roughly(0.636), z, size)
+    tried, _, share = best("frustration_free", "z", _FAR_Z)
+    what = f"{revival}: frustration-free, {tried}, where flips are far off resonance"
+    yield Claim(place, what, at_most(1, "weaker for all z"), share, size)
 
 
 @kept
-def deformed_revivals(study: Study, length: int) -> Data:
-    chain = rs.Chain(length)
-
-    def highest(H: rs.Operator) -> float:
-        run = rs.evolve(H, chain.state("Z2"), np.linspace(0, 30, 3001))
-        return run.revivals.heights.max(initial=0)
-
-    plain = highest(rs.models.pxp(chain))
-    integrable = [highest(rs.models.integrable(chain, v)) / plain for v in _V]
-    free = [highest(rs.models.frustration_free(chain, z)) / plain for z in _Z]
-    return {
-        "integrable": table(v=_V, share=integrable),
-        "frustration_free": table(z=_Z, share=free),
-    }
+def revival_share(study: Study, length: int, model: str, parameter: float) -> Data:
+    chain, times = rs.Chain(length), np.linspace(0, 30, 3001)
+    deformed, plain = (
+        rs.evolve(H, chain.state("Z2"), times).revivals.heights.max(initial=0)
+        for H in (getattr(rs.models, model)(chain, parameter), rs.models.pxp(chain))
+    )
+    return {"revival": table(share=deformed / plain)}

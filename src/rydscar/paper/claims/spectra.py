@@ -30,8 +30,8 @@ def special_states(study: Study) -> Iterator[Claim]:
     n = study.size.quench
     (zero, pi), size = counted_towers(study, n)["towers"]["count"], f"L = {n}"
     yield Claim("Sec. III A", "Towers of Z₂ overlap: L + 1", exactly(n + 1), zero + pi, size)
-    yield Claim("Sec. III B", "Those at momentum 0: L/2 + 1", exactly(n // 2 + 1), zero, size)
-    yield Claim("Sec. III B", "Those at momentum π: L/2 − 1", exactly(n // 2 - 1), pi, size)
+    yield Claim("Sec. III B", "Towers at momentum 0: L/2 + 1", exactly(n // 2 + 1), zero, size)
+    yield Claim("Sec. III B", "Towers at momentum π: L/2 − 1", exactly(n // 2 - 1), pi, size)
 
 
 @kept
@@ -47,7 +47,7 @@ def counted_towers(study: Study, length: int) -> Data:
 
 def gap_fit(study: Study) -> Iterator[Claim]:
     gaps = grouped(fig04.compute(study)["exact"], "number")[1]
-    slope, limit = fig04.fit(gaps, 2)
+    slope, _, limit = fig04.exact_fit(gaps)
     size = lengths_in(gaps), study.size.gaps != PAPER.gaps
     yield Claim("Sec. III C", "Central gap a + c/L²: a", within(1.337, 0.001), limit, *size)
     yield Claim("Sec. III C", "Central gap a + c/L²: c", roughly(0.582), slope, *size)
@@ -56,7 +56,7 @@ def gap_fit(study: Study) -> Iterator[Claim]:
 def forward_gap(study: Study) -> Iterator[Claim]:
     data = fig04.compute(study)
     exact, forward = (grouped(data[name], "number")[1] for name in ("exact", "forward"))
-    shortfall = 100 * (1 - fig04.fit(forward, 1)[1] / fig04.fit(exact, 2)[1])
+    shortfall = 100 * (1 - fig04.forward_fit(forward)[-1] / fig04.exact_fit(exact)[-1])
     what = "Error of the extrapolated forward-scattering gap, in %"
     size = f"{lengths_in(forward)}; exact {lengths_in(exact)}"
     yield Claim("Sec. IV C", what, within(2.6, 0.1), shortfall, size)

@@ -1,5 +1,7 @@
 """Fig. 2."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,7 +43,7 @@ def compute(study: Study) -> Data:
 
 @kept
 def ladder_values(study: Study, length: int) -> Data:
-    ladder = rs.forward_scattering(*neel_problem(length))
+    ladder: Any = rs.forward_scattering(*neel_problem(length))
     values = ladder.expectations(rs.Chain(length).sum("Z") / length)
     # From the ground state on, every other level has momentum 0.
     return {"forward": table(L=length, energy=ladder.energies[::2], Z=values[::2])}
@@ -65,7 +67,7 @@ def _diagonal(ax: Axes, data: Data) -> None:
 
 
 def _differences(ax: Axes, differences: Table, means: Table) -> None:
-    edges = np.linspace(0, np.quantile(differences["difference"], 0.995), 21)
+    edges = np.linspace(0, np.quantile(differences["difference"], 0.99), 13)
     for length, rows in grouped(differences, "L").items():
         counts = np.histogram(rows["difference"], edges)[0]
         density = counts / len(rows["L"]) / np.diff(edges)
@@ -84,10 +86,10 @@ def _differences(ax: Axes, differences: Table, means: Table) -> None:
 def _spectral(ax: Axes, spectral: Table, scaled: Table) -> None:
     for length, rows in grouped(spectral, "L").items():
         ax.semilogy(rows["omega"], rows["f2"], linewidth=1.1, label=f"L = {length}")
-    drawing.mark_spacings(ax, 1, 2)
+    drawing.mark_spacings(ax, 1, 2, bottom=0.48)
     ax.set(xlabel=drawing.FREQUENCY, ylabel=drawing.F2, title=f"(c) {lengths_in(spectral)}")
-    ax.set(xlim=(0, 10), ylim=(1e-6, 10))
+    ax.set(xlim=(0, 8), ylim=(1e-6, 10))
     ax.legend(loc="upper right")
-    small = drawing.inset(ax, (0.13, 0.12, 0.36, 0.32), "", r"$\omega/\Delta$", "$f^2$")
+    small = drawing.inset(ax, (0.17, 0.12, 0.45, 0.33), "", r"$\omega/\Delta$", "$f^2$")
     drawing.plateaus(small, scaled, "L")
     small.set_ylim(0.05, None)

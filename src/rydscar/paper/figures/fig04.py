@@ -7,14 +7,15 @@ import rydscar as rs
 from rydscar.paper.eigenstates import neel_problem
 from rydscar.paper.sizes import even
 from rydscar.paper.study import Study, kept
-from rydscar.paper.tables import Data, Table, grouped, lengths_in, stacked, table
+from rydscar.paper.tables import Data, Table, grouped, lengths_in, stacked, table, where
 from rydscar.plots import style
 
 TITLE = "The gaps between the central special states"
+_LINEAR_FROM = 40
 CAPTION = (
     "ΔE₁ is the gap from E = 0 to the first special state, and ΔE₂ and ΔE₃ are the next two. "
     "Solid lines fit a + c/L² to the exact gaps, and dashed ones a + c/L to those of forward "
-    "scattering."
+    f"scattering from L = {_LINEAR_FROM} on."
 )
 # A bound on the residual. The error of an energy is of second order in it.
 _TOLERANCE = 1e-2
@@ -48,21 +49,31 @@ def forward_gaps(study: Study, longest: int) -> Data:
     return {"gaps": stacked(rows)}
 
 
-def fit(gaps: Table, power: int) -> np.ndarray:
-    """c and a in gap = a + c / L^power."""
-    return np.polyfit(1 / gaps["L"] ** power, gaps["gap"], 1)
+def exact_fit(gaps: Table) -> np.ndarray:
+    """The polynomial a + c/L² in 1/L."""
+    c, a = np.polyfit(1 / gaps["L"] ** 2, gaps["gap"], 1)
+    return np.array([c, 0, a])
+
+
+def forward_fit(gaps: Table) -> np.ndarray:
+    """The polynomial a + c/L in 1/L."""
+    linear = where(gaps, gaps["L"] >= _LINEAR_FROM)
+    return np.polyfit(1 / linear["L"], linear["gap"], 1)
 
 
 def draw(data: Data) -> Figure:
     x = np.linspace(0, 0.104, 100)
     with style.panels(size=(7, 4.6)) as (ax,):
-        kinds = ("exact", "Exact", 2, "o", "-"), ("forward", "Forward scattering", 1, "x", "--")
-        for name, label, power, marker, dashes in kinds:
+        kinds = (
+            ("exact", "Exact", exact_fit, "o", "-"),
+            ("forward", "Forward scattering", forward_fit, "x", "--"),
+        )
+        for name, label, fit, marker, dashes in kinds:
             for number, rows in grouped(data[name], "number").items():
-                colour, line = style.COLOURS[number - 1], fit(rows, power)
-                text = rf"{label} $\Delta E_{number} \to$ {line[1]:.4f}"
+                colour, line = style.COLOURS[number - 1], fit(rows)
+                text = rf"{label} $\Delta E_{number} \to$ {line[-1]:.4f}"
                 ax.plot(1 / rows["L"], rows["gap"], marker, color=colour, label=text)
-                ax.plot(x, np.polyval(line, x**power), dashes, color=colour, linewidth=0.9)
+                ax.plot(x, np.polyval(line, x), dashes, color=colour, linewidth=0.9)
         exact, forward = lengths_in(data["exact"]), lengths_in(data["forward"])
         ax.set(xlabel="$1/L$", ylabel=r"Gap $\Delta E$", xlim=(0, x[-1]))
         ax.set_title(f"Exact: {exact}. Forward scattering: {forward}")

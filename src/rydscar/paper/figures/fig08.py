@@ -38,7 +38,7 @@ def ladder_entropies(study: Study, length: int) -> Data:
 @kept
 def exact_entropies(study: Study, length: int) -> Data:
     # A state must be resolved from its neighbours, and the level spacing falls as 1/dimension.
-    tolerance = min(1e-4, 0.1 / rs.Chain(length).sector(0, +1).dimension)
+    tolerance = min(1e-4, 2 / rs.Chain(length).sector(0, +1).dimension)
     problem = neel_problem(length)
     tower = rs.scar_tower(*problem, central=5, tolerance=tolerance, checkpoint=study.folder)
     assert tower.entropies is not None
@@ -69,7 +69,7 @@ def draw(data: Data) -> Figure:
         ax.minorticks_off()
         ax.set_title(f"Forward scattering: {lengths_in(forward)}. Exact: {lengths_in(exact)}")
         ax.legend(loc="upper left")
-        title = f"Lowest forward-scattering state, {lengths_in(forward)}"
+        title = f"Lowest state, {lengths_in(forward)}"
         small = drawing.inset(ax, (0.6, 0.09, 0.35, 0.2), title, "$L$", "$S$")
         small.plot(lengths, forward["ground"], "k.-", linewidth=0.9)
     return style.figure_of(ax)

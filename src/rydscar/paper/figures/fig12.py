@@ -1,5 +1,7 @@
 """Fig. 12."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -24,8 +26,8 @@ def compute(study: Study) -> Data:
 @kept
 def leakage(study: Study, length: int) -> Data:
     problem, times = neel_problem(length), np.linspace(0, 35, 701)
-    weight = rs.forward_scattering(*problem).weight(times)
-    fidelity = rs.evolve(*problem, times).fidelity
+    ladder: Any = rs.forward_scattering(*problem)
+    weight, fidelity = ladder.weight(times), rs.evolve(*problem, times).fidelity
     return {"quench": table(L=length, time=times, weight=weight, fidelity=fidelity)}
 
 
