@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import qr, svd, svdvals
 
 from rydscar.exact import costs
 from rydscar.exact.basis import Basis
@@ -13,7 +12,7 @@ from rydscar.exact.eigenvectors import (
     adjoint_times,
     paired_energies,
 )
-from rydscar.exact.lapack import eigh_in_place
+from rydscar.exact.lapack import eigh
 from rydscar.exact.matrix import frame_matrix
 from rydscar.exact.streaming import streamed_eigh
 from rydscar.exact.tridiagonal import Tridiagonal, lazy_matrix
@@ -63,8 +62,7 @@ def _eigh(
     if method == "streamed":
         return streamed_eigh(matrix, checkpoint)
     with progress.task(f"Diagonalising a matrix of order {matrix.shape[0]:,}"):
-        dense = matrix.toarray(order="F")
-        return eigh_in_place(dense), dense
+        return eigh(matrix.toarray(order="F"))
 
 
 def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
@@ -77,7 +75,7 @@ def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarr
             start, end = end, end + block.shape[1]
             least[:, start:end] = block
         del reduced
-        fresh = svdvals(coupling @ least[:, :end])
+        fresh = np.linalg.svd(coupling @ least[:, :end], compute_uv=False)
         sigmas[: len(fresh)] = fresh[::-1]
     return paired_energies(_with_exact_zeros(sigmas), sum(coupling.shape))
 
@@ -90,7 +88,7 @@ def _chiral_vectors(
     left = np.empty((coupling.shape[0], 0), right.dtype)
     with progress.task("Refining the levels near zero"):
         if redone:
-            left, fresh, rotation = svd(coupling @ right[:, :redone], full_matrices=False)
+            left, fresh, rotation = np.linalg.svd(coupling @ right[:, :redone], full_matrices=False)
             right[:, :redone] = right[:, :redone] @ rotation[::-1].conj().T
             sigmas[:redone] = fresh[::-1]
             sigmas = _with_exact_zeros(sigmas)
@@ -117,6 +115,6 @@ def _completed(
     left = np.c_[known, np.random.default_rng(0).standard_normal((len(known), n_null))]
     for _ in range(2 if left.size else 0):
         shares = adjoint_times(right, adjoint_times(coupling, left)) / sigmas[:, None] ** 2
-        left, triangle = qr(left - coupling @ (right @ shares), mode="economic")
+        left, triangle = np.linalg.qr(left - coupling @ (right @ shares))
         left *= np.sign(triangle.diagonal().real)
     return np.roll(left, n_null, axis=1)

@@ -16,10 +16,11 @@ from rydscar.exact.bounds import Bounds
 
 _HALF_WINDOW = 12
 _RIVAL = 0.6
+_REFINEMENTS = 60
 
 
 class Level(NamedTuple):
-    """A Ritz pair. H has a level within `residual` of `energy`."""
+    """H has a level within `residual` of `energy`."""
 
     energy: float
     weight: float
@@ -77,15 +78,41 @@ class SpectralMeasure:
         kept = norms > 1e-14 + 1e-12 * norms[-1]
         axes = axes[:, kept] / np.sqrt(norms[kept])
         values = axes.T @ values
-        shifts, rotation = eigh((values * (self.weights * offsets)) @ values.T)
-        values, axes = rotation.T @ values, axes @ rotation
-        amplitudes = values @ self.weights
-        residuals = np.sqrt(abs((values * (offsets - shifts[:, None])) ** 2 @ self.weights))
+        moved = values * offsets
+        weighted = moved * self.weights
+        window = _Window(values @ self.weights, weighted @ values.T, weighted @ moved.T)
         edges = self.bounds.centre + self.bounds.radius * np.cos(centres[4:-4].clip(0, np.pi))
+        starts = [0.0, *np.linalg.eigvalsh(window.first)] if kept.any() else []
         return [
-            Level(middle + shift, amplitude**2, residual, amplitude * axis @ series)
-            for shift, amplitude, residual, axis in zip(
-                shifts, amplitudes, residuals, axes.T, strict=True
-            )
+            Level(middle + shift, amplitude**2, residual, amplitude * (axes @ vector) @ series)
+            for shift, amplitude, residual, vector in map(window.refined, starts)
             if edges.min() <= middle + shift <= edges.max()
         ]
+
+
+class _Window(NamedTuple):
+    """ψ, H and H² in an orthonormal set of Krylov vectors, with energies from its middle."""
+
+    state: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+    def refined(self, shift: float) -> tuple[float, float, float, np.ndarray]:
+        """The energy, ⟨ψ|x⟩, the residual and the vector x of the level near a shift.
+
+        Ritz vectors in the middle of a spectrum mix with spurious ones. This x has the least
+        ‖(H − E)x‖ for its overlap with ψ, and E follows its mean energy.
+        """
+        floor = (1e-15 * abs(self.second).max() + 1e-100) * np.eye(len(self.state))
+        for _ in range(_REFINEMENTS):
+            vector = np.linalg.solve(self._squared(shift) + floor, self.state)
+            vector /= np.linalg.norm(vector) or 1
+            shift, before = vector @ self.first @ vector, shift
+            residual = np.sqrt(abs(vector @ self._squared(shift) @ vector))
+            # Until it settles, x may lie between two levels and have the weight of both.
+            if abs(shift - before) <= 1e-4 * residual + 1e-14 * abs(self.first).max():
+                break
+        return shift, vector @ self.state, residual, vector
+
+    def _squared(self, shift: float) -> np.ndarray:
+        return self.second - 2 * shift * self.first + shift**2 * np.eye(len(self.state))

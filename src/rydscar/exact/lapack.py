@@ -10,18 +10,47 @@ from numba.extending import get_cython_function_address
 from rydscar.errors import ConvergenceError
 
 MAX_DENSE = 32_000
-"""Beyond this order, the workspace of `eigh_in_place` overflows LAPACK's 32-bit sizes."""
+"""Beyond this order, `eigh` comes close to overflowing LAPACK's 32-bit sizes."""
+_APPLIED_AT_ONCE = 256
 
 
-def eigh_in_place(matrix: np.ndarray) -> np.ndarray:
-    """The eigenvalues, ascending. The eigenvectors overwrite the Fortran-ordered matrix."""
-    values = np.empty(len(matrix))
-    problem = b"V", b"L", len(matrix), matrix, values
-    if len(matrix) and np.iscomplexobj(matrix):
-        _with_workspaces("zheevd", *problem, kinds=(complex, float, np.intc))
-    elif len(matrix):
-        _with_workspaces("dsyevd", *problem, kinds=(float, np.intc))
-    return values
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ascending eigenvalues and their vectors, destroying the Fortran-ordered matrix.
+
+    These are the three stages of `syevd`, whose own last stage takes twice as long.
+    """
+    n, kind = len(matrix), matrix.dtype
+    values, beside, scales = np.empty(n), np.empty(n), np.empty(n, kind)
+    if not n:
+        return values, matrix
+    name = "zhetrd" if kind.kind == "c" else "dsytrd"
+    _with_workspaces(name, b"L", n, matrix, values, beside, scales, kinds=(kind,))
+    vectors = np.empty((n, n), order="F")
+    _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, np.intc))
+    return values, Reflectors(matrix, scales).times(vectors.astype(kind, copy=False))
+
+
+class Reflectors:
+    """The Q of a tridiagonal reduction A = Q T Q†, as a product of blocks 1 − V S V†."""
+
+    def __init__(self, reduced: np.ndarray, scales: np.ndarray) -> None:
+        self.prefix = "z" if np.iscomplexobj(reduced) else "d"
+        self.blocks = []
+        for first in range(0, len(reduced) - 1, _APPLIED_AT_ONCE):
+            panel = reduced[first + 1 :, first:-1][:, :_APPLIED_AT_ONCE]
+            triangle = np.zeros((panel.shape[1],) * 2, panel.dtype, order="F")
+            problem = *panel.shape, panel, scales[first:], triangle
+            call("lapack", f"{self.prefix}larft", b"F", b"C", *problem)
+            self.blocks.append((panel, triangle))
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Q @ vectors, in place."""
+        count = vectors.shape[1]
+        scratch = np.empty((count, _APPLIED_AT_ONCE), vectors.dtype, order="F")
+        for panel, triangle in reversed(self.blocks):
+            problem = len(panel), count, len(triangle), panel, triangle, vectors[-len(panel) :]
+            call("lapack", f"{self.prefix}larfb", b"L", b"N", b"F", b"C", *problem, scratch)
+        return vectors
 
 
 def call(library: str, name: str, *arguments: Any) -> None:
@@ -35,9 +64,7 @@ def _with_workspaces(name: str, *arguments: Any, kinds: tuple[Any, ...]) -> None
     status = np.zeros(1, np.intc)
     wanted = [np.zeros(1, kind) for kind in kinds]
     call("lapack", name, *arguments, *(x for w in wanted for x in (w, -1)), status)
-    # OpenBLAS asks for too little to apply its reflectors in blocks.
-    spare = 256 * max(argument for argument in arguments if isinstance(argument, int)) + 8192
-    spaces = [np.empty(int(w[0].real) + spare, w.dtype) for w in wanted]
+    spaces = [np.empty(int(w[0].real), w.dtype) for w in wanted]
     call("lapack", name, *arguments, *(x for w in spaces for x in (w, len(w))), status)
     if status[0]:
         raise ConvergenceError(f"LAPACK's {name} failed with status {status[0]}.")

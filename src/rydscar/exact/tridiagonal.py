@@ -13,7 +13,7 @@ from scipy.linalg.lapack import zgtsv
 
 from rydscar.errors import ConvergenceError, TooLargeError
 from rydscar.exact.eigenvectors import adjoint_times
-from rydscar.exact.lapack import call
+from rydscar.exact.lapack import Reflectors, call
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import spans
@@ -21,7 +21,7 @@ from rydscar.runtime.threads import spans
 BLOCK_COPIES = 6
 """How many arrays of a block's size are held at once."""
 _REDUCED_AT_ONCE = 48
-_APPLIED_AT_ONCE = 128
+_SAVED_AT_ONCE = 128
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000)
 
 # These four are relative to the largest |eigenvalue|.
@@ -68,8 +68,8 @@ class Tridiagonal:
         self.beside, self.scales = np.zeros(order), np.zeros(order, matrix.dtype)
         done = np.zeros((), int)
         state = {"done": done, "beside": self.beside, "scales": self.scales} | {
-            f"columns{first}": self.reflectors[first:, first : first + _APPLIED_AT_ONCE]
-            for first in range(0, order, _APPLIED_AT_ONCE)
+            f"columns{first}": self.reflectors[first:, first : first + _SAVED_AT_ONCE]
+            for first in range(0, order, _SAVED_AT_ONCE)
         }
         if not checkpoint.load_into(state, "reduction"):
             for array in state.values():
@@ -154,22 +154,8 @@ class Tridiagonal:
 
     def _times_q(self, vectors: np.ndarray) -> np.ndarray:
         vectors = np.asfortranarray(vectors, self.reflectors.dtype)
-        count = vectors.shape[1]
-        scratch = np.empty((count, _APPLIED_AT_ONCE), vectors.dtype, order="F")
-        for panel, triangle in reversed(self._block_reflectors):
-            sizes, rows = (len(panel), count, len(triangle)), vectors[-len(panel) :]
-            name = "zlarfb" if self.is_complex else "dlarfb"
-            call("lapack", name, b"L", b"N", b"F", b"C", *sizes, panel, triangle, rows, scratch)
-        return vectors
+        return self._rotation.times(vectors)
 
     @cached_property
-    def _block_reflectors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Q is the product of 1 − V S V† over these (V, S)."""
-        factors = []
-        for first in range(0, len(self.values) - 1, _APPLIED_AT_ONCE):
-            panel = self.reflectors[first + 1 :, first:-1][:, :_APPLIED_AT_ONCE]
-            triangle = np.zeros((panel.shape[1],) * 2, panel.dtype, order="F")
-            name = "zlarft" if self.is_complex else "dlarft"
-            call("lapack", name, b"F", b"C", *panel.shape, panel, self.scales[first:], triangle)
-            factors.append((panel, triangle))
-        return factors
+    def _rotation(self) -> Reflectors:
+        return Reflectors(self.reflectors, self.scales)

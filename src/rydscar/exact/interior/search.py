@@ -6,8 +6,11 @@ One round sees only as many copies of a level as its block is wide, so after fin
 proves nothing about that level, and another follows.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import eigh, orth
+from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError
 from rydscar.exact.basis import Basis
@@ -41,7 +44,9 @@ def nearest_levels(
     """Ascending energies and their vectors in the basis's frame: those wanted, and some around."""
     with Checkpoint(place, "interior", hamiltonian, basis.sector, near, count, invert) as saved:
         search = _Search(hamiltonian, basis, count, invert, saved)
-        return within_bounds(Product(hamiltonian, basis), lambda bounds: search.run(near, bounds))
+        # The filter's threads and those of BLAS would spin against each other.
+        with threadpool_limits(1, "blas"):
+            return within_bounds(Product(hamiltonian, basis), partial(search.run, near))
 
 
 class _Search:
