@@ -68,4 +68,6 @@ def estimate(product: Product) -> Bounds:
     low, high = values[[0, -1]] + np.array([-1, 1]) * betas[-1] * np.abs(vectors[-1, [0, -1]])
     centre = 0.0 if product.is_chiral else (low + high) / 2
     radius = _MARGIN * max(high - centre, centre - low) + 1e-6 * product.norm_limit
-    return Bounds(float(centre), float(radius) or 1.0)
+    # Rounded, they do not depend on the number of threads, so any number can resume a job.
+    digits = 4 - int(np.floor(np.log10(radius or 1)))
+    return Bounds(round(float(centre), digits) + 0.0, round(float(radius), digits) or 1.0)

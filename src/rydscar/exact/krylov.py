@@ -82,11 +82,13 @@ class SpectralMeasure:
         weighted = moved * self.weights
         window = _Window(values @ self.weights, weighted @ values.T, weighted @ moved.T)
         edges = self.bounds.centre + self.bounds.radius * np.cos(centres[4:-4].clip(0, np.pi))
+        # A wider vector is made of what leaks in from levels outside the window.
+        widest = 3 * np.pi * self.bounds.radius / self.degree
         starts = [0.0, *np.linalg.eigvalsh(window.first)] if kept.any() else []
         return [
             Level(middle + shift, amplitude**2, residual, amplitude * (axes @ vector) @ series)
             for shift, amplitude, residual, vector in map(window.refined, starts)
-            if edges.min() <= middle + shift <= edges.max()
+            if edges.min() <= middle + shift <= edges.max() and residual < widest
         ]
 
 

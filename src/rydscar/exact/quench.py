@@ -122,23 +122,16 @@ def _amplitudes(
     psi = np.zeros(len(psi), psi.dtype)
     psi[occupied] = values
     return within_bounds(
-        product, lambda bounds: return_amplitudes(product, _rounded(bounds), psi, times, checkpoint)
+        product, lambda bounds: return_amplitudes(product, bounds, psi, times, checkpoint)
     )
 
 
 def _recorded(
     recorder: "_Recorder", product: Product, checkpoint: Checkpoint, bounds: Bounds
 ) -> dict[str, Any]:
-    bounds = _rounded(bounds)
     own = checkpoint.part("states", bounds)
     record = own.load() or {}
     return recorder.run(Propagator(product, bounds, own, record).states, record)
-
-
-def _rounded(bounds: Bounds) -> Bounds:
-    """Bounds that do not depend on the number of threads, so that any number can resume a job."""
-    digits = 4 - int(np.floor(np.log10(bounds.radius)))
-    return Bounds(round(bounds.centre, digits) + 0.0, round(bounds.radius, digits))
 
 
 class _Recorder:
