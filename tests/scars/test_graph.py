@@ -43,14 +43,14 @@ def test_scars_sit_at_the_ends_and_the_ground_state_in_the_middle():
     ladder = rs.forward_scattering(PXP, NEEL)
     for index, heaviest in ((0, ["0" * 10]), (6, ["10" * 5, "01" * 5])):
         state = ladder.state(index)
-        graph = rs.hilbert_graph(PXP, NEEL, colour=state)
+        graph = rs.hilbert_graph(PXP, NEEL, color=state)
         expected = abs(state.to_dense()[[int(bits, 2) for bits in graph.states]]) ** 2
         np.testing.assert_allclose(graph.weights, expected, atol=1e-14)
         assert graph.states[graph.weights.argmax()] in heaviest
 
 
 def test_saves_and_plots(tmp_path):
-    graph = rs.hilbert_graph(PXP, NEEL, colour=RING.state("vacuum"))
+    graph = rs.hilbert_graph(PXP, NEEL, color=RING.state("vacuum"))
     graph.save(tmp_path / "graph.h5")
     loaded = rs.load(tmp_path / "graph.h5")
     assert loaded.to_dict() == graph.to_dict()
@@ -66,4 +66,4 @@ def test_bad_input():
     with pytest.raises(rs.InputError, match="product state"):
         rs.hilbert_graph(PXP, RING)
     with pytest.raises(rs.InputError, match="ring of 8"):
-        rs.hilbert_graph(PXP, NEEL, colour=rs.Chain(8).state("Z2"))
+        rs.hilbert_graph(PXP, NEEL, color=rs.Chain(8).state("Z2"))

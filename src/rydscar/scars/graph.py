@@ -33,7 +33,7 @@ class HilbertGraph(Result):
         distances: The Hamming distance of each.
         edges: Pairs of indices into `states`, as edges × 2.
         positions: Where each vertex is drawn, as vertices × 2: the distance, then a height.
-        weights: |⟨configuration|ψ⟩|² in the state given as `colour`, or None.
+        weights: |⟨configuration|ψ⟩|² in the state given as `color`, or None.
     """
 
     initial: ProductState
@@ -58,14 +58,14 @@ class HilbertGraph(Result):
 
 
 def hilbert_graph(
-    H: Operator, state: ProductState, *, colour: State | ProductState | None = None
+    H: Operator, state: ProductState, *, color: State | ProductState | None = None
 ) -> HilbertGraph:
     """The graph whose adjacency matrix is H, laid out by Hamming distance from a product state.
 
     Args:
         H: Any static Hamiltonian.
         state: The configuration in the first column.
-        colour: A `State` or a product state, whose weights colour the vertices.
+        color: A `State` or a product state, whose weights colour the vertices.
     """
     state = instance(state, ProductState, "state", "the product state chain.state('Z2')")
     lattice, sector = state.lattice, state.lattice.sector()
@@ -75,7 +75,7 @@ def hilbert_graph(
             f"which {lattice} exceeds. Use fewer sites."
         )
     hamiltonian, basis = checked_hermitian(H, lattice), Basis(sector)
-    weights = None if colour is None else squared(coordinates(colour, basis))
+    weights = None if color is None else squared(coordinates(color, basis))
     distances = distances_from(state, basis.states).astype(int)
     order = np.argsort(distances, kind="stable")
     linked = abs(orbit_matrix(hamiltonian, basis)[order][:, order]) > ROUNDING * hamiltonian._scale

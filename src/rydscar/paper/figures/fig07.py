@@ -28,7 +28,7 @@ def compute(study: Study) -> Data:
 def vertex_weights(study: Study, length: int) -> Data:
     problem = neel_problem(length)
     tower, levels = rs.scar_tower(*problem), {"central": length // 2 + 1, "ground": 0}
-    graphs = {name: rs.hilbert_graph(*problem, colour=tower.state(i)) for name, i in levels.items()}
+    graphs = {name: rs.hilbert_graph(*problem, color=tower.state(i)) for name, i in levels.items()}
     return {"weights": table(**{name: found.weights for name, found in graphs.items()})}
 
 
