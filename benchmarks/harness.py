@@ -13,6 +13,7 @@ Run it as `python benchmarks/SCRIPT.py [CASE ...] [--size L] [--threads N]`.
 """
 
 import argparse
+import ctypes
 import inspect
 import os
 import platform
@@ -53,7 +54,7 @@ class Measured(NamedTuple):
     peak_bytes: int = 0
 
 
-def timed(function: Callable[..., Any], *arguments: Any, budget: float = 2.0) -> Measured:
+def timed(function: Callable[..., Any], *arguments: Any, budget: float = 8.0) -> Measured:
     """The best of up to five calls: as many as start within `budget` seconds."""
     seconds: list[float] = []
     while not seconds or (len(seconds) < 5 and sum(seconds) < budget):
@@ -137,6 +138,7 @@ def main(*cases: Callable[..., Iterable[Row]], peer: str = "Peer") -> None:
     threadpool_limits(options.threads)
     # For libraries that are loaded later, and for other processes.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(options.threads)))
+    _warm_heap()
     print(f"{_machine()}; threads: {options.threads}\n")
     _print_cells(["Work", "rydscar", peer, "Ratio", "Target", "Check"])
     _print_cells(["---"] * 6)
@@ -145,6 +147,15 @@ def main(*cases: Callable[..., Iterable[Row]], peer: str = "Peer") -> None:
         for row in case(size=options.size) if resized else case():
             verdict = "" if resized or row.met is None else " (met)" if row.met else " (missed)"
             _print_cells([*row[:4], row.target + verdict, row.check])
+
+
+def _warm_heap(size: int = 1_500_000_000) -> None:
+    """Touch memory once and keep it, for both sides. In a VM a fresh page can cost 40 µs."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, most_mappings = -1, -4
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**31 - 1)
+        ctypes.CDLL(None).mallopt(most_mappings, 0)
+        np.ones(size, np.uint8)
 
 
 def _print_cells(cells: Iterable[str]) -> None:

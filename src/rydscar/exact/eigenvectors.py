@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 from rydscar.results.storable import Storable
 
+_FORMED_AT_ONCE = 32
+
 
 @dataclass(frozen=True, eq=False)
 class PlainVectors(Storable):
@@ -63,16 +65,16 @@ class ChiralVectors(Storable):
         return paired_energies(self.sigmas, sum(self.coupling.shape))
 
     def columns(self, levels: np.ndarray) -> np.ndarray:
-        (n_large, n_small), stored = self.coupling.shape, self.left.shape[1]
-        v_index, u_index, v_factor, u_factor = (table[levels] for table in self._layout())
-        vectors = np.zeros((n_large + n_small, len(levels)), self.right.dtype)
-        small, large = self._halves(vectors)
-        if n_small:
-            small[:] = self.right[:, v_index]
-            large[:] = self.coupling @ small
-            small *= v_factor
-        large[:, u_index < stored] = self.left[:, u_index[u_index < stored]]
-        large *= u_factor
+        vectors = np.empty((sum(self.coupling.shape), len(levels)), self.right.dtype)
+        (small, large), layout = self._halves(vectors), self._layout()
+        for first in range(0, len(levels), _FORMED_AT_ONCE):
+            part = slice(first, first + _FORMED_AT_ONCE)
+            v_index, u_index, v_factor, u_factor = (table[levels[part]] for table in layout)
+            v = np.ascontiguousarray(self.right[:, v_index] if len(small) else small[:, part])
+            u, stored = self.coupling @ v, u_index < self.left.shape[1]
+            u[:, stored] = self.left[:, u_index[stored]]
+            np.multiply(v, v_factor, small[:, part])
+            np.multiply(u, u_factor, large[:, part])
         return vectors
 
     def amplitudes(self, vector: np.ndarray) -> np.ndarray:
