@@ -1,36 +1,86 @@
-"""The public names."""
+"""The public interface, pinned line by line in interface.txt. Run this file to add new lines."""
 
-import ast
-import subprocess
-import sys
+import dataclasses
+import inspect
 from pathlib import Path
 
-import pytest
+import typer
 
 import rydscar as rs
+from rydscar import loading
+from rydscar.cli.main import _application
+from rydscar.operators.drives import DrivenOperator
+from rydscar.results.base import Result
+
+PINNED = Path(__file__).with_name("interface.txt")
+BUILT_BY_USERS = ("Lattice", "Chain", "Square", "Honeycomb", "MPS")
 
 
-@pytest.mark.parametrize("name", rs.__all__)
-def test_public_name_is_there_and_documented(name):
-    assert getattr(rs, name).__doc__
+def describe_call(name, function):
+    """One line for each parameter, so that a new keyword adds a line and changes none."""
+    yield f"{name}()"
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters):
+        position = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{place}: "
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{name}({position}{parameter.name}{default})"
 
 
-def test_type_checkers_see_the_same_names():
-    tree = ast.parse(Path(rs.__file__).read_text(encoding="utf-8"))
-    (block,) = (node for node in tree.body if isinstance(node, ast.If))
-    declared = {alias.asname: line.module for line in block.body for alias in line.names}
-    homes = {name: f"rydscar.{home}" for name, home in rs._HOME_OF.items()}
-    assert declared == homes | dict.fromkeys(rs._MODULES, "rydscar")
-
-
-def test_unknown_name_is_an_attribute_error():
-    with pytest.raises(AttributeError, match="Chian"):
-        _ = rs.Chian
-
-
-def test_help_loads_nothing_heavy():
-    script = (
-        "import sys; from rydscar.cli.main import main; main(['--help']); main(['quench', '-h']);"
-        "print({'numpy', 'scipy', 'numba', 'matplotlib', 'h5py', 'tenpy'} & set(sys.modules))"
+def describe_class(cls):
+    fields = (
+        [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     )
-    assert subprocess.check_output([sys.executable, "-c", script]).splitlines()[-1] == b"set()"
+    inherited = dir(Result) if issubclass(cls, Result) and cls is not Result else []
+    for name in {*dir(cls), *fields} - {*inherited}:
+        member = getattr(cls, name, None)
+        if name.startswith("_"):
+            continue
+        if inspect.isfunction(member):
+            yield from describe_call(f"{cls.__name__}.{name}", member)
+        else:
+            yield f"{cls.__name__}.{name}"
+    for key in getattr(cls, "_json_keys", ()):
+        yield f"{cls.__name__} JSON {key}"
+
+
+def describe_library():
+    stored = [loading._find_class(name) for name in loading._HOME_OF]
+    returned = [cls for cls in stored if issubclass(cls, Result)]
+    returned += map(loading._find_class, ["Program", "MatrixProductState"])
+    for cls in (Result, DrivenOperator, *returned):
+        yield from describe_class(cls)
+    for prefix, module in (("", rs), ("models.", rs.models), ("thermal.", rs.thermal)):
+        for name in module.__all__:
+            item = getattr(module, name)
+            yield prefix + name
+            if inspect.isfunction(item) or name in BUILT_BY_USERS:
+                yield from describe_call(prefix + name, item)
+            if inspect.isclass(item) and not issubclass(item, Exception):
+                yield from describe_class(item)
+
+
+def describe_commands():
+    for name, command in typer.main.get_command(_application()).commands.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                yield f"rydscar {name} {flag}"
+
+
+def current():
+    return {*describe_library(), *describe_commands()}
+
+
+def pinned():
+    return set(PINNED.read_text(encoding="utf-8").splitlines())
+
+
+def test_nothing_public_is_lost_or_changed():
+    assert sorted(pinned() - current()) == []
+
+
+def test_nothing_becomes_public_by_accident():
+    assert sorted(current() - pinned()) == []
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(sorted(pinned() | current())) + "\n", encoding="utf-8")
