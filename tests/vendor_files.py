@@ -1,6 +1,7 @@
 """Small files in the vendors' formats, and the same programs as plain functions of time."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 C6 = 5.42e6
-SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 # In µm, µs and rad/µs. Every series has its own times, and site 1 is empty.
 EXAMPLE = {
@@ -40,9 +40,11 @@ def chain(n_atoms, spacing=5.5):
 
 
 def sample(name):
-    if not (SAMPLES / name).exists():
-        pytest.skip(f"the vendors' sample {name} is not beside the repository")
-    return SAMPLES / name
+    """One of the vendors' own files. docs/contributing.md says where each is published."""
+    folder = os.environ.get("RYDSCAR_VENDOR_SAMPLES")
+    if not folder or not (path := Path(folder) / name).exists():
+        pytest.skip(f"RYDSCAR_VENDOR_SAMPLES names no folder that holds {name}")
+    return path
 
 
 def write(folder, document, name="file.json"):
