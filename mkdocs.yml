@@ -1,6 +1,7 @@
 site_name: rydscar
 site_description: Quantum many-body scars in Rydberg-blockaded atoms
 theme: readthedocs
+use_directory_urls: false  # So that site/ can be read without a server.
 extra_css: [style.css]
 hooks: [docs/hooks.py]
 exclude_docs: |

@@ -42,7 +42,7 @@ def sweep(
         sectors: Such as "0+", "pi-", 3, "even", "odd", "whole" or "all". By default, the most
             symmetric one that the model conserves at every value of the couplings.
         states: The product states for "revival" and "tower".
-        add: Terms in which lower-case names stand for couplings, as in "g*Q - h*(PXPZ + ZPXP)".
+        add: Terms in which lower-case names stand for couplings, as in `g*Q - h*(PXPZ + ZPXP)`.
         couplings: The values of each of those names, or of an argument of `models.pxp`.
         boundary: "periodic" or "open".
         blockade: The range of the blockade.
