@@ -47,7 +47,7 @@ def nearest_pairs(points: np.ndarray) -> list[tuple[int, int]]:
 
 
 def point_symmetries(points: np.ndarray) -> list[Permutation | None]:
-    """Inversion through the centre (None if it is no symmetry), then rotations and mirrors in xy."""
+    """Inversion through the centre (None if no symmetry), then rotations and mirrors in xy."""
     from scipy.spatial import KDTree
 
     centred = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))

@@ -1,6 +1,6 @@
 """The one spelling that an operator has once it is projected on a blockade.
 
-Every operator is a sum of monomials Π_{i∈A} σ⁺_i Π_{j∈B} σ⁻_j. The projection removes those in which
+Every operator is a sum of monomials Π_{i∈A} σ⁺_i Π_{j∈B} σ⁻_j. The projection removes those whose
 A or B breaks the blockade, and the rest stay linearly independent. So two operators act alike on
 blockaded states exactly when their monomials agree: ΣPXP and ΣX are the same on a chain.
 """

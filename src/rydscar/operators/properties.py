@@ -18,13 +18,16 @@ from rydscar.operators.normal_form import ROUNDING, normal_form, vanishes
 from rydscar.runtime.arguments import instance
 
 MAX_FLIPS = 16
+# Solvers form up to the fourth power of H, which must stay within floating point.
+LEAST_SCALE, MOST_SCALE = 1e-60, 1e60
 
 
 def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator") -> Operator:
     """A static operator whose sites all lie on the lattice."""
     if isinstance(operator, DrivenOperator):
         raise InputError(
-            f"{name} depends on time, which only `evolve` takes. Use its value at one time, H.at(t)."
+            f"{name} depends on time, which only the Hamiltonian of `evolve` may. Use its value at "
+            "one time, as in H.at(t)."
         )
     operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
     last = max((word[-1][0] for word in operator._terms if word), default=0)
@@ -38,6 +41,11 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
 
 def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamiltonian") -> Operator:
     operator = checked_operator(operator, lattice, name)
+    if operator._scale and not LEAST_SCALE <= operator._scale <= MOST_SCALE:
+        raise InputError(
+            f"{name} has {operator._scale:g} as its largest coefficient, which must lie between "
+            f"{LEAST_SCALE:g} and {MOST_SCALE:g}. Use other units."
+        )
     if not is_hermitian(operator, lattice):
         raise InputError(
             f"{name} is not Hermitian: it differs from its adjoint by "
