@@ -23,7 +23,7 @@ class Recurrence:
     def __init__(self, product: Product, bounds: Bounds, psi: np.ndarray) -> None:
         self.product, self.bounds = product, bounds
         self.parity = sole_parity(product, psi)
-        self.current = np.zeros(len(psi), product.kind_for(psi))
+        self.current: np.ndarray = np.zeros(len(psi), product.kind_for(psi))
         self.previous = np.zeros(len(psi), self.current.dtype)
         occupied = np.flatnonzero(psi)  # Pages that are never written take no memory.
         self.current[occupied] = psi[occupied]

@@ -70,7 +70,7 @@ def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -
         crowding /= crowding.max()
     order = np.argsort(crowding)
     size = float(np.clip(500 / np.sqrt(len(x) + 1), 2, 16))
-    defaults = {"s": size, "linewidths": 0, "rasterized": True, "vmin": 0, "vmax": 1}
+    defaults: Any = {"s": size, "linewidths": 0, "rasterized": True, "vmin": 0, "vmax": 1}
     return ax.scatter(x[order], y[order], c=crowding[order], **defaults | options)
 
 

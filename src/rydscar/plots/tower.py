@@ -19,7 +19,7 @@ def draw(tower: ScarTower, ax: Axes | None) -> Axes:
         main, *below = panels
         cloud = _overlaps(main, tower)
         main.set_title(style.literal(f"Scars of {tower.initial}"), wrap=True, pad=20)
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        above: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
         main.legend(ncols=2, handletextpad=0.1, **above)
         for panel in below:
             _entropies(panel, tower)
@@ -55,6 +55,7 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
 def _entropies(ax: Axes, tower: ScarTower) -> None:
     if tower.all_entropies is not None:
         style.scatter_by_density(ax, tower.all_energies, tower.all_entropies)
+    assert tower.entropies is not None
     _ring(ax, tower.energies, tower.entropies)
     ax.set_ylabel("Half-system entropy $S$")
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))

@@ -56,7 +56,7 @@ class Result(Storable, ABC):
         return resolve_name(f"rydscar.plots.{self._drawing}")(self, ax)
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 file that `load` reads. An existing file is replaced whole or not at all."""
+        """Write an HDF5 file that `load` reads. An old file is replaced whole or not at all."""
         from rydscar.results import store
 
         store.write(self, path)
