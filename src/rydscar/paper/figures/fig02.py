@@ -78,7 +78,7 @@ def _differences(ax: Axes, differences: Table, means: Table) -> None:
 
     line, logs = power_law(means), np.log(means["dimension"])
     labels = r"$\ln D$", r"$\ln\,\overline{|\Delta Z|}$"
-    small = drawing.inset(ax, (0.52, 0.6, 0.45, 0.32), f"Slope {line[0]:.2f}", *labels)
+    small = drawing.inset(ax, (0.52, 0.6, 0.45, 0.32), f"Slope ${line[0]:.2f}$", *labels)
     small.errorbar(logs, np.log(means["mean"]), means["error"] / means["mean"], fmt="ko", ms=3)
     small.plot(logs[-SIZES_IN_FIT:], np.polyval(line, logs[-SIZES_IN_FIT:]), color=style.GREY)
 
