@@ -63,7 +63,7 @@ def test_saves_and_plots(tmp_path):
 def test_bad_input():
     with pytest.raises(rs.TooLargeError, match="20,000"):
         rs.hilbert_graph(PXP, rs.Chain(22).state("Z2"))
-    with pytest.raises(rs.InputError, match="product state"):
+    with pytest.raises(rs.InputError, match="state must be"):
         rs.hilbert_graph(PXP, RING)
     with pytest.raises(rs.InputError, match="ring of 8"):
         rs.hilbert_graph(PXP, NEEL, color=rs.Chain(8).state("Z2"))

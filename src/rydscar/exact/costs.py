@@ -1,7 +1,7 @@
 """The memory, disk and time that each exact method takes, known before any state is listed.
 
 Solvers choose and refuse by these figures, and `--dry-run` prints them. A method has one function
-here. Times are for two cores of a laptop, and good to a factor of about three.
+here. Times are rough estimates for two cores.
 """
 
 import math
@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from rydscar.errors import TooLargeError
 from rydscar.exact.basis import BYTES_PER_STATE, MAX_SITES, require_listable
 from rydscar.exact.lapack import MAX_DENSE
+from rydscar.exact.state import State, touched_sectors
 from rydscar.exact.tridiagonal import BLOCK_COPIES, block_size
-from rydscar.lattices.conserved import touched_sectors
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
@@ -130,11 +130,11 @@ def whole_spectrum(
 
 def resolution(
     hamiltonian: Operator,
-    state: ProductState,
+    state: State | ProductState,
     method: str | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Cost:
-    """All the levels of every sector that a product state touches."""
+    """All the levels of every sector that a state touches."""
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
     return in_turn(whole_spectrum(hamiltonian, s, True, method, checkpoint) for s, _ in sectors)
 
@@ -181,7 +181,7 @@ def lowest_levels(hamiltonian: Operator, sector: Sector, count: int, vectors: bo
 
 def tower(
     hamiltonian: Operator,
-    state: ProductState,
+    state: State | ProductState,
     method: str | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Cost:

@@ -16,8 +16,8 @@ from rydscar.exact.evolution import ExactEvolution, Snapshots
 from rydscar.exact.integrator import Integrator
 from rydscar.exact.observables import Densities, Observable, squared
 from rydscar.exact.product import Product
-from rydscar.exact.state import State, coordinates
-from rydscar.lattices.conserved import Conserves, generated_sector, halved, stabiliser_sector
+from rydscar.exact.state import State, coordinates, shared_sector
+from rydscar.lattices.conserved import Conserves, halved
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
@@ -88,16 +88,6 @@ def cost(
 
 def _moment_sectors(sector: Sector, conserves: Conserves) -> list[Sector]:
     return halved(sector, conserves) if sector.dimension > _HALVED_ABOVE else [sector]
-
-
-def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
-    """The smallest sector known to hold the state at all times."""
-    if isinstance(state, ProductState):
-        return stabiliser_sector(state, conserves)
-    own = state._basis.sector
-    if all(conserves(g) for g, _ in own._generators):
-        return own
-    return generated_sector(own.lattice, own._elements, conserves)
 
 
 def _basis(state: State | ProductState, sector: Sector) -> Basis:

@@ -11,13 +11,22 @@ from rydscar.exact.basis import Basis, real_if_exact
 from rydscar.exact.entropy import Cut
 from rydscar.exact.group import images_of, permuted
 from rydscar.exact.observables import Densities, Observable, squared
+from rydscar.lattices.conserved import (
+    Conserves,
+    generated_sector,
+    sectors_meeting,
+    stabiliser_sector,
+)
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, bits_to_mask, mask_to_bits, read_bits
+from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, whole_number
+
+_NO_WEIGHT = 1e-26
 
 
 @result
@@ -99,6 +108,11 @@ class State(Result):
             drawn[elements == g] = images_of(drawn[elements == g], group.tables[..., [g]])[:, 0]
         return [mask_to_bits(mask, self.lattice.n_sites) for mask in drawn.tolist()]
 
+    def _configurations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every blockaded configuration as a mask, and its amplitude."""
+        masks = Basis(self.lattice.sector()).states
+        return masks, self._basis.amplitudes(self._vector, masks)
+
     def __str__(self) -> str:
         return f"a state on {self.lattice}"
 
@@ -131,6 +145,44 @@ def coordinates(state: State | ProductState, basis: Basis) -> np.ndarray:
     if factors[0]:
         vector[places] = factors.conj()
     return vector
+
+
+def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
+    """The smallest sector known to hold the state at all times."""
+    if isinstance(state, ProductState):
+        return stabiliser_sector(state, conserves)
+    own = state._basis.sector
+    if all(conserves(g) for g, _ in own._generators):
+        return own
+    return generated_sector(own.lattice, own._elements, conserves)
+
+
+def touched_sectors(state: State | ProductState, conserves: Conserves) -> list[tuple[Sector, int]]:
+    """The smallest sectors in which a state has weight, and how many like it each stands for."""
+    sectors = sectors_meeting(shared_sector(state, conserves), conserves)
+    if isinstance(state, ProductState):
+        return sectors
+    return [(s, n) for s, n in sectors if squared(coordinates(state, Basis(s))).sum() > _NO_WEIGHT]
+
+
+def likeliest(state: State | ProductState) -> ProductState:
+    """The configuration with the largest weight; among equals, the first in the basis."""
+    if isinstance(state, ProductState):
+        return state
+    weights = squared(state._vector) / state._basis.orbits
+    mask = state._basis.states[np.argmax(weights >= (1 - 1e-9) * weights.max())]
+    return state.lattice.state(mask_to_bits(int(mask), state.lattice.n_sites))
+
+
+def checked_product_state(state: Any, work: str) -> ProductState:
+    """A product state, which may come as a `State` with one configuration."""
+    bits = likeliest(checked_state(state))
+    if isinstance(state, State) and (weight := state.overlap(bits)) < 1 - 1e-12:
+        raise InputError(
+            f"{work} counts flips from a product state, and this state is a superposition. Give "
+            f"one such as its likeliest, lattice.state('{bits.bits}'), of weight {weight:.3g}."
+        )
+    return bits
 
 
 def _dense_places(whole: Basis) -> np.ndarray:

@@ -42,34 +42,34 @@ def halved(sector: Sector, conserves: Conserves) -> list[Sector]:
     return [sector]
 
 
-def touched_sectors(state: ProductState, conserves: Conserves) -> list[tuple[Sector, int]]:
-    """The smallest sectors in which a product state has weight, and how often each occurs.
+def sectors_meeting(home: Sector, conserves: Conserves) -> list[tuple[Sector, int]]:
+    """The smallest sectors in which a state of `home` can have weight, and how often each occurs.
 
     Sectors that a symmetry of the state maps onto each other, such as ±k, are listed once.
     """
-    lattice, group = state.lattice, state.lattice._space_group
-    fixing = stabiliser_sector(state, conserves)._elements
+    lattice, group = home.lattice, home.lattice._space_group
+    fixing = home._elements
     steps = {g: step for step in group.steps() if conserves(g := group.translation(step))}
     found: list[tuple[Sector, int]] = []
     seen: set[frozenset[Symmetry]] = set()
     for k in group.steps():
         phases = [(g, _turn(k, step, group.periods)) for g, step in steps.items()]
-        if frozenset(phases) in seen or not _holds(phases, state):
+        if frozenset(phases) in seen or not _holds(phases, home):
             continue
         images = {frozenset((_conjugate(g, h), turn) for h, turn in phases) for g, _ in fixing}
         seen |= images
         moving = generated_sector(lattice, phases)
         sector = generated_sector(lattice, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
         labelled = replace(sector, momentum=k[0] if len(k) == 1 else k or None)
-        found += [(part, len(images)) for part in _smallest_parts(labelled, state, conserves)]
+        found += [(part, len(images)) for part in _smallest_parts(labelled, home, conserves)]
     return found
 
 
-def _smallest_parts(sector: Sector, state: ProductState, conserves: Conserves) -> list[Sector]:
+def _smallest_parts(sector: Sector, home: Sector, conserves: Conserves) -> list[Sector]:
     if len(halves := halved(sector, conserves)) == 1:
         return halves
-    touched = (half for half in halves if _holds(half._elements, state))
-    return [part for half in touched for part in _smallest_parts(half, state, conserves)]
+    touched = (half for half in halves if _holds(half._elements, home))
+    return [part for half in touched for part in _smallest_parts(half, home, conserves)]
 
 
 def _turn(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -> Fraction:
@@ -81,8 +81,9 @@ def _fixes(g: Permutation, state: ProductState) -> bool:
     return all(state.bits[site] == bit for site, bit in zip(g, state.bits, strict=True))
 
 
-def _holds(elements: Iterable[Symmetry], state: ProductState) -> bool:
-    return not any(turn and _fixes(g, state) for g, turn in elements)
+def _holds(elements: Iterable[Symmetry], home: Sector) -> bool:
+    turns = dict(home._elements)
+    return all(turns.get(g, turn) == turn for g, turn in elements)
 
 
 def _conjugate(g: Permutation, h: Permutation) -> Permutation:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rydscar.errors import InputError, TooLargeError
+from rydscar.exact.state import State, checked_product_state
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
 from rydscar.mps.method import MPS
@@ -11,7 +12,6 @@ from rydscar.operators.models import pxp
 from rydscar.operators.normal_form import normal_form
 from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.results.forward import ForwardScattering, ladder_energies
-from rydscar.runtime.arguments import instance
 from rydscar.scars import zigzag
 from rydscar.scars.ladder import Ladder
 
@@ -19,7 +19,7 @@ MAX_CLOSED_FORM_LENGTH = 40_000
 
 
 def forward_scattering(
-    H: Operator, state: ProductState, *, method: MPS | str | None = None
+    H: Operator, state: State | ProductState, *, method: MPS | str | None = None
 ) -> ForwardScattering:
     """β_j v_j = H₊ v_{j−1}, where H₊ is the part of H that moves one flip further from v_0.
 
@@ -33,7 +33,7 @@ def forward_scattering(
             "exact" for anything on up to 64 sites; or `MPS(...)`. By default, the closed form
             where it applies, and otherwise "exact".
     """
-    state = instance(state, ProductState, "state", "the product state chain.state('Z2')")
+    state = checked_product_state(state, "Forward scattering")
     if not (method in (None, "closed-form", "exact") or isinstance(method, MPS)):
         raise InputError(f"method must be 'closed-form', 'exact', MPS() or None, not {method!r}.")
     if state.lattice._infinite:

@@ -9,14 +9,13 @@ from rydscar.errors import TooLargeError
 from rydscar.exact.basis import MAX_SITES, Basis
 from rydscar.exact.matrix import orbit_matrix
 from rydscar.exact.observables import squared
-from rydscar.exact.state import State, coordinates
+from rydscar.exact.state import State, checked_product_state, coordinates
 from rydscar.lattices.product_state import ProductState, mask_to_bits
 from rydscar.operators.algebra import Operator
 from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.properties import checked_hermitian
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import instance
 from rydscar.scars.rungs import distances_from
 
 MAX_VERTICES = 20_000
@@ -58,7 +57,7 @@ class HilbertGraph(Result):
 
 
 def hilbert_graph(
-    H: Operator, state: ProductState, *, color: State | ProductState | None = None
+    H: Operator, state: State | ProductState, *, color: State | ProductState | None = None
 ) -> HilbertGraph:
     """The graph whose adjacency matrix is H, laid out by Hamming distance from a product state.
 
@@ -67,7 +66,7 @@ def hilbert_graph(
         state: The configuration in the first column.
         color: A `State` or a product state, whose weights colour the vertices.
     """
-    state = instance(state, ProductState, "state", "the product state chain.state('Z2')")
+    state = checked_product_state(state, "The graph")
     lattice, sector = state.lattice, state.lattice.sector()
     if lattice.n_sites > MAX_SITES or sector.dimension > MAX_VERTICES:
         raise TooLargeError(

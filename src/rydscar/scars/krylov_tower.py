@@ -12,8 +12,7 @@ from rydscar.exact.bounds import Bounds, within_bounds
 from rydscar.exact.krylov import Level, SpectralMeasure
 from rydscar.exact.product import Product
 from rydscar.exact.recurrence import Recurrence
-from rydscar.exact.state import coordinates
-from rydscar.lattices.conserved import touched_sectors
+from rydscar.exact.state import State, coordinates, likeliest, touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
 from rydscar.operators.algebra import Operator
@@ -60,7 +59,12 @@ class Branch:
     """The Krylov space of the state's part in one sector."""
 
     def __init__(
-        self, hamiltonian: Operator, state: ProductState, basis: Basis, copies: int, job: Checkpoint
+        self,
+        hamiltonian: Operator,
+        state: State | ProductState,
+        basis: Basis,
+        copies: int,
+        job: Checkpoint,
     ) -> None:
         self.product = Product(hamiltonian, basis, 64 * len(basis))
         self.start = coordinates(state, basis) / basis.root_orbits()
@@ -73,7 +77,8 @@ class Branch:
                 self.recurrence = Recurrence(self.product, bounds, self.start)
             return SpectralMeasure(self.recurrence.moments_to(order, self.job), bounds)
 
-        return within_bounds(self.product, extend, self.recurrence and self.recurrence.bounds)
+        known = self.recurrence.bounds if self.recurrence else None
+        return within_bounds(self.product, extend, known)
 
     def projections(self, levels: list[Level]) -> np.ndarray:
         """The state's part in each level, as rows of coordinates, by a second pass."""
@@ -102,7 +107,7 @@ class Branch:
 
 def resolved(
     hamiltonian: Operator,
-    state: ProductState,
+    state: State | ProductState,
     basis: Basis | None,
     central: int | None,
     tolerance: float,
@@ -112,7 +117,7 @@ def resolved(
     with Checkpoint(place, "krylov", hamiltonian, state) as job:
         sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
         branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
-        forward = forward_scattering(hamiltonian, state).energies
+        forward = forward_scattering(hamiltonian, likeliest(state)).energies
         count = min(central or len(forward), len(forward))
         rungs = (len(forward) - count + 1) // 2 + np.arange(count)
         with threadpool_limits(1, "blas"):

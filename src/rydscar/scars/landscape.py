@@ -11,8 +11,7 @@ from rydscar.exact.basis import Basis
 from rydscar.exact.bounds import Bounds
 from rydscar.exact.chebyshev import n_terms
 from rydscar.exact.matrix import orbit_matrix
-from rydscar.exact.quench import shared_sector
-from rydscar.exact.state import State, coordinates
+from rydscar.exact.state import State, coordinates, shared_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test

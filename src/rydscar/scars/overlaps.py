@@ -1,9 +1,10 @@
-"""How a product state is spread over energy."""
+"""How a state is spread over energy."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
+from rydscar.exact.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
@@ -14,17 +15,17 @@ from rydscar.scars.resolution import checked_start, merged_levels, resolve
 
 @result
 class OverlapSpectrum(Result):
-    """|⟨initial|E⟩|² for every level in the sectors that a product state touches.
+    """|⟨initial|E⟩|² for every level in the sectors that a state touches.
 
     Attributes:
         hamiltonian: The model.
-        initial: The product state.
+        initial: The state.
         energies: The levels, ascending. A degenerate one stands once.
         overlaps: The weight on each level. They add up to 1.
     """
 
     hamiltonian: Operator
-    initial: ProductState
+    initial: State | ProductState
     energies: np.ndarray
     overlaps: np.ndarray
 
@@ -47,8 +48,8 @@ class OverlapSpectrum(Result):
         return {"energy": self.energies, "overlap": self.overlaps}
 
 
-def overlap_spectrum(H: Operator, state: ProductState) -> OverlapSpectrum:
-    """|⟨state|E⟩|² for every level of H, over all the sectors that a product state touches."""
+def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
+    """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
     shares = resolve(H, checked_start(H, state))
     energies, overlaps, _ = merged_levels(
         np.concatenate([share.energies for share in shares]),

@@ -1,4 +1,4 @@
-"""A product state resolved into the levels of every sector that it touches."""
+"""A state resolved into the levels of every sector that it touches."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +11,11 @@ from rydscar.exact.entropy import Cut
 from rydscar.exact.levels import whole_spectrum
 from rydscar.exact.observables import squared
 from rydscar.exact.spectrum import Spectrum, level_labels
-from rydscar.lattices.conserved import touched_sectors
+from rydscar.exact.state import State, checked_state, touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.runtime import progress
-from rydscar.runtime.arguments import instance
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.threads import spans
 
@@ -76,7 +75,10 @@ class Share:
 
 
 def resolve(
-    hamiltonian: Operator, state: ProductState, place: Place = None, method: str | None = None
+    hamiltonian: Operator,
+    state: State | ProductState,
+    place: Place = None,
+    method: str | None = None,
 ) -> list[Share]:
     shares = []
     with Checkpoint(place, "sectors", hamiltonian, state) as checkpoint:
@@ -90,8 +92,8 @@ def resolve(
     return shares
 
 
-def checked_start(hamiltonian: Any, state: Any) -> ProductState:
-    state = instance(state, ProductState, "state", "chain.state('Z2')")
+def checked_start(hamiltonian: Any, state: Any) -> State | ProductState:
+    state = checked_state(state)
     state.lattice._require_finite("Diagonalisation")
     checked_hermitian(hamiltonian, state.lattice)
     return state

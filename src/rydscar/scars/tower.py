@@ -8,8 +8,7 @@ from rydscar.errors import InputError
 from rydscar.exact import costs
 from rydscar.exact.basis import Basis
 from rydscar.exact.entropy import Cut
-from rydscar.exact.state import State
-from rydscar.lattices.conserved import stabiliser_sector
+from rydscar.exact.state import State, shared_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
 from rydscar.operators.algebra import Operator
@@ -28,7 +27,7 @@ class ScarTower(Result):
 
     Attributes:
         hamiltonian: The model.
-        initial: The product state.
+        initial: The state.
         energies: E.
         errors: H has a level this close to each energy; 0 where all levels were found.
         overlaps: |⟨initial|E⟩|².
@@ -43,7 +42,7 @@ class ScarTower(Result):
     """
 
     hamiltonian: Operator
-    initial: ProductState
+    initial: State | ProductState
     energies: np.ndarray
     errors: np.ndarray
     overlaps: np.ndarray
@@ -89,7 +88,7 @@ class ScarTower(Result):
 
 def scar_tower(
     H: Operator,
-    state: ProductState,
+    state: State | ProductState,
     *,
     method: str | None = None,
     central: int | None = None,
@@ -105,7 +104,8 @@ def scar_tower(
 
     Args:
         H: A Hermitian operator.
-        state: A product state.
+        state: A product state, or a `State`, whose likeliest configuration then gives the
+            forward-scattering levels.
         method: "dense" or "streamed" find every level, and by default the free memory chooses
             between them. "krylov" finds only the special states, and reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".
@@ -116,7 +116,7 @@ def scar_tower(
     """
     state, method = checked_start(H, state), checked_method(method, central)
     tolerance = real_number(tolerance, "tolerance", positive=True)
-    basis = Basis(stabiliser_sector(state, symmetry_test([H], state.lattice)))
+    basis = Basis(shared_sector(state, symmetry_test([H], state.lattice)))
     target = basis if vectors else None
     if method == "krylov":
         fields = krylov_tower.resolved(H, state, target, central, tolerance, checkpoint)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rydscar.exact.basis import Basis, real_if_exact
+from rydscar.exact.state import State, likeliest
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.runtime.checkpoint import Checkpoint, Place
@@ -16,7 +17,7 @@ _NO_OVERLAP = 1e-26
 
 def picked(
     hamiltonian: Operator,
-    state: ProductState,
+    state: State | ProductState,
     basis: Basis | None,
     all_entropies: bool,
     method: str | None,
@@ -26,7 +27,7 @@ def picked(
     with Checkpoint(place, "tower", hamiltonian, state) as job:
         shares = resolve(hamiltonian, state, job, method)
         entropies = [share.entropies(job) for share in shares if all_entropies]
-    forward = forward_scattering(hamiltonian, state).energies
+    forward = forward_scattering(hamiltonian, likeliest(state)).energies
     all_energies = np.concatenate([share.energies for share in shares])
     all_overlaps = np.concatenate([share.overlaps for share in shares])
     energies, overlaps, labels = merged_levels(all_energies, all_overlaps)

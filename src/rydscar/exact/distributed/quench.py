@@ -22,7 +22,7 @@ from rydscar.exact.distributed.rows import (
     summed,
 )
 from rydscar.exact.evolution import ExactEvolution
-from rydscar.exact.state import State
+from rydscar.exact.state import State, shared_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
@@ -46,7 +46,7 @@ def evolve(
     """Matrices are shared out. The state is gathered at each of the times, to be measured."""
     if state.lattice.n_sites > 64:
         require_listable(state.lattice.sector())
-    basis = Basis(quench.shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
+    basis = Basis(shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
     settings: dict[str, Any] = {"method": "Krylov", "dimension": len(basis)}
     with collective():
         recorder: Any = quench._Recorder(state, basis, times, {}, sites)
