@@ -132,7 +132,7 @@ def evolve(
     """
     times, observe = real_array(times, "times"), _checked_observables(observe)
     tolerance = real_number(tolerance, "tolerance", positive=True)
-    if method is None and checked_state(state).lattice._infinite:
+    if checked_state(state).lattice._infinite and method is None:
         method = MPS()
     if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
         raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")

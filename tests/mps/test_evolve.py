@@ -196,3 +196,28 @@ def test_threads_change_nothing(monkeypatch):
     monkeypatch.setattr(evolve, "thread_count", lambda: 3)
     together = quench(chain, [1.0], order=2)
     np.testing.assert_allclose(together.densities, alone.densities, atol=1e-12)
+
+
+@pytest.mark.parametrize("blockade", [0, 1, 2])
+def test_a_quench_starts_from_any_state(blockade):
+    chain = rs.Chain(7, "open", blockade)
+    H = rs.models.pxp(chain)
+    even = rs.diagonalize(H + chain.sum("Q"), chain.sector(inversion=-1)).state(1)
+    moving = rs.evolve(H + rs.Y(2), chain.state("Z3"), 0.9).final
+    for state in (even, moving):
+        assert_like_exact(H, state, [0.3, 0, -0.2], 1e-5)
+
+
+def test_compressing_the_first_state_counts_as_truncation():
+    chain = rs.Chain(10, "open")
+    H = rs.models.pxp(chain)
+    state = rs.evolve(H, chain.state("vacuum"), 5).final
+    with pytest.warns(rs.RydscarWarning, match="discarded"):
+        run = rs.evolve(H, state, [0, 0.1], method=rs.MPS(max_bond=3))
+    assert run.trusted_time == 0
+    assert run.discarded_weight[0] > 0.01
+
+
+def test_a_name_is_no_state():
+    with pytest.raises(rs.InputError, match="state must be"):
+        rs.evolve(rs.X(0), "Z2", 1, method=rs.MPS())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +20,7 @@ from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, is_hermitian
-from rydscar.runtime import progress
+from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import thread_count
 
 CUTOFF = 1e-14
@@ -35,16 +36,17 @@ def evolve(
     entropy: Any,
     method: MPS,
 ) -> MPSEvolution:
-    state, chain = limits.checked_start(state)
+    chain = limits.checked_chain(state.lattice)
     for part in parts(hamiltonian):
         checked_hermitian(part, chain)
     for name, operator in observe.items():
         checked_operator(operator, chain, f"The observable {name!r}")
     sites = None if entropy is None else chain._checked_sites(entropy, "entropy")
     stepper = _Stepper(hamiltonian, state, chain, method)
+    initial = state if isinstance(state, ProductState) else stepper.start.snapshot()
     rows: dict[float, dict[str, Any]] = {}
     for time, current, discarded in stepper.visit(times):
-        rows[time] = _measured(current, state, observe, sites) | {"discarded": discarded}
+        rows[time] = _measured(current, initial, observe, sites) | {"discarded": discarded}
         if time == times[-1]:
             final = current
 
@@ -75,13 +77,17 @@ def evolve(
 
 def _measured(
     current: MatrixProductState,
-    initial: ProductState,
+    initial: ProductState | MatrixProductState,
     observe: Mapping[str, Operator],
     sites: tuple[int, ...] | None,
 ) -> dict[str, Any]:
-    densities, walls = current._densities_and_walls(len(initial.bits))
+    if isinstance(initial, ProductState):
+        n_sites, fidelity = len(initial.bits), current.fidelity(initial)
+    else:
+        n_sites, fidelity = initial.lattice.length, current._overlap(initial)
+    densities, walls = current._densities_and_walls(n_sites)
     return {
-        "fidelity": current.fidelity(initial),
+        "fidelity": fidelity,
         "observables": [current._expectation(operator) for operator in observe.values()],
         "entropy": None if sites is None else current.entropy(sites),
         "half_chain_entropy": current.entropy(),
@@ -94,9 +100,7 @@ def _measured(
 class _Stepper:
     """Runs the layers of gates, and notes when the discarded weight passes the budget."""
 
-    def __init__(
-        self, hamiltonian: Hamiltonian, state: ProductState, chain: Chain, method: MPS
-    ) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, state: Any, chain: Chain, method: MPS) -> None:
         if chain.boundary == "periodic":
             raise InputError(
                 f"A quench with matrix product states needs open or infinite boundaries, not "
@@ -104,19 +108,25 @@ class _Stepper:
                 "'infinite' (--boundary), or the exact method."
             )
         self.chain, self.method, self.cutoff = chain, method, method._cutoff(CUTOFF)
-        n_tensors = gates.cell_length(parts(hamiltonian), chain, len(state.bits))
+        bits = state.bits if isinstance(state, ProductState) else "0" * chain.length
+        n_tensors = gates.cell_length(parts(hamiltonian), chain, len(bits))
         self.layers = gates.layers(parts(hamiltonian), chain, n_tensors)
         windows = [gate.parts.values() for layer in self.layers for gate in layer]
         largest = max((sum(block.shape[1] for block in blocks) for blocks in windows), default=1)
         at_once = min(thread_count(), max(map(len, self.layers), default=1))
         # The blocks, two snapshots with their Gram matrices, and the copies of one window.
         limits.require_memory(chain, method, 9 * n_tensors + (2 * largest + 8) * at_once)
-        repeats = n_tensors // len(state.bits) if chain._infinite else 1
-        self.bits = (state.bits * repeats).ljust(n_tensors, "0")
+        repeats = n_tensors // len(bits) if chain._infinite else 1
+        bits = (bits * repeats).ljust(n_tensors, "0")
+        self.start = Blocks(chain, bits, method.max_bond, self.cutoff)
+        if not isinstance(state, ProductState):
+            work = f"Compressing the {chain.dimension:,} amplitudes of {state}"
+            memory.require(200 * chain.dimension, work, "Start from a product state.")
+            self.start.load(*state._configurations())
         self.sites_per_weight = n_tensors if chain._infinite else 1
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
         self.breakpoints = {time for drive in self.drives for time in drive.breakpoints}
-        self.trusted_time = np.inf
+        self.trusted_time = np.inf if self.start.discarded.sum() <= method.error_budget else 0.0
         self.blas = ThreadpoolController()
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 
@@ -131,7 +141,7 @@ class _Stepper:
         with progress.task("Evolving", span) as work:
             for leg in (times[times >= 0], times[times < 0]):
                 wanted, now = set(leg.tolist()), 0.0
-                blocks = Blocks(self.chain, self.bits, self.method.max_bond, self.cutoff)
+                blocks = deepcopy(self.start, {id(self.chain): self.chain})
                 end = max(wanted, key=abs, default=0.0)
                 kinks = {t for t in self.breakpoints if min(end, 0) < t < max(end, 0)}
                 for stop in sorted(wanted | kinks, key=abs):

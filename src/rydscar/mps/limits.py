@@ -7,7 +7,6 @@ import numpy as np
 
 from rydscar.errors import InputError, RydscarWarning
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.product_state import ProductState
 from rydscar.mps.method import MPS
 from rydscar.runtime import memory
 
@@ -18,15 +17,6 @@ def checked_chain(lattice: Any) -> Chain:
             f"Matrix product states need a Chain, not {lattice}. Use the exact method."
         )
     return lattice
-
-
-def checked_start(state: Any) -> tuple[ProductState, Chain]:
-    if not isinstance(state, ProductState):
-        raise InputError(
-            "Matrix product states start from a product state such as chain.state('Z2'), "
-            f"not from a {type(state).__name__}."
-        )
-    return state, checked_chain(state.lattice)
 
 
 def require_memory(chain: Chain, method: MPS, matrices: float) -> None:

@@ -86,6 +86,13 @@ class MatrixProductState(Storable):
     def __repr__(self) -> str:
         return f"A matrix product state on {self.lattice}, bond dimension {self.bond_dimension}"
 
+    def _overlap(self, other: "MatrixProductState") -> float:
+        """|⟨other|ψ⟩|² on a finite chain, for two states with the same `phase`."""
+        gram = np.ones((1, 1))
+        for theirs, ours in zip(other.tensors, self.tensors, strict=True):
+            gram = theirs[0].conj().T @ gram @ ours[0] + theirs[1].conj().T @ gram @ ours[1]
+        return float(abs(gram[0, 0]) ** 2 / (self._norm * other._norm))
+
     def _expectation(self, operator: Operator, shift: int = 0) -> complex:
         by_first_site: dict[int, dict[str, complex]] = defaultdict(dict)
         for word, coefficient in operator._terms.items():
