@@ -73,3 +73,24 @@ def test_an_interrupted_search_resumes(tmp_path, monkeypatch):
     assert_nearest(H, RING, 2.0, 10, checkpoint=tmp_path)
     assert sizes[4] == sizes[3] > 0
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("method", ["filter", "shift-invert"])
+@pytest.mark.parametrize(("level", "near"), [(0, 0), (3, 3), (0, 0.4)])
+def test_one_level_fills_the_whole_space(method, level, near):
+    found = rs.diagonalize(0 * rs.X(0) + level, WHOLE, near=near, count=3, method=method)
+    np.testing.assert_allclose(found.energies, [level] * 3, atol=1e-12)
+    assert found.degenerate.all()
+
+
+def test_the_level_nearest_a_huge_energy_is_the_highest():
+    free = rs.Chain(3, blockade=0)
+    assert rs.diagonalize(free.sum("X"), free, near=1e20, count=1).energies == pytest.approx([3])
+
+
+@pytest.mark.parametrize("method", ["filter", "shift-invert"])
+def test_a_large_constant_only_moves_the_levels(method):
+    H = rs.models.pxp(RING.lattice)
+    found = rs.diagonalize(H + 1e7, RING, near=1e7 + 2, count=4, method=method)
+    expected = rs.diagonalize(H, RING, near=2, count=4, method="dense", vectors=False)
+    np.testing.assert_allclose(found.energies - 1e7, expected.energies, atol=1e-8)

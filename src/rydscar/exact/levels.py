@@ -73,6 +73,8 @@ def nearest_spectrum(
             _vectors=PlainVectors(columns) if vectors else None,
             settings={"method": cost.method},
         )
+    if len(found):  # From far outside the spectrum, all distances would round to the same.
+        near = float(np.clip(near, found.energies[0], found.energies[-1]))
     nearest = np.argsort(np.abs(found.energies - near), kind="stable")[:count]
     return _selected(found, np.sort(nearest))
 

@@ -46,8 +46,8 @@ class BlockLanczos:
         order = np.argsort(-strengths)
         good = (residuals <= _TOLERANCE * np.maximum(strengths, 1)) & (strengths > FLOOR)
         count = int(np.cumprod(good[order]).sum())
-        if count == self.size:
-            return self.span[:, : self.size] @ vectors, np.inf
+        if count == self.size:  # The space is invariant, so it holds every distinct eigenvalue.
+            return self.span[:, : self.size] @ vectors, FLOOR
         bound = (strengths + residuals)[order[count]]
         return self.span[:, : self.size] @ vectors[:, order[:count]], max(bound, FLOOR)
 

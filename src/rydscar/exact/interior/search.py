@@ -42,11 +42,15 @@ def nearest_levels(
     hamiltonian: Operator, basis: Basis, near: float, count: int, invert: bool, place: Place
 ) -> tuple[np.ndarray, np.ndarray]:
     """Ascending energies and their vectors in the basis's frame: those wanted, and some around."""
+    # A constant would only add its rounding to the residuals.
+    constant = hamiltonian._terms.get((), 0).real
+    hamiltonian, near = hamiltonian - constant, near - constant
     with Checkpoint(place, "interior", hamiltonian, basis.sector, near, count, invert) as saved:
         search = _Search(hamiltonian, basis, count, invert, saved)
         # The filter's threads and those of BLAS would spin against each other.
         with threadpool_limits(1, "blas"):
-            return within_bounds(Product(hamiltonian, basis), partial(search.run, near))
+            found = within_bounds(Product(hamiltonian, basis), partial(search.run, near))
+    return found[0] + constant, found[1]
 
 
 class _Search:
