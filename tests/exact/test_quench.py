@@ -159,3 +159,9 @@ def test_a_saved_quench_opens_whole(drive, tmp_path):
 def test_bad_input(times, options, message):
     with pytest.raises(rs.RydscarError, match=message):
         rs.evolve(rs.models.pxp(CHAIN), CHAIN.state("Z2"), times, **options)
+
+
+@pytest.mark.parametrize(("strength", "time"), [(1, 1e12), (1e30, 1), (1, -1e12)])
+def test_a_drive_that_would_never_end_is_refused(strength, time):
+    with pytest.raises(rs.TooLargeError, match="check the units"):
+        rs.evolve(rs.driven(rs.X(0), lambda t: strength), rs.Chain(4).state("Z2"), time)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from rydscar.errors import ConvergenceError
 from rydscar.exact.basis import Basis
+from rydscar.exact.chebyshev import n_terms
 from rydscar.exact.product import Product
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.runtime import progress
@@ -16,6 +18,7 @@ _VECTORS = 36
 # Where H vanishes the steps would grow without limit, and could pass over a pulse.
 _FEWEST_STEPS = 100
 _LEAST_TOLERANCE = 3e-14
+_SAMPLES = np.arange(0.5, 9) / 9
 
 
 class Integrator:
@@ -29,6 +32,8 @@ class Integrator:
     def states(self, psi: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
         """The amplitudes at times that lead away from 0."""
         end, psi = times[-1], psi.astype(complex)
+        if end:
+            self._require_reachable(end)
         inner = [t for t in self.hamiltonian.breakpoints if min(0, end) < t < max(0, end)]
         edges, done = [0.0, *sorted(inner, key=abs), end], 0
         with progress.task("Evolving", abs(end)) as work:
@@ -44,6 +49,13 @@ class Integrator:
                         done += 1
                     psi = solver.y
                     work.advance(abs(solver.t) - work.done)
+
+    def _require_reachable(self, end: float) -> None:
+        """Refuse what would be refused without drives, taking each at its typical strength."""
+        samples, size = end * _SAMPLES, self.static.norm_limit
+        for drive, product in zip(self.hamiltonian.drives, self.driven, strict=True):
+            size += product.norm_limit * median(abs(drive.strength(t)) for t in samples.tolist())
+        n_terms(size * end)
 
     def _steps(self, psi: np.ndarray, start: float, stop: float, longest: float) -> Iterator[Any]:
         from scipy.integrate import DOP853
