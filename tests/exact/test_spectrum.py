@@ -172,3 +172,14 @@ def test_dense_work_at_40_sites_is_refused_with_its_memory():
 def test_a_spectrum_without_vectors_says_so():
     with pytest.raises(rs.InputError, match="vectors=True"):
         rs.diagonalize(CHAIN.sum("X"), CHAIN.sector(0), vectors=False).entropies()
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_coefficients_work_up_to_their_limits_and_are_refused_beyond(scale):
+    free = rs.Chain(4, blockade=0)
+    H, start = scale * free.sum("X"), free.state("vacuum")
+    assert rs.diagonalize(H, free).energies[0] / scale == pytest.approx(-4)
+    assert rs.evolve(H, start, 1 / scale).fidelity == pytest.approx([np.cos(1) ** 8])
+    assert rs.forward_scattering(H, start).betas[0] / scale == pytest.approx(2)
+    with pytest.raises(rs.InputError, match="other units"):
+        rs.diagonalize(scale**2 * H, free)
