@@ -55,3 +55,9 @@ def test_samples_follow_the_born_rule_and_the_seed():
 def test_a_state_from_another_lattice_is_refused():
     with pytest.raises(rs.InputError, match="lies on an open chain"):
         ground(CHAIN.sector()).overlap(rs.Chain(8, "open").state("Z2"))
+
+
+@pytest.mark.parametrize("sites", [True, "half", slice(0, 2), [0.5]])
+def test_what_is_no_list_of_sites_gets_an_example(sites):
+    with pytest.raises(rs.InputError, match=r"entropy must give sites .* range\(4\)"):
+        rs.evolve(rs.X(0), rs.Chain(4).state("Z2"), 1, entropy=sites)

@@ -197,7 +197,12 @@ class Lattice(Storable):
     def _checked_sites(self, sites: Any, name: str = "sites") -> tuple[int, ...]:
         """One site or several, as a sorted tuple. An infinite chain has every site from 0 on."""
         listed = list(sites) if isinstance(sites, Iterable) else [sites]
-        checked = sorted(whole_number(site, f"Each of {name}") for site in listed)
+        try:
+            checked = sorted(whole_number(site, name) for site in listed)
+        except InputError:
+            raise InputError(
+                f"{name} must give sites as whole numbers, as in [0, 1] or range(4), not {sites!r}."
+            ) from None
         for site in checked:
             if site < 0 or (site >= self.n_sites and not self._infinite):
                 raise InputError(
