@@ -1,8 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from cases import chain_models
 
 import rydscar as rs
+from rydscar.exact.krylov import _Window
 from rydscar.exact.recurrence import Recurrence
 from rydscar.scars import krylov_tower
 
@@ -77,3 +80,29 @@ def test_an_interrupted_tower_resumes(tmp_path, monkeypatch):
     assert_same_tower(H, neel, checkpoint=tmp_path)
     assert orders[200] > 0
     assert not list(tmp_path.iterdir())
+
+
+def test_a_faint_state_beside_strong_ones_is_found():
+    chain = rs.Chain(16)
+    H, neel = rs.models.pxp(chain, chemical_potential=5), chain.state("Z2")
+    whole, krylov = (rs.scar_tower(H, neel, method=m, vectors=False) for m in ("dense", "krylov"))
+    seen = whole.overlaps > 1e-13
+    assert whole.overlaps[seen].min() < 1e-9
+    np.testing.assert_allclose(krylov.energies, whole.energies[seen], atol=1e-4)
+
+
+def test_a_window_that_rounding_makes_singular():
+    window = _Window(state=np.ones(1), first=np.ones((1, 1)), second=np.ones((1, 1)))
+    singular = np.linalg.LinAlgError("Singular matrix")
+    with mock.patch.object(np.linalg, "solve", side_effect=singular):
+        energy, amplitude, residual, _ = window.refined(1.0)
+    assert (energy, abs(amplitude), residual) == (1, 1, 0)
+
+
+def test_small_units_give_the_same_tower_and_large_ones_ask_for_a_tolerance():
+    H, neel = rs.models.pxp(CHAIN), CHAIN.state("Z2")
+    small, whole = rs.scar_tower(1e-6 * H, neel, method="krylov"), rs.scar_tower(H, neel)
+    np.testing.assert_allclose(1e6 * small.energies, whole.energies, atol=1e-6)
+    np.testing.assert_allclose(small.overlaps, whole.overlaps, atol=1e-6)
+    with pytest.raises(rs.InputError, match="units of H"):
+        rs.scar_tower(1e9 * H, neel, method="krylov")

@@ -17,6 +17,8 @@ from rydscar.exact.bounds import Bounds
 _HALF_WINDOW = 12
 _RIVAL = 0.6
 _REFINEMENTS = 60
+_KAISER = 36
+_FAINT = 1e-7
 
 
 class Level(NamedTuple):
@@ -40,6 +42,11 @@ class SpectralMeasure:
         self.weights = fft.dct(moments, 3, size) / size
         taper = np.cos(np.pi / 2 * np.arange(len(moments)) / len(moments)) ** 2
         self.smoothed = fft.dct(moments * taper, 3, size)
+        # This taper has wider peaks, but no tails under which faint levels could hide.
+        tailless = np.kaiser(2 * len(moments) - 1, _KAISER)[-len(moments) :]
+        heights = fft.dct(moments * tailless, 3, size)
+        self.faint = heights < _FAINT * heights.max()
+        self.smoothed[self.faint] = heights[self.faint] * (taper.sum() / tailless.sum())
         self.bounds = bounds
         self.leaders: dict[float, Level] = {}
 
@@ -69,6 +76,8 @@ class SpectralMeasure:
     def _around(self, angle: float) -> list[Level]:
         centres = angle + np.pi / self.degree * np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1)
         series = np.cos(np.outer(centres, np.arange(self.degree + 1))) * (2 / self.degree)
+        if self.faint[np.abs(self.angles - angle).argmin()]:  # Keeps strong levels from leaking in.
+            series *= np.cos(np.pi / 2 * np.arange(self.degree + 1) / (self.degree + 1)) ** 2
         values = fft.dct(series, 3, len(self.angles)) / 2
         series[:, 0] /= 2
         middle = self.bounds.centre + self.bounds.radius * np.cos(angle)
@@ -107,7 +116,10 @@ class _Window(NamedTuple):
         """
         floor = (1e-15 * abs(self.second).max() + 1e-100) * np.eye(len(self.state))
         for _ in range(_REFINEMENTS):
-            vector = np.linalg.solve(self._squared(shift) + floor, self.state)
+            try:
+                vector = np.linalg.solve(self._squared(shift) + floor, self.state)
+            except np.linalg.LinAlgError:  # Rounding has cancelled the floor at an exact level.
+                vector = eigh(self._squared(shift))[1][:, 0]
             vector /= np.linalg.norm(vector) or 1
             shift, before = vector @ self.first @ vector, shift
             residual = np.sqrt(abs(vector @ self._squared(shift) @ vector))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rydscar.errors import ConvergenceError
+from rydscar.errors import ConvergenceError, InputError
 from rydscar.exact.basis import Basis, real_if_exact
 from rydscar.exact.bounds import Bounds, within_bounds
 from rydscar.exact.krylov import Level, SpectralMeasure
@@ -25,6 +25,7 @@ MAX_ORDER = 4_000_000
 _FIRST_ORDER = 500
 _LEAST_WEIGHT = 1e-13
 _BLOCK = 32
+_ROUNDING = 1e-10
 
 
 class Special(NamedTuple):
@@ -118,6 +119,7 @@ def resolved(
         sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
         branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
         forward = forward_scattering(hamiltonian, likeliest(state)).energies
+        tolerance = _reachable(tolerance, forward)
         count = min(central or len(forward), len(forward))
         rungs = (len(forward) - count + 1) // 2 + np.arange(count)
         with threadpool_limits(1, "blas"):
@@ -138,6 +140,17 @@ def resolved(
         "_vectors": vectors,
         "settings": {"method": "krylov", "tolerance": tolerance, "order": order},
     }
+
+
+def _reachable(tolerance: float, forward: np.ndarray) -> float:
+    """The tolerance, tightened in small units, where it could not tell the levels apart."""
+    half_width = np.ptp(forward) / 2
+    if tolerance < _ROUNDING * half_width:
+        raise InputError(
+            f"tolerance={tolerance:g} is lost in rounding on a tower {2 * half_width:.3g} wide. "
+            f"It has the units of H: give one such as {1e-5 * half_width:.0e}."
+        )
+    return tolerance * min(1.0, float(np.diff(forward).max(initial=0)) or 1.0)
 
 
 def _special_states(

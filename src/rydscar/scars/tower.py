@@ -107,9 +107,11 @@ def scar_tower(
         state: A product state, or a `State`, whose likeliest configuration then gives the
             forward-scattering levels.
         method: "dense" or "streamed" find every level, and by default the free memory chooses
-            between them. "krylov" finds only the special states, and reaches larger sizes.
+            between them. "krylov" finds only the special states whose overlap exceeds 1e-13, and
+            reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".
-        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts.
+        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts. It shrinks in proportion where
+            the tower's spacing is below 1. Levels much closer than this count as one.
         vectors: Whether to form the special states, which their entropies need.
         all_entropies: Also find the entropy of every other level, for the picture.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
