@@ -136,7 +136,12 @@ def resolution(
 ) -> Cost:
     """All the levels of every sector that a state touches."""
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
-    return in_turn(whole_spectrum(hamiltonian, s, True, method, checkpoint) for s, _ in sectors)
+    cost = in_turn(whole_spectrum(hamiltonian, s, True, method, checkpoint) for s, _ in sectors)
+    way_out = (
+        "Use fewer sites, or find the tower's special states alone (method='krylov' or central=3; "
+        "--method krylov, --central)."
+    )
+    return replace(cost, way_out=way_out)
 
 
 def nearest_levels(

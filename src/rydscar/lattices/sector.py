@@ -112,7 +112,7 @@ def _momentum_components(
     periods = lattice._space_group.periods
     if not periods:
         raise InputError(
-            f"momentum={momentum} needs periodic boundaries, which {lattice} does not have. "
+            f"A momentum needs periodic boundaries, which {lattice} does not have. "
             "Leave momentum out."
         )
     if any(period % unit_cell for period in periods):

@@ -18,6 +18,7 @@ from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.threads import spans
+from rydscar.scars.returns import require_exact
 
 _ENTROPIES_AT_ONCE = 512
 
@@ -94,7 +95,7 @@ def resolve(
 
 def checked_start(hamiltonian: Any, state: Any) -> State | ProductState:
     state = checked_state(state)
-    state.lattice._require_finite("Diagonalisation")
+    require_exact(state.lattice, "Diagonalisation")
     checked_hermitian(hamiltonian, state.lattice)
     return state
 
