@@ -61,3 +61,9 @@ def test_a_state_from_another_lattice_is_refused():
 def test_what_is_no_list_of_sites_gets_an_example(sites):
     with pytest.raises(rs.InputError, match=r"entropy must give sites .* range\(4\)"):
         rs.evolve(rs.X(0), rs.Chain(4).state("Z2"), 1, entropy=sites)
+
+
+def test_a_plot_needs_one_panel():
+    state = rs.State.from_dense(rs.Chain(1), [1, 0])
+    with pytest.raises(rs.InputError, match="ax must be"):
+        state.plot("state.png")

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
+from rydscar.runtime.arguments import instance
 from rydscar.runtime.files import PathLike, atomic
 
 # The palette of Okabe and Ito.
@@ -47,7 +48,7 @@ def panels(
     """The panels of a new figure in the house style, or only `ax` if the user gave one."""
     with mpl.rc_context(_STYLE):
         if ax is not None:
-            yield [ax]
+            yield [instance(ax, Axes, "ax", "the one panel plt.subplots()[1]")]
         else:
             yield list(plt.subplots(rows, columns, figsize=size, squeeze=False, **options)[1].flat)
 
