@@ -57,6 +57,13 @@ def test_reference_levels_at_24_sites():
         tower.state(0)
 
 
+def test_the_default_tolerance_parts_close_levels_for_entropies():
+    chain = rs.Chain(26)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"), central=2)
+    assert tower.energies[1] == pytest.approx(1.33858, abs=1e-5)
+    assert tower.entropies[1] == pytest.approx(1.720, abs=1e-3)
+
+
 def test_an_unreachable_tolerance_raises(monkeypatch):
     monkeypatch.setattr(krylov_tower, "MAX_ORDER", 600)
     chain = rs.Chain(22)

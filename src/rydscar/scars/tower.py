@@ -92,7 +92,7 @@ def scar_tower(
     *,
     method: str | None = None,
     central: int | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float | None = None,
     vectors: bool = True,
     all_entropies: bool = True,
     checkpoint: Place = None,
@@ -110,13 +110,16 @@ def scar_tower(
             between them. "krylov" finds only the special states whose overlap exceeds 1e-13, and
             reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".
-        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts. It shrinks in proportion where
+        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts: by default 1e-6, since an
+            entropy needs close levels told apart, or 1e-4 without vectors. It shrinks where
             the tower's spacing is below 1. Levels much closer than this count as one.
         vectors: Whether to form the special states, which their entropies need.
         all_entropies: Also find the entropy of every other level, for the picture.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
     """
     state, method = checked_start(H, state), checked_method(method, central)
+    if tolerance is None:
+        tolerance = 1e-6 if vectors else 1e-4
     tolerance = real_number(tolerance, "tolerance", positive=True)
     basis = Basis(shared_sector(state, symmetry_test([H], state.lattice)))
     target = basis if vectors else None

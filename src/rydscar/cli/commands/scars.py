@@ -21,7 +21,7 @@ def command(
         int | None, flag("N", "Find only N states from the middle of the tower. Implies krylov.")
     ] = None,
     tolerance: Annotated[
-        float | None, flag("X", "The largest residual that krylov accepts: 1e-4 by default.")
+        float | None, flag("X", "Krylov's largest residual: 1e-6, or without entropies 1e-4.")
     ] = None,
     entropies: Annotated[bool, Option(help="Form the states, and find entropies.")] = True,
     dry_run: plan.DryRun = False,
