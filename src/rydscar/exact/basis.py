@@ -28,7 +28,7 @@ BYTES_PER_STATE = 30
 
 
 def require_listable(sector: Sector) -> None:
-    way_out = "Use fewer sites, or matrix product states (method=MPS(), --method mps)."
+    way_out = memory.FEWER_SITES
     if sector.lattice.n_sites > MAX_SITES:
         raise TooLargeError(
             f"Exact methods take at most {MAX_SITES} sites, not {sector.lattice.n_sites}. {way_out}"

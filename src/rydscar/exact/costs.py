@@ -33,7 +33,6 @@ _SECONDS_TO_FILTER = 2e-9  # times entries × dimension
 _SMALL_LEVELS = 0.06  # The share of a chiral model's levels that are redone without squaring.
 _PAGE = 4096
 _LOWEST_DENSE_UP_TO = 800
-_FEWER_SITES = "Use fewer sites, or matrix product states (method=MPS(), --method mps)."
 
 
 @dataclass(frozen=True)
@@ -267,7 +266,7 @@ def _products(
         memory=entry * entries + size * (BYTES_PER_STATE + bytes_per_state),
         seconds=entries * (_SECONDS_TO_BUILD + count * _SECONDS_TO_MULTIPLY * (entry / 4) ** 0.5),
         work=f"Working with the {size:,} states of {sector}",
-        way_out=_FEWER_SITES,
+        way_out=memory.FEWER_SITES,
     )
 
 

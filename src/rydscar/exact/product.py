@@ -64,7 +64,7 @@ class Product:
         memory.require(
             needed + spare_bytes,
             f"Working with the {len(basis):,} states of {basis.sector}",
-            "Use fewer sites, or matrix product states (method=MPS(), --method mps).",
+            memory.FEWER_SITES,
         )
         self.halves = [
             _build(half, rows, terms, basis, size, kind)

@@ -10,6 +10,10 @@ import psutil
 from rydscar.errors import InputError, TooLargeError
 
 LIMIT_VARIABLE = "RYDSCAR_MEMORY_GB"
+FEWER_SITES = (
+    "Use fewer sites. On a chain, quenches, ground states and forward scattering can also use "
+    "matrix product states (method=MPS(), --method mps)."
+)
 
 # For cgroups v2 and v1: the mount, its limit, its usage, and the usage that can be reclaimed.
 _CGROUP_FILES = (

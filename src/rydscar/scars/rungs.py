@@ -101,7 +101,7 @@ def _basis_for(hamiltonian: Operator, start: ProductState) -> Basis:
     memory.require(
         per_state * sector.dimension,
         f"Forward scattering among the {sector.dimension:,} states of {sector}",
-        "Use fewer sites, or matrix product states (method=MPS(), --method mps).",
+        memory.FEWER_SITES,
     )
     return Basis(sector)
 
