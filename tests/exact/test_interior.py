@@ -34,7 +34,7 @@ def test_anywhere_in_the_spectrum_or_outside_it(near):
     assert_nearest(rs.models.pxp(RING.lattice), RING, near, 9)
 
 
-@pytest.mark.parametrize("count", [1, 12, 45])
+@pytest.mark.parametrize("count", [1, 8, 12, 20, 45])
 @pytest.mark.parametrize("method", ["filter", "shift-invert"])
 def test_the_21_zero_modes_are_neither_missed_nor_doubled(count, method):
     assert_nearest(rs.models.pxp(WHOLE.lattice), WHOLE, 0.0, count, method)

@@ -9,6 +9,9 @@ from rydscar.exact.eigenvectors import adjoint_times
 from rydscar.exact.interior.filters import FLOOR, Filter
 
 _TOLERANCE = 3e-13
+# A level inside the window gains a factor of several on the bulk with each step. Before this many,
+# one may still be hidden, and the Ritz values bound nothing.
+_STEPS_TO_TRUST = 12
 
 
 @dataclass
@@ -48,7 +51,8 @@ class BlockLanczos:
         count = int(np.cumprod(good[order]).sum())
         if count == self.size:  # The space is invariant, so it holds every distinct eigenvalue.
             return self.span[:, : self.size] @ vectors, FLOOR
-        bound = (strengths + residuals)[order[count]]
+        trusted = self.size >= _STEPS_TO_TRUST * (self.span.shape[1] - self.size)
+        bound = (strengths + 3 * residuals)[order[count]] if trusted else np.inf
         return self.span[:, : self.size] @ vectors[:, order[:count]], max(bound, FLOOR)
 
     def _orthonormal(self, block: np.ndarray) -> np.ndarray:

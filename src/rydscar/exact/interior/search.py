@@ -65,7 +65,8 @@ class _Search:
     def run(self, near: float, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         self.bounds = bounds
         self.near = float(np.clip(near, *bounds.centre + np.array([-1, 1]) * bounds.radius))
-        self.reach = reach_for(self.matrix, bounds, self.near, 1.15 * self.count + 4)
+        # A window twice as wide as needed halves the filter's order, and adds few Lanczos steps.
+        self.reach = reach_for(self.matrix, bounds, self.near, 2.3 * self.count + 8)
         self.locked = np.empty((len(self.basis), 0), self.matrix.dtype)
         resumed, first, idle = self.saved.load(), 0, 0
         if resumed and resumed["radius"] == bounds.radius:
@@ -101,7 +102,7 @@ class _Search:
                 lanczos.grow()
                 work.advance()
                 found, bound = lanczos.converged()
-                exhausted = bound <= FLOOR and lanczos.size >= 8 * width
+                exhausted = bound <= FLOOR
                 last = exhausted or lanczos.size >= limit
                 # Many equal values of the filter may be a level with further copies.
                 if last or len(before) + found.shape[1] >= self.count or found.shape[1] >= width:
