@@ -30,7 +30,8 @@ def command_line(text, folder):
 
 
 @needs_slepc
-def test_library():
+def test_library(monkeypatch):
+    monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)  # It could hide the summary.
     tests = Path(__file__).with_name("on_two_ranks.py")
     run = on_two_ranks("-m", "pytest", "-xq", "-p", "no:cacheprovider", "--color=no", tests)
     assert run.returncode == 0, run.stdout + run.stderr
