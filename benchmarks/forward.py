@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from scipy.linalg import eigvalsh_tridiagonal
 
 import rydscar as rs
-from rydscar.scars.zigzag import zigzag_numbers
+from rydscar.scars.forward.zigzag import zigzag_numbers
 
 EXTRAPOLATED_LENGTHS = (500, 1000, 2000, 4000, 8000)
 

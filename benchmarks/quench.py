@@ -13,9 +13,9 @@ import quspin_peer
 from harness import Row, compared, duration, isolated, largest_difference, main, memory_row, timed
 
 import rydscar as rs
-from rydscar.exact.basis import Basis
-from rydscar.exact.product import Product
-from rydscar.results.evolution import Evolution
+from rydscar.dynamics.evolution import Evolution
+from rydscar.hilbert.basis import Basis
+from rydscar.linalg.maps.packed import Product
 
 TIMES = np.linspace(0, 30, 301)
 WARM_UP = 28  # Large enough to compile the threaded kernels too.

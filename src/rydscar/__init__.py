@@ -18,23 +18,23 @@ _HOMES = {
     "lattices.sector": "Sector",
     "operators.algebra": "Operator X Y Z P Q Plus Minus",
     "operators.drives": "driven",
-    "exact.spectrum": "Spectrum",
-    "exact.state": "State",
+    "spectra.spectrum": "Spectrum",
+    "hilbert.state": "State",
     "mps.method": "MPS",
     "mps.ground": "ground_state",
     "solve": "diagonalize evolve",
-    "scars.tower": "scar_tower",
-    "scars.forward": "forward_scattering",
-    "scars.loops": "loop_counts",
-    "scars.graph": "hilbert_graph",
-    "scars.search": "search",
-    "scars.optimize": "optimize_revival",
+    "scars.tower.special_states": "scar_tower",
+    "scars.forward.scattering": "forward_scattering",
+    "scars.forward.loops": "loop_counts",
+    "scars.forward.graph": "hilbert_graph",
+    "scars.search.ranking": "search",
+    "scars.optimize.optimum": "optimize_revival",
     "scars.exact_states": "exact_scar frustration_free_state",
     "scars.orbit": "variational_orbit",
-    "scars.overlaps": "overlap_spectrum",
-    "thermal.zero_modes": "zero_modes",
-    "devices.positions": "load_positions",
-    "devices.loading": "load_program load_shots",
+    "scars.tower.overlaps": "overlap_spectrum",
+    "spectra.zero_modes": "zero_modes",
+    "devices.readers.positions": "load_positions",
+    "devices.readers.formats": "load_program load_shots",
     "sweeps.sweep": "sweep",
     "loading": "load",
 }
@@ -44,8 +44,11 @@ __all__ = [*_HOME_OF, *_MODULES]
 
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar import models as models, thermal as thermal
-    from rydscar.devices.loading import load_program as load_program, load_shots as load_shots
-    from rydscar.devices.positions import load_positions as load_positions
+    from rydscar.devices.readers.formats import (
+        load_program as load_program,
+        load_shots as load_shots,
+    )
+    from rydscar.devices.readers.positions import load_positions as load_positions
     from rydscar.errors import (
         ConvergenceError as ConvergenceError,
         FileError as FileError,
@@ -54,8 +57,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
         RydscarWarning as RydscarWarning,
         TooLargeError as TooLargeError,
     )
-    from rydscar.exact.spectrum import Spectrum as Spectrum
-    from rydscar.exact.state import State as State
+    from rydscar.hilbert.state import State as State
     from rydscar.lattices.chain import Chain as Chain
     from rydscar.lattices.lattice import Lattice as Lattice
     from rydscar.lattices.planar import Honeycomb as Honeycomb, Square as Square
@@ -79,17 +81,18 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
         exact_scar as exact_scar,
         frustration_free_state as frustration_free_state,
     )
-    from rydscar.scars.forward import forward_scattering as forward_scattering
-    from rydscar.scars.graph import hilbert_graph as hilbert_graph
-    from rydscar.scars.loops import loop_counts as loop_counts
-    from rydscar.scars.optimize import optimize_revival as optimize_revival
+    from rydscar.scars.forward.graph import hilbert_graph as hilbert_graph
+    from rydscar.scars.forward.loops import loop_counts as loop_counts
+    from rydscar.scars.forward.scattering import forward_scattering as forward_scattering
+    from rydscar.scars.optimize.optimum import optimize_revival as optimize_revival
     from rydscar.scars.orbit import variational_orbit as variational_orbit
-    from rydscar.scars.overlaps import overlap_spectrum as overlap_spectrum
-    from rydscar.scars.search import search as search
-    from rydscar.scars.tower import scar_tower as scar_tower
+    from rydscar.scars.search.ranking import search as search
+    from rydscar.scars.tower.overlaps import overlap_spectrum as overlap_spectrum
+    from rydscar.scars.tower.special_states import scar_tower as scar_tower
     from rydscar.solve import diagonalize as diagonalize, evolve as evolve
+    from rydscar.spectra.spectrum import Spectrum as Spectrum
+    from rydscar.spectra.zero_modes import zero_modes as zero_modes
     from rydscar.sweeps.sweep import sweep as sweep
-    from rydscar.thermal.zero_modes import zero_modes as zero_modes
 else:
 
     def __getattr__(name: str) -> Any:

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from rydscar.results import store
-from rydscar.results.storable import Storable
 from rydscar.runtime.files import PathLike
+from rydscar.runtime.storable import Storable
 
 # Every class that a file may name. Only the modules that a file needs are imported.
 _HOMES = {
@@ -16,29 +16,29 @@ _HOMES = {
     "lattices.sector": "Sector",
     "operators.algebra": "Operator",
     "operators.drives": "Drive DrivenOperator",
-    "exact.basis": "Basis",
-    "exact.eigenvectors": "PlainVectors ChiralVectors",
-    "exact.evolution": "ExactEvolution Snapshots",
-    "exact.spectrum": "Spectrum",
-    "exact.state": "State",
-    "mps.evolution": "MPSEvolution",
-    "mps.forward": "MPSForwardScattering",
+    "hilbert.basis": "Basis",
+    "linalg.dense.eigenvectors": "PlainVectors ChiralVectors",
+    "dynamics.exact_result": "ExactEvolution Snapshots",
+    "spectra.spectrum": "Spectrum",
+    "hilbert.state": "State",
+    "mps.quench": "MPSEvolution",
+    "scars.forward.tensor_ladder": "MPSForwardScattering",
     "mps.ground": "GroundState",
     "mps.state": "MatrixProductState",
-    "scars.graph": "HilbertGraph",
-    "scars.ladder": "Ladder",
-    "scars.optimize": "RevivalOptimum",
+    "scars.forward.graph": "HilbertGraph",
+    "scars.forward.ladder": "Ladder",
+    "scars.optimize.optimum": "RevivalOptimum",
     "scars.orbit": "VariationalOrbit",
-    "scars.overlaps": "OverlapSpectrum",
-    "scars.search": "RevivalSearch",
-    "scars.tower": "ScarTower",
+    "scars.tower.overlaps": "OverlapSpectrum",
+    "scars.search.ranking": "RevivalSearch",
+    "scars.tower.special_states": "ScarTower",
     "thermal.ensemble": "Canonical",
-    "thermal.levels": "LevelStatistics",
+    "thermal.level_statistics": "LevelStatistics",
     "thermal.neighbours": "Fluctuations",
     "thermal.overview": "ThermalReport",
     "thermal.sizes": "FluctuationScaling",
     "thermal.spectral": "SpectralFunction",
-    "thermal.zero_modes": "ZeroModes",
+    "spectra.zero_modes": "ZeroModes",
     "devices.batch": "Batch",
     "devices.controls": "Control",
     "devices.program": "Program",

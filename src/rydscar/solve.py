@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rydscar.dynamics import exact as quench
+from rydscar.dynamics.evolution import Evolution
 from rydscar.errors import InputError
-from rydscar.exact import costs, levels, quench
-from rydscar.exact.basis import Basis
-from rydscar.exact.spectrum import Spectrum
-from rydscar.exact.state import State, checked_state
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.state import State, checked_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
+from rydscar.lattices.structure import checked_sites
 from rydscar.mps.method import MPS
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
-from rydscar.results.evolution import Evolution
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
 from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.spectra import costs, some_levels as levels
+from rydscar.spectra.spectrum import Spectrum
 
 ENGINES = ("local", "slepc")
 
@@ -54,7 +56,7 @@ def diagonalize(
     if choice(engine, "engine", ENGINES) == "slepc":
         if method not in (None, "shift-invert"):
             raise InputError(f"The engine 'slepc' has no method {method!r}. Leave one of them out.")
-        from rydscar.exact.distributed.levels import checked_levels
+        from rydscar.distributed.shared_levels import checked_levels
 
         return checked_levels(H, basis, lowest, near, count, vectors)
     if lowest is not None:
@@ -141,7 +143,7 @@ def evolve(
             "checkpoint is for the exact method on one machine, without drives. Leave it out."
         )
     if method is not None:
-        from rydscar.mps import evolve as tensors
+        from rydscar.mps import tebd as tensors
 
         method = instance(method, MPS, "method", "rs.MPS(max_bond=256)")
         return tensors.evolve(H, state, times, observe, entropy, method)
@@ -149,9 +151,9 @@ def evolve(
         checked_hermitian(part, state.lattice)
     for name, operator in observe.items():
         checked_operator(operator, state.lattice, f"The observable {name!r}")
-    sites = None if entropy is None else state.lattice._checked_sites(entropy, "entropy")
+    sites = None if entropy is None else checked_sites(state.lattice, entropy, "entropy")
     if engine == "slepc":
-        from rydscar.exact.distributed import quench as shared
+        from rydscar.distributed import shared_quench as shared
 
         return shared.evolve(H, state, times, observe, sites, tolerance)
     return quench.evolve(H, state, times, observe, sites, densities, tolerance, checkpoint)

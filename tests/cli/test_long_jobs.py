@@ -11,7 +11,7 @@ import pytest
 
 import rydscar as rs
 from rydscar.cli.main import main
-from rydscar.exact.basis import Basis
+from rydscar.hilbert.basis import Basis
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from hypothesis import given, settings, strategies as st
 from vendor_files import EXAMPLE
 
 import rydscar as rs
-from rydscar.devices import spaces, splitting
+from rydscar.devices import spaces
+from rydscar.dynamics.steppers import splitting
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import oracle
 import pytest
 
 import rydscar as rs
-from rydscar.mps import evolve
+from rydscar.mps import tebd as evolve
 
 INFINITE = rs.Chain(2, "infinite")
 PERTURBATIONS = [{}, {"chemical_potential": 1}, {"hopping": 0.5}, {"correlated_flips": 0.25}]

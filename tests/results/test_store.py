@@ -19,7 +19,7 @@ from rydscar import loading
 from rydscar.lattices.planar import Planar
 from rydscar.results import export, store
 from rydscar.results.base import Result, result
-from rydscar.results.storable import Storable
+from rydscar.runtime.storable import Storable
 
 
 @result

@@ -8,7 +8,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 import rydscar as rs
 from rydscar.plots.thermal_levels import spacing_laws, variance_laws
-from rydscar.thermal.levels import number_variance
+from rydscar.thermal.level_statistics import number_variance
 from rydscar.thermal.windows import standard_error
 
 RING = rs.Chain(18)

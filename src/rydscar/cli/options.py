@@ -10,6 +10,7 @@ from typer import Argument, Option
 import rydscar as rs
 from rydscar.cli.output import Output as Output
 from rydscar.errors import InputError
+from rydscar.lattices.structure import require_finite
 
 STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or bits such as 100100."
 StateName = Annotated[str, Option(metavar="NAME", help=STATE_HELP)]
@@ -139,7 +140,7 @@ class Method:
         if self.method == "exact":
             if settings:
                 raise InputError("--max-bond and --step go with --method mps, not exact.")
-            model.geometry._require_finite("--method exact")
+            require_finite(model.geometry, "--method exact")
             return None
         return (
             rs.MPS(**settings) if self.method or settings or model.boundary == "infinite" else None
@@ -156,7 +157,7 @@ class Engine:
 
     def __post_init__(self) -> None:
         if self.engine == "slepc":  # MPI starts first, so that only one rank reports a mistake.
-            import rydscar.exact.distributed.libraries  # noqa: F401
+            import rydscar.distributed.libraries  # noqa: F401
 
 
 def given(**values: Any) -> dict[str, Any]:

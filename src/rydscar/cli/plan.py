@@ -9,7 +9,7 @@ from rydscar.cli.output import Output
 from rydscar.errors import InputError
 
 if TYPE_CHECKING:
-    from rydscar.exact.costs import Cost
+    from rydscar.spectra.costs import Cost
 
 DryRun = Annotated[
     bool, Option("--dry-run", help="Print the method, the memory and a rough time, and stop.")
@@ -19,8 +19,8 @@ _UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 
 
 def report(steps: Iterable["Cost"], output: Output, engine: str = "local") -> None:
     """Print the cost of doing the steps in turn. Work that does not fit is no error here."""
-    from rydscar.exact.costs import in_turn
     from rydscar.runtime import memory
+    from rydscar.spectra.costs import in_turn
 
     if engine != "local":
         raise InputError(f"--dry-run estimates only --engine local, not {engine!r}.")

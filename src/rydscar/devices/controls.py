@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from rydscar.results.storable import Storable
+from rydscar.runtime.storable import Storable
 
 TIME_DIGITS = 9  # Times in µs that agree to this many decimals are the same time.
 

@@ -15,8 +15,8 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.rydberg import rydberg
 from rydscar.results.export import as_json
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import instance
+from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from rydscar.devices.simulation import Simulation

@@ -130,7 +130,8 @@ class Simulation(Result):
 
 
 def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
-    from rydscar.devices import spaces, splitting
+    from rydscar.devices import spaces
+    from rydscar.dynamics.steppers import splitting
 
     asked = _checked_times(program, times)
     if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:

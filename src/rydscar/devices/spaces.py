@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rydscar.devices import splitting
 from rydscar.devices.controls import peak
+from rydscar.dynamics.steppers import splitting
 from rydscar.errors import TooLargeError
 from rydscar.runtime import memory
 

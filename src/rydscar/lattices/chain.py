@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.lattices.lattice import MAX_SITES, Lattice, Pair, checked_size
+from rydscar.lattices.lattice import MAX_SITES, Lattice, checked_size
+from rydscar.lattices.structure import Pair
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import choice, whole_number
 
@@ -79,6 +80,9 @@ class Chain(Lattice):
         if self.boundary != "periodic":
             return SpaceGroup(self.length, inversion=inversion)
         return SpaceGroup(self.length, ((*range(1, self.length), 0),), (self.length,), inversion)
+
+    def _periods(self) -> np.ndarray:
+        return np.array([[self.length]]) if self.boundary == "periodic" else super()._periods()
 
     def _named_bits(self, name: str) -> str | None:
         match = re.fullmatch(r"Z([1-9][0-9]{0,4})('*)", name) if isinstance(name, str) else None

@@ -10,16 +10,16 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
-from rydscar.lattices.product_state import ProductState, read_bits
+from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum, Sector, named_sector
+from rydscar.lattices.structure import Pair, checked_bits, require_finite
 from rydscar.lattices.symmetry import Permutation, SpaceGroup
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import real_number, whole_number
+from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from rydscar.operators.algebra import Operator
 
-Pair = tuple[int, int]
 MAX_SITES = 100_000
 
 
@@ -80,7 +80,7 @@ class Lattice(Storable):
             unit_cell: Use only translations by multiples of this many sites, for a model with a
                 longer period. T^unit_cell is then exp(2πik · unit_cell/L).
         """
-        self._require_finite("A sector")
+        require_finite(self, "A sector")
         return named_sector(self, momentum, inversion, unit_cell)
 
     def sectors(self) -> list[Sector]:
@@ -95,8 +95,7 @@ class Lattice(Storable):
 
     def state(self, name: str) -> ProductState:
         """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first."""
-        bits = "0" * self.n_sites if name == "vacuum" else self._named_bits(name)
-        bits = self._fitted(bits or read_bits(name), name)
+        bits = checked_bits(self, name)
         if clash := self._clash(bits):
             seam = " across the ring's seam" if self._crosses_seam(clash) else ""
             raise InputError(
@@ -125,7 +124,7 @@ class Lattice(Storable):
     def __repr__(self) -> str:
         return f"a lattice of {self.n_sites} sites with {len(self._pairs)} blockaded pairs"
 
-    # What follows is for the engines, and for subclasses to override.
+    # Subclasses override what follows. Other folders reach it through `structure`.
 
     _infinite = False
 
@@ -135,7 +134,6 @@ class Lattice(Storable):
 
     @cached_property
     def _neighbours(self) -> tuple[int, ...]:
-        """For each site, the mask of the sites that it excludes."""
         masks = [0] * self.n_sites
         for first, second in self._pairs:
             masks[first] |= 1 << second
@@ -144,7 +142,6 @@ class Lattice(Storable):
 
     @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
-        """The nearest neighbours."""
         if self._positions is None:
             return self._pairs
         return tuple(geometry.nearest_pairs(self._positions))
@@ -158,6 +155,9 @@ class Lattice(Storable):
             for g in geometry.point_symmetries(self._positions)
         )
         return SpaceGroup(self.n_sites, inversion=inversion, others=tuple(filter(None, others)))
+
+    def _periods(self) -> np.ndarray:
+        return np.empty((0, 0))
 
     def _keeps_blockade(self, g: Permutation) -> bool:
         return all(self._neighbours[g[i]] >> g[j] & 1 for i, j in self._pairs)
@@ -186,32 +186,6 @@ class Lattice(Storable):
 
     def _crosses_seam(self, pair: Pair) -> bool:
         return False
-
-    def _require_finite(self, what: str) -> None:
-        if self._infinite:
-            raise InputError(
-                f"{what} needs a finite lattice, not {self}. Use periodic or open boundaries, or "
-                "matrix product states (method=MPS(), --method mps)."
-            )
-
-    def _checked_sites(self, sites: Any, name: str = "sites") -> tuple[int, ...]:
-        """One site or several, as a sorted tuple. An infinite chain has every site from 0 on."""
-        listed = list(sites) if isinstance(sites, Iterable) else [sites]
-        try:
-            checked = sorted(whole_number(site, name) for site in listed)
-        except InputError:
-            raise InputError(
-                f"{name} must give sites as whole numbers, as in [0, 1] or range(4), not {sites!r}."
-            ) from None
-        for site in checked:
-            if site < 0 or (site >= self.n_sites and not self._infinite):
-                raise InputError(
-                    f"Site {site} in {name} is out of range: {self} has sites 0 to "
-                    f"{self.n_sites - 1}."
-                )
-        if len(set(checked)) < len(checked):
-            raise InputError(f"{name} names a site twice: {listed}. Give each once.")
-        return tuple(checked)
 
     def _checked_pair(self, pair: Any) -> Pair:
         sites = list(pair) if isinstance(pair, Iterable) else []

@@ -9,7 +9,8 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import MAX_PAIRS
-from rydscar.lattices.lattice import Lattice, Pair, checked_size
+from rydscar.lattices.lattice import Lattice, checked_size
+from rydscar.lattices.structure import Pair
 from rydscar.lattices.symmetry import Permutation, SpaceGroup
 from rydscar.runtime.arguments import choice, whole_number
 
@@ -108,6 +109,10 @@ class Planar(Lattice):
         inversion = tuple(reversed(range(self.n_sites)))
         others = tuple(dict.fromkeys(self._rotations_and_mirrors()))
         return SpaceGroup(self.n_sites, tuple(map(tuple, steps)), self._shape, inversion, others)
+
+    def _periods(self) -> np.ndarray:
+        around = self._vectors * [[self.nx], [self.ny]]
+        return around if self.boundary == "periodic" else super()._periods()
 
     def _rotations_and_mirrors(self) -> Iterator[Permutation]:
         """Those of the infinite lattice that also map the torus onto itself."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from rydscar.errors import InputError
-from rydscar.results.storable import Storable
+from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from rydscar.lattices.lattice import Lattice
@@ -27,10 +27,6 @@ class ProductState(Storable):
     lattice: Lattice
     bits: str
     name: str = field(compare=False)
-
-    @property
-    def _mask(self) -> int:
-        return bits_to_mask(self.bits)
 
     def __repr__(self) -> str:
         return f"{self.name} on {self.lattice}"

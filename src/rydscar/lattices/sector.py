@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.counting import sector_trace
 from rydscar.lattices.symmetry import Symmetry, closure, power
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from rydscar.lattices.lattice import Lattice
@@ -124,3 +124,22 @@ def _momentum_components(
     cells = [period // unit_cell for period in periods]
     name = "momentum, which counts in units of 2π/L,"
     return tuple(whole_number(k, name) % n for k, n in zip(given, cells, strict=True)), cells
+
+
+def generators_of(sector: Sector) -> tuple[Symmetry, ...]:
+    return sector._generators
+
+
+def symmetries_of(sector: Sector) -> list[Symmetry]:
+    """Every element of the sector's group with its eigenvalue, the identity first."""
+    return sector._elements
+
+
+def has_phases(sector: Sector) -> bool:
+    """Whether any symmetry has an eigenvalue other than ±1."""
+    return any(2 * turn % 1 for _, turn in sector._generators)
+
+
+def parity_trace(sector: Sector) -> int:
+    """The number of states with an even number of excitations, less that of the odd ones."""
+    return sector._trace(-1)

@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps.gates import Ends, Gate
 from rydscar.mps.labels import all_labels, assemble, spans, successors
 from rydscar.mps.state import MatrixProductState, carry_left
@@ -98,7 +99,7 @@ class Blocks:
         ]
         left = np.diag(np.concatenate(list(self.values[0].values())) ** 2)
         right = np.eye(len(left))
-        if self.chain._infinite:
+        if is_infinite(self.chain):
             # States right of a bond are orthonormal only within a label, which the next atoms fix.
             unit = np.eye(sum(self._sizes(self.chain.blockade).values()))
             right = reduce(carry_left, reversed(tensors[: self.chain.blockade]), unit)

@@ -16,12 +16,13 @@ from tenpy.networks.site import Site
 
 from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite, neighbour_masks
 from rydscar.lattices.symmetry import sites_of
 from rydscar.mps import limits
 from rydscar.mps.method import MPS
 from rydscar.mps.mpo import DONE, MPO, START, as_mpo
 from rydscar.mps.projection import Group
-from rydscar.operators.algebra import Operator, term
+from rydscar.operators.algebra import Operator, largest_coefficient, term, terms_of
 from rydscar.operators.properties import in_ladder_letters
 from rydscar.runtime import progress
 
@@ -46,16 +47,16 @@ def minimise(
         chain, method, len(atoms) * (2 * width + 9 * dimension) + 30 * dimension**2
     )
     sites = [Site(npc.LegCharge.from_trivial(len(own))) for own in states]
-    ends, cell = "infinite" if chain._infinite else "finite", len(sites)
+    ends, cell = "infinite" if is_infinite(chain) else "finite", len(sites)
     matrices = _grouped_matrices(automaton, atoms, states)
     operator = mpo.MPO(sites, matrices, ends, IdL=0, IdR=1, mps_unit_cell_width=1)
-    row = lattice.Lattice([1], sites, bc="periodic" if chain._infinite else "open", bc_MPS=ends)
+    row = lattice.Lattice([1], sites, bc="periodic" if is_infinite(chain) else "open", bc_MPS=ends)
     # A generic start overlaps every sector of whatever H conserves.
     random = np.random.default_rng(0)
     start = [v / np.linalg.norm(v) for v in (random.normal(size=len(own)) for own in states)]
     psi = mps.MPS.from_product_state(sites, start, ends, operator.dtype, unit_cell_width=1)
     # Grow the chain from one cell: TeNPy's solver for infinite environments can fail at this start.
-    growth = {"init_env_data": {"start_env_sites": cell if chain._infinite else 0}}
+    growth = {"init_env_data": {"start_env_sites": cell if is_infinite(chain) else 0}}
     options = _options(method, cutoff, ends, cell)
     engine = TwoSiteDMRGEngine(psi, model.MPOModel(row, operator), options, resume_data=growth)
     _converge(engine, method)
@@ -109,16 +110,16 @@ def _options(method: MPS, cutoff: float, ends: str, n_sites: int) -> dict[str, A
 def _grouped_atoms(chain: Chain) -> list[range]:
     """TeNPy needs two sites in a unit cell, and three, perhaps empty, on a finite chain."""
     size, length = max(2, chain.blockade + 1), chain.length
-    if chain._infinite:
+    if is_infinite(chain):
         length = max(math.lcm(length, size), 2 * size)
-    starts = range(0, length if chain._infinite else max(length, 3 * size), size)
+    starts = range(0, length if is_infinite(chain) else max(length, 3 * size), size)
     return [range(min(start, length), min(start + size, length)) for start in starts]
 
 
 def _blockaded_by(chain: Chain, site: int) -> list[int]:
-    if chain._infinite:
+    if is_infinite(chain):
         return [j for j in range(site - chain.blockade, site + chain.blockade + 1) if j != site]
-    return list(sites_of(chain._neighbours[site]))
+    return list(sites_of(neighbour_masks(chain)[site]))
 
 
 def _blockaded_states(chain: Chain, atoms: range) -> list[str]:
@@ -142,9 +143,9 @@ def _confined(hamiltonian: Operator, chain: Chain, n_atoms: int) -> Operator:
         for shift in range(0, n_atoms, chain.length) if word else ():
             guarded.append(term([(j + shift, own) for j, own in (*after, *word, *before)], c))
     operator = Operator(guarded)
-    operator = (operator + operator.adjoint()) / (2 * operator._scale or 1)
+    operator = (operator + operator.adjoint()) / (2 * largest_coefficient(operator) or 1)
     strengths: dict[int, float] = defaultdict(float)
-    for word, c in operator._terms.items():
+    for word, c in terms_of(operator).items():
         for site, _ in word:
             strengths[site % n_atoms] += abs(c)
     penalty = 1 + 2 * max(strengths.values(), default=0)

@@ -14,8 +14,9 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps.labels import all_labels, successors
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import FLIPS, MATRICES, Word
 
 MAX_CONFIGURATIONS = 1024
@@ -64,7 +65,7 @@ def _configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
 
 def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
     """The number of tensors: on an infinite chain enough periods to hold the widest gate."""
-    words = (word for part in parts for word in part._terms if word)
+    words = (word for part in parts for word in terms_of(part) if word)
     widest = max(words, key=lambda word: len(_window(word, chain.blockade)), default=((0, "X"),))
     width = max(len(_window(widest, chain.blockade)), chain.blockade)
     if chain.blockade + width > (limit := _most_atoms(chain.blockade)):
@@ -75,7 +76,7 @@ def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
             "the exact method."
         )
     # Empty atoms beyond an open end let the last real ones flip without changing an outer label.
-    return -(-width // period) * period if chain._infinite else chain.length + chain.blockade
+    return -(-width // period) * period if is_infinite(chain) else chain.length + chain.blockade
 
 
 def layers(parts: Sequence[Operator], chain: Chain, n_tensors: int) -> list[list[Gate]]:
@@ -119,11 +120,11 @@ def _terms_by_window(
 
     A window inside a wider one gives its terms to that one.
     """
-    shifts = range(0, n_tensors, chain.length) if chain._infinite else [0]
+    shifts = range(0, n_tensors, chain.length) if is_infinite(chain) else [0]
     placed = [
         (index, word, coefficient, _window(word, chain.blockade))
         for index, part in enumerate(parts)
-        for word, coefficient in part._terms.items()
+        for word, coefficient in terms_of(part).items()
         if word  # A constant only turns the global phase.
     ]
     widths = [0] * n_tensors
@@ -136,7 +137,9 @@ def _terms_by_window(
     for index, word, coefficient, window in placed:
         for shift in shifts:
             own = window.start + shift
-            candidates = range(own - widest if chain._infinite else max(own - widest, 0), own + 1)
+            candidates = range(
+                own - widest if is_infinite(chain) else max(own - widest, 0), own + 1
+            )
             host = max(candidates, key=lambda start: start + widths[start % n_tensors])
             local = tuple((site + shift - host + chain.blockade, letter) for site, letter in word)
             shared = terms[host % n_tensors, widths[host % n_tensors]]

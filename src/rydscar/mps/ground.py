@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps import limits
 from rydscar.mps.method import MPS
 from rydscar.mps.projection import projected
@@ -50,7 +51,7 @@ class GroundState(Result):
 
     def _headline(self) -> str:
         chain = self.state.lattice
-        total = "" if chain._infinite else f"{self.energy:.9g}, or "
+        total = "" if is_infinite(chain) else f"{self.energy:.9g}, or "
         cost = limits.describe_cost(self.bond_dimension[-1:], self.discarded_weight[-1:], False)
         return f"Ground state of {chain}\nEnergy {total}{self.energy_per_site:.9g} per site\n{cost}"
 

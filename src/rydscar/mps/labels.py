@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite, neighbour_masks
 
 Label = TypeVar("Label", bound=Hashable)
 
@@ -34,7 +35,11 @@ def mask_successors(chain: Chain, site: int, blocked: int) -> list[tuple[str, in
     """As `successors`, for a mask whose lowest bit is the atom on `site`."""
     if blocked & 1:
         return [("0", blocked >> 1)]
-    ahead = (1 << chain.blockade) - 1 if chain._infinite else chain._neighbours[site] >> site + 1
+    ahead = (
+        (1 << chain.blockade) - 1
+        if is_infinite(chain)
+        else neighbour_masks(chain)[site] >> site + 1
+    )
     return [("0", blocked >> 1), ("1", blocked >> 1 | ahead)]
 
 

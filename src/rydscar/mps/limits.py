@@ -7,6 +7,7 @@ import numpy as np
 
 from rydscar.errors import InputError, RydscarWarning
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps.method import MPS
 from rydscar.runtime import memory
 
@@ -22,7 +23,7 @@ def checked_chain(lattice: Any) -> Chain:
 def require_memory(chain: Chain, method: MPS, matrices: float) -> None:
     """Refuse a run that would hold this many complex matrices at the full bond dimension."""
     bond = method.max_bond
-    if not chain._infinite:
+    if not is_infinite(chain):
         bond = min(bond, 2 ** (chain.length // 2 + 1))
     memory.require(
         16 * matrices * min(bond, 10**18) ** 2,

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import MATRICES, Word
 
 MAX_OPEN_TERMS = 1000
@@ -25,7 +25,7 @@ def as_mpo(operator: Operator, n_sites: int) -> MPO:
     """Terms share their common beginnings. Sites count modulo `n_sites`, as in a unit cell."""
     passing = {(START, START): MATRICES["I"], (DONE, DONE): MATRICES["I"]}
     mpo: MPO = [defaultdict(lambda: np.zeros((2, 2)), passing) for _ in range(n_sites)]
-    for word, coefficient in operator._terms.items():
+    for word, coefficient in terms_of(operator).items():
         letters = dict(word or [(0, "I")])
         first, last = min(letters), max(letters)
         if last - first >= MAX_REACH:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps.labels import assemble, mask_successors
 from rydscar.mps.state import MatrixProductState, carry_left, carry_right
 
@@ -25,7 +26,7 @@ class Group(NamedTuple):
 def projected(chain: Chain, groups: Sequence[Group], values: np.ndarray) -> MatrixProductState:
     """The blockaded part of right-canonical groups that have the Schmidt `values` on their left."""
     # A label is the mask of blocked atoms, with the bits that the group has had so far.
-    n_masks = chain.blockade + 1 if chain._infinite else 1
+    n_masks = chain.blockade + 1 if is_infinite(chain) else 1
     sizes = first = {((1 << n) - 1, ""): len(values) for n in range(n_masks)}
     tensors: list[np.ndarray] = []
     for group in groups:
@@ -43,7 +44,7 @@ def projected(chain: Chain, groups: Sequence[Group], values: np.ndarray) -> Matr
             sizes = right
     left = np.kron(np.diag(np.arange(len(first)) == 0), np.diag(values**2))
     right_edge = np.kron(np.ones((len(first),) * 2), np.eye(len(values)))
-    if chain._infinite:
+    if is_infinite(chain):
         left, _ = _fixed_point(lambda gram: reduce(carry_right, tensors, gram), left)
         right_edge, growth = _fixed_point(
             lambda g: reduce(carry_left, tensors[::-1], g), right_edge

@@ -10,12 +10,13 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import checked_sites, is_infinite
 from rydscar.mps import entanglement
-from rydscar.operators.algebra import Operator, Q
+from rydscar.operators.algebra import Operator, Q, terms_of
 from rydscar.operators.letters import MATRICES
 from rydscar.operators.properties import checked_operator, is_hermitian
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import instance
+from rydscar.runtime.storable import Storable
 
 MAX_SPAN = 10_000
 
@@ -49,10 +50,10 @@ class MatrixProductState(Storable):
 
     def entropy(self, sites: Any = None) -> float:
         """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0."""
-        length, infinite = self.lattice.length, self.lattice._infinite
+        length, infinite = self.lattice.length, is_infinite(self.lattice)
         if sites is None:
             return self._cut_entropy(0 if infinite else length // 2)
-        region = list(self.lattice._checked_sites(sites))
+        region = list(checked_sites(self.lattice, sites))
         if not infinite:
             rest = sorted(set(range(length)) - set(region))
             for part in (region, rest):
@@ -77,7 +78,7 @@ class MatrixProductState(Storable):
         n_sites = int(np.lcm(len(state.bits), len(self.tensors)))
         path = (self._tensor(j)[int(state.bits[j % len(state.bits)])] for j in range(n_sites))
         product = reduce(np.matmul, path)
-        if not self.lattice._infinite:
+        if not is_infinite(self.lattice):
             return float(abs(product[0, 0]) ** 2 / self._norm)
         inner = product.any(axis=0) & product.any(axis=1)
         largest = np.abs(np.linalg.eigvals(product[np.ix_(inner, inner)])).max(initial=0)
@@ -95,7 +96,7 @@ class MatrixProductState(Storable):
 
     def _expectation(self, operator: Operator, shift: int = 0) -> complex:
         by_first_site: dict[int, dict[str, complex]] = defaultdict(dict)
-        for word, coefficient in operator._terms.items():
+        for word, coefficient in terms_of(operator).items():
             span = _span(word[0][0], word[-1][0]) if word else range(0)
             letters = dict(word)
             spelled = "".join(letters.get(j, "I") for j in span)
@@ -106,7 +107,7 @@ class MatrixProductState(Storable):
         """Words that start on one site share the contraction of their common beginning."""
         longest = max(map(len, words))
         # Truncation leaves the edges of an infinite chain a little off, so each span gets its norm.
-        unit = ["I" * longest] if self.lattice._infinite else []
+        unit = ["I" * longest] if is_infinite(self.lattice) else []
         grams, total = {"": self._left(first)}, 0j
         for length in range(longest + 1):
             if length:
@@ -124,7 +125,7 @@ class MatrixProductState(Storable):
     def _densities_and_walls(self, n_sites: int) -> tuple[np.ndarray, float]:
         """⟨Q_j⟩ on the first sites, and the share of their bonds that join two equal atoms."""
         densities = np.array([self._expectation(Q(site)).real for site in range(n_sites)])
-        bonds = range(n_sites if self.lattice._infinite else n_sites - 1)
+        bonds = range(n_sites if is_infinite(self.lattice) else n_sites - 1)
         unequal = sum(densities[j] + densities[(j + 1) % n_sites] for j in bonds)
         if not self.lattice.blockade:
             unequal -= 2 * sum(self._expectation(Q(j) * Q(j + 1)).real for j in bonds)
@@ -139,7 +140,7 @@ class MatrixProductState(Storable):
     def _left(self, cut: int) -> np.ndarray:
         """⟨α|β⟩ of the states left of a cut."""
         known = self._grams[0]
-        cut = cut % len(self.tensors) if self.lattice._infinite else cut
+        cut = cut % len(self.tensors) if is_infinite(self.lattice) else cut
         while len(known) <= cut:
             known.append(carry_right(known[-1], self.tensors[len(known) - 1]))
         return known[cut]
@@ -147,7 +148,7 @@ class MatrixProductState(Storable):
     def _right(self, cut: int) -> np.ndarray:
         """⟨β|α⟩ of the states right of a cut."""
         known = self._grams[1]
-        depth = -cut % len(self.tensors) if self.lattice._infinite else len(self.tensors) - cut
+        depth = -cut % len(self.tensors) if is_infinite(self.lattice) else len(self.tensors) - cut
         while len(known) <= depth:
             known.append(carry_left(known[-1], self.tensors[-len(known)]))
         return known[depth]

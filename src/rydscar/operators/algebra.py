@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Number
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError
 from rydscar.operators.letters import ADJOINTS, Word, multiply
 from rydscar.operators.normal_form import vanishes
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -46,7 +46,7 @@ class Operator(Storable):
 
     def matrix(self, sector: Sector) -> csr_array:
         """The sparse matrix in a sector that the operator conserves; real wherever it can be."""
-        from rydscar.exact.matrix import checked_matrix
+        from rydscar.hilbert.matrix import checked_matrix
 
         return checked_matrix(self, sector)
 
@@ -133,6 +133,19 @@ class Operator(Storable):
             term(zip(sites, letters, strict=True), complex(real, imaginary))
             for letters, sites, real, imaginary in record["terms"]
         )
+
+
+def terms_of(operator: Operator) -> Mapping[Word, complex]:
+    return operator._terms
+
+
+def largest_coefficient(operator: Operator) -> float:
+    return operator._scale
+
+
+def norm_limit(operator: Operator) -> float:
+    """A rigorous bound on the norm: no word is larger than 1."""
+    return sum(map(abs, operator._terms.values()))
 
 
 def term(factors: Iterable[tuple[int, str]], coefficient: complex = 1) -> tuple[Word, complex]:

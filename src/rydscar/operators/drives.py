@@ -10,8 +10,8 @@ from typing import Any, Self
 
 from rydscar.errors import InputError
 from rydscar.operators.algebra import Operator, reciprocal, total
-from rydscar.results.storable import Storable
 from rydscar.runtime.arguments import instance, real_number
+from rydscar.runtime.storable import Storable
 
 Waveform = Callable[[float], float]
 

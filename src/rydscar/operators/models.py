@@ -6,6 +6,7 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.structure import checked_bits, is_infinite, neighbour_masks, require_finite
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator, term, total
 from rydscar.operators.words import placed
@@ -81,7 +82,7 @@ def su2(chain: Chain, h0: float = 0.0506656) -> Operator:
     On an open chain a Z beyond an end is left out.
     """
     chain, h0 = _nearest_neighbour_chain(chain, "su2"), real_number(h0, "h0")
-    chain._require_finite("su2, whose terms reach halfway along the chain,")
+    require_finite(chain, "su2, whose terms reach halfway along the chain,")
     terms = [pxp(chain)]
     for distance in range(2, chain.length // 2 + 1):
         decay = GOLDEN_RATIO ** (2 - 2 * distance)
@@ -94,19 +95,19 @@ def su2(chain: Chain, h0: float = 0.0506656) -> Operator:
 
 def _dressed(lattice: Lattice, letter: str) -> Operator:
     """Σ_j letter_j, with a P on every site that j blockades."""
-    if isinstance(lattice, Chain) and lattice._infinite:
+    if isinstance(lattice, Chain) and is_infinite(lattice):
         guard = "P" * lattice.blockade
         return Operator(placed(lattice, guard + letter + guard, j) for j in range(lattice.length))
     return Operator(
         term([(site, letter), *((other, "P") for other in sites_of(blocked))])
-        for site, blocked in enumerate(lattice._neighbours)
+        for site, blocked in enumerate(neighbour_masks(lattice))
     )
 
 
 def _sublattice_signs(lattice: Lattice) -> list[int]:
     if not isinstance(lattice, Chain):
-        return [1 if bit == "1" else -1 for bit in lattice._named_bits("Z2") or ""]
-    if lattice._infinite and lattice.length % 2:
+        return [1 if bit == "1" else -1 for bit in checked_bits(lattice, "Z2")]
+    if is_infinite(lattice) and lattice.length % 2:
         raise InputError(f"staggered_field needs a unit cell of even length, not {lattice.length}.")
     return [(-1) ** site for site in range(lattice.length)]
 

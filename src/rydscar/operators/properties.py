@@ -9,7 +9,8 @@ from typing import Any
 
 from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, generators_of, symmetries_of
+from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation, move_mask
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator
@@ -31,7 +32,7 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
         )
     operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
     last = max((word[-1][0] for word in operator._terms if word), default=0)
-    if last >= lattice.n_sites and not lattice._infinite:
+    if last >= lattice.n_sites and not is_infinite(lattice):
         raise InputError(
             f"{name} acts on site {last}, which is out of range: {lattice} has sites 0 to "
             f"{lattice.n_sites - 1}. Build it for this lattice."
@@ -56,9 +57,9 @@ def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamilton
 
 def require_conserved(operator: Operator, sector: Sector, name: str = "The Hamiltonian") -> None:
     conserves = symmetry_test([operator], sector.lattice)
-    for permutation, _ in sector._generators:
+    for permutation, _ in generators_of(sector):
         if not conserves(permutation):
-            if permutation == sector.lattice._space_group.inversion:
+            if permutation == space_group(sector.lattice).inversion:
                 broken, way_out = "inversion", "Leave inversion out"
             else:
                 broken, way_out = "translation", "Leave momentum out, or give a larger unit_cell"
@@ -75,7 +76,7 @@ def is_hermitian(operator: Operator, lattice: Lattice) -> bool:
 def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
     """Whether two operators act alike on the lattice's blockaded states."""
     difference = (first - second)._terms
-    neighbours = lattice._neighbours if difference and not lattice._infinite else None
+    neighbours = neighbour_masks(lattice) if difference and not is_infinite(lattice) else None
     return vanishes(difference, neighbours, max(first._scale, second._scale))
 
 
@@ -100,12 +101,12 @@ def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Callable[[
 
 def averaged(operator: Operator, sector: Sector) -> Operator:
     """The mean over the sector's group: it conserves the sector, with the same values in it."""
-    if all(_spelled_alike(operator, permutation) for permutation, _ in sector._generators):
+    if all(_spelled_alike(operator, permutation) for permutation, _ in generators_of(sector)):
         return operator
-    share = 1 / len(sector._elements)
+    share = 1 / len(symmetries_of(sector))
     return Operator(
         (_moved_word(word, permutation), c * share)
-        for permutation, _ in sector._elements
+        for permutation, _ in symmetries_of(sector)
         for word, c in operator._terms.items()
     )
 
@@ -152,7 +153,7 @@ def _spelled_alike(operator: Operator, permutation: Permutation) -> bool:
 
 
 def _commutes_with(operator: Operator, lattice: Lattice) -> Callable[[Permutation], bool]:
-    form = cache(lambda: normal_form(operator._terms, lattice._neighbours))
+    form = cache(lambda: normal_form(operator._terms, neighbour_masks(lattice)))
     tolerance = ROUNDING * operator._scale
 
     def commutes(g: Permutation) -> bool:

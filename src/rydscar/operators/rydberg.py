@@ -11,7 +11,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.planar import Planar
+from rydscar.lattices.structure import is_infinite, periods_of
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.runtime.arguments import instance, real_array, real_number
@@ -116,28 +116,19 @@ def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray,
             f"rydberg needs the atoms' positions, which {lattice} does not have. Build it with "
             "Lattice.from_positions."
         )
-    if lattice._infinite and math.isinf(reach):
+    if is_infinite(lattice) and math.isinf(reach):
         raise InputError(f"rydberg on {lattice} needs a cutoff in µm, such as three spacings.")
     n = lattice.n_sites
-    if (count := n * reach if lattice._infinite else n * (n - 1) / 2) > MAX_TERMS:
+    if (count := n * reach if is_infinite(lattice) else n * (n - 1) / 2) > MAX_TERMS:
         raise InputError(f"There are {count:,.0f} pairs, and the limit is {MAX_TERMS:,}.")
-    if isinstance(lattice, Chain) and lattice._infinite:
+    if isinstance(lattice, Chain) and is_infinite(lattice):
         sites, steps = np.meshgrid(np.arange(n), np.arange(lattice.blockade + 1, int(reach) + 1))
         return sites.ravel(), (sites + steps).ravel(), steps.ravel().astype(float)
     first, second = np.triu_indices(n, 1)
-    distances = _shortest(points[second] - points[first], _periods(lattice))
+    distances = _shortest(points[second] - points[first], periods_of(lattice))
     keep = ~np.isin(first * n + second, [i * n + j for i, j in lattice.blockaded_pairs])
     keep &= distances <= reach
     return first[keep], second[keep], distances[keep]
-
-
-def _periods(lattice: Lattice) -> np.ndarray:
-    """The displacements that go once round the lattice, as rows."""
-    if isinstance(lattice, Chain) and lattice.boundary == "periodic":
-        return np.array([[lattice.length]])
-    if isinstance(lattice, Planar) and lattice.boundary == "periodic":
-        return lattice._vectors * [[lattice.nx], [lattice.ny]]
-    return np.empty((0, 0))
 
 
 def _shortest(displacements: np.ndarray, periods: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.ticker import MaxNLocator
 
+from rydscar.dynamics.evolution import Evolution
 from rydscar.errors import InputError
+from rydscar.lattices.structure import is_infinite
 from rydscar.plots import style
-from rydscar.results.evolution import Evolution
 
 MAX_MARKERS = 30
 
@@ -88,7 +89,7 @@ def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     for name, run in runs.items():
         _curve(ax, run, run.fidelity, label=style.literal(name))
     lattice = run.initial.lattice
-    per_site = " per site" if lattice._infinite else ""
+    per_site = " per site" if is_infinite(lattice) else ""
     ax.set(ylabel=rf"$|\langle\psi(0)|\psi(t)\rangle|^2${per_site}", ylim=(-0.02, 1.04))
     start = f" from {name}" if len(runs) == 1 else ""
     ax.set_title(style.literal(f"Quench{start} on {lattice}"), wrap=True)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-from rydscar.results.forward import ForwardScattering
+from rydscar.scars.forward.result import ForwardScattering
 
 MAX_MARKERS = 64
 

@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-from rydscar.scars.graph import HilbertGraph
+from rydscar.scars.forward.graph import HilbertGraph
 
 MAX_LABELS = 50
 _DOTS = str.maketrans("01", "○●")

@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rydscar.mps.forward import MPSForwardScattering
 from rydscar.mps.ground import GroundState
 from rydscar.plots import forward, style
+from rydscar.scars.forward.tensor_ladder import MPSForwardScattering
 
 
 def draw_ladder(result: MPSForwardScattering, ax: Axes | None) -> Axes:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-from rydscar.scars.optimize import RevivalOptimum
+from rydscar.scars.optimize.optimum import RevivalOptimum
 
 
 def draw(best: RevivalOptimum, ax: Axes | None) -> Axes:

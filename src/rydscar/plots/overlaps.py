@@ -9,7 +9,7 @@ from matplotlib.collections import PathCollection
 from rydscar.plots import style
 
 if TYPE_CHECKING:
-    from rydscar.scars.overlaps import OverlapSpectrum
+    from rydscar.scars.tower.overlaps import OverlapSpectrum
 
 ROUNDING = 1e-24  # A smaller overlap is zero by symmetry.
 

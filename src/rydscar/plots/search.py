@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rydscar.plots import style
-from rydscar.scars.search import RevivalSearch
+from rydscar.scars.search.ranking import RevivalSearch
 
 
 def draw(found: RevivalSearch, ax: Axes | None) -> Axes:

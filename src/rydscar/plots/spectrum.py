@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from rydscar.plots import style
 
 if TYPE_CHECKING:
-    from rydscar.exact.spectrum import Spectrum
+    from rydscar.spectra.spectrum import Spectrum
 
 MAX_MARKERS = 200
 

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from rydscar.lattices.structure import bonds_of
 from rydscar.plots import style
 
 if TYPE_CHECKING:
-    from rydscar.exact.state import State
+    from rydscar.hilbert.state import State
 
 _LABEL = r"Density $\langle Q_j\rangle$"
 
@@ -20,7 +21,7 @@ def draw(state: "State", ax: Axes | None) -> Axes:
     lattice, positions = state.lattice, state.lattice.positions
     with style.panels(ax) as (main,):
         if positions is not None and positions.shape[1] == 2 and np.ptp(positions, axis=0).all():
-            _atoms(main, positions, np.array(lattice._bonds), state.densities)
+            _atoms(main, positions, np.array(bonds_of(lattice)), state.densities)
         else:
             main.bar(range(lattice.n_sites), state.densities)
             main.set(xlabel="Site $j$", ylabel=_LABEL, ylim=(0, 1))

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.plots.overlaps import log_overlaps, overlap_label
-from rydscar.scars.tower import ScarTower
+from rydscar.scars.tower.special_states import ScarTower
 
 
 def draw(tower: ScarTower, ax: Axes | None) -> Axes:

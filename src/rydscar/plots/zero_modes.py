@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from rydscar.plots import style
 
 if TYPE_CHECKING:
-    from rydscar.thermal.zero_modes import ZeroModes
+    from rydscar.spectra.zero_modes import ZeroModes
 
 
 def draw(modes: "ZeroModes", ax: Axes | None) -> Axes:

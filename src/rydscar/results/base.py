@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 from rydscar.results import export
 from rydscar.results.export import Table
-from rydscar.results.storable import Storable
 from rydscar.runtime.files import PathLike
+from rydscar.runtime.storable import Storable
 from rydscar.version import __version__
 
 if TYPE_CHECKING:

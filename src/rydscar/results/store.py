@@ -12,9 +12,9 @@ import h5py
 import numpy as np
 
 from rydscar.errors import FileError, TooLargeError
-from rydscar.results.storable import Storable
 from rydscar.runtime import memory
 from rydscar.runtime.files import PathLike, atomic
+from rydscar.runtime.storable import Storable, record_of, restored
 from rydscar.version import __version__
 
 FORMAT_VERSION = 1
@@ -124,7 +124,7 @@ def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
             arrays[place] = value
             return {"array": place}
         case Storable():
-            return {"class": type(value).__name__, "record": entries(value._record())}
+            return {"class": type(value).__name__, "record": entries(record_of(value))}
         case dict():
             return {"dict": entries(value)}
         case tuple():
@@ -161,7 +161,7 @@ class _Reader:
             case {"dict": entries}:
                 return {key: self.decode(item, depth + 1) for key, item in entries.items()}
             case {"class": name, "record": record}:
-                return self.find_class(name)._restore(self.decode({"dict": record}, depth))
+                return restored(self.find_class(name), self.decode({"dict": record}, depth))
             case {"array": name}:
                 return self.array(name)
             case {"hex": digits}:

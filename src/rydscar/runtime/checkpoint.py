@@ -25,6 +25,7 @@ import numpy as np
 from rydscar.errors import FileError, InputError
 from rydscar.runtime.files import PathLike, atomic, writable_folder
 from rydscar.runtime.memory import describe
+from rydscar.runtime.storable import record_of
 from rydscar.version import __version__
 
 INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
@@ -211,4 +212,4 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
     else:
-        yield from _pieces((type(value).__name__, value._record()))
+        yield from _pieces((type(value).__name__, record_of(value)))

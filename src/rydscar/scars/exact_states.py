@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.exact.basis import Basis
-from rydscar.exact.group import permuted
-from rydscar.exact.kernels import kernel
-from rydscar.exact.state import State
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.group import permuted
+from rydscar.hilbert.state import State
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.structure import space_group
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, real_number
-from rydscar.scars.rungs import distances_from
+from rydscar.runtime.kernels import kernel
+from rydscar.scars.forward.rungs import distances_from
 
 _B = np.array([[[1, 0, 0], [0, 1, 0]], np.sqrt(2) * np.array([[0, 0, 0], [1, 0, 1]])])
 _C = np.array([[[0, -1], [1, 0], [0, 0]], np.sqrt(2) * np.array([[1, 0], [0, 0], [-1, 0]])])
@@ -47,7 +48,7 @@ def exact_scar(
         edges = np.eye(2)
     states = _listed(basis)
     if shifted:
-        states = permuted(states, chain._space_group.translations[0])
+        states = permuted(states, space_group(chain).translations[0])
     cells = np.array([b @ c for c in _C for b in _B])
     amplitudes = np.zeros(len(states))
     _contract(states, chain.length, cells, edges, amplitudes)

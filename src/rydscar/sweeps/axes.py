@@ -11,6 +11,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
+from rydscar.lattices.structure import space_group
 from rydscar.runtime.arguments import real_number, whole_number
 
 T = TypeVar("T")
@@ -118,7 +119,7 @@ def sectors(item: Any) -> list[str]:
 def sector_named(label: str, lattice: Lattice) -> Sector:
     if not (match := _SECTOR.fullmatch(label)):
         return lattice.sector(inversion=_WITHOUT_MOMENTUM[label])
-    periods, momentum = lattice._space_group.periods, []
+    periods, momentum = space_group(lattice).periods, []
     for axis, part in enumerate(match[1].split("/")):
         period = periods[axis] if axis < len(periods) else 0
         if part == "pi" and period % 2:
@@ -130,6 +131,6 @@ def sector_named(label: str, lattice: Lattice) -> Sector:
 def name_of(sector: Sector) -> str:
     if sector.momentum is None:
         return next(name for name, sign in _WITHOUT_MOMENTUM.items() if sign == sector.inversion)
-    pairs = zip(np.atleast_1d(sector.momentum), sector.lattice._space_group.periods, strict=True)
+    pairs = zip(np.atleast_1d(sector.momentum), space_group(sector.lattice).periods, strict=True)
     momentum = "/".join("pi" if 2 * k == period else str(k) for k, period in pairs)
     return momentum + {1: "+", -1: "-", None: ""}[sector.inversion]

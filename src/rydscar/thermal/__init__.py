@@ -1,7 +1,7 @@
 """Tests of thermalisation, for the spectrum of any Hamiltonian."""
 
 from rydscar.thermal.ensemble import Canonical, canonical
-from rydscar.thermal.levels import LevelStatistics, gap_ratio
+from rydscar.thermal.level_statistics import LevelStatistics, gap_ratio
 from rydscar.thermal.neighbours import Fluctuations, fluctuations
 from rydscar.thermal.overview import ThermalReport, report
 from rydscar.thermal.sizes import FluctuationScaling, scaling

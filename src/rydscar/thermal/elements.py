@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.exact.matrix import frame_matrix
-from rydscar.exact.observables import squared
-from rydscar.exact.spectrum import Spectrum
+from rydscar.hilbert.matrix import frame_matrix
+from rydscar.hilbert.observables import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged
 from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import map_threads, spans
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.symmetries import has_one_parity
 
 TILE = 256

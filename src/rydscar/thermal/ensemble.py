@@ -7,12 +7,12 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from rydscar.errors import InputError
-from rydscar.exact.spectrum import Spectrum
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, real_number
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.windows import checked_observable, is_whole
 
 # The default β, in units of one over the spectrum's standard deviation: dense around zero.

@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from rydscar.exact.spectrum import Spectrum
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import is_chiral
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.symmetries import has_one_parity
 from rydscar.thermal.windows import (
     Selection,

@@ -2,13 +2,13 @@
 
 from typing import ClassVar
 
-from rydscar.exact.spectrum import Spectrum
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
-from rydscar.thermal.levels import KNOWN_RATIOS, LevelStatistics, gap_ratio
+from rydscar.thermal.level_statistics import KNOWN_RATIOS, LevelStatistics, gap_ratio
 from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
 from rydscar.thermal.spectral import SpectralFunction, spectral_function
 from rydscar.thermal.windows import Window, checked_observable, describe

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.exact.kernels import kernel
-from rydscar.exact.spectrum import Spectrum
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, whole_number
+from rydscar.runtime.kernels import kernel
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.elements import Tile, squared_elements
 from rydscar.thermal.windows import Selection, Window, checked_observable, describe, left_out
 

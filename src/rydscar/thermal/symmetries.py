@@ -6,22 +6,23 @@ from fractions import Fraction
 
 from rydscar.lattices.conserved import Conserves, halved
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, generators_of, parity_trace, symmetries_of
+from rydscar.lattices.structure import neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation, closure, compose, inverse, move_mask
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.letters import FLIPS
 from rydscar.operators.normal_form import ROUNDING, normal_form
 
 
 def has_one_parity(operator: Operator) -> bool:
     """Whether the operator commutes or anticommutes with ΠZ."""
-    return len({sum(letter in FLIPS for _, letter in word) % 2 for word in operator._terms}) < 2
+    return len({sum(letter in FLIPS for _, letter in word) % 2 for word in terms_of(operator)}) < 2
 
 
 def reversal_test(hamiltonian: Operator, lattice: Lattice) -> Conserves:
     """A function that tells whether a permutation of the sites, times ΠZ, anticommutes with H."""
-    form = normal_form(hamiltonian._terms, lattice._neighbours)
-    tolerance = 10 * ROUNDING * hamiltonian._scale
+    form = normal_form(terms_of(hamiltonian), neighbour_masks(lattice))
+    tolerance = 10 * ROUNDING * largest_coefficient(hamiltonian)
     # The terms that must change sign come first, since they fail soonest.
     signed = sorted((1 if (up ^ down).bit_count() % 2 else -1, up, down) for up, down in form)
 
@@ -37,15 +38,15 @@ def reversal_test(hamiltonian: Operator, lattice: Lattice) -> Conserves:
 
 def reversal_trace(sector: Sector, reverses: Conserves) -> int | None:
     """|Tr ΠZ·g| in the sector, for a g that makes ΠZ·g anticommute with H; None without one."""
-    if reverses(sector._elements[0][0]):
-        return abs(sector._trace(-1))
+    if reverses(symmetries_of(sector)[0][0]):
+        return abs(parity_trace(sector))
     first, *second = halved(sector, reverses)
-    return abs(first._trace(-1) - second[0]._trace(-1)) if second else None
+    return abs(parity_trace(first) - second[0]._trace(-1)) if second else None
 
 
 def split(sector: Sector, conserves: Conserves) -> list[Sector]:
     """The eigenspaces of one more symmetry, by preference a translation; none if none is left."""
-    group, turns = sector.lattice._space_group, dict(sector._elements)
+    group, turns = space_group(sector.lattice), dict(symmetries_of(sector))
     steps = closure([(g, Fraction(0)) for g in group.translations], group.n_sites)
     for g in (*(step for step, _ in steps), *group.elements):
         if g in turns:
@@ -55,7 +56,7 @@ def split(sector: Sector, conserves: Conserves) -> list[Sector]:
             while power not in turns:
                 order, power = order + 1, compose(g, power)
             roots = ((turns[power] + n) / order for n in range(order))
-            return [replace(sector, _generators=(*sector._generators, (g, t))) for t in roots]
+            return [replace(sector, _generators=(*generators_of(sector), (g, t))) for t in roots]
     return []
 
 
@@ -69,8 +70,8 @@ def smallest_parts(sector: Sector, conserves: Conserves) -> Iterator[Sector]:
 
 def leaves_symmetry_unused(sector: Sector, conserves: Conserves) -> bool:
     """Whether the sector mixes representations of H's spatial symmetries (Mackey's criterion)."""
-    turns = dict(sector._elements)
-    for g in sector.lattice._space_group.elements:
+    turns = dict(symmetries_of(sector))
+    for g in space_group(sector.lattice).elements:
         if g not in turns and conserves(g):
             undo = inverse(g)
             if all(turns.get(compose(g, compose(h, undo)), t) == t for h, t in turns.items()):
@@ -79,4 +80,4 @@ def leaves_symmetry_unused(sector: Sector, conserves: Conserves) -> bool:
 
 
 def _conjugated(sector: Sector, g: Permutation) -> Iterator[tuple[Permutation, Fraction]]:
-    return ((compose(g, compose(h, inverse(g))), turn) for h, turn in sector._generators)
+    return ((compose(g, compose(h, inverse(g))), turn) for h, turn in generators_of(sector))

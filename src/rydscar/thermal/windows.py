@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.exact.spectrum import DEGENERACY, Spectrum
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian
 from rydscar.runtime.arguments import instance
+from rydscar.spectra.spectrum import DEGENERACY, Spectrum
 
 MIN_LEVELS = 8
 

@@ -9,6 +9,7 @@ import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
 from rydscar.cli.options import STATE_HELP, Engine, Method, Model, Output, flag
+from rydscar.lattices.structure import checked_sites
 from rydscar.runtime import ranks
 
 
@@ -39,9 +40,10 @@ def command(
 
 
 def _cost(model: Model, state: "rs.ProductState", arguments: dict[str, Any]) -> Any:
-    from rydscar.exact import costs, quench
+    from rydscar.dynamics import exact as quench
     from rydscar.operators.properties import checked_hermitian
     from rydscar.runtime.arguments import real_array
+    from rydscar.spectra import costs
 
     H, lattice = checked_hermitian(model.hamiltonian, state.lattice), state.lattice
     times, sites = real_array(arguments["times"], "times").tolist(), arguments["entropy"]
@@ -52,7 +54,7 @@ def _cost(model: Model, state: "rs.ProductState", arguments: dict[str, Any]) -> 
     )
     if not sites:
         return cost
-    entropies = costs.entropies(lattice, len(times), len(lattice._checked_sites(sites, "entropy")))
+    entropies = costs.entropies(lattice, len(times), len(checked_sites(lattice, sites, "entropy")))
     return costs.together(cost, entropies)
 
 

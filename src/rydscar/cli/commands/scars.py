@@ -30,9 +30,9 @@ def command(
     H, start = model.hamiltonian, model.state(state)
     with output.checkpoint() as checkpoint:
         if dry_run:
-            from rydscar.exact import costs
-            from rydscar.scars.resolution import checked_start
-            from rydscar.scars.tower import checked_method
+            from rydscar.scars.tower.resolution import checked_start
+            from rydscar.scars.tower.special_states import checked_method
+            from rydscar.spectra import costs
 
             cost = costs.tower(
                 H, checked_start(H, start), checked_method(method, central), checkpoint

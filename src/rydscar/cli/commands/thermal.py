@@ -37,8 +37,8 @@ def command(
     ]
     with output.checkpoint() as checkpoint:
         if dry_run:
-            from rydscar.exact import costs
             from rydscar.operators.properties import checked_hermitian, require_conserved
+            from rydscar.spectra import costs
 
             for H, sector, _ in problems:
                 require_conserved(checked_hermitian(H, sector.lattice), sector)

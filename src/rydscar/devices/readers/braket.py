@@ -1,0 +1,67 @@
+"""Amazon Braket's analog programs and their results."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rydscar.devices.program import Program
+from rydscar.devices.readers.documents import Node
+from rydscar.devices.readers.schedules import Schedule, pictures, succeeded
+from rydscar.devices.shots import Shots, post_selected
+
+PHASE_SIGN = +1  # Braket's local simulator has exp(+iφ)|r⟩⟨g|.
+
+
+def read_schedule(root: Node) -> Schedule:
+    schedule = Schedule(root["setup"].only("ahs_register")["ahs_register"])
+    terms = root["hamiltonian"].only("drivingFields", "localDetuning", "shiftingFields")
+    for drive in terms.listed("drivingFields"):
+        drive.only("amplitude", "phase", "detuning")
+        schedule.add_drive(_uniform(drive["amplitude"]), _uniform(drive["phase"]), PHASE_SIGN)
+        schedule.add_detuning(_uniform(drive["detuning"]))
+    current, older = terms.listed("localDetuning"), terms.listed("shiftingFields")
+    if current and older:
+        raise terms.fault("shiftingFields is the older name of localDetuning. Give only one.")
+    for shift in current or older:
+        magnitude = shift.only("magnitude")["magnitude"].only("time_series", "pattern")
+        pattern = None if magnitude["pattern"].value == "uniform" else magnitude["pattern"]
+        schedule.add_detuning(magnitude["time_series"], pattern)
+    if schedule.duration is None:
+        raise terms.fault("there are no drivingFields, so there is nothing to simulate.")
+    return schedule
+
+
+def read_program(root: Node) -> Program:
+    return read_schedule(root).program("Braket program")
+
+
+def read_result(root: Node) -> Program | Shots:
+    """The program with its shots if the result repeats the program, and else the shots alone."""
+    metadata = root.get("additionalMetadata")
+    if not (metadata and (action := metadata.get("action"))):
+        return _shots(root, None)
+    schedule = read_schedule(action.unpacked())
+    return replace(schedule.program("Braket result"), shots=_shots(root, schedule.filling))
+
+
+def _uniform(field: Node) -> Node:
+    pattern = field.only("time_series", "pattern").get("pattern")
+    if pattern and pattern.value != "uniform":
+        raise pattern.fault("only the pattern 'uniform' is supported in drivingFields.")
+    return field["time_series"]
+
+
+def _shots(root: Node, filling: np.ndarray | None) -> Shots:
+    shots = root.listed("measurements")
+    results = [shot["shotResult"] for shot in shots if _has_result(shot)]
+    before, after = pictures(
+        ((result.get("preSequence"), result.get("postSequence")) for result in results),
+        None if filling is None else len(filling),
+    )
+    return post_selected(before, after, filling, len(shots))
+
+
+def _has_result(shot: Node) -> bool:
+    metadata = shot.get("shotMetadata")
+    status = metadata.get("shotStatus") if metadata else None
+    return bool(shot.get("shotResult")) and succeeded(status)

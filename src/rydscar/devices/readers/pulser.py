@@ -1,0 +1,140 @@
+"""Pasqal's Pulser sequences. Pulser itself builds and samples their waveforms."""
+
+import json
+import warnings
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from rydscar.devices import controls
+from rydscar.devices.controls import TIME_DIGITS, Control, Series
+from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, Program
+from rydscar.devices.readers.documents import Node
+from rydscar.devices.readers.positions import coincident
+
+MAX_OPERATIONS = 10_000
+MAX_SAMPLES = 20_000_000  # Atoms × nanoseconds.
+BASIS = "ground-rydberg"
+
+
+def read_sequence(root: Node) -> Program:
+    _check_before_building(root)
+    sequence, samples = _sampled(root)
+    for basis in sorted(samples.used_bases | {root.entries().get("measurement") or BASIS}):
+        if basis != BASIS:
+            raise root.fault(f"the basis {basis!r} is not supported, only {BASIS!r}.")
+    if not samples.max_duration:
+        raise root["operations"].fault("there are no pulses, so there is nothing to simulate.")
+    qubits = sequence.register.qubits
+    positions = np.array([np.asarray(point, float) for point in qubits.values()])
+    drives, detunings = _fields(samples, list(qubits))
+    return Program(
+        source="Pulser sequence",
+        positions=positions,
+        sites=np.arange(len(qubits)),
+        duration=samples.max_duration / 1000,
+        c6=float(sequence.device.interaction_coeff),
+        _drives=drives,
+        _detunings=detunings,
+    )
+
+
+def _check_before_building(root: Node) -> None:
+    if (variables := root.get("variables")) and variables.entries():
+        raise variables.fault(
+            f"the variables {', '.join(variables.entries()):.200} are unbound. Give them values "
+            "with sequence.build(...), and save what that returns."
+        )
+    atoms, operations = root["register"].items(), root["operations"].items()
+    if not 1 <= len(atoms) <= MAX_ATOMS or len(operations) > MAX_OPERATIONS:
+        raise root.fault(
+            f"a sequence may have 1 to {MAX_ATOMS:,} atoms and {MAX_OPERATIONS:,} operations, not "
+            f"{len(atoms):,} and {len(operations):,}."
+        )
+    if any("qid" in atom.entries() for atom in atoms):
+        raise root["register"].fault(
+            "a mappable register is not supported. Place the atoms with sequence.build(qubits=...)."
+        )
+    points = np.array([[(a.get(k) or Node(0, "")).number() for k in "xyz"] for a in atoms])
+    if 0 < np.abs(points).max() < 0.01:
+        raise root["register"].fault("the positions look like metres. Give them in µm.")
+    if pair := coincident(points):
+        raise atoms[pair[1]].fault(f"this atom is at the same place as atom {pair[0]}. Remove one.")
+    lengths: dict[str, float] = defaultdict(float)
+    for operation in operations:
+        lengths[str(operation.entries().get("channel"))] += _nanoseconds(operation.value)
+    limit = min(1000 * MAX_DURATION, MAX_SAMPLES / len(atoms))
+    if not max(lengths.values(), default=0) <= limit:
+        raise root["operations"].fault(f"these last longer than the limit of {limit / 1000:g} µs.")
+
+
+def _nanoseconds(value: Any) -> float:
+    """How long an operation lasts at least, before anything is allocated for it."""
+    if isinstance(value, list):
+        return sum(map(_nanoseconds, value))
+    if not isinstance(value, dict):
+        return 0
+    own = [min(abs(value[k]), 1e99) for k in ("duration", "time") if _is_number(value.get(k))]
+    return max([*own, *map(_nanoseconds, value.values())], default=0)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float)
+
+
+def _sampled(root: Node) -> tuple[Any, Any]:
+    try:
+        from pulser import Sequence
+        from pulser.sampler import sample
+    except ImportError:
+        raise root.fault(
+            "this is a Pulser sequence, which needs pulser-core: pip install 'rydscar[pulser]'."
+        ) from None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)
+            sequence = Sequence.from_abstract_repr(json.dumps(root.value))
+            return sequence, sample(sequence)
+    except Exception as error:  # Pulser and its schema validators raise many kinds.
+        raise root.fault(f"Pulser refuses this sequence: {_reason(error)}") from error
+
+
+def _reason(error: Any) -> str:
+    """Pulser's complaint. Of a schema's alternatives, the one with the fewest faults was meant."""
+    while faults := getattr(error, "context", None):
+        counts = Counter(fault.relative_schema_path[0] for fault in faults)
+        error = min(faults, key=lambda fault: counts[fault.relative_schema_path[0]])
+    text = str(getattr(error, "message", error)).strip().partition("\n")[0]
+    text = text if len(text) <= 300 else f"{text[:100]} ... {text[-150:]}"
+    place = getattr(error, "json_path", "").lstrip("$.")
+    cause = f" {error.__cause__!s:.200}" if error.__cause__ else ""
+    return f"{text}{place and ', at '}{place}{cause}"
+
+
+def _fields(samples: Any, names: list[Any]) -> tuple[tuple[Control, ...], tuple[Control, ...]]:
+    """Cubic splines through Pulser's samples and one more at the end, as in its own simulator."""
+    count = samples.max_duration + 1
+    nested = samples.extend_duration(count).to_nested_dict()
+    addressed = [(np.ones(len(names)), nested["Global"].get(BASIS))]
+    for name, fields in nested["Local"].get(BASIS, {}).items():
+        addressed.append((np.array([name == other for other in names], float), fields))
+    drives = [(on, f["amp"] * np.exp(1j * f["phase"])) for on, f in addressed if f]
+    detunings = [(on, f["det"]) for on, f in addressed if f]
+    times = np.round(np.arange(count) / 1000, TIME_DIGITS)
+    return _merged(drives, times), _merged(detunings, times)
+
+
+def _merged(fields: list[tuple[np.ndarray, np.ndarray]], times: np.ndarray) -> tuple[Control, ...]:
+    """One control for each shape in time: a detuning map gives many atoms the same one."""
+    shapes: list[tuple[np.ndarray, np.ndarray]] = []
+    for weights, values in fields:
+        if not (size := np.abs(values).max()):
+            continue
+        for total, shape in shapes:
+            if np.allclose(values / size, shape, rtol=0, atol=1e-13):
+                total += size * weights
+                break
+        else:
+            shapes.append((size * weights, values / size))
+    return tuple(controls.spline(weights, Series(times, shape)) for weights, shape in shapes)

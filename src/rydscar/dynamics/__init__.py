@@ -1,0 +1,1 @@
+"""Quenches: one driver and one recorder, for any stepper."""

@@ -1,0 +1,1 @@
+"""Ways of moving a state vector through time."""

@@ -1,1 +1,0 @@
-"""The exact engine: state vectors in a symmetry sector of the blockaded space."""

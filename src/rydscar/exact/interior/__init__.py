@@ -1,1 +1,0 @@
-"""Levels from the middle of a spectrum, without the others."""

@@ -1,0 +1,180 @@
+"""The basis of a sector: one normalised sum over each orbit of blockaded states.
+
+A vector holds the coordinates c_r = √n_r ψ(r), where r represents an orbit of n_r states.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.errors import TooLargeError
+from rydscar.hilbert.enumeration import representatives
+from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
+from rydscar.hilbert.lookup import Lookup, find
+from rydscar.lattices.sector import Sector, generators_of, symmetries_of
+from rydscar.lattices.structure import neighbour_masks, space_group
+from rydscar.lattices.symmetry import Permutation, compose
+from rydscar.runtime import memory
+from rydscar.runtime.kernels import kernel
+from rydscar.runtime.storable import Storable
+from rydscar.runtime.threads import map_threads, spans
+
+MAX_SITES = 64
+MAX_DIMENSION = 2**30
+BYTES_PER_STATE = 30
+
+
+def require_listable(sector: Sector) -> None:
+    way_out = memory.FEWER_SITES
+    if sector.lattice.n_sites > MAX_SITES:
+        raise TooLargeError(
+            f"Exact methods take at most {MAX_SITES} sites, not {sector.lattice.n_sites}. {way_out}"
+        )
+    work = f"Listing the {sector.dimension:,} states of {sector}"
+    memory.require(BYTES_PER_STATE * sector.dimension, work, way_out)
+    if sector.dimension > MAX_DIMENSION:
+        raise TooLargeError(f"{work} passes the limit of {MAX_DIMENSION:,}. {way_out}")
+
+
+@dataclass(frozen=True)
+class Basis(Storable):
+    """The states are listed on first use, so a file needs to hold only the sector."""
+
+    sector: Sector
+
+    def __len__(self) -> int:
+        return self.sector.dimension
+
+    @cached_property
+    def group(self) -> Group:
+        return Group.of(symmetries_of(self.sector))
+
+    @property
+    def states(self) -> np.ndarray:
+        """The representatives: those with an even number of excitations, then the odd ones."""
+        return self._listing[0]
+
+    @property
+    def orbits(self) -> np.ndarray:
+        """n_r, the size of each orbit."""
+        return self._listing[1]
+
+    @property
+    def halves(self) -> tuple[slice, slice]:
+        """Where the even and the odd states lie."""
+        return slice(0, self._listing[2]), slice(self._listing[2], len(self))
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        return Lookup.of(self.states)
+
+    @cached_property
+    def _listing(self) -> tuple[np.ndarray, np.ndarray, int]:
+        require_listable(self.sector)
+        neighbours = neighbour_masks(self.sector.lattice)
+        return representatives(neighbours, symmetries_of(self.sector), self.group, len(self))
+
+    def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places and factors with ψ(s) = factor · c[place]. Both are 0 outside the sector."""
+        places, factors = np.empty(len(states), np.int32), np.empty(len(states), complex)
+        states, lookup, group = np.ascontiguousarray(states), self.lookup, self.group
+
+        def fill(span: range) -> None:
+            part = slice(span.start, span.stop)
+            scratch = group.scratch(), np.zeros_like(group.scratch())
+            _locate(states[part], group, lookup, self.orbits, *scratch, places[part], factors[part])
+
+        map_threads(fill, spans(0, len(states), 1 << 16), "Locating states")
+        return places, factors.real.copy() if group.is_real else factors
+
+    def amplitudes(self, vector: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """ψ(s) for any states."""
+        places, factors = self.locate(states)
+        return factors * vector[places]
+
+    def project(self, vector: np.ndarray, source: Basis) -> np.ndarray:
+        """The coordinates here of a vector from another sector of the same lattice."""
+        if source == self:
+            return vector
+        theirs = dict(symmetries_of(source.sector))
+        shared = [(g, turn) for g, turn in symmetries_of(self.sector) if g in theirs]
+        if not len(self) or any(theirs[g] != turn for g, turn in shared):
+            return np.zeros(len(self))
+        # c_r is √n_r times the mean of χ(g) ψ(g·r), which is the same along a coset of `shared`.
+        total = np.zeros(len(self), complex)
+        seen: set[Permutation] = set()
+        for (g, _), character in zip(
+            symmetries_of(self.sector), self.group.characters, strict=False
+        ):
+            if g not in seen:
+                seen.update(compose(h, g) for h, _ in shared)
+                total += character * source.amplitudes(vector, permuted(self.states, g))
+        return real_if_exact(total * self.root_orbits() * (len(shared) / self.group.order))
+
+    def root_orbits(self) -> np.ndarray:
+        return np.sqrt(self.orbits, dtype=float)
+
+    @cached_property
+    def frame(self) -> sp.csr_array | None:
+        """A unitary whose columns inversion times conjugation leaves fixed; None if not needed.
+
+        In this frame a real, inversion-symmetric operator is a real matrix at every momentum.
+        """
+        inversion, turns = (
+            space_group(self.sector.lattice).inversion,
+            dict(symmetries_of(self.sector)),
+        )
+        if self.group.is_real or inversion is None or not len(self):
+            return None
+        for g, turn in generators_of(self.sector):
+            if turns.get(compose(inversion, compose(g, inversion))) != -turn % 1:
+                return None
+        own = np.arange(len(self))
+        partner, factors = self.locate(permuted(self.states, inversion))
+        phase = (factors * self.root_orbits()).conj()
+        half = np.sqrt(0.5)
+        order = [own < partner, own > partner]
+        on_own = np.select(order, [half, -1j * half * phase], np.sqrt(phase))
+        on_partner = np.select(order, [half * phase, 1j * half], 0)
+        entries = np.r_[on_own, on_partner], (np.r_[own, partner], np.r_[own, own])
+        return sp.csr_array(entries, shape=(len(self), len(self)))
+
+    def from_frame(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors if self.frame is None else self.frame @ vectors
+
+    def to_frame(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors if self.frame is None else (self.frame.T @ vectors.conj()).conj()
+
+
+def real_if_exact(values: np.ndarray) -> np.ndarray:
+    """Drop an imaginary part that is only rounding."""
+    if np.iscomplexobj(values) and not (
+        np.abs(values.imag).max(initial=0) > 1e-14 * np.abs(values.real).max(initial=0)
+    ):
+        return values.real.copy()
+    return values
+
+
+@kernel
+def _locate(
+    states: np.ndarray,
+    group: Group,
+    lookup: Lookup,
+    orbits: np.ndarray,
+    images: np.ndarray,
+    no_flip: np.ndarray,
+    places: np.ndarray,
+    factors: np.ndarray,
+) -> None:
+    for i in range(len(states)):
+        fill_images(states[i], group.tables, images)
+        least = least_image(images, no_flip)
+        place = find(least, lookup)
+        places[i], factors[i] = max(place, 0), 0
+        if place >= 0:
+            character = group.characters[element_to(least, images, no_flip)]
+            factors[i] = character * (1 / np.sqrt(np.float64(orbits[place])))

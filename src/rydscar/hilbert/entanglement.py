@@ -1,0 +1,120 @@
+"""Entanglement entropy, from Schmidt matrices over the blockaded states of each part."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
+
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.enumeration import configurations
+from rydscar.hilbert.group import permuted
+from rydscar.lattices.counting import count_fixed
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import symmetries_of
+from rydscar.lattices.structure import checked_sites, neighbour_masks
+from rydscar.lattices.symmetry import Permutation, compose, identity, mask_of, move_mask
+from rydscar.runtime import memory
+from rydscar.runtime.threads import map_threads, spans
+
+_BYTES_PER_PAIR = 60
+
+
+class Cut:
+    """The map from a sector's coordinates to the Schmidt matrix across one cut, built once.
+
+    A symmetry of order two that keeps both parts in place splits that matrix into two blocks.
+    """
+
+    def __init__(self, basis: Basis, sites: Any = None) -> None:
+        lattice = basis.sector.lattice
+        sites = range(lattice.n_sites // 2) if sites is None else sites
+        inside = mask_of(checked_sites(lattice, sites))
+        parts = [_restricted(lattice, mask) for mask in (inside, ~inside)]
+        counts = [count_fixed(part, identity(lattice.n_sites)) for part in parts]
+        memory.require(
+            _BYTES_PER_PAIR * counts[0] * counts[1],
+            f"A Schmidt matrix of {counts[0]:,} × {counts[1]:,}",
+            "Use fewer sites, or matrix product states (method=MPS()).",
+        )
+        left, right = map(configurations, parts, counts)
+        self.blocks = list(_blocks(basis, left, right, _mirror(basis, inside)))
+
+    def entropy(self, vector: np.ndarray) -> float:
+        """Of a normalised vector of coordinates."""
+        entropy = 0.0
+        for gather, shape in self.blocks:
+            block = (gather @ vector).reshape(shape)
+            block = block if shape[0] <= shape[1] else block.T
+            weights = np.linalg.eigvalsh(block @ block.conj().T)
+            weights = weights[weights > 1e-16]
+            entropy -= float(weights @ np.log(weights))
+        return max(entropy, 0.0)
+
+    def entropies(self, columns: Callable[[np.ndarray], np.ndarray], which: Any) -> np.ndarray:
+        """Of the vectors `columns(which)`, which are formed a few at a time."""
+
+        def measure(span: range) -> list[float]:
+            vectors = np.ascontiguousarray(columns(which[span.start : span.stop]).T)
+            return [self.entropy(vector) for vector in vectors]
+
+        # One small matrix for each thread is faster than all threads on each matrix.
+        with threadpool_limits(1, "blas"):
+            parts = map_threads(measure, spans(0, len(which), 8), "Entropies")
+        return np.array([entropy for part in parts for entropy in part])
+
+
+def _restricted(lattice: Lattice, sites: int) -> list[int]:
+    """Neighbours under which every other site stays empty."""
+    return [blocked | ~sites & 1 << j for j, blocked in enumerate(neighbour_masks(lattice))]
+
+
+def _mirror(basis: Basis, inside: int) -> tuple[Permutation, int] | None:
+    (still, _), *others = symmetries_of(basis.sector)
+    for g, turn in others:
+        if g != still and compose(g, g) == still and move_mask(g, inside) == inside:
+            return g, -1 if turn else 1
+    return None
+
+
+def _blocks(
+    basis: Basis, left: np.ndarray, right: np.ndarray, mirror: tuple[Permutation, int] | None
+) -> Iterator[tuple[sp.csr_array, tuple[int, int]]]:
+    if mirror is None:
+        yield _gather(basis, left, [(right, 1)], np.ones(1)), (len(left), len(right))
+        return
+    g, character = mirror
+    for parity in (1, -1):
+        rows, _, row_weights = _with_parity(left, g, parity)
+        columns, images, column_weights = _with_parity(right, g, parity * character)
+        if len(rows) and len(columns):
+            weights = np.outer(row_weights, column_weights).ravel()
+            gather = _gather(basis, rows, [(columns, 1), (images, parity * character)], weights)
+            yield gather, (len(rows), len(columns))
+
+
+def _with_parity(
+    states: np.ndarray, g: Permutation, parity: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One state of each mirror pair, its image, and its normalisation."""
+    images = permuted(states, g)
+    kept = states <= images if parity > 0 else states < images
+    return states[kept], images[kept], np.where(states == images, np.sqrt(0.5), 1)[kept]
+
+
+def _gather(
+    basis: Basis, rows: np.ndarray, summands: list[tuple[np.ndarray, int]], weights: np.ndarray
+) -> sp.csr_array:
+    """The map to weights · Σ sign · ψ(row | column), over the summands (columns, sign)."""
+    located = [basis.locate((rows[:, None] | columns).ravel()) for columns, _ in summands]
+    places = np.column_stack([places for places, _ in located])
+    factors = np.column_stack([factors for _, factors in located])
+    del located
+    factors *= [sign for _, sign in summands]
+    factors *= weights[:, None]
+    kind = np.int32 if places.size < 2**31 else np.int64
+    pointers = np.arange(0, places.size + 1, len(summands), dtype=kind)
+    gather = sp.csr_array((factors.ravel(), places.ravel(), pointers), (len(places), len(basis)))
+    gather.eliminate_zeros()
+    return gather

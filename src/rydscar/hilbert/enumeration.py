@@ -1,0 +1,125 @@
+"""Listing one blockaded state for each orbit, without visiting the others.
+
+States are visited in ascending order. When a symmetry lowers one, the comparison has read only
+its leading bits, so every state that starts alike is skipped. On a ring this is the pruning of
+the Fredricksen–Kessler–Maiorana algorithm for necklaces, and it holds for any group.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rydscar.hilbert.group import Group, fill_images
+from rydscar.lattices.symmetry import Symmetry, closure
+from rydscar.runtime.kernels import ONE, ZERO, kernel, popcount, top_bit
+from rydscar.runtime.threads import map_threads
+
+_BATCH = 1 << 16
+_LAST = 2**64 - 1
+
+
+def representatives(
+    neighbours: Sequence[int], elements: Sequence[Symmetry], group: Group, expected: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The representatives, the sizes of their orbits, and how many have even excitation number.
+
+    The even ones come first, and each kind ascends. A site that is its own neighbour stays empty.
+    """
+    blocked = np.array(neighbours, np.uint64)
+    lowest_read = _lowest_bits_read(elements)
+
+    def scan(span: tuple[int, int]) -> list[tuple[np.ndarray, ...]]:
+        (state, last), found, more = span, [], True
+        while more:
+            size = min(_BATCH, expected + 1)
+            states, orbits = np.empty((2, size), np.uint64), np.empty((2, size), np.uint16)
+            even, odd, state, more = _scan(
+                np.uint64(state), np.uint64(last), blocked, group, lowest_read, group.scratch(),
+                states, orbits,
+            )  # fmt: skip
+            parts = states[0, :even], states[1, :odd], orbits[0, :even], orbits[1, :odd]
+            found.append(tuple(part.copy() for part in parts))
+        return found
+
+    starts = _starts(neighbours, min(expected // 2000, 500))
+    spans = list(zip(starts, [*(start - 1 for start in starts[1:]), _LAST], strict=True))
+    batches = [batch for found in map_threads(scan, spans, "Listing states") for batch in found]
+    even, odd, even_orbits, odd_orbits = zip(*batches, strict=True)
+    return np.concatenate(even + odd), np.concatenate(even_orbits + odd_orbits), sum(map(len, even))
+
+
+def configurations(neighbours: Sequence[int], expected: int) -> np.ndarray:
+    """Every blockaded state, ascending."""
+    elements = closure([], len(neighbours))
+    return np.sort(representatives(neighbours, elements, Group.of(elements), expected)[0])
+
+
+def _starts(neighbours: Sequence[int], wanted: int) -> list[int]:
+    """Blockaded states on the leading sites, which cut the work into pieces."""
+    starts = [0]
+    for site in reversed(range(len(neighbours))):
+        if len(starts) >= wanted:
+            break
+        starts += [s | 1 << site for s in starts if not (s | 1 << site) & neighbours[site]]
+    return sorted(starts)
+
+
+def _lowest_bits_read(elements: Sequence[Symmetry]) -> np.ndarray:
+    """For each element g and bit p, the lowest bit of s read in comparing g·s with s down to p."""
+    sources = np.argsort([permutation for permutation, _ in elements], axis=1)
+    lowest = np.minimum.accumulate(sources[:, ::-1], axis=1)[:, ::-1]
+    return np.ascontiguousarray(np.minimum(lowest, np.arange(sources.shape[1])), np.int64)
+
+
+@kernel
+def _scan(
+    state: np.uint64,
+    last: np.uint64,
+    neighbours: np.ndarray,
+    group: Group,
+    lowest_read: np.ndarray,
+    images: np.ndarray,
+    states: np.ndarray,
+    orbits: np.ndarray,
+) -> tuple[int, int, np.uint64, bool]:
+    even = odd = 0
+    while max(even, odd) < states.shape[1]:
+        fill_images(state, group.tables, images)
+        skipped = -1
+        for g in range(group.order):
+            read = lowest_read[g, np.uint64(top_bit((images[g] ^ state) | ONE))]
+            skipped = max(skipped, read if images[g] < state else -1)
+        orbit = _orbit_size(state, group, images) if skipped < 0 else 0
+        if orbit:
+            parity = popcount(state) & 1
+            place = odd if parity else even
+            states[parity, place], orbits[parity, place] = state, orbit
+            even, odd = even + 1 - parity, odd + parity
+        state = _following(state, max(skipped, 0), neighbours)
+        if state == ZERO or state > last:
+            return even, odd, state, False
+    return even, odd, state, True
+
+
+@kernel
+def _orbit_size(state: np.uint64, group: Group, images: np.ndarray) -> int:
+    """0 if the orbit has no state in the sector."""
+    fixing = 0
+    for g in range(group.order):
+        if images[g] == state:
+            if group.characters[g] != 1:
+                return 0
+            fixing += 1
+    return group.order // fixing
+
+
+@kernel
+def _following(state: np.uint64, lowest: int, neighbours: np.ndarray) -> np.uint64:
+    """The next blockaded state that differs at or above a bit; 0 after the last."""
+    state = state >> np.uint64(lowest) << np.uint64(lowest)
+    for site in range(lowest, len(neighbours)):
+        bit = ONE << np.uint64(site)
+        if not state & bit and not (state | bit) & neighbours[site]:
+            return state | bit
+        state &= ~bit
+    return ZERO

@@ -1,0 +1,94 @@
+"""A symmetry group acting on states that are 64-bit words.
+
+A wave function in a sector obeys ψ(s) = χ(g) ψ(g·s). Each orbit is represented by its least word.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.lattices.symmetry import Permutation, Symmetry
+from rydscar.runtime.kernels import kernel
+
+_LANES = 16
+
+
+class Group(NamedTuple):
+    """The elements of a group, padded with the identity to fill whole vector registers."""
+
+    tables: np.ndarray
+    """The image of each value of each byte of a word, as bytes × 256 × elements."""
+    characters: np.ndarray
+    order: int
+
+    @classmethod
+    def of(cls, elements: Sequence[Symmetry]) -> "Group":
+        padding = -len(elements) % _LANES if len(elements) > 4 else 0
+        permutations, turns = zip(*elements, *[elements[0]] * padding, strict=True)
+        characters = np.exp(2j * np.pi * np.array(turns, float))
+        quarters = np.array([turn.denominator in (1, 2, 4) for turn in turns])
+        characters[quarters] = characters[quarters].round()
+        return cls(byte_tables(permutations), characters, len(elements))
+
+    @property
+    def is_real(self) -> bool:
+        return not self.characters.imag.any()
+
+    @property
+    def has_phases(self) -> bool:
+        return bool((self.characters != 1).any())
+
+    def scratch(self) -> np.ndarray:
+        """Room for the images of one state."""
+        return np.empty(len(self.characters), np.uint64)
+
+
+def byte_tables(permutations: Sequence[Permutation]) -> np.ndarray:
+    n_sites = len(permutations[0])
+    bits = np.zeros((-(-n_sites // 8) * 8, len(permutations)), np.uint64)
+    bits[:n_sites] = np.uint64(1) << np.array(permutations, np.uint64).T
+    tables = np.zeros((len(bits) // 8, 256, len(permutations)), np.uint64)
+    for bit in range(8):
+        tables[:, 1 << bit : 2 << bit] = tables[:, : 1 << bit] | bits[bit::8, None]
+    return tables
+
+
+def images_of(states: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    """g·s, as states × elements."""
+    images = np.zeros((len(states), tables.shape[2]), np.uint64)
+    for byte, table in enumerate(tables):
+        images |= table[(states >> np.uint64(8 * byte)).astype(np.uint8)]
+    return images
+
+
+def permuted(states: np.ndarray, permutation: Permutation) -> np.ndarray:
+    return images_of(states, byte_tables([permutation]))[:, 0]
+
+
+@kernel
+def fill_images(state: np.uint64, tables: np.ndarray, images: np.ndarray) -> None:
+    for g in range(len(images)):
+        images[g] = 0
+    for byte in range(len(tables)):
+        table = tables[byte, (state >> np.uint64(8 * byte)) & np.uint64(255)]
+        for g in range(len(images)):
+            images[g] |= table[g]
+
+
+@kernel
+def least_image(images: np.ndarray, flipped: np.ndarray) -> np.uint64:
+    """The representative of s ^ f, from the images of s and f: permutations are linear."""
+    least = images[0] ^ flipped[0]
+    for g in range(len(images)):
+        least = min(least, images[g] ^ flipped[g])
+    return least
+
+
+@kernel
+def element_to(least: np.uint64, images: np.ndarray, flipped: np.ndarray) -> int:
+    """An element that takes s ^ f to its representative."""
+    element = 0
+    for g in range(len(images)):
+        element = max(element, g if images[g] ^ flipped[g] == least else 0)
+    return element

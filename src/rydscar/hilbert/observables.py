@@ -1,0 +1,64 @@
+"""Expectation values in a sector, of operators that need not conserve it."""
+
+import numba
+import numpy as np
+
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.matrix import diagonal_of, orbit_matrix
+from rydscar.hilbert.terms import Terms
+from rydscar.lattices.sector import symmetries_of
+from rydscar.lattices.symmetry import mask_of
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
+from rydscar.runtime.kernels import popcount
+
+
+class Observable:
+    """An operator made ready for many vectors. Its values are real if it is Hermitian."""
+
+    def __init__(self, operator: Operator, basis: Basis) -> None:
+        lattice = basis.sector.lattice
+        operator = averaged(checked_operator(operator, lattice), basis.sector)
+        self.is_hermitian = is_hermitian(operator, lattice)
+        self.is_diagonal = is_diagonal(operator)
+        if self.is_diagonal:
+            self.matrix = diagonal_of(Terms.of(operator, lattice, basis.group), basis)
+        else:
+            self.matrix = orbit_matrix(operator, basis)
+
+    def values(self, vectors: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """In one vector of coordinates, or in each column. `weights` is |vectors|², if known."""
+        if self.is_diagonal:
+            values = self.matrix @ (squared(vectors) if weights is None else weights)
+        else:
+            values = np.einsum("i...,i...", vectors.conj(), self.matrix @ vectors)
+        return values.real if self.is_hermitian else values + 0j
+
+
+class Densities:
+    """⟨Q_j⟩ on every site. It is the same on all the sites that the sector's group exchanges."""
+
+    def __init__(self, basis: Basis) -> None:
+        images = zip(*(g for g, _ in symmetries_of(basis.sector)), strict=True)
+        classes = np.array([mask_of(set(sites)) for sites in images], np.uint64)
+        self.masks, self.class_of, self.sizes = np.unique(
+            classes, return_inverse=True, return_counts=True
+        )
+        self.states = basis.states
+
+    def values(self, probabilities: np.ndarray) -> np.ndarray:
+        totals = np.array([_mean_count(self.states, mask, probabilities) for mask in self.masks])
+        return (totals / self.sizes)[self.class_of]
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    """|values|²."""
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _mean_count(states: np.ndarray, mask: np.uint64, probabilities: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(states)):
+        total += popcount(states[i] & mask) * probabilities[i]
+    return total

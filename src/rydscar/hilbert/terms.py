@@ -1,0 +1,171 @@
+"""Operators as bit masks, and the rows of their matrices."""
+
+from collections import defaultdict
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.hilbert.group import Group, element_to, fill_images, images_of, least_image
+from rydscar.hilbert.lookup import Lookup, find, first_slot
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.structure import neighbour_masks
+from rydscar.lattices.symmetry import sites_of
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.runtime.kernels import kernel, popcount, prefetch
+
+# What a letter asks of the bra's bit: (is fixed, to this value, flips, gives a sign, factor).
+_ACTIONS = {
+    "X": (0, 0, 1, 0, 1),
+    "Y": (0, 0, 1, 1, 1j),
+    "Z": (0, 0, 0, 1, -1),
+    "P": (1, 0, 0, 0, 1),
+    "Q": (1, 1, 0, 0, 1),
+    "+": (1, 1, 1, 0, 1),
+    "-": (1, 0, 1, 0, 1),
+}
+
+
+class Terms(NamedTuple):
+    """⟨r|term|r ^ flip⟩ = coefficient · (−1)^|r & sign| wherever r & mask == value.
+
+    Terms are sorted by what they flip, and the first flip is always 0: the diagonal.
+    """
+
+    starts: np.ndarray
+    """Flip f has the terms from starts[f] to starts[f + 1]."""
+    flip_images: np.ndarray
+    masks: np.ndarray
+    values: np.ndarray
+    signs: np.ndarray
+    coefficients: np.ndarray
+
+    @classmethod
+    def of(cls, operator: Operator, lattice: Lattice, group: Group) -> "Terms":
+        by_flip = _masks_by_flip(operator, lattice)
+        keys = [key for terms in by_flip.values() for key in terms]
+        masks, values, signs = np.array(keys, np.uint64).reshape(-1, 3).T.copy()
+        return cls(
+            np.cumsum([0, *map(len, by_flip.values())], dtype=np.int64),
+            images_of(np.array(list(by_flip), np.uint64), group.tables),
+            masks,
+            values,
+            signs,
+            np.array([c for terms in by_flip.values() for c in terms.values()], complex),
+        )
+
+    @property
+    def is_real(self) -> bool:
+        return not self.coefficients.imag.any()
+
+    def common_size(self) -> float | None:
+        """c, if every element off the diagonal is 0 or ±c."""
+        coefficients = self.coefficients[self.starts[1] :]
+        sizes = set(np.abs(coefficients.real))
+        exclusive = all(
+            self.masks[a] & self.masks[b] & (self.values[a] ^ self.values[b])
+            for first, stop in zip(self.starts[1:], self.starts[2:], strict=False)
+            for a, b in combinations(range(first, stop), 2)
+        )
+        uniform = len(sizes) <= 1 and exclusive and not coefficients.imag.any()
+        return float(max(sizes, default=1)) if uniform else None
+
+
+class Row(NamedTuple):
+    """Room for one row: (Hψ)(r) = Σ elements · ψ(columns)."""
+
+    images: np.ndarray
+    targets: np.ndarray
+    flips: np.ndarray
+    columns: np.ndarray
+    elements: np.ndarray
+
+    @classmethod
+    def of(cls, terms: Terms, group: Group) -> "Row":
+        kinds = np.uint64, np.int64, np.int64, complex
+        return cls(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
+
+
+def _masks_by_flip(
+    operator: Operator, lattice: Lattice
+) -> dict[int, dict[tuple[int, int, int], complex]]:
+    by_flip: dict[int, dict[tuple[int, int, int], complex]] = {0: defaultdict(complex)}
+    for word, coefficient in terms_of(operator).items():
+        mask = value = flip = sign = guard = 0
+        for site, letter in word:
+            fixed, to, flips, signed, factor = _ACTIONS[letter]
+            mask, value = mask | fixed << site, value | to << site
+            flip, sign = flip | flips << site, sign | signed << site
+            coefficient *= factor
+        # A flipped atom is excited in the bra or the ket, so its other neighbours are empty.
+        for site in sites_of(flip):
+            guard |= neighbour_masks(lattice)[site] & ~flip
+        if not guard & value:
+            terms = by_flip.setdefault(flip, defaultdict(complex))
+            terms[mask | guard, value, sign & ~guard] += coefficient
+    return by_flip
+
+
+@kernel
+def element(state: np.uint64, flip: int, terms: Terms) -> complex:
+    """⟨state|H|state ^ flip⟩, for the flip with this number."""
+    total = 0j
+    for t in range(np.uint64(terms.starts[flip]), np.uint64(terms.starts[flip + 1])):
+        applies = state & terms.masks[t] == terms.values[t]
+        factor = np.float64(applies * (1 - 2 * (popcount(state & terms.signs[t]) & 1)))
+        total += complex(factor * terms.coefficients[t].real, factor * terms.coefficients[t].imag)
+    return total
+
+
+@kernel
+def count_rows(states: np.ndarray, terms: Terms, first_flip: int, counts: np.ndarray) -> None:
+    """An upper limit on the length of each row."""
+    for i in range(len(states)):
+        counts[i] = 0
+    for flip in range(first_flip, len(terms.starts) - 1):
+        first, stop = terms.starts[flip], terms.starts[flip + 1]
+        if first == stop:
+            continue
+        # The bits on which all the terms of this flip agree must match.
+        mask, value = terms.masks[first], terms.values[first]
+        for t in range(first, stop):
+            mask &= terms.masks[t] & ~(terms.values[t] ^ value)
+        for i in range(len(states)):
+            counts[i] += states[i] & mask == value & mask
+
+
+@kernel
+def fill_diagonal(states: np.ndarray, terms: Terms, diagonal: np.ndarray) -> None:
+    for i in range(len(states)):
+        diagonal[i] = element(states[i], 0, terms)
+
+
+@kernel
+def fill_row(
+    state: np.uint64, terms: Terms, first_flip: int, group: Group, lookup: Lookup,
+    phases: bool, row: Row,
+) -> int:  # fmt: skip
+    """Work out a row and return its length. Columns may repeat.
+
+    Each stage has its own loop, so that the processor overlaps the look-ups' trips to memory.
+    """
+    count = 0
+    for flip in range(first_flip, len(terms.starts) - 1):
+        value = element(state, flip, terms)
+        row.flips[count], row.elements[count] = flip, value
+        count += (value.real != 0) | (value.imag != 0)
+    fill_images(state, group.tables, row.images)
+    for i in range(count):
+        flipped = terms.flip_images[np.uint64(row.flips[i])]
+        row.targets[i] = least_image(row.images, flipped)
+        prefetch(lookup.slots, first_slot(row.targets[i], lookup))
+        if phases:
+            row.elements[i] *= group.characters[element_to(row.targets[i], row.images, flipped)]
+    for i in range(count):
+        prefetch(lookup.states, lookup.slots[first_slot(row.targets[i], lookup)])
+    kept = 0
+    for i in range(count):
+        column = find(row.targets[i], lookup)
+        row.columns[kept], row.elements[kept] = column, row.elements[i]
+        kept += column >= 0
+    return kept

@@ -1,0 +1,76 @@
+"""What the rest of the package may know of a lattice, beyond what users see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.lattices.product_state import read_bits
+from rydscar.lattices.symmetry import SpaceGroup
+from rydscar.runtime.arguments import whole_number
+
+if TYPE_CHECKING:
+    from rydscar.lattices.lattice import Lattice
+
+Pair = tuple[int, int]
+Sites = int | Iterable[int]
+
+
+def is_infinite(lattice: Lattice) -> bool:
+    return lattice._infinite
+
+
+def neighbour_masks(lattice: Lattice) -> tuple[int, ...]:
+    """For each site, the mask of the sites that it excludes."""
+    return lattice._neighbours
+
+
+def bonds_of(lattice: Lattice) -> tuple[Pair, ...]:
+    """The pairs of nearest neighbours."""
+    return lattice._bonds
+
+
+def space_group(lattice: Lattice) -> SpaceGroup:
+    return lattice._space_group
+
+
+def require_finite(lattice: Lattice, what: str) -> None:
+    if is_infinite(lattice):
+        raise InputError(
+            f"{what} needs a finite lattice, not {lattice}. Use periodic or open boundaries, or "
+            "matrix product states (method=MPS(), --method mps)."
+        )
+
+
+def checked_sites(lattice: Lattice, sites: Sites, name: str = "sites") -> tuple[int, ...]:
+    """One site or several, as a sorted tuple. An infinite chain has every site from 0 on."""
+    listed = list(sites) if isinstance(sites, Iterable) else [sites]
+    try:
+        checked = sorted(whole_number(site, name) for site in listed)
+    except InputError:
+        raise InputError(
+            f"{name} must give sites as whole numbers, as in [0, 1] or range(4), not {sites!r}."
+        ) from None
+    for site in checked:
+        if site < 0 or (site >= lattice.n_sites and not is_infinite(lattice)):
+            raise InputError(
+                f"Site {site} in {name} is out of range: {lattice} has sites 0 to "
+                f"{lattice.n_sites - 1}."
+            )
+    if len(set(checked)) < len(checked):
+        raise InputError(f"{name} names a site twice: {listed}. Give each once.")
+    return tuple(checked)
+
+
+def checked_bits(lattice: Lattice, text: str) -> str:
+    """One bit for each site, from a name or any spelling. They may break the blockade."""
+    named = "0" * lattice.n_sites if text == "vacuum" else lattice._named_bits(text)
+    return lattice._fitted(named or read_bits(text), text)
+
+
+def periods_of(lattice: Lattice) -> np.ndarray:
+    """The displacements that go once round the lattice, as rows."""
+    return lattice._periods()

@@ -1,0 +1,1 @@
+"""Solvers that know matrices, and nothing of atoms."""

@@ -1,0 +1,1 @@
+"""All the levels of a matrix, by LAPACK."""

@@ -1,0 +1,134 @@
+"""Two ways to hold the eigenvectors of a spectrum, both in the basis's frame."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.runtime.storable import Storable
+
+_FORMED_AT_ONCE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class PlainVectors(Storable):
+    """One column for each level."""
+
+    matrix: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.matrix.nbytes
+
+    def columns(self, levels: np.ndarray) -> np.ndarray:
+        return self.matrix[:, levels]
+
+    def amplitudes(self, vector: np.ndarray) -> np.ndarray:
+        """⟨E|vector⟩ for every level."""
+        return adjoint_times(self.matrix, vector)
+
+    @property
+    def n_pairs(self) -> int:
+        """How many of the highest levels are the lowest ones times ΠZ, up to a sign."""
+        return 0
+
+
+@dataclass(frozen=True, eq=False)
+class ChiralVectors(Storable):
+    """The vectors (v, ±u)/√2 at E = ±σ of H = [[0, C†], [C, 0]], in a quarter of the memory.
+
+    Attributes:
+        coupling: C, from the smaller parity half to the larger.
+        small_first: Whether the smaller half comes first in the basis.
+        sigmas: The singular values of C, ascending, with exact zeros.
+        right: v for each of them.
+        left: The null space of C†, then u for the least non-zero σ. Every other u is Cv/σ.
+    """
+
+    coupling: sp.csr_array
+    small_first: bool
+    sigmas: np.ndarray
+    right: np.ndarray
+    left: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.right.nbytes + self.left.nbytes
+
+    @property
+    def n_pairs(self) -> int:
+        return int(np.count_nonzero(self.sigmas))
+
+    @property
+    def energies(self) -> np.ndarray:
+        return paired_energies(self.sigmas, sum(self.coupling.shape))
+
+    def columns(self, levels: np.ndarray) -> np.ndarray:
+        vectors = np.empty((sum(self.coupling.shape), len(levels)), self.right.dtype)
+        (small, large), layout = self._halves(vectors), self._layout()
+        for first in range(0, len(levels), _FORMED_AT_ONCE):
+            part = slice(first, first + _FORMED_AT_ONCE)
+            v_index, u_index, v_factor, u_factor = (table[levels[part]] for table in layout)
+            v = np.ascontiguousarray(self.right[:, v_index] if len(small) else small[:, part])
+            u, stored = self.coupling @ v, u_index < self.left.shape[1]
+            u[:, stored] = self.left[:, u_index[stored]]
+            np.multiply(v, v_factor, small[:, part])
+            np.multiply(u, u_factor, large[:, part])
+        return vectors
+
+    def amplitudes(self, vector: np.ndarray) -> np.ndarray:
+        (n_large, n_small), stored = self.coupling.shape, self.left.shape[1]
+        small, large = self._halves(vector)
+        through = adjoint_times(self.right, np.c_[small, adjoint_times(self.coupling, large)])
+        on_left = np.r_[adjoint_times(self.left, large), through[stored - n_large + n_small :, 1]]
+        v_index, u_index, v_factor, u_factor = self._layout()
+        return np.r_[through[:, 0], 0][v_index] * v_factor + on_left[u_index] * u_factor
+
+    def _layout(self) -> tuple[np.ndarray, ...]:
+        """For each level, which v and which u (or Cv) it is made of, and their factors."""
+        (n_large, n_small), pairs = self.coupling.shape, self.n_pairs
+        v_zero, u_zero = np.arange(n_small - pairs), np.arange(n_large - pairs)
+        v, u = np.arange(len(v_zero), n_small), np.arange(len(u_zero), n_large)
+        half = np.full(pairs, np.sqrt(0.5))
+        scale = half / np.where(u < self.left.shape[1], 1, self.sigmas[v])
+        return (
+            np.r_[v[::-1], v_zero, 0 * u_zero, v],
+            np.r_[u[::-1], 0 * v_zero, u_zero, u],
+            np.r_[half, np.ones(len(v_zero)), 0 * u_zero, half],
+            np.r_[-scale[::-1], 0 * v_zero, np.ones(len(u_zero)), scale],
+        )
+
+    def _halves(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n_large, n_small = self.coupling.shape
+        if self.small_first:
+            return vectors[:n_small], vectors[n_small:]
+        return vectors[n_large:], vectors[:n_large]
+
+    def _record(self) -> dict[str, Any]:
+        coupling = self.coupling.data, self.coupling.indices, self.coupling.indptr
+        return super()._record() | {"coupling": coupling}
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        coupling = sp.csr_array(record["coupling"], (len(record["left"]), len(record["right"])))
+        coupling.check_format()
+        return cls(**record | {"coupling": coupling})
+
+
+Eigenvectors = PlainVectors | ChiralVectors
+
+
+def paired_energies(sigmas: np.ndarray, dimension: int) -> np.ndarray:
+    """±σ, ascending, with zeros for the rest."""
+    positive = sigmas[sigmas > 0]
+    return np.r_[-positive[::-1], np.zeros(dimension - 2 * len(positive)), positive]
+
+
+def adjoint_times(matrix: Any, vectors: np.ndarray) -> np.ndarray:
+    """matrix† @ vectors, without a conjugated or a complex copy of the matrix."""
+    if not np.iscomplexobj(vectors):
+        return (matrix.T @ vectors).conj()
+    if matrix.dtype.kind == "c":
+        return (matrix.T @ vectors.conj()).conj()
+    return matrix.T @ vectors.real.copy() + 1j * (matrix.T @ vectors.imag.copy())

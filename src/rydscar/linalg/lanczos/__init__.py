@@ -1,0 +1,1 @@
+"""Some levels of a large matrix, with every copy of a degenerate one."""

@@ -1,0 +1,1 @@
+"""`LinearMap`, and the kernels that multiply by one."""

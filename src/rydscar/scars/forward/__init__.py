@@ -1,0 +1,1 @@
+"""The forward-scattering approximation, and the loops and graphs behind it."""

@@ -1,0 +1,91 @@
+"""The forward-scattering approximation: check, choose a method, delegate."""
+
+import numpy as np
+
+from rydscar.errors import InputError, TooLargeError
+from rydscar.hilbert.state import State, checked_product_state
+from rydscar.lattices.chain import Chain
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
+from rydscar.mps.method import MPS
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.models import pxp
+from rydscar.operators.normal_form import normal_form
+from rydscar.operators.properties import are_equal, checked_hermitian
+from rydscar.scars.forward import zigzag
+from rydscar.scars.forward.ladder import Ladder
+from rydscar.scars.forward.result import ForwardScattering, ladder_energies
+
+MAX_CLOSED_FORM_LENGTH = 40_000
+
+
+def forward_scattering(
+    H: Operator, state: State | ProductState, *, method: MPS | str | None = None
+) -> ForwardScattering:
+    """β_j v_j = H₊ v_{j−1}, where H₊ is the part of H that moves one flip further from v_0.
+
+    H projected on the v_j is a small matrix, whose eigenstates approximate the scars of v_0. Terms
+    that keep the Hamming distance, or change it by more than one, enter only in that projection.
+
+    Args:
+        H: Any static Hamiltonian.
+        state: The product state v_0.
+        method: "closed-form" for a multiple of PXP from a Néel state, on up to 40,000 sites;
+            "exact" for anything on up to 64 sites; or `MPS(...)`. By default, the closed form
+            where it applies, and otherwise "exact".
+    """
+    state = checked_product_state(state, "Forward scattering")
+    if not (method in (None, "closed-form", "exact") or isinstance(method, MPS)):
+        raise InputError(f"method must be 'closed-form', 'exact', MPS() or None, not {method!r}.")
+    if is_infinite(state.lattice):
+        raise InputError(
+            f"Forward scattering needs a finite lattice, not {state.lattice}. "
+            "Use periodic or open boundaries."
+        )
+    hamiltonian = checked_hermitian(H, state.lattice)
+    if isinstance(method, MPS):
+        from rydscar.scars.forward import tensor_ladder as forward
+
+        return forward.forward_scattering(hamiltonian, state, method)
+    if method != "exact" and (factor := _pxp_factor(hamiltonian, state)):
+        return _closed_form(hamiltonian, state, factor)
+    if method == "closed-form":
+        raise InputError(
+            "method='closed-form' needs a multiple of PXP, from Z2 or Z2' on a chain with "
+            f"blockade=1, not this Hamiltonian from {state}. Leave method out."
+        )
+    return Ladder._by_climbing(hamiltonian, state)
+
+
+def _pxp_factor(hamiltonian: Operator, state: ProductState) -> float:
+    """c if H acts as c ΣPXP and the state is a Néel state of a chain; otherwise 0."""
+    chain, bits = state.lattice, state.bits
+    if not isinstance(chain, Chain) or chain.blockade != 1 or "00" in bits:
+        return 0
+    if chain.boundary == "periodic" and chain.length % 2:
+        return 0
+    if chain.length > MAX_CLOSED_FORM_LENGTH:
+        raise TooLargeError(
+            f"Forward scattering takes at most {MAX_CLOSED_FORM_LENGTH:,} sites, not {chain}. "
+            "Extrapolate from shorter chains: the levels converge as 1/L."
+        )
+    on_first_site = {
+        word: c for word, c in terms_of(hamiltonian).items() if word and not word[0][0]
+    }
+    factor = normal_form(on_first_site, neighbour_masks(chain)).get((1, 0), 0).real
+    return factor if factor and are_equal(hamiltonian, factor * pxp(chain), chain) else 0
+
+
+def _closed_form(hamiltonian: Operator, state: ProductState, factor: float) -> Ladder:
+    periodic = bool(space_group(state.lattice).periods)
+    betas, errors = zigzag.betas_and_errors(state.bits, periodic)
+    betas, alphas = abs(factor) * betas, np.zeros(len(betas) + 1)
+    return Ladder(
+        hamiltonian=hamiltonian,
+        initial=state,
+        betas=betas,
+        alphas=alphas,
+        energies=ladder_energies(alphas, betas),
+        errors=errors,
+        settings={"method": "closed-form"},
+    )

@@ -1,0 +1,1 @@
+"""The tuning of couplings for the best revival."""

@@ -1,0 +1,126 @@
+"""Climbing to the couplings with the best first revival, and judging whether it was reached."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rydscar.runtime.progress import Task
+from rydscar.scars.optimize.landscape import Landscape
+
+FIRST_REVIVAL = 0.5
+"""The first revival is the first peak with this share of the highest. Earlier ones are ripples."""
+MAX_DISTANCE = 50.0
+"""From the start, in natural units, in which a term's largest coefficient equals that of H."""
+_STRIDE = 0.03
+_WINDOW = 1.5
+_NO_REVIVAL = 1e3
+_NUDGE = 1e-5
+_MAX_MISSES = 25
+
+
+class Point(NamedTuple):
+    couplings: np.ndarray
+    fidelity: float
+    period: float
+    gradient: np.ndarray
+
+
+@dataclass
+class Ascent:
+    """BFGS on −ln F, where F is the height of the first revival.
+
+    At a peak ∂F/∂t = 0, so the gradient at a fixed time is that of the peak's height too.
+    """
+
+    landscape: Landscape
+    units: np.ndarray
+    """The natural unit of each coupling."""
+    decayed_below: float
+    work: Task
+    path: list[Point] = field(default_factory=list)
+    misses: int = 0
+    """The trial points that had no revival."""
+
+    def climb(self, start: np.ndarray, period: float, tolerance: float, steps: int) -> str | None:
+        """Fill `path`. Returns why its end is not a local maximum, or None if it is one."""
+        self.path = [self._point(start, period)]
+        while True:
+            before = len(self.path)
+            self._descend(tolerance, steps + 1 - before)
+            level = self.steepness() <= tolerance
+            if level and (higher := self._beyond_saddle()) is None:
+                return None
+            if self.misses >= _MAX_MISSES:
+                return (
+                    "the revival improves only as the state freezes (its fidelity stays above "
+                    f"{self.decayed_below:g}) or a coupling runs away"
+                )
+            if len(self.path) > steps:
+                return f"it reached max_iterations={steps}"
+            if level and higher is not None:
+                self.path.append(higher)
+            elif len(self.path) == before:
+                return (
+                    "no step improves the revival. The state may be about to freeze, or an earlier "
+                    "peak to take over, or the tolerance may be below rounding"
+                )
+
+    def steepness(self) -> float:
+        """The largest |∂ ln F/∂g_k| at the end of the path, in natural units."""
+        return float(np.abs(self._slope(self.path[-1])).max())
+
+    def _descend(self, tolerance: float, steps: int) -> None:
+        scale, seen = _STRIDE * self.units, {}
+
+        def point_at(x: np.ndarray) -> Point:
+            if x.tobytes() not in seen:
+                seen[x.tobytes()] = self._point(x * scale, self.path[-1].period)
+            return seen[x.tobytes()]
+
+        def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+            if not (point := point_at(x)).fidelity:
+                self.misses += 1
+                return _NO_REVIVAL, np.zeros(len(x))
+            return -np.log(point.fidelity), -_STRIDE * self._slope(point)
+
+        def record(x: np.ndarray) -> None:
+            if (point := point_at(x)).fidelity > self.path[-1].fidelity - 1e-13:
+                self.path.append(point)
+            if self.misses >= _MAX_MISSES:
+                raise StopIteration
+
+        start = self.path[-1].couplings / scale
+        seen[start.tobytes()] = self.path[-1]
+        options = {"gtol": _STRIDE * tolerance, "maxiter": steps}
+        minimize(cost, start, jac=True, method="BFGS", callback=record, options=options)
+
+    def _beyond_saddle(self) -> Point | None:
+        """A higher point along a direction of upward curvature. Symmetry often makes g = 0 flat."""
+        here = self.path[-1]
+        nudges = np.diag(_NUDGE * self.units)
+        nearby = [self._point(here.couplings + nudge, here.period) for nudge in nudges]
+        hessian = np.array([self._slope(point) - self._slope(here) for point in nearby])
+        curvatures, directions = np.linalg.eigh(hessian + hessian.T)
+        for length in _STRIDE * np.array([1, -1, 0.1, -0.1]) if curvatures[-1] > 0 else ():
+            trial = here.couplings + length * self.units * directions[:, -1]
+            if (point := self._point(trial, here.period)).fidelity > here.fidelity * (1 + 1e-9):
+                return point
+        return None
+
+    def _slope(self, point: Point) -> np.ndarray:
+        return point.gradient * self.units / (point.fidelity or 1)
+
+    def _point(self, couplings: np.ndarray, near: float) -> Point:
+        """The first revival, sought until well after `near`. Its fidelity is 0 if there is none."""
+        self.work.advance()
+        nothing = Point(couplings, 0.0, np.nan, np.zeros(len(couplings)))
+        moved = couplings - (self.path[0].couplings if self.path else couplings)
+        if np.abs(moved / self.units).max() > MAX_DISTANCE:
+            return nothing
+        quench = self.landscape.quench(couplings, window := _WINDOW * near)
+        (height,), (time,), _ = quench.returns.peaks(window, self.decayed_below, FIRST_REVIVAL)
+        if not height:
+            return nothing
+        return Point(couplings, float(height), float(time), self.landscape.gradient(quench, time))

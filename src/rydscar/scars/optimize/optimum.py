@@ -1,0 +1,185 @@
+"""Tuning the couplings of a Hamiltonian for the best first revival of a state."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.dynamics.revivals import checked_window, require_exact
+from rydscar.errors import ConvergenceError, InputError
+from rydscar.hilbert.state import State, checked_state
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.algebra import Operator, largest_coefficient, total
+from rydscar.operators.parser import parse
+from rydscar.operators.properties import are_equal, checked_hermitian
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime import progress
+from rydscar.runtime.arguments import real_array, real_number, whole_number
+from rydscar.scars.optimize.ascent import FIRST_REVIVAL, Ascent
+from rydscar.scars.optimize.landscape import Landscape
+
+MAX_TERMS = 1000
+_PERIODS_DRAWN = 3.4
+
+Term = Operator | str
+
+
+@result
+class RevivalOptimum(Result):
+    """The couplings g of H + Σ g_k V_k at which the first revival is locally highest.
+
+    Attributes:
+        initial: The state.
+        hamiltonian: The whole Hamiltonian at these couplings.
+        terms: The name of each term.
+        couplings: g.
+        fidelity: The height of the first revival.
+        period: Its time.
+        gradient: ∂F/∂g_k.
+        history: The fidelity at the start and after each iteration.
+        converged: Whether this is a local maximum. It can be False only with `strict=False`.
+    """
+
+    initial: State | ProductState
+    hamiltonian: Operator
+    terms: list[str]
+    couplings: np.ndarray
+    fidelity: float
+    period: float
+    gradient: np.ndarray
+    history: np.ndarray
+    converged: bool
+    _verdict: str
+    _curves: list[np.ndarray]
+    """The fidelity before and after, each at equal steps from 0 to `_last_time`."""
+    _last_time: float
+
+    _drawing: ClassVar[str] = "optimize:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "terms", "couplings", "fidelity", "period", "gradient", "history", "converged",
+    )  # fmt: skip
+    _summary_rows: ClassVar[int] = 32
+
+    def _headline(self) -> str:
+        return (
+            f"First revival of {self.initial}\n"
+            f"Fidelity {self.fidelity:.8f} at t = {self.period:.6f}, from {self.history[0]:.8f}\n"
+            f"{self._verdict}"
+        )
+
+    def _table(self) -> Table:
+        return {"term": self.terms, "coupling": self.couplings, "gradient": self.gradient}
+
+
+def optimize_revival(
+    H: Operator,
+    state: State | ProductState,
+    terms: Term | Iterable[Term] | Mapping[str, Term],
+    *,
+    start: Any = None,
+    t_max: float = 10.0,
+    decayed_below: float = 0.5,
+    tolerance: float = 1e-5,
+    max_iterations: int = 200,
+    strict: bool = True,
+) -> RevivalOptimum:
+    """Maximise F = |⟨ψ|exp(−i(H + Σ g_k V_k)t)|ψ⟩|² over g, with t at the first revival.
+
+    The first revival is the first peak after the decay that is at least half as high as any
+    other. The gradients are exact, and the maximum is a local one.
+
+    Args:
+        H: The fixed part.
+        state: ψ.
+        terms: The Hermitian V_k, as operators or as text such as "PXPZ + ZPXP". A dict names them.
+        start: The first guess for g; by default 0.
+        t_max: How long to wait for the first revival at the start.
+        decayed_below: The fidelity must fall below this first, so freezing the state is no gain.
+        tolerance: The limit on each |∂ ln F/∂g_k|, with V_k scaled to H's largest coefficient.
+        max_iterations: The limit on the number of steps.
+        strict: If False, return an unconverged result instead of raising `ConvergenceError`.
+    """
+    lattice = checked_state(state).lattice
+    require_exact(lattice, "Optimising")
+    checked_hermitian(H, lattice)
+    names, operators = _checked_terms(terms, lattice)
+    start = np.zeros(len(names)) if start is None else real_array(start, "start")
+    if len(start) != len(names):
+        raise InputError(f"start needs one number for each term: {len(names)}, not {len(start)}.")
+    t_max, decayed_below = checked_window(t_max, decayed_below)
+    tolerance = real_number(tolerance, "tolerance", positive=True)
+    max_iterations = whole_number(max_iterations, "max_iterations", 1)
+
+    def whole(couplings: np.ndarray) -> Operator:
+        return total([H, *(g * v for g, v in zip(couplings, operators, strict=True))])
+
+    landscape = Landscape(H, operators, state)
+    period = _first_period(landscape, start, t_max, decayed_below)
+    units = whole(start)._scale / np.array(
+        [largest_coefficient(operator) for operator in operators]
+    )
+    with progress.task("Optimising") as work:
+        ascent = Ascent(landscape, units, decayed_below, work)
+        failure = ascent.climb(start, period, tolerance, max_iterations)
+    best, last_time = ascent.path[-1], _PERIODS_DRAWN * ascent.path[-1].period
+    numbers = f"{len(ascent.path) - 1} iterations, slope {ascent.steepness():.1e}"
+    verdict = f"NOT converged ({numbers}): {failure}" if failure else f"Converged ({numbers})"
+    if failure and strict:
+        raise ConvergenceError(
+            f"{verdict}. The fidelity was {best.fidelity:.8f} at the couplings "
+            f"{best.couplings.round(8).tolist()}. Change start, tolerance or max_iterations, or "
+            "accept this point with strict=False (--no-strict)."
+        )
+    return RevivalOptimum(
+        initial=state,
+        hamiltonian=whole(best.couplings),
+        terms=names,
+        **best._asdict(),
+        history=np.array([point.fidelity for point in ascent.path]),
+        converged=not failure,
+        _verdict=verdict,
+        _curves=[landscape.curve(g, last_time) for g in (start, best.couplings)],
+        _last_time=last_time,
+        settings={
+            "method": "BFGS",
+            "dimension": len(landscape.basis),
+            "t_max": t_max,
+            "decayed_below": decayed_below,
+            "tolerance": tolerance,
+        },
+    )
+
+
+def _first_period(landscape: Landscape, start: np.ndarray, t_max: float, level: float) -> float:
+    returns = landscape.quench(start, t_max).returns
+    (height,), (period,), (frozen,) = returns.peaks(t_max, level, FIRST_REVIVAL)
+    if height < 1e-12:
+        fault = (
+            f"its fidelity stays above {level:g}" if frozen else "it has no peak after its decay"
+        )
+        raise InputError(
+            f"The state has no revival to improve: {fault} up to t_max={t_max:g}. Raise t_max "
+            "(--t-max), or start from other couplings."
+        )
+    return period
+
+
+def _checked_terms(terms: Any, lattice: Lattice) -> tuple[list[str], list[Operator]]:
+    if isinstance(terms, Mapping):
+        named = [(str(name), term) for name, term in terms.items()]
+    else:
+        listed = terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
+        named = [(v if isinstance(v, str) else f"terms[{k}]", v) for k, v in enumerate(listed)]
+    if not named:
+        raise InputError("terms is empty. Give at least one term to tune, such as 'PXPZ + ZPXP'.")
+    if len(named) > MAX_TERMS:
+        raise InputError(f"terms may hold at most {MAX_TERMS:,} operators, not {len(named):,}.")
+    operators = []
+    for name, term in named:
+        operator = parse(term, lattice) if isinstance(term, str) else term
+        operators.append(checked_hermitian(operator, lattice, f"The term {name!r}"))
+        if are_equal(operator, Operator(), lattice):
+            raise InputError(f"The term {name!r} is zero on {lattice}. Leave it out.")
+    return [name for name, _ in named], operators

@@ -1,0 +1,1 @@
+"""The search for product states that revive."""

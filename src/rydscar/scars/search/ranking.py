@@ -1,0 +1,204 @@
+"""Ranking product states by how well they revive."""
+
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rydscar.dynamics.revivals import SAMPLES_PER_RADIAN, checked_window, require_exact
+from rydscar.errors import InputError, TooLargeError
+from rydscar.hilbert.basis import Basis
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import mask_to_bits
+from rydscar.lattices.sector import Sector, symmetries_of
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.letters import FLIPS
+from rydscar.operators.properties import checked_hermitian, is_chiral
+from rydscar.results import export
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime import progress
+from rydscar.runtime.arguments import instance, real_number, whole_number
+from rydscar.runtime.threads import thread_count
+from rydscar.scars.search import candidates
+from rydscar.scars.search.batches import returns_of
+
+_LEADERS = 3
+# What one thread does in an hour, roughly: matrix entries, and terms of a sampled amplitude.
+_ENTRIES_PER_HOUR = 1e13
+_TERMS_PER_HOUR = 2e13
+
+
+@result
+class RevivalSearch(Result):
+    """Product states, one for each symmetry orbit, the best revival first.
+
+    Attributes:
+        lattice: The lattice.
+        states: The bit strings of the states that decay.
+        fidelities: The highest peak of each after its first decay; 0 if it has none.
+        periods: The time of that peak, the earliest among equals; NaN if there is none.
+        frozen: The bit strings of the states that never decay. They are not in `states`.
+    """
+
+    lattice: Lattice
+    states: list[str]
+    fidelities: np.ndarray
+    periods: np.ndarray
+    frozen: list[str]
+    _curves: list[np.ndarray]
+    """The fidelities of the leading states, each at equal steps from 0 to t_max."""
+
+    _drawing: ClassVar[str] = "search:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("states", "fidelities", "periods", "frozen")
+
+    def __repr__(self) -> str:
+        rows = self._summary_rows
+        best = {heading: column[:rows] for heading, column in self._table().items()}
+        hidden = len(self.states) + len(self.frozen) - rows
+        more = f"\n... and {hidden:,} more" if hidden > 0 else ""
+        return f"{self._headline()}\n{export.as_text(best, rows)}{more}"
+
+    def _headline(self) -> str:
+        cell = self.settings["max_cell"]
+        cells = "" if cell is None else f" with unit cells up to {cell}"
+        return (
+            f"Revivals of product states{cells} on {self.lattice}, to t = "
+            f"{self.settings['t_max']:g}\nSymmetry orbits: {len(self.states):,} ranked, "
+            f"{len(self.frozen):,} frozen"
+        )
+
+    def _table(self) -> Table:
+        states, names, blank = (
+            [*self.states, *self.frozen],
+            self._names(),
+            [None] * len(self.frozen),
+        )
+        return {
+            "state": states,
+            "name": [names.get(bits, "") for bits in states],
+            "fidelity": [*self.fidelities, *blank],
+            "period": [*self.periods, *blank],
+            "frozen": [False] * len(self.states) + [True] * len(self.frozen),
+        }
+
+    def _names(self) -> dict[str, str]:
+        """The usual name of each state that has one."""
+        periods = range(self.lattice.n_sites // 2, 1, -1)
+        names = {}
+        for name in ("Z2'", *(f"Z{k}" for k in periods), "vacuum"):
+            with suppress(InputError):
+                names[self.lattice.state(name).bits] = name
+        return names
+
+
+def search(
+    H: Operator,
+    lattice: Lattice,
+    *,
+    t_max: float = 10.0,
+    max_cell: int | None = None,
+    decayed_below: float = 0.5,
+    max_hours: float = 1.0,
+) -> RevivalSearch:
+    """Rank product states s by the highest peak of |⟨s|exp(−iHt)|s⟩|² after its first decay.
+
+    One state stands for each orbit of the lattice's symmetries that commute with H.
+
+    Args:
+        H: A Hermitian operator that does not depend on time.
+        lattice: A finite lattice.
+        t_max: The last time.
+        max_cell: On a chain, try only the states that repeat a cell of at most this many sites.
+        decayed_below: A state has decayed once its fidelity falls below this. If it never does,
+            the state is frozen.
+        max_hours: Refuse a search that is estimated to take longer.
+    """
+    lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
+    require_exact(lattice, "A search")
+    checked_hermitian(H, lattice)
+    t_max, decayed_below = checked_window(t_max, decayed_below)
+    max_hours = real_number(max_hours, "max_hours", positive=True)
+    max_cell = None if max_cell is None else whole_number(max_cell, "max_cell", 1)
+    symmetric = candidates.symmetric_sector(H, lattice)
+    families = _affordable_families(H, symmetric, max_cell, t_max, max_hours)
+    settings = {
+        "method": "Chebyshev moments",
+        "t_max": t_max,
+        "max_cell": max_cell,
+        "decayed_below": decayed_below,
+        "symmetries": len(symmetries_of(symmetric)),
+    }
+    # The products' threads and those of BLAS would spin against each other.
+    with threadpool_limits(1, "blas"):
+        ranking = _ranking(H, families, t_max, decayed_below)
+    return RevivalSearch(lattice=lattice, settings=settings, **ranking)
+
+
+def _ranking(
+    hamiltonian: Operator, families: list[tuple[Sector, np.ndarray]], t_max: float, level: float
+) -> dict[str, Any]:
+    """The fields of the result."""
+    batches: list[tuple[np.ndarray, ...]] = []
+    curves: dict[int, np.ndarray] = {}
+    total = sum(sector.dimension * len(states) for sector, states in families)
+    with progress.task("Searching", total) as work:
+        for sector, members in families:
+            for states, returns in returns_of(hamiltonian, Basis(sector), members, t_max):
+                peaks = returns.peaks(t_max, level)
+                best = _order(states, peaks.heights, peaks.frozen)[:_LEADERS]
+                curves.update(zip(states[best], returns.curves(best, t_max), strict=True))
+                batches.append((states, *peaks))
+                work.advance(sector.dimension * len(states))
+    states, heights, times, frozen = map(np.concatenate, zip(*batches, strict=True))
+    order, n_sites = _order(states, heights, frozen), families[0][0].lattice.n_sites
+    return {
+        "states": [mask_to_bits(mask, n_sites) for mask in states[order].tolist()],
+        "fidelities": heights[order],
+        "periods": times[order],
+        "frozen": [mask_to_bits(mask, n_sites) for mask in sorted(states[frozen].tolist())],
+        "_curves": [curves[mask] for mask in states[order[:_LEADERS]]],
+    }
+
+
+def _order(states: np.ndarray, heights: np.ndarray, frozen: np.ndarray) -> np.ndarray:
+    order = np.lexsort((states, -heights))
+    return order[~frozen[order]]
+
+
+def _affordable_families(
+    hamiltonian: Operator, symmetric: Sector, max_cell: int | None, t_max: float, max_hours: float
+) -> list[tuple[Sector, np.ndarray]]:
+    """The states to try, by sector. Their cost is checked before they are listed."""
+    lattice, order = symmetric.lattice, len(symmetries_of(symmetric))
+
+    def require(*loads: tuple[int, int]) -> None:
+        hours = sum(n * _hours_per_state(hamiltonian, size, t_max) for n, size in loads)
+        if not hours <= max_hours:
+            raise TooLargeError(
+                f"This search of {lattice} to t = {t_max:g} would take some {hours:.2g} hours, and "
+                f"the limit is {max_hours:g}. Use fewer sites, a shorter t_max (--t-max) or, on a "
+                "chain, only short unit cells (max_cell, --max-cell); or raise max_hours "
+                "(--max-hours)."
+            )
+
+    cells = [] if max_cell is None else candidates.unit_cells(lattice, max_cell)
+    if not cells:
+        require((symmetric.dimension, lattice.dimension))
+        return candidates.by_stabiliser(candidates.every_orbit(symmetric), symmetric)
+    require((cells[-1].dimension // order + 1, symmetric.dimension))
+    families = candidates.by_stabiliser(candidates.repeated(cells, symmetric), symmetric)
+    require(*((len(states), sector.dimension) for sector, states in families))
+    return families
+
+
+def _hours_per_state(hamiltonian: Operator, dimension: int, t_max: float) -> float:
+    """From the terms alone, of which about half act on a typical blockaded state."""
+    terms = terms_of(hamiltonian)
+    flips = {tuple(site for site, letter in word if letter in FLIPS) for word in terms}
+    moments = 0.6 * sum(map(abs, terms.values())) * t_max + 50
+    rows = dimension / 2 if is_chiral(hamiltonian) else dimension
+    entries = moments / 2 * rows * (len(flips) / 2 + 2)
+    sampling = 2 * SAMPLES_PER_RADIAN * moments * moments
+    return entries / (_ENTRIES_PER_HOUR * thread_count()) + sampling / _TERMS_PER_HOUR

@@ -1,0 +1,1 @@
+"""A state resolved into levels, and the special ones among them."""

@@ -1,0 +1,64 @@
+"""How a state is spread over energy."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.hilbert.state import State
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.algebra import Operator
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime.arguments import real_array, real_number
+from rydscar.scars.tower.resolution import checked_start, merged_levels, resolve
+
+
+@result
+class OverlapSpectrum(Result):
+    """|⟨initial|E⟩|² for every level in the sectors that a state touches.
+
+    Attributes:
+        hamiltonian: The model.
+        initial: The state.
+        energies: The levels, ascending. A degenerate one stands once.
+        overlaps: The weight on each level. They add up to 1.
+    """
+
+    hamiltonian: Operator
+    initial: State | ProductState
+    energies: np.ndarray
+    overlaps: np.ndarray
+
+    _drawing: ClassVar[str] = "overlaps:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("energies", "overlaps")
+
+    def smoothed(self, energies: Any, width: float = 0.1) -> np.ndarray:
+        """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`."""
+        width = real_number(width, "width", positive=True)
+        sums = [
+            np.exp(-0.5 * ((energy - self.energies) / width) ** 2) @ self.overlaps
+            for energy in real_array(energies, "energies")
+        ]
+        return np.array(sums) / (width * np.sqrt(2 * np.pi))
+
+    def _headline(self) -> str:
+        return f"Overlaps of {self.initial} with {len(self.energies):,} levels"
+
+    def _table(self) -> Table:
+        return {"energy": self.energies, "overlap": self.overlaps}
+
+
+def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
+    """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
+    shares = resolve(H, checked_start(H, state))
+    energies, overlaps, _ = merged_levels(
+        np.concatenate([share.energies for share in shares]),
+        np.concatenate([share.overlaps for share in shares]),
+    )
+    return OverlapSpectrum(
+        hamiltonian=H,
+        initial=state,
+        energies=energies,
+        overlaps=overlaps,
+        settings={"method": shares[0].spectrum.settings["method"], "sectors": len(shares)},
+    )

@@ -1,0 +1,112 @@
+"""A state resolved into the levels of every sector that it touches."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rydscar.dynamics.revivals import require_exact
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.observables import squared
+from rydscar.hilbert.state import State, checked_state, touched_sectors
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import checked_hermitian, symmetry_test
+from rydscar.runtime import progress
+from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.threads import spans
+from rydscar.spectra import costs
+from rydscar.spectra.some_levels import whole_spectrum
+from rydscar.spectra.spectrum import Spectrum, level_labels
+
+_ENTROPIES_AT_ONCE = 512
+
+
+@dataclass(frozen=True)
+class Share:
+    """The levels of one sector, each degenerate one once, with the state's weight on them."""
+
+    spectrum: Spectrum
+    copies: int
+    """How many sectors, such as ±k, this one stands for."""
+    amplitudes: np.ndarray
+    """⟨E|state⟩ for each eigenvector."""
+    labels: np.ndarray
+    """The level of each eigenvector."""
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """The first eigenvector of each level."""
+        return np.unique(self.labels, return_index=True)[1]
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.spectrum.energies[self.firsts]
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        return self.copies * np.bincount(self.labels, squared(self.amplitudes))
+
+    def projection(self, level: int) -> np.ndarray:
+        """The state's part in one level, normalised; if it has none, any vector of the level."""
+        members = np.flatnonzero(self.labels == level)
+        weights = self.amplitudes[members]
+        if not (norm := np.linalg.norm(weights)) > 1e-100:
+            return self.spectrum._columns(members[:1])[:, 0]
+        return self.spectrum._columns(members) @ (weights / norm)
+
+    def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
+        """The entropy of the first half in each level; of a degenerate one, in `projection`."""
+        spectrum, firsts = self.spectrum, self.firsts
+        cut, own = Cut(spectrum._basis), checkpoint.part("entropies", spectrum.sector)
+        mirror, pairs = np.arange(len(spectrum)), spectrum._eigenvectors.n_pairs
+        mirror[:pairs] = mirror[::-1][:pairs]
+        plain = ~spectrum.degenerate[firsts]
+        needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
+        found = (own.load() or {"found": np.empty(0)})["found"]
+        for span in progress.track(spans(len(found), len(needed), _ENTROPIES_AT_ONCE), "Levels"):
+            found = np.r_[found, cut.entropies(spectrum._columns, needed[span])]
+            if own.due or (len(found) == len(needed) and own.worthwhile):
+                own.save({"found": found})
+        entropies = np.empty(len(firsts))
+        entropies[plain] = found[places]
+        entropies[~plain] = [cut.entropy(self.projection(int(i))) for i in np.flatnonzero(~plain)]
+        return entropies
+
+
+def resolve(
+    hamiltonian: Operator,
+    state: State | ProductState,
+    place: Place = None,
+    method: str | None = None,
+) -> list[Share]:
+    shares = []
+    with Checkpoint(place, "sectors", hamiltonian, state) as checkpoint:
+        cost = costs.resolution(hamiltonian, state, method, checkpoint)
+        cost.require()
+        checkpoint.require_disk(cost.disk, cost.work)
+        for sector, copies in touched_sectors(state, symmetry_test([hamiltonian], state.lattice)):
+            spectrum = whole_spectrum(hamiltonian, Basis(sector), True, checkpoint, method)
+            labels = level_labels(spectrum.energies)
+            shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
+    return shares
+
+
+def checked_start(hamiltonian: Any, state: Any) -> State | ProductState:
+    state = checked_state(state)
+    require_exact(state.lattice, "Diagonalisation")
+    checked_hermitian(hamiltonian, state.lattice)
+    return state
+
+
+def merged_levels(energies: np.ndarray, overlaps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Join the levels that sectors share: energies, summed overlaps, and each entry's level."""
+    order = np.argsort(energies, kind="stable")
+    labels = np.empty(len(order), int)
+    labels[order] = level_labels(energies[order])
+    return (
+        np.bincount(labels, energies) / np.bincount(labels),
+        np.bincount(labels, overlaps),
+        labels,
+    )

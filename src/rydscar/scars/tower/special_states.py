@@ -1,0 +1,144 @@
+"""The special eigenstates that carry a product state's revivals."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.state import State, shared_sector
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Momentum
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import symmetry_test
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime.arguments import choice, position, real_number, whole_number
+from rydscar.runtime.checkpoint import Place
+from rydscar.scars.tower import from_krylov as krylov_tower, from_spectra as whole_tower
+from rydscar.scars.tower.resolution import checked_start
+from rydscar.spectra import costs
+
+
+@result
+class ScarTower(Result):
+    """The special states of a product state, in ascending order of energy.
+
+    Attributes:
+        hamiltonian: The model.
+        initial: The state.
+        energies: E.
+        errors: H has a level this close to each energy; 0 where all levels were found.
+        overlaps: |⟨initial|E⟩|².
+        entropies: The entropy of the first half of the sites; None with `vectors=False`.
+        momenta: The momentum that holds most of each state; None without translation symmetry.
+        forward_energies: The forward-scattering level that each state belongs to.
+        all_energies: Every level of the sectors that the product state touches. A level that is
+            degenerate in its sector, or between momenta ±k, stands once. With the Krylov
+            method, only the special ones.
+        all_overlaps: The overlap of each of those levels.
+        all_entropies: The entropy of each of those levels, or None.
+    """
+
+    hamiltonian: Operator
+    initial: State | ProductState
+    energies: np.ndarray
+    errors: np.ndarray
+    overlaps: np.ndarray
+    entropies: np.ndarray | None
+    momenta: list[Momentum | None]
+    forward_energies: np.ndarray
+    all_energies: np.ndarray
+    all_overlaps: np.ndarray
+    all_entropies: np.ndarray | None
+    _basis: Basis
+    _vectors: np.ndarray | None
+
+    _drawing: ClassVar[str] = "tower:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "energies", "errors", "overlaps", "entropies", "momenta", "forward_energies",
+    )  # fmt: skip
+    _summary_rows: ClassVar[int] = 65
+
+    def state(self, index: int) -> State:
+        """The special state with energy `energies[index]`."""
+        if self._vectors is None:
+            raise InputError("This tower holds no states. Find it again with vectors=True.")
+        vector = self._vectors[position(index, len(self.energies), "special states")]
+        return State(_basis=self._basis, _vector=vector)
+
+    def _headline(self) -> str:
+        return (
+            f"Scar tower of {self.initial}\n{len(self.energies)} special states hold "
+            f"{self.overlaps.sum():.1%} of its weight"
+        )
+
+    def _table(self) -> Table:
+        table = {
+            "energy": self.energies,
+            "error": self.errors if self.errors.any() else None,
+            "momentum": self.momenta,
+            "overlap": self.overlaps,
+            "entropy": self.entropies,
+            "forward_energy": self.forward_energies,
+        }
+        return {heading: column for heading, column in table.items() if column is not None}
+
+
+def scar_tower(
+    H: Operator,
+    state: State | ProductState,
+    *,
+    method: str | None = None,
+    central: int | None = None,
+    tolerance: float | None = None,
+    vectors: bool = True,
+    all_entropies: bool = True,
+    checkpoint: Place = None,
+) -> ScarTower:
+    """One special eigenstate for each forward-scattering level, over all sectors of the state.
+
+    Among the exact levels nearer to a forward-scattering level than to any other, it is the one
+    with the largest overlap. Of a degenerate level it is the state's normalised projection.
+
+    Args:
+        H: A Hermitian operator.
+        state: A product state, or a `State`, whose likeliest configuration then gives the
+            forward-scattering levels.
+        method: "dense" or "streamed" find every level, and by default the free memory chooses
+            between them. "krylov" finds only the special states whose overlap exceeds 1e-13, and
+            reaches larger sizes.
+        central: Find only this many states from the middle of the tower. It implies "krylov".
+        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts: by default 1e-6, since an
+            entropy needs close levels told apart, or 1e-4 without vectors. It shrinks where
+            the tower's spacing is below 1. Levels much closer than this count as one.
+        vectors: Whether to form the special states, which their entropies need.
+        all_entropies: Also find the entropy of every other level, for the picture.
+        checkpoint: A folder in which long work is saved, so that the same call resumes it.
+    """
+    state, method = checked_start(H, state), checked_method(method, central)
+    if tolerance is None:
+        tolerance = 1e-6 if vectors else 1e-4
+    tolerance = real_number(tolerance, "tolerance", positive=True)
+    basis = Basis(shared_sector(state, symmetry_test([H], state.lattice)))
+    target = basis if vectors else None
+    if method == "krylov":
+        fields = krylov_tower.resolved(H, state, target, central, tolerance, checkpoint)
+    else:
+        fields = whole_tower.picked(H, state, target, vectors and all_entropies, method, checkpoint)
+    entropies, rows = None, fields["_vectors"]
+    if vectors:
+        entropies = Cut(basis).entropies(lambda some: rows[some].T, np.arange(len(rows)))
+    return ScarTower(hamiltonian=H, initial=state, entropies=entropies, _basis=basis, **fields)
+
+
+def checked_method(method: str | None, central: int | None) -> str | None:
+    if method is not None:
+        choice(method, "method", (*costs.WHOLE_METHODS, "krylov"))
+    if central is None:
+        return method
+    if method not in (None, "krylov"):
+        raise InputError(f"central goes with method='krylov', not {method!r}. Leave one out.")
+    whole_number(central, "central", 1)
+    return "krylov"

@@ -1,0 +1,183 @@
+"""The states that a Hamiltonian annihilates: their number, a basis, and the bound from symmetry."""
+
+from collections import Counter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rydscar.errors import ConvergenceError, InputError, TooLargeError
+from rydscar.hilbert.basis import Basis, real_if_exact, require_listable
+from rydscar.hilbert.state import State
+from rydscar.lattices.conserved import Conserves
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import MAX_SYMMETRIC_SITES, Sector, generators_of, has_phases
+from rydscar.operators.algebra import Operator, largest_coefficient
+from rydscar.operators.properties import checked_hermitian, require_conserved, symmetry_test
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table, as_json
+from rydscar.runtime import memory, progress
+from rydscar.runtime.arguments import instance, position
+from rydscar.solve import diagonalize
+from rydscar.thermal.symmetries import reversal_test, reversal_trace, smallest_parts, split
+
+# In units of the largest |E|: rounding stays below the first, and no level may lie between the two.
+ROUNDING, CLEAR_GAP = 1e-12, 1e-9
+_LEVELS_KEPT = 40
+
+
+@result
+class ZeroModes(Result):
+    """H|ψ⟩ = 0 in one sector.
+
+    Attributes:
+        sector: The sector.
+        bound: The number of zero modes that symmetry alone guarantees.
+    """
+
+    sector: Sector
+    bound: int
+    _count: int | None = None
+    _refusal: str | None = None
+    _next_levels: np.ndarray | None = None
+    _blocks: list[tuple[Basis, np.ndarray]] | None = None
+
+    _drawing: ClassVar[str] = "zero_modes:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("bound", "gap")
+
+    @property
+    def count(self) -> int:
+        """The number of zero modes. It raises if only the bound was within reach or asked for."""
+        if self._refusal is not None:
+            raise TooLargeError(f"Only the bound is known. {self._refusal}")
+        if self._count is None:
+            raise InputError("Only the bound was asked for. Leave out bound_only to count.")
+        return self._count
+
+    @property
+    def gap(self) -> float | None:
+        """The least |E| that is not zero; None if there is none, or if nothing was counted."""
+        levels = self._next_levels
+        return None if levels is None or not len(levels) else float(levels[0])
+
+    @property
+    def vectors(self) -> np.ndarray:
+        """An orthonormal basis, as columns, in the coordinates of `H.matrix(sector)`."""
+        states, basis = self._states(), Basis(self.sector)
+        work = f"Writing out {len(states):,} zero modes"
+        memory.require(32 * len(states) * len(basis), work, "Take them one by one with state(i).")
+        vectors = np.empty((len(basis), len(states)), complex, order="F")
+        for column, (part, vector) in zip(vectors.T, states, strict=True):
+            column[:] = basis.to_frame(basis.project(vector, part))
+        return real_if_exact(vectors)
+
+    def state(self, index: int) -> State:
+        """One of `count` orthonormal zero modes."""
+        states = self._states()
+        part, vector = states[position(index, len(states), "zero modes")]
+        return State(_basis=part, _vector=vector.copy())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The main attributes as plain data. The count is None where it is not known."""
+        return {"count": as_json(self._count)} | super().to_dict()
+
+    def __repr__(self) -> str:
+        return self._headline()
+
+    def _states(self) -> list[tuple[Basis, np.ndarray]]:
+        if self.count and self._blocks is None:
+            raise InputError("These zero modes were only counted. Ask again with vectors=True.")
+        return [(part, vector) for part, block in self._blocks or () for vector in block.T]
+
+    def _headline(self) -> str:
+        lines = [f"Zero modes on {self.sector}", f"Bound from symmetry: {self.bound:,}"]
+        if self._count is not None:
+            lines.append(f"Count: {self._count:,} of {self.sector.dimension:,} states")
+        if self.gap is not None:
+            lines.append(f"The next level is at |E| = {self.gap:.3g}")
+        if self._refusal is not None:
+            lines.append("The sector is too large to diagonalise, so they were not counted")
+        return "\n".join(lines)
+
+    def _table(self) -> Table:
+        row = self.sector.dimension, self.bound, self._count, self.gap
+        return {k: [v] for k, v in zip(("dimension", "bound", "count", "gap"), row, strict=True)}
+
+
+def zero_modes(
+    H: Operator, sector: Sector | Lattice, *, vectors: bool = True, bound_only: bool = False
+) -> ZeroModes:
+    """The solutions of H|ψ⟩ = 0, and the bound count ≥ Σ |Tr ΠZ·g| from symmetry.
+
+    ΠZ·g anticommutes with H, g being the identity or a symmetry of the lattice, and the sum runs
+    over the blocks into which H's own symmetries split the sector. The bound needs no matrix. Where
+    the sector is too large to diagonalise, the result holds the bound alone.
+
+    Args:
+        H: A Hermitian operator that conserves the sector.
+        sector: From `lattice.sector`. A lattice stands for its whole space.
+        vectors: Whether to keep a basis of the zero modes.
+        bound_only: Do not diagonalise, however small the sector.
+    """
+    sector = sector.sector() if isinstance(sector, Lattice) else sector
+    lattice = instance(sector, Sector, "sector", "chain.sector(momentum=0)").lattice
+    if lattice.n_sites > MAX_SYMMETRIC_SITES:
+        raise TooLargeError(
+            f"Zero modes are bounded on at most {MAX_SYMMETRIC_SITES:,} sites, not "
+            f"{lattice.n_sites:,}. Use fewer sites."
+        )
+    require_conserved(checked_hermitian(H, lattice), sector)
+    conserves = symmetry_test([H], lattice)
+    bound = _bound(sector, conserves, reversal_test(H, lattice))
+    if bound_only:
+        return ZeroModes(sector=sector, bound=bound)
+    try:
+        require_listable(sector)
+        return _counted(H, sector, conserves, bound, vectors)
+    except TooLargeError as refusal:
+        return ZeroModes(sector=sector, bound=bound, _refusal=str(refusal))
+
+
+def _bound(sector: Sector, conserves: Conserves, reverses: Conserves) -> int:
+    if not (parts := split(sector, conserves)):
+        return reversal_trace(sector, reverses) or 0
+    if has_phases(sector):
+        return sum(_bound(part, conserves, reverses) for part in parts)
+    # Traces are integers, so in a real sector all roots of unity of one order give the same.
+    orders = [generators_of(part)[-1][1].denominator for part in parts]
+    return sum(
+        copies * _bound(parts[orders.index(order)], conserves, reverses)
+        for order, copies in Counter(orders).items()
+    )
+
+
+def _counted(
+    hamiltonian: Operator, sector: Sector, conserves: Conserves, bound: int, vectors: bool
+) -> ZeroModes:
+    # The largest block goes first, so that a refusal comes before any work.
+    parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)
+    count, others, blocks, scale = 0, [np.empty(0)], [], largest_coefficient(hamiltonian)
+    for part in progress.track([part for part in parts if part.dimension], "Symmetry blocks"):
+        spectrum = diagonalize(hamiltonian, part, vectors=vectors)
+        sizes = np.abs(spectrum.energies)
+        scale = max(scale, sizes.max())
+        zeros = np.flatnonzero(sizes <= ROUNDING * scale)
+        count += len(zeros)
+        others.append(np.delete(sizes, zeros))
+        if vectors and len(zeros):
+            blocks.append((spectrum._basis, spectrum._columns(zeros)))
+        del spectrum  # Frees its vectors before the next block's are found.
+    next_levels = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
+    if count < bound or np.any(next_levels < CLEAR_GAP * scale):
+        raise ConvergenceError(
+            f"The zero modes on {sector} cannot be counted: a level at |E| = {next_levels[0]:.1e} "
+            "is too near rounding to be told from zero. Remove or enlarge the Hamiltonian's "
+            "smallest terms, or ask for the bound alone (bound_only=True, --bound-only)."
+        )
+    return ZeroModes(
+        sector=sector,
+        bound=bound,
+        _count=count,
+        _next_levels=next_levels,
+        _blocks=blocks if vectors else None,
+        settings={"method": "dense, by symmetry blocks", "threshold": float(ROUNDING * scale)},
+    )

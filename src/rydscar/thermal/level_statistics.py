@@ -1,0 +1,182 @@
+"""Level statistics: the gap ratio, the unfolded spacings and the number variance."""
+
+import math
+import warnings
+from typing import ClassVar
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.sparse.csgraph import connected_components
+
+from rydscar.errors import InputError, RydscarWarning
+from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import largest_coefficient
+from rydscar.operators.properties import symmetry_test
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+from rydscar.runtime.arguments import whole_number
+from rydscar.spectra.spectrum import DEGENERACY, Spectrum
+from rydscar.thermal.symmetries import leaves_symmetry_unused, reversal_test, reversal_trace
+from rydscar.thermal.windows import (
+    Selection,
+    Window,
+    checked_spectrum,
+    describe,
+    is_whole,
+    left_out,
+    standard_error,
+)
+
+KNOWN_RATIOS = (
+    f"Poisson {2 * math.log(2) - 1:.3f}, semi-Poisson 0.500, "
+    "Wigner–Dyson 0.531 (0.600 without time reversal)"
+)
+MAX_DEGREE = 100
+_LEVELS_PER_DEGREE = 20
+_MAX_LENGTH = 20
+_CONNECTED_SHARE = 0.95
+
+
+@result
+class LevelStatistics(Result):
+    """r_i = min(s_i, s_{i+1}) / max(s_i, s_{i+1}), with s_i = E_{i+1} − E_i.
+
+    Attributes:
+        sector: The sector.
+        window: The lowest and the highest energy in the window.
+        ratios: Each r_i.
+        spacings: The spacings after unfolding, with mean 1.
+        lengths: Lengths ℓ of an interval, in mean spacings.
+        number_variance: Σ²(ℓ), the variance of the number of levels in such an interval.
+        n_degenerate: How many degenerate levels were left out.
+        n_mirrored: How many levels were left out as mirror images of others.
+    """
+
+    sector: Sector
+    window: Window
+    ratios: np.ndarray
+    spacings: np.ndarray
+    lengths: np.ndarray
+    number_variance: np.ndarray
+    n_degenerate: int
+    n_mirrored: int
+
+    _drawing: ClassVar[str] = "thermal_levels:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        "mean", "error", "window", "n_levels", "n_degenerate", "n_mirrored", "spacings", "lengths",
+        "number_variance",
+    )  # fmt: skip
+    _summary_rows: ClassVar[int] = 6
+
+    @property
+    def mean(self) -> float:
+        """⟨r⟩: 0.386 for Poisson, 0.5 for semi-Poisson and 0.531 for Wigner–Dyson statistics."""
+        return float(self.ratios.mean())
+
+    @property
+    def error(self) -> float:
+        """The standard error of the mean."""
+        return standard_error(self.ratios)
+
+    @property
+    def n_levels(self) -> int:
+        """How many levels were used."""
+        return len(self.spacings) + 1
+
+    def _headline(self) -> str:
+        return (
+            f"Level statistics on {self.sector}\n"
+            f"Gap ratio {self.mean:.4f} ± {self.error:.4f}; {KNOWN_RATIOS}\n"
+            f"{self.n_levels:,} levels in {describe(self.window)}; "
+            f"{left_out(self.n_degenerate, self.n_mirrored)}"
+        )
+
+    def _table(self) -> Table:
+        return {"length": self.lengths, "number_variance": self.number_variance}
+
+
+def gap_ratio(
+    spectrum: Spectrum, *, window: Window | None = None, degree: int = 9
+) -> LevelStatistics:
+    """⟨r⟩ = ⟨min(s_i, s_{i+1}) / max(s_i, s_{i+1})⟩, with the other statistics of the levels.
+
+    Degenerate levels are left out, and so is one half of a spectrum that is its own mirror image.
+    A symmetry that the sector leaves unresolved gives a warning, as it fakes Poisson statistics.
+
+    Args:
+        spectrum: Levels, with or without their vectors.
+        window: The lowest and highest energy; by default the middle two thirds of the levels.
+        degree: The highest degree of the polynomial that unfolds the levels. ⟨r⟩ does not need it.
+    """
+    if whole_number(degree, "degree", 1) > MAX_DEGREE:
+        raise InputError(f"degree may be at most {MAX_DEGREE}, not {degree}. Narrow the window.")
+    if cause := _unresolved(checked_spectrum(spectrum)):
+        message = (
+            f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics."
+        )
+        warnings.warn(message, RydscarWarning, stacklevel=2)
+    chosen = Selection.of(spectrum, window)
+    if (centre := _mirror_centre(spectrum)) is not None:
+        chosen = chosen.folded(centre)
+    gaps, positions = np.diff(chosen.energies), unfolded(chosen.energies, degree)
+    lengths = np.linspace(0, min(_MAX_LENGTH, len(positions) / 8), 41)[1:]
+    return LevelStatistics(
+        sector=spectrum.sector,
+        window=chosen.window,
+        ratios=np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1]),
+        spacings=np.diff(positions),
+        lengths=lengths,
+        number_variance=np.array([number_variance(positions, length) for length in lengths]),
+        n_degenerate=chosen.n_degenerate,
+        n_mirrored=chosen.n_mirrored,
+    )
+
+
+def unfolded(energies: np.ndarray, max_degree: int) -> np.ndarray:
+    """The levels at unit mean spacing, through a rising polynomial fitted to their staircase."""
+    count, positions = len(energies), energies
+    for degree in range(min(max_degree, count // _LEVELS_PER_DEGREE), 1, -1):
+        staircase, _ = Chebyshev.fit(energies, np.arange(count), degree, full=True)
+        if np.all(np.diff(smooth := staircase(energies)) > 0):
+            positions = smooth
+            break
+    return (positions - positions[0]) * ((count - 1) / np.ptp(positions))
+
+
+def number_variance(positions: np.ndarray, length: float) -> float:
+    """The variance of the number of levels in an interval, as it slides over all of them."""
+    first, last = positions[0], positions[-1] - length
+    changes = np.unique(np.clip(np.r_[positions, positions - length], first, last))
+    starts, weights = (changes[1:] + changes[:-1]) / 2, np.diff(changes)
+    counts = np.searchsorted(positions, starts + length) - np.searchsorted(positions, starts)
+    return float(np.cov(counts, aweights=weights, ddof=0))
+
+
+def _mirror_centre(spectrum: Spectrum) -> float | None:
+    """The energy about which the levels come in pairs, if there is one."""
+    energies, sector = spectrum.energies, spectrum.sector
+    if is_whole(spectrum):
+        sums = energies + energies[::-1]
+        return sums.mean() / 2 if np.ptp(sums) <= DEGENERACY * np.abs(energies).max() else None
+    reverses = reversal_test(spectrum.hamiltonian, sector.lattice)
+    return None if reversal_trace(sector, reverses) is None else 0
+
+
+def _unresolved(spectrum: Spectrum) -> str | None:
+    hamiltonian, sector = spectrum.hamiltonian, spectrum.sector
+    if leaves_symmetry_unused(sector, symmetry_test([hamiltonian], sector.lattice)):
+        return (
+            f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
+            "it a momentum and an inversion parity, or add a term that breaks the symmetry."
+        )
+    couplings = abs(orbit_matrix(hamiltonian, spectrum._basis)) > DEGENERACY * largest_coefficient(
+        hamiltonian
+    )
+    sizes = np.bincount(connected_components(couplings, directed=False)[1])
+    if sizes.max(initial=0) < _CONNECTED_SHARE * sector.dimension:
+        return (
+            f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
+            "an unresolved symmetry, such as a conserved number of excitations."
+        )
+    return None

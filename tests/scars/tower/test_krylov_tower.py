@@ -1,0 +1,115 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from cases import chain_models
+
+import rydscar as rs
+from rydscar.linalg.chebyshev.recurrence import Recurrence
+from rydscar.linalg.chebyshev.strong_levels import _Window
+from rydscar.scars.tower import from_krylov as krylov_tower
+
+CHAIN = rs.Chain(12)
+
+
+def assert_same_tower(H, state, **options):
+    whole = rs.scar_tower(H, state, all_entropies=False)
+    krylov = rs.scar_tower(H, state, method="krylov", tolerance=1e-6, **options)
+    np.testing.assert_allclose(krylov.energies, whole.energies, atol=1e-8)
+    np.testing.assert_allclose(krylov.overlaps, whole.overlaps, atol=1e-6)
+    np.testing.assert_allclose(krylov.entropies, whole.entropies, atol=1e-4)
+    for index in range(len(whole.energies)):
+        assert krylov.state(index).overlap(whole.state(index)) == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize("model", chain_models(CHAIN))
+@pytest.mark.parametrize("name", ["Z2", "Z3"])
+def test_against_the_full_spectrum(model, name):
+    assert_same_tower(chain_models(CHAIN)[model], CHAIN.state(name))
+
+
+@pytest.mark.parametrize(
+    "state",
+    [rs.Chain(20).state("Z2"), rs.Chain(11, "open").state("Z2"), CHAIN.state("100101000000")],
+)
+def test_other_states(state):
+    assert_same_tower(rs.models.pxp(state.lattice), state)
+
+
+def test_errors_are_the_true_residuals():
+    chain = rs.Chain(22)
+    H = rs.models.pxp(chain)
+    tower = rs.scar_tower(H, chain.state("Z2"), central=5, tolerance=0.02)
+    assert 1e-4 < tower.errors.max() <= 0.02
+    for index, energy in enumerate(tower.energies):
+        state = tower.state(index)
+        residual = H.matrix(state._basis.sector) @ state._vector - energy * state._vector
+        assert np.linalg.norm(residual) == pytest.approx(tower.errors[index], rel=0.01, abs=1e-6)
+
+
+def test_reference_levels_at_24_sites():
+    chain = rs.Chain(24)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"), central=7, vectors=False)
+    expected = [0.0, 1.33873722803, 2.67314027272, 3.99852099921]
+    assert (abs(tower.energies[3:] - expected) <= tower.errors[3:] + 1e-10).all()
+    assert tower.momenta[4:] == [12, 0, 12]
+    with pytest.raises(rs.InputError, match="vectors=True"):
+        tower.state(0)
+
+
+def test_the_default_tolerance_parts_close_levels_for_entropies():
+    chain = rs.Chain(26)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"), central=2)
+    assert tower.energies[1] == pytest.approx(1.33858, abs=1e-5)
+    assert tower.entropies[1] == pytest.approx(1.720, abs=1e-3)
+
+
+def test_an_unreachable_tolerance_raises(monkeypatch):
+    monkeypatch.setattr(krylov_tower, "MAX_ORDER", 600)
+    chain = rs.Chain(22)
+    with pytest.raises(rs.ConvergenceError, match="Loosen"):
+        rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"), central=3, tolerance=1e-8)
+
+
+def test_an_interrupted_tower_resumes(tmp_path, monkeypatch):
+    monkeypatch.setenv("RYDSCAR_CHECKPOINT_SECONDS", "0")
+    H, neel, orders, step = rs.models.pxp(CHAIN), CHAIN.state("Z2"), [], Recurrence.step
+
+    def failing_once(recurrence):
+        orders.append(recurrence.order)
+        if len(orders) == 200:
+            raise KeyboardInterrupt
+        step(recurrence)
+
+    monkeypatch.setattr(Recurrence, "step", failing_once)
+    with pytest.raises(KeyboardInterrupt):
+        rs.scar_tower(H, neel, method="krylov", checkpoint=tmp_path)
+    assert_same_tower(H, neel, checkpoint=tmp_path)
+    assert orders[200] > 0
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_faint_state_beside_strong_ones_is_found():
+    chain = rs.Chain(16)
+    H, neel = rs.models.pxp(chain, chemical_potential=5), chain.state("Z2")
+    whole, krylov = (rs.scar_tower(H, neel, method=m, vectors=False) for m in ("dense", "krylov"))
+    seen = whole.overlaps > 1e-13
+    assert whole.overlaps[seen].min() < 1e-9
+    np.testing.assert_allclose(krylov.energies, whole.energies[seen], atol=1e-4)
+
+
+def test_a_window_that_rounding_makes_singular():
+    window = _Window(state=np.ones(1), first=np.ones((1, 1)), second=np.ones((1, 1)))
+    singular = np.linalg.LinAlgError("Singular matrix")
+    with mock.patch.object(np.linalg, "solve", side_effect=singular):
+        energy, amplitude, residual, _ = window.refined(1.0)
+    assert (energy, abs(amplitude), residual) == (1, 1, 0)
+
+
+def test_small_units_give_the_same_tower_and_large_ones_ask_for_a_tolerance():
+    H, neel = rs.models.pxp(CHAIN), CHAIN.state("Z2")
+    small, whole = rs.scar_tower(1e-6 * H, neel, method="krylov"), rs.scar_tower(H, neel)
+    np.testing.assert_allclose(1e6 * small.energies, whole.energies, atol=1e-6)
+    np.testing.assert_allclose(small.overlaps, whole.overlaps, atol=1e-6)
+    with pytest.raises(rs.InputError, match="units of H"):
+        rs.scar_tower(1e9 * H, neel, method="krylov")
