@@ -7,9 +7,7 @@ QuEra's bloqade-analog-examples. Without one, the same program is built here. Th
 needs amazon-braket-default-simulator, bloqade-analog and pulser-simulation.
 """
 
-import json
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -18,37 +16,14 @@ from typing import Any
 
 import numpy as np
 from harness import Row, compared, duration, largest_difference, main, timed
+from programs import chain_program
 
 import rydscar as rs
-from rydscar.devices.controls import Control
 from rydscar.devices.program import Program
+from rydscar.operators.controls import Control
 
 BATCH = next((Path(word) for word in sys.argv[1:] if word.endswith(".json")), None)
 TASK = 7
-
-
-def chain_program(n_atoms: int) -> Program:
-    """A sweep to an ordered state with a defect, then a quench of 0.35 µs."""
-
-    def series(times: list[float], values: list[float]) -> dict[str, Any]:
-        return {"times": [t / 1e6 for t in times], "values": [2e6 * np.pi * v for v in values]}
-
-    pattern = [int(min(j, n_atoms - 1 - j) % 2 or j == n_atoms // 2) for j in range(n_atoms)]
-    local = series([0, 0.1, 2.1, 2.15, 2.55], [0, -8, -8, 0, 0])
-    rabi = series([0, 0.1, 2.1, 2.15, 2.5, 2.55], [0, 2.5, 2.5, 2, 2, 0])
-    fields = {
-        "rabi_frequency_amplitude": {"global": rabi},
-        "rabi_frequency_phase": {"global": series([0, 2.55], [0, 0])},
-        "detuning": {
-            "global": series([0, 2.1, 2.15, 2.55], [-3, 4, 0, 0]),
-            "local": local | {"lattice_site_coefficients": pattern},
-        },
-    }
-    lattice = {"sites": [[0, 5.5e-6 * j] for j in range(n_atoms)], "filling": [1] * n_atoms}
-    task = {"lattice": lattice, "effective_hamiltonian": {"rydberg": fields}}
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "task.json")).write_text(json.dumps(task))
-        return rs.load_program(path)[0]
 
 
 def ours(program: Program, tolerance: float) -> np.ndarray:

@@ -138,7 +138,7 @@ def main(*cases: Callable[..., Iterable[Row]], peer: str = "Peer") -> None:
     threadpool_limits(options.threads)
     # For libraries that are loaded later, and for other processes.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(options.threads)))
-    _warm_heap()
+    warm_heap()
     print(f"{_machine()}; threads: {options.threads}\n")
     _print_cells(["Work", "rydscar", peer, "Ratio", "Target", "Check"])
     _print_cells(["---"] * 6)
@@ -149,7 +149,7 @@ def main(*cases: Callable[..., Iterable[Row]], peer: str = "Peer") -> None:
             _print_cells([*row[:4], row.target + verdict, row.check])
 
 
-def _warm_heap(size: int = 1_500_000_000) -> None:
+def warm_heap(size: int = 1_500_000_000) -> None:
     """Touch memory once and keep it, for both sides. In a VM a fresh page can cost 40 µs."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, most_mappings = -1, -4

@@ -15,7 +15,7 @@ from harness import Row, compared, duration, isolated, largest_difference, main,
 import rydscar as rs
 from rydscar.dynamics.evolution import Evolution
 from rydscar.hilbert.basis import Basis
-from rydscar.linalg.maps.packed import Product
+from rydscar.hilbert.maps import packed_map
 
 TIMES = np.linspace(0, 30, 301)
 WARM_UP = 28  # Large enough to compile the threaded kernels too.
@@ -79,12 +79,12 @@ def bandwidth(size: int = 40) -> Iterator[Row]:
     limit = words.nbytes / timed(_read, words).seconds
     chain = rs.Chain(size)
     basis = Basis(chain.sector(0, 1))
-    product = Product(rs.models.pxp(chain), basis)
+    product = packed_map(rs.models.pxp(chain), basis)
     x, out = np.random.default_rng(0).normal(size=(2, len(basis)))
-    step = partial(product.apply, x, out, add=out, weight=-1.0)
+    step = partial(product.apply, x, out, add=out, add_factor=-1.0)
     step()
     seconds = timed(step).seconds
-    stored = sum(half.entries.nbytes + half.pointers.nbytes for half in product.halves)
+    stored = sum(half.entries.nbytes + half.pointers.nbytes for half in product.rows)
     rate = (stored + basis.orbits.nbytes + x.nbytes + 2 * out.nbytes) / seconds
     yield Row(
         f"One product, L = {size}",

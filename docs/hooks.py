@@ -5,11 +5,8 @@ import re
 from typing import Any
 
 import rydscar
-from rydscar import loading
 
-HOME_OF = loading._HOME_OF | rydscar._HOME_OF
-# Files may hold these, but only as parts of other objects.
-INTERNAL = {"Basis", "ChiralVectors", "Control", "Drive", "PlainVectors", "Snapshots"}
+HOME_OF = rydscar._HOME_OF
 
 
 def on_page_markdown(markdown: str, page: Any, **context: Any) -> str:
@@ -17,7 +14,7 @@ def on_page_markdown(markdown: str, page: Any, **context: Any) -> str:
         return markdown
     markdown = re.sub(r"<!-- (names|module): (.*?) -->", _entries, markdown)
     shown = set(re.findall(r"^::: .*\.(\w+)$", markdown, re.MULTILINE))
-    if missing := HOME_OF.keys() - shown - INTERNAL:
+    if missing := HOME_OF.keys() - shown:
         logging.getLogger("mkdocs.hooks").warning("api.md leaves out %s", sorted(missing))
     return markdown
 

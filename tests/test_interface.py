@@ -7,9 +7,7 @@ from pathlib import Path
 import typer
 
 import rydscar as rs
-from rydscar import loading
 from rydscar.cli.main import _application
-from rydscar.operators.drives import DrivenOperator
 from rydscar.results.base import Result
 
 PINNED = Path(__file__).with_name("interface.txt")
@@ -44,11 +42,6 @@ def describe_class(cls):
 
 
 def describe_library():
-    stored = [loading._find_class(name) for name in loading._HOME_OF]
-    returned = [cls for cls in stored if issubclass(cls, Result)]
-    returned += map(loading._find_class, ["Program", "MatrixProductState"])
-    for cls in (Result, DrivenOperator, *returned):
-        yield from describe_class(cls)
     for prefix, module in (("", rs), ("models.", rs.models), ("thermal.", rs.thermal)):
         for name in module.__all__:
             item = getattr(module, name)

@@ -1,5 +1,6 @@
 """Files from every release still open, whole. Run this file to store results that have none yet."""
 
+import inspect
 import json
 import tempfile
 from pathlib import Path
@@ -10,7 +11,6 @@ import pytest
 import vendor_files
 
 import rydscar as rs
-from rydscar import loading
 from rydscar.devices.batch import Batch
 from rydscar.results.base import Result
 from rydscar.results.store import FORMAT_VERSION
@@ -102,7 +102,9 @@ def test_stored_vectors_still_mean_the_same_states(path):
 
 
 def test_every_kind_of_result_has_a_stored_file():
-    kinds = {cls for cls in map(loading._find_class, loading._HOME_OF) if issubclass(cls, Result)}
+    public = [getattr(module, name) for module in (rs, rs.thermal) for name in module.__all__]
+    classes = filter(inspect.isclass, public)
+    kinds = {cls for cls in classes if issubclass(cls, Result) and not inspect.isabstract(cls)}
     assert {type(rs.load(path)) for path in CURRENT.glob("*.h5")} == kinds
 
 

@@ -11,31 +11,46 @@ from rydscar.version import __version__ as __version__
 
 _HOMES = {
     "errors": "RydscarError InputError FileError TooLargeError ConvergenceError RydscarWarning",
+    "results.base": "Result",
     "lattices.lattice": "Lattice",
     "lattices.chain": "Chain",
     "lattices.planar": "Square Honeycomb",
     "lattices.product_state": "ProductState",
     "lattices.sector": "Sector",
     "operators.algebra": "Operator X Y Z P Q Plus Minus",
-    "operators.drives": "driven",
-    "spectra.spectrum": "Spectrum",
+    "operators.drives": "driven DrivenOperator Drive",
+    "hilbert.wave_function": "WaveFunction",
     "hilbert.state": "State",
+    "spectra.spectrum": "Spectrum",
+    "spectra.zero_modes": "zero_modes ZeroModes",
+    "dynamics.evolution": "Evolution",
+    "dynamics.exact": "ExactEvolution",
+    "dynamics.revivals": "Revivals",
     "mps.method": "MPS",
-    "mps.ground": "ground_state",
+    "mps.state": "MatrixProductState",
+    "mps.quench": "MPSEvolution",
+    "mps.ground": "ground_state GroundState",
     "solve": "diagonalize evolve",
-    "scars.tower.special_states": "scar_tower",
+    "scars.tower.special_states": "scar_tower ScarTower",
+    "scars.tower.overlaps": "overlap_spectrum OverlapSpectrum",
     "scars.forward.scattering": "forward_scattering",
+    "scars.forward.result": "ForwardScattering",
+    "scars.forward.ladder": "Ladder",
+    "scars.forward.tensor_ladder": "MPSForwardScattering",
     "scars.forward.loops": "loop_counts",
-    "scars.forward.graph": "hilbert_graph",
-    "scars.search.ranking": "search",
-    "scars.optimize.optimum": "optimize_revival",
+    "scars.forward.graph": "hilbert_graph HilbertGraph",
+    "scars.search.ranking": "search RevivalSearch",
+    "scars.optimize.optimum": "optimize_revival RevivalOptimum",
     "scars.exact_states": "exact_scar frustration_free_state",
-    "scars.orbit": "variational_orbit",
-    "scars.tower.overlaps": "overlap_spectrum",
-    "spectra.zero_modes": "zero_modes",
+    "scars.orbit": "variational_orbit VariationalOrbit",
     "devices.readers.positions": "load_positions",
     "devices.readers.formats": "load_program load_shots",
+    "devices.program": "Program",
+    "devices.shots": "Shots",
+    "devices.simulation": "Simulation",
+    "devices.batch": "Batch",
     "sweeps.sweep": "sweep",
+    "sweeps.result": "Sweep",
     "loading": "load",
 }
 _MODULES = ("models", "thermal")
@@ -44,11 +59,18 @@ __all__ = [*_HOME_OF, *_MODULES]
 
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar import models as models, thermal as thermal
+    from rydscar.devices.batch import Batch as Batch
+    from rydscar.devices.program import Program as Program
     from rydscar.devices.readers.formats import (
         load_program as load_program,
         load_shots as load_shots,
     )
     from rydscar.devices.readers.positions import load_positions as load_positions
+    from rydscar.devices.shots import Shots as Shots
+    from rydscar.devices.simulation import Simulation as Simulation
+    from rydscar.dynamics.evolution import Evolution as Evolution
+    from rydscar.dynamics.exact import ExactEvolution as ExactEvolution
+    from rydscar.dynamics.revivals import Revivals as Revivals
     from rydscar.errors import (
         ConvergenceError as ConvergenceError,
         FileError as FileError,
@@ -58,14 +80,17 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
         TooLargeError as TooLargeError,
     )
     from rydscar.hilbert.state import State as State
+    from rydscar.hilbert.wave_function import WaveFunction as WaveFunction
     from rydscar.lattices.chain import Chain as Chain
     from rydscar.lattices.lattice import Lattice as Lattice
     from rydscar.lattices.planar import Honeycomb as Honeycomb, Square as Square
     from rydscar.lattices.product_state import ProductState as ProductState
     from rydscar.lattices.sector import Sector as Sector
     from rydscar.loading import load as load
-    from rydscar.mps.ground import ground_state as ground_state
+    from rydscar.mps.ground import GroundState as GroundState, ground_state as ground_state
     from rydscar.mps.method import MPS as MPS
+    from rydscar.mps.quench import MPSEvolution as MPSEvolution
+    from rydscar.mps.state import MatrixProductState as MatrixProductState
     from rydscar.operators.algebra import (
         Minus as Minus,
         Operator as Operator,
@@ -76,22 +101,43 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
         Y as Y,
         Z as Z,
     )
-    from rydscar.operators.drives import driven as driven
+    from rydscar.operators.drives import (
+        Drive as Drive,
+        DrivenOperator as DrivenOperator,
+        driven as driven,
+    )
+    from rydscar.results.base import Result as Result
     from rydscar.scars.exact_states import (
         exact_scar as exact_scar,
         frustration_free_state as frustration_free_state,
     )
-    from rydscar.scars.forward.graph import hilbert_graph as hilbert_graph
+    from rydscar.scars.forward.graph import (
+        HilbertGraph as HilbertGraph,
+        hilbert_graph as hilbert_graph,
+    )
+    from rydscar.scars.forward.ladder import Ladder as Ladder
     from rydscar.scars.forward.loops import loop_counts as loop_counts
+    from rydscar.scars.forward.result import ForwardScattering as ForwardScattering
     from rydscar.scars.forward.scattering import forward_scattering as forward_scattering
-    from rydscar.scars.optimize.optimum import optimize_revival as optimize_revival
-    from rydscar.scars.orbit import variational_orbit as variational_orbit
-    from rydscar.scars.search.ranking import search as search
-    from rydscar.scars.tower.overlaps import overlap_spectrum as overlap_spectrum
-    from rydscar.scars.tower.special_states import scar_tower as scar_tower
+    from rydscar.scars.forward.tensor_ladder import MPSForwardScattering as MPSForwardScattering
+    from rydscar.scars.optimize.optimum import (
+        RevivalOptimum as RevivalOptimum,
+        optimize_revival as optimize_revival,
+    )
+    from rydscar.scars.orbit import (
+        VariationalOrbit as VariationalOrbit,
+        variational_orbit as variational_orbit,
+    )
+    from rydscar.scars.search.ranking import RevivalSearch as RevivalSearch, search as search
+    from rydscar.scars.tower.overlaps import (
+        OverlapSpectrum as OverlapSpectrum,
+        overlap_spectrum as overlap_spectrum,
+    )
+    from rydscar.scars.tower.special_states import ScarTower as ScarTower, scar_tower as scar_tower
     from rydscar.solve import diagonalize as diagonalize, evolve as evolve
     from rydscar.spectra.spectrum import Spectrum as Spectrum
-    from rydscar.spectra.zero_modes import zero_modes as zero_modes
+    from rydscar.spectra.zero_modes import ZeroModes as ZeroModes, zero_modes as zero_modes
+    from rydscar.sweeps.result import Sweep as Sweep
     from rydscar.sweeps.sweep import sweep as sweep
 else:
 

@@ -1,5 +1,8 @@
 """Every error and warning that the package raises on purpose."""
 
+import sys
+import warnings
+
 
 class RydscarError(Exception):
     """The base of all errors. The message names the cause and the way out."""
@@ -23,3 +26,11 @@ class ConvergenceError(RydscarError, RuntimeError):
 
 class RydscarWarning(UserWarning):
     """A result was computed, but may not mean what it seems to."""
+
+
+def warn(message: str) -> None:
+    """Give a `RydscarWarning` that points at the user's own line, however deep the call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "rydscar":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RydscarWarning, stacklevel=level)

@@ -1,25 +1,31 @@
 """The two solvers: each checks its arguments, chooses a method and delegates."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from rydscar.dynamics import exact as quench
+from numpy.typing import ArrayLike
+
 from rydscar.dynamics.evolution import Evolution
+from rydscar.dynamics.exact import plan_exact
+from rydscar.dynamics.quench import Quench
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.state import State, checked_state
+from rydscar.hilbert.wave_function import WaveFunction, checked_any_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import checked_sites
+from rydscar.lattices.structure import Sites, checked_sites, is_infinite
 from rydscar.mps.method import MPS
+from rydscar.mps.quench import plan_tensors
+from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
-from rydscar.runtime.checkpoint import Checkpoint, Place
-from rydscar.spectra import costs, some_levels as levels
+from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.cost import Plan
+from rydscar.spectra.some_levels import NEAREST_METHODS, Wanted, plan_some
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.spectra.whole import WHOLE_METHODS, plan_whole
 
 ENGINES = ("local", "slepc")
 
@@ -50,46 +56,42 @@ def diagonalize(
             polynomial filter, the default but for small sectors) or "shift-invert".
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
         engine: "slepc" shares `lowest` or `near` among the ranks of an MPI job.
+
+    Returns:
+        The levels in ascending order, with their overlaps, expectation values and entropies.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(16)
+        >>> ground = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1), lowest=1)
+        >>> print(f"{ground.energies[0]:.6f}")
+        -9.656989
     """
-    sector = _checked_problem(H, sector, lowest, near, count, method)
-    basis = Basis(sector)
-    if choice(engine, "engine", ENGINES) == "slepc":
-        if method not in (None, "shift-invert"):
-            raise InputError(f"The engine 'slepc' has no method {method!r}. Leave one of them out.")
-        from rydscar.distributed.shared_levels import checked_levels
-
-        return checked_levels(H, basis, lowest, near, count, vectors)
-    if lowest is not None:
-        return levels.lowest_spectrum(H, basis, whole_number(lowest, "lowest", 1), vectors)
-    if near is not None:
-        near, count = real_number(near, "near"), whole_number(count, "count", 1)
-        return levels.nearest_spectrum(H, basis, near, count, vectors, checkpoint, method)
-    return levels.whole_spectrum(H, basis, vectors, checkpoint, method)
+    return plan_spectrum(
+        H,
+        sector,
+        lowest=lowest,
+        near=near,
+        count=count,
+        vectors=vectors,
+        method=method,
+        checkpoint=checkpoint,
+        engine=engine,
+    ).run()
 
 
-def spectrum_cost(
+def plan_spectrum(
     H: Operator,
-    sector: Sector,
+    sector: Sector | Lattice,
     *,
-    lowest: int | None,
-    near: float | None,
-    count: int | None,
-    method: str | None,
-    checkpoint: Checkpoint,
-) -> costs.Cost:
-    """What `diagonalize` would take."""
-    sector = _checked_problem(H, sector, lowest, near, count, method)
-    if lowest is not None:
-        return costs.lowest_levels(H, sector, whole_number(lowest, "lowest", 1))
-    if near is not None:
-        real_number(near, "near")
-        return costs.nearest_levels(H, sector, whole_number(count, "count", 1), True, method)
-    return costs.whole_spectrum(H, sector, True, method, checkpoint)
-
-
-def _checked_problem(
-    H: Operator, sector: Any, lowest: Any, near: Any, count: Any, method: Any
-) -> Sector:
+    lowest: int | None = None,
+    near: float | None = None,
+    count: int | None = None,
+    vectors: bool = True,
+    method: str | None = None,
+    checkpoint: Place = None,
+    engine: str = "local",
+) -> Plan[Spectrum]:
     if isinstance(sector, Lattice):
         sector = sector.sector()
     sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
@@ -97,19 +99,38 @@ def _checked_problem(
     if (near is None) != (count is None) or (lowest is not None and near is not None):
         raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
     if method is not None:
-        choice(method, "method", costs.WHOLE_METHODS if near is None else costs.NEAREST_METHODS)
+        choice(method, "method", WHOLE_METHODS if near is None else NEAREST_METHODS)
         if lowest is not None:
             raise InputError(f"method={method!r} finds all levels. Leave it out with lowest.")
-    return sector
+    shared = choice(engine, "engine", ENGINES) == "slepc"
+    if shared and method not in (None, "shift-invert"):
+        raise InputError(f"The engine 'slepc' has no method {method!r}. Leave one of them out.")
+    if near is not None:
+        near, count = real_number(near, "near"), whole_number(count, "count", 1)
+    elif lowest is not None:
+        count = whole_number(lowest, "lowest", 1)
+    elif shared:
+        raise InputError(
+            "The engine 'slepc' finds some levels, not all. Give near (--near E) or lowest "
+            "(--lowest N), or leave the engine out."
+        )
+    else:
+        return plan_whole(H, Basis(sector), vectors=vectors, method=method, place=checkpoint)
+    wanted = Wanted(H, Basis(sector), near=near, count=count, vectors=vectors)
+    if shared:
+        from rydscar.distributed.shared_levels import plan_shared  # PETSc is optional.
+
+        return plan_shared(wanted)
+    return plan_some(wanted, method, checkpoint)
 
 
 def evolve(
     H: Hamiltonian,
-    state: ProductState | State,
-    times: Any,
+    state: WaveFunction | ProductState,
+    times: ArrayLike,
     *,
     observe: Mapping[str, Operator] | None = None,
-    entropy: Any = None,
+    entropy: Sites | None = None,
     method: MPS | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
@@ -120,21 +141,62 @@ def evolve(
 
     Args:
         H: A Hermitian operator, with or without `driven` terms.
-        state: The state at t = 0.
+        state: The state at t = 0, which may be the `final` of another quench.
         times: One time or many, in any order. Negative ones run backwards from 0.
         observe: Operators to measure, by name.
         entropy: The sites whose entropy to measure.
-        method: `MPS(...)` for matrix product states, the default on an infinite chain.
+        method: `MPS(...)` for matrix product states, the default on an infinite chain and from a
+            `MatrixProductState`.
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
         tolerance: The error allowed in each step of a driven, exact evolution.
         checkpoint: A folder in which a long, exact quench without drives is saved, so that the
             same call resumes it.
         engine: "slepc" shares an exact evolution among the ranks of an MPI job.
+
+    Returns:
+        The fidelity and whatever else was measured, at each of the times, and the final state.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(24)
+        >>> quench = rs.evolve(rs.models.pxp(ring), ring.state("Z2"), [4.8])
+        >>> print(f"{quench.fidelity[0]:.6f}")
+        0.713193
     """
+    return plan_quench(
+        H,
+        state,
+        times,
+        observe=observe,
+        entropy=entropy,
+        method=method,
+        densities=densities,
+        tolerance=tolerance,
+        checkpoint=checkpoint,
+        engine=engine,
+    ).run()
+
+
+def plan_quench(
+    H: Hamiltonian,
+    state: WaveFunction | ProductState,
+    times: ArrayLike,
+    *,
+    observe: Mapping[str, Operator] | None,
+    entropy: Sites | None,
+    method: MPS | None,
+    densities: bool,
+    tolerance: float = 1e-10,
+    checkpoint: Place,
+    engine: str,
+) -> Plan[Evolution]:
     times, observe = real_array(times, "times"), _checked_observables(observe)
     tolerance = real_number(tolerance, "tolerance", positive=True)
-    if checked_state(state).lattice._infinite and method is None:
+    lattice = checked_any_state(state).lattice
+    if method is not None:
+        instance(method, MPS, "method", "rs.MPS(max_bond=256)")
+    elif is_infinite(lattice) or isinstance(state, MatrixProductState):
         method = MPS()
     if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
         raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")
@@ -142,24 +204,22 @@ def evolve(
         raise InputError(
             "checkpoint is for the exact method on one machine, without drives. Leave it out."
         )
-    if method is not None:
-        from rydscar.mps import tebd as tensors
-
-        method = instance(method, MPS, "method", "rs.MPS(max_bond=256)")
-        return tensors.evolve(H, state, times, observe, entropy, method)
     for part in parts(H):
-        checked_hermitian(part, state.lattice)
+        checked_hermitian(part, lattice)
     for name, operator in observe.items():
-        checked_operator(operator, state.lattice, f"The observable {name!r}")
-    sites = None if entropy is None else checked_sites(state.lattice, entropy, "entropy")
+        checked_operator(operator, lattice, f"The observable {name!r}")
+    sites = None if entropy is None else checked_sites(lattice, entropy, "entropy")
+    quench = Quench(H, state, times, observe, sites)
+    if method is not None:
+        return plan_tensors(quench, method)
     if engine == "slepc":
-        from rydscar.distributed import shared_quench as shared
+        from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
 
-        return shared.evolve(H, state, times, observe, sites, tolerance)
-    return quench.evolve(H, state, times, observe, sites, densities, tolerance, checkpoint)
+        return plan_shared_quench(quench, tolerance)
+    return plan_exact(quench, densities=densities, tolerance=tolerance, place=checkpoint)
 
 
-def _checked_observables(observe: Any) -> dict[str, Operator]:
+def _checked_observables(observe: object) -> dict[str, Operator]:
     observe = {} if observe is None else observe
     if not isinstance(observe, Mapping) or not all(isinstance(name, str) for name in observe):
         raise InputError("observe must name its operators, as in observe={'edge': rs.Q(0)}.")

@@ -11,7 +11,7 @@ from vendor_files import EXAMPLE
 
 import rydscar as rs
 from rydscar.devices import spaces
-from rydscar.dynamics.steppers import splitting
+from rydscar.dynamics import refinement
 
 
 @pytest.fixture
@@ -82,17 +82,17 @@ def test_the_general_engine_agrees(load, radius):
 def test_two_threads_give_the_same(load, monkeypatch):
     runs = []
     for count in (1, 2):
-        monkeypatch.setattr(splitting, "thread_count", lambda count=count: count)
+        monkeypatch.setattr(refinement, "thread_count", lambda count=count: count)
         runs.append(load(EXAMPLE).simulate().densities)
     assert np.array_equal(*runs)
 
 
 def test_a_poor_first_step_is_refined_or_raises(load, monkeypatch):
-    monkeypatch.setattr(splitting, "first_counts", lambda p, _, edges, t: np.ones(len(edges) - 1))
+    monkeypatch.setattr(refinement, "_RADIANS_PER_STEP", np.inf)
     run = load(EXAMPLE).simulate([0.8])
     expected = files.naive_probabilities(EXAMPLE, +1)
     assert files.probabilities(run) == pytest.approx(expected, abs=1e-6)
-    monkeypatch.setattr(splitting, "_ATTEMPTS", 1)
+    monkeypatch.setattr(refinement, "_ATTEMPTS", 1)
     with pytest.raises(rs.ConvergenceError, match="tolerance"):
         load(EXAMPLE).simulate([0.8])
 
@@ -102,7 +102,7 @@ def test_a_blockade_is_used_only_when_needed_and_is_announced(load, monkeypatch)
     full = program.simulate([0.8])
     assert (full.blockade_radius, full.approximations) == (0, [])
     assert "Simulated in the full space" in repr(full)
-    monkeypatch.setattr(spaces, "AFFORDABLE", 1e6)
+    monkeypatch.setattr(spaces, "AFFORDABLE", 0.024)
     run = program.simulate([0.8])
     assert 5.5 <= run.blockade_radius < 11
     assert run.settings["dimension"] == rs.Chain(12, "open").dimension

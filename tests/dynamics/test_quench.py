@@ -5,9 +5,9 @@ from cases import LATTICES, chain_models, random_hermitian, random_polynomial
 from scipy.linalg import expm
 
 import rydscar as rs
-from rydscar.dynamics import exact as quench
+from rydscar.dynamics import exact as exact_quench
 from rydscar.linalg.chebyshev import bounds
-from rydscar.linalg.maps import packed as product
+from rydscar.linalg.maps import packed
 
 CHAIN = rs.Chain(12)
 TIMES = [2.5, 0.0, -1.5, 2.5, 1000.0, *np.linspace(0.1, 7, 40)]
@@ -56,10 +56,10 @@ def test_eigenstates_of_another_model(sector, field):
 
 @pytest.mark.parametrize("model", chain_models(CHAIN))
 def test_the_paths_for_large_sizes(model, monkeypatch):
-    monkeypatch.setattr(quench, "_HALVED_ABOVE", 0)
-    monkeypatch.setattr(product, "_PARALLEL_ABOVE", 0)
-    monkeypatch.setattr(product, "thread_count", lambda: 3)
-    monkeypatch.setattr("rydscar.linalg.chebyshev.exponential._WINDOW_BYTES", 1)
+    monkeypatch.setattr(exact_quench, "_HALVED_ABOVE", 0)
+    monkeypatch.setattr(packed, "_PARALLEL_ABOVE", 0)
+    monkeypatch.setattr(packed, "thread_count", lambda: 3)
+    monkeypatch.setattr("rydscar.dynamics.steppers.chebyshev._WINDOW_BYTES", 1)
     for name in ("Z2", "Z4", "100101000000"):
         assert_matches_oracle(chain_models(CHAIN)[model], CHAIN.state(name), [0.5, 1.0, 9.0])
 

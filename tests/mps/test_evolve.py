@@ -3,7 +3,7 @@ import oracle
 import pytest
 
 import rydscar as rs
-from rydscar.mps import tebd as evolve
+from rydscar.mps import tebd
 
 INFINITE = rs.Chain(2, "infinite")
 PERTURBATIONS = [{}, {"chemical_potential": 1}, {"hopping": 0.5}, {"correlated_flips": 0.25}]
@@ -192,8 +192,8 @@ def test_bad_settings(setting):
 def test_threads_change_nothing(monkeypatch):
     chain = rs.Chain(11, "open")
     alone = quench(chain, [1.0], order=2)
-    monkeypatch.setattr(evolve, "THREADED_BOND", 1)
-    monkeypatch.setattr(evolve, "thread_count", lambda: 3)
+    monkeypatch.setattr(tebd, "THREADED_BOND", 1)
+    monkeypatch.setattr(tebd, "thread_count", lambda: 3)
     together = quench(chain, [1.0], order=2)
     np.testing.assert_allclose(together.densities, alone.densities, atol=1e-12)
 

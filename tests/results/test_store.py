@@ -3,7 +3,6 @@
 import csv
 import inspect
 import json
-import re
 import subprocess
 import sys
 from importlib import import_module
@@ -169,13 +168,14 @@ def test_array_too_large_for_memory_is_refused(path, monkeypatch):
 def test_every_storable_class_can_be_found_by_its_name():
     root = Path(loading.__file__).parent
     for source in root.rglob("*.py"):
-        if re.search(r"^class \w+\(", source.read_text("utf-8"), re.M):
+        if source.parent.name != "distributed" and source.stem != "__main__":
             import_module(".".join(source.relative_to(root.parent).with_suffix("").parts))
     classes = [Storable]
     for cls in classes:
         classes += [c for c in cls.__subclasses__() if c.__module__.startswith("rydscar.")]
     concrete = {c for c in classes if not inspect.isabstract(c)} - {Storable, Planar}
-    assert concrete == set(map(loading._find_class, loading._HOME_OF))
+    assert concrete == {loading._find_class(cls.__name__) for cls in concrete}
+    assert set(loading.PARTS) < {cls.__name__ for cls in concrete}
 
 
 def test_loading_imports_no_engine_that_it_does_not_need(path):

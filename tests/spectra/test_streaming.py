@@ -8,12 +8,12 @@ import pytest
 import scipy.sparse as sp
 
 import rydscar as rs
+from rydscar.dynamics.steppers import chebyshev
 from rydscar.errors import FileError, RydscarWarning
-from rydscar.linalg.chebyshev import exponential as chebyshev
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.runtime import checkpoint as checkpoints
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.spectra import costs
+from rydscar.spectra.whole import frame_itemsize
 
 RING, FREE = rs.Chain(14), rs.Chain(7, blockade=0)
 PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
@@ -42,7 +42,7 @@ def test_every_kind_of_model(name):
     spectrum, matrix = rs.diagonalize(H, sector, method="streamed"), H.matrix(sector).toarray()
     vectors = spectrum._vectors.columns(np.arange(len(spectrum)))
     assert_diagonalises(matrix, spectrum.energies, vectors)
-    assert costs._itemsize(H, sector) == matrix.itemsize
+    assert frame_itemsize(H, sector) == matrix.itemsize
 
 
 @pytest.mark.parametrize("gap", [0, 1e-15, 1e-13, 1e-12, 1e-10, 2e-9, 1e-7])

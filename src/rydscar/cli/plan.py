@@ -1,15 +1,14 @@
 """`--dry-run`: what a command would take, in place of doing it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from rydscar.cli.output import Output
 from rydscar.errors import InputError
-
-if TYPE_CHECKING:
-    from rydscar.spectra.costs import Cost
+from rydscar.runtime import memory
+from rydscar.runtime.cost import Cost, in_turn
 
 DryRun = Annotated[
     bool, Option("--dry-run", help="Print the method, the memory and a rough time, and stop.")
@@ -17,14 +16,24 @@ DryRun = Annotated[
 _UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
-def report(steps: Iterable["Cost"], output: Output, engine: str = "local") -> None:
-    """Print the cost of doing the steps in turn. Work that does not fit is no error here."""
-    from rydscar.runtime import memory
-    from rydscar.spectra.costs import in_turn
-
-    if engine != "local":
+def require_local(engine: str, *, dry_run: bool) -> None:
+    if dry_run and engine != "local":
         raise InputError(f"--dry-run estimates only --engine local, not {engine!r}.")
-    cost, free, free_disk = in_turn(steps), memory.available(), output.checkpoint().free_disk()
+
+
+def goes_ahead(steps: Iterable[Cost], output: Output, *, dry_run: bool) -> bool:
+    """Report the cost of doing the steps in turn, or else refuse them by that same cost."""
+    cost = in_turn(steps)
+    if dry_run:
+        _report(cost, output)
+    else:
+        cost.require()
+    return not dry_run
+
+
+def _report(cost: Cost, output: Output) -> None:
+    """Work that does not fit is no error here."""
+    free, free_disk = memory.available(), output.checkpoint().free_disk()
     lines = [
         cost.work,
         f"Method  {cost.method}",

@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.devices.simulation import Simulation
-from rydscar.results.base import Result, result
+from rydscar.devices.simulation import Simulation, final_shots, last_densities
+from rydscar.results.base import Result, result, table_of
 from rydscar.results.export import Table, as_text
 
 
@@ -40,15 +40,15 @@ class Batch(Result):
         """One row for each program, with densities averaged over its atoms."""
         runs = self.simulations
         table: Table = {"program": range(len(runs))}
-        if (swept := self._swept()) and swept[0].isprintable():
+        if (swept := swept_parameter(self)) and swept[0].isprintable():
             table[f"{swept[0]:.30} "] = swept[1]  # The space keeps it apart from our headings.
         best = [run.likeliest(1).popitem() for run in runs]
         table |= {
-            "density": [run._last.mean() for run in runs],
+            "density": [last_densities(run).mean() for run in runs],
             "likeliest": [bits for bits, _ in best],
             "probability": [chance for _, chance in best],
         }
-        if any(measured := [run._measured for run in runs]):
+        if any(measured := [final_shots(run) for run in runs]):
             table["shots"] = [shots and shots.count for shots in measured]
             table["measured density"] = [shots and shots.densities.mean() for shots in measured]
         return table
@@ -57,16 +57,17 @@ class Batch(Result):
         """One row for each atom of each program."""
         table: Table = {key: [] for key in ("program", "site", "density", "measured", "error")}
         for number, run in enumerate(self.simulations):
-            own = {"program": [number] * run.program.n_atoms} | run._table()
+            own = {"program": [number] * run.program.n_atoms} | table_of(run)
             for key, column in table.items():
                 column.extend(own.get(key, [None] * run.program.n_atoms))
         return table
 
-    def _swept(self) -> tuple[str, np.ndarray] | None:
-        """The name and values of a parameter that tells all the programs apart."""
-        for name in self.simulations[0].program.parameters:
-            values: list[Any] = [run.program.parameters.get(name) for run in self.simulations]
-            numeric = all(isinstance(value, int | float) and abs(value) < 1e100 for value in values)
-            if numeric and len(set(values)) == len(values):
-                return name, np.array(values, float)
-        return None
+
+def swept_parameter(batch: Batch) -> tuple[str, np.ndarray] | None:
+    """The name and values of a parameter that tells all the programs apart."""
+    for name in batch.simulations[0].program.parameters:
+        values: list[Any] = [run.program.parameters.get(name) for run in batch.simulations]
+        numeric = all(isinstance(value, int | float) and abs(value) < 1e100 for value in values)
+        if numeric and len(set(values)) == len(values):
+            return name, np.array(values, float)
+    return None

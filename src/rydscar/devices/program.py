@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rydscar.devices.controls import Control
 from rydscar.devices.shots import Shots
+from rydscar.devices.simulation import Simulation, simulate
+from rydscar.dynamics.steppers.splitting import DrivenAtoms
 from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
+from rydscar.operators.controls import Control
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.rydberg import rydberg
 from rydscar.results.export import as_json
 from rydscar.runtime.arguments import instance
 from rydscar.runtime.storable import Storable
-
-if TYPE_CHECKING:
-    from rydscar.devices.simulation import Simulation
 
 MAX_ATOMS = 2000
 MAX_DURATION = 1000.0  # µs
@@ -57,7 +57,11 @@ class Program(Storable):
         return len(self.positions)
 
     def simulate(
-        self, times: Any = None, *, blockade_radius: float | None = None, tolerance: float = 1e-6
+        self,
+        times: ArrayLike | None = None,
+        *,
+        blockade_radius: float | None = None,
+        tolerance: float = 1e-6,
     ) -> Simulation:
         """Evolve the atoms from their ground states, without noise.
 
@@ -68,8 +72,6 @@ class Program(Storable):
                 smallest blockade that is. The result says which.
             tolerance: The error allowed in any density, and in the probability of any bit string.
         """
-        from rydscar.devices.simulation import simulate
-
         return simulate(self, times, blockade_radius, tolerance)
 
     def with_shots(self, shots: Shots) -> Program:
@@ -121,6 +123,12 @@ class Program(Storable):
             _drives=tuple(drive.on(atoms) for drive in self._drives),
             _detunings=tuple(detuning.on(atoms) for detuning in self._detunings),
         )
+
+    def _atoms(self, blockade_radius: float) -> DrivenAtoms:
+        lattice, interactions = self.lattice(blockade_radius), self._interactions()
+        for first, second in lattice.blockaded_pairs:
+            interactions[first, second] = interactions[second, first] = 0
+        return DrivenAtoms(lattice, interactions, self._drives, self._detunings)
 
     def _distances(self) -> np.ndarray:
         """Atoms × atoms, with infinity from an atom to itself."""

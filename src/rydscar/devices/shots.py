@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from rydscar.lattices.product_state import bit_strings
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 
@@ -51,10 +52,6 @@ class Shots(Result):
 
     def _table(self) -> Table:
         return {"site": self.sites, "density": self.densities, "error": self.errors}
-
-
-def bit_strings(excited: np.ndarray) -> list[str]:
-    return [row.tobytes().decode() for row in excited.astype(np.uint8) + ord("0")]
 
 
 def post_selected(

@@ -1,18 +1,24 @@
 """What a machine without noise would do with a program."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from rydscar.devices.controls import TIME_DIGITS, peak
-from rydscar.devices.program import Program
-from rydscar.devices.shots import Shots, bit_strings
+from rydscar.devices import spaces
+from rydscar.devices.shots import Shots
+from rydscar.dynamics.refinement import Solution, refine
 from rydscar.errors import InputError
-from rydscar.lattices.product_state import bits_to_mask, read_bits
-from rydscar.results.base import Result, result
+from rydscar.lattices.product_state import bit_strings, bits_to_mask, read_bits
+from rydscar.operators.controls import TIME_DIGITS, peak
+from rydscar.results.base import Result, headline_of, result
 from rydscar.results.export import Table, as_text
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import real_array, real_number, whole_number
+
+if TYPE_CHECKING:
+    from rydscar.devices.program import Program
 
 DEFAULT_TIMES = 101
 MAX_TIMES = 100_000
@@ -96,25 +102,15 @@ class Simulation(Result):
         return data | {"samples": self.samples and self.samples.counts}
 
     @property
-    def _last(self) -> np.ndarray:
-        return self.densities[self.times.argmax()]
-
-    @property
     def _space_notes(self) -> list[str]:
         return self.approximations or ["Simulated in the full space."]
-
-    @property
-    def _measured(self) -> Shots | None:
-        """The shots, if there are any to set beside the latest time."""
-        ended = np.round(self.times.max(), TIME_DIGITS) == self.program.duration
-        return self.shots if ended and self.shots and self.shots.count else None
 
     def _headline(self) -> str:
         likeliest = self.likeliest(5)
         ranking: Table = {"likeliest": list(likeliest), "probability": list(likeliest.values())}
         lines = [repr(self.program), *self._space_notes]
-        if shots := self._measured:
-            lines.append(f"Measured: {shots._headline()}.")
+        if shots := final_shots(self):
+            lines.append(f"Measured: {headline_of(shots)}.")
             counts = shots.counts
             ranking["measured"] = [counts.get(bits, 0) / shots.count for bits in likeliest]
         if self.samples:
@@ -123,16 +119,23 @@ class Simulation(Result):
         return "\n".join([*lines, f"At {self.times.max():g} µs:", as_text(ranking, 5), ""])
 
     def _table(self) -> Table:
-        table: Table = {"site": self.program.sites, "density": self._last}
-        if shots := self._measured:
+        table: Table = {"site": self.program.sites, "density": last_densities(self)}
+        if shots := final_shots(self):
             table |= {"measured": shots.densities, "error": shots.errors}
         return table
 
 
-def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
-    from rydscar.devices import spaces
-    from rydscar.dynamics.steppers import splitting
+def last_densities(run: Simulation) -> np.ndarray:
+    return run.densities[run.times.argmax()]
 
+
+def final_shots(run: Simulation) -> Shots | None:
+    """The machine's shots, if there are any to set beside the latest time."""
+    ended = np.round(run.times.max(), TIME_DIGITS) == run.program.duration
+    return run.shots if ended and run.shots and run.shots.count else None
+
+
+def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
     asked = _checked_times(program, times)
     if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:
         raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
@@ -142,12 +145,12 @@ def simulate(program: Program, times: Any, radius: float | None, tolerance: floa
     ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
     groups, radius = spaces.choose(program, radius, ordered, tolerance)
     densities = np.empty((len(asked), program.n_atoms))
-    solved: dict[bytes, splitting.Solution] = {}
+    solved: dict[bytes, Solution] = {}
     outcomes = []
     for atoms in groups:
         part = program._part(atoms)
         if (key := _fingerprint(part)) not in solved:
-            solved[key] = splitting.solve(part, part.lattice(radius), ordered, tolerance)
+            solved[key] = refine(part._atoms(radius), ordered, tolerance)
         densities[:, atoms] = solved[key].densities[rows]
         outcomes.append((atoms, solved[key].states, solved[key].probabilities))
     return Simulation(

@@ -31,7 +31,7 @@ class Eigensolver:
     def more(self, wanted: int, known: np.ndarray) -> np.ndarray:
         """This rank's rows of some `wanted` eigenvectors that are orthogonal to those known."""
         hamiltonian, solver = self.hamiltonian, SLEPc.EPS().create(WORLD)
-        columns = [*known.T, *(1j * known.T if hamiltonian.kind is complex else ())]
+        columns = [*known.T, *(1j * known.T if hamiltonian.dtype.kind == "c" else ())]
         left = hamiltonian.matrix.getSize()[0] - len(columns)
         solver.setOperators(hamiltonian.matrix if self.inverse is None else self.inverse.matrix())
         solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
@@ -52,19 +52,17 @@ class Eigensolver:
                 f"SLEPc converged on only {solver.getConverged()} of {wanted} levels. Ask for "
                 "more of them, so that the last does not lie in a tight cluster."
             )
-        found = np.empty((len(known), solver.getConverged()), hamiltonian.kind)
+        found = np.empty((len(known), solver.getConverged()), hamiltonian.dtype)
         for index in range(found.shape[1]):
             solver.getEigenvector(index, vector)
-            found[:, index] = vector.array_r.view(hamiltonian.kind)
+            found[:, index] = vector.array_r.view(hamiltonian.dtype)
         solver.destroy()
         return found
 
-    def refine(self) -> bool:
-        """Make the solves more accurate from now on. False if there is nothing left to gain."""
-        if self.inverse is None or self.inverse.factors.getMumpsIcntl(_REFINEMENT):
-            return False
-        self.inverse.factors.setMumpsIcntl(_REFINEMENT, -2)
-        return True
+    def refine(self) -> None:
+        """Make the solves more accurate from now on."""
+        if self.inverse is not None:
+            self.inverse.factors.setMumpsIcntl(_REFINEMENT, -2)
 
     def close(self) -> None:
         """Free the factors on all ranks together, which garbage collection would not."""

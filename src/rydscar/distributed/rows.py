@@ -1,10 +1,8 @@
 """Matrices and vectors whose rows are shared out among the ranks.
 
-PETSc works with real numbers, so a complex vector is held as Re, Im, Re, Im, …, which is how it
-lies in memory anyway, and a complex element a + ib as the block [[a, −b], [b, a]].
+PETSc works with real numbers, so complex ones are held as `as_real_matrix` has them.
 """
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +11,10 @@ import scipy.sparse as sp
 from rydscar.distributed.libraries import MPI, WORLD, PETSc
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.linalg.arrays import as_real_matrix
+from rydscar.linalg.maps.base import LinearMap
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import memory
-
-_TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
 def own_rows(size: int) -> range:
@@ -45,11 +43,6 @@ def as_reals(vector: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(vector).view(float)
 
 
-def real_blocks(rows: sp.csr_array) -> sp.csr_array:
-    blocks = sp.kron(rows.real, np.eye(2), "csr") + sp.kron(rows.imag, _TIMES_I, "csr")
-    return sp.csr_array(blocks)
-
-
 def own_matrix(operator: Operator, basis: Basis) -> sp.csr_array:
     """This rank's rows of an operator, with room left to hand them to PETSc."""
     rows = orbit_matrix(operator, basis, own_rows(len(basis)))
@@ -69,44 +62,53 @@ def assembled(rows: sp.csr_array, own_columns: int | None = None) -> Any:
     return matrix
 
 
-@dataclass(frozen=True)
-class SymmetricMatrix:
+class SymmetricMatrix(LinearMap):
     """A Hamiltonian as a real symmetric matrix.
 
     Attributes:
         matrix: The PETSc matrix.
-        kind: The type of H's vectors. If complex, `matrix` has each level twice: as v and as iv.
+        dtype: That of H's vectors. If complex, `matrix` has each level twice: as v and as iv.
         in_frame: Whether those vectors are in the basis's frame, rather than coordinates.
     """
 
-    matrix: Any
-    kind: type
-    in_frame: bool
+    def __init__(self, matrix: Any, size: int, kind: type, *, in_frame: bool) -> None:
+        self.matrix, self.size, self.dtype, self.in_frame = matrix, size, np.dtype(kind), in_frame
+        self.norm_limit = float(matrix.norm(PETSc.NormType.INFINITY)) or 1.0
 
     @classmethod
     def of(cls, hamiltonian: Operator, basis: Basis) -> Self:
         rows = own_matrix(hamiltonian, basis)
         if not WORLD.allreduce(np.iscomplexobj(rows), MPI.LOR):
-            return cls(assembled(_with_diagonal(rows)), float, False)
-        doubled = assembled(_with_diagonal(real_blocks(rows)))
+            return cls(assembled(_with_diagonal(rows)), len(basis), float, in_frame=False)
+        doubled = assembled(_with_diagonal(as_real_matrix(rows)))
         if basis.frame is not None:
-            frame = assembled(real_blocks(own_part(basis.frame))[:, ::2], rows.shape[0])
+            frame = assembled(as_real_matrix(own_part(basis.frame))[:, ::2], rows.shape[0])
             real_part = doubled.ptap(frame)
             if _intertwines(frame, doubled, real_part):
-                return cls(real_part, float, True)
-        return cls(doubled, complex, False)
+                return cls(real_part, len(basis), float, in_frame=True)
+        return cls(doubled, len(basis), complex, in_frame=False)
+
+    @property
+    def own_size(self) -> int:
+        return len(own_rows(self.size))
+
+    def summed(self, share: np.ndarray) -> np.ndarray:
+        return summed(share)
+
+    def agreed(self, value: Any) -> Any:
+        return WORLD.bcast(value)
 
     def vector(self, part: np.ndarray) -> Any:
         vector = self.matrix.createVecRight()
         vector.array[:] = as_reals(part)
         return vector
 
-    def times(self, columns: np.ndarray) -> np.ndarray:
+    def times(self, vectors: np.ndarray) -> np.ndarray:
         """H on each column, of which this rank holds its own rows."""
-        products, product = np.empty_like(columns), self.matrix.createVecLeft()
-        for index, column in enumerate(columns.T):
+        products, product = np.empty_like(vectors), self.matrix.createVecLeft()
+        for index, column in enumerate(vectors.T):
             self.matrix.mult(self.vector(column), product)
-            products[:, index] = product.array_r.view(self.kind)
+            products[:, index] = product.array_r.view(self.dtype)
         return products
 
 

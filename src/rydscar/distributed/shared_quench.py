@@ -1,161 +1,173 @@
-"""Time evolution over many ranks: SLEPc's Krylov exponential, or PETSc's Runge–Kutta if driven."""
+"""Quenches over many ranks: SLEPc's Krylov exponential, or PETSc's Runge–Kutta if driven."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from rydscar.distributed.libraries import WORLD, PETSc, SLEPc, collective
-from rydscar.distributed.rows import (
-    as_reals,
-    assembled,
-    gathered,
-    own_matrix,
-    own_part,
-    real_blocks,
-    summed,
-)
-from rydscar.dynamics import exact as quench
-from rydscar.dynamics.exact_result import ExactEvolution
+from rydscar.distributed.rows import as_reals, assembled, gathered, own_matrix, own_part, summed
+from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.exact import ExactEvolution, exact_evolution
+from rydscar.dynamics.meter import Meter
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.recorder import Recorder
+from rydscar.dynamics.steppers.runge_kutta import FEWEST_STEPS, LEAST_TOLERANCE, require_reachable
 from rydscar.errors import ConvergenceError
-from rydscar.hilbert.basis import Basis, require_listable
-from rydscar.hilbert.state import State, shared_sector
-from rydscar.lattices.product_state import ProductState
+from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.state import basis_for, checked_state, shared_sector
+from rydscar.linalg.arrays import as_real_matrix
 from rydscar.linalg.chebyshev.exponential import n_terms
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
-from rydscar.operators.properties import averaged, is_hermitian, symmetry_test
-from rydscar.runtime import progress
+from rydscar.operators.drives import DrivenOperator, parts
+from rydscar.operators.properties import symmetry_test
+from rydscar.runtime.cost import Cost, Plan, together
 
 _PHASE_PER_STEP = 12.0
 _KRYLOV_TOLERANCE = 1e-13
-# Where H vanishes the steps would grow without limit, and could pass over a pulse.
-_FEWEST_STEPS = 100
+_WHOLE_VECTORS = 5  # Which each rank holds to measure a state.
 
 
-def evolve(
-    hamiltonian: Hamiltonian,
-    state: State | ProductState,
-    times: np.ndarray,
-    observe: Mapping[str, Operator],
-    sites: tuple[int, ...] | None,
-    tolerance: float,
-) -> ExactEvolution:
+def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]:
     """Matrices are shared out. The state is gathered at each of the times, to be measured."""
-    if state.lattice.n_sites > 64:
-        require_listable(state.lattice.sector())
-    basis = Basis(shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
-    settings: dict[str, Any] = {"method": "Krylov", "dimension": len(basis)}
-    with collective():
-        recorder: Any = quench._Recorder(state, basis, times, {}, sites)
-        recorder.observables = {name: _Observable(item, basis) for name, item in observe.items()}
-        generators = [
-            assembled(real_blocks(-1j * own_matrix(part, basis))) for part in parts(hamiltonian)
-        ]
-        stepper: _Exponential | _RungeKutta
-        if isinstance(hamiltonian, DrivenOperator):
-            settings |= {"method": "Runge-Kutta", "tolerance": tolerance}
-            stepper = _RungeKutta(hamiltonian, generators, tolerance, np.abs(times).max())
-        else:
-            stepper = _Exponential(generators[0], np.abs(times).max())
-
-        def states(psi: np.ndarray, leg: np.ndarray) -> Iterator[np.ndarray]:
-            roots, vector = basis.root_orbits(), generators[0].createVecRight()
-            vector.array[:] = as_reals(own_part(psi * roots).astype(complex))
-            for start, stop in progress.track(list(pairwise([0.0, *leg])), "Evolving"):
-                if stop != start:
-                    stepper.advance(vector, start, stop)
-                yield gathered(vector.array_r).view(complex) / roots
-
-        measured = recorder.run(states)
-    settings |= {"engine": "slepc", "ranks": WORLD.size}
-    return ExactEvolution(
-        hamiltonian=hamiltonian, initial=state, times=times, settings=settings, **measured
+    hamiltonian, state = quench.hamiltonian, checked_state(quench.state)
+    require_few_sites(state.lattice)
+    basis = basis_for(state, shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
+    cost = Cost(
+        method="Runge-Kutta" if isinstance(hamiltonian, DrivenOperator) else "Krylov",
+        memory=len(basis) * (BYTES_PER_STATE + 16 * _WHOLE_VECTORS),
+        seconds=math.nan,  # It depends on the machines.
+        work=f"Holding the {len(basis):,} states of {basis.sector} on each rank",
     )
 
+    def start() -> ExactEvolution:
+        settings: dict[str, Any] = {"method": cost.method}
+        with collective():
+            meter = Meter(quench, basis, _SharedObservable)
+            rows = (own_matrix(part, basis) for part in parts(hamiltonian))
+            generators = [assembled(as_real_matrix(-1j * own)) for own in rows]
+            stepper: _Shared
+            if isinstance(hamiltonian, DrivenOperator):
+                settings["tolerance"] = tolerance
+                stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
+            else:
+                stepper = _Exponential(generators, meter.start)
+            recorder = Recorder(quench.times, meter)
+            drive(stepper, recorder)
+        settings |= {"engine": "slepc", "ranks": WORLD.size}
+        return exact_evolution(quench, meter, recorder, settings)
 
-class _Observable:
-    def __init__(self, operator: Operator, basis: Basis) -> None:
-        operator = averaged(operator, basis.sector)
-        self.is_hermitian = is_hermitian(operator, basis.sector.lattice)
-        self.rows = own_matrix(operator, basis)
-
-    def values(self, vector: np.ndarray, _weights: np.ndarray) -> float | complex:
-        value = complex(summed(np.vdot(own_part(vector), self.rows @ vector)))
-        return value.real if self.is_hermitian else value
+    return Plan(together(cost, quench.recording_cost()), start)
 
 
-class _Exponential:
-    """ψ → exp(Gt) ψ, with G = −iH."""
+class _SharedObservable(Observable):
+    """Of a matrix, each rank holds its own rows."""
 
-    def __init__(self, generator: Any, longest: float) -> None:
-        self.generator, self.result = generator, generator.createVecLeft()
-        self.norm = generator.norm(PETSc.NormType.INFINITY)
-        n_terms(self.norm * longest)  # Refuses a time that is out of reach.
+    def _matrix(self, operator: Operator, basis: Basis) -> sp.csr_array:
+        return own_matrix(operator, basis)
+
+    def _mean(self, vectors: np.ndarray) -> np.ndarray:
+        return summed(np.vdot(own_part(vectors), self.matrix @ vectors))
+
+
+class _Shared(Stepper[np.ndarray]):
+    """dψ/dt = (G₀ + Σ f_i(t) G_i) ψ, with G = −iH, from one of the times to the next."""
+
+    most_times = 1
+
+    def __init__(self, generators: list[Any], start: np.ndarray) -> None:
+        self.generators, self.start = generators, start
+        self.vector, self.scratch = generators[0].createVecs()
+
+    def begin(self, end: float) -> None:
+        self.vector.array[:] = as_reals(own_part(self.start).astype(complex))
+
+    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
+        if stretch.stop != stretch.start:
+            self._advance(stretch)
+        if len(stretch.times):
+            yield gathered(self.vector.array_r).view(complex)
+
+    @abstractmethod
+    def _advance(self, stretch: Stretch) -> None: ...
+
+
+class _Exponential(_Shared):
+    def __init__(self, generators: list[Any], start: np.ndarray) -> None:
+        super().__init__(generators, start)
+        self.norm = generators[0].norm(PETSc.NormType.INFINITY)
         self.solvers: dict[int, Any] = {}
 
-    def advance(self, vector: Any, start: float, stop: float) -> None:
-        phase = self.norm * abs(stop - start)
+    def begin(self, end: float) -> None:
+        n_terms(self.norm * end)  # Refuses a time that is out of reach.
+        super().begin(end)
+
+    def _advance(self, stretch: Stretch) -> None:
+        length = stretch.stop - stretch.start
+        phase = self.norm * abs(length)
         steps = math.ceil(phase / _PHASE_PER_STEP)
         for _ in range(steps):
             solver = self._solver(n_terms(phase / steps) // 2 + 1)
-            solver.getFN().setScale((stop - start) / steps)
-            solver.solve(vector, self.result)
+            solver.getFN().setScale(length / steps)
+            solver.solve(self.vector, self.scratch)
             if solver.getConvergedReason() <= 0:
                 raise ConvergenceError(
-                    f"SLEPc's exponential did not converge after t = {start:g}. Check that the "
-                    "coefficients of H are of ordinary size."
+                    f"SLEPc's exponential did not converge after t = {stretch.start:g}. Check that "
+                    "the coefficients of H are of ordinary size."
                 )
-            self.result.copy(vector)
+            self.scratch.copy(self.vector)
 
     def _solver(self, size: int) -> Any:
         """SLEPc fills its whole Krylov space at least twice, so short steps get a small one."""
         if size not in self.solvers:
             self.solvers[size] = solver = SLEPc.MFN().create(WORLD)
-            solver.setOperator(self.generator)
+            solver.setOperator(self.generators[0])
             solver.getFN().setType(SLEPc.FN.Type.EXP)
             solver.setDimensions(size)
             solver.setTolerances(_KRYLOV_TOLERANCE, 100)
         return self.solvers[size]
 
 
-class _RungeKutta:
-    """dψ/dt = (G₀ + Σ f_i(t) G_i) ψ, by Verner's adaptive method of order eight."""
+class _RungeKutta(_Shared):
+    """Verner's adaptive method of order eight."""
 
     def __init__(
-        self, hamiltonian: DrivenOperator, generators: list[Any], tolerance: float, longest: float
+        self,
+        generators: list[Any],
+        start: np.ndarray,
+        hamiltonian: DrivenOperator,
+        tolerance: float,
     ) -> None:
-        self.hamiltonian, self.generators = hamiltonian, generators
-        self.tolerance, self.longest_step = max(tolerance, 3e-14), longest / _FEWEST_STEPS
-        self.scratch = generators[0].createVecLeft()
+        super().__init__(generators, start)
+        self.hamiltonian, self.breakpoints = hamiltonian, hamiltonian.breakpoints
+        self.tolerance = max(tolerance, LEAST_TOLERANCE)
 
-    def advance(self, vector: Any, start: float, stop: float) -> None:
-        low, high = sorted((start, stop))
-        inner = [time for time in self.hamiltonian.breakpoints if low < time < high]
-        for first, last in pairwise([start, *sorted(inner, key=abs), stop]):
-            self._stretch(vector, first, last)
+    def begin(self, end: float) -> None:
+        require_reachable(self.hamiltonian, end)
+        self.longest_step = abs(end) / FEWEST_STEPS
+        super().begin(end)
 
-    def _stretch(self, vector: Any, start: float, stop: float) -> None:
+    def _advance(self, stretch: Stretch) -> None:
         """PETSc integrates over the share of the stretch, from 0 to 1, whichever way time runs."""
-        length = stop - start
-        # A drive is asked only inside the stretch, so either side of a jump gets its own value.
-        margin = min(0.25, 4 * np.spacing(max(abs(start), abs(stop))) / abs(length))
+        length = stretch.stop - stretch.start
 
         def slope(_: Any, share: float, psi: Any, out: Any) -> None:
-            time = start + length * min(max(share, margin), 1 - margin)
+            time = stretch.inside(stretch.start + length * share)
             self.generators[0].mult(psi, out)
-            for drive, generator in zip(self.hamiltonian.drives, self.generators[1:], strict=True):
+            for pulse, generator in zip(self.hamiltonian.drives, self.generators[1:], strict=True):
                 generator.mult(psi, self.scratch)
-                out.axpy(drive.strength(time), self.scratch)
+                out.axpy(pulse.strength(time), self.scratch)
             out.scale(length)
 
         solver = PETSc.TS().create(WORLD)
         solver.setType(PETSc.TS.Type.RK)
         solver.setRKType("8vr")
-        solver.setRHSFunction(slope, vector.duplicate())
-        solver.setTolerances(self.tolerance, self.tolerance / math.sqrt(vector.getSize()))
+        solver.setRHSFunction(slope, self.vector.duplicate())
+        solver.setTolerances(self.tolerance, self.tolerance / math.sqrt(self.vector.getSize()))
         solver.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
         solver.setMaxStepRejections(-1)
         solver.setMaxSteps(2**31 - 1)
@@ -163,5 +175,5 @@ class _RungeKutta:
         solver.setTimeStep(1 / pieces)
         for piece in range(1, pieces + 1):
             solver.setMaxTime(piece / pieces)
-            solver.solve(vector)
+            solver.solve(self.vector)
         solver.destroy()

@@ -1,19 +1,18 @@
 """The result of a quench, whichever engine ran it."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
+from rydscar.dynamics.revivals import Revivals, Spline, prominent_peaks
+from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.drives import Hamiltonian
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 
-
-class Revivals(NamedTuple):
-    """The times and heights of the fidelity's peaks."""
-
-    times: np.ndarray
-    heights: np.ndarray
+EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy")
 
 
 @result
@@ -29,15 +28,15 @@ class Evolution(Result):
         entropy: The entropy of the sites given as `entropy`, or None.
     """
 
-    hamiltonian: Any
-    initial: Any
+    hamiltonian: Hamiltonian
+    initial: WaveFunction | ProductState
     times: np.ndarray
     fidelity: np.ndarray
     observables: dict[str, np.ndarray]
     entropy: np.ndarray | None
 
     _drawing: ClassVar[str] = "evolution:draw"
-    _json_keys: ClassVar[tuple[str, ...]] = ("times", "fidelity", "observables", "entropy")
+    _json_keys: ClassVar[tuple[str, ...]] = EVOLUTION_KEYS
 
     @property
     @abstractmethod
@@ -51,24 +50,16 @@ class Evolution(Result):
 
     @property
     @abstractmethod
-    def final(self) -> Any:
+    def final(self) -> WaveFunction:
         """The state at the last of the times."""
 
     @property
     def revivals(self) -> Revivals:
         """Peaks of the fidelity that stand 0.02 above their valleys, placed between samples."""
-        from scipy.interpolate import CubicSpline
-        from scipy.signal import find_peaks
-
         times, first = np.unique(self.times, return_index=True)
-        fidelity = self.fidelity[first]
-        peaks, _ = find_peaks(fidelity, prominence=0.02)
-        if not len(peaks):
+        if len(times) < 3:
             return Revivals(np.empty(0), np.empty(0))
-        curve = CubicSpline(times, fidelity)
-        turns = np.nan_to_num(curve.derivative().roots(extrapolate=False))
-        tops = turns[np.abs(turns - times[peaks, None]).argmin(axis=1)]
-        return Revivals(tops, np.minimum(curve(tops), 1.0))
+        return prominent_peaks(Spline(times, self.fidelity[first]))
 
     def to_dict(self) -> dict[str, Any]:
         revivals = {key: values.tolist() for key, values in self.revivals._asdict().items()}
@@ -88,6 +79,7 @@ class Evolution(Result):
             table[name] = values
         return table
 
-    def _density_table(self) -> Table:
-        sites = {f"site {site}": column for site, column in enumerate(self.densities.T)}
-        return {"time": self.times, "domain_walls": self.domain_walls, **sites}
+
+def density_table(run: Evolution) -> Table:
+    sites = {f"site {site}": column for site, column in enumerate(run.densities.T)}
+    return {"time": run.times, "domain_walls": run.domain_walls, **sites}

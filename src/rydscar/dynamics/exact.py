@@ -1,191 +1,173 @@
-"""Exact time evolution: choosing the sector and the method, and measuring along the way."""
+"""Quenches without truncation: choosing the sector and the stepper, and the result."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rydscar.dynamics.exact_result import ExactEvolution, Snapshots
-from rydscar.dynamics.steppers.runge_kutta import Integrator
-from rydscar.hilbert.basis import Basis, require_listable
-from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.observables import Densities, Observable, squared
-from rydscar.hilbert.state import State, coordinates, shared_sector
-from rydscar.lattices.conserved import Conserves, halved
-from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import ProductState
+from rydscar.dynamics.driver import drive
+from rydscar.dynamics.evolution import Evolution
+from rydscar.dynamics.meter import Meter, Snapshots
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.recorder import Recorder
+from rydscar.dynamics.steppers.chebyshev import ReturnAmplitude, follow
+from rydscar.dynamics.steppers.runge_kutta import RungeKutta, runge_kutta_cost
+from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.entanglement import entropy_cost
+from rydscar.hilbert.maps import packed_map, product_cost
+from rydscar.hilbert.state import State, basis_for, checked_state, coordinates, shared_sector
+from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import bonds_of
-from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
-from rydscar.linalg.chebyshev.exponential import Propagator, return_amplitudes
-from rydscar.linalg.maps.packed import Product
-from rydscar.operators.algebra import Operator, term
-from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
-from rydscar.operators.properties import symmetry_test
-from rydscar.runtime import memory
+from rydscar.linalg.chebyshev.bounds import within_bounds
+from rydscar.linalg.chebyshev.exponential import measure_for
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.operators.algebra import Operator, norm_limit
+from rydscar.operators.drives import DrivenOperator, parts
+from rydscar.operators.properties import is_chiral, symmetry_test
+from rydscar.results.base import result
 from rydscar.runtime.checkpoint import Checkpoint, Place
-from rydscar.spectra import costs
+from rydscar.runtime.cost import Cost, Plan, in_turn, together
 
 # Above this dimension, two half-sized sectors in turn are worth setting up twice.
 _HALVED_ABOVE = 100_000
+# Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
+_MOMENT_BYTES, _SERIES_BYTES = 24, 140
+_SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
+# Under a blockade the levels reach to about this share of the sum of all coefficients.
+_RADIUS_SHARE = 0.6
+_FEWEST_TERMS = 50
 
-Propagate = Callable[[np.ndarray, np.ndarray], Iterator[np.ndarray]]
+
+@result
+class ExactEvolution(Evolution):
+    """An `Evolution` without truncation. After a run on moments, the state is formed on demand."""
+
+    _recorded: Snapshots | None
+
+    @property
+    def densities(self) -> np.ndarray:
+        return self._snapshots.densities
+
+    @property
+    def domain_walls(self) -> np.ndarray:
+        return self._snapshots.domain_walls
+
+    @property
+    def final(self) -> State:
+        return self._snapshots.final
+
+    @cached_property
+    def _snapshots(self) -> Snapshots:
+        if self._recorded is not None:
+            return self._recorded
+        again = plan_exact(Quench(self.hamiltonian, self.initial, self.times), densities=True)
+        return again.run()._snapshots
 
 
-def evolve(
-    hamiltonian: Hamiltonian,
-    state: State | ProductState,
-    times: np.ndarray,
-    observe: Mapping[str, Operator] | None = None,
-    sites: tuple[int, ...] | None = None,
-    densities: bool = False,
-    tolerance: float = 1e-10,
-    place: Place = None,
-) -> ExactEvolution:
-    if state.lattice.n_sites > 64:
-        require_listable(state.lattice.sector())
+def plan_exact(
+    quench: Quench, *, densities: bool, tolerance: float = 1e-10, place: Place = None
+) -> Plan[ExactEvolution]:
+    """Runge–Kutta with drives. Otherwise Chebyshev series, or for the fidelity just moments."""
+    hamiltonian, state = quench.hamiltonian, checked_state(quench.state)
+    require_few_sites(state.lattice)
     conserves = symmetry_test(parts(hamiltonian), state.lattice)
-    sector = shared_sector(state, conserves)
-    settings: dict[str, Any] = {"method": "Chebyshev", "dimension": sector.dimension}
-    forms_states = bool(observe or sites is not None or densities)
-    if isinstance(hamiltonian, Operator):
-        sectors = [sector] if forms_states else _moment_sectors(sector, conserves)
-        costs.quench(hamiltonian, sectors, times, forms_states).require()
-    job = hamiltonian, state, times, observe, sites
-    # The products' threads and those of BLAS would spin against each other.
-    with threadpool_limits(1, "blas"), Checkpoint(place, "quench", *job) as checkpoint:
-        if isinstance(hamiltonian, DrivenOperator):
-            settings |= {"method": "Runge-Kutta", "tolerance": tolerance}
-            recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
-            measured = recorder.run(Integrator(hamiltonian, recorder.basis, tolerance).states)
-        elif forms_states:
-            recorder = _Recorder(state, _basis(state, sector), times, observe or {}, sites)
-            product = Product(hamiltonian, recorder.basis, 140 * sector.dimension)
-            measured = within_bounds(product, partial(_recorded, recorder, product, checkpoint))
-        else:
-            settings["method"] = "Chebyshev moments"
-            amplitudes = sum(
-                _amplitudes(hamiltonian, state, half, times, checkpoint) for half in sectors
-            )
-            fidelity = np.abs(amplitudes) ** 2
-            measured = {"fidelity": fidelity, "observables": {}, "entropy": None, "_recorded": None}
+    basis = basis_for(state, shared_sector(state, conserves))
+    job = Checkpoint(
+        place, "quench", hamiltonian, state, quench.times, quench.observe, quench.sites
+    )
+    terms = typical_terms(sum(map(norm_limit, parts(hamiltonian))), quench.duration)
+    if isinstance(hamiltonian, DrivenOperator):
+        cost = runge_kutta_cost(hamiltonian, basis.sector, terms)
+        start = partial(_by_runge_kutta, quench, hamiltonian, basis, tolerance)
+    elif densities or quench.observe or quench.sites is not None:
+        cost = series_cost(hamiltonian, basis.sector, quench.times)
+        start = partial(_by_series, quench, hamiltonian, basis, job)
+    else:
+        halves = split(basis.sector, conserves, order=2) if len(basis) > _HALVED_ABOVE else []
+        sectors = halves or [basis.sector]
+        cost = in_turn(moments_cost(hamiltonian, sector, quench.duration) for sector in sectors)
+        start = partial(_by_moments, quench, hamiltonian, basis, sectors, job)
+    cost = together(cost, quench.recording_cost())
+    if quench.sites is not None:
+        cost = together(cost, entropy_cost(state.lattice, len(quench.times), quench.sites))
+
+    def run() -> ExactEvolution:
+        # The products' threads and those of BLAS would spin against each other.
+        with threadpool_limits(1, "blas"), job:
+            return start()
+
+    return Plan(cost, run)
+
+
+def typical_terms(norm: float, time: float) -> float:
+    """About how long a Chebyshev series is, before the bounds of H are known."""
+    return _FEWEST_TERMS + _RADIUS_SHARE * norm * time
+
+
+def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
+    """A product gives two moments, and under a chiral H touches half the rows."""
+    products = typical_terms(norm_limit(hamiltonian), time) / (4 if is_chiral(hamiltonian) else 2)
+    return product_cost(
+        "Chebyshev moments", hamiltonian, sector, products=products, bytes_per_state=_MOMENT_BYTES
+    )
+
+
+def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cost:
+    products = 2 * typical_terms(norm_limit(hamiltonian), np.abs(times).max())
+    cost = product_cost(
+        "Chebyshev", hamiltonian, sector, products=products, bytes_per_state=_SERIES_BYTES
+    )
+    return replace(cost, seconds=cost.seconds + _SECONDS_TO_MEASURE * len(times) * sector.dimension)
+
+
+def exact_evolution(
+    quench: Quench, meter: Meter, recorder: Recorder[np.ndarray], settings: dict[str, Any]
+) -> ExactEvolution:
     return ExactEvolution(
-        hamiltonian=hamiltonian, initial=state, times=times, settings=settings, **measured
+        **quench.fields(recorder),
+        _recorded=meter.snapshots(recorder),
+        settings={"method": settings["method"], "dimension": len(meter.basis), **settings},
     )
 
 
-def cost(
-    hamiltonian: Operator, state: State | ProductState, times: Any, forms_states: bool
-) -> costs.Cost:
-    if state.lattice.n_sites > 64:
-        require_listable(state.lattice.sector())
-    conserves = symmetry_test([hamiltonian], state.lattice)
-    sector = shared_sector(state, conserves)
-    sectors = [sector] if forms_states else _moment_sectors(sector, conserves)
-    return costs.quench(hamiltonian, sectors, times, forms_states)
+def _by_runge_kutta(
+    quench: Quench, hamiltonian: DrivenOperator, basis: Basis, tolerance: float
+) -> ExactEvolution:
+    meter = Meter(quench, basis)
+    matrices = [packed_map(part, basis) for part in parts(hamiltonian)]
+    recorder = Recorder(quench.times, meter)
+    drive(RungeKutta(hamiltonian, matrices, meter.start, tolerance), recorder)
+    settings = {"method": "Runge-Kutta", "tolerance": tolerance}
+    return exact_evolution(quench, meter, recorder, settings)
 
 
-def _moment_sectors(sector: Sector, conserves: Conserves) -> list[Sector]:
-    return halved(sector, conserves) if sector.dimension > _HALVED_ABOVE else [sector]
+def _by_series(
+    quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
+) -> ExactEvolution:
+    meter = Meter(quench, basis)
+    recorder = follow(packed_map(hamiltonian, basis), meter.start, quench.times, meter, job)
+    return exact_evolution(quench, meter, recorder, {"method": "Chebyshev"})
 
 
-def _basis(state: State | ProductState, sector: Sector) -> Basis:
-    listed = isinstance(state, State) and state._basis.sector == sector
-    return state._basis if listed else Basis(sector)  # type: ignore[union-attr]
+def _by_moments(
+    quench: Quench, hamiltonian: Operator, basis: Basis, sectors: list[Sector], job: Checkpoint
+) -> ExactEvolution:
+    state = checked_state(quench.state)
 
-
-def _amplitudes(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    sector: Sector,
-    times: np.ndarray,
-    checkpoint: Checkpoint,
-) -> np.ndarray:
-    """One sector's share of ⟨ψ(0)|ψ(t)⟩."""
-    basis = _basis(state, sector)
-    product = Product(hamiltonian, basis, 24 * len(basis))
-    psi = coordinates(state, basis)
-    if not len(occupied := np.flatnonzero(psi)):
-        return np.zeros(len(times), complex)
-    values = psi[occupied] / np.sqrt(basis.orbits[occupied], dtype=float)
-    psi = np.zeros(len(psi), psi.dtype)
-    psi[occupied] = values
-    return within_bounds(
-        product, lambda bounds: return_amplitudes(product, bounds, psi, times, checkpoint)
-    )
-
-
-def _recorded(
-    recorder: "_Recorder", product: Product, checkpoint: Checkpoint, bounds: Bounds
-) -> dict[str, Any]:
-    own = checkpoint.part("states", bounds)
-    record = own.load() or {}
-    return recorder.run(Propagator(product, bounds, own, record).states, record)
-
-
-class _Recorder:
-    """Measures each state as it passes, and keeps only the one at the last of the times."""
-
-    def __init__(
-        self,
-        state: State | ProductState,
-        basis: Basis,
-        times: np.ndarray,
-        observe: Mapping[str, Operator],
-        sites: tuple[int, ...] | None,
-    ) -> None:
-        lattice = basis.sector.lattice
-        needed = 200 * len(times) * (len(observe) + lattice.n_sites // 8 + 4)
-        memory.require(needed, f"Recording {len(times):,} times", "Ask for fewer.")
-        self.basis, self.times = basis, times
-        self.cut = None if sites is None else Cut(basis, sites)
-        self.start = coordinates(state, basis)
-        self.observables = {name: Observable(operator, basis) for name, operator in observe.items()}
-        self.walls = Observable(_domain_walls(lattice), basis)
-        self.densities = Densities(basis)
-
-    def run(self, propagate: Propagate, record: dict[str, Any] | None = None) -> dict[str, Any]:
-        """The fields of the result. `record` gathers the arrays, and may hold earlier times."""
-        distinct, places = np.unique(self.times, return_inverse=True)
-        roots, occupied = self.basis.root_orbits(), np.flatnonzero(self.start)
-        record = {} if record is None else record
-        waiting = record.setdefault("waiting", np.ones(len(distinct), bool))
-        forward, backward = (np.flatnonzero(waiting & way) for way in (distinct >= 0, distinct < 0))
-        for leg in filter(len, (forward, backward[::-1])):
-            for psi, row in zip(propagate(self.start / roots, distinct[leg]), leg, strict=True):
-                vector = psi * roots
-                fidelity = abs(np.vdot(self.start[occupied], vector[occupied])) ** 2
-                for column, value in enumerate(map(np.asarray, (fidelity, *self._measure(vector)))):
-                    if (name := f"column{column}") not in record:
-                        record[name] = np.zeros((len(distinct), *value.shape), value.dtype)
-                    record[name][row] = value
-                waiting[row] = False
-                if row == places[-1]:
-                    record["final"] = vector / np.linalg.norm(vector)
-        columns = [record[f"column{column}"][places] for column in range(4 + len(self.observables))]
-        fidelity, densities, walls, entropy, *values = columns
-        final = State(_basis=self.basis, _vector=record["final"])
-        return {
-            "fidelity": fidelity,
-            "observables": dict(zip(self.observables, values, strict=True)),
-            "entropy": entropy if self.cut else None,
-            "_recorded": Snapshots(densities, walls, final),
-        }
-
-    def _measure(self, vector: np.ndarray) -> tuple[Any, ...]:
-        weights = squared(vector)
-        return (
-            self.densities.values(weights),
-            self.walls.values(vector, weights),
-            self.cut.entropy(vector) if self.cut else 0,
-            *(observable.values(vector, weights) for observable in self.observables.values()),
+    def measure(sector: Sector) -> SpectralMeasure | None:
+        """One sector at a time is held in memory."""
+        own = basis_for(state, sector)
+        matrix = packed_map(hamiltonian, own)
+        if not (start := matrix.pack(coordinates(state, own))).any():
+            return None
+        saved = job.part("sector", sector)
+        return within_bounds(
+            matrix, lambda b: measure_for(matrix, b, start, quench.duration, saved)
         )
 
-
-def _domain_walls(lattice: Lattice) -> Operator:
-    """The mean of (1 + Z_i Z_j)/2 over the bonds."""
-    bonds = bonds_of(lattice)
-    alike = Operator(term([(i, "Z"), (j, "Z")], 0.5 / len(bonds)) for i, j in bonds)
-    return alike + 0.5 if bonds else alike
+    recorder = Recorder[complex](quench.times, lambda amplitude: {"fidelity": abs(amplitude) ** 2})
+    drive(ReturnAmplitude(list(filter(None, map(measure, sectors)))), recorder)
+    settings = {"method": "Chebyshev moments", "dimension": len(basis)}
+    return ExactEvolution(**quench.fields(recorder), _recorded=None, settings=settings)

@@ -11,13 +11,15 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.errors import TooLargeError
+from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.enumeration import representatives
 from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
 from rydscar.hilbert.lookup import Lookup, find
+from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
-from rydscar.lattices.structure import neighbour_masks, space_group
+from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation, compose
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.storable import Storable
@@ -28,16 +30,30 @@ MAX_DIMENSION = 2**30
 BYTES_PER_STATE = 30
 
 
-def require_listable(sector: Sector) -> None:
-    way_out = memory.FEWER_SITES
-    if sector.lattice.n_sites > MAX_SITES:
+def require_few_sites(lattice: Lattice) -> None:
+    if lattice.n_sites > MAX_SITES:
         raise TooLargeError(
-            f"Exact methods take at most {MAX_SITES} sites, not {sector.lattice.n_sites}. {way_out}"
+            f"Exact methods take at most {MAX_SITES} sites, not {lattice.n_sites}. "
+            f"{memory.FEWER_SITES}"
         )
+
+
+def require_exact(lattice: Lattice, work: str) -> None:
+    """Refuse a lattice that only matrix product states could take: they are no way out here."""
+    if is_infinite(lattice):
+        raise InputError(f"{work} needs a finite lattice, not {lattice}. Use a ring.")
+    if lattice.n_sites > MAX_SITES:
+        raise TooLargeError(
+            f"{work} takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
+        )
+
+
+def require_listable(sector: Sector) -> None:
+    require_few_sites(sector.lattice)
     work = f"Listing the {sector.dimension:,} states of {sector}"
-    memory.require(BYTES_PER_STATE * sector.dimension, work, way_out)
+    memory.require(BYTES_PER_STATE * sector.dimension, work, memory.FEWER_SITES)
     if sector.dimension > MAX_DIMENSION:
-        raise TooLargeError(f"{work} passes the limit of {MAX_DIMENSION:,}. {way_out}")
+        raise TooLargeError(f"{work} passes the limit of {MAX_DIMENSION:,}. {memory.FEWER_SITES}")
 
 
 @dataclass(frozen=True)
@@ -148,15 +164,6 @@ class Basis(Storable):
 
     def to_frame(self, vectors: np.ndarray) -> np.ndarray:
         return vectors if self.frame is None else (self.frame.T @ vectors.conj()).conj()
-
-
-def real_if_exact(values: np.ndarray) -> np.ndarray:
-    """Drop an imaginary part that is only rounding."""
-    if np.iscomplexobj(values) and not (
-        np.abs(values.imag).max(initial=0) > 1e-14 * np.abs(values.real).max(initial=0)
-    ):
-        return values.real.copy()
-    return values
 
 
 @kernel

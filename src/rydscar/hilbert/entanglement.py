@@ -1,7 +1,7 @@
 """Entanglement entropy, from Schmidt matrices over the blockaded states of each part."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,12 +13,27 @@ from rydscar.hilbert.group import permuted
 from rydscar.lattices.counting import count_fixed
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import symmetries_of
-from rydscar.lattices.structure import checked_sites, neighbour_masks
+from rydscar.lattices.structure import Sites, checked_sites, neighbour_masks
 from rydscar.lattices.symmetry import Permutation, compose, identity, mask_of, move_mask
-from rydscar.runtime import memory
+from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import map_threads, spans
 
-_BYTES_PER_PAIR = 60
+# For each pair of states of the two parts: building the map, and using it once.
+_BYTES_PER_PAIR, _SECONDS_TO_MAP, _SECONDS_TO_GATHER = 60, 1e-7, 1e-8
+_SECONDS_PER_PRODUCT = 1e-11  # times pairs × the shorter side
+
+
+def entropy_cost(lattice: Lattice, count: int, sites: Sites | None = None) -> Cost:
+    """Of so many states, across one cut."""
+    rows, columns = (part.dimension for part in _parts(lattice, sites))
+    for_each = _SECONDS_TO_GATHER + _SECONDS_PER_PRODUCT * min(rows, columns)
+    return Cost(
+        method="Schmidt",
+        memory=_BYTES_PER_PAIR * rows * columns,
+        seconds=rows * columns * (_SECONDS_TO_MAP + count * for_each),
+        work=f"A Schmidt matrix of {rows:,} × {columns:,}",
+        way_out="Use fewer sites, or matrix product states (method=MPS()).",
+    )
 
 
 class Cut:
@@ -27,19 +42,15 @@ class Cut:
     A symmetry of order two that keeps both parts in place splits that matrix into two blocks.
     """
 
-    def __init__(self, basis: Basis, sites: Any = None) -> None:
+    def __init__(self, basis: Basis, sites: Sites | None = None) -> None:
         lattice = basis.sector.lattice
-        sites = range(lattice.n_sites // 2) if sites is None else sites
-        inside = mask_of(checked_sites(lattice, sites))
-        parts = [_restricted(lattice, mask) for mask in (inside, ~inside)]
-        counts = [count_fixed(part, identity(lattice.n_sites)) for part in parts]
-        memory.require(
-            _BYTES_PER_PAIR * counts[0] * counts[1],
-            f"A Schmidt matrix of {counts[0]:,} × {counts[1]:,}",
-            "Use fewer sites, or matrix product states (method=MPS()).",
+        sites = None if sites is None else checked_sites(lattice, sites)
+        entropy_cost(lattice, 1, sites).require()
+        inside, outside = _parts(lattice, sites)
+        left, right = (
+            configurations(part.neighbours, part.dimension) for part in (inside, outside)
         )
-        left, right = map(configurations, parts, counts)
-        self.blocks = list(_blocks(basis, left, right, _mirror(basis, inside)))
+        self.blocks = list(_blocks(basis, left, right, _mirror(basis, inside.sites)))
 
     def entropy(self, vector: np.ndarray) -> float:
         """Of a normalised vector of coordinates."""
@@ -65,9 +76,22 @@ class Cut:
         return np.array([entropy for part in parts for entropy in part])
 
 
-def _restricted(lattice: Lattice, sites: int) -> list[int]:
-    """Neighbours under which every other site stays empty."""
-    return [blocked | ~sites & 1 << j for j, blocked in enumerate(neighbour_masks(lattice))]
+class _Part(NamedTuple):
+    """Some sites as a mask, neighbours under which all others stay empty, and their states."""
+
+    sites: int
+    neighbours: list[int]
+    dimension: int
+
+
+def _parts(lattice: Lattice, sites: Sites | None) -> Iterator[_Part]:
+    inside = mask_of(
+        checked_sites(lattice, range(lattice.n_sites // 2) if sites is None else sites)
+    )
+    for mask in (inside, ~inside):
+        masks = enumerate(neighbour_masks(lattice))
+        neighbours = [blocked | ~mask & 1 << site for site, blocked in masks]
+        yield _Part(mask, neighbours, count_fixed(neighbours, identity(lattice.n_sites)))
 
 
 def _mirror(basis: Basis, inside: int) -> tuple[Permutation, int] | None:

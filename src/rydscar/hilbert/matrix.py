@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.hilbert.basis import Basis, real_if_exact
+from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.group import Group
 from rydscar.hilbert.lookup import Lookup
 from rydscar.hilbert.terms import Row, Terms, count_rows, fill_diagonal, fill_row
 from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.properties import checked_operator, require_conserved
 from rydscar.runtime import memory
@@ -81,15 +82,15 @@ def row_lengths(states: np.ndarray, terms: Terms, first_flip: int) -> np.ndarray
     return lengths
 
 
-def diagonal_of(terms: Terms, basis: Basis) -> np.ndarray:
-    """The terms that flip nothing, on each representative."""
-    diagonal = np.empty(len(basis), complex)
+def diagonal_of(terms: Terms, states: np.ndarray) -> np.ndarray:
+    """The terms that flip nothing, on each of the states."""
+    diagonal = np.empty(len(states), complex)
 
     def fill(span: range) -> None:
         part = slice(span.start, span.stop)
-        fill_diagonal(basis.states[part], terms, diagonal[part])
+        fill_diagonal(states[part], terms, diagonal[part])
 
-    map_threads(fill, spans(0, len(basis), 8 * ROWS_PER_PIECE), "Building the diagonal")
+    map_threads(fill, spans(0, len(states), 8 * ROWS_PER_PIECE), "Building the diagonal")
     return real_if_exact(diagonal)
 
 

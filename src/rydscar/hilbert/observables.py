@@ -2,12 +2,14 @@
 
 import numba
 import numpy as np
+import scipy.sparse as sp
 
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import diagonal_of, orbit_matrix
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.sector import symmetries_of
 from rydscar.lattices.symmetry import mask_of
+from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
 from rydscar.runtime.kernels import popcount
@@ -22,17 +24,23 @@ class Observable:
         self.is_hermitian = is_hermitian(operator, lattice)
         self.is_diagonal = is_diagonal(operator)
         if self.is_diagonal:
-            self.matrix = diagonal_of(Terms.of(operator, lattice, basis.group), basis)
+            self.matrix = diagonal_of(Terms.of(operator, lattice, basis.group), basis.states)
         else:
-            self.matrix = orbit_matrix(operator, basis)
+            self.matrix = self._matrix(operator, basis)
 
     def values(self, vectors: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """In one vector of coordinates, or in each column. `weights` is |vectors|², if known."""
         if self.is_diagonal:
             values = self.matrix @ (squared(vectors) if weights is None else weights)
         else:
-            values = np.einsum("i...,i...", vectors.conj(), self.matrix @ vectors)
+            values = self._mean(vectors)
         return values.real if self.is_hermitian else values + 0j
+
+    def _matrix(self, operator: Operator, basis: Basis) -> sp.csr_array:
+        return orbit_matrix(operator, basis)
+
+    def _mean(self, vectors: np.ndarray) -> np.ndarray:
+        return np.einsum("i...,i...", vectors.conj(), self.matrix @ vectors)
 
 
 class Densities:
@@ -49,11 +57,6 @@ class Densities:
     def values(self, probabilities: np.ndarray) -> np.ndarray:
         totals = np.array([_mean_count(self.states, mask, probabilities) for mask in self.masks])
         return (totals / self.sizes)[self.class_of]
-
-
-def squared(values: np.ndarray) -> np.ndarray:
-    """|values|²."""
-    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"})

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import Basis, real_if_exact
+from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.group import images_of, permuted
-from rydscar.hilbert.observables import Densities, Observable, squared
+from rydscar.hilbert.group import images_of
+from rydscar.hilbert.observables import Densities, Observable
+from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, dense_places, require_on
 from rydscar.lattices.conserved import (
     Conserves,
     generated_sector,
@@ -18,19 +20,20 @@ from rydscar.lattices.conserved import (
     stabiliser_sector,
 )
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import ProductState, bits_to_mask, mask_to_bits, read_bits
+from rydscar.lattices.product_state import ProductState, bits_to_mask, mask_to_bits
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
+from rydscar.lattices.structure import Sites
+from rydscar.linalg.arrays import real_if_exact, squared
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime import memory
-from rydscar.runtime.arguments import instance, whole_number
+from rydscar.runtime.arguments import instance
 
 _NO_WEIGHT = 1e-26
 
 
 @result
-class State(Result):
+class State(Result, WaveFunction):
     """A normalised state of the atoms. Solvers take it wherever they take a product state."""
 
     _basis: Basis
@@ -40,7 +43,7 @@ class State(Result):
     _json_keys: ClassVar[tuple[str, ...]] = ("densities",)
 
     @staticmethod
-    def from_dense(lattice: Lattice, amplitudes: Any) -> State:
+    def from_dense(lattice: Lattice, amplitudes: ArrayLike) -> State:
         """The state with these 2^L amplitudes, in the order of `to_dense`, normalised."""
         basis = Basis(instance(lattice, Lattice, "lattice", "rs.Chain(12)").sector())
         dense = np.asarray(amplitudes)
@@ -48,13 +51,13 @@ class State(Result):
             raise InputError(f"amplitudes must be a flat list of 2^{lattice.n_sites} numbers.")
         if not 0 < (norm := np.linalg.norm(dense)) < np.inf:
             raise InputError("amplitudes must be finite, and not all zero.")
-        vector = dense[_dense_places(basis)] / norm
+        vector = dense[dense_places(basis.states, lattice)] / norm
         if (lost := 1 - squared(vector).sum()) > 1e-12:
             raise InputError(
                 f"amplitudes has weight {lost:.3g} on states that break the blockade of {lattice}. "
                 "Set those entries to zero, or use blockade=0."
             )
-        return State(_basis=basis, _vector=real_if_exact(vector))
+        return state_in(basis, real_if_exact(vector))
 
     @property
     def lattice(self) -> Lattice:
@@ -70,48 +73,27 @@ class State(Result):
         """⟨ψ|O|ψ⟩, a float if the operator is Hermitian."""
         return Observable(operator, self._basis).values(self._vector).item()
 
-    def entropy(self, sites: Any = None) -> float:
+    def entropy(self, sites: Sites | None = None) -> float:
         """S = −Tr ρ ln ρ of some sites; by default, of the first half."""
         return Cut(self._basis, sites).entropy(self._vector)
 
-    def overlap(self, other: State | ProductState) -> float:
+    def overlap(self, other: WaveFunction | ProductState) -> float:
         """|⟨other|ψ⟩|²."""
+        if isinstance(other, WaveFunction) and not isinstance(other, State):
+            return other.overlap(self)
         return float(abs(np.vdot(coordinates(other, self._basis), self._vector)) ** 2)
 
-    def amplitude(self, bits: str | ProductState) -> complex:
-        """⟨bits|ψ⟩, for bits or a name such as "Z2". It is 0 if the bits break the blockade."""
-        if isinstance(bits, ProductState):
-            bits = checked_state(bits, self.lattice).bits
-        elif isinstance(bits, str) and bits.startswith(("Z", "vacuum")):
-            bits = self.lattice.state(bits).bits
-        mask = bits_to_mask(self.lattice._fitted(read_bits(bits), bits))
-        return complex(self._basis.amplitudes(self._vector, np.array([mask], np.uint64))[0])
+    def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
+        return self._basis.amplitudes(self._vector, masks)
 
-    def to_dense(self) -> np.ndarray:
-        """All 2^L amplitudes in `numpy.kron` order: site 0 first, and the ground state as 0."""
-        size = 2**self.lattice.n_sites
-        needed = 16 * size + 80 * min(size, len(self._basis) * self._basis.group.order)
-        memory.require(needed, "A dense vector", "Use amplitude, expectation or sample instead.")
-        whole, dense = Basis(self.lattice.sector()), np.zeros(size, complex)
-        dense[_dense_places(whole)] = self._basis.amplitudes(self._vector, whole.states)
-        return dense
-
-    def sample(self, shots: int, seed: int | None = None) -> list[str]:
-        """Bit strings drawn with probability |⟨bits|ψ⟩|². The same seed gives the same ones."""
-        shots = whole_number(shots, "shots", 1)
-        memory.require(200 * shots, f"Drawing {shots:,} samples", "Ask for fewer shots.")
-        random = np.random.default_rng(seed if seed is None else whole_number(seed, "seed", 0))
+    def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
+        """An orbit by its weight, and then any of its members."""
         probabilities, group = squared(self._vector), self._basis.group
         drawn = random.choice(self._basis.states, shots, p=probabilities / probabilities.sum())
         elements = random.integers(group.order, size=shots)
         for g in np.unique(elements):
             drawn[elements == g] = images_of(drawn[elements == g], group.tables[..., [g]])[:, 0]
         return [mask_to_bits(mask, self.lattice.n_sites) for mask in drawn.tolist()]
-
-    def _configurations(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every blockaded configuration as a mask, and its amplitude."""
-        masks = Basis(self.lattice.sector()).states
-        return masks, self._basis.amplitudes(self._vector, masks)
 
     def __str__(self) -> str:
         return f"a state on {self.lattice}"
@@ -123,20 +105,31 @@ class State(Result):
         return {"site": range(self.lattice.n_sites), "density": self.densities}
 
 
-def checked_state(state: Any, lattice: Lattice | None = None) -> Any:
-    """A product state or a `State`, on the given lattice."""
-    if not isinstance(state, ProductState | State):
+def state_in(basis: Basis, vector: np.ndarray) -> State:
+    """From normalised coordinates."""
+    return State(_basis=basis, _vector=vector)
+
+
+def basis_for(state: State | ProductState, sector: Sector) -> Basis:
+    """The state's own, which is listed already, if that is of this sector."""
+    if isinstance(state, State) and state._basis.sector == sector:
+        return state._basis
+    return Basis(sector)
+
+
+def checked_state(state: object) -> State | ProductState:
+    """A state that the exact methods take."""
+    if not isinstance(state := checked_any_state(state), State | ProductState):
         raise InputError(
-            f"state must be something like chain.state('Z2') or spectrum.state(0), not {state!r}."
+            "This needs a product state or a State, not a matrix product state. On a short chain, "
+            "convert it: rs.State.from_dense(chain, state.to_dense())."
         )
-    if lattice is not None and state.lattice != lattice:
-        raise InputError(f"The state lies on {state.lattice}, not on {lattice}. Build it there.")
     return state
 
 
 def coordinates(state: State | ProductState, basis: Basis) -> np.ndarray:
     """The part of a state that lies in a sector, not normalised."""
-    checked_state(state, basis.sector.lattice)
+    require_on(basis.sector.lattice, checked_state(state))
     if isinstance(state, State):
         return basis.project(state._vector, state._basis)
     places, factors = basis.locate(np.array([bits_to_mask(state.bits)], np.uint64))
@@ -174,7 +167,7 @@ def likeliest(state: State | ProductState) -> ProductState:
     return state.lattice.state(mask_to_bits(int(mask), state.lattice.n_sites))
 
 
-def checked_product_state(state: Any, work: str) -> ProductState:
+def checked_product_state(state: object, work: str) -> ProductState:
     """A product state, which may come as a `State` with one configuration."""
     bits = likeliest(checked_state(state))
     if isinstance(state, State) and (weight := state.overlap(bits)) < 1 - 1e-12:
@@ -183,7 +176,3 @@ def checked_product_state(state: Any, work: str) -> ProductState:
             f"one such as its likeliest, lattice.state('{bits.bits}'), of weight {weight:.3g}."
         )
     return bits
-
-
-def _dense_places(whole: Basis) -> np.ndarray:
-    return permuted(whole.states, tuple(reversed(range(whole.sector.lattice.n_sites))))

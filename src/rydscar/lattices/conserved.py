@@ -1,13 +1,13 @@
 """Choosing sectors from the symmetry that a Hamiltonian and a state share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Sector
-from rydscar.lattices.symmetry import Permutation, Symmetry, closure, compose, inverse
+from rydscar.lattices.sector import Sector, parity_trace
+from rydscar.lattices.symmetry import Permutation, Symmetry, closure, compose, identity, inverse
 
 Conserves = Callable[[Permutation], bool]
 
@@ -31,15 +31,46 @@ def stabiliser_sector(state: ProductState, conserves: Conserves) -> Sector:
     return generated_sector(state.lattice, ((g, Fraction(0)) for g in fixing), conserves)
 
 
-def halved(sector: Sector, conserves: Conserves) -> list[Sector]:
-    """Two sectors that add up to this one, if a further symmetry tells them apart; else itself."""
+def split(sector: Sector, conserves: Conserves, *, order: int | None = None) -> list[Sector]:
+    """The eigenspaces of one more symmetry, perhaps of a given order; none if none is left."""
     turns = dict(sector._elements)
-    for g in sector.lattice._space_group.elements:
-        square = turns.get(compose(g, g))
-        if g not in turns and square is not None and _keeps(g, sector) and conserves(g):
-            roots = square / 2, (square + 1) / 2
+    for g in _unused(sector):
+        if not _keeps(g, sector):
+            continue
+        own_order, power = 1, g
+        while power not in turns:
+            own_order, power = own_order + 1, compose(g, power)
+        if order in (None, own_order) and conserves(g):
+            roots = ((turns[power] + n) / own_order for n in range(own_order))
             return [replace(sector, _generators=(*sector._generators, (g, t))) for t in roots]
-    return [sector]
+    return []
+
+
+def smallest_parts(
+    sector: Sector, conserves: Conserves, *, order: int | None = None
+) -> Iterator[Sector]:
+    """Sectors that add up to this one, and that `split` cannot divide."""
+    if not (parts := split(sector, conserves, order=order)):
+        yield sector
+    for part in parts:
+        yield from smallest_parts(part, conserves, order=order)
+
+
+def leaves_symmetry_unused(sector: Sector, conserves: Conserves) -> bool:
+    """Whether the sector mixes representations of H's spatial symmetries (Mackey's criterion)."""
+    elements = sector._elements
+    return any(
+        conserves(g) and _holds(((_conjugate(g, h), turn) for h, turn in elements), sector)
+        for g in _unused(sector)
+    )
+
+
+def reversal_trace(sector: Sector, reverses: Conserves) -> int | None:
+    """|Tr ΠZ·g| in the sector, for a g that makes ΠZ·g anticommute with H; None without one."""
+    if reverses(identity(sector.lattice.n_sites)):
+        return abs(parity_trace(sector))
+    halves = split(sector, reverses, order=2)
+    return abs(parity_trace(halves[0]) - parity_trace(halves[1])) if halves else None
 
 
 def sectors_meeting(home: Sector, conserves: Conserves) -> list[tuple[Sector, int]]:
@@ -61,15 +92,17 @@ def sectors_meeting(home: Sector, conserves: Conserves) -> list[tuple[Sector, in
         moving = generated_sector(lattice, phases)
         sector = generated_sector(lattice, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
         labelled = replace(sector, momentum=k[0] if len(k) == 1 else k or None)
-        found += [(part, len(images)) for part in _smallest_parts(labelled, home, conserves)]
+        parts = smallest_parts(labelled, conserves, order=2)
+        found += [(part, len(images)) for part in parts if _holds(part._elements, home)]
     return found
 
 
-def _smallest_parts(sector: Sector, home: Sector, conserves: Conserves) -> list[Sector]:
-    if len(halves := halved(sector, conserves)) == 1:
-        return halves
-    touched = (half for half in halves if _holds(half._elements, home))
-    return [part for half in touched for part in _smallest_parts(half, home, conserves)]
+def _unused(sector: Sector) -> Iterator[Permutation]:
+    """The lattice's symmetries that the sector leaves out, the translations first."""
+    group, used = sector.lattice._space_group, dict(sector._elements)
+    steps = closure([(g, Fraction(0)) for g in group.translations], group.n_sites)
+    candidates = dict.fromkeys([*(step for step, _ in steps), *group.elements])
+    return (g for g in candidates if g not in used)
 
 
 def _turn(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -> Fraction:
@@ -91,5 +124,4 @@ def _conjugate(g: Permutation, h: Permutation) -> Permutation:
 
 
 def _keeps(g: Permutation, sector: Sector) -> bool:
-    elements = set(sector._elements)
-    return all((_conjugate(g, h), turn) in elements for h, turn in sector._generators)
+    return all((_conjugate(g, h), turn) in sector._element_set for h, turn in sector._generators)

@@ -32,14 +32,14 @@ def checked_positions(positions: Any) -> np.ndarray:
 
 def pairs_within(points: np.ndarray, radius: float) -> list[tuple[int, int]]:
     """The pairs no farther apart than `radius`, allowing for rounding."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree  # Slow to import, and chains need none.
 
     return sorted(KDTree(points).query_pairs(radius * (1 + _SAME_PLACE)))
 
 
 def nearest_pairs(points: np.ndarray) -> list[tuple[int, int]]:
     """The pairs within a tenth of the shortest distance."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree  # Slow to import, and chains need none.
 
     if len(points) < 2:
         return []
@@ -48,7 +48,7 @@ def nearest_pairs(points: np.ndarray) -> list[tuple[int, int]]:
 
 def point_symmetries(points: np.ndarray) -> list[Permutation | None]:
     """Inversion through the centre (None if no symmetry), then rotations and mirrors in xy."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree  # Slow to import, and chains need none.
 
     centred = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))
     tree, tolerance = KDTree(centred), _SAME_PLACE * np.abs(centred).max()

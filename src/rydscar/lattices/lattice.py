@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
@@ -33,7 +34,7 @@ class Lattice(Storable):
     """
 
     def __init__(
-        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: Any = None
+        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: ArrayLike | None = None
     ) -> None:
         self._n_sites = checked_size(n_sites, "n_sites")
         self._pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
@@ -42,7 +43,7 @@ class Lattice(Storable):
             raise InputError(f"positions has {len(self._positions)} rows for {n_sites} sites.")
 
     @staticmethod
-    def from_positions(positions: Any, blockade_radius: float) -> Lattice:
+    def from_positions(positions: ArrayLike, blockade_radius: float) -> Lattice:
         """Atoms at given positions, blockaded up to and including a distance; 0 blockades none."""
         points = geometry.checked_positions(positions)
         if (radius := real_number(blockade_radius, "blockade_radius")) < 0:
@@ -104,7 +105,7 @@ class Lattice(Storable):
             )
         return ProductState(self, bits, name)
 
-    def sum(self, word: str, coefficient: Any = 1) -> Operator:
+    def sum(self, word: str, coefficient: complex | Iterable[complex] = 1) -> Operator:
         """Σ_j c_j word_j, for a word over `IXYZPQ+-`. Words of several letters need a chain.
 
         Args:

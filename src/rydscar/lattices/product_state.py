@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rydscar.errors import InputError
 from rydscar.runtime.storable import Storable
 
@@ -49,3 +51,8 @@ def bits_to_mask(bits: str) -> int:
 
 def mask_to_bits(mask: int, n_sites: int) -> str:
     return format(mask, f"0{n_sites}b")[::-1]
+
+
+def bit_strings(excited: np.ndarray) -> list[str]:
+    """One for each row."""
+    return [row.tobytes().decode() for row in excited.astype(np.uint8) + ord("0")]

@@ -49,6 +49,10 @@ class Sector(Storable):
             )
         return closure(self._generators, self.lattice.n_sites)
 
+    @cached_property
+    def _element_set(self) -> frozenset[Symmetry]:
+        return frozenset(self._elements)
+
     def _trace(self, weight: int) -> int:
         """The trace of weight^(number of excitations)."""
         generators = [permutation for permutation, _ in self._generators]

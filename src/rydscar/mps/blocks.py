@@ -23,9 +23,6 @@ Window = dict[Ends, np.ndarray]
 Origins = dict[tuple[str, str, str], slice]
 """Where the configurations of (left label, previous right label, last bit) lie in a window."""
 
-Rows = tuple[np.ndarray, np.ndarray]
-"""Some configurations as masks, and a matrix with a row for each."""
-
 
 class Blocks:
     """A state that gates change in place. It starts as the product state `bits`.
@@ -61,18 +58,10 @@ class Blocks:
     def bond_dimension(self) -> int:
         return max(sum(map(len, values.values())) for values in self.values)
 
-    def load(self, masks: np.ndarray, amplitudes: np.ndarray) -> None:
-        """Become Σ amplitudes |masks⟩ on an open chain, taking off one atom after another."""
-        for site in range(self.chain.length):
-            amplitudes = np.where(_bit(masks, site), -1j * amplitudes, amplitudes)
-        # For each label, the configurations left of the bond, and their rows on it.
-        rest = {label: (masks[:0], np.zeros((0, 0))) for label in self.labels}
-        rest[self.labels[0]] = masks, amplitudes[:, None]
-        for site in reversed(range(len(self.tensors))):
-            joined = {label: self._joined(rest, site, label) for label in self.labels}
-            grams = {label: rows.conj().T @ rows for label, (_, rows) in joined.items()}
-            bases, _ = self._keep(grams, site)
-            rest = {label: (left, rows @ bases[label]) for label, (left, rows) in joined.items()}
+    @property
+    def discarded_weight(self) -> float:
+        """On all bonds together; on an infinite chain, per site."""
+        return float(self.discarded.mean() if is_infinite(self.chain) else self.discarded.sum())
 
     def apply(self, gate: Gate, propagator: Mapping[Ends, np.ndarray]) -> None:
         """Change the window's tensors and inner bonds only, so that a layer can run in threads."""
@@ -135,28 +124,13 @@ class Blocks:
             rest[first, label] = joined = np.concatenate(columns, axis=2)
             theta = _rows(joined * self.values[start][first][:, None])
             grams[label] = grams[label] + theta.conj().T @ theta
-        bases, kept = self._keep(grams, site)
+        bases, kept = self.keep(grams, site)
         return {ends: _times(joined, bases[ends[1]] / kept**0.5) for ends, joined in rest.items()}
 
     def _widths(self, site: int, label: str) -> dict[tuple[str, str], int]:
         return {(bit, after): self._sizes(site + 1)[after] for bit, after in successors(label)}
 
-    def _joined(self, rest: Mapping[str, Rows], site: int, label: str) -> Rows:
-        """The configurations left of an atom that end in a label, with the atom in the columns."""
-        pieces = []
-        for bit, after in successors(label):
-            masks, rows = rest[after]
-            mine = np.ones(len(masks), bool)
-            for place, own in enumerate(label + bit, site - len(label)):
-                mine &= _bit(masks, place) == int(own)
-            pieces.append((masks[mine] & np.uint64(2 ** min(site, 64) - 1), rows[mine]))
-        left = np.unique(np.concatenate([masks for masks, _ in pieces]))
-        columns = [np.zeros((len(left), rows.shape[1]), complex) for _, rows in pieces]
-        for column, (masks, rows) in zip(columns, pieces, strict=True):
-            column[np.searchsorted(left, masks)] = rows
-        return left, np.hstack(columns)
-
-    def _keep(
+    def keep(
         self, grams: Mapping[str, np.ndarray], site: int
     ) -> tuple[dict[str, np.ndarray], float]:
         """Truncate the bond before a tensor, and set that. Returns the bases and their weight."""
@@ -170,11 +144,6 @@ class Blocks:
             for (bit, after), rows in spans(widths[label]).items()
         }
         return bases, kept
-
-
-def _bit(masks: np.ndarray, site: int) -> np.ndarray:
-    """Atoms beyond the ends are empty."""
-    return masks & np.uint64(1 << site if 0 <= site < 64 else 0) != 0
 
 
 def _rows(stack: np.ndarray) -> np.ndarray:

@@ -43,9 +43,8 @@ def minimise(
     automaton = as_mpo(_confined(hamiltonian, chain, n_atoms), n_atoms)
     states = [_blockaded_states(chain, group) for group in atoms]
     width, dimension = max(map(len, automaton)), max(map(len, states))
-    limits.require_memory(
-        chain, method, len(atoms) * (2 * width + 9 * dimension) + 30 * dimension**2
-    )
+    held = len(atoms) * (2 * width + 9 * dimension) + 30 * dimension**2
+    limits.tensor_cost(chain, method, matrices=held).require()
     sites = [Site(npc.LegCharge.from_trivial(len(own))) for own in states]
     ends, cell = "infinite" if is_infinite(chain) else "finite", len(sites)
     matrices = _grouped_matrices(automaton, atoms, states)
@@ -135,7 +134,7 @@ def _confined(hamiltonian: Operator, chain: Chain, n_atoms: int) -> Operator:
     than all the terms on one atom can gain.
     """
     guarded = []
-    for word, c in in_ladder_letters(hamiltonian)._terms.items():
+    for word, c in terms_of(in_ladder_letters(hamiltonian)).items():
         after, before = (
             [(j, "P") for site, own in word if own == letter for j in _blockaded_by(chain, site)]
             for letter in "+-"

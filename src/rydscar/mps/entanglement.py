@@ -10,7 +10,7 @@ from rydscar.runtime import memory
 
 def of_cut(left: np.ndarray, right: np.ndarray) -> float:
     """The entropy of everything on one side of a bond."""
-    root = _root(left)
+    root = gram_root(left)
     return _entropy(root.conj().T @ right @ root)
 
 
@@ -19,7 +19,7 @@ def of_region(
 ) -> float:
     """The entropy of those atoms in a stretch that are marked as inside."""
     # The state is held as [region, everything else so far, bond].
-    theta = _root(left).conj().T[None]
+    theta = gram_root(left).conj().T[None]
     for tensor, in_region in zip(tensors, inside, strict=True):
         memory.require(
             128 * len(theta) * theta.shape[1] * tensor.shape[2],
@@ -28,7 +28,7 @@ def of_region(
         )
         axis = 0 if in_region else 1
         theta = _thinned(np.concatenate([theta @ tensor[0], theta @ tensor[1]], axis), axis)
-    matrix = (theta @ _root(right)).reshape(len(theta), -1)
+    matrix = (theta @ gram_root(right)).reshape(len(theta), -1)
     if len(matrix) > matrix.shape[1]:
         matrix = matrix.T
     return _entropy(matrix @ matrix.conj().T)
@@ -44,7 +44,7 @@ def _thinned(theta: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(rows.reshape(-1, *moved.shape[1:]), 0, axis)
 
 
-def _root(gram: np.ndarray) -> np.ndarray:
+def gram_root(gram: np.ndarray) -> np.ndarray:
     """F with F F† = G."""
     weights, vectors = np.linalg.eigh(gram)
     return vectors[:, weights > 0] * np.sqrt(weights[weights > 0])

@@ -8,16 +8,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
 
 import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.labels import all_labels, successors
+from rydscar.mps.labels import all_labels, row_counts, successors
 from rydscar.operators.algebra import Operator, terms_of
-from rydscar.operators.letters import FLIPS, MATRICES, Word
+from rydscar.operators.letters import FLIPS, MATRICES, Word, flipped_sites
 
 MAX_CONFIGURATIONS = 1024
 
@@ -98,19 +97,14 @@ def layers(parts: Sequence[Operator], chain: Chain, n_tensors: int) -> list[list
 
 def _window(word: Word, blockade: int) -> range:
     first, last = word[0][0], word[-1][0]
-    flips = [site for site, letter in word if letter in FLIPS]
+    flips = flipped_sites(word)
     start = min(first + blockade, last, *flips)
     return range(start, max([last, *(site + blockade for site in flips)]) + 1)
 
 
 def _most_atoms(blockade: int) -> int:
     """The length of the longest open chain with at most MAX_CONFIGURATIONS states."""
-    counts = [1]
-    for length in count(1):
-        counts.append(counts[-1] + counts[max(length - blockade - 1, 0)])
-        if counts[-1] > MAX_CONFIGURATIONS:
-            break
-    return length - 1
+    return next(n for n, size in enumerate(row_counts(blockade)) if size > MAX_CONFIGURATIONS) - 1
 
 
 def _terms_by_window(

@@ -7,7 +7,7 @@ import numpy as np
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import limits
-from rydscar.mps.method import MPS
+from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.projection import projected
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
@@ -72,7 +72,7 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
     chain = limits.checked_chain(chain)
     H = checked_hermitian(H, chain)
     method = MPS() if method is None else instance(method, MPS, "method", "rs.MPS(max_bond=64)")
-    cutoff = method._cutoff(CUTOFF)
+    cutoff = cutoff_of(method, CUTOFF)
     groups, values, sweeps = dmrg.minimise(H, chain, method, cutoff)
     state = projected(chain, groups, values)
     cells = range(0, len(state.tensors), chain.length)
@@ -80,10 +80,10 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
         hamiltonian=H,
         state=state,
         energy=float(np.mean([state._expectation(H, shift).real for shift in cells])),
-        densities=state._densities_and_walls(len(state.tensors))[0],
+        densities=state.densities,
         bond_dimension=np.array(sweeps["max_chi"]),
         discarded_weight=np.array(sweeps["max_trunc_err"]),
-        settings=method._settings("DMRG", cutoff),
+        settings=settings_of(method, "DMRG", cutoff),
     )
     limits.warn_past_budget(found.discarded_weight[-1], method, "the energy is only an upper bound")
     return found

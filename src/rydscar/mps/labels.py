@@ -8,7 +8,8 @@ Gates need to see the atoms themselves, so their label is the last `blockade` bi
 the mask of the blocked atoms ahead, which also serves on a ring.
 """
 
-from collections.abc import Hashable, Mapping
+from collections import deque
+from collections.abc import Hashable, Iterator, Mapping
 from itertools import accumulate
 from typing import TypeVar
 
@@ -61,3 +62,11 @@ def assemble(
     for (before, bit, after), block in blocks.items():
         tensor[int(bit), rows[before], columns[after]] = block
     return tensor
+
+
+def row_counts(blockade: int) -> Iterator[int]:
+    """How many states 0, 1, 2, … atoms in a row have."""
+    latest = deque([1] * (blockade + 1), maxlen=blockade + 1)
+    while True:
+        yield latest[-1]
+        latest.append(latest[-1] + latest[0])

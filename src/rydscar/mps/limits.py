@@ -1,15 +1,20 @@
 """What matrix product states can hold, and how far they can be trusted."""
 
-import warnings
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from rydscar.errors import InputError, RydscarWarning
+from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
+from rydscar.mps.labels import row_counts
 from rydscar.mps.method import MPS
-from rydscar.runtime import memory
+from rydscar.runtime.cost import Cost
+
+# For one update of a bond, the second times the cube of its dimension.
+_SECONDS_IN_PYTHON, _SECONDS_TO_DECOMPOSE = 3e-4, 3e-9
+_NO_LIMIT = 10**18
 
 
 def checked_chain(lattice: Any) -> Chain:
@@ -20,26 +25,33 @@ def checked_chain(lattice: Any) -> Chain:
     return lattice
 
 
-def require_memory(chain: Chain, method: MPS, matrices: float) -> None:
-    """Refuse a run that would hold this many complex matrices at the full bond dimension."""
-    bond = method.max_bond
-    if not is_infinite(chain):
-        bond = min(bond, 2 ** (chain.length // 2 + 1))
-    memory.require(
-        16 * matrices * min(bond, 10**18) ** 2,
-        f"A matrix product state with max_bond={method.max_bond} on {chain}",
-        "Lower max_bond.",
+def tensor_cost(chain: Chain, method: MPS, *, matrices: float, updates: float = 0) -> Cost:
+    """Holding and decomposing so many complex matrices, if the bond is at its limit throughout."""
+    bond = min(method.max_bond, _largest_bond(chain))
+    return Cost(
+        method="matrix product states",
+        memory=16 * matrices * bond**2,
+        seconds=updates * (_SECONDS_IN_PYTHON + _SECONDS_TO_DECOMPOSE * bond**3),
+        work=f"A matrix product state with max_bond={method.max_bond} on {chain}",
+        way_out="Lower max_bond.",
     )
+
+
+def _largest_bond(chain: Chain) -> int:
+    """No bond has more states than lie on its left, or than lie on its right with every label."""
+    if is_infinite(chain):
+        return _NO_LIMIT
+    counts = [min(n, _NO_LIMIT) for n in islice(row_counts(chain.blockade), chain.length + 1)]
+    labels = chain.blockade + 1
+    return max(min(left, labels * right) for left, right in zip(counts, counts[::-1], strict=True))
 
 
 def warn_past_budget(weight: float, method: MPS, consequence: str) -> None:
     if weight > method.error_budget:
-        warnings.warn(
+        warn(
             f"The discarded weight reached {weight:.1e}, past error_budget="
             f"{method.error_budget:g}: {consequence}. Raise max_bond (now {method.max_bond}), "
-            "or lower the cutoff.",
-            RydscarWarning,
-            stacklevel=4,
+            "or lower the cutoff."
         )
 
 

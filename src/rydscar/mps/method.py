@@ -45,10 +45,14 @@ class MPS:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _cutoff(self, default: float) -> float:
-        """Weights below the rounding error are noise, whatever the user asks for."""
-        return default if self.cutoff is None else max(self.cutoff, SMALLEST_CUTOFF)
 
-    def _settings(self, algorithm: str, cutoff: float, *, steps: bool = False) -> dict[str, Any]:
-        used = {k: v for k, v in asdict(self).items() if steps or k not in ("step", "order")}
-        return {"method": "mps", "algorithm": algorithm, **used, "cutoff": cutoff}
+def cutoff_of(method: MPS, default: float) -> float:
+    """Weights below the rounding error are noise, whatever the user asks for."""
+    return default if method.cutoff is None else max(method.cutoff, SMALLEST_CUTOFF)
+
+
+def settings_of(
+    method: MPS, algorithm: str, cutoff: float, *, steps: bool = False
+) -> dict[str, Any]:
+    used = {k: v for k, v in asdict(method).items() if steps or k not in ("step", "order")}
+    return {"method": "mps", "algorithm": algorithm, **used, "cutoff": cutoff}

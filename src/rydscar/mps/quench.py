@@ -1,16 +1,41 @@
-"""The result of a quench with matrix product states."""
+"""Quenches with matrix product states, on open and infinite chains."""
 
-from typing import ClassVar
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from rydscar.dynamics.evolution import Evolution
+from rydscar.dynamics.driver import drive
+from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.recorder import Recorder
+from rydscar.errors import InputError, TooLargeError
+from rydscar.hilbert.state import State
+from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.chain import Chain
+from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.limits import describe_cost
+from rydscar.mps import gates, limits
+from rydscar.mps.method import MPS, cutoff_of, settings_of
+from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
+from rydscar.mps.tebd import TEBD, Truncated
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.drives import parts
+from rydscar.operators.properties import is_hermitian
 from rydscar.results.base import result
 from rydscar.results.export import Table
+from rydscar.runtime.cost import Cost, Plan, together
+from rydscar.runtime.threads import thread_count
 
+CUTOFF = 1e-14
+MAX_STEPS = 10_000_000
+
+_UPDATES_PER_STEP = 5  # Of each bond, at order 4.
+_BYTES_TO_COMPRESS = 200  # For each amplitude of a `State`.
 _ADDED = ("half_chain_entropy", "bond_dimension", "discarded_weight", "trusted")
 
 
@@ -33,7 +58,7 @@ class MPSEvolution(Evolution):
     _domain_walls: np.ndarray
     _final: MatrixProductState
 
-    _json_keys: ClassVar[tuple[str, ...]] = (*Evolution._json_keys, *_ADDED, "trusted_time")
+    _json_keys: ClassVar[tuple[str, ...]] = (*EVOLUTION_KEYS, *_ADDED, "trusted_time")
 
     @property
     def densities(self) -> np.ndarray:
@@ -58,7 +83,9 @@ class MPSEvolution(Evolution):
     def _headline(self) -> str:
         trusted_to = None if self.trusted.all() else f"t = {self.trusted_time:.4g}"
         per_site = is_infinite(self.initial.lattice)
-        cost = describe_cost(self.bond_dimension, self.discarded_weight, per_site, trusted_to)
+        cost = limits.describe_cost(
+            self.bond_dimension, self.discarded_weight, per_site, trusted_to
+        )
         return f"{super()._headline()}\n{cost}"
 
     def _table(self) -> Table:
@@ -69,3 +96,114 @@ class MPSEvolution(Evolution):
                 name += " (MPS)"
             table[name] = values
         return table
+
+
+def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
+    chain = limits.checked_chain(quench.lattice)
+    operators = parts(quench.hamiltonian)
+    if chain.boundary == "periodic":
+        return _plan_on_ring(operators, chain, quench, method)
+    n_tensors = gates.cell_length(operators, chain, _period(quench.state))
+    layers = gates.layers(operators, chain, n_tensors)
+    cost = _cost(quench, chain, method, layers, n_tensors)
+    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors))
+
+
+def _plan_on_ring(
+    operators: list[Operator], ring: Chain, quench: Quench, method: MPS
+) -> Plan[MPSEvolution]:
+    """A dry run tells what the ring would take once it is cut open, as the refusal advises."""
+
+    def refuse() -> NoReturn:
+        raise InputError(
+            f"A quench with matrix product states needs open or infinite boundaries, not "
+            f"{ring}: a term across the seam is as long as the ring. Use boundary='open' or "
+            "'infinite' (--boundary), or the exact method."
+        )
+
+    chain = Chain(ring.length, "open", ring.blockade)
+    terms = (item for operator in operators for item in terms_of(operator).items() if item[0])
+    inner = Operator((word, c) for word, c in terms if word[-1][0] - word[0][0] < ring.length / 2)
+    with suppress(InputError):  # Terms that are too long for gates.
+        n_tensors = gates.cell_length([inner], chain, 1)
+        cost = _cost(quench, chain, method, gates.layers([inner], chain, n_tensors), n_tensors)
+        return Plan(replace(cost, work=f"{cost.work} (a ring is refused)"), refuse)
+    refuse()
+
+
+def _cost(
+    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
+) -> Cost:
+    windows = [gate.parts.values() for layer in layers for gate in layer]
+    largest = max((sum(block.shape[1] for block in blocks) for blocks in windows), default=1)
+    at_once = min(thread_count(), max(map(len, layers), default=1))
+    # The blocks, two snapshots with their Gram matrices, and the copies of one window.
+    matrices = 9 * n_tensors + (2 * largest + 8) * at_once
+    updates = _UPDATES_PER_STEP * n_tensors * quench.duration / method.step
+    cost = limits.tensor_cost(chain, method, matrices=matrices, updates=updates)
+    if isinstance(quench.state, State):
+        needed = _BYTES_TO_COMPRESS * chain.dimension
+        cost = together(cost, Cost("compressing", needed, 0, way_out="Start from a product state."))
+    return cost
+
+
+def _run(
+    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
+) -> MPSEvolution:
+    span = max(quench.times.max(), 0) - min(quench.times.min(), 0)
+    if span > MAX_STEPS * method.step:
+        raise TooLargeError(
+            f"Covering a time of {span:g} with step={method.step:g} takes more than "
+            f"{MAX_STEPS:,} steps. Use a longer step or an earlier end."
+        )
+    cutoff = cutoff_of(method, CUTOFF)
+    start = blocks_of(quench.state, chain, n_tensors, max_bond=method.max_bond, cutoff=cutoff)
+    stepper = TEBD(quench.hamiltonian, layers, start, method)
+    initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
+    recorder = Recorder(quench.times, _meter(quench, initial))
+    drive(stepper, recorder)
+    evolution = MPSEvolution(
+        **quench.fields(recorder),
+        half_chain_entropy=recorder["half_chain_entropy"],
+        bond_dimension=recorder["bond_dimension"],
+        discarded_weight=recorder["discarded_weight"],
+        trusted_time=min(stepper.trusted_time, quench.duration),
+        _densities=recorder["densities"],
+        _domain_walls=recorder["domain_walls"],
+        _final=recorder.final.state,
+        settings=settings_of(method, "TEBD", cutoff, steps=True),
+    )
+    consequence = f"trust this quench only up to t = {evolution.trusted_time:.4g}"
+    limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
+    return evolution
+
+
+def _meter(
+    quench: Quench, initial: MatrixProductState | ProductState
+) -> Callable[[Truncated], dict[str, Any]]:
+    is_real = {name: is_hermitian(op, quench.lattice) for name, op in quench.observables.items()}
+
+    def measure(truncated: Truncated) -> dict[str, Any]:
+        state = truncated.state
+        densities, walls = state._densities_and_walls(_period(quench.state))
+        row = {
+            "fidelity": state.overlap(initial),
+            "densities": densities,
+            "domain_walls": walls,
+            "half_chain_entropy": state.entropy(),
+            "bond_dimension": state.bond_dimension,
+            "discarded_weight": truncated.discarded,
+        }
+        for name, operator in quench.observables.items():
+            value = state._expectation(operator)
+            row[name] = value.real if is_real[name] else value
+        return row if quench.sites is None else row | {"entropy": state.entropy(quench.sites)}
+
+    return measure
+
+
+def _period(state: WaveFunction | ProductState) -> int:
+    """After how many sites the state repeats; on a finite chain, the length."""
+    if isinstance(state, MatrixProductState):
+        return len(state.tensors)
+    return len(state.bits) if isinstance(state, ProductState) else state.lattice.n_sites

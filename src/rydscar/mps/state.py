@@ -1,28 +1,35 @@
 """A matrix product state, and what can be measured in it."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from rydscar.errors import InputError
+from rydscar.hilbert.wave_function import WaveFunction, expanded, require_on
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.structure import checked_sites, is_infinite
+from rydscar.lattices.product_state import ProductState, bit_strings
+from rydscar.lattices.structure import Sites, checked_sites, is_infinite
 from rydscar.mps import entanglement
+from rydscar.mps.entanglement import gram_root
 from rydscar.operators.algebra import Operator, Q, terms_of
 from rydscar.operators.letters import MATRICES
 from rydscar.operators.properties import checked_operator, is_hermitian
 from rydscar.runtime.arguments import instance
 from rydscar.runtime.storable import Storable
+from rydscar.runtime.threads import spans
 
 MAX_SPAN = 10_000
+_ROWS_AT_ONCE = 1024
+_DENSE_UP_TO = 64  # Entries of a Gram matrix. ARPACK needs room for its own vectors.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MatrixProductState(Storable):
+class MatrixProductState(Storable, WaveFunction):
     """|ψ⟩ ∝ Σ phase^(n₀ + n₁ + ⋯) A₀^{n₀} A₁^{n₁} ⋯ |n₀ n₁ ⋯⟩.
 
     Attributes:
@@ -43,12 +50,17 @@ class MatrixProductState(Storable):
         """The largest bond dimension."""
         return max(tensor.shape[1] for tensor in self.tensors)
 
-    def expectation(self, operator: Operator) -> Any:
+    @property
+    def densities(self) -> np.ndarray:
+        """⟨Q_j⟩ on each site; on an infinite chain, over the cell of `tensors`."""
+        return self._densities_and_walls(len(self.tensors))[0]
+
+    def expectation(self, operator: Operator) -> float | complex:
         """⟨ψ|O|ψ⟩, a float if O is Hermitian. On an infinite chain, each term counts once."""
         value = self._expectation(checked_operator(operator, self.lattice))
         return value.real if is_hermitian(operator, self.lattice) else value
 
-    def entropy(self, sites: Any = None) -> float:
+    def entropy(self, sites: Sites | None = None) -> float:
         """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0."""
         length, infinite = self.lattice.length, is_infinite(self.lattice)
         if sites is None:
@@ -70,6 +82,28 @@ class MatrixProductState(Storable):
             self._right(span.stop),
         )
 
+    def overlap(self, other: WaveFunction | ProductState) -> float:
+        """|⟨other|ψ⟩|²; on an infinite chain, per site."""
+        require_on(self.lattice, other)
+        if isinstance(other, ProductState):
+            return self.fidelity(other)
+        if not isinstance(other, MatrixProductState):
+            masks, amplitudes = expanded(other)
+            return float(abs(np.vdot(amplitudes, self._amplitudes(masks))) ** 2)
+        n_sites = math.lcm(len(self.tensors), len(other.tensors))
+        turn = np.conj(other.phase) * self.phase
+
+        def through(gram: np.ndarray) -> np.ndarray:
+            for site in range(n_sites):
+                bra, ket = other._tensor(site).conj(), self._tensor(site)
+                gram = bra[0].T @ gram @ ket[0] + np.real_if_close(turn) * bra[1].T @ gram @ ket[1]
+            return gram
+
+        if not is_infinite(self.lattice):
+            return float(abs(through(np.ones((1, 1)))[0, 0]) ** 2 / (self._norm * other._norm))
+        growth = _largest_eigenvalue(through, (len(other.edges[0]), len(self.edges[0])))
+        return min(growth ** (2 / n_sites), 1.0)
+
     def fidelity(self, state: ProductState) -> float:
         """|⟨state|ψ⟩|² with a product state; on an infinite chain, per site."""
         state = instance(state, ProductState, "state", "chain.state('Z2')")
@@ -87,12 +121,34 @@ class MatrixProductState(Storable):
     def __repr__(self) -> str:
         return f"A matrix product state on {self.lattice}, bond dimension {self.bond_dimension}"
 
-    def _overlap(self, other: "MatrixProductState") -> float:
-        """|⟨other|ψ⟩|² on a finite chain, for two states with the same `phase`."""
-        gram = np.ones((1, 1))
-        for theirs, ours in zip(other.tensors, self.tensors, strict=True):
-            gram = theirs[0].conj().T @ gram @ ours[0] + theirs[1].conj().T @ gram @ ours[1]
-        return float(abs(gram[0, 0]) ** 2 / (self._norm * other._norm))
+    def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
+        found = np.empty(len(masks), complex)
+        for span in spans(0, len(masks), _ROWS_AT_ONCE):
+            rows = np.ones((len(span), 1), complex)
+            for site, (empty, excited) in enumerate(self.tensors):
+                is_excited = (masks[span] >> masks.dtype.type(site)) % 2 == 1
+                rows = np.where(is_excited[:, None], self.phase * rows @ excited, rows @ empty)
+            found[span] = rows[:, 0]
+        return found / math.sqrt(self._norm)
+
+    def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
+        """Each atom in turn, given those before it. On an infinite chain, one cell."""
+        excited = np.empty((shots, len(self.tensors)), bool)
+        outside = gram_root(self.edges[0]).conj().T
+        chances = self._weights(outside, 0).clip(0)
+        for span in spans(0, shots, _ROWS_AT_ONCE):
+            rows = outside[random.choice(len(outside), len(span), p=chances / chances.sum())]
+            for site, tensor in enumerate(self.tensors):
+                choices = rows @ tensor
+                weights = self._weights(choices, site + 1).clip(0)
+                excited[span, site] = drawn = random.random(len(span)) * weights.sum(0) < weights[1]
+                chosen = drawn.astype(int), np.arange(len(span))
+                rows = choices[chosen] / np.sqrt(weights[chosen])[:, None]
+        return bit_strings(excited)
+
+    def _weights(self, rows: np.ndarray, cut: int) -> np.ndarray:
+        """The squared norms of states right of a cut, given as rows on its bond."""
+        return np.sum(rows @ self._right(cut) * rows.conj(), axis=-1).real
 
     def _expectation(self, operator: Operator, shift: int = 0) -> complex:
         by_first_site: dict[int, dict[str, complex]] = defaultdict(dict)
@@ -181,6 +237,20 @@ def carry_right(
 def carry_left(gram: np.ndarray, tensor: np.ndarray) -> np.ndarray:
     """Σ A^n G (A^n)†: a right Gram matrix, moved past one atom."""
     return tensor[0] @ gram @ tensor[0].conj().T + tensor[1] @ gram @ tensor[1].conj().T
+
+
+def _largest_eigenvalue(
+    transfer: Callable[[np.ndarray], np.ndarray], shape: tuple[int, int]
+) -> float:
+    """The modulus of that of a linear map on matrices."""
+    size = shape[0] * shape[1]
+    flat = LinearOperator((size, size), lambda x: transfer(x.reshape(shape)).ravel(), dtype=complex)
+    if size <= _DENSE_UP_TO:
+        return float(np.abs(np.linalg.eigvals(flat @ np.eye(size))).max())
+    start = flat @ np.random.default_rng(0).standard_normal(size)
+    if not start.any():
+        return 0.0
+    return float(abs(eigs(flat, k=1, v0=start, tol=1e-12, return_eigenvectors=False)[0]))
 
 
 def _span(first: int, last: int) -> range:

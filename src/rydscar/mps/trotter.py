@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from rydscar.dynamics.driver import Stretch
+from rydscar.mps.method import MPS
+
 # A step is a series of sweeps through the layers, forwards and backwards in turn, with these
 # shares of its length. Order 4 is the scheme of Omelyan, Mryglod and Folk (Comput. Phys. Commun.
 # 146, 188), whose sweeps never leave the step.
 _XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.06626458266981849
 _HALF = (_XI, 0.5 - _LAMBDA - _XI, _CHI - 0.5 + _LAMBDA + _XI, 0.5 - _XI - _CHI)
 SWEEPS = {2: (0.5, 0.5), 4: (*_HALF, *reversed(_HALF))}
+_ROUNDING = 1e-9  # What summing many steps can leave, relative to their span.
 
 
 class Stage(NamedTuple):
@@ -23,19 +27,17 @@ class Stage(NamedTuple):
 
 def step_count(span: float, step: float) -> int:
     """The fewest equal steps that cover a span, up to rounding."""
-    return math.ceil(abs(span) / step * (1 - 1e-9))
+    return math.ceil(abs(span) / step * (1 - _ROUNDING))
 
 
-def stages(
-    start: float, stop: float, step: float, order: int, n_layers: int, driven: bool
-) -> Iterator[Stage]:
-    """The stages from `start` to `stop`. Neighbours with the same gates are joined."""
-    single = _single_stages(start, stop, step_count(stop - start, step), order, n_layers)
-    # A drive may jump at either end, so it is read just inside.
-    margin = 1e-9 * abs(stop - start)
-    earliest, latest = min(start, stop) + margin, max(start, stop) - margin
+def stages(stretch: Stretch, method: MPS, n_layers: int, *, driven: bool) -> Iterator[Stage]:
+    """The stages that cross a stretch. Neighbours with the same gates are joined."""
+    start, stop = stretch.start, stretch.stop
+    n_steps = step_count(stop - start, method.step)
+    single = _single_stages(start, stop, n_steps, method.order, n_layers)
+    margin = _ROUNDING * abs(stop - start)
     for (layer, time), run in groupby(single, lambda s: (s.layer, s.time if driven else 0.0)):
-        yield Stage(layer, sum(stage.duration for stage in run), min(max(time, earliest), latest))
+        yield Stage(layer, sum(stage.duration for stage in run), stretch.inside(time, margin))
 
 
 def _single_stages(

@@ -43,3 +43,7 @@ def multiply(factors: Iterable[tuple[int, str]]) -> tuple[complex, Word]:
         factor, letters[site] = _PRODUCTS[letters.get(site, "I") + letter]
         number *= factor
     return number, tuple(sorted(item for item in letters.items() if item[1] != "I"))
+
+
+def flipped_sites(word: Word) -> tuple[int, ...]:
+    return tuple(site for site, letter in word if letter in FLIPS)

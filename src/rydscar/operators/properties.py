@@ -8,13 +8,14 @@ from math import prod
 from typing import Any
 
 from rydscar.errors import InputError
+from rydscar.lattices.conserved import Conserves
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation, move_mask
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.drives import DrivenOperator
-from rydscar.operators.letters import FLIPS, LADDER_PARTS, Word
+from rydscar.operators.letters import LADDER_PARTS, Word, flipped_sites
 from rydscar.operators.normal_form import ROUNDING, normal_form, vanishes
 from rydscar.runtime.arguments import instance
 
@@ -82,11 +83,24 @@ def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
 
 def is_chiral(operator: Operator) -> bool:
     """Whether every term flips an odd number of sites, so that H anticommutes with ΠZ."""
-    return all(sum(letter in FLIPS for _, letter in word) % 2 for word in operator._terms)
+    return all(len(flipped_sites(word)) % 2 for word in operator._terms)
+
+
+def has_one_parity(operator: Operator) -> bool:
+    """Whether the operator commutes or anticommutes with ΠZ."""
+    return len({len(flipped_sites(word)) % 2 for word in operator._terms}) < 2
 
 
 def is_diagonal(operator: Operator) -> bool:
-    return not any(letter in FLIPS for word in operator._terms for _, letter in word)
+    return not any(map(flipped_sites, operator._terms))
+
+
+def conjugated(operator: Operator) -> Operator:
+    """The complex conjugate, in the basis of product states."""
+    return Operator(
+        (word, c.conjugate() * (-1) ** sum(letter == "Y" for _, letter in word))
+        for word, c in operator._terms.items()
+    )
 
 
 def moved(operator: Operator, permutation: Permutation) -> Operator:
@@ -97,6 +111,23 @@ def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Callable[[
     """A function that tells whether a permutation of the sites commutes with all the operators."""
     tests = [_commutes_with(operator, lattice) for operator in operators]
     return cache(lambda permutation: all(test(permutation) for test in tests))
+
+
+def reversal_test(hamiltonian: Operator, lattice: Lattice) -> Conserves:
+    """A function that tells whether a permutation of the sites, times ΠZ, anticommutes with H."""
+    form = normal_form(terms_of(hamiltonian), neighbour_masks(lattice))
+    tolerance = 10 * ROUNDING * largest_coefficient(hamiltonian)
+    # The terms that must change sign come first, since they fail soonest.
+    signed = sorted((1 if (up ^ down).bit_count() % 2 else -1, up, down) for up, down in form)
+
+    def reverses(g: Permutation) -> bool:
+        return all(
+            abs(form.get((move_mask(g, up), move_mask(g, down)), 0) - sign * form[up, down])
+            <= tolerance
+            for sign, up, down in signed
+        )
+
+    return reverses
 
 
 def averaged(operator: Operator, sector: Sector) -> Operator:

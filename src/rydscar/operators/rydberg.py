@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
@@ -22,8 +23,8 @@ RUBIDIUM_C6 = 5.42e6
 
 def rydberg(
     lattice: Lattice,
-    rabi: Any,
-    detuning: Any = 0.0,
+    rabi: ArrayLike | Waveform,
+    detuning: ArrayLike | Waveform = 0.0,
     c6: float = RUBIDIUM_C6,
     *,
     phase: float | Waveform = 0.0,

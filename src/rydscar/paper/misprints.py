@@ -16,8 +16,8 @@ def _test(file: str, name: str) -> str:
     return f"tests/{file}.py::test_misprint_{name}"
 
 
-_MODELS, _FORWARD = "operators/test_chain_models", "scars/test_forward"
-_LOOPS, _OWN = "scars/test_loops", "paper/test_misprints"
+_MODELS, _FORWARD = "operators/test_chain_models", "scars/forward/test_forward"
+_LOOPS, _OWN = "scars/forward/test_loops", "paper/test_misprints"
 
 MISPRINTS = (
     Misprint(
@@ -46,7 +46,7 @@ MISPRINTS = (
         "Sec. III B, C",
         "L/2 − 1 special states have momentum π.",
         "L/2 have, as Sec. III A says.",
-        _test("scars/test_tower", "half_the_length_of_special_states_have_momentum_pi"),
+        _test("scars/tower/test_tower", "half_the_length_of_special_states_have_momentum_pi"),
     ),
     Misprint(
         "Sec. III C",
@@ -94,7 +94,7 @@ MISPRINTS = (
         "F(n − 1) and F(n − 2) zero modes have momenta 0 and π.",
         "True of both inversion parities together, not of the sectors used in the main text.",
         _test(
-            "thermal/test_zero_modes",
+            "spectra/test_zero_modes",
             "fibonacci_zero_mode_counts_hold_for_both_inversion_parities_together",
         ),
     ),

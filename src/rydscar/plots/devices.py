@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rydscar.devices.batch import Batch
+from rydscar.devices.batch import Batch, swept_parameter
 from rydscar.devices.shots import Shots
-from rydscar.devices.simulation import Simulation
+from rydscar.devices.simulation import Simulation, final_shots, last_densities
 from rydscar.plots import style
+from rydscar.results.base import headline_of
 
 MAX_PANELS = 36
 DENSITY = "Rydberg density"
@@ -19,7 +20,7 @@ def draw_shots(shots: Shots, ax: Axes | None) -> Axes:
     with style.panels(ax) as (main,):
         _measured(main, shots.sites, shots.densities, shots.errors)
         _label_sites(main)
-        main.set(title=shots._headline(), ylabel=DENSITY)
+        main.set(title=headline_of(shots), ylabel=DENSITY)
     return main
 
 
@@ -38,7 +39,7 @@ def draw_simulation(run: Simulation, ax: Axes | None) -> Axes:
 
 def draw_batch(batch: Batch, ax: Axes | None) -> Axes:
     """The mean density of every program, then each program's densities site by site."""
-    runs, swept = batch.simulations, batch._swept()
+    runs, swept = batch.simulations, swept_parameter(batch)
     name, values = swept or ("program", np.arange(len(runs)))
     name = style.literal(f"{name:.30}")
     shown = np.unique(np.linspace(0, len(runs) - 1, MAX_PANELS - 1).round().astype(int))
@@ -92,17 +93,17 @@ def _legend(ax: Axes) -> None:
 
 
 def _compare(ax: Axes, run: Simulation) -> None:
-    _simulated(ax, run.program.sites, run._last)
-    if shots := run._measured:
+    _simulated(ax, run.program.sites, last_densities(run))
+    if shots := final_shots(run):
         _measured(ax, shots.sites, shots.densities, shots.errors)
     _label_sites(ax)
 
 
 def _means(ax: Axes, runs: list[Simulation], values: np.ndarray) -> None:
     order = np.argsort(values)
-    _simulated(ax, values[order], np.array([runs[i]._last.mean() for i in order]))
+    _simulated(ax, values[order], np.array([last_densities(runs[i]).mean() for i in order]))
     # The atoms of one shot are correlated, so the error comes from the spread of whole shots.
-    means = {i: shots.excited.mean(axis=1) for i in order if (shots := runs[i]._measured)}
+    means = {i: shots.excited.mean(axis=1) for i in order if (shots := final_shots(runs[i]))}
     if means:
         points = np.array([(m.mean(), m.std() / math.sqrt(len(m))) for m in means.values()])
         _measured(ax, values[list(means)], points[:, 0], points[:, 1])
@@ -127,7 +128,7 @@ def _likeliest(ax: Axes, run: Simulation) -> None:
     likeliest = run.likeliest(8)
     places = np.arange(len(likeliest))
     ax.barh(places, list(likeliest.values()), 0.6, color=style.BLUE, alpha=0.75)
-    if shots := run._measured:
+    if shots := final_shots(run):
         counts = shots.counts
         shares = np.array([counts.get(bits, 0) / shots.count for bits in likeliest])
         errors = np.sqrt(shares * (1 - shares) / shots.count)

@@ -5,21 +5,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-from rydscar.scars.optimize.optimum import RevivalOptimum
+from rydscar.scars.optimize.optimum import RevivalOptimum, curves_of
 
 
 def draw(best: RevivalOptimum, ax: Axes | None) -> Axes:
     """The fidelity before and after; beside it, the way there."""
     with style.panels(ax, columns=2, size=(9.6, 4.0), width_ratios=(3, 2)) as (main, *others):
         labels = "At the start", "Optimised" if best.converged else "Last step (not converged)"
-        for curve, label, colour in zip(
-            best._curves, labels, (style.GREY, style.BLUE), strict=True
-        ):
-            main.plot(np.linspace(0, best._last_time, len(curve)), curve, color=colour, label=label)
+        colours = style.GREY, style.BLUE
+        for (times, curve), label, colour in zip(curves_of(best), labels, colours, strict=True):
+            main.plot(times, curve, color=colour, label=label)
         main.plot(best.period, best.fidelity, "o", color=style.RED)
-        main.set(
-            xlabel="Time $t$", ylabel="Fidelity", xlim=(0, best._last_time), ylim=(-0.02, 1.16)
-        )
+        main.set(xlabel="Time $t$", ylabel="Fidelity", xlim=(0, times[-1]), ylim=(-0.02, 1.16))
         main.set_title(style.literal(f"First revival of {best.initial}"), wrap=True)
         main.legend(ncols=2, loc="upper center")
         for panel in others:

@@ -4,15 +4,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rydscar.plots import style
-from rydscar.scars.search.ranking import RevivalSearch
+from rydscar.scars.search.ranking import RevivalSearch, leading_curves, state_names
 
 
 def draw(found: RevivalSearch, ax: Axes | None) -> Axes:
     """Every state's best peak; beside it, the fidelities of the leading states."""
-    t_max, names = found.settings["t_max"], found._names()
+    t_max, names = found.settings["t_max"], state_names(found.lattice)
     with style.panels(ax, columns=2, size=(9.6, 4.0), sharey=True) as (main, *others):
         main.plot(found.periods, found.fidelities, ".", color=style.GREY, rasterized=True)
-        for rank, (curve, colour) in enumerate(zip(found._curves, style.COLOURS, strict=False)):
+        for rank, (curve, colour) in enumerate(
+            zip(leading_curves(found), style.COLOURS, strict=False)
+        ):
             bits, peak = found.states[rank], (found.periods[rank], found.fidelities[rank])
             main.plot(*peak, "o", color=colour, markersize=7, label=names.get(bits, bits))
             for panel in others:

@@ -61,7 +61,7 @@ def literal(text: object) -> str:
 
 def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> PathCollection:
     """Points coloured by how crowded their surroundings are, from 0 to 1."""
-    from scipy.ndimage import gaussian_filter, map_coordinates
+    from scipy.ndimage import gaussian_filter, map_coordinates  # Slow to import.
 
     bins, crowding = 120, np.zeros(len(x))
     if len(x):

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
+from rydscar.sweeps.result import axis_columns, measured_columns
 
 if TYPE_CHECKING:
     from rydscar.sweeps.result import Sweep
@@ -33,7 +34,7 @@ _LABELS = {
 def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
     """A panel for each quantity, against the longest coupling or else the size."""
     table, groups = sweep.table, defaultdict(list)
-    for column in sweep._measured:
+    for column in measured_columns(sweep):
         groups["energy" if column.startswith("energy_") else column].append(column)
     across, curves = _curves(sweep)
     places = table[across] if _is_numeric(table[across]) else [*map(style.literal, table[across])]
@@ -70,7 +71,7 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
 def _curves(sweep: "Sweep") -> tuple[str, dict[str, list[int]]]:
     """The axis to draw across, and the rows of each curve by its label."""
     table = sweep.table
-    counts = {name: len(set(table[name])) for name in sweep._axes}
+    counts = {name: len(set(table[name])) for name in axis_columns(sweep)}
     varied = [name for name, count in counts.items() if count > 1]
     couplings = [name for name in varied if name in sweep.settings["couplings"]]
     across = max(couplings, key=counts.__getitem__) if couplings else [*varied, "size"][0]
@@ -96,7 +97,7 @@ def _named(name: str, value: Any) -> str:
 def _title(sweep: "Sweep") -> str:
     fixed = [
         _named(name, sweep.table[name][0])
-        for name in sweep._axes
+        for name in axis_columns(sweep)
         if len(set(sweep.table[name])) == 1
     ]
     added = sweep.settings["add"][:100]

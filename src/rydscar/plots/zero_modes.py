@@ -1,30 +1,28 @@
 """The picture of a count of zero modes."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-
-if TYPE_CHECKING:
-    from rydscar.spectra.zero_modes import ZeroModes
+from rydscar.spectra.zero_modes import ZeroModes, next_levels
 
 
-def draw(modes: "ZeroModes", ax: Axes | None) -> Axes:
+def draw(modes: ZeroModes, ax: Axes | None) -> Axes:
     """The levels nearest zero with the gap above the zero modes, or else the size of the bound."""
-    with style.panels(ax, size=(6.4, 2.2 if modes._next_levels is None else 4)) as (main,):
-        if modes._next_levels is None:
+    levels = next_levels(modes)
+    with style.panels(ax, size=(6.4, 2.2 if levels is None else 4)) as (main,):
+        if levels is None:
             _bound_alone(main, modes)
         else:
-            _levels(main, modes, modes._next_levels)
+            _levels(main, modes, levels)
         main.set_title(style.literal(f"Zero modes on {modes.sector}"), wrap=True)
     return main
 
 
-def _levels(ax: Axes, modes: "ZeroModes", others: np.ndarray) -> None:
+def _levels(ax: Axes, modes: ZeroModes, others: np.ndarray) -> None:
     count, threshold = modes.count, modes.settings["threshold"] or 1
     zeros = np.arange(1, count + 1)
     ax.plot(zeros, 0 * zeros, "o", color=style.RED, label=f"{count:,} zero modes")
@@ -38,7 +36,7 @@ def _levels(ax: Axes, modes: "ZeroModes", others: np.ndarray) -> None:
     ax.legend(loc="center right")
 
 
-def _bound_alone(ax: Axes, modes: "ZeroModes") -> None:
+def _bound_alone(ax: Axes, modes: ZeroModes) -> None:
     numbers = modes.bound, modes.sector.dimension
     logs = [math.log10(max(number, 1)) for number in numbers]
     bars = ax.barh(["Zero modes, at least", "States"], logs, color=[style.RED, style.SKY])

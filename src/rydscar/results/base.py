@@ -57,7 +57,7 @@ class Result(Storable, ABC):
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `load` reads. An old file is replaced whole or not at all."""
-        from rydscar.results import store
+        from rydscar.results import store  # HDF5 is slow to import.
 
         store.write(self, path)
 
@@ -69,3 +69,11 @@ class Result(Storable, ABC):
         """The main attributes as plain data: what `--json` prints."""
         keys = (*self._json_keys, "settings", "version")
         return {key: export.as_json(getattr(self, key)) for key in keys}
+
+
+def headline_of(item: Result) -> str:
+    return item._headline()
+
+
+def table_of(item: Result) -> Table:
+    return item._table()

@@ -15,6 +15,8 @@ FEWER_SITES = (
     "matrix product states (method=MPS(), --method mps)."
 )
 
+_ALWAYS_FREE = 2**20  # Asking the system would take longer than the work.
+
 # For cgroups v2 and v1: the mount, its limit, its usage, and the usage that can be reclaimed.
 _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "inactive_file"),
@@ -27,12 +29,16 @@ def available() -> float:
     return min(psutil.virtual_memory().available, *container_headroom(), *_own_limits(), math.inf)
 
 
+def fits(needed: float) -> bool:
+    return needed <= _ALWAYS_FREE or needed <= available()
+
+
 def require(needed: float, work: str, way_out: str) -> None:
     """Refuse `work` if it needs more bytes than are free."""
-    if needed > 2**20 and needed > (free := available()):
+    if not fits(needed):
         raise TooLargeError(
-            f"{work} needs about {describe(needed)} of memory, and {describe(free)} is free. "
-            f"{way_out}"
+            f"{work} needs about {describe(needed)} of memory, and {describe(available())} is "
+            f"free. {way_out}"
         )
 
 

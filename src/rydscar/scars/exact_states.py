@@ -7,7 +7,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.group import permuted
-from rydscar.hilbert.state import State
+from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import space_group
 from rydscar.runtime import memory
@@ -86,7 +86,7 @@ def _listed(basis: Basis) -> np.ndarray:
 
 def _normalised(basis: Basis, amplitudes: np.ndarray) -> State:
     vector = amplitudes * basis.root_orbits()
-    return State(_basis=basis, _vector=vector / np.linalg.norm(vector))
+    return state_in(basis, vector / np.linalg.norm(vector))
 
 
 @kernel

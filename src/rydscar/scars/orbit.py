@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.lattices.chain import Chain
@@ -56,7 +57,9 @@ class VariationalOrbit(Result):
         return table
 
 
-def variational_orbit(chain: Chain | None = None, times: Any = None) -> VariationalOrbit:
+def variational_orbit(
+    chain: Chain | None = None, times: ArrayLike | None = None
+) -> VariationalOrbit:
     """θ̇_e = f(θ_e, θ_o), θ̇_o = f(θ_o, θ_e), f(x, y) = 2 cos(y/2) + 2 sin(x/2) cos²(x/2) tan(y/2).
 
     This is the time-dependent variational principle for ΣPXP on the infinite chain, started at
@@ -112,7 +115,7 @@ def _departure(time: Any) -> np.ndarray:
 
 def _first_quarter() -> Any:
     """The angles as a function of time, until both sublattices are equally excited."""
-    from scipy.integrate import solve_ivp
+    from scipy.integrate import solve_ivp  # Slow to import.
 
     def balance(_: float, angles: np.ndarray) -> float:
         return angles.sum()

@@ -1,91 +1,164 @@
-"""Choosing how to find the levels that were asked for."""
+"""The lowest levels, or those nearest an energy: what they cost, and how they are found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from rydscar.hilbert.basis import Basis
-from rydscar.linalg.dense.eigensystem import all_levels
+from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.maps import entries_per_row, packed_map, product_cost, sparse_map
+from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
-from rydscar.linalg.lanczos.interior import nearest_levels
+from rydscar.linalg.lanczos.deflation import nearest
+from rydscar.linalg.lanczos.interior import interior_levels, largest_span
 from rydscar.linalg.lanczos.lowest import lowest_levels
-from rydscar.operators.algebra import Operator, largest_coefficient
-from rydscar.runtime.checkpoint import Place
-from rydscar.spectra import costs
-from rydscar.spectra.spectrum import Spectrum, degenerate_mask
+from rydscar.linalg.maps.base import RotatedMap
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
+from rydscar.operators.properties import is_chiral
+from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.cost import Cost, Plan
+from rydscar.spectra.spectrum import Spectrum
+from rydscar.spectra.whole import WHOLE_METHODS, frame_itemsize, plan_whole
+
+NEAREST_METHODS = ("filter", "shift-invert", *WHOLE_METHODS)
+
+# LAPACK is quicker below these sizes, or with fewer states than this for each level wanted.
+_LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL = 800, 10
+_NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
+# Measured on two cores.
+_SECONDS_TO_ORTHOGONALISE = 4e-9  # times steps × dimension × levels
+_SECONDS_TO_FILTER = 2e-9  # times entries × dimension
+_SECONDS_TO_FACTORISE = 8e-11  # times dimension³
+_FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to a good share of the matrix.
 
 
-def whole_spectrum(
-    hamiltonian: Operator,
-    basis: Basis,
-    vectors: bool,
-    checkpoint: Place = None,
-    method: str | None = None,
-) -> Spectrum:
-    energies, found, method = all_levels(hamiltonian, basis, vectors, method, checkpoint)
-    return Spectrum(
-        hamiltonian=hamiltonian,
-        energies=energies,
-        degenerate=degenerate_mask(energies),
-        _basis=basis,
-        _vectors=found,
-        settings={"method": method},
+@dataclass(frozen=True)
+class Wanted:
+    """The `count` levels nearest to an energy, or without one the lowest."""
+
+    hamiltonian: Operator
+    basis: Basis
+    near: float | None
+    count: int
+    vectors: bool
+
+    def places(self, energies: np.ndarray) -> np.ndarray:
+        return nearest(energies, -np.inf if self.near is None else self.near, self.count)
+
+    def among(
+        self,
+        energies: np.ndarray,
+        columns: Callable[[np.ndarray], np.ndarray],
+        *,
+        degenerate: np.ndarray,
+        settings: dict[str, Any],
+    ) -> Spectrum:
+        """From more levels, whose vectors `columns` gives by place, in the basis's frame."""
+        places = self.places(energies)
+        return Spectrum(
+            hamiltonian=self.hamiltonian,
+            energies=energies[places],
+            degenerate=degenerate[places],
+            _basis=self.basis,
+            _vectors=PlainVectors(columns(places)) if self.vectors else None,
+            settings=settings,
+        )
+
+
+def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) -> Plan[Spectrum]:
+    """An iterative method, unless the sector is small or much of it is wanted."""
+    require_few_sites(wanted.basis.sector.lattice)
+    size, count = wanted.basis.sector.dimension, wanted.count
+    if wanted.near is None:
+        if size <= max(_LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL * count):
+            return _plan_from_whole(wanted, None, place)
+        return Plan(_lowest_cost(wanted), partial(_lowest, wanted))
+    if method in WHOLE_METHODS:
+        return _plan_from_whole(wanted, method, place)
+    smallest_possible = largest_span(count) + 2 * count + 100
+    smallest_quicker = max(_NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL * count)
+    if size < (smallest_possible if method else smallest_quicker):
+        return _plan_from_whole(wanted, None, place)
+    cost = _interior_cost(wanted, method or "filter")
+    return Plan(cost, partial(_interior, wanted, wanted.near, cost.method, place))
+
+
+def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[Spectrum]:
+    whole = plan_whole(
+        wanted.hamiltonian, wanted.basis, vectors=wanted.vectors, method=method, place=place
     )
 
+    def start() -> Spectrum:
+        found = whole.start()
+        return wanted.among(
+            found.energies,
+            lambda places: found._eigenvectors.columns(places),
+            degenerate=found.degenerate,
+            settings=found.settings,
+        )
 
-def lowest_spectrum(hamiltonian: Operator, basis: Basis, count: int, vectors: bool) -> Spectrum:
-    cost = costs.lowest_levels(hamiltonian, basis.sector, count, vectors)
-    cost.require()
-    if cost.method in costs.WHOLE_METHODS:
-        return _selected(whole_spectrum(hamiltonian, basis, vectors), np.arange(count))
-    # One level more shows whether the last is degenerate.
-    energies, found = lowest_levels(hamiltonian, basis, count + 1)
-    return Spectrum(
-        hamiltonian=hamiltonian,
-        energies=energies[:count],
-        degenerate=degenerate_mask(energies, largest_coefficient(hamiltonian))[:count],
-        _basis=basis,
-        _vectors=PlainVectors(found[:, :count]) if vectors else None,
+    return Plan(whole.cost, start)
+
+
+def _lowest_cost(wanted: Wanted) -> Cost:
+    sector, count = wanted.basis.sector, wanted.count
+    steps, held = 300 + 30 * count, 4 * count + 30
+    cost = product_cost(
+        "Lanczos", wanted.hamiltonian, sector, products=steps, bytes_per_state=16 * held
+    )
+    orthogonalising = _SECONDS_TO_ORTHOGONALISE * steps * sector.dimension * max(count, 12)
+    work = f"Finding the lowest {count:,} of the {sector.dimension:,} levels of {sector}"
+    return replace(cost, seconds=cost.seconds + orthogonalising, work=work)
+
+
+def _lowest(wanted: Wanted) -> Spectrum:
+    matrix, frame = packed_map(wanted.hamiltonian, wanted.basis), wanted.basis.frame
+    found = lowest_levels(matrix if frame is None else RotatedMap(matrix, frame), wanted.count)
+    return wanted.among(
+        found.energies,
+        lambda places: found.vectors[:, places],
+        degenerate=degenerate_mask(found.energies, largest_coefficient(wanted.hamiltonian)),
         settings={"method": "Lanczos"},
     )
 
 
-def nearest_spectrum(
-    hamiltonian: Operator,
-    basis: Basis,
-    near: float,
-    count: int,
-    vectors: bool,
-    checkpoint: Place = None,
-    method: str | None = None,
-) -> Spectrum:
-    cost = costs.nearest_levels(hamiltonian, basis.sector, count, vectors, method)
-    cost.require()
-    if cost.method in costs.WHOLE_METHODS:
-        found = whole_spectrum(hamiltonian, basis, vectors, checkpoint, cost.method)
-    else:
-        # One level more shows whether the farthest is degenerate.
-        invert = cost.method == "shift-invert"
-        energies, columns = nearest_levels(hamiltonian, basis, near, count + 1, invert, checkpoint)
-        found = Spectrum(
-            hamiltonian=hamiltonian,
-            energies=energies,
-            degenerate=degenerate_mask(energies, 10 * largest_coefficient(hamiltonian)),
-            _basis=basis,
-            _vectors=PlainVectors(columns) if vectors else None,
-            settings={"method": cost.method},
-        )
-    if len(found):  # From far outside the spectrum, all distances would round to the same.
-        near = float(np.clip(near, found.energies[0], found.energies[-1]))
-    nearest = np.argsort(np.abs(found.energies - near), kind="stable")[:count]
-    return _selected(found, np.sort(nearest))
+def _interior_cost(wanted: Wanted, method: str) -> Cost:
+    hamiltonian, sector, count = wanted.hamiltonian, wanted.basis.sector, wanted.count
+    size = sector.dimension
+    entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
+    held = 2 * largest_span(count) + 8 * count
+    cost = Cost(
+        method=method,
+        memory=50 * entries + frame_itemsize(hamiltonian, sector) * size * held,
+        seconds=_SECONDS_TO_FILTER * entries * size * (1 if is_chiral(hamiltonian) else 3),
+        work=f"Finding {count:,} of the {size:,} levels of {sector}",
+        way_out="Ask for fewer levels, or use more symmetry or fewer sites.",
+    )
+    if method == "filter":
+        return cost
+    return replace(
+        cost,
+        memory=cost.memory + _FACTOR_BYTES * size**2,
+        seconds=_SECONDS_TO_FACTORISE * size**3,
+        way_out="Leave method out, for the polynomial filter.",
+    )
 
 
-def _selected(whole: Spectrum, levels: np.ndarray) -> Spectrum:
-    levels = levels[levels < len(whole)]
-    return Spectrum(
-        hamiltonian=whole.hamiltonian,
-        energies=whole.energies[levels],
-        degenerate=whole.degenerate[levels],
-        _basis=whole._basis,
-        _vectors=whole._vectors and PlainVectors(whole._vectors.columns(levels)),
-        settings=whole.settings,
+def _interior(wanted: Wanted, near: float, method: str, place: Place) -> Spectrum:
+    # A constant would only add its rounding to the residuals.
+    constant = terms_of(wanted.hamiltonian).get((), 0).real
+    hamiltonian, near = wanted.hamiltonian - constant, near - constant
+    job = hamiltonian, wanted.basis.sector, near, wanted.count, method
+    with Checkpoint(place, "interior", *job) as saved:
+        matrix = sparse_map(hamiltonian, wanted.basis, in_frame=True)
+        invert = method == "shift-invert"
+        found = interior_levels(matrix, near, wanted.count, invert=invert, saved=saved)
+    energies = found.energies + constant
+    return wanted.among(
+        energies,
+        lambda places: found.vectors[:, places],
+        degenerate=degenerate_mask(energies, 10 * largest_coefficient(wanted.hamiltonian)),
+        settings={"method": method},
     )

@@ -1,17 +1,18 @@
 """The result of a diagonalisation."""
 
-import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.errors import InputError, RydscarWarning
+from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.observables import Observable, squared
-from rydscar.hilbert.state import State, coordinates
+from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.state import State, coordinates, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
+from rydscar.lattices.structure import Sites
+from rydscar.linalg.arrays import squared
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_operator
@@ -20,9 +21,6 @@ from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
 from rydscar.runtime.threads import map_threads, spans
-
-DEGENERACY = 1e-11
-"""Levels closer than this times the largest |E| are one level."""
 
 
 @result
@@ -52,7 +50,7 @@ class Spectrum(Result):
 
     def overlaps(self, state: State | ProductState) -> np.ndarray:
         """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector."""
-        return squared(self._amplitudes(state))
+        return squared(Eigenstates(self).amplitudes(state))
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
@@ -61,23 +59,24 @@ class Spectrum(Result):
         pairs *= observable.is_diagonal
 
         def measure(span: range) -> np.ndarray:
-            return observable.values(self._columns(np.array(span)))
+            return observable.values(Eigenstates(self).columns(np.array(span)))
 
         parts = map_threads(measure, spans(pairs, len(self.energies), 32), "Expectation values")
         return _mirrored(np.concatenate([np.empty(0), *parts]), pairs)
 
-    def entropies(self, sites: Any = None) -> np.ndarray:
+    def entropies(self, sites: Sites | None = None) -> np.ndarray:
         """S = −Tr ρ ln ρ of some sites (by default the first half), for each level."""
         pairs = self._eigenvectors.n_pairs
         levels = np.arange(pairs, len(self.energies))
         if not len(levels):
             return np.empty(0)
-        return _mirrored(Cut(self._basis, sites).entropies(self._columns, levels), pairs)
+        entropies = Cut(self._basis, sites).entropies(Eigenstates(self).columns, levels)
+        return _mirrored(entropies, pairs)
 
     def state(self, index: int) -> State:
         """The eigenstate with energy `energies[index]`."""
         levels = np.array([position(index, len(self.energies), "levels")])
-        return State(_basis=self._basis, _vector=self._columns(levels)[:, 0].copy())
+        return state_in(self._basis, Eigenstates(self).columns(levels)[:, 0].copy())
 
     def __len__(self) -> int:
         return len(self.energies)
@@ -90,24 +89,14 @@ class Spectrum(Result):
             )
         return self._vectors
 
-    def _columns(self, levels: np.ndarray) -> np.ndarray:
-        """Some eigenvectors, as columns of coordinates."""
-        return self._basis.from_frame(self._eigenvectors.columns(levels))
-
-    def _amplitudes(self, state: State | ProductState) -> np.ndarray:
-        """⟨E|state⟩ for each level."""
-        return self._eigenvectors.amplitudes(self._basis.to_frame(coordinates(state, self._basis)))
-
     def _record(self) -> dict[str, Any]:
         """Streamed eigenvectors that `load` could not hold are left out of a file."""
         record, size = super()._record(), self._vectors.nbytes if self._vectors else 0
         if self.settings.get("method", "").startswith("streamed") and size > memory.available() / 3:
-            warnings.warn(
+            warn(
                 "The file gets the energies but not the eigenvectors, whose "
                 f"{memory.describe(size)} are too much to read back. Save the overlaps or other "
-                "values that you need.",
-                RydscarWarning,
-                stacklevel=2,
+                "values that you need."
             )
             record["_vectors"] = None
         return record
@@ -122,15 +111,19 @@ class Spectrum(Result):
         return {"level": range(len(self)), "energy": self.energies, "degenerate": self.degenerate}
 
 
-def level_labels(energies: np.ndarray, scale: float = 0) -> np.ndarray:
-    """0, 1, 1, 2, …: equal for ascending energies that are one degenerate level."""
-    tolerance = DEGENERACY * np.abs(energies).max(initial=scale)
-    return np.cumsum(np.diff(energies, prepend=energies[:1]) > tolerance)
+class Eigenstates:
+    """The vectors of a spectrum, for the rest of the package. It raises if there are none."""
 
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.basis, self.in_frame = spectrum._basis, spectrum._eigenvectors
 
-def degenerate_mask(energies: np.ndarray, scale: float = 0) -> np.ndarray:
-    labels = level_labels(energies, scale)
-    return np.bincount(labels)[labels] > 1
+    def columns(self, levels: np.ndarray) -> np.ndarray:
+        """Some of them, as columns of coordinates."""
+        return self.basis.from_frame(self.in_frame.columns(levels))
+
+    def amplitudes(self, state: State | ProductState) -> np.ndarray:
+        """⟨E|state⟩ for each level."""
+        return self.in_frame.amplitudes(self.basis.to_frame(coordinates(state, self.basis)))
 
 
 def _mirrored(values: np.ndarray, pairs: int) -> np.ndarray:

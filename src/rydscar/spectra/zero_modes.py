@@ -6,19 +6,25 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rydscar.errors import ConvergenceError, InputError, TooLargeError
-from rydscar.hilbert.basis import Basis, real_if_exact, require_listable
-from rydscar.hilbert.state import State
-from rydscar.lattices.conserved import Conserves
+from rydscar.hilbert.basis import Basis, require_listable
+from rydscar.hilbert.state import State, state_in
+from rydscar.lattices.conserved import Conserves, reversal_trace, smallest_parts, split
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import MAX_SYMMETRIC_SITES, Sector, generators_of, has_phases
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
-from rydscar.operators.properties import checked_hermitian, require_conserved, symmetry_test
+from rydscar.operators.properties import (
+    checked_hermitian,
+    require_conserved,
+    reversal_test,
+    symmetry_test,
+)
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table, as_json
 from rydscar.runtime import memory, progress
 from rydscar.runtime.arguments import instance, position
-from rydscar.solve import diagonalize
-from rydscar.thermal.symmetries import reversal_test, reversal_trace, smallest_parts, split
+from rydscar.spectra.spectrum import Eigenstates
+from rydscar.spectra.whole import plan_whole
 
 # In units of the largest |E|: rounding stays below the first, and no level may lie between the two.
 ROUNDING, CLEAR_GAP = 1e-12, 1e-9
@@ -74,7 +80,7 @@ class ZeroModes(Result):
         """One of `count` orthonormal zero modes."""
         states = self._states()
         part, vector = states[position(index, len(states), "zero modes")]
-        return State(_basis=part, _vector=vector.copy())
+        return state_in(part, vector.copy())
 
     def to_dict(self) -> dict[str, Any]:
         """The main attributes as plain data. The count is None where it is not known."""
@@ -101,6 +107,11 @@ class ZeroModes(Result):
     def _table(self) -> Table:
         row = self.sector.dimension, self.bound, self._count, self.gap
         return {k: [v] for k, v in zip(("dimension", "bound", "count", "gap"), row, strict=True)}
+
+
+def next_levels(modes: ZeroModes) -> np.ndarray | None:
+    """The least |E| above the zero modes, if they were counted."""
+    return modes._next_levels
 
 
 def zero_modes(
@@ -157,19 +168,19 @@ def _counted(
     parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)
     count, others, blocks, scale = 0, [np.empty(0)], [], largest_coefficient(hamiltonian)
     for part in progress.track([part for part in parts if part.dimension], "Symmetry blocks"):
-        spectrum = diagonalize(hamiltonian, part, vectors=vectors)
+        spectrum = plan_whole(hamiltonian, Basis(part), vectors=vectors).run()
         sizes = np.abs(spectrum.energies)
         scale = max(scale, sizes.max())
         zeros = np.flatnonzero(sizes <= ROUNDING * scale)
         count += len(zeros)
         others.append(np.delete(sizes, zeros))
         if vectors and len(zeros):
-            blocks.append((spectrum._basis, spectrum._columns(zeros)))
+            blocks.append((spectrum._basis, Eigenstates(spectrum).columns(zeros)))
         del spectrum  # Frees its vectors before the next block's are found.
-    next_levels = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
-    if count < bound or np.any(next_levels < CLEAR_GAP * scale):
+    above = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
+    if count < bound or np.any(above < CLEAR_GAP * scale):
         raise ConvergenceError(
-            f"The zero modes on {sector} cannot be counted: a level at |E| = {next_levels[0]:.1e} "
+            f"The zero modes on {sector} cannot be counted: a level at |E| = {above[0]:.1e} "
             "is too near rounding to be told from zero. Remove or enlarge the Hamiltonian's "
             "smallest terms, or ask for the bound alone (bound_only=True, --bound-only)."
         )
@@ -177,7 +188,7 @@ def _counted(
         sector=sector,
         bound=bound,
         _count=count,
-        _next_levels=next_levels,
+        _next_levels=above,
         _blocks=blocks if vectors else None,
         settings={"method": "dense, by symmetry blocks", "threshold": float(ROUNDING * scale)},
     )

@@ -33,7 +33,7 @@ class Sweep(Result):
         return self._remarks("error")
 
     def __repr__(self) -> str:
-        numbers = {name: self.table[name] for name in (*self._axes, *self._measured)}
+        numbers = {name: self.table[name] for name in (*self._axes, *measured_columns(self))}
         lines = [self._headline(), export.as_text(numbers, self._summary_rows)]
         for kind, title in (("warning", "Warning"), ("error", "Failed")):
             remarks = self._remarks(kind)
@@ -43,10 +43,6 @@ class Sweep(Result):
             if (more := len(remarks) - _REMARKS_SHOWN) > 0:
                 lines.append(f"... and {more:,} more in the table's column {kind}.")
         return "\n".join(lines)
-
-    @property
-    def _measured(self) -> list[str]:
-        return [name for name in self.table if name not in (*self._axes, "warning", "error")]
 
     def _remarks(self, kind: str) -> list[dict[str, Any]]:
         return [
@@ -64,3 +60,11 @@ class Sweep(Result):
 
     def _table(self) -> Table:
         return self.table
+
+
+def axis_columns(sweep: Sweep) -> tuple[str, ...]:
+    return sweep._axes
+
+
+def measured_columns(sweep: Sweep) -> list[str]:
+    return [name for name in sweep.table if name not in (*sweep._axes, "warning", "error")]

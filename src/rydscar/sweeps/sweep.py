@@ -1,10 +1,10 @@
 """Running a sweep: plan it, do what is not yet done, and fill the table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rydscar.errors import InputError
 from rydscar.runtime import progress
@@ -15,22 +15,29 @@ from rydscar.sweeps.jobs import Job, Outcome
 from rydscar.sweeps.plan import Plan, Point
 from rydscar.sweeps.result import Sweep
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
+Axis = float | str | Iterable[float | str | tuple[int, ...]]
+"""One value, several, or text such as "12,14" or "0:1:0.1"."""
+
 
 def sweep(
-    sizes: Any,
-    measure: Any = "gap",
+    sizes: Axis,
+    measure: str | Iterable[str] = "gap",
     *,
-    sectors: Any = None,
-    states: Any = "Z2",
+    sectors: Axis | None = None,
+    states: str | Iterable[str] = "Z2",
     add: str | list[str] = "",
-    couplings: Mapping[str, Any] | None = None,
+    couplings: Mapping[str, Axis] | None = None,
     boundary: str = "periodic",
     blockade: int = 1,
     levels: int = 2,
     time: float = 10.0,
     checkpoint: PathLike | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Cluster | Client | None" = None,
 ) -> Sweep:
     """Measure H = PXP + `add` at every combination of sizes, sectors, states and couplings.
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rydscar.hilbert.matrix import frame_matrix
-from rydscar.hilbert.observables import squared
+from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import averaged
+from rydscar.operators.properties import averaged, has_one_parity
 from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import map_threads, spans
-from rydscar.spectra.spectrum import Spectrum
-from rydscar.thermal.symmetries import has_one_parity
+from rydscar.spectra.spectrum import Eigenstates, Spectrum
 
 TILE = 256
 _TILES_IN_MEMORY = 8
@@ -35,7 +34,7 @@ class Tile(NamedTuple):
 
 def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray) -> Iterator[Tile]:
     """Tiles that cover each pair of these ascending levels once."""
-    basis, half = spectrum._basis, len(levels) // 2
+    basis, half = Eigenstates(spectrum).basis, len(levels) // 2
     matrix = frame_matrix(averaged(operator, basis.sector), basis)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
@@ -56,7 +55,7 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
 
 def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:
     symmetric = np.array_equal(levels, len(spectrum) - 1 - levels[::-1])
-    return symmetric and levels[(len(levels) - 1) // 2] < spectrum._eigenvectors.n_pairs
+    return symmetric and levels[(len(levels) - 1) // 2] < Eigenstates(spectrum).in_frame.n_pairs
 
 
 def _vector_pairs(
@@ -66,7 +65,7 @@ def _vector_pairs(
 
     One block, as large as memory allows, is held while the vectors above it pass a tile at a time.
     """
-    form = spectrum._eigenvectors.columns
+    form = Eigenstates(spectrum).in_frame.columns
     one, count = form(levels[:1]), len(levels)
     needed = _TILES_IN_MEMORY * min(TILE, count) * one.nbytes
     work = f"Taking matrix elements on {spectrum.sector}"

@@ -1,8 +1,9 @@
 """An observable in the canonical ensemble, beside its values in the eigenstates."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import softmax
 
@@ -70,7 +71,9 @@ class Canonical(Result):
         return {"beta": self.betas, "energy": self.energies, "value": self.values}
 
 
-def canonical(spectrum: Spectrum, operator: Operator, *, betas: Any = None) -> Canonical:
+def canonical(
+    spectrum: Spectrum, operator: Operator, *, betas: ArrayLike | None = None
+) -> Canonical:
     """⟨O⟩_β = Tr(O e^{−βH}) / Tr e^{−βH} against ⟨H⟩_β, for both signs of β.
 
     Args:

@@ -1,23 +1,24 @@
 """Level statistics: the gap ratio, the unfolded spacings and the number variance."""
 
 import math
-import warnings
 from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.sparse.csgraph import connected_components
 
-from rydscar.errors import InputError, RydscarWarning
+from rydscar.errors import InputError, warn
+from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.lattices.conserved import leaves_symmetry_unused, reversal_trace
 from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import DEGENERACY
 from rydscar.operators.algebra import largest_coefficient
-from rydscar.operators.properties import symmetry_test
+from rydscar.operators.properties import reversal_test, symmetry_test
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
-from rydscar.spectra.spectrum import DEGENERACY, Spectrum
-from rydscar.thermal.symmetries import leaves_symmetry_unused, reversal_test, reversal_trace
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.windows import (
     Selection,
     Window,
@@ -115,7 +116,7 @@ def gap_ratio(
         message = (
             f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics."
         )
-        warnings.warn(message, RydscarWarning, stacklevel=2)
+        warn(message)
     chosen = Selection.of(spectrum, window)
     if (centre := _mirror_centre(spectrum)) is not None:
         chosen = chosen.folded(centre)
@@ -170,7 +171,7 @@ def _unresolved(spectrum: Spectrum) -> str | None:
             f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
             "it a momentum and an inversion parity, or add a term that breaks the symmetry."
         )
-    couplings = abs(orbit_matrix(hamiltonian, spectrum._basis)) > DEGENERACY * largest_coefficient(
+    couplings = abs(orbit_matrix(hamiltonian, Basis(sector))) > DEGENERACY * largest_coefficient(
         hamiltonian
     )
     sizes = np.bincount(connected_components(couplings, directed=False)[1])

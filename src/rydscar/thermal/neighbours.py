@@ -6,11 +6,10 @@ import numpy as np
 
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_chiral
+from rydscar.operators.properties import has_one_parity, is_chiral
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.spectra.spectrum import Spectrum
-from rydscar.thermal.symmetries import has_one_parity
 from rydscar.thermal.windows import (
     Selection,
     Window,

@@ -1,17 +1,22 @@
 """All the tests of thermalisation at once."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import is_chiral
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.runtime.cost import Cost
 from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
 from rydscar.thermal.level_statistics import KNOWN_RATIOS, LevelStatistics, gap_ratio
 from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
 from rydscar.thermal.spectral import SpectralFunction, spectral_function
 from rydscar.thermal.windows import Window, checked_observable, describe
+
+_SECONDS_FOR_ELEMENTS = 1e-11  # times dimension³
 
 
 @result
@@ -73,3 +78,9 @@ def report(
         spectral_function=spectral_function(spectrum, operator, window=window),
         gap_ratio=statistics,
     )
+
+
+def report_cost(spectrum: Cost, hamiltonian: Operator, sector: Sector) -> Cost:
+    """That of a spectrum, and of an observable's elements between two thirds of its levels."""
+    elements = _SECONDS_FOR_ELEMENTS * sector.dimension**3 / (4 if is_chiral(hamiltonian) else 1)
+    return replace(spectrum, seconds=spectrum.seconds + elements, kept=0)

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.lattices.sector import Sector
@@ -79,7 +80,7 @@ def spectral_function(
     operator: Operator,
     *,
     window: Window | None = None,
-    bins: Any = 100,
+    bins: int | ArrayLike = 100,
     bins_per_decade: int = 5,
 ) -> SpectralFunction:
     """f²(ω) = L · D · mean |⟨α|O|β⟩|², over pairs of levels α ≠ β that are ω apart.

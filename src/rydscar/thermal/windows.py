@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.linalg.arrays import DEGENERACY
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian
 from rydscar.runtime.arguments import instance
-from rydscar.spectra.spectrum import DEGENERACY, Spectrum
+from rydscar.spectra.spectrum import Eigenstates, Spectrum
 
 MIN_LEVELS = 8
 
@@ -71,7 +72,7 @@ def checked_spectrum(spectrum: Any) -> Spectrum:
 
 def checked_observable(operator: Any, spectrum: Any) -> Operator:
     """A Hermitian operator, for a spectrum that holds its eigenvectors."""
-    lattice, _ = checked_spectrum(spectrum).sector.lattice, spectrum._eigenvectors
+    lattice = Eigenstates(checked_spectrum(spectrum)).basis.sector.lattice
     return checked_hermitian(operator, lattice, "The observable")
 
 

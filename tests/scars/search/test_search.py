@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import rydscar as rs
 from rydscar.linalg.chebyshev import bounds
-from rydscar.scars.search import batches as moments
+from rydscar.scars.search import batches
 
 
 def naive_peaks(hamiltonian, lattice, t_max=10.0):
@@ -169,7 +169,7 @@ def test_tight_bounds_and_scarce_memory_change_nothing(monkeypatch):
     def refuse(*_):
         raise rs.TooLargeError
 
-    monkeypatch.setattr(moments, "orbit_matrix", refuse)
+    monkeypatch.setattr(batches, "sparse_map", refuse)
     np.testing.assert_allclose(pxp_search(chain).fidelities, expected, atol=1e-11)
 
 

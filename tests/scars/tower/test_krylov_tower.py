@@ -7,7 +7,7 @@ from cases import chain_models
 import rydscar as rs
 from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.chebyshev.strong_levels import _Window
-from rydscar.scars.tower import from_krylov as krylov_tower
+from rydscar.scars.tower import from_krylov
 
 CHAIN = rs.Chain(12)
 
@@ -65,7 +65,7 @@ def test_the_default_tolerance_parts_close_levels_for_entropies():
 
 
 def test_an_unreachable_tolerance_raises(monkeypatch):
-    monkeypatch.setattr(krylov_tower, "MAX_ORDER", 600)
+    monkeypatch.setattr(from_krylov, "MAX_ORDER", 600)
     chain = rs.Chain(22)
     with pytest.raises(rs.ConvergenceError, match="Loosen"):
         rs.scar_tower(rs.models.pxp(chain), chain.state("Z2"), central=3, tolerance=1e-8)

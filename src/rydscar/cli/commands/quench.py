@@ -9,8 +9,8 @@ import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
 from rydscar.cli.options import STATE_HELP, Engine, Method, Model, Output, flag
-from rydscar.lattices.structure import checked_sites
 from rydscar.runtime import ranks
+from rydscar.runtime.cost import Plan
 
 
 def command(
@@ -28,46 +28,34 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Follow product states in time: fidelity, revivals and densities."""
+    from rydscar.solve import plan_quench
+
+    plan.require_local(cluster.engine, dry_run=dry_run)
     states = {name: model.state(name) for name in state or ["Z2"]}
-    arguments = measure.arguments(model) | {"method": engine.choice(model), "densities": densities}
-    if dry_run:
-        steps = [_cost(model, start, arguments) for start in states.values()]
-        return plan.report(steps, output, cluster.engine)
+    method, arguments = engine.choice(model), measure.arguments(model)
+    arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
     with output.checkpoint() as checkpoint:
-        if arguments["method"] is None and cluster.engine == "local":
-            arguments["checkpoint"] = checkpoint
-        _run(model, states, arguments | {"engine": cluster.engine}, output)
+        place = checkpoint if method is None and cluster.engine == "local" else None
+        plans = {
+            name: plan_quench(model.hamiltonian, start, checkpoint=place, **arguments)
+            for name, start in states.items()
+        }
+        if plan.goes_ahead((each.cost for each in plans.values()), output, dry_run=dry_run):
+            _run(plans, densities, output)
 
 
-def _cost(model: Model, state: "rs.ProductState", arguments: dict[str, Any]) -> Any:
-    from rydscar.dynamics import exact as quench
-    from rydscar.operators.properties import checked_hermitian
-    from rydscar.runtime.arguments import real_array
-    from rydscar.spectra import costs
+def _run(plans: dict[str, Plan["rs.Evolution"]], densities: bool, output: Output) -> None:
+    from rydscar.dynamics.evolution import density_table
 
-    H, lattice = checked_hermitian(model.hamiltonian, state.lattice), state.lattice
-    times, sites = real_array(arguments["times"], "times").tolist(), arguments["entropy"]
-    if method := arguments["method"]:
-        return costs.mps_quench(lattice, method.max_bond, method.step, times)
-    cost = quench.cost(
-        H, state, times, bool(arguments["densities"] or arguments["observe"] or sites)
-    )
-    if not sites:
-        return cost
-    entropies = costs.entropies(lattice, len(times), len(checked_sites(lattice, sites, "entropy")))
-    return costs.together(cost, entropies)
-
-
-def _run(model: Model, states: dict[str, Any], arguments: dict[str, Any], output: Output) -> None:
-    runs, files, densities = {}, [], arguments["densities"]
-    for number, (name, initial) in enumerate(states.items(), 1):
-        runs[name] = run = rs.evolve(model.hamiltonian, initial, **arguments)
+    runs, files, several = {}, [], len(plans) > 1
+    for number, name in enumerate(list(plans), 1):
+        runs[name] = run = plans.pop(name).run()  # A plan may hold a listed basis.
         if not ranks.is_first():
             continue
-        label = f"-{number}" if len(states) > 1 else ""
+        label = f"-{number}" if several else ""
         files += output.save(run, label)
         if densities:
-            files.append(output.tabulate(run._density_table(), f"{label}-densities"))
+            files.append(output.tabulate(density_table(run), f"{label}-densities"))
 
     def drawing() -> Any:
         from rydscar.plots.evolution import compare

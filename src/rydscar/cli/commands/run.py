@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Simulate a program for Rydberg hardware, beside its measured shots."""
     from rydscar.devices.batch import Batch
-    from rydscar.devices.shots import bit_strings
+    from rydscar.lattices.product_state import bit_strings
     from rydscar.runtime import progress
 
     # The name made from the flags holds the file's whole path, which nobody wants to read.

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, StateName, flag, given
+from rydscar.cli.options import Model, Output, StateName, flag
 
 
 def command(
@@ -27,16 +26,18 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Find the tower of special states that a product state overlaps."""
-    H, start = model.hamiltonian, model.state(state)
-    with output.checkpoint() as checkpoint:
-        if dry_run:
-            from rydscar.scars.tower.resolution import checked_start
-            from rydscar.scars.tower.special_states import checked_method
-            from rydscar.spectra import costs
+    from rydscar.scars.tower.special_states import plan_tower
 
-            cost = costs.tower(
-                H, checked_start(H, start), checked_method(method, central), checkpoint
-            )
-            return plan.report([cost], output)
-        wanted = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
-        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **wanted))
+    with output.checkpoint() as checkpoint:
+        tower = plan_tower(
+            model.hamiltonian,
+            model.state(state),
+            method=method,
+            central=central,
+            tolerance=tolerance,
+            vectors=entropies,
+            all_entropies=True,
+            checkpoint=checkpoint,
+        )
+        if plan.goes_ahead([tower.cost], output, dry_run=dry_run):
+            output.deliver(tower.run())

@@ -1,8 +1,7 @@
 """`rydscar spectrum`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import Engine, Model, Output, Symmetry, flag
 
@@ -22,15 +21,19 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Diagonalise the Hamiltonian in one symmetry sector."""
-    count = 50 if near is not None and count is None else count
-    H, sector = model.hamiltonian, symmetry.sector(model)
-    wanted: dict[str, Any] = {"lowest": lowest, "near": near, "count": count, "method": method}
-    with output.checkpoint() as checkpoint:
-        if dry_run:
-            from rydscar.solve import spectrum_cost
+    from rydscar.solve import plan_spectrum
 
-            cost = spectrum_cost(H, sector, checkpoint=checkpoint, **wanted)
-            return plan.report([cost], output, cluster.engine)
-        output.deliver(
-            rs.diagonalize(H, sector, checkpoint=checkpoint, engine=cluster.engine, **wanted)
+    plan.require_local(cluster.engine, dry_run=dry_run)
+    with output.checkpoint() as checkpoint:
+        levels = plan_spectrum(
+            model.hamiltonian,
+            symmetry.sector(model),
+            lowest=lowest,
+            near=near,
+            count=50 if near is not None and count is None else count,
+            method=method,
+            checkpoint=checkpoint,
+            engine=cluster.engine,
         )
+        if plan.goes_ahead([levels.cost], output, dry_run=dry_run):
+            output.deliver(levels.run())

@@ -1,13 +1,12 @@
 """`rydscar thermal`."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Any
 
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
+from rydscar.runtime.cost import Plan
 
 
 def command(
@@ -31,34 +30,33 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Test whether the eigenstates of one symmetry sector are thermal."""
-    limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
-    problems = [
-        (size.hamiltonian, symmetry.sector(size), _observable(size, observe)) for size in sizes
-    ]
-    with output.checkpoint() as checkpoint:
-        if dry_run:
-            from rydscar.operators.properties import checked_hermitian, require_conserved
-            from rydscar.spectra import costs
+    from rydscar.solve import plan_spectrum
+    from rydscar.thermal.overview import report_cost
 
-            for H, sector, _ in problems:
-                require_conserved(checked_hermitian(H, sector.lattice), sector)
-            return plan.report((costs.thermal(H, s, checkpoint) for H, s, _ in problems), output)
-        _test(problems, limits, partial(rs.diagonalize, checkpoint=checkpoint), output)
+    limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
+    problems = [(size.hamiltonian, symmetry.sector(size)) for size in sizes]
+    operators = [_observable(size, observe) for size in sizes]
+    with output.checkpoint() as checkpoint:
+        plans = [plan_spectrum(*problem, checkpoint=checkpoint) for problem in problems]
+        costs = (report_cost(p.cost, *problem) for p, problem in zip(plans, problems, strict=True))
+        if plan.goes_ahead(costs, output, dry_run=dry_run):
+            _test(list(zip(plans, operators, strict=True)), limits, output)
 
 
 def _test(
-    problems: list[Any], limits: Any, diagonalize: Callable[..., "rs.Spectrum"], output: Output
+    problems: list[tuple[Plan["rs.Spectrum"], "rs.Operator"]], limits: Any, output: Output
 ) -> None:
-    (H, sector, operator), *others = problems
-    report = rs.thermal.report(diagonalize(H, sector), operator, window=limits)
+    from rydscar.results.base import table_of
+
+    (first, operator), *others = problems
+    report = rs.thermal.report(first.run(), operator, window=limits)
     files = [*output.save(report), *output.draw(report.plot)]
     for label in ("canonical", "spectral_function"):
-        files.append(output.tabulate(getattr(report, label)._table(), f"-{label}"))
+        files.append(output.tabulate(table_of(getattr(report, label)), f"-{label}"))
     if not others:
         return output.report(report, report.to_dict, files)
     compared = [
-        rs.thermal.fluctuations(diagonalize(H, sector), operator, window=limits)
-        for H, sector, operator in others
+        rs.thermal.fluctuations(other.run(), operator, window=limits) for other, operator in others
     ]
     fit = rs.thermal.scaling([report.fluctuations, *compared])
     files += [*output.save(fit, "-scaling"), *output.draw(fit.plot, "-scaling")]

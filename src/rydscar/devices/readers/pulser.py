@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.devices import controls
-from rydscar.devices.controls import TIME_DIGITS, Control, Series
 from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, Program
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
+from rydscar.operators import controls
+from rydscar.operators.controls import TIME_DIGITS, Control, Series
 
 MAX_OPERATIONS = 10_000
 MAX_SAMPLES = 20_000_000  # Atoms × nanoseconds.

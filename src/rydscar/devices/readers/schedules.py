@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rydscar.devices import controls
-from rydscar.devices.controls import TIME_DIGITS, Control, Series
 from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, Program
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
+from rydscar.operators import controls
+from rydscar.operators.controls import TIME_DIGITS, Control, Series
 from rydscar.operators.rydberg import RUBIDIUM_C6
 
 MAX_POINTS = 100_000

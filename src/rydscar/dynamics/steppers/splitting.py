@@ -1,33 +1,29 @@
-"""The time evolution of a program, by a splitting method.
+"""Atoms under laser fields, by a splitting method.
 
 The diagonal of H and the drive on one atom can each be exponentiated exactly, so the method takes
 them in turn. Its step is set by the energy of one flip, whereas that of a Runge–Kutta or Chebyshev
 method is set by the whole width of the spectrum, which grows with the number of atoms.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, NamedTuple
+import threading
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.devices.controls import peak
+from rydscar.dynamics.driver import Stepper, Stretch
 from rydscar.dynamics.steppers import splitting_kernels as kernels
-from rydscar.errors import ConvergenceError, TooLargeError
+from rydscar.hilbert.enumeration import configurations
+from rydscar.hilbert.group import Group
+from rydscar.hilbert.matrix import diagonal_of
+from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import symmetries_of
 from rydscar.lattices.structure import neighbour_masks
-from rydscar.runtime import progress
-from rydscar.runtime.threads import thread_count
+from rydscar.linalg.arrays import aligned_zeros
+from rydscar.operators.algebra import Operator, term
+from rydscar.operators.controls import Control
 
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
-
-MAX_STEPS = 10_000_000
-_ORDER = 4
-_REFINEMENT = 1.5
-_ATTEMPTS = 6
 _STEPS_PER_PLAN = 256
 
 # The shares of a step that go to the diagonal and to the drive, in the method ABA1064 of Blanes,
@@ -41,139 +37,49 @@ _DRIVE = np.array([*_B, *_B[::-1]])
 # they share each stage like this.
 _THERE = _CLOCK[1:-1] - (np.cumsum(_DRIVE) - _DRIVE)
 
-_Run = tuple[np.ndarray, np.ndarray]
+
+class DrivenAtoms(NamedTuple):
+    """H = Σ_{i<j} V_ij Q_i Q_j + Σ (f/2) σ⁺ + h.c. over the drives − Σ f Q over the detunings.
+
+    Attributes:
+        interactions: V, with zeros for blockaded pairs.
+    """
+
+    lattice: Lattice
+    interactions: np.ndarray
+    drives: tuple[Control, ...]
+    detunings: tuple[Control, ...]
+
+    @property
+    def breakpoints(self) -> list[float]:
+        fields = *self.drives, *self.detunings
+        return sorted({time for control in fields for time in control.breakpoints.tolist()})
 
 
-class Solution(NamedTuple):
-    """The basis, its probabilities at the last time, and the densities as times × atoms."""
-
-    states: np.ndarray
-    probabilities: np.ndarray
-    densities: np.ndarray
-    error: float
-
-
-def solve(program: Program, lattice: Lattice, times: np.ndarray, tolerance: float) -> Solution:
-    """Evolve the vacuum with ever shorter steps, until two runs agree. `times` must increase."""
-    space = _Space(program, lattice)
-    edges = segment_edges(program, times)
-    counts = first_counts(program, lattice, edges, tolerance)
-    refinement = _REFINEMENT
-    coarse, fine = space.evolve_twice(edges, counts, np.ceil(counts * refinement), times)
-    counts = np.ceil(counts * refinement)
-    for attempt in range(_ATTEMPTS):
-        if attempt:
-            counts = np.ceil(counts * refinement)
-            coarse, fine = fine, space.evolve(edges, counts, times)
-        change = max(np.abs(new - old).max() for new, old in zip(fine, coarse, strict=True))
-        if (error := float(change / (refinement**_ORDER - 1))) <= tolerance:
-            return Solution(space.states, *fine, error)
-        refinement = np.clip(1.1 * (error / tolerance) ** (1 / _ORDER), _REFINEMENT, 3)
-    raise ConvergenceError(
-        f"The simulation reached an error of {error:.1e}, not tolerance={tolerance:g}. "
-        "Raise the tolerance."
-    )
-
-
-def segment_edges(program: Program, times: np.ndarray) -> np.ndarray:
-    """The times that no step may cross."""
-    rough = [control.breakpoints for control in (*program._drives, *program._detunings)]
-    edges = np.unique(np.concatenate([[0], times, *rough]))
-    return edges[edges <= times[-1]]
-
-
-def first_counts(
-    program: Program, lattice: Lattice, edges: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """A first guess at the number of steps in each segment, from the fastest flip."""
-    interaction = np.abs(_open_interactions(program, lattice))
-    rate = interaction.sum(axis=1).max() + peak(program._detunings) + 4 * peak(program._drives)
-    radians_per_step = 55 * tolerance**0.2  # Found by trial, so that two runs usually suffice.
-    return np.maximum(1, np.ceil(np.diff(edges) * rate / radians_per_step))
-
-
-def memory_needed(program: Program, lattice: Lattice, dimension: int) -> float:
-    flips = 6 * lattice.n_sites if lattice.blockaded_pairs else 0
-    return dimension * (128 + 16 * len(program._detunings) + flips)
-
-
-def _open_interactions(program: Program, lattice: Lattice) -> np.ndarray:
-    interaction = program._interactions()
-    for first, second in lattice.blockaded_pairs:
-        interaction[first, second] = interaction[second, first] = 0
-    return interaction
-
-
-class _Space:
+class Space:
     """The states in ascending order, with the diagonal parts of H and the flips between them."""
 
-    def __init__(self, program: Program, lattice: Lattice) -> None:
-        self.program, self.n_atoms = program, lattice.n_sites
-        self.states, self.diagonals = _enumerate(program, lattice)
-        self.blockaded, self.abandoned = bool(lattice.blockaded_pairs), False
-        self.atoms, self.shares = _sweeps(lattice)
-        if self.blockaded:
-            flips = [self._flips(atom) for atom in range(self.n_atoms)]
+    def __init__(self, atoms: DrivenAtoms) -> None:
+        lattice, self.atoms = atoms.lattice, atoms
+        self.states = configurations(neighbour_masks(lattice), lattice.dimension)
+        pairs = np.argwhere(np.triu(atoms.interactions)).tolist()
+        interaction = Operator(
+            term([(i, "Q"), (j, "Q")], atoms.interactions[i, j]) for i, j in pairs
+        )
+        operators = [interaction, *(lattice.sum("Q", -field.weights) for field in atoms.detunings)]
+        no_symmetry = Group.of(symmetries_of(lattice.sector()))
+        self.diagonals = np.empty((len(operators), len(self.states)))
+        for diagonal, operator in zip(self.diagonals, operators, strict=True):
+            diagonal[:] = diagonal_of(Terms.of(operator, lattice, no_symmetry), self.states)
+        self.pulsed, self.shares = _sweeps(lattice)
+        if lattice.blockaded_pairs:
+            flips = [self._flips(atom) for atom in range(lattice.n_sites)]
             ends = np.cumsum([0, *map(len, flips)])
             self.flips = np.concatenate(flips)
-            self.spans = np.column_stack([ends[self.atoms], ends[self.atoms + 1]])
+            self.spans = np.column_stack([ends[self.pulsed], ends[self.pulsed + 1]])
 
-    def evolve_twice(
-        self, edges: np.ndarray, fewer: np.ndarray, more: np.ndarray, times: np.ndarray
-    ) -> tuple[_Run, _Run]:
-        """Two runs, side by side if there is a thread to spare."""
-        if thread_count() == 1:
-            fine = self.evolve(edges, more, times)
-            return self.evolve(edges, fewer, times), fine
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                coarse = pool.submit(self.evolve, edges, fewer, times)
-                fine = self.evolve(edges, more, times)
-                return coarse.result(), fine
-            except BaseException:
-                self.abandoned = True  # Or Ctrl-C would wait for the other run.
-                raise
-
-    def evolve(self, edges: np.ndarray, counts: np.ndarray, times: np.ndarray) -> _Run:
-        """The last probabilities and the densities at `times`, with so many steps between edges."""
-        if counts.sum() > MAX_STEPS:
-            raise TooLargeError(
-                f"This program needs {counts.sum():.1e} steps, and the limit is {MAX_STEPS:.0e}. "
-                "Check the units of its fields, or blockade its closest atoms."
-            )
-        reached = np.append(0, np.cumsum(counts)).astype(int)
-        grid = np.interp(np.arange(reached[-1] + 1), reached, edges)
-        rows = {step: row for row, step in enumerate(reached[np.searchsorted(edges, times)])}
-        densities = np.zeros((len(times), self.n_atoms))
-        psi, spare = kernels.empty_state(len(self.states)), kernels.empty_state(len(self.states))
-        psi[0, 0] = 1
-        for done, (areas, pulses) in enumerate(self._stages(grid), 1):
-            if self.abandoned:
-                break
-            if self.blockaded:
-                kernels.blockaded_step(psi, self.flips, self.spans, self.diagonals, areas, pulses)
-            else:
-                kernels.full_step(psi, spare, self.diagonals, areas, pulses)
-            if done in rows:
-                densities[rows[done]] = kernels.densities(psi, self.states, self.n_atoms)
-        return (psi**2).sum(axis=0), densities
-
-    def _stages(self, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each step, the integrals of the diagonal fields and the pulses between them."""
-        with progress.task("Simulating", len(grid) - 1) as work:
-            for first in range(0, len(grid) - 1, _STEPS_PER_PLAN):
-                ends = grid[first : first + _STEPS_PER_PLAN + 1, None]
-                lengths = np.diff(ends, axis=0)
-                clock = ends[:-1] + lengths * _CLOCK  # Time passes only with the diagonal.
-                integrals = [clock, *(field.integral(clock) for field in self.program._detunings)]
-                areas = np.diff(np.stack(integrals, axis=-1), axis=1)
-                pulses = np.zeros((len(lengths), *self.shares.shape), complex)
-                for drive in self.program._drives:
-                    halves = lengths / 2 * drive.curve(clock[:, 1:-1])
-                    pulses += halves[..., None] * (self.shares * drive.weights[self.atoms])
-                for step in zip(areas, pulses, strict=True):
-                    yield step
-                    work.advance()
+    def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
+        return {"densities": kernels.densities(psi, self.states, self.atoms.lattice.n_sites)}
 
     def _flips(self, atom: int) -> np.ndarray:
         bit = np.uint64(1 << atom)
@@ -182,20 +88,65 @@ class _Space:
         return np.column_stack([ground, excited]).astype(np.uint32)
 
 
-def _enumerate(program: Program, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
-    """The states, and on each the interaction and the factor of every detuning."""
-    interaction = _open_interactions(program, lattice)
-    states, diagonals = np.zeros(1, np.uint64), np.zeros((1 + len(program._detunings), 1))
-    for atom, neighbours in enumerate(neighbour_masks(lattice)):
-        free = states & np.uint64(neighbours) == 0
-        parents, added = states[free], diagonals[:, free]
-        for other in np.flatnonzero(interaction[atom, :atom]).tolist():
-            added[0] += interaction[atom, other] * (parents & np.uint64(1 << other) != 0)
-        for row, field in enumerate(program._detunings, 1):
-            added[row] -= field.weights[atom]
-        states = np.append(states, parents | np.uint64(1 << atom))
-        diagonals = np.append(diagonals, added, axis=1)
-    return states, np.ascontiguousarray(diagonals)
+class Splitting(Stepper[np.ndarray]):
+    """From the vacuum, forwards. A state is two rows, Re and Im, which the next step overwrites.
+
+    Args:
+        step_counts: How many steps cover each of some lengths of time.
+        abandoned: Once it is set, no more steps are taken.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        step_counts: Callable[[np.ndarray], np.ndarray],
+        abandoned: threading.Event,
+    ) -> None:
+        self.space, self.step_counts, self.abandoned = space, step_counts, abandoned
+        self.breakpoints = space.atoms.breakpoints
+
+    def begin(self, end: float) -> None:
+        self.psi, self.spare = (aligned_zeros((2, len(self.space.states))) for _ in range(2))
+        self.psi[0, 0] = 1
+
+    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
+        edges = np.union1d([stretch.start, stretch.stop], stretch.times)
+        at_edges = np.append(0, np.cumsum(self.step_counts(np.diff(edges)))).astype(int)
+        grid = np.interp(np.arange(at_edges[-1] + 1), at_edges, edges)
+        wanted = set(at_edges[np.searchsorted(edges, stretch.times)].tolist())
+        if 0 in wanted:
+            yield self.psi
+        for done, (areas, pulses) in enumerate(self._stages(grid), 1):
+            if self.abandoned.is_set():
+                return
+            self._step(areas, pulses)
+            stretch.reached(grid[done])
+            if done in wanted:
+                yield self.psi
+
+    def _step(self, areas: np.ndarray, pulses: np.ndarray) -> None:
+        space = self.space
+        if space.atoms.lattice.blockaded_pairs:
+            kernels.blockaded_step(
+                self.psi, space.flips, space.spans, space.diagonals, areas, pulses
+            )
+        else:
+            kernels.full_step(self.psi, self.spare, space.diagonals, areas, pulses)
+
+    def _stages(self, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each step, the integrals of the diagonal fields and the pulses between them."""
+        space = self.space
+        for first in range(0, len(grid) - 1, _STEPS_PER_PLAN):
+            ends = grid[first : first + _STEPS_PER_PLAN + 1, None]
+            lengths = np.diff(ends, axis=0)
+            clock = ends[:-1] + lengths * _CLOCK  # Time passes only with the diagonal.
+            integrals = [clock, *(field.integral(clock) for field in space.atoms.detunings)]
+            areas = np.diff(np.stack(integrals, axis=-1), axis=1)
+            pulses = np.zeros((len(lengths), *space.shares.shape), complex)
+            for field in space.atoms.drives:
+                halves = lengths / 2 * field.curve(clock[:, 1:-1])
+                pulses += halves[..., None] * (space.shares * field.weights[space.pulsed])
+            yield from zip(areas, pulses, strict=True)
 
 
 def _sweeps(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:

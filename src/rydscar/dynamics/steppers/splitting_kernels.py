@@ -14,13 +14,6 @@ _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(
 _BLOCK = 1024
 
 
-def empty_state(dimension: int) -> np.ndarray:
-    """Zeros that start on a cache line, which makes the kernels half as fast again."""
-    padded = np.zeros(2 * dimension + 8)
-    start = -padded.ctypes.data % 64 // 8
-    return padded[start : start + 2 * dimension].reshape(2, dimension)
-
-
 @_compiled
 def full_step(
     psi: np.ndarray, spare: np.ndarray, diagonals: np.ndarray, areas: np.ndarray, pulses: np.ndarray

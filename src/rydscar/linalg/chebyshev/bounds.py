@@ -7,14 +7,20 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from rydscar.errors import ConvergenceError
-from rydscar.linalg.maps.packed import Product
+from rydscar.linalg.maps.base import FusedMap
 
 T = TypeVar("T")
 GROWTH = 1 + 1e-6
 """Inside the bounds no Chebyshev vector is longer than the first, but for rounding."""
 
+# The edges of a spectrum converge first: after this many steps, to well within the margin.
 _LANCZOS_STEPS = 24
 _MARGIN = 1.02
+_WIDENING = 1.3
+# Relative to the norm: a β below which the Krylov space is closed, and the least radius.
+_CLOSED, _LEAST_RADIUS = 1e-12, 1e-6
+# Rounded bounds do not depend on the number of threads, so any number can resume a job.
+_DIGITS = 5
 
 
 class Bounds(NamedTuple):
@@ -28,46 +34,60 @@ class OutOfBounds(Exception):
     """A Chebyshev vector has grown, so H has a level outside the bounds."""
 
 
-def within_bounds(product: Product, work: Callable[[Bounds], T], known: Bounds | None = None) -> T:
+def within_bounds(matrix: FusedMap, work: Callable[[Bounds], T], known: Bounds | None = None) -> T:
     """Do the work with estimated bounds, and again with wider ones if they prove too tight."""
-    centre, radius = known or estimate(product)
+    centre, radius = known or estimate(matrix)
     while True:
         try:
             return work(Bounds(centre, radius))
         except OutOfBounds:
-            if radius > product.norm_limit + abs(centre):
+            if radius > matrix.norm_limit + abs(centre):
                 raise ConvergenceError(
                     "The Chebyshev series diverges inside rigorous bounds on H. Check that the "
                     "coefficients of H are of ordinary size."
                 ) from None
-            radius *= 1.3
+            radius *= _WIDENING
 
 
-def estimate(product: Product) -> Bounds:
+def estimate(matrix: FusedMap) -> Bounds:
     """From a short Lanczos run: the extreme Ritz values, widened by their residuals."""
-    basis, random = product.basis, np.random.default_rng(0)
-    parity = int(2 * basis.halves[0].stop > len(basis)) if product.is_chiral else None
-    rows = slice(None) if parity is None else basis.halves[parity]
-    current, previous = np.zeros((2, len(basis)), float if product.is_real else complex)
-    current[rows] = random.random(len(current[rows])) - 0.5
-    # The vectors are left unnormalised, which saves a pass over them.
-    length = np.sqrt(np.einsum("i,i,i", basis.orbits, current.real, current.real))
-    alphas, betas, last_length = [0.0], [0.0], 1.0
-    for step in range(_LANCZOS_STEPS if length else 0):
+    alphas, betas = _lanczos(matrix)
+    values, vectors = eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]))
+    residuals = betas[-1] * np.abs(vectors[-1])
+    low, high = values[0] - residuals[0], values[-1] + residuals[-1]
+    centre = 0.0 if matrix.is_chiral else (low + high) / 2
+    radius = _MARGIN * max(high - centre, centre - low) + _LEAST_RADIUS * matrix.norm_limit
+    decimals = _DIGITS - 1 - int(np.floor(np.log10(radius or 1)))
+    return Bounds(round(float(centre), decimals) + 0.0, round(float(radius), decimals) or 1.0)
+
+
+def _lanczos(matrix: FusedMap) -> tuple[list[float], list[float]]:
+    """α and β. The vectors are left unnormalised, which saves a pass over them."""
+    larger_half = int(2 * matrix.halves[0].stop < matrix.size)
+    parity = larger_half if matrix.is_chiral else None
+    current, previous = (matrix.pack(np.zeros(matrix.size)) for _ in range(2))
+    occupied = current if parity is None else current[matrix.packed_halves[parity]]
+    occupied[:] = np.random.default_rng(0).random(len(occupied)) - 0.5
+    length, last_length = np.sqrt(matrix.squared_norm(current)), 1.0
+    alphas, betas, beta = [], [], 0.0
+    for _ in range(_LANCZOS_STEPS):
         parity = None if parity is None else 1 - parity
-        back = -betas[-1] / last_length
-        norm, dot = product.apply(current, previous, 1 / length, 0, previous, back, parity)
+        norm, dot = matrix.apply(
+            current,
+            previous,
+            scale=1 / length,
+            add=previous,
+            add_factor=-beta / last_length,
+            parity=parity,
+        )
         if alpha := dot / length:
             previous -= alpha / length * current
-            norm = np.einsum("i,i,i", basis.orbits, previous.conj(), previous).real
-        alphas[step:], betas[step:] = [alpha], [np.sqrt(norm)]
-        if betas[-1] <= 1e-12 * product.norm_limit:
+            norm = matrix.squared_norm(previous)
+        beta = np.sqrt(norm)
+        alphas.append(alpha)
+        betas.append(beta)
+        if beta <= _CLOSED * matrix.norm_limit:
             break
-        current, previous, length, last_length = previous, current, betas[-1], length
-    values, vectors = eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]))
-    low, high = values[[0, -1]] + np.array([-1, 1]) * betas[-1] * np.abs(vectors[-1, [0, -1]])
-    centre = 0.0 if product.is_chiral else (low + high) / 2
-    radius = _MARGIN * max(high - centre, centre - low) + 1e-6 * product.norm_limit
-    # Rounded, they do not depend on the number of threads, so any number can resume a job.
-    digits = 4 - int(np.floor(np.log10(radius or 1)))
-    return Bounds(round(float(centre), digits) + 0.0, round(float(radius), digits) or 1.0)
+        current, previous = previous, current
+        length, last_length = beta, length
+    return alphas, betas

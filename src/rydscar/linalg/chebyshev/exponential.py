@@ -1,26 +1,21 @@
-"""exp(−iHt) as a Chebyshev series: its moments for the fidelity, its vectors for the rest."""
+"""exp(−iHt) as a Chebyshev series: its moments for a return amplitude, its vectors for a state."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import blas
 
 from rydscar.errors import TooLargeError
-from rydscar.linalg.chebyshev.bounds import GROWTH, Bounds, OutOfBounds
-from rydscar.linalg.chebyshev.recurrence import Recurrence, sole_parity
-from rydscar.linalg.maps.packed import Product
-from rydscar.runtime import memory, progress
+from rydscar.linalg.chebyshev.bounds import Bounds
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.chebyshev.recurrence import Recurrence
+from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.packed import PackedMap
+from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
 MAX_TERMS = 50_000_000
-_MAX_WINDOW = 32
-_WINDOW_BYTES = 1e9
-# A series cannot be resumed, so with a checkpoint none is longer than this.
-_TERMS_BETWEEN_SAVES = 2000
 
 
 def n_terms(phase: float) -> int:
@@ -33,111 +28,84 @@ def n_terms(phase: float) -> int:
     return math.ceil(abs(phase) + 10 * abs(phase) ** (1 / 3) + 5)
 
 
-def return_amplitudes(
-    product: Product,
-    bounds: Bounds,
-    psi: np.ndarray,
-    times: np.ndarray,
-    job: Checkpoint | None = None,
-) -> np.ndarray:
-    """⟨ψ|exp(−iHt)|ψ⟩, by Gauss quadrature of the moments' spectral density."""
-    count = n_terms(bounds.radius * np.abs(times).max())
-    moments = Recurrence(product, bounds, psi).moments_to(count // 2 + 1, job)
-    weights = fft.dct(moments, 3) / len(moments)
-    angles = np.pi * (np.arange(len(moments)) + 0.5) / len(moments)
-    energies = bounds.centre + bounds.radius * np.cos(angles)
-    blocks = np.array_split(times, min(len(times), 1 + len(times) * len(energies) // 2**20))
-    return np.concatenate([np.exp(-1j * np.outer(block, energies)) @ weights for block in blocks])
+def measure_for(
+    matrix: FusedMap, bounds: Bounds, start: np.ndarray, time: float, job: Checkpoint | None = None
+) -> SpectralMeasure:
+    """Of packed vectors, from enough moments to give their return amplitudes up to a time."""
+    order = n_terms(bounds.radius * time) // 2 + 1
+    return SpectralMeasure.of(Recurrence(matrix, bounds, start).moments_to(order, job), bounds)
 
 
-@dataclass
 class Propagator:
-    """ψ(t) = exp(−i centre t) Σ (2 − δ_n0) J_n(radius t) w_n, with w_n+1 = 2G w_n + w_n−1.
+    """ψ(t) = exp(−i centre t) Σ (2 − δ_n0) J_n(radius t) (−i)ⁿ T_n ψ, for several times at once.
 
-    Here G = −i(H − centre)/radius. One series serves a window of several times. If H is real and
-    chiral and ψ is real with one parity, the other half stays imaginary, and its i is factored out.
+    If H is real and chiral and ψ is real with one parity, the other half stays imaginary. Its −i
+    is then factored out, and all arithmetic is real.
+
+    Attributes:
+        current: The packed state that has been reached, without the phases that are factored out.
+        window: How many states one move can form.
     """
 
-    product: Product
-    bounds: Bounds
-    checkpoint: Checkpoint = field(default_factory=lambda: Checkpoint(None, "states"))
-    record: dict[str, Any] = field(default_factory=dict)
-    """What the caller has measured so far. It is saved along with the time and state reached."""
+    def __init__(
+        self, matrix: PackedMap, bounds: Bounds, start: np.ndarray, *, most: int, room: float
+    ) -> None:
+        """It forms up to `most` states at once, as far as `room` bytes hold them."""
+        self.matrix, self.bounds = matrix, bounds
+        self.real_half = None if np.iscomplexobj(start) else matrix.sole_parity(start)
+        self.current = start.astype(complex if self.real_half is None else float)
+        # For every two states there is one vector of the recurrence.
+        self.window = int(np.clip(2 / 3 * room / self.current.nbytes, 1, most))
+        self._recurrence = _Turning(matrix, bounds, self.current, depth=max(self.window // 2, 2))
+        self._states = np.empty((self.window, matrix.size), self.current.dtype)
+        self._shown = np.zeros(matrix.size, complex)
 
-    def states(self, psi: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
-        """The amplitudes at times that lead away from 0. Each is overwritten by the next."""
-        parity = sole_parity(self.product, psi) if self.product.kind_for(psi) is float else None
-        current = psi.astype(complex if parity is None else float)
-        way = "backward" if times[-1] < 0 else "forward"
-        current, now = self.record.get(way, current), float(self.record.get(f"{way}_time", 0))
-        reach = _TERMS_BETWEEN_SAVES / self.bounds.radius if self.checkpoint.folder else np.inf
-        budget = min(_WINDOW_BYTES, memory.available() / 4) / current.nbytes
-        window = int(np.clip(2 * budget / 3, 1, min(_MAX_WINDOW, len(times))))
-        stack = np.empty((max(window // 2, 2), len(psi)), current.dtype)
-        states = np.empty((window, len(psi)), current.dtype)
-        shown = np.zeros(len(psi), complex)
-        total = n_terms(self.bounds.radius * times[-1])
-        with progress.task("Evolving", total) as work:
-            work.advance(total * now / (times[-1] or 1))
-            for part, wanted in _windows(times, now, window, reach):
-                series = _bessel_series(self.bounds.radius * (part - now))
-                share = total * (part[-1] - now) / (times[-1] or 1) / len(series)
-                for _ in self._sum(series, current, parity, stack, states[: len(part)]):
-                    work.advance(share)
-                current[:], now = states[len(part) - 1], part[-1]
-                for time, state in zip(part[:wanted], states, strict=False):
-                    if parity is None:
-                        np.multiply(state, np.exp(-1j * self.bounds.centre * time), shown)
-                    else:
-                        same, other = (self.product.basis.halves[p] for p in (parity, 1 - parity))
-                        shown.real[same], shown.imag[other] = state[same], -state[other]
-                    yield shown
-                if self.checkpoint.due or (now == times[-1] and self.checkpoint.worthwhile):
-                    self.checkpoint.save(self.record | {way: current, f"{way}_time": now})
+    def move(self, durations: np.ndarray) -> Iterator[float]:
+        """Form the states these times ahead, and go on to the last. Yields the share done."""
+        series = _bessel_series(self.bounds.radius * durations)
+        states = self._states[: len(durations)]
+        self._recurrence.restart(self.current, self.real_half)
+        for done in self._recurrence.sum_series(series, states):
+            yield done / len(series)
+        self.current[:] = states[-1]
 
-    def _sum(
-        self,
-        series: np.ndarray,
-        start: np.ndarray,
-        parity: int | None,
-        stack: np.ndarray,
-        states: np.ndarray,
-    ) -> Iterator[None]:
-        """states = Σ series[n] w_n. The w_n pass through `stack`, and are added by the block."""
-        generator: list[tuple[int | None, complex]] = [(None, -1j)]
-        if parity is not None:
-            generator = [(parity, -1.0), (1 - parity, 1.0)]
-        depth, stack[0] = len(stack), start
-        limit = GROWTH * np.einsum("i,i,i", self.product.basis.orbits, start.conj(), start).real
-        for n in range(len(series)):
-            if n:
-                new, last, before = (stack[(n - back) % depth] for back in range(3))
-                factor, add = (2, before) if n > 1 else (1, None)
-                norm = sum(
-                    self.product.apply(
-                        last, new, factor * unit / self.bounds.radius, self.bounds.centre, add,
-                        n > 1, rows,
-                    )[0]
-                    for rows, unit in generator
-                )  # fmt: skip
-                if not norm <= limit:
-                    raise OutOfBounds
-            if (filled := n % depth + 1) == depth or n + 1 == len(series):
-                vectors, sums = stack[:filled].view(float).T, states.view(float).T
-                block = series[n + 1 - filled : n + 1]
-                blas.dgemm(1.0, vectors, block, float(n >= depth), sums, overwrite_c=True)
-            yield
+    def state(self, index: int, time: float) -> np.ndarray:
+        """One of the states that `move` formed, unpacked, given its time since the start."""
+        state, shown = self._states[index], self._shown
+        if self.real_half is None:
+            np.multiply(state, np.exp(-1j * self.bounds.centre * time), out=shown)
+        else:
+            real, imaginary = (self.matrix.halves[p] for p in (self.real_half, 1 - self.real_half))
+            shown.real[real] = state[real]
+            shown.imag[imaginary] = -state[imaginary]
+        return self.matrix.unpack(shown)
 
 
-def _windows(
-    times: np.ndarray, now: float, size: int, reach: float
-) -> Iterator[tuple[np.ndarray, int]]:
-    """The times of each series, and how many are wanted: none if it only bridges a long gap."""
-    while len(times):
-        wanted = int(np.count_nonzero(np.abs(times[:size] - now) <= reach))
-        part = times[:wanted] if wanted else now + np.copysign(reach, times[:1])
-        yield part, wanted
-        times, now = times[wanted:], part[-1]
+class _Turning(Recurrence):
+    """w_n = (−i)ⁿ T_n ψ, whose series has real coefficients: w_n+1 = −2iG w_n + w_n−1."""
+
+    def restart(self, start: np.ndarray, real_half: int | None) -> None:
+        """From a vector of the same norm."""
+        self.vectors[0] = start
+        del self.moments[1:]
+        # What −i becomes on the rows of each half.
+        self.turns: list[tuple[int | None, complex]] = (
+            [(None, -1j)] if real_half is None else [(real_half, -1.0), (1 - real_half, 1.0)]
+        )
+
+    def _multiply(self, n: int) -> Sums:
+        norm = 0.0
+        for parity, turn in self.turns:
+            norm += self.matrix.apply(
+                self._vector(n),
+                self._vector(n + 1),
+                scale=turn * (2 if n else 1) / self.bounds.radius,
+                shift=self.bounds.centre,
+                add=self._vector(n - 1),
+                add_factor=1 if n else 0,
+                parity=parity,
+            ).norm
+        return Sums(norm, dot=0.0)
 
 
 def _bessel_series(phases: np.ndarray) -> np.ndarray:

@@ -13,12 +13,21 @@ from scipy import fft
 from scipy.linalg import eigh
 
 from rydscar.linalg.chebyshev.bounds import Bounds
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
 
+# Lengths in angle count in units of π/degree, the resolution of the polynomials.
 _HALF_WINDOW = 12
+_UNTRUSTED_EDGE = 4
+_OWN_WINDOW_BEYOND = 5
+_WIDEST_LEVEL = 3
+# Smoothing can swap the order of peaks whose heights are closer than this ratio.
 _RIVAL = 0.6
+_MOST_RIVALS = 3
 _REFINEMENTS = 60
-_KAISER = 36
-_FAINT = 1e-7
+# This Kaiser taper has tails at the level of rounding. It takes over where cos² is all tail.
+_KAISER, _FAINT = 36, 1e-7
+# The moments' rounding: outright, and relative to the strongest direction of a window.
+_NOISE, _RELATIVE_NOISE = 1e-14, 1e-12
 
 
 class Level(NamedTuple):
@@ -31,23 +40,21 @@ class Level(NamedTuple):
     """The Chebyshev coefficients of the polynomial that projects ψ on the level."""
 
 
-class SpectralMeasure:
-    """Σ_E |⟨E|ψ⟩|² δ(ε − E), as a quadrature rule that is exact up to the moments' order."""
+class StrongLevels:
+    """The levels that the moments of one vector ψ resolve."""
 
     def __init__(self, moments: np.ndarray, bounds: Bounds) -> None:
-        self.degree = (len(moments) - 3) // 2
-        size = fft.next_fast_len(len(moments), real=True)
-        self.angles = np.pi * (np.arange(size) + 0.5) / size
-        self.energies = bounds.centre + bounds.radius * np.cos(self.angles)
-        self.weights = fft.dct(moments, 3, size) / size
+        self.bounds, self.degree = bounds, (len(moments) - 3) // 2
+        nodes = fft.next_fast_len(len(moments), real=True)
+        measure = SpectralMeasure.of(moments, bounds, nodes)
+        self.angles, self.energies, self.weights = measure.angles, measure.energies, measure.weights
         taper = np.cos(np.pi / 2 * np.arange(len(moments)) / len(moments)) ** 2
-        self.smoothed = fft.dct(moments * taper, 3, size)
+        self.smoothed = SpectralMeasure.of(moments * taper, bounds, nodes).weights
         # This taper has wider peaks, but no tails under which faint levels could hide.
         tailless = np.kaiser(2 * len(moments) - 1, _KAISER)[-len(moments) :]
-        heights = fft.dct(moments * tailless, 3, size)
+        heights = SpectralMeasure.of(moments * tailless, bounds, nodes).weights
         self.faint = heights < _FAINT * heights.max()
         self.smoothed[self.faint] = heights[self.faint] * (taper.sum() / tailless.sum())
-        self.bounds = bounds
         self.leaders: dict[float, Level] = {}
 
     def strongest(self, low: float, high: float) -> Level | None:
@@ -68,10 +75,11 @@ class SpectralMeasure:
         """The highest peak, and a rival or two far enough away to need their own window."""
         heights = np.where((low <= self.energies) & (self.energies < high), self.smoothed, 0)
         highest = heights.max()
-        for _ in range(3):
+        for _ in range(_MOST_RIVALS):
             if heights[top := heights.argmax()] > _RIVAL * highest:
                 yield self.angles[top]
-                heights[abs(self.angles - self.angles[top]) < 5 * np.pi / self.degree] = 0
+                distances = abs(self.angles - self.angles[top])
+                heights[distances < _OWN_WINDOW_BEYOND * np.pi / self.degree] = 0
 
     def _around(self, angle: float) -> list[Level]:
         centres = angle + np.pi / self.degree * np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1)
@@ -84,15 +92,16 @@ class SpectralMeasure:
         offsets = self.energies - middle
         norms, axes = eigh((values * self.weights) @ values.T)
         # Directions in which ψ has next to no weight hold only the moments' rounding.
-        kept = norms > 1e-14 + 1e-12 * norms[-1]
+        kept = norms > _NOISE + _RELATIVE_NOISE * norms[-1]
         axes = axes[:, kept] / np.sqrt(norms[kept])
         values = axes.T @ values
         moved = values * offsets
         weighted = moved * self.weights
         window = _Window(values @ self.weights, weighted @ values.T, weighted @ moved.T)
-        edges = self.bounds.centre + self.bounds.radius * np.cos(centres[4:-4].clip(0, np.pi))
+        trusted = centres[_UNTRUSTED_EDGE:-_UNTRUSTED_EDGE].clip(0, np.pi)
+        edges = self.bounds.centre + self.bounds.radius * np.cos(trusted)
         # A wider vector is made of what leaks in from levels outside the window.
-        widest = 3 * np.pi * self.bounds.radius / self.degree
+        widest = _WIDEST_LEVEL * np.pi * self.bounds.radius / self.degree
         starts = [0.0, *np.linalg.eigvalsh(window.first)] if kept.any() else []
         return [
             Level(middle + shift, amplitude**2, residual, amplitude * (axes @ vector) @ series)

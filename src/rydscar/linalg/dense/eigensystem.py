@@ -1,25 +1,21 @@
-"""All the levels of a sector, by dense diagonalisation in memory or streamed through a file."""
+"""All the levels of a matrix, by dense diagonalisation in memory or streamed through a file."""
 
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.matrix import frame_matrix
+from rydscar.linalg.arrays import adjoint_times
 from rydscar.linalg.dense.eigenvectors import (
     ChiralVectors,
     Eigenvectors,
     PlainVectors,
-    adjoint_times,
     paired_energies,
 )
 from rydscar.linalg.dense.lapack import eigh
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.linalg.dense.tridiagonal import Tridiagonal, lazy_matrix
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_chiral
+from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime import progress
-from rydscar.runtime.checkpoint import Checkpoint, Place
-from rydscar.spectra import costs
+from rydscar.runtime.checkpoint import Checkpoint
 
 # Squaring costs a singular value σ a relative accuracy of (σ_max/σ)², so the small ones are redone.
 _REDONE_BELOW = 0.01
@@ -27,33 +23,21 @@ _ZERO_BELOW = 1e-12
 
 
 def all_levels(
-    hamiltonian: Operator, basis: Basis, vectors: bool, method: str | None, place: Place
-) -> tuple[np.ndarray, Eigenvectors | None, str]:
-    """The energies, the vectors if they are wanted, and the name of the method that was used."""
-    problem = hamiltonian, basis.sector, vectors, method
-    with Checkpoint(place, "spectrum", hamiltonian, basis.sector) as checkpoint:
-        costs.whole_spectrum(*problem, checkpoint).require()
-        matrix = frame_matrix(hamiltonian, basis)
-        cost = costs.whole_spectrum(*problem, checkpoint, matrix.dtype.itemsize)
-        cost.require()
-        checkpoint.require_disk(cost.disk, cost.work)
-        if is_chiral(hamiltonian):
-            coupling, small_first = chiral_coupling(matrix, basis)
-            if vectors:
-                pairs = _chiral_vectors(coupling, small_first, cost.method, checkpoint)
-                return pairs.energies, pairs, f"{cost.method}, chiral halves"
-            return _chiral_energies(coupling, checkpoint), None, f"{cost.method}, chiral halves"
-        if vectors:
-            energies, found = _eigh(matrix, cost.method, checkpoint)
-            return energies, PlainVectors(found), cost.method
-        return Tridiagonal(matrix, checkpoint).values, None, cost.method
-
-
-def chiral_coupling(matrix: sp.csr_array, basis: Basis) -> tuple[sp.csr_array, bool]:
-    """The block from the smaller parity half to the larger, and whether the smaller is first."""
-    even, odd = basis.halves
-    small_first = 2 * even.stop <= len(basis)
-    return matrix[odd, even] if small_first else matrix[even, odd], small_first
+    matrix: SparseMap, *, vectors: bool, method: str, checkpoint: Checkpoint
+) -> tuple[np.ndarray, Eigenvectors | None]:
+    """The ascending energies, and the vectors if they are wanted. The method may be "streamed"."""
+    if not matrix.is_chiral:
+        if not vectors:
+            return Tridiagonal(matrix.matrix, checkpoint).values, None
+        energies, found = _eigh(matrix.matrix, method, checkpoint)
+        return energies, PlainVectors(found)
+    even, odd = matrix.halves
+    small_first = 2 * even.stop <= matrix.size
+    coupling = matrix.matrix[odd, even] if small_first else matrix.matrix[even, odd]
+    if not vectors:
+        return _chiral_energies(coupling, checkpoint), None
+    pairs = _chiral_vectors(coupling, small_first, method, checkpoint)
+    return pairs.energies, pairs
 
 
 def _eigh(

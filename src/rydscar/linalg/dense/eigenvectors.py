@@ -1,4 +1,4 @@
-"""Two ways to hold the eigenvectors of a spectrum, both in the basis's frame."""
+"""Two ways to hold the eigenvectors of a spectrum."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
+from rydscar.linalg.arrays import adjoint_times
 from rydscar.runtime.storable import Storable
 
 _FORMED_AT_ONCE = 32
@@ -123,12 +124,3 @@ def paired_energies(sigmas: np.ndarray, dimension: int) -> np.ndarray:
     """±σ, ascending, with zeros for the rest."""
     positive = sigmas[sigmas > 0]
     return np.r_[-positive[::-1], np.zeros(dimension - 2 * len(positive)), positive]
-
-
-def adjoint_times(matrix: Any, vectors: np.ndarray) -> np.ndarray:
-    """matrix† @ vectors, without a conjugated or a complex copy of the matrix."""
-    if not np.iscomplexobj(vectors):
-        return (matrix.T @ vectors).conj()
-    if matrix.dtype.kind == "c":
-        return (matrix.T @ vectors.conj()).conj()
-    return matrix.T @ vectors.real.copy() + 1j * (matrix.T @ vectors.imag.copy())

@@ -12,7 +12,7 @@ from scipy.linalg import eigh, eigvalsh_tridiagonal, qr
 from scipy.linalg.lapack import zgtsv
 
 from rydscar.errors import ConvergenceError, TooLargeError
-from rydscar.linalg.dense.eigenvectors import adjoint_times
+from rydscar.linalg.arrays import adjoint_times
 from rydscar.linalg.dense.lapack import Reflectors, call
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, qr
 
-from rydscar.linalg.dense.eigenvectors import adjoint_times
+from rydscar.linalg.arrays import adjoint_times
 from rydscar.linalg.lanczos.filters import FLOOR, Filter
 
 _TOLERANCE = 3e-13

@@ -1,75 +1,64 @@
-"""The lowest few levels, by the restarted Lanczos method."""
+"""The lowest few levels, by ARPACK's restarted Lanczos method."""
 
 import numpy as np
-from scipy.linalg import eigh, orth
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError
-from rydscar.hilbert.basis import Basis, require_listable
-from rydscar.linalg.dense.eigenvectors import adjoint_times
-from rydscar.linalg.maps.packed import Product
-from rydscar.operators.algebra import Operator
+from rydscar.linalg.arrays import adjoint_times
+from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
+from rydscar.linalg.maps.base import LinearMap
 from rydscar.runtime import progress
 
-_TOLERANCE = 1e-13
+# Relative to the norm: what ARPACK aims for, and the residual that is accepted.
+_TOLERANCE, _RESIDUAL = 1e-13, 1e-11
 _MAX_RESTARTS = 5000
+_FEWEST_VECTORS = 24
+_WAY_OUT = (
+    "Ask for more of them, so that the last does not lie in a tight cluster, or for the whole "
+    "spectrum."
+)
 
 
-def lowest_levels(hamiltonian: Operator, basis: Basis, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Energies and vectors in the basis's frame, with every copy of a degenerate level.
-
-    One Lanczos run sees a single vector of each level. So the levels found are lifted out of the
-    way, and the search goes on until nothing lower turns up.
-    """
-    require_listable(basis.sector)
-    product = Product(hamiltonian, basis, 16 * len(basis) * (4 * count + 30))
-    random = np.random.default_rng(0)
-    operator, scale = frame_operator(product), product.norm_limit or 1.0
-    energies, vectors = np.empty(0), np.empty((len(basis), 0), operator.dtype)
+def lowest_levels(matrix: LinearMap, count: int) -> Locked:
+    """At least the lowest `count`, with every copy of a degenerate level among them."""
     with progress.task("Lanczos steps") as work, threadpool_limits(1, "blas"):
+        search = _Arpack(matrix, count, work)
+        return lock_until_complete(search, Locked.none(matrix, _RESIDUAL * search.norm))
 
-        def lifted(x: np.ndarray) -> np.ndarray:
-            work.advance()
-            # ARPACK's tolerance is relative to each eigenvalue, so all are moved away from 0.
-            return operator @ x + 2 * scale * (vectors @ adjoint_times(vectors, x) - x)
 
-        wanted = count
-        while True:
-            start = random.standard_normal(len(basis)).astype(operator.dtype)
-            values, found = _arpack(
-                LinearOperator(operator.shape, lifted, dtype=start.dtype), wanted, start
+class _Arpack:
+    patience = 3
+    failure = f"The lowest levels did not converge. {_WAY_OUT}"
+
+    def __init__(self, matrix: LinearMap, count: int, work: progress.Task) -> None:
+        self.matrix, self.count, self.work = matrix, count, work
+        self.norm = matrix.norm_limit or 1.0
+        self.target = -self.norm
+        self.random = np.random.default_rng(0)
+
+    def round(self, locked: Locked, unsettled: int) -> Round:
+        matrix, known = self.matrix, locked.vectors
+        # Lowering all other levels lifts the locked ones out of the way. It also keeps them from
+        # 0, where ARPACK's relative tolerance could never be met.
+        drop = 2 * self.norm
+
+        def lowered(x: np.ndarray) -> np.ndarray:
+            self.work.advance()
+            return matrix.times(x) - drop * (x - known @ adjoint_times(known, x))
+
+        wanted = max(self.count + 1 - len(locked), 1)
+        try:
+            values, found = eigsh(
+                LinearOperator((matrix.size, matrix.size), lowered, dtype=matrix.dtype),
+                k=wanted,
+                which="SA",
+                v0=self.random.standard_normal(matrix.size).astype(matrix.dtype),
+                ncv=max(2 * wanted + 1, _FEWEST_VECTORS),
+                tol=_TOLERANCE,
+                maxiter=_MAX_RESTARTS,
             )
-            if len(energies) == count and values.min() + 2 * scale > energies[-1] - 1e-12 * scale:
-                return energies, vectors
-            span = orth(np.c_[vectors, found], 1e-6)
-            energies, rotation = eigh(adjoint_times(span, operator @ span))
-            energies, vectors = energies[:count], span @ rotation[:, :count]
-            wanted = max(count - len(energies), 1)
-
-
-def frame_operator(product: Product) -> LinearOperator:
-    """H in the basis's frame, real if it can be."""
-    basis = product.basis
-
-    def apply(x: np.ndarray) -> np.ndarray:
-        return basis.to_frame(product.times(basis.from_frame(x.ravel())))
-
-    probe = apply(np.random.default_rng(0).standard_normal(len(basis)))
-    shape = len(basis), len(basis)
-    if np.linalg.norm(probe.imag) > 1e-14 * np.linalg.norm(probe):
-        return LinearOperator(shape, apply, dtype=complex)
-    return LinearOperator(shape, lambda x: apply(x).real, dtype=float)
-
-
-def _arpack(operator: LinearOperator, count: int, start: np.ndarray) -> tuple[np.ndarray, ...]:
-    try:
-        return eigsh(
-            operator, count, which="SA", v0=start, ncv=max(2 * count + 1, 24), tol=_TOLERANCE,
-            maxiter=_MAX_RESTARTS,
-        )  # fmt: skip
-    except ArpackError as error:
-        raise ConvergenceError(
-            f"The lowest levels did not converge ({error}). Ask for more of them, so that the "
-            "last does not lie in a tight cluster, or for the whole spectrum."
-        ) from error
+        except ArpackError as error:
+            message = f"The lowest levels did not converge ({error}). {_WAY_OUT}"
+            raise ConvergenceError(message) from error
+        return Round(locked.joined(found), reach=values.min() + drop - self.target)

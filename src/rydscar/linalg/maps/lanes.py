@@ -3,6 +3,7 @@
 Arrays are C-ordered, with one such value in each row. A float stands for itself in every lane.
 """
 
+import math
 from typing import Any
 
 import numba
@@ -24,22 +25,20 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 
 
-def aligned_zeros(rows: int, width: int) -> np.ndarray:
-    """An array whose rows start on cache lines, if they are whole lines long."""
-    room = np.zeros(rows * width + 8)
-    first = -room.ctypes.data // 8 % 8
-    return room[first : first + rows * width].reshape(rows, width)
-
-
 def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     row = context.cast(builder, values[1], signature.args[1], numba.intp)
     return builder.gep(builder.bitcast(data, context.get_value_type(lanes).as_pointer()), [row])
 
 
+def width_of(array: np.ndarray) -> tuple[int, ...]:
+    """The length of the rows, as that of a tuple, since Numba compiles for each such length."""
+    return (0,) * math.prod(array.shape[1:])
+
+
 def _load(_context: Any, array: Any, row: Any, width: Any) -> Any:
-    """array[row], which has `width` entries. The width must be a constant."""
-    lanes = _Lanes(width.literal_value)
+    """array[row], given `width_of(array)`."""
+    lanes = _Lanes(len(width))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, lanes), align=8)
@@ -73,6 +72,6 @@ def _spread(builder: Any, value: Any, vector: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, vector.count)(None))
 
 
-load: Any = intrinsic(prefer_literal=True)(_load)
+load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 multiply_add: Any = intrinsic(_multiply_add)

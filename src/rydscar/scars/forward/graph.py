@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import MAX_SITES, Basis
 from rydscar.hilbert.matrix import orbit_matrix
-from rydscar.hilbert.observables import squared
 from rydscar.hilbert.state import State, checked_product_state, coordinates
 from rydscar.lattices.product_state import ProductState, mask_to_bits
+from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.properties import checked_hermitian

@@ -1,18 +1,21 @@
 """The forward-scattering result of the exact engine and of the closed form."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from rydscar.dynamics.exact import series_cost
+from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.observables import Observable, squared
-from rydscar.hilbert.state import State, coordinates
+from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.state import State, coordinates, state_in
 from rydscar.lattices.product_state import ProductState
-from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
-from rydscar.linalg.chebyshev.exponential import Propagator
-from rydscar.linalg.maps.packed import Product
+from rydscar.lattices.structure import Sites
+from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import split_by_distance
 from rydscar.results.base import result
@@ -29,23 +32,22 @@ class Ladder(ForwardScattering):
 
     def state(self, index: int) -> State:
         """The eigenstate with energy `energies[index]`, in the physical basis."""
-        coefficients = self.coefficients(index)
-        return State(_basis=self._rungs.basis, _vector=self._rungs.combined(coefficients))
+        return state_in(self._rungs.basis, self._vector(index))
 
-    def entropy(self, index: int, sites: Any = None) -> float:
+    def entropy(self, index: int, sites: Sites | None = None) -> float:
         """The entropy of `sites` (by default the first half) in one eigenstate."""
         return self.state(index).entropy(sites)
 
-    def entropies(self, sites: Any = None) -> np.ndarray:
+    def entropies(self, sites: Sites | None = None) -> np.ndarray:
         """The entropy of `sites` (by default the first half) in each eigenstate."""
         cut, levels = Cut(self._rungs.basis, sites), range(len(self.energies))
-        vectors = (self.state(index)._vector for index in progress.track(levels, "Entropies"))
+        vectors = (self._vector(index) for index in progress.track(levels, "Entropies"))
         return np.array([cut.entropy(vector) for vector in vectors])
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each eigenstate, real if O is Hermitian."""
         observable, levels = Observable(operator, self._rungs.basis), range(len(self.energies))
-        return np.array([observable.values(self.state(index)._vector) for index in levels])
+        return np.array([observable.values(self._vector(index)) for index in levels])
 
     def overlaps(self, state: State | ProductState | Spectrum) -> np.ndarray:
         """|⟨state|E⟩|² for each eigenstate. A `Spectrum` gives a column for each of its levels."""
@@ -55,23 +57,20 @@ class Ladder(ForwardScattering):
         components = self._rungs.components(coordinates(state, self._rungs.basis))
         return squared(np.array([np.vdot(self.coefficients(i), components) for i in levels]))
 
-    def weight(self, times: Any) -> np.ndarray:
+    def weight(self, times: ArrayLike) -> np.ndarray:
         """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder."""
         times, rungs = real_array(times, "times"), self._rungs
-        product = Product(self.hamiltonian, rungs.basis, 140 * len(rungs.basis))
-        start, roots = (rungs.distances == 0).astype(float), rungs.basis.root_orbits()
-        distinct = np.unique(times)
+        series_cost(self.hamiltonian, rungs.basis.sector, times).require()
+        matrix, start = packed_map(self.hamiltonian, rungs.basis), (rungs.distances == 0) * 1.0
 
-        def follow(bounds: Bounds) -> np.ndarray:
-            weights = {}
-            for leg in filter(len, (distinct[distinct >= 0], distinct[distinct < 0][::-1])):
-                path = Propagator(product, bounds).states(start, leg)
-                for psi, time in zip(path, leg, strict=True):
-                    weights[time] = squared(rungs.components(psi * roots)).sum()
-            return np.array([weights[time] for time in times])
+        def measure(psi: np.ndarray) -> dict[str, float]:
+            return {"weight": squared(rungs.components(psi)).sum()}
 
         with threadpool_limits(1, "blas"):
-            return within_bounds(product, follow)
+            return follow(matrix, start, times, measure)["weight"]
+
+    def _vector(self, index: int) -> np.ndarray:
+        return self._rungs.combined(self.coefficients(index))
 
     @cached_property
     def _rungs(self) -> Rungs:

@@ -2,10 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import eigh, eigh_tridiagonal, eigvalsh, eigvalsh_tridiagonal
 
+from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import Sites
+from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
@@ -29,8 +34,8 @@ class ForwardScattering(Result):
         jumps: ⟨v_{j+d}|H|v_j⟩ by d ≥ 2, written as text, for terms that jump d layers.
     """
 
-    hamiltonian: Any
-    initial: Any
+    hamiltonian: Operator
+    initial: ProductState
     betas: np.ndarray
     alphas: np.ndarray
     energies: np.ndarray
@@ -41,17 +46,15 @@ class ForwardScattering(Result):
     _json_keys: ClassVar[tuple[str, ...]] = ("betas", "alphas", "energies", "errors")
 
     @abstractmethod
-    def state(self, index: int) -> Any:
+    def state(self, index: int) -> WaveFunction:
         """The eigenstate with energy `energies[index]`, in the physical basis."""
 
     @abstractmethod
-    def entropy(self, index: int, sites: Any = None) -> float:
+    def entropy(self, index: int, sites: Sites | None = None) -> float:
         """The entropy of `sites` (by default the first half) in one eigenstate."""
 
     def coefficients(self, index: int) -> np.ndarray:
         """⟨v_j|E⟩ for j = 0 … n: one eigenstate on the ladder."""
-        from scipy.linalg import eigh, eigh_tridiagonal
-
         index = position(index, len(self.energies), "forward-scattering levels")
         if self.jumps or not len(self.betas):
             vector = eigh(ladder_matrix(self.alphas, self.betas, self.jumps))[1][:, index]
@@ -97,8 +100,6 @@ def ladder_energies(
     alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray] | None = None
 ) -> np.ndarray:
     """The eigenvalues of the projected Hamiltonian, ascending."""
-    from scipy.linalg import eigvalsh, eigvalsh_tridiagonal
-
     if jumps or not len(betas):
         return eigvalsh(ladder_matrix(alphas, betas, jumps))
     energies = eigvalsh_tridiagonal(alphas, betas, lapack_driver="sterf")

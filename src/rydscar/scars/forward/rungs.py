@@ -9,10 +9,16 @@ from typing import Self
 
 import numpy as np
 
-from rydscar.hilbert.basis import BYTES_PER_STATE, MAX_SITES, Basis, real_if_exact, require_listable
+from rydscar.hilbert.basis import (
+    BYTES_PER_STATE,
+    MAX_SITES,
+    Basis,
+    require_few_sites,
+)
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.lattices.conserved import stabiliser_sector
 from rydscar.lattices.product_state import ProductState, bits_to_mask
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.properties import split_by_distance, symmetry_test
 from rydscar.runtime import memory, progress
@@ -92,17 +98,12 @@ def distances_from(start: ProductState, states: np.ndarray) -> np.ndarray:
 
 
 def _basis_for(hamiltonian: Operator, start: ProductState) -> Basis:
-    lattice = start.lattice
-    if lattice.n_sites > MAX_SITES:
-        require_listable(lattice.sector())  # Refuses before the long search for symmetries.
-    sector = stabiliser_sector(start, symmetry_test([hamiltonian], lattice))
+    require_few_sites(start.lattice)
+    sector = stabiliser_sector(start, symmetry_test([hamiltonian], start.lattice))
     # A few vectors, and H₊, which can flip about a third of the sites at 12 bytes each.
-    per_state = BYTES_PER_STATE + 64 + 4 * lattice.n_sites
-    memory.require(
-        per_state * sector.dimension,
-        f"Forward scattering among the {sector.dimension:,} states of {sector}",
-        memory.FEWER_SITES,
-    )
+    per_state = BYTES_PER_STATE + 64 + 4 * start.lattice.n_sites
+    work = f"Forward scattering among the {sector.dimension:,} states of {sector}"
+    memory.require(per_state * sector.dimension, work, memory.FEWER_SITES)
     return Basis(sector)
 
 

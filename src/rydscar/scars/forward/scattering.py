@@ -15,6 +15,7 @@ from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.scars.forward import zigzag
 from rydscar.scars.forward.ladder import Ladder
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
+from rydscar.scars.forward.tensor_ladder import tensor_ladder
 
 MAX_CLOSED_FORM_LENGTH = 40_000
 
@@ -44,9 +45,7 @@ def forward_scattering(
         )
     hamiltonian = checked_hermitian(H, state.lattice)
     if isinstance(method, MPS):
-        from rydscar.scars.forward import tensor_ladder as forward
-
-        return forward.forward_scattering(hamiltonian, state, method)
+        return tensor_ladder(hamiltonian, state, method)
     if method != "exact" and (factor := _pxp_factor(hamiltonian, state)):
         return _closed_form(hamiltonian, state, factor)
     if method == "closed-form":

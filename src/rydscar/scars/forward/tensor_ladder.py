@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import Sites
 from rydscar.mps import limits, rungs
-from rydscar.mps.method import MPS
+from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.mpo import as_mpo
 from rydscar.mps.rungs import Rung
 from rydscar.mps.state import MatrixProductState
@@ -49,9 +50,10 @@ class MPSForwardScattering(ForwardScattering):
 
     def state(self, index: int) -> MatrixProductState:
         """The eigenstate with energy `energies[index]`. Only the cutoff limits its bonds."""
-        return superposed(self._basis, self.coefficients(index), self.initial.lattice, self._cutoff)
+        chain = limits.checked_chain(self.initial.lattice)
+        return superposed(self._basis, self.coefficients(index), chain, self._cutoff)
 
-    def entropy(self, index: int, sites: Any = None) -> float:
+    def entropy(self, index: int, sites: Sites | None = None) -> float:
         """The entropy of `sites` (by default the first half) in one eigenstate."""
         return self.state(index).entropy(sites)
 
@@ -80,11 +82,9 @@ class MPSForwardScattering(ForwardScattering):
         return super()._table() | {name: getattr(self, name) for name in _ADDED}
 
 
-def forward_scattering(
-    hamiltonian: Operator, state: ProductState, method: MPS
-) -> MPSForwardScattering:
+def tensor_ladder(hamiltonian: Operator, state: ProductState, method: MPS) -> MPSForwardScattering:
     """The ladder of a Hermitian operator on a finite chain."""
-    cutoff = method._cutoff(CUTOFF)
+    cutoff = cutoff_of(method, CUTOFF)
     climb = _Climb(hamiltonian, state, cutoff, method.max_bond)
     ladder, norms, discarded = map(list, zip(*climb, strict=True))
     betas = np.array(norms[1:])
@@ -103,7 +103,7 @@ def forward_scattering(
         jumps=jumps,
         bond_dimension=np.array([rungs.bond_dimension(rung) for rung in ladder]),
         discarded_weight=np.cumsum(discarded),
-        settings=method._settings("MPO", cutoff),
+        settings=settings_of(method, "MPO", cutoff),
     )
     vars(found)["_rungs"] = ladder  # Only a loaded result has to climb again.
     consequence = f"trust this ladder only up to rung {found.trusted.sum() - 1}"
@@ -121,7 +121,7 @@ class _Climb:
         self.cutoff, self.max_bond = cutoff, max_bond
         parts = split_by_distance(hamiltonian, state.bits)
         self.parts = {d: as_mpo(part, len(state.bits)) for d, part in parts.items()}
-        self.noise = ROUNDING * parts.get(1, Operator())._scale ** 2
+        self.noise = ROUNDING * largest_coefficient(parts.get(1, Operator())) ** 2
 
     def moved(self, distance: int, rung: Rung) -> Rung:
         """The part of H that raises the distance by this much, times a rung."""

@@ -119,8 +119,8 @@ class Ascent:
         moved = couplings - (self.path[0].couplings if self.path else couplings)
         if np.abs(moved / self.units).max() > MAX_DISTANCE:
             return nothing
-        quench = self.landscape.quench(couplings, window := _WINDOW * near)
-        (height,), (time,), _ = quench.returns.peaks(window, self.decayed_below, FIRST_REVIVAL)
+        quench = self.landscape.quench(couplings, _WINDOW * near)
+        (height,), (time,), _ = quench.returns.peaks(self.decayed_below, FIRST_REVIVAL)
         if not height:
             return nothing
         return Point(couplings, float(height), float(time), self.landscape.gradient(quench, time))

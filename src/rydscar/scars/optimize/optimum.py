@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rydscar.dynamics.revivals import checked_window, require_exact
+from rydscar.dynamics.revivals import checked_window
 from rydscar.errors import ConvergenceError, InputError
+from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import State, checked_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
@@ -73,12 +75,17 @@ class RevivalOptimum(Result):
         return {"term": self.terms, "coupling": self.couplings, "gradient": self.gradient}
 
 
+def curves_of(best: RevivalOptimum) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The times and the fidelity, before and after."""
+    return [(np.linspace(0, best._last_time, len(curve)), curve) for curve in best._curves]
+
+
 def optimize_revival(
     H: Operator,
     state: State | ProductState,
     terms: Term | Iterable[Term] | Mapping[str, Term],
     *,
-    start: Any = None,
+    start: ArrayLike | None = None,
     t_max: float = 10.0,
     decayed_below: float = 0.5,
     tolerance: float = 1e-5,
@@ -117,7 +124,7 @@ def optimize_revival(
 
     landscape = Landscape(H, operators, state)
     period = _first_period(landscape, start, t_max, decayed_below)
-    units = whole(start)._scale / np.array(
+    units = largest_coefficient(whole(start)) / np.array(
         [largest_coefficient(operator) for operator in operators]
     )
     with progress.task("Optimising") as work:
@@ -154,7 +161,7 @@ def optimize_revival(
 
 def _first_period(landscape: Landscape, start: np.ndarray, t_max: float, level: float) -> float:
     returns = landscape.quench(start, t_max).returns
-    (height,), (period,), (frozen,) = returns.peaks(t_max, level, FIRST_REVIVAL)
+    (height,), (period,), (frozen,) = returns.peaks(level, FIRST_REVIVAL)
     if height < 1e-12:
         fault = (
             f"its fidelity stays above {level:g}" if frozen else "it has no peak after its decay"

@@ -9,22 +9,21 @@ from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import byte_tables, images_of, permuted
+from rydscar.lattices.automorphisms import automorphisms
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.conserved import generated_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.structure import neighbour_masks, space_group
-from rydscar.lattices.symmetry import Permutation, compose, sites_of
+from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test
 from rydscar.runtime import memory
 
-MAX_AUTOMORPHISMS = 1000
-
 
 def symmetric_sector(hamiltonian: Operator, lattice: Lattice) -> Sector:
     """The sector with one state for each orbit of the permutations that commute with H."""
-    permutations = [] if isinstance(lattice, Chain) else _automorphisms(lattice)
+    permutations = [] if isinstance(lattice, Chain) else automorphisms(neighbour_masks(lattice))
     permutations = permutations or space_group(lattice).elements
     return _fixed_by(lattice, filter(symmetry_test([hamiltonian], lattice), permutations))
 
@@ -83,29 +82,3 @@ def _representatives(states: np.ndarray, symmetric: Sector) -> np.ndarray:
 
 def _fixed_by(lattice: Lattice, permutations: Iterable[Permutation]) -> Sector:
     return generated_sector(lattice, ((g, Fraction(0)) for g in permutations))
-
-
-def _automorphisms(lattice: Lattice) -> list[Permutation]:
-    """The symmetries of the blockade graph; none if there are too many to list.
-
-    They can outnumber those of the geometry: the 4 × 4 torus is a hypercube.
-    """
-    neighbours, sites = neighbour_masks(lattice), range(lattice.n_sites)
-    maps: list[dict[int, int]] = [{}]
-    placed = 0
-    for _ in sites:
-        # The site most tied to those already placed has the fewest places to go.
-        free = (site for site in sites if not placed >> site & 1)
-        site = max(free, key=lambda site: (neighbours[site] & placed).bit_count())
-        alike = [s for s in sites if neighbours[s].bit_count() == neighbours[site].bit_count()]
-        extended = []
-        for moves in maps:
-            taken = sum(1 << image for image in moves.values())
-            wanted = sum(1 << moves[other] for other in sites_of(neighbours[site] & placed))
-            fits = (s for s in alike if not taken >> s & 1 and neighbours[s] & taken == wanted)
-            extended += [moves | {site: image} for image in fits]
-            if len(extended) > 20 * MAX_AUTOMORPHISMS:
-                return []
-        maps, placed = extended, placed | 1 << site
-    found = [tuple(moves[site] for site in sites) for moves in maps]
-    return found if len(found) <= MAX_AUTOMORPHISMS else []

@@ -1,33 +1,36 @@
 """Ranking product states by how well they revive."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rydscar.dynamics.revivals import SAMPLES_PER_RADIAN, checked_window, require_exact
+from rydscar.dynamics.exact import moments_cost, typical_terms
+from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
+from rydscar.dynamics.revivals import checked_window
 from rydscar.errors import InputError, TooLargeError
-from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.basis import Basis, require_exact
+from rydscar.hilbert.maps import entries_per_row
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import mask_to_bits
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.operators.algebra import Operator, terms_of
-from rydscar.operators.letters import FLIPS
+from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import checked_hermitian, is_chiral
 from rydscar.results import export
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import instance, real_number, whole_number
+from rydscar.runtime.cost import Cost, in_turn
 from rydscar.runtime.threads import thread_count
 from rydscar.scars.search import candidates
 from rydscar.scars.search.batches import returns_of
 
 _LEADERS = 3
-# What one thread does in an hour, roughly: matrix entries, and terms of a sampled amplitude.
-_ENTRIES_PER_HOUR = 1e13
-_TERMS_PER_HOUR = 2e13
+# For one thread: a matrix entry times a state of a block, and a term of a sampled amplitude.
+_SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 3.6e-10, 1.8e-10
 
 
 @result
@@ -72,7 +75,7 @@ class RevivalSearch(Result):
     def _table(self) -> Table:
         states, names, blank = (
             [*self.states, *self.frozen],
-            self._names(),
+            state_names(self.lattice),
             [None] * len(self.frozen),
         )
         return {
@@ -83,14 +86,19 @@ class RevivalSearch(Result):
             "frozen": [False] * len(self.states) + [True] * len(self.frozen),
         }
 
-    def _names(self) -> dict[str, str]:
-        """The usual name of each state that has one."""
-        periods = range(self.lattice.n_sites // 2, 1, -1)
-        names = {}
-        for name in ("Z2'", *(f"Z{k}" for k in periods), "vacuum"):
-            with suppress(InputError):
-                names[self.lattice.state(name).bits] = name
-        return names
+
+def leading_curves(found: RevivalSearch) -> list[np.ndarray]:
+    return found._curves
+
+
+def state_names(lattice: Lattice) -> dict[str, str]:
+    """The usual name of each state that has one, by its bits."""
+    periods = range(lattice.n_sites // 2, 1, -1)
+    names = {}
+    for name in ("Z2'", *(f"Z{k}" for k in periods), "vacuum"):
+        with suppress(InputError):
+            names[lattice.state(name).bits] = name
+    return names
 
 
 def search(
@@ -146,9 +154,9 @@ def _ranking(
     with progress.task("Searching", total) as work:
         for sector, members in families:
             for states, returns in returns_of(hamiltonian, Basis(sector), members, t_max):
-                peaks = returns.peaks(t_max, level)
+                peaks = returns.peaks(level)
                 best = _order(states, peaks.heights, peaks.frozen)[:_LEADERS]
-                curves.update(zip(states[best], returns.curves(best, t_max), strict=True))
+                curves.update(zip(states[best], returns.values[best], strict=True))
                 batches.append((states, *peaks))
                 work.advance(sector.dimension * len(states))
     states, heights, times, frozen = map(np.concatenate, zip(*batches, strict=True))
@@ -173,32 +181,32 @@ def _affordable_families(
     """The states to try, by sector. Their cost is checked before they are listed."""
     lattice, order = symmetric.lattice, len(symmetries_of(symmetric))
 
-    def require(*loads: tuple[int, int]) -> None:
-        hours = sum(n * _hours_per_state(hamiltonian, size, t_max) for n, size in loads)
-        if not hours <= max_hours:
+    def require(*loads: tuple[int, Sector]) -> None:
+        cost = in_turn(_cost(hamiltonian, sector, count, t_max) for count, sector in loads)
+        if not (hours := cost.seconds / 3600) <= max_hours:
             raise TooLargeError(
                 f"This search of {lattice} to t = {t_max:g} would take some {hours:.2g} hours, and "
                 f"the limit is {max_hours:g}. Use fewer sites, a shorter t_max (--t-max) or, on a "
                 "chain, only short unit cells (max_cell, --max-cell); or raise max_hours "
                 "(--max-hours)."
             )
+        cost.require()
 
     cells = [] if max_cell is None else candidates.unit_cells(lattice, max_cell)
     if not cells:
-        require((symmetric.dimension, lattice.dimension))
+        require((symmetric.dimension, lattice.sector()))
         return candidates.by_stabiliser(candidates.every_orbit(symmetric), symmetric)
-    require((cells[-1].dimension // order + 1, symmetric.dimension))
+    require((cells[-1].dimension // order + 1, symmetric))
     families = candidates.by_stabiliser(candidates.repeated(cells, symmetric), symmetric)
-    require(*((len(states), sector.dimension) for sector, states in families))
+    require(*((len(states), sector) for sector, states in families))
     return families
 
 
-def _hours_per_state(hamiltonian: Operator, dimension: int, t_max: float) -> float:
-    """From the terms alone, of which about half act on a typical blockaded state."""
-    terms = terms_of(hamiltonian)
-    flips = {tuple(site for site, letter in word if letter in FLIPS) for word in terms}
-    moments = 0.6 * sum(map(abs, terms.values())) * t_max + 50
-    rows = dimension / 2 if is_chiral(hamiltonian) else dimension
-    entries = moments / 2 * rows * (len(flips) / 2 + 2)
-    sampling = 2 * SAMPLES_PER_RADIAN * moments * moments
-    return entries / (_ENTRIES_PER_HOUR * thread_count()) + sampling / _TERMS_PER_HOUR
+def _cost(hamiltonian: Operator, sector: Sector, count: int, t_max: float) -> Cost:
+    """Following so many states. The memory is for one at a time, which is the last resort."""
+    moments = typical_terms(norm_limit(hamiltonian), t_max)
+    rows = sector.dimension / 2 if is_chiral(hamiltonian) else sector.dimension
+    entries = moments / 2 * rows * (entries_per_row(hamiltonian, sector.lattice) + 2)
+    sampled = 2 * SAMPLES_PER_RADIAN * moments * moments
+    seconds = _SECONDS_PER_ENTRY * entries / thread_count() + _SECONDS_PER_TERM * sampled
+    return replace(moments_cost(hamiltonian, sector, t_max), seconds=count * seconds)

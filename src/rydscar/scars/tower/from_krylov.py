@@ -1,5 +1,6 @@
 """The special states from the Krylov space of the product state, without the full spectrum."""
 
+import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -7,24 +8,26 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError, InputError
-from rydscar.hilbert.basis import Basis, real_if_exact
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.maps import packed_map, product_cost
 from rydscar.hilbert.state import State, coordinates, likeliest, touched_sectors
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Momentum
+from rydscar.lattices.sector import Momentum, Sector, has_phases
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.recurrence import Recurrence
-from rydscar.linalg.chebyshev.strong_levels import Level, SpectralMeasure
-from rydscar.linalg.maps.packed import Product
+from rydscar.linalg.chebyshev.strong_levels import Level, StrongLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test
-from rydscar.runtime import memory, progress
+from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.scars.forward.scattering import forward_scattering
 
 MAX_ORDER = 4_000_000
 _FIRST_ORDER = 500
 _LEAST_WEIGHT = 1e-13
-_BLOCK = 32
+_DEPTH = 32  # The Chebyshev vectors that are summed by one matrix product.
 _ROUNDING = 1e-10
 
 
@@ -53,7 +56,7 @@ class Special(NamedTuple):
 
     @property
     def momentum(self) -> Momentum | None:
-        return self.parts[0][0].product.basis.sector.momentum
+        return self.parts[0][0].basis.sector.momentum
 
 
 class Branch:
@@ -67,64 +70,95 @@ class Branch:
         copies: int,
         job: Checkpoint,
     ) -> None:
-        self.product = Product(hamiltonian, basis, 64 * len(basis))
-        self.start = coordinates(state, basis) / basis.root_orbits()
-        self.copies, self.job = copies, job
+        self.basis, self.copies, self.job = basis, copies, job.part("sector", basis.sector)
+        self.matrix = packed_map(hamiltonian, basis)
+        self.start = self.matrix.pack(coordinates(state, basis))
         self.recurrence: Recurrence | None = None
 
-    def measure(self, order: int) -> SpectralMeasure:
-        def extend(bounds: Bounds) -> SpectralMeasure:
+    def measure(self, order: int) -> StrongLevels:
+        def extend(bounds: Bounds) -> StrongLevels:
             if self.recurrence is None or self.recurrence.bounds != bounds:
-                self.recurrence = Recurrence(self.product, bounds, self.start)
-            return SpectralMeasure(self.recurrence.moments_to(order, self.job), bounds)
+                self.recurrence = Recurrence(self.matrix, bounds, self.start)
+            return StrongLevels(self.recurrence.moments_to(order, self.job), bounds)
 
         known = self.recurrence.bounds if self.recurrence else None
-        return within_bounds(self.product, extend, known)
+        return within_bounds(self.matrix, extend, known)
 
     def projections(self, levels: list[Level]) -> np.ndarray:
         """The state's part in each level, as rows of coordinates, by a second pass."""
         assert self.recurrence is not None
-        recurrence = Recurrence(self.product, self.recurrence.bounds, self.start)
-        length, kind = max(len(level.series) for level in levels), recurrence.current.dtype
-        needed = (2 * len(levels) + _BLOCK) * recurrence.current.nbytes + 8 * length * len(levels)
-        memory.require(needed, "Forming the special states", "Use central=, or vectors=False.")
-        series = np.array(
-            [np.pad(level.series, (0, length - len(level.series))) for level in levels]
-        )
-        sums, block = (np.zeros((n, len(self.start)), kind) for n in (len(levels), _BLOCK))
-        saved = self.job.part("states", self.product.basis.sector, series)
+        recurrence = Recurrence(self.matrix, self.recurrence.bounds, self.start, depth=_DEPTH)
+        series = np.zeros((max(len(level.series) for level in levels), len(levels)))
+        for column, level in zip(series.T, levels, strict=True):
+            column[: len(level.series)] = level.series
+        sums, first = np.empty((len(levels), len(self.start)), self.start.dtype), 0
+        saved = self.job.part("sums", series)
         if state := saved.load():
             recurrence.resume(state)
-            sums = state["sums"]
-        for first in progress.track(range(recurrence.order, length, _BLOCK), "Special states"):
-            for vector in block:
-                vector[:] = recurrence.current
-                recurrence.step()
-            sums += series[:, first : first + _BLOCK] @ block[: length - first]
-            if saved.due or (first + _BLOCK >= length and saved.worthwhile):
-                saved.save(recurrence.state() | {"sums": sums})
-        return sums * self.product.basis.root_orbits()
+            sums, first = state["sums"], int(state["done"])
+        with progress.task("Special states", len(series)) as work:
+            for done in recurrence.sum_series(series, sums, first):
+                work.advance(done - work.done)
+                if saved.due or (done == len(series) and saved.worthwhile):
+                    saved.save(recurrence.state() | {"sums": sums, "done": done})
+        return self.matrix.unpack(sums)
 
 
-def resolved(
+def plan_from_krylov(
     hamiltonian: Operator,
     state: State | ProductState,
     basis: Basis | None,
+    *,
     central: int | None,
     tolerance: float,
     place: Place,
+) -> Plan[dict[str, Any]]:
+    """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
+    job = Checkpoint(place, "krylov", hamiltonian, state)
+    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+
+    def start() -> dict[str, Any]:
+        with job:
+            branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
+            return _fields(hamiltonian, state, basis, branches, central, tolerance)
+
+    count = min(central or math.inf, state.lattice.n_sites + 1)
+    return Plan(_cost(hamiltonian, [sector for sector, _ in sectors], basis, count), start)
+
+
+def _cost(hamiltonian: Operator, sectors: list[Sector], basis: Basis | None, count: float) -> Cost:
+    """All sectors are held at once. Parting levels takes about as many steps as there are."""
+    cost = together(
+        *(
+            product_cost("krylov", hamiltonian, s, products=s.dimension, bytes_per_state=64)
+            for s in sectors
+        )
+    )
+    if basis is None:
+        return cost
+    summing = max(
+        (_DEPTH + 2 * count) * s.dimension * (16 if has_phases(s) else 8) for s in sectors
+    )
+    states = 32 * count * len(basis)  # Complex, and normalised in a copy.
+    way_out = "Use central=, or vectors=False (--central, --no-entropies)."
+    return together(cost, Cost("krylov", summing + states, cost.seconds, way_out=way_out))
+
+
+def _fields(
+    hamiltonian: Operator,
+    state: State | ProductState,
+    basis: Basis | None,
+    branches: list[Branch],
+    central: int | None,
+    tolerance: float,
 ) -> dict[str, Any]:
-    """The fields of a `ScarTower`, with its states in `basis` if that is given."""
-    with Checkpoint(place, "krylov", hamiltonian, state) as job:
-        sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
-        branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
-        forward = forward_scattering(hamiltonian, likeliest(state)).energies
-        tolerance = _reachable(tolerance, forward)
-        count = min(central or len(forward), len(forward))
-        rungs = (len(forward) - count + 1) // 2 + np.arange(count)
-        with threadpool_limits(1, "blas"):
-            specials = _special_states(branches, forward, rungs, tolerance)
-            vectors = None if basis is None else _special_vectors(specials, basis)
+    forward = forward_scattering(hamiltonian, likeliest(state)).energies
+    tolerance = _reachable(tolerance, forward)
+    count = min(central or len(forward), len(forward))
+    rungs = (len(forward) - count + 1) // 2 + np.arange(count)
+    with threadpool_limits(1, "blas"):
+        specials = _special_states(branches, forward, rungs, tolerance)
+        vectors = None if basis is None else _special_vectors(specials, basis)
     energies = np.array([special.energy for special in specials])
     overlaps = np.array([special.overlap for special in specials])
     order = max(len(level.series) for special in specials for _, level in special.parts)
@@ -159,7 +193,7 @@ def _special_states(
     """Lengthen the Krylov spaces until the strongest level of each rung meets the tolerance."""
     cells = list(pairwise(np.r_[-np.inf, (forward[1:] + forward[:-1]) / 2, np.inf]))
     found, waiting, order = [], rungs.tolist(), _FIRST_ORDER
-    measures: dict[Branch, SpectralMeasure] = {}
+    measures: dict[Branch, StrongLevels] = {}
     lengthened = set(branches)
     while waiting:
         if order > MAX_ORDER:
@@ -184,17 +218,17 @@ def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
     for branch in dict.fromkeys(branch for s in specials for branch, _ in s.parts):
         mine = {i: level for i, s in enumerate(specials) for b, level in s.parts if b is branch}
         for i, part in zip(mine, branch.projections(list(mine.values())), strict=True):
-            vectors[i] += branch.copies * basis.project(part, branch.product.basis)
+            vectors[i] += branch.copies * basis.project(part, branch.basis)
     return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def _strongest(
-    rung: int, cell: tuple[float, float], measures: dict[Branch, SpectralMeasure], tolerance: float
+    rung: int, cell: tuple[float, float], measures: dict[Branch, StrongLevels], tolerance: float
 ) -> Special | None:
     leaders = [level for measure in measures.values() if (level := measure.strongest(*cell))]
     energies = [level.energy for level in leaders]
     # Zero modes can be the strongest level together without being so in any one sector.
-    if cell[0] <= 0 < cell[1] and next(iter(measures)).product.is_chiral:
+    if cell[0] <= 0 < cell[1] and next(iter(measures)).matrix.is_chiral:
         energies.append(0.0)
     rivals = [Special(rung, _parts_at(energy, measures, tolerance)) for energy in energies]
     best = max(rivals, key=lambda rival: rival.overlap, default=None)
@@ -202,7 +236,7 @@ def _strongest(
 
 
 def _parts_at(
-    energy: float, measures: dict[Branch, SpectralMeasure], tolerance: float
+    energy: float, measures: dict[Branch, StrongLevels], tolerance: float
 ) -> list[tuple[Branch, Level]]:
     """The sectors' levels at one energy, the strongest first."""
     nearest = [(branch, measure.nearest(energy)) for branch, measure in measures.items()]

@@ -1,8 +1,9 @@
 """How a state is spread over energy."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
@@ -10,7 +11,8 @@ from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, real_number
-from rydscar.scars.tower.resolution import checked_start, merged_levels, resolve
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.scars.tower.resolution import checked_start, merged_levels, plan_resolution
 
 
 @result
@@ -32,7 +34,7 @@ class OverlapSpectrum(Result):
     _drawing: ClassVar[str] = "overlaps:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("energies", "overlaps")
 
-    def smoothed(self, energies: Any, width: float = 0.1) -> np.ndarray:
+    def smoothed(self, energies: ArrayLike, width: float = 0.1) -> np.ndarray:
         """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`."""
         width = real_number(width, "width", positive=True)
         sums = [
@@ -50,15 +52,15 @@ class OverlapSpectrum(Result):
 
 def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
     """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
-    shares = resolve(H, checked_start(H, state))
+    sectors = plan_resolution(H, checked_start(H, state), None, Checkpoint(None, "overlaps")).run()
     energies, overlaps, _ = merged_levels(
-        np.concatenate([share.energies for share in shares]),
-        np.concatenate([share.overlaps for share in shares]),
+        np.concatenate([sector.energies for sector in sectors]),
+        np.concatenate([sector.overlaps for sector in sectors]),
     )
     return OverlapSpectrum(
         hamiltonian=H,
         initial=state,
         energies=energies,
         overlaps=overlaps,
-        settings={"method": shares[0].spectrum.settings["method"], "sectors": len(shares)},
+        settings={"method": sectors[0].spectrum.settings["method"], "sectors": len(sectors)},
     )

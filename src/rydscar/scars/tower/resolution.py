@@ -1,30 +1,29 @@
 """A state resolved into the levels of every sector that it touches."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rydscar.dynamics.revivals import require_exact
-from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.observables import squared
 from rydscar.hilbert.state import State, checked_state, touched_sectors
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import level_labels, squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.runtime import progress
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Plan, in_turn
 from rydscar.runtime.threads import spans
-from rydscar.spectra import costs
-from rydscar.spectra.some_levels import whole_spectrum
-from rydscar.spectra.spectrum import Spectrum, level_labels
+from rydscar.spectra.spectrum import Eigenstates, Spectrum
+from rydscar.spectra.whole import plan_whole, whole_cost
 
 _ENTROPIES_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
-class Share:
+class SectorLevels:
     """The levels of one sector, each degenerate one once, with the state's weight on them."""
 
     spectrum: Spectrum
@@ -34,6 +33,10 @@ class Share:
     """⟨E|state⟩ for each eigenvector."""
     labels: np.ndarray
     """The level of each eigenvector."""
+
+    @property
+    def states(self) -> Eigenstates:
+        return Eigenstates(self.spectrum)
 
     @property
     def firsts(self) -> np.ndarray:
@@ -53,20 +56,20 @@ class Share:
         members = np.flatnonzero(self.labels == level)
         weights = self.amplitudes[members]
         if not (norm := np.linalg.norm(weights)) > 1e-100:
-            return self.spectrum._columns(members[:1])[:, 0]
-        return self.spectrum._columns(members) @ (weights / norm)
+            return self.states.columns(members[:1])[:, 0]
+        return self.states.columns(members) @ (weights / norm)
 
     def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
         """The entropy of the first half in each level; of a degenerate one, in `projection`."""
         spectrum, firsts = self.spectrum, self.firsts
-        cut, own = Cut(spectrum._basis), checkpoint.part("entropies", spectrum.sector)
-        mirror, pairs = np.arange(len(spectrum)), spectrum._eigenvectors.n_pairs
+        cut, own = Cut(self.states.basis), checkpoint.part("entropies", spectrum.sector)
+        mirror, pairs = np.arange(len(spectrum)), self.states.in_frame.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]
         plain = ~spectrum.degenerate[firsts]
         needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
         found = (own.load() or {"found": np.empty(0)})["found"]
         for span in progress.track(spans(len(found), len(needed), _ENTROPIES_AT_ONCE), "Levels"):
-            found = np.r_[found, cut.entropies(spectrum._columns, needed[span])]
+            found = np.r_[found, cut.entropies(self.states.columns, needed[span])]
             if own.due or (len(found) == len(needed) and own.worthwhile):
                 own.save({"found": found})
         entropies = np.empty(len(firsts))
@@ -75,25 +78,34 @@ class Share:
         return entropies
 
 
-def resolve(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    place: Place = None,
-    method: str | None = None,
-) -> list[Share]:
-    shares = []
-    with Checkpoint(place, "sectors", hamiltonian, state) as checkpoint:
-        cost = costs.resolution(hamiltonian, state, method, checkpoint)
-        cost.require()
-        checkpoint.require_disk(cost.disk, cost.work)
-        for sector, copies in touched_sectors(state, symmetry_test([hamiltonian], state.lattice)):
-            spectrum = whole_spectrum(hamiltonian, Basis(sector), True, checkpoint, method)
-            labels = level_labels(spectrum.energies)
-            shares.append(Share(spectrum, copies, spectrum._amplitudes(state), labels))
-    return shares
+def plan_resolution(
+    hamiltonian: Operator, state: State | ProductState, method: str | None, job: Checkpoint
+) -> Plan[list[SectorLevels]]:
+    """All the levels of every sector that a state touches."""
+    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+    cost = in_turn(
+        whole_cost(hamiltonian, sector, vectors=True, method=method, checkpoint=job)
+        for sector, _ in sectors
+    )
+    way_out = (
+        "Use fewer sites, or find the tower's special states alone (method='krylov' or central=3; "
+        "--method krylov, --central)."
+    )
+
+    def levels_of(sector: Sector, copies: int) -> SectorLevels:
+        plan = plan_whole(hamiltonian, Basis(sector), vectors=True, method=method, place=job)
+        spectrum = plan.run()
+        amplitudes = Eigenstates(spectrum).amplitudes(state)
+        return SectorLevels(spectrum, copies, amplitudes, level_labels(spectrum.energies))
+
+    def start() -> list[SectorLevels]:
+        job.require_disk(cost.disk, cost.work)
+        return [levels_of(*sector) for sector in sectors]
+
+    return Plan(replace(cost, way_out=way_out), start)
 
 
-def checked_start(hamiltonian: Any, state: Any) -> State | ProductState:
+def checked_start(hamiltonian: Operator, state: object) -> State | ProductState:
     state = checked_state(state)
     require_exact(state.lattice, "Diagonalisation")
     checked_hermitian(hamiltonian, state.lattice)

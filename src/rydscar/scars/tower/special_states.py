@@ -1,24 +1,27 @@
 """The special eigenstates that carry a product state's revivals."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.state import State, shared_sector
+from rydscar.hilbert.entanglement import Cut, entropy_cost
+from rydscar.hilbert.state import State, shared_sector, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import symmetry_test
+from rydscar.operators.properties import is_chiral, symmetry_test
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import choice, position, real_number, whole_number
 from rydscar.runtime.checkpoint import Place
-from rydscar.scars.tower import from_krylov as krylov_tower, from_spectra as whole_tower
+from rydscar.runtime.cost import Plan, in_turn
+from rydscar.scars.tower.from_krylov import plan_from_krylov
+from rydscar.scars.tower.from_spectra import plan_from_spectra
 from rydscar.scars.tower.resolution import checked_start
-from rydscar.spectra import costs
+from rydscar.spectra.whole import WHOLE_METHODS
 
 
 @result
@@ -66,7 +69,7 @@ class ScarTower(Result):
         if self._vectors is None:
             raise InputError("This tower holds no states. Find it again with vectors=True.")
         vector = self._vectors[position(index, len(self.energies), "special states")]
-        return State(_basis=self._basis, _vector=vector)
+        return state_in(self._basis, vector)
 
     def _headline(self) -> str:
         return (
@@ -116,26 +119,76 @@ def scar_tower(
         vectors: Whether to form the special states, which their entropies need.
         all_entropies: Also find the entropy of every other level, for the picture.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
+
+    Returns:
+        The special states, with the other levels around them.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> tower = rs.scar_tower(rs.models.pxp(ring), ring.state("Z2"))
+        >>> len(tower.energies)
+        13
     """
-    state, method = checked_start(H, state), checked_method(method, central)
+    return plan_tower(
+        H,
+        state,
+        method=method,
+        central=central,
+        tolerance=tolerance,
+        vectors=vectors,
+        all_entropies=all_entropies,
+        checkpoint=checkpoint,
+    ).run()
+
+
+def plan_tower(
+    H: Operator,
+    state: State | ProductState,
+    *,
+    method: str | None,
+    central: int | None,
+    tolerance: float | None,
+    vectors: bool,
+    all_entropies: bool,
+    checkpoint: Place,
+) -> Plan[ScarTower]:
+    state, method = checked_start(H, state), _checked_method(method, central)
     if tolerance is None:
         tolerance = 1e-6 if vectors else 1e-4
     tolerance = real_number(tolerance, "tolerance", positive=True)
     basis = Basis(shared_sector(state, symmetry_test([H], state.lattice)))
-    target = basis if vectors else None
+    target, all_entropies = (
+        basis if vectors else None,
+        vectors and all_entropies and method != "krylov",
+    )
     if method == "krylov":
-        fields = krylov_tower.resolved(H, state, target, central, tolerance, checkpoint)
+        plan = plan_from_krylov(
+            H, state, target, central=central, tolerance=tolerance, place=checkpoint
+        )
     else:
-        fields = whole_tower.picked(H, state, target, vectors and all_entropies, method, checkpoint)
-    entropies, rows = None, fields["_vectors"]
-    if vectors:
-        entropies = Cut(basis).entropies(lambda some: rows[some].T, np.arange(len(rows)))
-    return ScarTower(hamiltonian=H, initial=state, entropies=entropies, _basis=basis, **fields)
+        plan = plan_from_spectra(
+            H, state, target, all_entropies=all_entropies, method=method, place=checkpoint
+        )
+
+    def start() -> ScarTower:
+        fields = plan.start()
+        entropies, rows = None, fields["_vectors"]
+        if vectors:
+            entropies = Cut(basis).entropies(lambda some: rows[some].T, np.arange(len(rows)))
+        return ScarTower(hamiltonian=H, initial=state, entropies=entropies, _basis=basis, **fields)
+
+    if not vectors:
+        return Plan(plan.cost, start)
+    # The levels ±E of a chiral H share their entropy.
+    count = len(basis) // (1 + is_chiral(H)) if all_entropies else state.lattice.n_sites + 1
+    cost = in_turn([plan.cost, entropy_cost(state.lattice, count)])
+    return Plan(replace(cost, method=plan.cost.method, work=plan.cost.work), start)
 
 
-def checked_method(method: str | None, central: int | None) -> str | None:
+def _checked_method(method: str | None, central: int | None) -> str | None:
     if method is not None:
-        choice(method, "method", (*costs.WHOLE_METHODS, "krylov"))
+        choice(method, "method", (*WHOLE_METHODS, "krylov"))
     if central is None:
         return method
     if method not in (None, "krylov"):

@@ -1,0 +1,62 @@
+"""What a quench measures in a vector of coordinates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.recorder import Recorder
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.observables import Densities, Observable
+from rydscar.hilbert.state import State, checked_state, coordinates, state_in
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.structure import bonds_of
+from rydscar.linalg.arrays import squared
+from rydscar.operators.algebra import Operator, term
+from rydscar.runtime.storable import Storable
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots(Storable):
+    """What only a run that forms the state can record."""
+
+    densities: np.ndarray
+    domain_walls: np.ndarray
+    final: State
+
+
+class Meter:
+    """Everything that is measured, made ready once for all times."""
+
+    def __init__(
+        self, quench: Quench, basis: Basis, observable: type[Observable] = Observable
+    ) -> None:
+        self.basis = basis
+        self.start = coordinates(checked_state(quench.state), basis)
+        self.occupied = np.flatnonzero(self.start)
+        self.cut = None if quench.sites is None else Cut(basis, quench.sites)
+        self.densities = Densities(basis)
+        operators = {"domain_walls": _domain_walls(quench.lattice), **quench.observables}
+        self.observables = {name: observable(item, basis) for name, item in operators.items()}
+
+    def __call__(self, vector: np.ndarray) -> dict[str, Any]:
+        weights = squared(vector)
+        row = {name: item.values(vector, weights) for name, item in self.observables.items()}
+        row["fidelity"] = abs(np.vdot(self.start[self.occupied], vector[self.occupied])) ** 2
+        row["densities"] = self.densities.values(weights)
+        if self.cut:
+            row["entropy"] = np.array(self.cut.entropy(vector))
+        return row
+
+    def snapshots(self, recorder: Recorder[np.ndarray]) -> Snapshots:
+        final = state_in(self.basis, recorder.final / np.linalg.norm(recorder.final))
+        return Snapshots(recorder["densities"], recorder["domain_walls"], final)
+
+
+def _domain_walls(lattice: Lattice) -> Operator:
+    """The mean of (1 + Z_i Z_j)/2 over the bonds."""
+    bonds = bonds_of(lattice)
+    alike = Operator(term([(i, "Z"), (j, "Z")], 0.5 / len(bonds)) for i, j in bonds)
+    return alike + 0.5 if bonds else alike

@@ -1,0 +1,59 @@
+"""What a quench is asked to do, whichever engine runs it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rydscar.dynamics.recorder import Recorder
+from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import ProductState
+from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import Hamiltonian
+from rydscar.runtime.cost import Cost
+
+_BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
+
+
+@dataclass(frozen=True, eq=False)
+class Quench:
+    """The checked arguments of `evolve`. `sites` are those whose entropy is wanted, if any."""
+
+    hamiltonian: Hamiltonian
+    state: WaveFunction | ProductState
+    times: np.ndarray
+    observe: Mapping[str, Operator] = field(default_factory=dict)
+    sites: tuple[int, ...] | None = None
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.state.lattice
+
+    @property
+    def duration(self) -> float:
+        """The farthest that a time lies from 0."""
+        return float(np.abs(self.times).max())
+
+    @cached_property
+    def observables(self) -> dict[str, Operator]:
+        """By the names under which they are recorded: those of users may be any text."""
+        return {f"observable {n}": operator for n, operator in enumerate(self.observe.values())}
+
+    def recording_cost(self) -> Cost:
+        numbers = len(self.times) * (len(self.observe) + self.lattice.n_sites // 8 + 4)
+        return Cost("recording", _BYTES_PER_NUMBER * numbers, 0, way_out="Ask for fewer times.")
+
+    def fields(self, recorder: Recorder[Any]) -> dict[str, Any]:
+        """Those that every `Evolution` has."""
+        values = (recorder[name] for name in self.observables)
+        return {
+            "hamiltonian": self.hamiltonian,
+            "initial": self.state,
+            "times": self.times,
+            "fidelity": recorder["fidelity"],
+            "observables": dict(zip(self.observe, values, strict=True)),
+            "entropy": None if self.sites is None else recorder["entropy"],
+        }

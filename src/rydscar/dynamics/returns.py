@@ -1,0 +1,60 @@
+"""Fidelities as smooth functions of time, from the spectral measures of the states."""
+
+import math
+
+import numpy as np
+
+from rydscar.dynamics.revivals import Peaks, best_peaks
+from rydscar.linalg.arrays import squared
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.runtime import memory
+from rydscar.runtime.threads import spans
+
+SAMPLES_PER_RADIAN = 4
+"""Of the phase at the spectrum's edge. The fastest beat in a fidelity gets 12 samples a cycle."""
+
+_FEWEST_SAMPLES = 200  # Enough to draw.
+_TIMES_PER_TABLE = 256
+_ENTRIES_PER_PIECE = 2**18
+
+
+class Returns:
+    """The `Curves` F = |Σ weights · exp(−i energies t)|², at equal steps from 0 to t_max."""
+
+    def __init__(self, measure: SpectralMeasure, t_max: float) -> None:
+        self.energies, self.weights = measure.offsets, np.atleast_2d(measure.weights)
+        count = max(math.ceil(SAMPLES_PER_RADIAN * self.energies[0] * t_max), _FEWEST_SAMPLES) + 1
+        needed = 80 * count * len(self.weights) + 48 * _TIMES_PER_TABLE * len(self.energies)
+        memory.require(needed, f"Sampling {count:,} times", "Shorten t_max.")
+        self.times = np.linspace(0, t_max, count)
+        self.values, self.slopes = np.empty((2, len(self.weights), count))
+        table = np.exp(-1j * np.outer(self.energies, self.times[:_TIMES_PER_TABLE]))
+        for first in range(0, count, _TIMES_PER_TABLE):
+            part, waves = slice(first, first + _TIMES_PER_TABLE), table[:, : count - first]
+            weights = self.weights * np.exp(-1j * self.times[first] * self.energies)
+            amplitude, energy = weights @ waves, weights * self.energies @ waves
+            self.values[:, part] = squared(amplitude)
+            self.slopes[:, part] = 2 * (amplitude.conj() * energy).imag
+
+    def derivatives(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        powers = (-1j * self.energies[:, None]) ** np.arange(3)
+        found = np.empty((3, len(states)))
+        for span in spans(0, len(states), max(_ENTRIES_PER_PIECE // len(self.energies), 1)):
+            terms = self.weights[states[span]] * np.exp(np.outer(times[span], powers[:, 1]))
+            amplitude, rate, bend = (terms @ powers).T
+            found[0, span] = squared(amplitude)
+            found[1, span] = 2 * (amplitude.conj() * rate).real
+            found[2, span] = 2 * (amplitude.conj() * bend).real + 2 * squared(rate)
+        return found
+
+    def peaks(self, decayed_below: float, share: float = 1.0) -> Peaks:
+        # |F″| is at most twice the variance of H, which limits what can hide between samples.
+        variance = self.weights @ self.energies**2 - (self.weights @ self.energies) ** 2
+        slack = variance * self.times[1] ** 2 / 4
+        return best_peaks(self, slack=slack, decayed_below=decayed_below, share=share)
+
+    def moment_gradient(self, time: float) -> np.ndarray:
+        """∂F/∂μ_n of the first state."""
+        phases = np.exp(-1j * time * self.energies)
+        amplitude = self.weights[0] @ phases
+        return SpectralMeasure.by_moments(2 * (phases * amplitude.conjugate()).real)

@@ -1,0 +1,79 @@
+"""Static Hamiltonians, by Chebyshev series: of the state, or of its return amplitude alone."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.recorder import Recorder
+from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
+from rydscar.linalg.chebyshev.exponential import Propagator, n_terms
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.maps.packed import PackedMap
+from rydscar.runtime import memory
+from rydscar.runtime.checkpoint import Checkpoint
+
+# One series serves this many times. With more, summing it would cost more than its products.
+_MAX_WINDOW = 32
+_WINDOW_BYTES = 1e9
+# A series cannot be resumed, so with a checkpoint none is longer than this.
+_TERMS_BETWEEN_SAVES = 2000
+
+
+class Chebyshev(Stepper[np.ndarray]):
+    def __init__(self, matrix: PackedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
+        self.start = matrix.pack(start)
+        room = min(_WINDOW_BYTES, memory.available() / 4)
+        most = min(_MAX_WINDOW, n_times)
+        self.propagator = Propagator(matrix, bounds, self.start, most=most, room=room)
+        self.most_times = self.propagator.window
+
+    def begin(self, end: float) -> None:
+        n_terms(self.propagator.bounds.radius * end)  # Refuses a time that is out of reach.
+        self.propagator.current[:] = self.start
+
+    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
+        start, stop, times, reached = stretch
+        stops = times if stop in times[-1:] else np.append(times, stop)
+        for share in self.propagator.move(stops - start):
+            reached(start + share * (stop - start))
+        for index, time in enumerate(times):
+            yield self.propagator.state(index, time)
+
+    def held(self) -> np.ndarray:
+        return self.propagator.current
+
+
+class ReturnAmplitude(Stepper[complex]):
+    """⟨ψ(0)|ψ(t)⟩ in place of the state, from the measures of its parts."""
+
+    def __init__(self, measures: Sequence[SpectralMeasure]) -> None:
+        self.measures = measures
+
+    def begin(self, end: float) -> None:
+        pass
+
+    def cross(self, stretch: Stretch) -> Iterator[complex]:
+        shares = [measure.amplitudes(stretch.times) for measure in self.measures]
+        yield from np.sum(shares, axis=0).tolist()
+
+
+def follow(
+    matrix: PackedMap,
+    start: np.ndarray,
+    times: np.ndarray,
+    measure: Callable[[np.ndarray], Mapping[str, ArrayLike]],
+    job: Checkpoint | None = None,
+) -> Recorder[np.ndarray]:
+    """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight."""
+
+    def run(bounds: Bounds) -> Recorder[np.ndarray]:
+        stepper, recorder = Chebyshev(matrix, bounds, start, len(times)), Recorder(times, measure)
+        saved = Checkpoint(job, "record", bounds)
+        if saved.folder:
+            stepper.longest = _TERMS_BETWEEN_SAVES / bounds.radius
+        drive(stepper, recorder, saved)
+        return recorder
+
+    return within_bounds(matrix, run)

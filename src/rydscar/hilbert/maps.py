@@ -1,0 +1,137 @@
+"""Hermitian operators that conserve a sector, as the linear maps that solvers take."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.group import Group
+from rydscar.hilbert.lookup import Lookup
+from rydscar.hilbert.matrix import diagonal_of, frame_matrix, orbit_matrix, row_lengths
+from rydscar.hilbert.terms import Row, Terms, fill_row
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Sector, has_phases
+from rydscar.linalg.maps.packed import FETCHED_AHEAD, SIGN_SHIFT, Half, PackedMap
+from rydscar.linalg.maps.sparse import SparseMap
+from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.letters import flipped_sites
+from rydscar.operators.properties import are_equal, conjugated, is_chiral
+from rydscar.runtime import memory
+from rydscar.runtime.cost import Cost
+from rydscar.runtime.kernels import kernel
+from rydscar.runtime.threads import map_threads, spans
+
+_SLICES_PER_PIECE = 2048
+# For each entry of a sparse matrix, measured on two cores.
+_SECONDS_TO_BUILD, _SECONDS_TO_MULTIPLY = 5e-8, 1e-9
+# The share of atoms that the blockade lets flip is close to this times the entropy per site.
+_FLIPS_PER_ENTROPY = 1.1
+
+
+def packed_map(operator: Operator, basis: Basis) -> PackedMap:
+    """For one vector of coordinates. With orbit sizes as weights, it acts on amplitudes ψ(r)."""
+    terms = Terms.of(operator, basis.sector.lattice, basis.group)
+    is_real = terms.is_real and basis.group.is_real
+    size = terms.common_size() if is_real else None
+    kind = np.dtype(float if is_real else complex)
+    pointers = [_pointers(basis.states[half], terms) for half in basis.halves]
+    n_entries = sum(int(half[-1]) for half in pointers)
+    needed = n_entries * (4 if size else 4 + kind.itemsize)
+    memory.require(needed, f"The matrix on {len(basis):,} states", memory.FEWER_SITES)
+    even, odd = (
+        _half(own, rows, terms, basis, size, kind)
+        for own, rows in zip(pointers, basis.halves, strict=True)
+    )
+    return PackedMap(
+        (even, odd),
+        diagonal=diagonal_of(terms, basis.states).real.copy() if terms.starts[1] else np.empty(0),
+        weights=basis.orbits,
+        is_chiral=is_chiral(operator),
+        norm_limit=norm_limit(operator),
+    )
+
+
+def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> SparseMap:
+    """For blocks of coordinates, or of vectors in the basis's frame."""
+    return SparseMap(
+        frame_matrix(operator, basis) if in_frame else orbit_matrix(operator, basis),
+        halves=basis.halves,
+        is_chiral=is_chiral(operator),
+        norm_limit=norm_limit(operator),
+    )
+
+
+def product_cost(
+    method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
+) -> Cost:
+    """Building a `packed_map` and multiplying by it, beside the method's own vectors."""
+    require_few_sites(sector.lattice)
+    size, lattice = sector.dimension, sector.lattice
+    entries = size * entries_per_row(hamiltonian, lattice)
+    sizes = {abs(c) for word, c in terms_of(hamiltonian).items() if flipped_sites(word)}
+    is_real = not has_phases(sector) and are_equal(hamiltonian, conjugated(hamiltonian), lattice)
+    entry_bytes = 20 if not is_real else 4 if len(sizes) <= 1 else 12
+    multiplying = products * _SECONDS_TO_MULTIPLY * (entry_bytes / 4) ** 0.5
+    return Cost(
+        method=method,
+        memory=entry_bytes * entries + size * (BYTES_PER_STATE + bytes_per_state),
+        seconds=entries * (_SECONDS_TO_BUILD + multiplying),
+        work=f"Working with the {size:,} states of {sector}",
+        way_out=memory.FEWER_SITES,
+    )
+
+
+def entries_per_row(operator: Operator, lattice: Lattice) -> float:
+    """An estimate of those off the diagonal, without listing any state."""
+    flips = set(map(flipped_sites, terms_of(operator))) - {()}
+    entropy = math.log(lattice.dimension) / lattice.n_sites
+    allowed = _FLIPS_PER_ENTROPY * entropy if lattice.blockaded_pairs else 1
+    return sum(allowed ** (2 * len(sites) - 1) for sites in flips)
+
+
+def _pointers(states: np.ndarray, terms: Terms) -> np.ndarray:
+    lengths = np.pad(row_lengths(states, terms, first_flip=1), (0, -len(states) % 4))
+    longest = np.maximum.reduce([lengths[lane::4] for lane in range(4)])
+    return 4 * np.r_[0, np.cumsum(longest, dtype=np.int64)]
+
+
+def _half(
+    pointers: np.ndarray, rows: slice, terms: Terms, basis: Basis, size: float | None, kind: Any
+) -> Half:
+    entries = np.zeros(pointers[-1] + FETCHED_AHEAD, np.uint32)
+    elements = np.zeros(0 if size else pointers[-1], kind)
+    parts = elements.view(float).reshape(-1, kind.itemsize // 8)
+    group, lookup = basis.group, basis.lookup
+
+    def fill(span: range) -> None:
+        states = basis.states[rows][4 * span.start : 4 * span.stop]
+        row = Row.of(terms, group)
+        starts = pointers[span.start : span.stop]
+        _fill(states, terms, group, lookup, group.has_phases, row, starts, entries, parts)
+
+    map_threads(fill, spans(0, len(pointers) - 1, _SLICES_PER_PIECE), "Building the Hamiltonian")
+    return Half(rows.start, rows.stop, pointers, entries, elements, size or 1.0)
+
+
+@kernel
+def _fill(
+    states: np.ndarray,
+    terms: Terms,
+    group: Group,
+    lookup: Lookup,
+    phases: bool,
+    row: Row,
+    starts: np.ndarray,
+    entries: np.ndarray,
+    parts: np.ndarray,
+) -> None:
+    for r in range(len(states)):
+        for i in range(fill_row(states[r], terms, 1, group, lookup, phases, row)):
+            place, element = starts[r >> 2] + 4 * i + (r & 3), row.elements[i]
+            if len(parts):
+                entries[place] = row.columns[i]
+                parts[place, -1] = element.imag
+                parts[place, 0] = element.real
+            else:
+                entries[place] = row.columns[i] | (1 + (element.real < 0)) << SIGN_SHIFT

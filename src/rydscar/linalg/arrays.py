@@ -1,0 +1,62 @@
+"""Small operations on arrays that every solver needs."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+DEGENERACY = 1e-11
+"""Levels closer than this times the largest |E| are one level."""
+
+_CACHE_LINE = 64
+# Relative to the real part, an imaginary one this small is a few units of rounding.
+_IMAGINARY_ROUNDING = 1e-14
+_TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    """|values|²."""
+    return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+
+
+def adjoint_times(matrix: Any, vectors: np.ndarray) -> np.ndarray:
+    """matrix† @ vectors, without a conjugated or a complex copy of the matrix."""
+    if not np.iscomplexobj(vectors):
+        return (matrix.T @ vectors).conj()
+    if matrix.dtype.kind == "c":
+        return (matrix.T @ vectors.conj()).conj()
+    return matrix.T @ vectors.real.copy() + 1j * (matrix.T @ vectors.imag.copy())
+
+
+def real_if_exact(values: np.ndarray) -> np.ndarray:
+    """Drop an imaginary part that is only rounding."""
+    if not np.iscomplexobj(values):
+        return values
+    limit = _IMAGINARY_ROUNDING * np.abs(values.real).max(initial=0)
+    return values if np.abs(values.imag).max(initial=0) > limit else values.real.copy()
+
+
+def as_real_matrix(matrix: sp.csr_array) -> sp.csr_array:
+    """Each a + ib as [[a, −b], [b, a]], for vectors held as they lie in memory: Re, Im, Re, …."""
+    real_part = sp.kron(matrix.real, np.eye(2), "csr")
+    return sp.csr_array(real_part + sp.kron(matrix.imag, _TIMES_I, "csr"))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = float) -> np.ndarray:
+    """Zeros that start on a cache line, which makes vector kernels half as fast again."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    return room[first : first + size].view(dtype).reshape(shape)
+
+
+def level_labels(energies: np.ndarray, scale: float = 0) -> np.ndarray:
+    """0, 1, 1, 2, …: equal for ascending energies that are one degenerate level."""
+    tolerance = DEGENERACY * np.abs(energies).max(initial=scale)
+    return np.cumsum(np.diff(energies, prepend=energies[:1]) > tolerance)
+
+
+def degenerate_mask(energies: np.ndarray, scale: float = 0) -> np.ndarray:
+    labels = level_labels(energies, scale)
+    return np.bincount(labels)[labels] > 1

@@ -1,0 +1,65 @@
+"""How vectors are spread over energy, as far as their Chebyshev moments tell."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from rydscar.linalg.chebyshev.bounds import Bounds
+
+_ENTRIES_AT_ONCE = 2**20  # Of a table of phases.
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralMeasure:
+    """Σ_E |⟨E|v⟩|² δ(ε − E), as a Gauss quadrature that is exact up to the moments' order.
+
+    Attributes:
+        weights: One for each node, from the highest energy down. A block has a row for each vector.
+    """
+
+    bounds: Bounds
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, moments: np.ndarray, bounds: Bounds, nodes: int | None = None) -> Self:
+        """With as many nodes as moments, or more. Tapered moments give a smoothed measure."""
+        nodes = nodes or moments.shape[-1]
+        return cls(bounds, fft.dct(moments, type=3, n=nodes) / nodes)
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        nodes = self.weights.shape[-1]
+        return np.pi * (np.arange(nodes) + 0.5) / nodes
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """The nodes' energies, from the centre."""
+        return self.bounds.radius * np.cos(self.angles)
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        return self.bounds.centre + self.offsets
+
+    def amplitudes(self, times: np.ndarray) -> np.ndarray:
+        """⟨v|exp(−iHt)|v⟩ of one vector."""
+        size = max(_ENTRIES_AT_ONCE // len(self.weights), 1)
+        blocks = (times[first : first + size] for first in range(0, len(times), size))
+        return np.concatenate(
+            [np.exp(-1j * np.outer(block, self.energies)) @ self.weights for block in blocks]
+        )
+
+    def weight_below(self, energies: np.ndarray) -> np.ndarray:
+        """Of one vector, with each node's weight spread evenly around it."""
+        angles = np.linspace(0, np.pi, len(self.weights) + 1)
+        edges = self.bounds.centre - self.bounds.radius * np.cos(angles)
+        return np.interp(energies, edges, np.r_[0, np.cumsum(self.weights[::-1])])
+
+    @staticmethod
+    def by_moments(by_weights: np.ndarray) -> np.ndarray:
+        """The gradient of a function by the moments, from that by as many weights."""
+        gradient = fft.dct(by_weights, type=2) / len(by_weights)
+        gradient[0] /= 2
+        return gradient

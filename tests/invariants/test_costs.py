@@ -1,0 +1,90 @@
+"""A dry run and a refusal quote the same memory, and work that a dry run passes is not refused."""
+
+import json
+
+import pytest
+
+import rydscar as rs
+from rydscar.cli.main import main
+from rydscar.cli.output import Output
+from rydscar.runtime import memory
+
+# Each method of each command that has a dry run, on a size that is quick to run.
+JOBS = [
+    "spectrum 22 --method dense",
+    "spectrum 22 --method streamed --add 0.3*Q",
+    "spectrum 18 --momentum 1 --add PYPZ+Q --method dense",
+    "spectrum 24 --lowest 3",
+    "spectrum 22 --near 1 --count 5 --method filter",
+    "spectrum 20 --momentum 1 --near 1 --count 5 --method shift-invert",
+    "spectrum --lattice square:4x4 --whole-space --method dense",
+    "scars 20 --method dense",
+    "scars 20 --method streamed --state Z4 --no-entropies",
+    "scars 20 --central 3",
+    "scars 26 --central 3 --no-entropies --tolerance 0.01",
+    "thermal 20 --compare 18,22",
+    "quench 24 --time 2",
+    "quench 28 --time 2 --no-densities",
+    "quench 20 --time 2 --state Z4 --state Z2 --entropy 0-3,8 --observe X",
+    "quench --lattice honeycomb:3x3 --time 2 --entropy half",
+    "quench 24 --boundary open --max-bond 4096 --time 0.2 --points 2",
+    "quench 12 --boundary open --blockade 0 --max-bond 64 --add 0.2*ZIZ --time 0.2 --points 2",
+    "quench 2 --boundary infinite --time 0.2 --points 2",
+]
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Output, "draw", lambda *_: [])
+    monkeypatch.setattr(memory, "describe", lambda size: f"{round(size)} bytes")
+
+    def command(line, free):
+        monkeypatch.setattr(memory, "available", lambda: free)
+        code = main(line.split())
+        return code, capsys.readouterr()
+
+    return command
+
+
+def planned(command, job, free):
+    code, printed = command(f"{job} --dry-run --json", free)
+    assert code == 0, printed.err
+    return json.loads(printed.out)
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_the_dry_runs_memory_is_the_refusals(command, job):
+    plan = planned(command, job, free=1000)
+    code, printed = command(job, free=1000)
+    assert (code, plan["fits"]) == (2, False)
+    assert f"needs about {plan['memory_bytes']} bytes of memory" in printed.err
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_what_just_fits_the_dry_run_is_not_refused(command, job):
+    free = planned(command, job, free=1e12)["memory_bytes"] + 1
+    assert planned(command, job, free)["fits"]
+    code, printed = command(job, free)
+    assert code == 0, printed.err
+
+
+RING, OPEN = rs.Chain(30), rs.Chain(24, "open")
+CALLS = {
+    "spectrum 30": lambda: rs.diagonalize(rs.models.pxp(RING), RING.sector(0, 1)),
+    "scars 30": lambda: rs.scar_tower(rs.models.pxp(RING), RING.state("Z2")),
+    "scars 30 --central 3": lambda: rs.scar_tower(rs.models.pxp(RING), RING.state("Z2"), central=3),
+    "quench 30 --times 1 --entropy half": lambda: rs.evolve(
+        rs.models.pxp(RING), RING.state("Z2"), 1, entropy=range(15)
+    ),
+    "quench 24 --boundary open --max-bond 4096": lambda: rs.evolve(
+        rs.models.pxp(OPEN), OPEN.state("Z2"), 1, method=rs.MPS(max_bond=4096)
+    ),
+}
+
+
+@pytest.mark.parametrize("job", CALLS)
+def test_the_library_refuses_with_the_same_figure(command, job):
+    needed = planned(command, job, free=1000)["memory_bytes"]
+    with pytest.raises(rs.TooLargeError, match=f"needs about {needed} bytes"):
+        CALLS[job]()

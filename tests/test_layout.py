@@ -1,0 +1,100 @@
+"""The rules of the source that import-linter does not see."""
+
+import ast
+import doctest
+import inspect
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+import rydscar as rs
+
+SOURCE = Path(rs.__file__).parent
+TREES = {
+    path.relative_to(SOURCE): ast.parse(path.read_text(encoding="utf-8"))
+    for path in sorted(SOURCE.rglob("*.py"))
+}
+PUBLIC = {
+    name: getattr(module, name) for module in (rs, rs.models, rs.thermal) for name in module.__all__
+}
+# The modules that may import others inside a function, and why. `cli` does it for --help's sake.
+LATE_IMPORTS = {
+    "lattices/lattice.py": {"rydscar.operators.words"},  # The convenience `lattice.sum`.
+    "operators/algebra.py": {"rydscar.hilbert.matrix"},  # The convenience `operator.matrix`.
+    "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
+    "mps/ground.py": {"rydscar.mps"},  # So is TeNPy.
+    # PETSc is optional.
+    "solve.py": {"rydscar.distributed.shared_levels", "rydscar.distributed.shared_quench"},
+}
+
+
+def is_own(node):
+    return ast.unparse(node.value) in ("self", "cls", "super()")
+
+
+def test_private_attributes_are_read_only_in_the_folder_that_defines_them():
+    defined, read = defaultdict(set), set()
+    for path, tree in TREES.items():
+        folder = path.parts[0]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef):
+                defined[folder].add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                defined[folder].add(node.id)
+            elif isinstance(node, ast.Attribute) and is_own(node):
+                defined[folder].add(node.attr)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                read.add((folder, node.attr, path.as_posix()))
+    of_python = {"_asdict", "_replace", "_getframe"}
+    assert [entry for entry in read if entry[1] not in defined[entry[0]] | of_python] == []
+
+
+def test_no_import_of_the_package_hides_in_a_function():
+    found = defaultdict(set)
+    for path, tree in TREES.items():
+        functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+        for node in (inner for function in functions for inner in ast.walk(function)):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("rydscar"):
+                found[path.as_posix()].add(node.module)
+    assert {path: late for path, late in found.items() if "cli/" not in path} == LATE_IMPORTS
+
+
+def public_annotations():
+    """The place, whether a caller receives the value, and the annotation as text."""
+    for name, item in PUBLIC.items():
+        members = {name: item}
+        if inspect.isclass(item):
+            members = {f"{name}.{key}": getattr(item, key) for key in dir(item) if key[0] != "_"}
+            for cls in item.__mro__:
+                for key, kind in inspect.get_annotations(cls).items():
+                    if key[0] != "_":
+                        yield f"{name}.{key}", True, str(kind)
+            if name in ("Lattice", "Chain", "Square", "Honeycomb"):
+                members[name] = item.__init__
+        for place, member in members.items():
+            if inspect.isfunction(function := getattr(member, "fget", member)):
+                for key, kind in inspect.get_annotations(function).items():
+                    yield f"{place}({key})", key == "return", str(kind)
+
+
+def test_no_public_signature_says_any():
+    """Plain data, such as `settings`, is a dict of anything."""
+    bare = re.compile(r"(typing\.)?Any( \| None)?")
+    assert [place for place, _, kind in public_annotations() if bare.fullmatch(kind)] == []
+
+
+def test_every_class_that_users_receive_can_be_imported():
+    nodes = (node for tree in TREES.values() for node in tree.body)
+    classes = {node.name for node in nodes if isinstance(node, ast.ClassDef)}
+    received = (kind for _, is_received, kind in public_annotations() if is_received)
+    named = {word for kind in received for word in re.findall(r"\w+", kind)}
+    assert "ScarTower" in named
+    assert named & classes - set(PUBLIC) == set()
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
+def test_examples_in_docstrings_run(name):
+    (example,) = doctest.DocTestFinder(recurse=False).find(PUBLIC[name], name, globs={})
+    assert doctest.DocTestRunner().run(example).failed == 0
