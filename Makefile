@@ -11,7 +11,7 @@ scars: $(VENV)/.installed
 	$(BIN)/rydscar scars 24
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

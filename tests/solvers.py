@@ -48,7 +48,7 @@ def _lanczos(H, sector):
         return rs.diagonalize(H, sector, lowest=COUNT)
 
 
-NEAR, COUNT = 1.234, 6
+NEAR, COUNT = 2.1, 6
 
 # By the name that `settings["method"]` starts with.
 SPECTRA = {

@@ -26,7 +26,7 @@ JOBS = [
     "quench 24 --time 2",
     "quench 28 --time 2 --no-densities",
     "quench 20 --time 2 --state Z4 --state Z2 --entropy 0-3,8 --observe X",
-    "quench --lattice honeycomb:3x3 --time 2 --entropy half",
+    "quench --lattice honeycomb:4x3 --time 2 --entropy half",
     "quench 24 --boundary open --max-bond 4096 --time 0.2 --points 2",
     "quench 12 --boundary open --blockade 0 --max-bond 64 --add 0.2*ZIZ --time 0.2 --points 2",
     "quench 2 --boundary infinite --time 0.2 --points 2",
@@ -61,6 +61,7 @@ def test_the_dry_runs_memory_is_the_refusals(command, job):
     assert f"needs about {plan['memory_bytes']} bytes of memory" in printed.err
 
 
+@pytest.mark.filterwarnings("ignore:The file gets the energies")
 @pytest.mark.parametrize("job", JOBS)
 def test_what_just_fits_the_dry_run_is_not_refused(command, job):
     free = planned(command, job, free=1e12)["memory_bytes"] + 1

@@ -62,7 +62,7 @@ def test_samples_of_an_infinite_chain_have_its_correlations():
 
 def test_amplitudes_beyond_64_sites():
     chain = rs.Chain(70, "open", blockade=0)
-    final = rs.evolve(chain.sum("X"), chain.state("vacuum"), 0.3).final
+    final = rs.evolve(chain.sum("X"), chain.state("vacuum"), 0.3, method=rs.MPS()).final
     expected = np.cos(0.3) ** 69 * -1j * np.sin(0.3)
     assert final.amplitude("0" * 68 + "10") == pytest.approx(expected, rel=1e-9)
 

@@ -1,6 +1,5 @@
 """`--dry-run`: what a command would take, in place of doing it."""
 
-from collections.abc import Iterable
 from typing import Annotated
 
 from typer import Option
@@ -8,7 +7,7 @@ from typer import Option
 from rydscar.cli.output import Output
 from rydscar.errors import InputError
 from rydscar.runtime import memory
-from rydscar.runtime.cost import Cost, in_turn
+from rydscar.runtime.cost import Cost
 
 DryRun = Annotated[
     bool, Option("--dry-run", help="Print the method, the memory and a rough time, and stop.")
@@ -16,23 +15,10 @@ DryRun = Annotated[
 _UNITS = (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
-def require_local(engine: str, *, dry_run: bool) -> None:
-    if dry_run and engine != "local":
+def report(cost: Cost, output: Output, engine: str = "local") -> None:
+    """Print what a run would take. Work that does not fit is no error here."""
+    if engine != "local":
         raise InputError(f"--dry-run estimates only --engine local, not {engine!r}.")
-
-
-def goes_ahead(steps: Iterable[Cost], output: Output, *, dry_run: bool) -> bool:
-    """Report the cost of doing the steps in turn, or else refuse them by that same cost."""
-    cost = in_turn(steps)
-    if dry_run:
-        _report(cost, output)
-    else:
-        cost.require()
-    return not dry_run
-
-
-def _report(cost: Cost, output: Output) -> None:
-    """Work that does not fit is no error here."""
     free, free_disk = memory.available(), output.checkpoint().free_disk()
     lines = [
         cost.work,
@@ -44,7 +30,7 @@ def _report(cost: Cost, output: Output) -> None:
         lines += [
             f"Disk    about {memory.describe(cost.disk)}, of {memory.describe(free_disk)} free"
         ]
-    if cost.memory > free:
+    if not memory.fits(cost.memory):
         lines += [f"This does not fit in memory. {cost.way_out}"]
     elif cost.disk > free_disk:
         lines += ["This does not fit on the disk. Free some space, or choose another --out."]
@@ -53,7 +39,7 @@ def _report(cost: Cost, output: Output) -> None:
         "memory_bytes": round(cost.memory),
         "disk_bytes": round(cost.disk),
         "seconds": float(f"{cost.seconds:.2g}"),
-        "fits": bool(cost.memory <= free and cost.disk <= free_disk),
+        "fits": bool(memory.fits(cost.memory) and cost.disk <= free_disk),
     }
     output.report("\n".join(lines), lambda: data)
 

@@ -10,7 +10,7 @@ from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
 from rydscar.cli.options import STATE_HELP, Engine, Method, Model, Output, flag
 from rydscar.runtime import ranks
-from rydscar.runtime.cost import Plan
+from rydscar.runtime.cost import Plan, in_turn
 
 
 def command(
@@ -30,7 +30,6 @@ def command(
     """Follow product states in time: fidelity, revivals and densities."""
     from rydscar.solve import plan_quench
 
-    plan.require_local(cluster.engine, dry_run=dry_run)
     states = {name: model.state(name) for name in state or ["Z2"]}
     method, arguments = engine.choice(model), measure.arguments(model)
     arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
@@ -40,8 +39,11 @@ def command(
             name: plan_quench(model.hamiltonian, start, checkpoint=place, **arguments)
             for name, start in states.items()
         }
-        if plan.goes_ahead((each.cost for each in plans.values()), output, dry_run=dry_run):
-            _run(plans, densities, output)
+        cost = in_turn(each.cost for each in plans.values())
+        if dry_run:
+            return plan.report(cost, output, cluster.engine)
+        cost.require()
+        _run(plans, densities, output)
 
 
 def _run(plans: dict[str, Plan["rs.Evolution"]], densities: bool, output: Output) -> None:

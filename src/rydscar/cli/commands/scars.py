@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, StateName, flag
+from rydscar.cli.options import Model, Output, StateName, flag, given
 
 
 def command(
@@ -28,16 +29,9 @@ def command(
     """Find the tower of special states that a product state overlaps."""
     from rydscar.scars.tower.special_states import plan_tower
 
+    H, start = model.hamiltonian, model.state(state)
     with output.checkpoint() as checkpoint:
-        tower = plan_tower(
-            model.hamiltonian,
-            model.state(state),
-            method=method,
-            central=central,
-            tolerance=tolerance,
-            vectors=entropies,
-            all_entropies=True,
-            checkpoint=checkpoint,
-        )
-        if plan.goes_ahead([tower.cost], output, dry_run=dry_run):
-            output.deliver(tower.run())
+        wanted = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
+        if dry_run:
+            return plan.report(plan_tower(H, start, checkpoint=checkpoint, **wanted).cost, output)
+        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **wanted))

@@ -23,7 +23,6 @@ def command(
     """Diagonalise the Hamiltonian in one symmetry sector."""
     from rydscar.solve import plan_spectrum
 
-    plan.require_local(cluster.engine, dry_run=dry_run)
     with output.checkpoint() as checkpoint:
         levels = plan_spectrum(
             model.hamiltonian,
@@ -35,5 +34,6 @@ def command(
             checkpoint=checkpoint,
             engine=cluster.engine,
         )
-        if plan.goes_ahead([levels.cost], output, dry_run=dry_run):
-            output.deliver(levels.run())
+        if dry_run:
+            return plan.report(levels.cost, output, cluster.engine)
+        output.deliver(levels.run())

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
-from rydscar.runtime.cost import Plan
+from rydscar.runtime.cost import Plan, in_turn
 
 
 def command(
@@ -38,9 +38,13 @@ def command(
     operators = [_observable(size, observe) for size in sizes]
     with output.checkpoint() as checkpoint:
         plans = [plan_spectrum(*problem, checkpoint=checkpoint) for problem in problems]
-        costs = (report_cost(p.cost, *problem) for p, problem in zip(plans, problems, strict=True))
-        if plan.goes_ahead(costs, output, dry_run=dry_run):
-            _test(list(zip(plans, operators, strict=True)), limits, output)
+        cost = in_turn(
+            report_cost(p.cost, *problem) for p, problem in zip(plans, problems, strict=True)
+        )
+        if dry_run:
+            return plan.report(cost, output)
+        cost.require()
+        _test(list(zip(plans, operators, strict=True)), limits, output)
 
 
 def _test(

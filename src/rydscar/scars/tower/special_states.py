@@ -146,12 +146,12 @@ def plan_tower(
     H: Operator,
     state: State | ProductState,
     *,
-    method: str | None,
-    central: int | None,
-    tolerance: float | None,
-    vectors: bool,
-    all_entropies: bool,
-    checkpoint: Place,
+    method: str | None = None,
+    central: int | None = None,
+    tolerance: float | None = None,
+    vectors: bool = True,
+    all_entropies: bool = True,
+    checkpoint: Place = None,
 ) -> Plan[ScarTower]:
     state, method = checked_start(H, state), _checked_method(method, central)
     if tolerance is None:
