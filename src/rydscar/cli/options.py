@@ -10,7 +10,6 @@ from typer import Argument, Option
 import rydscar as rs
 from rydscar.cli.output import Output as Output
 from rydscar.errors import InputError
-from rydscar.lattices.structure import require_finite
 
 STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or bits such as 100100."
 StateName = Annotated[str, Option(metavar="NAME", help=STATE_HELP)]
@@ -140,6 +139,8 @@ class Method:
         if self.method == "exact":
             if settings:
                 raise InputError("--max-bond and --step go with --method mps, not exact.")
+            from rydscar.lattices.structure import require_finite
+
             require_finite(model.geometry, "--method exact")
             return None
         return (

@@ -16,6 +16,7 @@ FEWER_SITES = (
 )
 
 _ALWAYS_FREE = 2**20  # Asking the system would take longer than the work.
+_NO_LIMIT = 2**62  # Version 1 of cgroups writes "none" as a number above this.
 
 # For cgroups v2 and v1: the mount, its limit, its usage, and the usage that can be reclaimed.
 _CGROUP_FILES = (
@@ -60,7 +61,9 @@ def container_headroom(
         for mount, limit, usage, reclaimable in _CGROUP_FILES:
             folder = root / mount / group
             try:
-                left = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                if (most := int((folder / limit).read_text())) > _NO_LIMIT:
+                    continue
+                left = most - int((folder / usage).read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
             except (OSError, ValueError):  # No such group, or a limit of "max".
                 continue

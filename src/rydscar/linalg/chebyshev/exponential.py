@@ -87,21 +87,21 @@ class _Turning(Recurrence):
     def restart(self, start: np.ndarray, real_half: int | None) -> None:
         """From a vector of the same norm."""
         self.vectors[0] = start
-        del self.moments[1:]
+        del self.sums[1:]
         # What −i becomes on the rows of each half.
         self.turns: list[tuple[int | None, complex]] = (
             [(None, -1j)] if real_half is None else [(real_half, -1.0), (1 - real_half, 1.0)]
         )
 
     def _multiply(self, n: int) -> Sums:
-        norm = 0.0
+        (previous, current, following), norm = self._around(n), 0.0
         for parity, turn in self.turns:
             norm += self.matrix.apply(
-                self._vector(n),
-                self._vector(n + 1),
+                current,
+                following,
                 scale=turn * (2 if n else 1) / self.bounds.radius,
                 shift=self.bounds.centre,
-                add=self._vector(n - 1),
+                add=previous,
                 add_factor=1 if n else 0,
                 parity=parity,
             ).norm

@@ -11,89 +11,105 @@ from rydscar.linalg.maps.base import FusedMap, Sums
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 
+# Growth is looked for after this many steps, long before it could overflow.
+_CHECKED_EVERY = 16
+
 
 class Recurrence:
     """v_n = T_n(G) v_0 for n = 0, 1, 2, …, as packed vectors, with G = (H − centre)/radius.
 
-    Each product gives two moments: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1.
-
     Attributes:
         vectors: The latest `depth` vectors, with v_n in place n % depth. The depth is even, so
             that under a chiral H each place keeps to one half.
-        moments: μ_0 … μ_2n, each a number, or for a block an array.
+        sums: ⟨v_n|v_n⟩ and Re⟨v_n−1|v_n⟩ for each n so far.
     """
 
     def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, depth: int = 2) -> None:
         memory.require(depth * start.nbytes, "Holding the Chebyshev vectors", "Use fewer sites.")
         self.matrix, self.bounds = matrix, bounds
         self.vectors = aligned_zeros((depth + depth % 2, *start.shape), start.dtype)
-        # Pages that are never written take no memory.
-        np.copyto(self.vectors[0], start, where=start != 0)
+        self._places = list(self.vectors)
         self.parity = matrix.sole_parity(start)
-        self.moments = [matrix.squared_norm(start)]
+        # Pages that are never written take no memory.
+        rows = slice(None) if self.parity is None else matrix.packed_halves[self.parity]
+        self.vectors[0, rows] = start[rows]
+        norm = matrix.squared_norm(start)
+        self.sums = [Sums(norm, 0 * norm)]
 
     @property
     def order(self) -> int:
-        return len(self.moments) // 2
+        return len(self.sums) - 1
 
     def step(self) -> None:
-        n, moments = self.order, self.moments
-        norm, dot = self._multiply(n)
-        if not np.asarray(norm <= GROWTH * moments[0]).all():
-            raise OutOfBounds
-        moments.append(2 * dot - moments[1] if n else dot)
-        moments.append(2 * norm - moments[0])
+        self.sums.append(self._multiply(n := self.order))
+        if n % _CHECKED_EVERY == 0:
+            self._require_bounded()
 
     def moments_to(self, order: int, job: Checkpoint | None = None) -> np.ndarray:
         """μ_0 … μ_2·order, carrying on from where this recurrence or its checkpoint stands.
 
-        For a block they come as columns × orders.
+        Each product gives two: T_2n = 2T_n² − 1 and T_2n+1 = 2T_n+1 T_n − T_1. For a block they
+        come as columns × orders.
         """
-        saved = Checkpoint(job, "moments", self.bounds)
+        saved = Checkpoint(job, "recurrence", self.bounds)
         if not self.order and (state := saved.load()):
             self.resume(state)
         for _ in progress.track(range(self.order, order), "Chebyshev moments"):
             self.step()
-            if saved.due or (self.order == order and saved.worthwhile):
+            if job and (saved.due or (self.order == order and saved.worthwhile)):
                 saved.save(self.state())
-        return np.array(self.moments[: 2 * order + 1]).T
+        self._require_bounded()
+        norms, dots = np.moveaxis(np.array(self.sums[: order + 1]), 0, -1)
+        moments = np.empty((*norms.shape[:-1], 2 * order + 1))
+        moments[..., ::2] = 2 * norms - norms[..., :1]
+        moments[..., 1::2] = 2 * dots[..., 1:] - dots[..., 1:2]
+        return moments
 
-    def sum_series(self, series: np.ndarray, sums: np.ndarray, done: int = 0) -> Iterator[int]:
-        """sums[k] = Σ series[n, k] v_n, for real series. Yields how many terms are done.
+    def sum_series(self, series: np.ndarray, totals: np.ndarray, done: int = 0) -> Iterator[int]:
+        """totals[k] = Σ series[n, k] v_n, for real series. Yields how many terms are done.
 
         A whole turn of `vectors` is added by one matrix product.
         """
         depth = len(self.vectors)
         for first in range(done, len(series), depth):
             block = series[first : first + depth]
-            while self.order < first + len(block) - 1:
+            for _ in range(self.order, first + len(block) - 1):
                 self.step()
             terms = self.vectors[: len(block)].view(float).T
             blas.dgemm(
-                1.0, terms, block, beta=float(first > 0), c=sums.view(float).T, overwrite_c=True
+                1.0, terms, block, beta=float(first > 0), c=totals.view(float).T, overwrite_c=True
             )
             yield first + len(block)
+        self._require_bounded()
 
     def state(self) -> dict[str, np.ndarray]:
-        current, previous = self._vector(self.order), self._vector(self.order - 1)
-        return {"current": current, "previous": previous, "moments": np.array(self.moments)}
+        previous, current, _ = self._around(self.order)
+        return {"current": current, "previous": previous, "sums": np.array(self.sums)}
 
     def resume(self, state: dict[str, np.ndarray]) -> None:
-        self.moments = list(state["moments"])
-        self._vector(self.order)[:] = state["current"]
-        self._vector(self.order - 1)[:] = state["previous"]
+        self.sums = [Sums(*pair) for pair in state["sums"]]
+        previous, current, _ = self._around(self.order)
+        previous[:], current[:] = state["previous"], state["current"]
 
-    def _vector(self, n: int) -> np.ndarray:
-        return self.vectors[n % len(self.vectors)]
+    def _require_bounded(self) -> None:
+        norms = np.array([norm for norm, _ in self.sums[-_CHECKED_EVERY:]])
+        if not (norms <= GROWTH * self.sums[0].norm).all():
+            raise OutOfBounds
+
+    def _around(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places of v_n−1, v_n and v_n+1."""
+        places, depth = self._places, len(self._places)
+        return places[(n - 1) % depth], places[n % depth], places[(n + 1) % depth]
 
     def _multiply(self, n: int) -> Sums:
         """v_1 = G v_0, and then v_n+1 = 2G v_n − v_n−1."""
+        previous, current, following = self._around(n)
         return self.matrix.apply(
-            self._vector(n),
-            self._vector(n + 1),
+            current,
+            following,
             scale=(2 if n else 1) / self.bounds.radius,
             shift=self.bounds.centre,
-            add=self._vector(n - 1),
+            add=previous,
             add_factor=-1 if n else 0,
             parity=None if self.parity is None else (self.parity + n + 1) % 2,
         )

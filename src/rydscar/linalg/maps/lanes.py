@@ -46,6 +46,11 @@ def _load(_context: Any, array: Any, row: Any, width: Any) -> Any:
     return lanes(array, row, width), generate
 
 
+def _zeros(_context: Any, width: Any) -> Any:
+    lanes = _Lanes(len(width))
+    return lanes(width), lambda context, *_: context.get_value_type(lanes)(None)
+
+
 def _store(_context: Any, array: Any, row: Any, lanes: Any) -> Any:
     """array[row] = lanes."""
 
@@ -73,5 +78,6 @@ def _spread(builder: Any, value: Any, vector: Any) -> Any:
 
 
 load: Any = intrinsic(_load)
+zeros: Any = intrinsic(_zeros)
 store: Any = intrinsic(_store)
 multiply_add: Any = intrinsic(_multiply_add)

@@ -8,19 +8,16 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros, as_real_matrix
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import load, multiply_add, store, width_of
+from rydscar.linalg.maps.lanes import load, multiply_add, store, width_of, zeros
 from rydscar.runtime import memory
 from rydscar.runtime.kernels import kernel
 
-# Rows are sorted by length, which helps branch prediction, in runs short enough to stay cached.
-_SORTED_RUN = 256
 _BYTES_PER_COMPLEX_ENTRY = 120  # While it is rewritten as real ones.
 
 
 class Rows(NamedTuple):
-    """A real matrix, whose row `order[i]` has the entries from pointers[i] to pointers[i + 1]."""
+    """A real matrix, whose row i has the entries from pointers[i] to pointers[i + 1]."""
 
-    order: np.ndarray
     pointers: np.ndarray
     columns: np.ndarray
     elements: np.ndarray
@@ -53,11 +50,7 @@ class SparseMap(FusedMap):
             needed = _BYTES_PER_COMPLEX_ENTRY * real.nnz
             memory.require(needed, "The complex matrix", "Use fewer sites.")
             real = as_real_matrix(real)
-        numbers = np.arange(real.shape[0])
-        parities = numbers >= self.packed_halves[1].start
-        order = np.lexsort([np.diff(real.indptr), numbers // _SORTED_RUN, parities])
-        real = real[order]
-        return Rows(order, real.indptr.astype(np.uint64), real.indices.astype(np.uint32), real.data)
+        return Rows(real.indptr.astype(np.uint64), real.indices.astype(np.uint32), real.data)
 
     def span(self, parity: int | None) -> tuple[int, int]:
         """The first of the rows that have a parity, and the one after the last."""
@@ -115,7 +108,7 @@ class SparseMap(FusedMap):
             source_factor=0.0,
             sums=sums,
         )
-        return Sums(*sums)
+        return Sums(sums[0], sums[1])
 
 
 @kernel
@@ -134,25 +127,26 @@ def multiply_rows(
     sums: np.ndarray | None,
 ) -> None:
     """out = scale · (H − shift) x + add_factor · add + source_factor · source, on some rows."""
-    zero = norm = dot = multiply_add(0.0, load(x, 0, width), 0.0)
+    norm = dot = zeros(width)
     first, stop = span
     # On one half alone x vanishes, and reading it there would only cost traffic.
-    reads_own = stop - first == len(rows.order)
-    for i in range(np.uint64(first), np.uint64(stop)):
-        row = rows.order[i]
-        own = load(x, row, width) if reads_own else zero
-        product = multiply_add(-shift, own, 0.0)
-        for entry in range(rows.pointers[i], rows.pointers[i + np.uint64(1)]):
+    reads_own = stop - first == len(rows.pointers) - 1
+    for row in range(np.uint64(first), np.uint64(stop)):
+        product = zeros(width)
+        for entry in range(rows.pointers[row], rows.pointers[row + np.uint64(1)]):
             neighbour = load(x, rows.columns[entry], width)
             product = multiply_add(rows.elements[entry], neighbour, product)
-        value = multiply_add(add_factor, load(add, row, width), 0.0)
+        if reads_own:
+            product = multiply_add(-shift, load(x, row, width), product)
+        value = multiply_add(add_factor, load(add, row, width), zeros(width))
         if source_factor:
             value = multiply_add(source_factor, load(source, row, width), value)
         value = multiply_add(scale, product, value)
         store(out, row, value)
         if sums is not None:
             norm = multiply_add(value, value, norm)
-            dot = multiply_add(own, value, dot)
+            if reads_own:
+                dot = multiply_add(load(x, row, width), value, dot)
     if sums is not None:
         store(sums, 0, norm)
         store(sums, 1, dot)

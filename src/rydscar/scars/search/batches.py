@@ -55,7 +55,7 @@ class _Expansion:
 
     def _in_blocks(self, places: np.ndarray, bounds: Bounds) -> np.ndarray:
         matrix = self.for_blocks
-        needed = 16 * LANES * len(matrix.rows.order) * thread_count()
+        needed = 16 * LANES * len(matrix.rows.pointers) * thread_count()
         memory.require(needed, "Following states in blocks", "Use fewer sites.")
         # Under a chiral H, a block of one parity needs only half of each product.
         parities = matrix.is_chiral & (places >= matrix.halves[1].start)

@@ -95,12 +95,12 @@ class Branch:
         saved = self.job.part("sums", series)
         if state := saved.load():
             recurrence.resume(state)
-            sums, first = state["sums"], int(state["done"])
+            sums, first = state["totals"], int(state["done"])
         with progress.task("Special states", len(series)) as work:
             for done in recurrence.sum_series(series, sums, first):
                 work.advance(done - work.done)
                 if saved.due or (done == len(series) and saved.worthwhile):
-                    saved.save(recurrence.state() | {"sums": sums, "done": done})
+                    saved.save(recurrence.state() | {"totals": sums, "done": done})
         return self.matrix.unpack(sums)
 
 
