@@ -15,6 +15,7 @@ PARTS = {
     "ChiralVectors": "linalg.dense.eigenvectors",
     "Control": "operators.controls",
     "PlainVectors": "linalg.dense.eigenvectors",
+    "Trace": "dynamics.trace",
     "Snapshots": "dynamics.meter",
 }
 

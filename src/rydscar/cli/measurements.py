@@ -8,14 +8,17 @@ from typing import Annotated, Any
 from rydscar.cli.options import Model, flag
 from rydscar.errors import InputError
 
-END, POINTS, MAX_POINTS = 30.0, 301, 1_000_000
+# The first two count time in units of one over the amplitude of H's strongest flip.
+END, SPACING, POINTS, MAX_POINTS = 30.0, 0.1, 301, 1_000_000
+MAX_DEFAULT_POINTS = 30_001  # No picture shows more.
 
 
 @dataclass(frozen=True)
 class Measurements:
-    time: Annotated[float | None, flag("T", f"The last time: {END:g} by default.")] = None
+    time: Annotated[float | None, flag("T", f"The last time: {END:g} by default, for PXP.")] = None
     points: Annotated[
-        int | None, flag("N", f"The number of evenly spaced times from 0: {POINTS} by default.")
+        int | None,
+        flag("N", f"The number of even times from 0: {POINTS}, or more for a long --time."),
     ] = None
     times: Annotated[str | None, flag("LIST", "Only these times, as in 1,3.6,4.8.")] = None
     observe: Annotated[
@@ -29,9 +32,9 @@ class Measurements:
     def arguments(self, model: Model) -> dict[str, Any]:
         """Keyword arguments for `evolve`."""
         sites = None if self.entropy is None else _sites(self.entropy, model.geometry.n_sites)
-        return {"times": self._times(), "observe": self._observables(model), "entropy": sites}
+        return {"times": self._times(model), "observe": self._observables(model), "entropy": sites}
 
-    def _times(self) -> list[float]:
+    def _times(self, model: Model) -> list[float]:
         if self.times is not None:
             if (self.time, self.points) != (None, None):
                 raise InputError("--times lists every time, so leave out --time and --points.")
@@ -41,10 +44,14 @@ class Measurements:
                 raise InputError(
                     f"--times takes numbers with commas between them, not {self.times!r}."
                 ) from None
-        end = END if self.time is None else self.time
-        points = POINTS if self.points is None else self.points
+        from rydscar.operators.reduction import energy_scale
+
+        scale = energy_scale(model.hamiltonian, model.geometry)
+        end = END / scale if self.time is None else self.time
         if not math.isfinite(end):
             raise InputError(f"--time must be finite, not {end}.")
+        following = round(min(abs(end) * scale / SPACING + 1, MAX_DEFAULT_POINTS))
+        points = max(POINTS, following) if self.points is None else self.points
         if not 2 <= points <= MAX_POINTS:
             raise InputError(
                 f"--points must be from 2 to {MAX_POINTS:,}, not {points}. Or use --times."

@@ -10,7 +10,7 @@ import numpy as np
 from rydscar.distributed.eigensolver import Eigensolver
 from rydscar.distributed.libraries import WORLD, collective
 from rydscar.distributed.rows import SymmetricMatrix, gathered, summed
-from rydscar.linalg.arrays import degenerate_mask, real_if_exact
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
 from rydscar.runtime import progress
 from rydscar.runtime.cost import Cost, Plan
@@ -42,7 +42,7 @@ def plan_shared(wanted: Wanted) -> Plan[Spectrum]:
 
 def _find(wanted: Wanted, method: str) -> Spectrum:
     with collective(), progress.task("Finding levels", wanted.count) as work:
-        matrix = SymmetricMatrix.of(wanted.hamiltonian, wanted.basis)
+        matrix = SymmetricMatrix.of(wanted.core.operator, wanted.basis)
         search = _KrylovSchur(matrix, wanted, work)
         with closing(search.solver):
             found = lock_until_complete(search, Locked.none(matrix, _RESIDUAL * matrix.norm_limit))
@@ -53,12 +53,8 @@ def _find(wanted: Wanted, method: str) -> Spectrum:
                 column[:] = gathered(found.vectors[:, place])
             return vectors if matrix.in_frame else real_if_exact(wanted.basis.to_frame(vectors))
 
-        return wanted.among(
-            found.energies,
-            whole,
-            degenerate=degenerate_mask(found.energies, matrix.norm_limit),
-            settings={"method": method, "engine": "slepc", "ranks": WORLD.size},
-        )
+        settings = {"method": method, "engine": "slepc", "ranks": WORLD.size}
+        return wanted.among_locked(found, whole, settings)
 
 
 class _KrylovSchur:
@@ -70,7 +66,7 @@ class _KrylovSchur:
 
     def __init__(self, matrix: SymmetricMatrix, wanted: Wanted, work: progress.Task) -> None:
         self.matrix, self.count, self.work = matrix, wanted.count, work
-        norm, near = matrix.norm_limit, wanted.near
+        norm, near = matrix.norm_limit, wanted.core_near
         # Beyond the spectrum the nearest levels stay the same, and a far shift would blur them.
         self.target = -norm if near is None else float(np.clip(near, -norm, norm))
         self.offset = 0.0 if near is None else _OFFSET * norm

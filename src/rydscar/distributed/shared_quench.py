@@ -34,7 +34,7 @@ _WHOLE_VECTORS = 5  # Which each rank holds to measure a state.
 
 def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]:
     """Matrices are shared out. The state is gathered at each of the times, to be measured."""
-    hamiltonian, state = quench.hamiltonian, checked_state(quench.state)
+    hamiltonian, state = quench.generator, checked_state(quench.state)
     require_few_sites(state.lattice)
     basis = basis_for(state, shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
     cost = Cost(
@@ -53,13 +53,15 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
             stepper: _Shared
             if isinstance(hamiltonian, DrivenOperator):
                 settings["tolerance"] = tolerance
+                require_reachable(hamiltonian, quench.times)
                 stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
+                stepper.breakpoints = WORLD.bcast(quench.breakpoints)
             else:
                 stepper = _Exponential(generators, meter.start)
             recorder = Recorder(quench.times, meter)
             drive(stepper, recorder)
         settings |= {"engine": "slepc", "ranks": WORLD.size}
-        return exact_evolution(quench, meter, recorder, settings)
+        return exact_evolution(quench, meter, recorder, None, settings)
 
     return Plan(together(cost, quench.recording_cost()), start)
 
@@ -143,11 +145,10 @@ class _RungeKutta(_Shared):
         tolerance: float,
     ) -> None:
         super().__init__(generators, start)
-        self.hamiltonian, self.breakpoints = hamiltonian, hamiltonian.breakpoints
+        self.hamiltonian = hamiltonian
         self.tolerance = max(tolerance, LEAST_TOLERANCE)
 
     def begin(self, end: float) -> None:
-        require_reachable(self.hamiltonian, end)
         self.longest_step = abs(end) / FEWEST_STEPS
         super().begin(end)
 

@@ -1,18 +1,36 @@
 """The result of a quench, whichever engine ran it."""
 
+import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rydscar.dynamics.revivals import Revivals, Spline, prominent_peaks
+from rydscar.dynamics.revivals import Revivals, prominent_peaks, without_ripples
+from rydscar.dynamics.trace import Spline, Trace
+from rydscar.errors import warn
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
-from rydscar.operators.drives import Hamiltonian
+from rydscar.lattices.structure import is_infinite
+from rydscar.operators.algebra import total
+from rydscar.operators.drives import Hamiltonian, parts
+from rydscar.operators.reduction import energy_scale
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 
 EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy")
+
+_REVIVALS_SHOWN = 4
+_RESOLVED_TO = 1e-3
+_PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
+_UNRESOLVED = "the times are too far apart to follow the fidelity"
+
+
+class _Peaks(NamedTuple):
+    every: Revivals
+    main: Revivals
+    resolved: bool
 
 
 @result
@@ -34,6 +52,7 @@ class Evolution(Result):
     fidelity: np.ndarray
     observables: dict[str, np.ndarray]
     entropy: np.ndarray | None
+    _trace: Trace | None = None
 
     _drawing: ClassVar[str] = "evolution:draw"
     _json_keys: ClassVar[tuple[str, ...]] = EVOLUTION_KEYS
@@ -55,19 +74,48 @@ class Evolution(Result):
 
     @property
     def revivals(self) -> Revivals:
-        """Peaks of the fidelity that stand 0.02 above their valleys, placed between samples."""
+        """The fidelity's peaks between the first and the last time, whichever lie between.
+
+        A peak counts if it stands 0.02 above its valleys. Where only the times asked for are
+        known, and they are too far apart, this warns.
+        """
+        if not self._peaks.resolved:
+            warn(f"Some revivals may be missed or misplaced: {_UNRESOLVED}. Ask for more times.")
+        return self._peaks.every
+
+    @cached_property
+    def _peaks(self) -> _Peaks:
         times, first = np.unique(self.times, return_index=True)
-        if len(times) < 3:
-            return Revivals(np.empty(0), np.empty(0))
-        return prominent_peaks(Spline(times, self.fidelity[first]))
+        if len(times) < 2:
+            nothing = Revivals(np.empty(0), np.empty(0))
+            return _Peaks(nothing, nothing, resolved=True)
+        trace = self._trace or Trace(times, self.fidelity[first])
+        curves = Spline(trace, times[0], times[-1])
+        every = prominent_peaks(curves)
+        # A cubic spline is much worse, so the two agree only if the samples are dense enough.
+        rough = Spline(trace, times[0], times[-1], degree=3).derivatives(np.zeros(0), every.times)[
+            0
+        ]
+        resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= _RESOLVED_TO
+        if self._trace is None:
+            resolved &= np.diff(times).max() * self._rate() <= _PHASE_BETWEEN_TIMES
+        return _Peaks(every, without_ripples(every, curves), bool(resolved))
+
+    def _rate(self) -> float:
+        """About the spread of the energy: the flips of all atoms, added in quadrature."""
+        lattice = self.initial.lattice
+        scale = energy_scale(total(parts(self.hamiltonian)), lattice)
+        return scale * (1 if is_infinite(lattice) else math.sqrt(lattice.n_sites))
 
     def to_dict(self) -> dict[str, Any]:
-        revivals = {key: values.tolist() for key, values in self.revivals._asdict().items()}
-        return super().to_dict() | {"revivals": revivals}
+        revivals = {key: values.tolist() for key, values in self._peaks.every._asdict().items()}
+        return super().to_dict() | {"revivals": revivals, "revivals_resolved": self._peaks.resolved}
 
     def _headline(self) -> str:
-        peaks = [f"{height:.3f} at t = {t:.2f}" for t, height in zip(*self.revivals, strict=True)]
-        return f"Quench from {self.initial}\nRevivals: {', '.join(peaks[:4]) or 'none'}"
+        main = zip(*self._peaks.main, strict=True)
+        shown = [f"{height:.3f} at t = {_time(t)}" for t, height in main][:_REVIVALS_SHOWN]
+        doubt = "" if self._peaks.resolved else f" (uncertain: {_UNRESOLVED})"
+        return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
 
     def _table(self) -> Table:
         table = {"time": self.times, "fidelity": self.fidelity}
@@ -83,3 +131,12 @@ class Evolution(Result):
 def density_table(run: Evolution) -> Table:
     sites = {f"site {site}": column for site, column in enumerate(run.densities.T)}
     return {"time": run.times, "domain_walls": run.domain_walls, **sites}
+
+
+def main_revivals(run: Evolution) -> Revivals:
+    """Those of the summary, without the ripples between them."""
+    return run._peaks.main if len(run.revivals.times) else run.revivals
+
+
+def _time(time: float) -> str:
+    return f"{time:.2f}" if 1 <= abs(time) < 1e5 else f"{time:.3g}"

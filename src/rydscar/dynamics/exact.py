@@ -13,7 +13,9 @@ from rydscar.dynamics.meter import Meter, Snapshots
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.chebyshev import ReturnAmplitude, follow
-from rydscar.dynamics.steppers.runge_kutta import RungeKutta, runge_kutta_cost
+from rydscar.dynamics.steppers.runge_kutta import RungeKutta, require_reachable, runge_kutta_cost
+from rydscar.dynamics.trace import Trace, trace_of
+from rydscar.errors import warn
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.entanglement import entropy_cost
 from rydscar.hilbert.maps import packed_map, product_cost
@@ -23,9 +25,10 @@ from rydscar.lattices.sector import Sector
 from rydscar.linalg.chebyshev.bounds import within_bounds
 from rydscar.linalg.chebyshev.exponential import measure_for
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
-from rydscar.operators.algebra import Operator, norm_limit
+from rydscar.linalg.maps.packed import PackedMap
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
-from rydscar.operators.properties import is_chiral, symmetry_test
+from rydscar.operators.properties import symmetry_test
 from rydscar.results.base import result
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, in_turn, together
@@ -38,6 +41,7 @@ _SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
 # Under a blockade the levels reach to about this share of the sum of all coefficients.
 _RADIUS_SHARE = 0.6
 _FEWEST_TERMS = 50
+_TRUSTED_UP_TO = 1e-2
 
 
 @result
@@ -70,7 +74,7 @@ def plan_exact(
     quench: Quench, *, densities: bool, tolerance: float = 1e-10, place: Place = None
 ) -> Plan[ExactEvolution]:
     """Runge–Kutta with drives. Otherwise Chebyshev series, or for the fidelity just moments."""
-    hamiltonian, state = quench.hamiltonian, checked_state(quench.state)
+    hamiltonian, state = quench.generator, checked_state(quench.state)
     require_few_sites(state.lattice)
     conserves = symmetry_test(parts(hamiltonian), state.lattice)
     basis = basis_for(state, shared_sector(state, conserves))
@@ -123,10 +127,14 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
 
 
 def exact_evolution(
-    quench: Quench, meter: Meter, recorder: Recorder[np.ndarray], settings: dict[str, Any]
+    quench: Quench,
+    meter: Meter,
+    recorder: Recorder[np.ndarray],
+    trace: Trace | None,
+    settings: dict[str, Any],
 ) -> ExactEvolution:
     return ExactEvolution(
-        **quench.fields(recorder),
+        **quench.fields(recorder, trace),
         _recorded=meter.snapshots(recorder),
         settings={"method": settings["method"], "dimension": len(meter.basis), **settings},
     )
@@ -135,20 +143,37 @@ def exact_evolution(
 def _by_runge_kutta(
     quench: Quench, hamiltonian: DrivenOperator, basis: Basis, tolerance: float
 ) -> ExactEvolution:
+    require_reachable(hamiltonian, quench.times)
     meter = Meter(quench, basis)
     matrices = [packed_map(part, basis) for part in parts(hamiltonian)]
+    stepper = RungeKutta(hamiltonian, matrices, meter, quench.breakpoints, tolerance)
     recorder = Recorder(quench.times, meter)
-    drive(RungeKutta(hamiltonian, matrices, meter.start, tolerance), recorder)
-    settings = {"method": "Runge-Kutta", "tolerance": tolerance}
-    return exact_evolution(quench, meter, recorder, settings)
+    drive(stepper, recorder)
+    if stepper.error > _TRUSTED_UP_TO:
+        warn(
+            f"The time steps may have added up to an error of {stepper.error:.0e} in the state. "
+            f"Lower the tolerance (now {tolerance:g})."
+        )
+    settings = {"method": "Runge-Kutta", "tolerance": tolerance, "error": stepper.error}
+    return exact_evolution(quench, meter, recorder, stepper.tracer.trace(), settings)
 
 
 def _by_series(
     quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
 ) -> ExactEvolution:
-    meter = Meter(quench, basis)
-    recorder = follow(packed_map(hamiltonian, basis), meter.start, quench.times, meter, job)
-    return exact_evolution(quench, meter, recorder, {"method": "Chebyshev"})
+    meter, matrix = Meter(quench, basis), packed_map(hamiltonian, basis)
+    trace, bounds = None, None
+    if np.ptp(quench.times):  # Moments cost a fraction of the series, and resolve the revivals.
+        measure = _measure(matrix, matrix.pack(meter.start), quench, job)
+        trace, bounds = trace_of([measure], quench.times), measure.bounds
+    recorder = follow(matrix, meter.start, quench.times, meter, job=job, bounds=bounds)
+    return exact_evolution(quench, meter, recorder, trace, {"method": "Chebyshev"})
+
+
+def _measure(
+    matrix: PackedMap, start: np.ndarray, quench: Quench, job: Checkpoint
+) -> SpectralMeasure:
+    return within_bounds(matrix, lambda b: measure_for(matrix, b, start, quench.duration, job))
 
 
 def _by_moments(
@@ -162,12 +187,11 @@ def _by_moments(
         matrix = packed_map(hamiltonian, own)
         if not (start := matrix.pack(coordinates(state, own))).any():
             return None
-        saved = job.part("sector", sector)
-        return within_bounds(
-            matrix, lambda b: measure_for(matrix, b, start, quench.duration, saved)
-        )
+        return _measure(matrix, start, quench, job.part("sector", sector))
 
     recorder = Recorder[complex](quench.times, lambda amplitude: {"fidelity": abs(amplitude) ** 2})
-    drive(ReturnAmplitude(list(filter(None, map(measure, sectors)))), recorder)
+    measures = list(filter(None, map(measure, sectors)))
+    drive(ReturnAmplitude(measures), recorder)
     settings = {"method": "Chebyshev moments", "dimension": len(basis)}
-    return ExactEvolution(**quench.fields(recorder), _recorded=None, settings=settings)
+    fields = quench.fields(recorder, trace_of(measures, quench.times))
+    return ExactEvolution(**fields, _recorded=None, settings=settings)

@@ -33,7 +33,7 @@ class Meter:
     def __init__(
         self, quench: Quench, basis: Basis, observable: type[Observable] = Observable
     ) -> None:
-        self.basis = basis
+        self.basis, self.final_phase = basis, quench.final_phase
         self.start = coordinates(checked_state(quench.state), basis)
         self.occupied = np.flatnonzero(self.start)
         self.cut = None if quench.sites is None else Cut(basis, quench.sites)
@@ -43,15 +43,22 @@ class Meter:
 
     def __call__(self, vector: np.ndarray) -> dict[str, Any]:
         weights = squared(vector)
-        row = {name: item.values(vector, weights) for name, item in self.observables.items()}
-        row["fidelity"] = abs(np.vdot(self.start[self.occupied], vector[self.occupied])) ** 2
+        row: dict[str, Any] = {
+            name: item.values(vector, weights) for name, item in self.observables.items()
+        }
+        row["fidelity"] = self.fidelity(vector)
         row["densities"] = self.densities.values(weights)
         if self.cut:
             row["entropy"] = np.array(self.cut.entropy(vector))
         return row
 
+    def fidelity(self, vector: np.ndarray) -> float:
+        return float(abs(np.vdot(self.start[self.occupied], vector[self.occupied])) ** 2)
+
     def snapshots(self, recorder: Recorder[np.ndarray]) -> Snapshots:
-        final = state_in(self.basis, recorder.final / np.linalg.norm(recorder.final))
+        final = state_in(
+            self.basis, recorder.final * (self.final_phase / np.linalg.norm(recorder.final))
+        )
         return Snapshots(recorder["densities"], recorder["domain_walls"], final)
 
 

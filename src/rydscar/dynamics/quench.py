@@ -1,5 +1,6 @@
 """What a quench is asked to do, whichever engine runs it."""
 
+import cmath
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.recorder import Recorder
+from rydscar.dynamics.trace import Trace
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Hamiltonian
+from rydscar.operators.reduction import reduced_hamiltonian
+from rydscar.operators.scanning import smooth_pieces
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
@@ -37,6 +41,25 @@ class Quench:
         """The farthest that a time lies from 0."""
         return float(np.abs(self.times).max())
 
+    @property
+    def generator(self) -> Hamiltonian:
+        """What steppers follow: H without its constant, and what the blockade annihilates."""
+        return self._reduced[0]
+
+    @property
+    def final_phase(self) -> complex:
+        """What that constant does to the state at the last of the times."""
+        return cmath.exp(-1j * self._reduced[1] * self.times[-1])
+
+    @cached_property
+    def breakpoints(self) -> list[float]:
+        """Those that the user gave, and those around every pulse and jump that a scan finds."""
+        return smooth_pieces(self.generator, self.times)
+
+    @cached_property
+    def _reduced(self) -> tuple[Hamiltonian, float]:
+        return reduced_hamiltonian(self.hamiltonian, self.lattice)
+
     @cached_property
     def observables(self) -> dict[str, Operator]:
         """By the names under which they are recorded: those of users may be any text."""
@@ -46,7 +69,7 @@ class Quench:
         numbers = len(self.times) * (len(self.observe) + self.lattice.n_sites // 8 + 4)
         return Cost("recording", _BYTES_PER_NUMBER * numbers, 0, way_out="Ask for fewer times.")
 
-    def fields(self, recorder: Recorder[Any]) -> dict[str, Any]:
+    def fields(self, recorder: Recorder[Any], trace: Trace | None) -> dict[str, Any]:
         """Those that every `Evolution` has."""
         values = (recorder[name] for name in self.observables)
         return {
@@ -56,4 +79,5 @@ class Quench:
             "fidelity": recorder["fidelity"],
             "observables": dict(zip(self.observe, values, strict=True)),
             "entropy": None if self.sites is None else recorder["entropy"],
+            "_trace": trace,
         }

@@ -13,7 +13,7 @@ from rydscar.runtime.threads import spans
 SAMPLES_PER_RADIAN = 4
 """Of the phase at the spectrum's edge. The fastest beat in a fidelity gets 12 samples a cycle."""
 
-_FEWEST_SAMPLES = 200  # Enough to draw.
+FEWEST_SAMPLES = 200  # Enough to draw.
 _TIMES_PER_TABLE = 256
 _ENTRIES_PER_PIECE = 2**18
 
@@ -23,7 +23,7 @@ class Returns:
 
     def __init__(self, measure: SpectralMeasure, t_max: float) -> None:
         self.energies, self.weights = measure.offsets, np.atleast_2d(measure.weights)
-        count = max(math.ceil(SAMPLES_PER_RADIAN * self.energies[0] * t_max), _FEWEST_SAMPLES) + 1
+        count = max(math.ceil(SAMPLES_PER_RADIAN * self.energies[0] * t_max), FEWEST_SAMPLES) + 1
         needed = 80 * count * len(self.weights) + 48 * _TIMES_PER_TABLE * len(self.energies)
         memory.require(needed, f"Sampling {count:,} times", "Shorten t_max.")
         self.times = np.linspace(0, t_max, count)

@@ -1,6 +1,7 @@
 """The one peak finder. A revival is a maximum of the fidelity, located between its samples.
 
-Which maxima count depends on the question. `prominent_peaks` lists those that a plot shows, and
+Which maxima count depends on the question. `prominent_peaks` lists those that a plot shows,
+`without_ripples` those that a person would name, and
 `best_peaks` picks one for each state, to rank or to improve.
 """
 
@@ -9,11 +10,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.runtime.arguments import real_number
+from rydscar.runtime.arguments import Natural, in_units, real_number
 
 PROMINENCE = 0.02
 """How far a listed revival stands above the valleys on both sides."""
 
+T_MAX = Natural(10.0)
+"""By default, how long to wait for a revival: two periods of PXP."""
+DECAYED_BELOW = 0.5
+FIRST_REVIVAL = 0.5
+"""The first revival is the first peak with this share of the highest. Earlier ones are ripples."""
+
+# A ripple lies within half a period of a revival, and the next revival a whole one away.
+_RIPPLES_WITHIN = 0.6
 _MAX_REFINEMENTS = 60  # Enough to bisect down to rounding.
 _SETTLED = 1e-9  # Of the distance between two samples.
 _TIE = 1e-10  # The accuracy of a fidelity.
@@ -51,19 +60,6 @@ class Curves(Protocol):
         """F, F′ and F″ as rows, for each of the states at a time of its own."""
 
 
-class Spline:
-    """The `Curves` of one state whose fidelity is known only at two or more times."""
-
-    def __init__(self, times: np.ndarray, fidelity: np.ndarray) -> None:
-        from scipy.interpolate import CubicSpline  # Slow to import.
-
-        self._spline = CubicSpline(times, fidelity)
-        self.times, self.values, self.slopes = times, fidelity[None], self._spline(times, 1)[None]
-
-    def derivatives(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return np.array([self._spline(times, order) for order in range(3)])
-
-
 def prominent_peaks(curves: Curves) -> Revivals:
     """Those of the first state."""
     from scipy.signal import find_peaks  # Slow to import.
@@ -72,6 +68,21 @@ def prominent_peaks(curves: Curves) -> Revivals:
     cells = highest - (curves.slopes[0, highest] <= 0)
     heights, times = _turning_points(curves, np.zeros_like(cells), cells, sign=+1)
     return Revivals(times, np.minimum(heights, 1.0))
+
+
+def without_ripples(peaks: Revivals, curves: Curves) -> Revivals:
+    """The highest peak of each period, where the first revival after the decay sets the period."""
+    distances, heights = np.abs(peaks.times), peaks.heights
+    decayed = np.abs(curves.times[curves.values[0] < DECAYED_BELOW])
+    late = distances > (decayed.min() if len(decayed) else 0)
+    if not late.any():
+        return peaks
+    period = distances[late & (heights >= FIRST_REVIVAL * heights[late].max())].min()
+    reach = _RIPPLES_WITHIN * period
+    firsts, stops = np.searchsorted(peaks.times, [peaks.times - reach, peaks.times + reach])
+    highest = np.array([heights[a:b].max() for a, b in zip(firsts, stops, strict=True)])
+    kept = (distances >= period) & (heights >= highest - _TIE)
+    return Revivals(peaks.times[kept], heights[kept])
 
 
 def best_peaks(curves: Curves, *, slack: np.ndarray, decayed_below: float, share: float) -> Peaks:
@@ -124,8 +135,8 @@ def _turning_points(
     return heights, times
 
 
-def checked_window(t_max: float, decayed_below: float) -> tuple[float, float]:
-    t_max = real_number(t_max, "t_max", positive=True)
+def checked_window(t_max: float, decayed_below: float, scale: float) -> tuple[float, float]:
+    t_max = real_number(in_units(t_max, 1 / scale), "t_max", positive=True)
     if not 0 < (level := real_number(decayed_below, "decayed_below")) < 1:
         raise InputError(f"decayed_below is a fidelity, so must lie between 0 and 1, not {level}.")
     return t_max, level

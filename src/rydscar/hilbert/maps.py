@@ -14,9 +14,9 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, has_phases
 from rydscar.linalg.maps.packed import FETCHED_AHEAD, SIGN_SHIFT, Half, PackedMap
 from rydscar.linalg.maps.sparse import SparseMap
-from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import flipped_sites
-from rydscar.operators.properties import are_equal, conjugated, is_chiral
+from rydscar.operators.properties import are_equal, conjugated
 from rydscar.runtime import memory
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.kernels import kernel

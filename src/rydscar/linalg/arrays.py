@@ -7,11 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 DEGENERACY = 1e-11
-"""Levels closer than this times the largest |E| are one level."""
+"""Levels closer than this times half the width of the spectrum are one level."""
 
 _CACHE_LINE = 64
 # Relative to the real part, an imaginary one this small is a few units of rounding.
 _IMAGINARY_ROUNDING = 1e-14
+_ENERGY_ROUNDING = 4e-15  # Of |E|, which matters where a large constant shifts all levels.
 _TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
@@ -51,10 +52,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = float) -> np.
     return room[first : first + size].view(dtype).reshape(shape)
 
 
+def level_tolerance(energies: np.ndarray, scale: float = 0) -> float:
+    """Within which levels are one. `scale` stands in for the half-width if these are only some."""
+    half_width = np.ptp(energies) / 2 if len(energies) else 0
+    rounding = _ENERGY_ROUNDING * np.abs(energies).max(initial=0)
+    return float(DEGENERACY * max(half_width, scale) + rounding)
+
+
 def level_labels(energies: np.ndarray, scale: float = 0) -> np.ndarray:
     """0, 1, 1, 2, …: equal for ascending energies that are one degenerate level."""
-    tolerance = DEGENERACY * np.abs(energies).max(initial=scale)
-    return np.cumsum(np.diff(energies, prepend=energies[:1]) > tolerance)
+    return np.cumsum(np.diff(energies, prepend=energies[:1]) > level_tolerance(energies, scale))
 
 
 def degenerate_mask(energies: np.ndarray, scale: float = 0) -> np.ndarray:

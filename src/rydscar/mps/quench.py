@@ -100,7 +100,7 @@ class MPSEvolution(Evolution):
 
 def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
-    operators = parts(quench.hamiltonian)
+    operators = parts(quench.generator)
     if chain.boundary == "periodic":
         return _plan_on_ring(operators, chain, quench, method)
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
@@ -158,12 +158,13 @@ def _run(
         )
     cutoff = cutoff_of(method, CUTOFF)
     start = blocks_of(quench.state, chain, n_tensors, max_bond=method.max_bond, cutoff=cutoff)
-    stepper = TEBD(quench.hamiltonian, layers, start, method)
+    stepper = TEBD(quench.generator, layers, start, method)
+    stepper.breakpoints = quench.breakpoints
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     recorder = Recorder(quench.times, _meter(quench, initial))
     drive(stepper, recorder)
     evolution = MPSEvolution(
-        **quench.fields(recorder),
+        **quench.fields(recorder, None),
         half_chain_entropy=recorder["half_chain_entropy"],
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],

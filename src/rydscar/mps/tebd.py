@@ -41,7 +41,6 @@ class TEBD(Stepper[Truncated]):
     ) -> None:
         self.layers, self.start, self.method = layers, start, method
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
-        self.breakpoints = [time for drive in self.drives for time in drive.breakpoints]
         self.trusted_time = np.inf if start.discarded_weight <= method.error_budget else 0.0
         self.blas = ThreadpoolController()
         self.propagators = lru_cache(maxsize=32)(self._propagators)

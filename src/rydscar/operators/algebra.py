@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable, Mapping
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from numbers import Number
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError
-from rydscar.operators.letters import ADJOINTS, Word, multiply
-from rydscar.operators.normal_form import vanishes
+from rydscar.operators.letters import ADJOINTS, Word, flipped_sites, multiply
+from rydscar.operators.normal_form import ROUNDING, NormalForm
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.storable import Storable
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from rydscar.lattices.sector import Sector
 
 MAX_TERMS = 2_000_000
+_RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
 _NAMES = {"+": "Plus", "-": "Minus"}
 
 
@@ -31,11 +35,30 @@ class Operator(Storable):
 
     __array_ufunc__ = None  # Makes `numpy.float64(2) * operator` an operator, not an array.
 
-    def __init__(self, terms: Iterable[tuple[Word, complex]] = ()) -> None:
+    def __init__(
+        self,
+        terms: Iterable[tuple[Word, complex]] = (),
+        _cancelled: Iterable[tuple[Word, float]] = (),
+    ) -> None:
         merged: dict[Word, complex] = {}
+        # A coefficient carries the rounding of all that has cancelled in it, and not just its own.
+        cancelled: dict[Word, float] = defaultdict(float)
+        for word, size in _cancelled:
+            cancelled[word] += size
         for word, coefficient in terms:
-            merged[word] = merged.get(word, 0j) + coefficient
-        self._terms = {word: finite(value) for word, value in merged.items() if value != 0}
+            if (before := merged.get(word)) is None:
+                merged[word] = coefficient
+            else:
+                merged[word] = after = before + coefficient
+                cancelled[word] += abs(before) + abs(coefficient) - abs(after)
+        self._terms = {
+            word: finite(value)
+            for word, value in merged.items()
+            if not abs(value) <= _RESIDUE * cancelled.get(word, 0)
+        }
+        self._cancelled = {
+            w: size for w, size in cancelled.items() if size > 0 and w in self._terms
+        }
 
     def adjoint(self) -> Operator:
         """The Hermitian conjugate."""
@@ -72,7 +95,10 @@ class Operator(Storable):
     def __mul__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Number):
             scale = finite(other)
-            return Operator((word, c * scale) for word, c in self._terms.items())
+            return Operator(
+                ((word, c * scale) for word, c in self._terms.items()),
+                ((word, size * abs(scale)) for word, size in self._cancelled.items()),
+            )
         if not isinstance(other, Operator):
             return NotImplemented
         if (count := len(self._terms) * len(other._terms)) > MAX_TERMS:
@@ -80,10 +106,11 @@ class Operator(Storable):
                 f"This product has {count:,} terms, and the limit is {MAX_TERMS:,}. "
                 "Multiply shorter sums."
             )
+        inherited = chain(
+            _products(self._cancelled, other._terms), _products(self._terms, other._cancelled)
+        )
         return Operator(
-            term(left + right, a * b)
-            for left, a in self._terms.items()
-            for right, b in other._terms.items()
+            _products(self._terms, other._terms), ((word, abs(size)) for word, size in inherited)
         )
 
     def __rmul__(self, other: complex) -> Operator:
@@ -104,7 +131,8 @@ class Operator(Storable):
         """Equality in the full space, up to rounding: P(0) + Q(0) == 1."""
         if (operator := _as_operator(other)) is None:
             return NotImplemented
-        return vanishes((self - operator)._terms, None, max(self._scale, operator._scale))
+        scales = (abs(c) for each in (self, operator) for word, c in each._terms.items() if word)
+        return is_negligible(self - operator, None, max(scales, default=0))
 
     def __hash__(self) -> int:
         return 0  # Equal operators can be spelled with different terms.
@@ -156,7 +184,33 @@ def term(factors: Iterable[tuple[int, str]], coefficient: complex = 1) -> tuple[
 
 def total(operators: Iterable[Operator]) -> Operator:
     """The sum of many operators, in linear time."""
-    return Operator(item for operator in operators for item in operator._terms.items())
+    operators = list(operators)
+    return Operator(
+        (item for operator in operators for item in operator._terms.items()),
+        (item for operator in operators for item in operator._cancelled.items()),
+    )
+
+
+def form_of(operator: Operator, neighbours: Sequence[int] | None) -> NormalForm:
+    return NormalForm(operator._terms, neighbours, operator._cancelled)
+
+
+def is_negligible(operator: Operator, neighbours: Sequence[int] | None, scale: float) -> bool:
+    """Whether it is nothing but rounding: its own, or that of numbers of size `scale`."""
+    cancelled = operator._cancelled
+    significant = {
+        word: c
+        for word, c in operator._terms.items()
+        if abs(c) > ROUNDING * max(scale, cancelled.get(word, 0))
+    }
+    form = NormalForm(significant, neighbours, cancelled)
+    return all(abs(c) <= 10 * ROUNDING * scale for c in form.values.values())
+
+
+def _products(
+    lefts: Mapping[Word, complex], rights: Mapping[Word, complex]
+) -> Iterator[tuple[Word, complex]]:
+    return (term(left + right, a * b) for left, a in lefts.items() for right, b in rights.items())
 
 
 def finite(coefficient: Any) -> complex:
@@ -221,3 +275,8 @@ def Plus(site: int) -> Operator:
 def Minus(site: int) -> Operator:
     """σ⁻ = |0⟩⟨1| returns an atom to its ground state."""
     return _on_site("-", site)
+
+
+def is_chiral(operator: Operator) -> bool:
+    """Whether every term flips an odd number of sites, so that H anticommutes with ΠZ."""
+    return all(len(flipped_sites(word)) % 2 for word in operator._terms)

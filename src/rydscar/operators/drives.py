@@ -32,6 +32,8 @@ class Drive(Storable):
                 "Build the Hamiltonian again with `driven`."
             )
         value: Any = self.function(time)
+        if isinstance(value, float) and math.isfinite(value):
+            return float(value)
         try:
             number = complex(value)
         except (TypeError, ValueError):
@@ -114,7 +116,8 @@ def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()
     Args:
         operator: A Hermitian operator.
         f: A function from the time to a real number.
-        breakpoints: The times at which f has a kink or a jump. No step crosses one.
+        breakpoints: Times at which f has a kink or a jump. No step crosses one. Pulses and jumps
+            are also found by sampling f, down to about 1e-5 of the run's length.
     """
     operator = instance(operator, Operator, "The driven operator", "chain.sum('Q')")
     if not callable(f):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -12,11 +12,16 @@ from rydscar.lattices.conserved import Conserves
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
-from rydscar.lattices.symmetry import Permutation, move_mask
-from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
+from rydscar.lattices.symmetry import Permutation
+from rydscar.operators.algebra import (
+    Operator,
+    form_of,
+    is_negligible,
+)
 from rydscar.operators.drives import DrivenOperator
 from rydscar.operators.letters import LADDER_PARTS, Word, flipped_sites
-from rydscar.operators.normal_form import ROUNDING, normal_form, vanishes
+from rydscar.operators.normal_form import ROUNDING
+from rydscar.operators.reduction import reduced
 from rydscar.runtime.arguments import instance
 
 MAX_FLIPS = 16
@@ -76,14 +81,12 @@ def is_hermitian(operator: Operator, lattice: Lattice) -> bool:
 
 def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
     """Whether two operators act alike on the lattice's blockaded states."""
-    difference = (first - second)._terms
-    neighbours = neighbour_masks(lattice) if difference and not is_infinite(lattice) else None
-    return vanishes(difference, neighbours, max(first._scale, second._scale))
-
-
-def is_chiral(operator: Operator) -> bool:
-    """Whether every term flips an odd number of sites, so that H anticommutes with ΠZ."""
-    return all(len(flipped_sites(word)) % 2 for word in operator._terms)
+    if not (difference := first - second)._terms:
+        return True
+    scale = max(reduced(operator, lattice).operator._scale for operator in (first, second))
+    return is_negligible(
+        difference, None if is_infinite(lattice) else neighbour_masks(lattice), scale
+    )
 
 
 def has_one_parity(operator: Operator) -> bool:
@@ -115,19 +118,7 @@ def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Callable[[
 
 def reversal_test(hamiltonian: Operator, lattice: Lattice) -> Conserves:
     """A function that tells whether a permutation of the sites, times ΠZ, anticommutes with H."""
-    form = normal_form(terms_of(hamiltonian), neighbour_masks(lattice))
-    tolerance = 10 * ROUNDING * largest_coefficient(hamiltonian)
-    # The terms that must change sign come first, since they fail soonest.
-    signed = sorted((1 if (up ^ down).bit_count() % 2 else -1, up, down) for up, down in form)
-
-    def reverses(g: Permutation) -> bool:
-        return all(
-            abs(form.get((move_mask(g, up), move_mask(g, down)), 0) - sign * form[up, down])
-            <= tolerance
-            for sign, up, down in signed
-        )
-
-    return reverses
+    return partial(form_of(hamiltonian, neighbour_masks(lattice)).maps_onto_itself, reverses=True)
 
 
 def averaged(operator: Operator, sector: Sector) -> Operator:
@@ -183,14 +174,6 @@ def _spelled_alike(operator: Operator, permutation: Permutation) -> bool:
     )
 
 
-def _commutes_with(operator: Operator, lattice: Lattice) -> Callable[[Permutation], bool]:
-    form = cache(lambda: normal_form(operator._terms, neighbour_masks(lattice)))
-    tolerance = ROUNDING * operator._scale
-
-    def commutes(g: Permutation) -> bool:
-        return _spelled_alike(operator, g) or all(
-            abs(form().get((move_mask(g, raised), move_mask(g, lowered)), 0) - c) <= tolerance
-            for (raised, lowered), c in form().items()
-        )
-
-    return commutes
+def _commutes_with(operator: Operator, lattice: Lattice) -> Conserves:
+    form = cache(lambda: form_of(operator, neighbour_masks(lattice)))
+    return lambda g: _spelled_alike(operator, g) or form().maps_onto_itself(g)

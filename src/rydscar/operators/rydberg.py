@@ -1,13 +1,10 @@
 """The van der Waals Hamiltonian of an experiment, in µm, µs and rad/µs."""
 
-import cmath
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import product
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
@@ -15,7 +12,8 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import is_infinite, periods_of
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
-from rydscar.runtime.arguments import instance, real_array, real_number
+from rydscar.operators.fields import Field, PerAtom, per_atom, sharing
+from rydscar.runtime.arguments import instance, real_number
 
 RUBIDIUM_C6 = 5.42e6
 """C₆ of the 70S level of rubidium 87, in rad µm⁶/µs."""
@@ -23,11 +21,11 @@ RUBIDIUM_C6 = 5.42e6
 
 def rydberg(
     lattice: Lattice,
-    rabi: ArrayLike | Waveform,
-    detuning: ArrayLike | Waveform = 0.0,
+    rabi: Field,
+    detuning: Field = 0.0,
     c6: float = RUBIDIUM_C6,
     *,
-    phase: float | Waveform = 0.0,
+    phase: Field = 0.0,
     spacing: float = 1.0,
     cutoff: float | None = None,
     breakpoints: Iterable[float] = (),
@@ -40,10 +38,11 @@ def rydberg(
 
     Args:
         lattice: Atoms with positions, as from `Lattice.from_positions`.
-        rabi: Ω, as a number, one number for each atom, or a function of the time in µs.
+        rabi: Ω, as a number or a function of the time in µs, as one of these for each atom, or as
+            a function that gives one number for each atom.
         detuning: Δ, in the same forms.
         c6: C₆ in rad µm⁶/µs. The default is that of rubidium's 70S level.
-        phase: φ, as a number or a function of time.
+        phase: φ, in the same forms.
         spacing: The lattice's unit of length in µm. Chains and planar lattices have bonds of 1.
         cutoff: Leave out pairs farther apart than this, in µm. An infinite chain needs one.
         breakpoints: The times at which a function has a kink or a jump.
@@ -53,45 +52,47 @@ def rydberg(
     reach = math.inf if cutoff is None else real_number(cutoff, "cutoff", positive=True) / spacing
     times = tuple(breakpoints) if isinstance(breakpoints, Iterable) else (breakpoints,)
     return (
-        _drive(lattice, rabi, phase, times)
-        - _field(lattice, "Q", detuning, "detuning", times)
+        _drive(lattice, per_atom(rabi, lattice, "rabi"), per_atom(phase, lattice, "phase"), times)
+        - _detuning(lattice, per_atom(detuning, lattice, "detuning"), times)
         + _interaction(lattice, real_number(c6, "c6"), spacing, reach)
     )
 
 
-def _field(lattice: Lattice, letter: str, value: Any, name: str, times: Any) -> Hamiltonian:
-    if callable(value):
-        return driven(lattice.sum(letter), value, breakpoints=times)
-    return lattice.sum(letter, _per_atom(lattice, value, name))
+def _detuning(lattice: Lattice, detuning: PerAtom, times: Iterable[float]) -> Hamiltonian:
+    hamiltonian: Hamiltonian = Operator()
+    for (function,), atoms in sharing(detuning):
+        operator = lattice.sum("Q", atoms * detuning.factors)
+        hamiltonian += driven(operator, function, breakpoints=times) if function else operator
+    return hamiltonian
 
 
-def _per_atom(lattice: Lattice, value: Any, name: str) -> np.ndarray:
-    values = real_array(value, name)
-    if len(values) not in (1, lattice.n_sites):
-        raise InputError(
-            f"{name} has {len(values)} numbers for {lattice.n_sites} atoms. Give one number, one "
-            "for each atom, or a function of time."
-        )
-    return np.broadcast_to(values, lattice.n_sites)
-
-
-def _drive(lattice: Lattice, rabi: Any, phase: Any, times: Any) -> Hamiltonian:
+def _drive(lattice: Lattice, rabi: PerAtom, phase: PerAtom, times: Iterable[float]) -> Hamiltonian:
     """e^{iφ} σ⁺ + h.c. = X cos φ − Y sin φ."""
-    halves = 0.5 if callable(rabi) else _per_atom(lattice, rabi, "rabi") / 2
-    x, y = lattice.sum("X", halves), lattice.sum("Y", -halves)
-    if not callable(phase):
-        turn = cmath.exp(1j * real_number(phase, "phase"))
-        operator = turn.real * x + turn.imag * y
-        return driven(operator, rabi, breakpoints=times) if callable(rabi) else operator
+    hamiltonian: Hamiltonian = Operator()
+    for (amplitude, angle), atoms in sharing(rabi, phase):
+        halves = atoms * rabi.factors / 2
+        if angle:
+            for letter, sign, projection in (("X", 1, np.cos), ("Y", -1, np.sin)):
+                waveform = _component(amplitude, angle, projection)
+                hamiltonian += driven(
+                    lattice.sum(letter, sign * halves), waveform, breakpoints=times
+                )
+        else:
+            x, y = halves * np.cos(phase.factors), -halves * np.sin(phase.factors)
+            operator = lattice.sum("X", x) + lattice.sum("Y", y)
+            hamiltonian += driven(operator, amplitude, breakpoints=times) if amplitude else operator
+    return hamiltonian
 
-    def component(projection: Callable[[float], float]) -> Waveform:
-        def rabi_with_phase(time: float) -> float:
-            angle = real_number(np.asarray(phase(time))[()], f"phase({time:g})")
-            return (rabi(time) if callable(rabi) else 1.0) * projection(angle)
 
-        return rabi_with_phase
+def _component(amplitude: Waveform | None, angle: Waveform, projection: np.ufunc) -> Waveform:
+    def rabi_with_phase(time: float) -> float:
+        if not (isinstance(turn := angle(time), float) and math.isfinite(turn)) and not np.ndim(
+            time
+        ):
+            turn = real_number(np.asarray(turn)[()], f"phase({time:g})")
+        return (amplitude(time) if amplitude else 1.0) * projection(turn)
 
-    return driven(x, component(math.cos), breakpoints=times) + driven(y, component(math.sin))
+    return rabi_with_phase
 
 
 def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> Operator:

@@ -1,22 +1,26 @@
 """The lowest levels, or those nearest an energy: what they cost, and how they are found."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import entries_per_row, packed_map, product_cost, sparse_map
 from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
-from rydscar.linalg.lanczos.deflation import nearest
+from rydscar.linalg.lanczos.deflation import Locked, nearest
 from rydscar.linalg.lanczos.interior import interior_levels, largest_span
 from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
-from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
-from rydscar.operators.properties import is_chiral
+from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.reduction import Reduced, reduced
+from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.spectrum import Spectrum
@@ -30,6 +34,7 @@ _NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
 # Measured on two cores.
 _SECONDS_TO_ORTHOGONALISE = 4e-9  # times steps × dimension × levels
 _SECONDS_TO_FILTER = 2e-9  # times entries × dimension
+_SECONDS_PER_ENTRY = 1.5e-9  # of a product with a block
 _SECONDS_TO_FACTORISE = 8e-11  # times dimension³
 _FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to a good share of the matrix.
 
@@ -43,6 +48,23 @@ class Wanted:
     near: float | None
     count: int
     vectors: bool
+
+    @cached_property
+    def core(self) -> Reduced:
+        """What the iterative solvers work on. A constant would only add its rounding."""
+        return reduced(self.hamiltonian, self.basis.sector.lattice)
+
+    @property
+    def core_near(self) -> float | None:
+        return None if self.near is None else self.near - self.core.constant
+
+    def among_locked(
+        self, found: Locked, columns: Callable[[np.ndarray], np.ndarray], settings: dict[str, Any]
+    ) -> Spectrum:
+        """From levels of the core."""
+        degenerate = degenerate_mask(found.energies, found.matrix.norm_limit / 2)
+        energies = found.energies + self.core.constant
+        return self.among(energies, columns, degenerate=degenerate, settings=settings)
 
     def places(self, energies: np.ndarray) -> np.ndarray:
         return nearest(energies, -np.inf if self.near is None else self.near, self.count)
@@ -82,7 +104,9 @@ def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) ->
     if size < (smallest_possible if method else smallest_quicker):
         return _plan_from_whole(wanted, None, place)
     cost = _interior_cost(wanted, method or "filter")
-    return Plan(cost, partial(_interior, wanted, wanted.near, cost.method, place))
+    if method is None:
+        return Plan(cost, partial(_filter_or_whole, wanted, place))
+    return Plan(cost, partial(_interior, wanted, method, place))
 
 
 def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[Spectrum]:
@@ -106,7 +130,7 @@ def _lowest_cost(wanted: Wanted) -> Cost:
     sector, count = wanted.basis.sector, wanted.count
     steps, held = 300 + 30 * count, 4 * count + 30
     cost = product_cost(
-        "Lanczos", wanted.hamiltonian, sector, products=steps, bytes_per_state=16 * held
+        "Lanczos", wanted.core.operator, sector, products=steps, bytes_per_state=16 * held
     )
     orthogonalising = _SECONDS_TO_ORTHOGONALISE * steps * sector.dimension * max(count, 12)
     work = f"Finding the lowest {count:,} of the {sector.dimension:,} levels of {sector}"
@@ -114,18 +138,15 @@ def _lowest_cost(wanted: Wanted) -> Cost:
 
 
 def _lowest(wanted: Wanted) -> Spectrum:
-    matrix, frame = packed_map(wanted.hamiltonian, wanted.basis), wanted.basis.frame
+    matrix, frame = packed_map(wanted.core.operator, wanted.basis), wanted.basis.frame
     found = lowest_levels(matrix if frame is None else RotatedMap(matrix, frame), wanted.count)
-    return wanted.among(
-        found.energies,
-        lambda places: found.vectors[:, places],
-        degenerate=degenerate_mask(found.energies, largest_coefficient(wanted.hamiltonian)),
-        settings={"method": "Lanczos"},
+    return wanted.among_locked(
+        found, lambda places: found.vectors[:, places], {"method": "Lanczos"}
     )
 
 
 def _interior_cost(wanted: Wanted, method: str) -> Cost:
-    hamiltonian, sector, count = wanted.hamiltonian, wanted.basis.sector, wanted.count
+    hamiltonian, sector, count = wanted.core.operator, wanted.basis.sector, wanted.count
     size = sector.dimension
     entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
     held = 2 * largest_span(count) + 8 * count
@@ -146,19 +167,29 @@ def _interior_cost(wanted: Wanted, method: str) -> Cost:
     )
 
 
-def _interior(wanted: Wanted, near: float, method: str, place: Place) -> Spectrum:
-    # A constant would only add its rounding to the residuals.
-    constant = terms_of(wanted.hamiltonian).get((), 0).real
-    hamiltonian, near = wanted.hamiltonian - constant, near - constant
-    job = hamiltonian, wanted.basis.sector, near, wanted.count, method
-    with Checkpoint(place, "interior", *job) as saved:
-        matrix = sparse_map(hamiltonian, wanted.basis, in_frame=True)
-        invert = method == "shift-invert"
-        found = interior_levels(matrix, near, wanted.count, invert=invert, saved=saved)
-    energies = found.energies + constant
-    return wanted.among(
-        energies,
-        lambda places: found.vectors[:, places],
-        degenerate=degenerate_mask(energies, 10 * largest_coefficient(wanted.hamiltonian)),
-        settings={"method": method},
-    )
+def _interior(wanted: Wanted, method: str, place: Place, seconds: float = math.inf) -> Spectrum:
+    """It gives up before a further round would take it beyond about so many seconds."""
+    core, near = wanted.core.operator, wanted.core_near or 0.0
+    with Checkpoint(
+        place, "nearest", core, wanted.basis.sector, near, wanted.count, method
+    ) as saved:
+        found = interior_levels(
+            sparse_map(core, wanted.basis, in_frame=True),
+            near,
+            wanted.count,
+            invert=method == "shift-invert",
+            most_entries=seconds / _SECONDS_PER_ENTRY,
+            saved=saved,
+        )
+    return wanted.among_locked(found, lambda places: found.vectors[:, places], {"method": method})
+
+
+def _filter_or_whole(wanted: Wanted, place: Place) -> Spectrum:
+    """Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker."""
+    with Checkpoint(place, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
+        whole = _plan_from_whole(wanted, None, job)
+        if whole.cost.disk or not memory.fits(whole.cost.memory):
+            return _interior(wanted, "filter", job)
+        with suppress(ConvergenceError):
+            return _interior(wanted, "filter", job, whole.cost.seconds)
+        return whole.run()

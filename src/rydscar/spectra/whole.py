@@ -12,8 +12,9 @@ from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigensystem import all_levels
 from rydscar.linalg.dense.lapack import MAX_DENSE
 from rydscar.linalg.dense.tridiagonal import BLOCK_COPIES, block_size
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import are_equal, conjugated, is_chiral, moved
+from rydscar.operators.algebra import Operator, is_chiral, largest_coefficient
+from rydscar.operators.properties import are_equal, conjugated, moved
+from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
@@ -37,13 +38,14 @@ def plan_whole(
     method: str | None = None,
     place: Place = None,
 ) -> Plan[Spectrum]:
-    checkpoint = Checkpoint(place, "spectrum", hamiltonian, basis.sector)
+    core, constant = reduced(hamiltonian, basis.sector.lattice)
+    checkpoint = Checkpoint(place, "spectrum", core, basis.sector)
     cost_of = partial(
-        whole_cost, hamiltonian, basis.sector, vectors=vectors, method=method, checkpoint=checkpoint
+        whole_cost, core, basis.sector, vectors=vectors, method=method, checkpoint=checkpoint
     )
 
     def start() -> Spectrum:
-        matrix = sparse_map(hamiltonian, basis, in_frame=True)
+        matrix = sparse_map(core, basis, in_frame=True)
         cost = cost_of(itemsize=matrix.dtype.itemsize)  # Now it is certain whether H is real.
         cost.require()
         checkpoint.require_disk(cost.disk, cost.work)
@@ -53,8 +55,8 @@ def plan_whole(
             )
         return Spectrum(
             hamiltonian=hamiltonian,
-            energies=energies,
-            degenerate=degenerate_mask(energies),
+            energies=energies + constant,
+            degenerate=degenerate_mask(energies, largest_coefficient(core)),
             _basis=basis,
             _vectors=found,
             settings={"method": cost.method + ", chiral halves" * matrix.is_chiral},

@@ -19,6 +19,7 @@ from rydscar.operators.properties import (
     reversal_test,
     symmetry_test,
 )
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table, as_json
 from rydscar.runtime import memory, progress
@@ -166,7 +167,8 @@ def _counted(
 ) -> ZeroModes:
     # The largest block goes first, so that a refusal comes before any work.
     parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)
-    count, others, blocks, scale = 0, [np.empty(0)], [], largest_coefficient(hamiltonian)
+    count, others, blocks = 0, [np.empty(0)], []
+    scale = largest_coefficient(reduced(hamiltonian, sector.lattice).operator)
     for part in progress.track([part for part in parts if part.dimension], "Symmetry blocks"):
         spectrum = plan_whole(hamiltonian, Basis(part), vectors=vectors).run()
         sizes = np.abs(spectrum.energies)

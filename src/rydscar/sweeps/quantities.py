@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import rydscar as rs
+from rydscar.dynamics.evolution import main_revivals
 from rydscar.errors import InputError
 from rydscar.sweeps.axes import sector_named
 from rydscar.sweeps.jobs import Job
-
-_TIME_STEP = 0.02
 
 
 class Quantity(NamedTuple):
@@ -44,9 +43,8 @@ def _gap(job: Job) -> Sequence[float]:
 
 
 def _revival(job: Job) -> Sequence[float]:
-    end = job.time or 0.0
-    times = np.linspace(0, end, max(int(end / _TIME_STEP), 500) + 1)
-    peaks = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), times).revivals
+    quench = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), [0, job.time or 0])
+    peaks = main_revivals(quench)
     return (peaks.heights[0], peaks.times[0]) if len(peaks.times) else (np.nan, np.nan)
 
 

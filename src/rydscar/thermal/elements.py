@@ -10,6 +10,7 @@ from rydscar.hilbert.matrix import frame_matrix
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, has_one_parity
+from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import map_threads, spans
 from rydscar.spectra.spectrum import Eigenstates, Spectrum
@@ -38,7 +39,10 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
     matrix = frame_matrix(averaged(operator, basis.sector), basis)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
-    energies = spectrum.energies[levels]
+    # Only differences count, and mirror pairs lie around the constant of H.
+    energies = (
+        spectrum.energies[levels] - reduced(spectrum.hamiltonian, basis.sector.lattice).constant
+    )
     for rows, bras, columns, vectors in _vector_pairs(spectrum, levels):
         lower, upper, kets = energies[rows], energies[columns], (matrix @ vectors).conj()
         if not paired:

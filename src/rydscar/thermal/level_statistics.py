@@ -9,12 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.hilbert.maps import sparse_map
 from rydscar.lattices.conserved import leaves_symmetry_unused, reversal_trace
 from rydscar.lattices.sector import Sector
-from rydscar.linalg.arrays import DEGENERACY
+from rydscar.linalg.arrays import DEGENERACY, level_tolerance
+from rydscar.linalg.hidden_blocks import has_hidden_blocks
 from rydscar.operators.algebra import largest_coefficient
 from rydscar.operators.properties import reversal_test, symmetry_test
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
@@ -159,25 +161,32 @@ def _mirror_centre(spectrum: Spectrum) -> float | None:
     energies, sector = spectrum.energies, spectrum.sector
     if is_whole(spectrum):
         sums = energies + energies[::-1]
-        return sums.mean() / 2 if np.ptp(sums) <= DEGENERACY * np.abs(energies).max() else None
-    reverses = reversal_test(spectrum.hamiltonian, sector.lattice)
-    return None if reversal_trace(sector, reverses) is None else 0
+        return sums.mean() / 2 if np.ptp(sums) <= level_tolerance(energies) else None
+    core, constant = reduced(spectrum.hamiltonian, sector.lattice)
+    reverses = reversal_test(core, sector.lattice)
+    return None if reversal_trace(sector, reverses) is None else constant
 
 
 def _unresolved(spectrum: Spectrum) -> str | None:
-    hamiltonian, sector = spectrum.hamiltonian, spectrum.sector
+    sector = spectrum.sector
+    hamiltonian = reduced(spectrum.hamiltonian, sector.lattice).operator
     if leaves_symmetry_unused(sector, symmetry_test([hamiltonian], sector.lattice)):
         return (
             f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
             "it a momentum and an inversion parity, or add a term that breaks the symmetry."
         )
-    couplings = abs(orbit_matrix(hamiltonian, Basis(sector))) > DEGENERACY * largest_coefficient(
-        hamiltonian
-    )
+    matrix = sparse_map(hamiltonian, Basis(sector))
+    couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
     sizes = np.bincount(connected_components(couplings, directed=False)[1])
     if sizes.max(initial=0) < _CONNECTED_SHARE * sector.dimension:
         return (
             f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
             "an unresolved symmetry, such as a conserved number of excitations."
+        )
+    if has_hidden_blocks(matrix):
+        return (
+            f"The sector ({sector}) leaves a symmetry of the Hamiltonian unresolved, such as a "
+            "mirror of its graph or a flip of all spins. Add a term that breaks it, or for a "
+            "mirror use a Chain or give the atoms' positions."
         )
     return None

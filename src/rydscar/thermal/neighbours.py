@@ -5,8 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from rydscar.lattices.sector import Sector
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import has_one_parity, is_chiral
+from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.properties import has_one_parity
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.spectra.spectrum import Spectrum
@@ -84,8 +85,10 @@ def fluctuations(
 def distinct_levels(spectrum: Spectrum, operator: Operator, window: Window | None) -> Selection:
     """The window's levels, less the half whose differences ΠZ makes copies of the others."""
     chosen = Selection.of(spectrum, window)
-    mirrored = is_chiral(spectrum.hamiltonian) and has_one_parity(operator)
-    return chosen.folded(0) if mirrored else chosen
+    lattice = spectrum.sector.lattice
+    core, constant = reduced(spectrum.hamiltonian, lattice)
+    mirrored = is_chiral(core) and has_one_parity(reduced(operator, lattice).operator)
+    return chosen.folded(constant) if mirrored else chosen
 
 
 def fluctuations_from(chosen: Selection, values: np.ndarray) -> Fluctuations:

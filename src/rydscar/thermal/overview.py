@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 from rydscar.lattices.sector import Sector
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_chiral
+from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.cost import Cost

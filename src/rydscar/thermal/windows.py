@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.linalg.arrays import DEGENERACY
+from rydscar.linalg.arrays import level_tolerance
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian
 from rydscar.runtime.arguments import instance
@@ -51,7 +51,7 @@ class Selection:
     def folded(self, centre: float) -> Self:
         """Only the fuller side of a spectrum that is its own mirror image about `centre`."""
         offsets = self.energies - centre
-        tolerance = DEGENERACY * np.abs(self.spectrum.energies).max()
+        tolerance = level_tolerance(self.spectrum.energies)
         kept = max(self.levels[offsets > tolerance], self.levels[offsets < -tolerance], key=len)
         return replace(self, levels=kept, n_mirrored=len(self.levels) - len(kept))._checked()
 

@@ -6,7 +6,7 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli.commands.search import DecayLevel
-from rydscar.cli.options import Model, Output, StateName, flag
+from rydscar.cli.options import Model, Output, StateName, flag, given
 
 
 def command(
@@ -23,8 +23,8 @@ def command(
         list[float] | None, flag("G", "The first guess, once for each term: 0 by default.")
     ] = None,
     t_max: Annotated[
-        float, Option(metavar="T", help="How long to wait for the first revival.")
-    ] = 10.0,
+        float | None, flag("T", "How long to wait for the first revival: 10 by default, for PXP.")
+    ] = None,
     decayed_below: DecayLevel = 0.5,
     tolerance: Annotated[
         float, Option(metavar="SLOPE", help="Stop once ln F is this flat in every coupling.")
@@ -47,10 +47,10 @@ def command(
         initial,
         {text: model.operator(text, "--term") for text in texts},
         start=start or None,
-        t_max=t_max,
         decayed_below=decayed_below,
         tolerance=tolerance,
         max_iterations=max_iterations,
         strict=strict,
+        **given(t_max=t_max),
     )
     output.deliver(best)

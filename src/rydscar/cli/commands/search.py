@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Model, Output, flag
+from rydscar.cli.options import Model, Output, flag, given
 
 DecayLevel = Annotated[
     float, Option(metavar="F", help="A state whose fidelity never falls below this is frozen.")
@@ -15,7 +15,7 @@ DecayLevel = Annotated[
 def command(
     model: Model,
     output: Output,
-    t_max: Annotated[float, Option(metavar="T", help="The last time.")] = 10.0,
+    t_max: Annotated[float | None, flag("T", "The last time: 10 by default, for PXP.")] = None,
     max_cell: Annotated[
         int | None, flag("N", "On a chain, try only unit cells of up to this many sites.")
     ] = None,
@@ -28,9 +28,9 @@ def command(
     found = rs.search(
         model.hamiltonian,
         model.geometry,
-        t_max=t_max,
         max_cell=max_cell,
         decayed_below=decayed_below,
         max_hours=max_hours,
+        **given(t_max=t_max),
     )
     output.deliver(found)

@@ -64,7 +64,9 @@ def follow(
     start: np.ndarray,
     times: np.ndarray,
     measure: Callable[[np.ndarray], Mapping[str, ArrayLike]],
+    *,
     job: Checkpoint | None = None,
+    bounds: Bounds | None = None,
 ) -> Recorder[np.ndarray]:
     """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight."""
 
@@ -76,4 +78,4 @@ def follow(
         drive(stepper, recorder, saved)
         return recorder
 
-    return within_bounds(matrix, run)
+    return within_bounds(matrix, run, known=bounds)

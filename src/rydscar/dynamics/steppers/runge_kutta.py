@@ -1,5 +1,6 @@
 """Time-dependent Hamiltonians, by an adaptive Runge–Kutta method of order eight."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from statistics import median
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.meter import Meter
+from rydscar.dynamics.trace import Tracer
 from rydscar.errors import ConvergenceError
 from rydscar.hilbert.maps import product_cost
 from rydscar.lattices.sector import Sector
@@ -18,12 +21,13 @@ from rydscar.operators.drives import DrivenOperator
 from rydscar.runtime.cost import Cost, together
 
 FEWEST_STEPS = 100
-"""Where H vanishes the steps would grow without limit, and could pass over a pulse."""
+"""Where H nearly vanishes, steps would grow until their error could not be judged."""
 LEAST_TOLERANCE = 3e-14
 """Below this, rounding swamps the estimate of the error."""
 
 _VECTORS = 36  # The stages of a step and of its interpolation, and their temporaries.
 _PRODUCTS_PER_TERM = 50  # Of a Chebyshev series for the same time.
+_FEWEST_TRACED = 6  # Samples of the fidelity in a stretch, which a spline of degree 5 needs.
 _SAMPLES = np.arange(0.5, 9) / 9
 
 
@@ -33,70 +37,91 @@ def runge_kutta_cost(hamiltonian: DrivenOperator, sector: Sector, terms: float) 
     return together(cost(hamiltonian.static, bytes_per_state=16 * _VECTORS), *driven)
 
 
-def require_reachable(hamiltonian: DrivenOperator, end: float) -> None:
+def require_reachable(hamiltonian: DrivenOperator, times: np.ndarray) -> None:
     """Refuse what would be refused without drives, taking each at its typical strength."""
-    size = norm_limit(hamiltonian.static)
-    for drive in hamiltonian.drives if end else ():
-        strength = median(abs(drive.strength(time)) for time in (end * _SAMPLES).tolist())
-        size += norm_limit(drive.operator) * strength
-    n_terms(size * end)
+    for end in filter(None, (times.min(), times.max())):
+        size = norm_limit(hamiltonian.static)
+        for drive in hamiltonian.drives:
+            strength = median(abs(drive.strength(time)) for time in (end * _SAMPLES).tolist())
+            size += norm_limit(drive.operator) * strength
+        n_terms(size * end)
 
 
 class RungeKutta(Stepper[np.ndarray]):
-    """Dormand and Prince's method. `matrices` are those of the static part and of each drive."""
+    """Dormand and Prince's method. `matrices` are those of the static part and of each drive.
+
+    Attributes:
+        tracer: The fidelity after every step.
+        error: A bound on that of the state, if the errors of all steps add up.
+    """
 
     def __init__(
         self,
         hamiltonian: DrivenOperator,
         matrices: Sequence[PackedMap],
-        start: np.ndarray,
+        meter: Meter,
+        breakpoints: Sequence[float],
         tolerance: float,
     ) -> None:
-        self.hamiltonian, self.breakpoints = hamiltonian, hamiltonian.breakpoints
+        self.hamiltonian, self.breakpoints = hamiltonian, breakpoints
         self.static, *self.driven = matrices
-        self.start = self.static.pack(start).astype(complex)
+        self.start = self.static.pack(meter.start).astype(complex)
         self.tolerance = max(tolerance, LEAST_TOLERANCE)
-        self.typical_entry = self.static.squared_norm(np.ones(len(start))) ** -0.5
+        self.typical_entry = self.static.squared_norm(np.ones(len(self.start))) ** -0.5
+        self.meter, self.tracer, self.error = meter, Tracer(), 0.0
 
     def begin(self, end: float) -> None:
-        require_reachable(self.hamiltonian, end)
         self.psi, self.longest_step = self.start, abs(end) / FEWEST_STEPS or np.inf
 
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         from scipy.integrate import DOP853  # Slow to import, and needed only with drives.
 
+        # The solver's first guess at a step has units, so it counts time in units of the stretch.
+        start, length = stretch.start, stretch.stop - stretch.start
         solver = DOP853(
-            lambda time, psi: self._slope(stretch.inside(time), psi),
-            t0=stretch.start,
+            lambda share, psi: self._slope(stretch.inside(start + share * length), psi, length),
+            t0=0.0,
             y0=self.psi,
-            t_bound=stretch.stop,
-            max_step=self.longest_step,
+            t_bound=float(length != 0),
+            max_step=self.longest_step / abs(length or 1),
             rtol=self.tolerance,
             atol=self.tolerance * self.typical_entry,
         )
+        self.tracer.begin_piece()
+        self._trace(start, self.psi)
         between = solver.dense_output
-        for time in stretch.times:
-            while abs(solver.t) < abs(time):
+        for share in (stretch.times - start) / (length or 1):
+            while solver.t < share:
                 between = self._step(solver, stretch)
-            yield self.static.unpack(solver.y if time == solver.t else between()(time))
-        while solver.t != stretch.stop:
+            yield self.static.unpack(solver.y if share == solver.t else between()(share))
+        while solver.t != solver.t_bound:
             self._step(solver, stretch)
         self.psi = solver.y
 
     def _step(self, solver: Any, stretch: Stretch) -> Callable[[], Any]:
         """Returns what gives the step's interpolation, which costs three more slopes."""
         solver.step()
+        time_at = partial(np.interp, xp=(0, 1), fp=(stretch.start, stretch.stop))
         if solver.status == "failed":
             raise ConvergenceError(
-                f"The time step fell to nothing at t = {solver.t:g}. If a drive jumps there, "
-                "give that time in driven(..., breakpoints=...); else loosen the tolerance."
+                f"The time step fell to nothing at t = {time_at(solver.t):g}. If a drive jumps "
+                "there, give that time in driven(..., breakpoints=...); else loosen the tolerance."
             )
-        stretch.reached(solver.t)
-        return cache(solver.dense_output)
+        between = cache(solver.dense_output)
+        samples = math.ceil(_FEWEST_TRACED * (solver.t - solver.t_old))
+        for share in np.linspace(solver.t_old, solver.t, samples + 1)[1:-1]:
+            self._trace(time_at(share), between()(share))
+        self._trace(time_at(solver.t), solver.y)
+        self.error += 2 * self.tolerance  # The relative and the absolute one.
+        stretch.reached(time_at(solver.t))
+        return between
 
-    def _slope(self, time: float, psi: np.ndarray) -> np.ndarray:
+    def _trace(self, time: float, psi: np.ndarray) -> None:
+        self.tracer.note(time, self.meter.fidelity(self.static.unpack(psi)))
+
+    def _slope(self, time: float, psi: np.ndarray, unit: float) -> np.ndarray:
         out = np.empty_like(psi)
-        self.static.apply(psi, out, scale=-1j)
+        self.static.apply(psi, out, scale=-1j * unit)
         for drive, matrix in zip(self.hamiltonian.drives, self.driven, strict=True):
-            matrix.apply(psi, out, scale=-1j * drive.strength(time), add=out, add_factor=1)
+            matrix.apply(psi, out, scale=-1j * unit * drive.strength(time), add=out, add_factor=1)
         return out

@@ -10,6 +10,7 @@ from scipy import fft
 from rydscar.linalg.chebyshev.bounds import Bounds
 
 _ENTRIES_AT_ONCE = 2**20  # Of a table of phases.
+_SPREAD = 12  # Cells on either side of a node, which gives 12 digits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,26 @@ class SpectralMeasure:
         return np.concatenate(
             [np.exp(-1j * np.outer(block, self.energies)) @ self.weights for block in blocks]
         )
+
+    def evenly_sampled(self, start: float, step: float, count: int) -> np.ndarray:
+        """The same at equal steps, by a non-uniform Fourier transform.
+
+        Each node is spread on a grid by a Gaussian, which is divided out afterwards (Greengard and
+        Lee, SIAM Rev. 46, 443).
+        """
+        middle, size = count // 2, fft.next_fast_len(2 * count)
+        weights = self.weights * np.exp(-1j * self.offsets * (start + middle * step))
+        places = self.offsets * step * size / (2 * np.pi)
+        variance = 2 * _SPREAD / (3 * np.pi)
+        grid = np.zeros(size, complex)
+        for shift in range(-_SPREAD, _SPREAD + 1):
+            cells = np.rint(places).astype(int) + shift
+            shares = weights * np.exp(-((cells - places) ** 2) / (2 * variance))
+            np.add.at(grid, cells % size, shares)
+        counts = np.arange(count) - middle
+        blur = np.sqrt(2 * np.pi * variance) * np.exp(-2 * variance * (np.pi * counts / size) ** 2)
+        phases = np.exp(-1j * self.bounds.centre * (start + step * np.arange(count)))
+        return fft.fft(grid)[counts] / blur * phases
 
     def weight_below(self, energies: np.ndarray) -> np.ndarray:
         """Of one vector, with each node's weight spread evenly around it."""

@@ -5,7 +5,9 @@ such vectors. So H can be diagonalised among a few polynomials that peak in one 
 (filter diagonalisation), with no vector stored and none of the ghost levels of plain Lanczos.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +38,17 @@ class Level(NamedTuple):
     energy: float
     weight: float
     residual: float
-    series: np.ndarray
-    """The Chebyshev coefficients of the polynomial that projects ψ on the level."""
+    centres: np.ndarray
+    shares: np.ndarray
+    taper: np.ndarray
+    """The polynomial that projects ψ on it has these shares of tapered peaks at these angles."""
+
+    @property
+    def series(self) -> np.ndarray:
+        """That polynomial's Chebyshev coefficients. They are long, so are formed when needed."""
+        series = self.shares @ _peak_series(self.centres, self.taper)
+        series[0] /= 2
+        return series
 
 
 class StrongLevels:
@@ -55,39 +66,52 @@ class StrongLevels:
         heights = SpectralMeasure.of(moments * tailless, bounds, nodes).weights
         self.faint = heights < _FAINT * heights.max()
         self.smoothed[self.faint] = heights[self.faint] * (taper.sum() / tailless.sum())
-        self.leaders: dict[float, Level] = {}
+        self.smoothed *= nodes / taper.sum()  # Now a lone level's peak is as high as its weight.
+        # The second keeps strong levels from leaking into a faint window.
+        rounded = np.cos(np.pi / 2 * np.arange(self.degree + 1) / (self.degree + 1)) ** 2
+        self._tapers = np.full(self.degree + 1, 2 / self.degree), 2 / self.degree * rounded
+        self._around = cache(self._levels_around)
+        self._named: dict[float, Level] = {}
 
     def strongest(self, low: float, high: float) -> Level | None:
-        """The level with the largest weight between two energies."""
-        levels = [level for angle in self._peaks(low, high) for level in self._around(angle)]
-        inside = [level for level in levels if low <= level.energy < high]
-        if leader := max(inside, key=lambda level: level.weight, default=None):
-            self.leaders[leader.energy] = leader
-        return leader
+        """A quick guess at the level with the largest weight between two energies."""
+        inside = (low <= self.energies) & (self.energies <= high)
+        peaks = self._peaks(low, high, _RIVAL * self.smoothed[inside].max(initial=0))
+        levels = self._levels(islice(peaks, _MOST_RIVALS), low, high)
+        return max(levels, key=lambda level: level.weight, default=None)
+
+    def above(self, low: float, high: float, weight: float) -> list[Level]:
+        """Every level between two energies that has at least some weight, perhaps repeatedly."""
+        levels = self._levels(self._peaks(low, high, _RIVAL * weight), low, high)
+        return [level for level in levels if level.weight >= weight]
 
     def nearest(self, energy: float) -> Level | None:
-        if energy in self.leaders:
-            return self.leaders[energy]
+        if energy in self._named:
+            return self._named[energy]
         angle = np.arccos(np.clip((energy - self.bounds.centre) / self.bounds.radius, -1, 1))
         return min(self._around(angle), key=lambda level: abs(level.energy - energy), default=None)
 
-    def _peaks(self, low: float, high: float) -> Iterator[float]:
-        """The highest peak, and a rival or two far enough away to need their own window."""
-        heights = np.where((low <= self.energies) & (self.energies < high), self.smoothed, 0)
-        highest = heights.max()
-        for _ in range(_MOST_RIVALS):
-            if heights[top := heights.argmax()] > _RIVAL * highest:
-                yield self.angles[top]
-                distances = abs(self.angles - self.angles[top])
-                heights[distances < _OWN_WINDOW_BEYOND * np.pi / self.degree] = 0
+    def _levels(self, angles: Iterable[float], low: float, high: float) -> list[Level]:
+        found = (level for angle in angles for level in self._around(angle))
+        inside = [level for level in found if low <= level.energy <= high]
+        self._named |= {level.energy: level for level in inside}
+        return inside
 
-    def _around(self, angle: float) -> list[Level]:
+    def _peaks(self, low: float, high: float, least: float) -> Iterator[float]:
+        """From the highest down, those that are far enough apart to need their own windows."""
+        # A level's highest node may lie just outside, and a narrow cell may hold no node at all.
+        step = np.pi * self.bounds.radius / len(self.angles)
+        inside = (low - step <= self.energies) & (self.energies <= high + step)
+        angles, heights = self.angles[inside], self.smoothed[inside]
+        while heights.max(initial=0) > least:
+            yield (top := angles[heights.argmax()])
+            heights[abs(angles - top) < _OWN_WINDOW_BEYOND * np.pi / self.degree] = 0
+
+    def _levels_around(self, angle: float) -> list[Level]:
         centres = angle + np.pi / self.degree * np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1)
-        series = np.cos(np.outer(centres, np.arange(self.degree + 1))) * (2 / self.degree)
-        if self.faint[np.abs(self.angles - angle).argmin()]:  # Keeps strong levels from leaking in.
-            series *= np.cos(np.pi / 2 * np.arange(self.degree + 1) / (self.degree + 1)) ** 2
-        values = fft.dct(series, 3, len(self.angles)) / 2
-        series[:, 0] /= 2
+        is_faint = self.faint[np.abs(self.angles - angle).argmin()]
+        taper = self._tapers[int(is_faint)]
+        values = fft.dct(_peak_series(centres, taper), 3, len(self.angles)) / 2
         middle = self.bounds.centre + self.bounds.radius * np.cos(angle)
         offsets = self.energies - middle
         norms, axes = eigh((values * self.weights) @ values.T)
@@ -104,10 +128,14 @@ class StrongLevels:
         widest = _WIDEST_LEVEL * np.pi * self.bounds.radius / self.degree
         starts = [0.0, *np.linalg.eigvalsh(window.first)] if kept.any() else []
         return [
-            Level(middle + shift, amplitude**2, residual, amplitude * (axes @ vector) @ series)
+            Level(middle + shift, amplitude**2, residual, centres, amplitude * axes @ vector, taper)
             for shift, amplitude, residual, vector in map(window.refined, starts)
             if edges.min() <= middle + shift <= edges.max() and residual < widest
         ]
+
+
+def _peak_series(centres: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    return np.cos(np.outer(centres, np.arange(len(taper)))) * taper
 
 
 class _Window(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from rydscar.errors import ConvergenceError
 from rydscar.linalg.chebyshev.bounds import Bounds, OutOfBounds
 from rydscar.linalg.chebyshev.clenshaw import Clenshaw
 from rydscar.linalg.maps.sparse import SparseMap
@@ -18,6 +19,7 @@ FLOOR = 0.15
 
 # The order times the window's half-width in angle, which gives that height at the edges.
 _EDGE_PHASE, _TAPERED_EDGE_PHASE = 2.5, 4.25
+_MAX_ORDER = 20_000_000
 _CLEAR_OF_IMAGES = 25  # In half-widths.
 _ENTRIES_PER_CALL = 10**8  # A fraction of a second, after which Ctrl-C gets through.
 # A filter's peak is about 1, so it cannot lengthen a unit vector this much within true bounds.
@@ -39,6 +41,7 @@ class PolynomialFilter:
         self.matrix, self.bounds, self.rows = matrix, bounds, half or slice(None)
         high, low = self._angles(np.array(window))
         self.series = _series(low, high, even=half is not None)
+        self.products = len(self.series) / (2 if half else 1)
 
     def at(self, energies: np.ndarray) -> np.ndarray:
         orders = np.arange(len(self.series))
@@ -69,6 +72,8 @@ class PolynomialFilter:
 
 class InverseFilter:
     """1/(H − E), by sparse LU."""
+
+    products = 0
 
     def __init__(self, matrix: SparseMap, window: tuple[float, float]) -> None:
         low, high = window
@@ -101,6 +106,11 @@ def _series(low: float, high: float, even: bool) -> np.ndarray:
     clearance = min(centre, np.pi - centre, abs(centre - np.pi / 2) if even else np.pi)
     tapered = clearance < _CLEAR_OF_IMAGES * half
     phase = _TAPERED_EDGE_PHASE if tapered else _EDGE_PHASE
+    if not phase < _MAX_ORDER * half:
+        raise ConvergenceError(
+            "These levels lie too close together for a polynomial filter. Use method='dense' or "
+            "'shift-invert'."
+        )
     orders = np.arange(2 * max(int(phase / half / 2), 1) + 1)
     series = np.cos(orders * centre) * np.where(orders, 1, 0.5)
     if tapered:

@@ -2,15 +2,18 @@
 
 A round locks the eigenvectors that it has converged, and bounds the filter on all the others. No
 level is missing where the filter exceeds that bound, except further copies of one that the round
-has found as many times as its block is wide.
+has found as many times as its block is wide. The first window lies around the target. Each further
+one lies where the stretch that has been cleared ends, which also leads across a gap to its edge.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import orth
 from threadpoolctl import threadpool_limits
 
+from rydscar.errors import ConvergenceError
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.lanczos.block import BlockLanczos
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
@@ -27,12 +30,12 @@ _RESIDUAL, _COPIES_WITHIN, _TIED_WITHIN = 4e-12, 1e-9, 1e-11
 # A window twice as wide as needed halves the filter's order, and adds few Lanczos steps.
 _WINDOW_PER_LEVEL, _SPARE_LEVELS = 2.3, 10
 # For a window that held too few levels, and for one that held more than a round can converge.
-_WIDENING, _NARROWING = 1.7, 0.6
+_WIDENING, _NARROWING = 1.7, 0.4
 # Near E = 0 the halves of a chiral H cannot be rebuilt from each other. A window keeps away by
 # this many of its half-widths, and this share of the radius.
 _WIDTHS_FROM_ZERO, _RADII_FROM_ZERO = 3, 0.01
 _LEVELS_PER_THREAD = 20
-_POINTS_CHECKED = np.linspace(-1, 1, 33)
+_POINTS_CHECKED = np.linspace(-2, 2, 49)  # In half-widths from the centre of a window.
 
 
 def largest_span(count: int) -> int:
@@ -41,12 +44,22 @@ def largest_span(count: int) -> int:
 
 
 def interior_levels(
-    matrix: SparseMap, near: float, count: int, *, invert: bool, saved: Checkpoint
+    matrix: SparseMap,
+    near: float,
+    count: int,
+    *,
+    invert: bool,
+    most_entries: float,
+    saved: Checkpoint,
 ) -> Locked:
-    """At least the `count` nearest, by a polynomial filter or else by shift-invert."""
+    """At least the `count` nearest, by a polynomial filter or else by shift-invert.
+
+    It gives up before a second or later round would pass over the matrix's entries too often.
+    """
 
     def find(bounds: Bounds) -> Locked:
         search = _FilterSearch(matrix, bounds, near, count, invert, saved)
+        search.entries_left = most_entries
         return lock_until_complete(search, search.resume())
 
     # The filter's threads and those of BLAS would spin against each other.
@@ -55,7 +68,8 @@ def interior_levels(
 
 
 class _FilterSearch:
-    patience = 12
+    patience = 40  # Crossing a gap locks nothing.
+    entries_left = math.inf
 
     def __init__(
         self,
@@ -73,7 +87,9 @@ class _FilterSearch:
         levels = _WINDOW_PER_LEVEL * count + _SPARE_LEVELS
         self.half_width = half_width_for(matrix, bounds, self.target, levels)
         self.block_width = WIDTH * int(np.clip(count // _LEVELS_PER_THREAD, 1, thread_count()))
-        self.rounds_done = 0
+        self.centre, self.rounds_done = self.target, 0
+        # Every distinct level between these two is locked, and every copy of all but the doubtful.
+        self.cleared, self.doubtful = np.full(2, self.target), np.empty(0)
         self.unfinished: dict[str, np.ndarray] = {}
         self.failure = (
             f"The levels near {near:g} did not converge. Ask for another count, or use "
@@ -87,45 +103,71 @@ class _FilterSearch:
             return locked
         self.unfinished = state
         self.half_width, self.rounds_done = float(state["half_width"]), int(state["rounds_done"])
+        self.centre, self.cleared = float(state["centre"]), state["cleared"]
+        self.doubtful = state["doubtful"]
         return replace(locked, energies=state["energies"], vectors=state["locked"])
 
     def round(self, locked: Locked, unsettled: int) -> Round:
         half = self._half()
         lanczos = self._start(locked, half)
         width = lanczos.span.shape[1] - lanczos.size
-        room = len(lanczos.locked) - lanczos.locked.shape[1] - 2 * width
+        room = min(
+            largest_span(self.count), len(lanczos.locked) - lanczos.locked.shape[1] - 2 * width
+        )
+        self.entries_left -= room / width * lanczos.function.products * self.matrix.matrix.nnz
+        if self.rounds_done and self.entries_left < 0:
+            raise ConvergenceError(self.failure)
         with progress.task(f"Levels near {self.target:g}") as work:
             while True:
                 lanczos.grow()
                 work.advance()
                 found, bound = lanczos.converged()
-                exhausted = bound <= FLOOR
-                full = lanczos.size >= min(largest_span(self.count), room)
+                exhausted, full = bound <= FLOOR, lanczos.size >= room
                 enough = len(locked) + found.shape[1] >= self.count
                 # Many equal values of the filter may be a level with further copies.
                 if exhausted or full or enough or found.shape[1] >= width:
                     joined = locked.joined(self._lifted(found, half))
-                    reach = self._shown_reach(joined, lanczos.function, bound)
-                    if exhausted or full or reach:
+                    needed = self._needed(joined)
+                    low, high = self._shown(joined, lanczos.function, bound, needed)
+                    if exhausted or full or (low <= needed[0] and needed[1] <= high):
                         break
                 if self.saved.due:
                     self._save(locked, lanczos)
         self.rounds_done += 1
-        doubtful = self._saturated(joined, locked, width)
-        if not len(doubtful):
-            self.half_width *= _NARROWING if full and not exhausted else _WIDENING
-        certain = np.abs(doubtful - self.target) + _TIED_WITHIN * self.bounds.radius
-        return Round(joined, certain.min(initial=reach))
+        saturated = self._saturated(joined, locked, width)
+        if full and not exhausted:
+            self.half_width *= _NARROWING
+        elif exhausted and not len(saturated):
+            self.half_width *= _WIDENING
+        self._clear(low, high, saturated)
+        return Round(joined, self._move_on())
+
+    def _clear(self, low: float, high: float, saturated: np.ndarray) -> None:
+        if low < high:
+            self.cleared = np.array([min(self.cleared[0], low), max(self.cleared[1], high)])
+        outside = (self.doubtful < low) | (self.doubtful > high)
+        self.doubtful = np.r_[self.doubtful[outside], saturated]
+
+    def _move_on(self) -> float:
+        """Centre the next window on the nearest place that is in doubt, and return the reach."""
+        centre, radius = self.bounds
+        ends = self.cleared[np.abs(self.cleared - centre) < radius]
+        places = np.r_[ends, self.doubtful]
+        reaches = np.abs(places - self.target)
+        reaches[len(ends) :] += _TIED_WITHIN * radius
+        if len(places):
+            self.centre = float(places[reaches.argmin()])
+        return reaches.min(initial=np.inf)
 
     def _half(self) -> slice | None:
         """The smaller half of a chiral H, if the filter can keep to it."""
         clearance = _WIDTHS_FROM_ZERO * self.half_width + _RADII_FROM_ZERO * self.bounds.radius
-        if self.invert or not self.matrix.is_chiral or abs(self.target) <= clearance:
+        if self.invert or not self.matrix.is_chiral or abs(self.centre) <= clearance:
             return None
         return min(self.matrix.halves, key=lambda half: half.stop - half.start)
 
     def _start(self, locked: Locked, half: slice | None) -> BlockLanczos:
-        window = self.target - self.half_width, self.target + self.half_width
+        window = self.centre - self.half_width, self.centre + self.half_width
         function = (
             InverseFilter(self.matrix, window)
             if self.invert
@@ -144,6 +186,9 @@ class _FilterSearch:
             {
                 "radius": self.bounds.radius,
                 "half_width": self.half_width,
+                "centre": self.centre,
+                "cleared": self.cleared,
+                "doubtful": self.doubtful,
                 "rounds_done": self.rounds_done,
                 "energies": locked.energies,
                 "locked": locked.vectors,
@@ -160,13 +205,26 @@ class _FilterSearch:
         whole[half] = vectors
         return np.hstack([whole, self.matrix.times(whole)])
 
-    def _shown_reach(self, locked: Locked, function: Filter, bound: float) -> float:
-        """How far the levels wanted reach, if every distinct one has been shown; otherwise 0."""
-        bound = function.at(locked.rejected).max(initial=bound)
+    def _needed(self, locked: Locked) -> np.ndarray:
+        """The stretch for this round to clear: as far as the wanted levels reach on its side."""
         distances = np.sort(np.abs(locked.energies - self.target))
-        wanted = distances[self.count - 1] if len(locked) >= self.count else np.inf
-        reach = min(wanted + 2 * locked.tie, 2 * self.half_width)
-        return reach if function.at(self.target + reach * _POINTS_CHECKED).min() > bound else 0.0
+        reach = distances[self.count - 1] + 2 * locked.tie if len(locked) >= self.count else np.inf
+        ends = self.target + np.array([-reach, reach])
+        sides = np.array([self.centre <= self.target, self.centre >= self.target])
+        is_open = sides & ((ends - self.cleared) * [-1, 1] > 0)
+        return np.where(is_open, ends, self.centre)
+
+    def _shown(
+        self, locked: Locked, function: Filter, bound: float, needed: np.ndarray
+    ) -> tuple[float, float]:
+        """The stretch around the centre in which every distinct level has shown itself."""
+        points = self.centre + self.half_width * _POINTS_CHECKED
+        points = np.union1d(points, np.clip([*needed, self.centre], points[0], points[-1]))
+        hidden = function.at(points) <= function.at(locked.rejected).max(initial=bound)
+        last_below = points[hidden & (points <= self.centre)].max(initial=-np.inf)
+        first_above = points[hidden & (points >= self.centre)].min(initial=np.inf)
+        shown = points[(last_below < points) & (points < first_above)]
+        return shown.min(initial=np.inf), shown.max(initial=-np.inf)
 
     def _saturated(self, now: Locked, before: Locked, width: int) -> np.ndarray:
         """The levels of which this round has found as many copies as it can."""

@@ -14,6 +14,7 @@ from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.properties import checked_hermitian
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.scars.forward.rungs import distances_from
@@ -73,7 +74,7 @@ def hilbert_graph(
             f"A graph takes at most {MAX_VERTICES:,} configurations of at most {MAX_SITES} sites, "
             f"which {lattice} exceeds. Use fewer sites."
         )
-    hamiltonian, basis = checked_hermitian(H, lattice), Basis(sector)
+    hamiltonian, basis = reduced(checked_hermitian(H, lattice), lattice).operator, Basis(sector)
     weights = None if color is None else squared(coordinates(color, basis))
     distances = distances_from(state, basis.states).astype(int)
     order = np.argsort(distances, kind="stable")

@@ -18,6 +18,7 @@ from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import split_by_distance
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array
@@ -60,8 +61,9 @@ class Ladder(ForwardScattering):
     def weight(self, times: ArrayLike) -> np.ndarray:
         """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder."""
         times, rungs = real_array(times, "times"), self._rungs
-        series_cost(self.hamiltonian, rungs.basis.sector, times).require()
-        matrix, start = packed_map(self.hamiltonian, rungs.basis), (rungs.distances == 0) * 1.0
+        core = reduced(self.hamiltonian, self.initial.lattice).operator
+        series_cost(core, rungs.basis.sector, times).require()
+        matrix, start = packed_map(core, rungs.basis), (rungs.distances == 0) * 1.0
 
         def measure(psi: np.ndarray) -> dict[str, float]:
             return {"weight": squared(rungs.components(psi)).sum()}
@@ -74,12 +76,13 @@ class Ladder(ForwardScattering):
 
     @cached_property
     def _rungs(self) -> Rungs:
-        return Rungs.of(self.hamiltonian, self.initial)
+        return Rungs.of(reduced(self.hamiltonian, self.initial.lattice).operator, self.initial)
 
     @classmethod
     def _by_climbing(cls, hamiltonian: Operator, state: ProductState) -> Self:
-        rungs = Rungs.of(hamiltonian, state)
-        parts = split_by_distance(hamiltonian, state.bits)
+        core, constant = reduced(hamiltonian, state.lattice)
+        rungs = Rungs.of(core, state)
+        parts = split_by_distance(core, state.bits)
         alphas = rungs.band(parts[0], 0).real if 0 in parts else np.zeros(len(rungs))
         bands = {str(d): rungs.band(parts[d], d) for d in range(2, len(rungs)) if d in parts}
         jumps = {distance: band for distance, band in bands.items() if band.any()}
@@ -87,8 +90,8 @@ class Ladder(ForwardScattering):
             hamiltonian=hamiltonian,
             initial=state,
             betas=rungs.betas,
-            alphas=alphas,
-            energies=ladder_energies(alphas, rungs.betas, jumps),
+            alphas=alphas + constant,
+            energies=ladder_energies(alphas, rungs.betas, jumps) + constant,
             errors=rungs.errors,
             jumps=jumps,
             settings={"method": "exact", "dimension": len(rungs.basis)},

@@ -10,8 +10,9 @@ from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
 from rydscar.mps.method import MPS
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.models import pxp
-from rydscar.operators.normal_form import normal_form
+from rydscar.operators.normal_form import NormalForm
 from rydscar.operators.properties import are_equal, checked_hermitian
+from rydscar.operators.reduction import reduced
 from rydscar.scars.forward import zigzag
 from rydscar.scars.forward.ladder import Ladder
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
@@ -46,8 +47,14 @@ def forward_scattering(
     hamiltonian = checked_hermitian(H, state.lattice)
     if isinstance(method, MPS):
         return tensor_ladder(hamiltonian, state, method)
-    if method != "exact" and (factor := _pxp_factor(hamiltonian, state)):
-        return _closed_form(hamiltonian, state, factor)
+    if method != "exact":
+        # Reducing a very long H takes as long as its ladder, so it is first tried as it stands.
+        constant, factor = 0.0, _pxp_factor(hamiltonian, state)
+        if not factor:
+            core, constant = reduced(hamiltonian, state.lattice)
+            factor = _pxp_factor(core, state)
+        if factor:
+            return _closed_form(hamiltonian, state, factor, constant)
     if method == "closed-form":
         raise InputError(
             "method='closed-form' needs a multiple of PXP, from Z2 or Z2' on a chain with "
@@ -71,11 +78,13 @@ def _pxp_factor(hamiltonian: Operator, state: ProductState) -> float:
     on_first_site = {
         word: c for word, c in terms_of(hamiltonian).items() if word and not word[0][0]
     }
-    factor = normal_form(on_first_site, neighbour_masks(chain)).get((1, 0), 0).real
+    factor = NormalForm(on_first_site, neighbour_masks(chain)).values.get((1, 0), 0).real
     return factor if factor and are_equal(hamiltonian, factor * pxp(chain), chain) else 0
 
 
-def _closed_form(hamiltonian: Operator, state: ProductState, factor: float) -> Ladder:
+def _closed_form(
+    hamiltonian: Operator, state: ProductState, factor: float, constant: float
+) -> Ladder:
     periodic = bool(space_group(state.lattice).periods)
     betas, errors = zigzag.betas_and_errors(state.bits, periodic)
     betas, alphas = abs(factor) * betas, np.zeros(len(betas) + 1)
@@ -83,8 +92,8 @@ def _closed_form(hamiltonian: Operator, state: ProductState, factor: float) -> L
         hamiltonian=hamiltonian,
         initial=state,
         betas=betas,
-        alphas=alphas,
-        energies=ladder_energies(alphas, betas),
+        alphas=alphas + constant,
+        energies=ladder_energies(alphas, betas) + constant,
         errors=errors,
         settings={"method": "closed-form"},
     )

@@ -16,6 +16,7 @@ from rydscar.mps.state import MatrixProductState
 from rydscar.mps.superposition import superposed
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.properties import split_by_distance
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
@@ -63,7 +64,8 @@ class MPSForwardScattering(ForwardScattering):
 
     @cached_property
     def _rungs(self) -> list[Rung]:
-        climb = _Climb(self.hamiltonian, self.initial, self._cutoff, self.settings["max_bond"])
+        core = reduced(self.hamiltonian, self.initial.lattice).operator
+        climb = _Climb(core, self.initial, self._cutoff, self.settings["max_bond"])
         return [rung for rung, _, _ in climb]
 
     @cached_property
@@ -85,20 +87,21 @@ class MPSForwardScattering(ForwardScattering):
 def tensor_ladder(hamiltonian: Operator, state: ProductState, method: MPS) -> MPSForwardScattering:
     """The ladder of a Hermitian operator on a finite chain."""
     cutoff = cutoff_of(method, CUTOFF)
-    climb = _Climb(hamiltonian, state, cutoff, method.max_bond)
+    core, constant = reduced(hamiltonian, state.lattice)
+    climb = _Climb(core, state, cutoff, method.max_bond)
     ladder, norms, discarded = map(list, zip(*climb, strict=True))
     betas = np.array(norms[1:])
     others = [d for d in sorted(climb.parts) if d != 1 and 0 <= d < len(ladder)]
     elements = {distance: _elements(climb, ladder, distance) for distance in others}
     alphas = elements.pop(0, np.zeros(len(ladder))).real
-    noise = 100 * ROUNDING * largest_coefficient(hamiltonian)
+    noise = 100 * ROUNDING * largest_coefficient(core)
     jumps = {str(d): values for d, values in elements.items() if np.abs(values).max() > noise}
     found = MPSForwardScattering(
         hamiltonian=hamiltonian,
         initial=state,
         betas=betas,
-        alphas=alphas,
-        energies=ladder_energies(alphas, betas, jumps),
+        alphas=alphas + constant,
+        energies=ladder_energies(alphas, betas, jumps) + constant,
         errors=_step_errors(climb, ladder, betas),
         jumps=jumps,
         bond_dimension=np.array([rungs.bond_dimension(rung) for rung in ladder]),

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from rydscar.dynamics.revivals import FIRST_REVIVAL
 from rydscar.runtime.progress import Task
 from rydscar.scars.optimize.landscape import Landscape
 
-FIRST_REVIVAL = 0.5
-"""The first revival is the first peak with this share of the highest. Earlier ones are ripples."""
 MAX_DISTANCE = 50.0
-"""From the start, in natural units, in which a term's largest coefficient equals that of H."""
+"""From the start, in natural units, in which a term's largest coefficient is H's scale."""
 _STRIDE = 0.03
 _WINDOW = 1.5
 _NO_REVIVAL = 1e3

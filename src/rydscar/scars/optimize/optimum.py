@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.dynamics.revivals import checked_window
+from rydscar.dynamics.revivals import FIRST_REVIVAL, T_MAX, checked_window
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import State, checked_state
@@ -15,11 +15,12 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator, largest_coefficient, total
 from rydscar.operators.parser import parse
 from rydscar.operators.properties import are_equal, checked_hermitian
+from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array, real_number, whole_number
-from rydscar.scars.optimize.ascent import FIRST_REVIVAL, Ascent
+from rydscar.scars.optimize.ascent import Ascent
 from rydscar.scars.optimize.landscape import Landscape
 
 MAX_TERMS = 1000
@@ -86,7 +87,7 @@ def optimize_revival(
     terms: Term | Iterable[Term] | Mapping[str, Term],
     *,
     start: ArrayLike | None = None,
-    t_max: float = 10.0,
+    t_max: float = T_MAX,
     decayed_below: float = 0.5,
     tolerance: float = 1e-5,
     max_iterations: int = 200,
@@ -102,9 +103,10 @@ def optimize_revival(
         state: ψ.
         terms: The Hermitian V_k, as operators or as text such as "PXPZ + ZPXP". A dict names them.
         start: The first guess for g; by default 0.
-        t_max: How long to wait for the first revival at the start.
+        t_max: How long to wait for the first revival at the start; by default 10 over the
+            amplitude of the strongest flip.
         decayed_below: The fidelity must fall below this first, so freezing the state is no gain.
-        tolerance: The limit on each |∂ ln F/∂g_k|, with V_k scaled to H's largest coefficient.
+        tolerance: The limit on each |∂ ln F/∂g_k|, with V_k scaled to that amplitude.
         max_iterations: The limit on the number of steps.
         strict: If False, return an unconverged result instead of raising `ConvergenceError`.
     """
@@ -115,18 +117,18 @@ def optimize_revival(
     start = np.zeros(len(names)) if start is None else real_array(start, "start")
     if len(start) != len(names):
         raise InputError(f"start needs one number for each term: {len(names)}, not {len(start)}.")
-    t_max, decayed_below = checked_window(t_max, decayed_below)
     tolerance = real_number(tolerance, "tolerance", positive=True)
     max_iterations = whole_number(max_iterations, "max_iterations", 1)
 
     def whole(couplings: np.ndarray) -> Operator:
         return total([H, *(g * v for g, v in zip(couplings, operators, strict=True))])
 
-    landscape = Landscape(H, operators, state)
+    scale = energy_scale(whole(start), lattice)
+    t_max, decayed_below = checked_window(t_max, decayed_below, scale)
+    fixed, *tuned = (reduced(operator, lattice).operator for operator in (H, *operators))
+    landscape = Landscape(fixed, tuned, state)
     period = _first_period(landscape, start, t_max, decayed_below)
-    units = largest_coefficient(whole(start)) / np.array(
-        [largest_coefficient(operator) for operator in operators]
-    )
+    units = scale / np.array([largest_coefficient(operator) for operator in tuned])
     with progress.task("Optimising") as work:
         ascent = Ascent(landscape, units, decayed_below, work)
         failure = ascent.climb(start, period, tolerance, max_iterations)
@@ -187,6 +189,6 @@ def _checked_terms(terms: Any, lattice: Lattice) -> tuple[list[str], list[Operat
     for name, term in named:
         operator = parse(term, lattice) if isinstance(term, str) else term
         operators.append(checked_hermitian(operator, lattice, f"The term {name!r}"))
-        if are_equal(operator, Operator(), lattice):
-            raise InputError(f"The term {name!r} is zero on {lattice}. Leave it out.")
+        if are_equal(reduced(operator, lattice).operator, Operator(), lattice):
+            raise InputError(f"The term {name!r} is zero on {lattice}, or constant. Leave it out.")
     return [name for name, _ in named], operators

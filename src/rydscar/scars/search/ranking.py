@@ -9,15 +9,16 @@ from threadpoolctl import threadpool_limits
 
 from rydscar.dynamics.exact import moments_cost, typical_terms
 from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
-from rydscar.dynamics.revivals import checked_window
+from rydscar.dynamics.revivals import T_MAX, checked_window
 from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import mask_to_bits
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.operators.algebra import Operator, norm_limit
-from rydscar.operators.properties import checked_hermitian, is_chiral
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit
+from rydscar.operators.properties import checked_hermitian
+from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results import export
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
@@ -105,7 +106,7 @@ def search(
     H: Operator,
     lattice: Lattice,
     *,
-    t_max: float = 10.0,
+    t_max: float = T_MAX,
     max_cell: int | None = None,
     decayed_below: float = 0.5,
     max_hours: float = 1.0,
@@ -117,7 +118,7 @@ def search(
     Args:
         H: A Hermitian operator that does not depend on time.
         lattice: A finite lattice.
-        t_max: The last time.
+        t_max: The last time; by default 10 over the amplitude of H's strongest flip.
         max_cell: On a chain, try only the states that repeat a cell of at most this many sites.
         decayed_below: A state has decayed once its fidelity falls below this. If it never does,
             the state is frozen.
@@ -125,8 +126,8 @@ def search(
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
     require_exact(lattice, "A search")
-    checked_hermitian(H, lattice)
-    t_max, decayed_below = checked_window(t_max, decayed_below)
+    H = reduced(checked_hermitian(H, lattice), lattice).operator
+    t_max, decayed_below = checked_window(t_max, decayed_below, energy_scale(H, lattice))
     max_hours = real_number(max_hours, "max_hours", positive=True)
     max_cell = None if max_cell is None else whole_number(max_cell, "max_cell", 1)
     symmetric = candidates.symmetric_sector(H, lattice)

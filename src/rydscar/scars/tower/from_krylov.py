@@ -1,7 +1,6 @@
 """The special states from the Krylov space of the product state, without the full spectrum."""
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,31 +9,36 @@ from threadpoolctl import threadpool_limits
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import packed_map, product_cost
-from rydscar.hilbert.state import State, coordinates, likeliest, touched_sectors
+from rydscar.hilbert.state import State, coordinates, touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum, Sector, has_phases
-from rydscar.linalg.arrays import real_if_exact
+from rydscar.linalg.arrays import DEGENERACY, real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.chebyshev.strong_levels import Level, StrongLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test
+from rydscar.operators.reduction import energy_scale
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
-from rydscar.scars.forward.scattering import forward_scattering
+from rydscar.scars.tower.cells import LEAST_OVERLAP, TIE, Cells, cells_of
 
 MAX_ORDER = 4_000_000
 _FIRST_ORDER = 500
-_LEAST_WEIGHT = 1e-13
 _DEPTH = 32  # The Chebyshev vectors that are summed by one matrix product.
-_ROUNDING = 1e-10
+# The default tolerances, in units of H's scale. An entropy needs close levels told apart.
+_WITH_VECTORS, _WITHOUT_VECTORS = 1e-6, 1e-4
+_ROUNDING = 1e-10  # The least tolerance, relative to half the width of the tower.
+_COARSEST = 0.05  # And the largest that tells its levels apart, relative to their spacing.
+# Levels of two sectors are one if they are closer than this share of their residuals.
+_SAME_LEVEL = 0.01
+_NEGLIGIBLE_PART = 1e-7
 
 
 class Special(NamedTuple):
     """One special state, as its parts in the sectors, the largest first."""
 
-    rung: int
     parts: list[tuple["Branch", Level]]
 
     @property
@@ -88,9 +92,9 @@ class Branch:
         """The state's part in each level, as rows of coordinates, by a second pass."""
         assert self.recurrence is not None
         recurrence = Recurrence(self.matrix, self.recurrence.bounds, self.start, depth=_DEPTH)
-        series = np.zeros((max(len(level.series) for level in levels), len(levels)))
+        series = np.zeros((max(len(level.taper) for level in levels), len(levels)))
         for column, level in zip(series.T, levels, strict=True):
-            column[: len(level.series)] = level.series
+            column[: len(level.taper)] = level.series
         sums, first = np.empty((len(levels), len(self.start)), self.start.dtype), 0
         saved = self.job.part("sums", series)
         if state := saved.load():
@@ -110,7 +114,7 @@ def plan_from_krylov(
     basis: Basis | None,
     *,
     central: int | None,
-    tolerance: float,
+    tolerance: float | None,
     place: Place,
 ) -> Plan[dict[str, Any]]:
     """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
@@ -150,24 +154,39 @@ def _fields(
     basis: Basis | None,
     branches: list[Branch],
     central: int | None,
-    tolerance: float,
+    tolerance: float | None,
 ) -> dict[str, Any]:
-    forward = forward_scattering(hamiltonian, likeliest(state)).energies
-    tolerance = _reachable(tolerance, forward)
-    count = min(central or len(forward), len(forward))
-    rungs = (len(forward) - count + 1) // 2 + np.arange(count)
+    cells = cells_of(hamiltonian, state)
+    if tolerance is None:
+        share = _WITHOUT_VECTORS if basis is None else _WITH_VECTORS
+        natural = share * energy_scale(hamiltonian, state.lattice)
+        tolerance = max(natural, _ROUNDING * np.ptp(cells.forward))
+    tolerance, total = _reachable(tolerance, cells.forward), len(cells.forward)
+    count = min(central or total, total)
+    rungs = ((total - count + 1) // 2 + np.arange(count)).tolist()
     with threadpool_limits(1, "blas"):
-        specials = _special_states(branches, forward, rungs, tolerance)
+        found = _contenders(branches, cells, rungs, tolerance)
+        energies = np.array([special.energy for special in found])
+        overlaps = np.array([special.overlap for special in found])
+        chosen, forward = cells.special(energies, overlaps, rungs)
+        if not len(chosen):
+            raise InputError(
+                f"The state has no weight near the {count} central forward-scattering levels, so "
+                "no special state lies there. Leave central out, for the whole tower."
+            )
+        specials, energies, overlaps = (
+            [found[n] for n in chosen],
+            energies[chosen],
+            overlaps[chosen],
+        )
         vectors = None if basis is None else _special_vectors(specials, basis)
-    energies = np.array([special.energy for special in specials])
-    overlaps = np.array([special.overlap for special in specials])
-    order = max(len(level.series) for special in specials for _, level in special.parts)
+    order = max(len(level.taper) for special in specials for _, level in special.parts)
     return {
         "energies": energies,
         "errors": np.array([special.error for special in specials]),
         "overlaps": overlaps,
         "momenta": [special.momentum for special in specials],
-        "forward_energies": forward[[special.rung for special in specials]],
+        "forward_energies": forward,
         "all_energies": energies,
         "all_overlaps": overlaps,
         "all_entropies": None,
@@ -177,39 +196,82 @@ def _fields(
 
 
 def _reachable(tolerance: float, forward: np.ndarray) -> float:
-    """The tolerance, tightened in small units, where it could not tell the levels apart."""
+    """The tolerance, tightened if it could not tell the tower's levels apart."""
     half_width = np.ptp(forward) / 2
     if tolerance < _ROUNDING * half_width:
         raise InputError(
             f"tolerance={tolerance:g} is lost in rounding on a tower {2 * half_width:.3g} wide. "
-            f"It has the units of H: give one such as {1e-5 * half_width:.0e}."
+            f"It has the units of H: give one such as {1e-5 * half_width:.0e}, or leave it out."
         )
-    return tolerance * min(1.0, float(np.diff(forward).max(initial=0)) or 1.0)
+    return min(tolerance, _COARSEST * float(np.diff(forward).max(initial=0)) or tolerance)
 
 
-def _special_states(
-    branches: list[Branch], forward: np.ndarray, rungs: np.ndarray, tolerance: float
+def _contenders(
+    branches: list[Branch], cells: Cells, rungs: list[int], tolerance: float
 ) -> list[Special]:
-    """Lengthen the Krylov spaces until the strongest level of each rung meets the tolerance."""
-    cells = list(pairwise(np.r_[-np.inf, (forward[1:] + forward[:-1]) / 2, np.inf]))
-    found, waiting, order = [], rungs.tolist(), _FIRST_ORDER
+    """Lengthen the Krylov spaces until the strongest levels of each cell meet the tolerance."""
+    found: list[Special] = []
     measures: dict[Branch, StrongLevels] = {}
-    lengthened = set(branches)
+    waiting, lengthened, order = rungs, set(branches), _FIRST_ORDER
     while waiting:
         if order > MAX_ORDER:
             raise ConvergenceError(
-                f"The special states near E = {forward[waiting[0]]:.3f} do not reach the "
+                f"The special states near E = {cells.forward[waiting[0]]:.4g} do not reach the "
                 f"tolerance {tolerance:g} within {MAX_ORDER:,} products. Loosen it."
             )
         measures |= {b: b.measure(order) for b in branches if b in lengthened}
-        candidates = [_strongest(rung, cells[rung], measures, tolerance) for rung in waiting]
-        found += [c for c in candidates if c and c.error <= tolerance]
-        unfinished = [c for c in candidates if c and c.error > tolerance]
-        waiting = [c.rung for c in unfinished]
-        # A level's weight only falls as it is resolved, so weaker sectors can wait.
-        lengthened = {branch for c in unfinished for branch, _ in c.parts}
+        rungs, waiting, lengthened = waiting, [], set()
+        for rung in rungs:
+            best = _strongest(cells.lows[rung], cells.highs[rung], measures, tolerance)
+            if unfinished := [special for special in best if special.error > tolerance]:
+                waiting.append(rung)
+                # A level's weight only falls as it is resolved, so weaker sectors can wait.
+                lengthened |= {branch for special in unfinished for branch, _ in special.parts}
+            else:
+                found += best
         order += order // 2
-    return sorted(found, key=lambda special: special.rung)
+    return _distinct(found, tolerance)
+
+
+def _strongest(
+    low: float, high: float, measures: dict[Branch, StrongLevels], tolerance: float
+) -> list[Special]:
+    """The strongest level between two energies so far, with any that tie with it."""
+
+    def leading(energies: list[float]) -> list[Special]:
+        rivals = [Special(_parts_at(energy, measures, tolerance)) for energy in energies]
+        rivals = [rival for rival in rivals if rival.parts and low <= rival.energy <= high]
+        least = max([LEAST_OVERLAP, *((1 - TIE) * rival.overlap for rival in rivals)])
+        return [rival for rival in rivals if rival.overlap >= least]
+
+    energies = [level.energy for m in measures.values() if (level := m.strongest(low, high))]
+    # Zero modes can be the strongest level together without being so in any one sector.
+    if low <= 0 <= high and next(iter(measures)).matrix.is_chiral:
+        energies.append(0.0)
+    best = leading(energies)
+    if any(special.error > tolerance for special in best):
+        return best
+    # Before it is accepted, look at every peak that could match it, even with a part elsewhere.
+    least = max([LEAST_OVERLAP, *(special.overlap / 2 for special in best)])
+    for branch, measure in measures.items():
+        energies += [level.energy for level in measure.above(low, high, least / branch.copies)]
+    return leading(energies)
+
+
+def _distinct(found: list[Special], tolerance: float) -> list[Special]:
+    """In ascending order, with the best of the copies that several windows or cells have found."""
+    kept: list[Special] = []
+    for special in sorted(found, key=lambda special: special.error):
+        if all(
+            abs(special.energy - other.energy) > _apart(special, other, tolerance) for other in kept
+        ):
+            kept.append(special)
+    return sorted(kept, key=lambda special: special.energy)
+
+
+def _apart(first: Special, second: Special, tolerance: float) -> float:
+    shared = {branch for branch, _ in first.parts} & {branch for branch, _ in second.parts}
+    return max(first.error + second.error, _SAME_LEVEL * tolerance) if shared else 0
 
 
 def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
@@ -222,26 +284,15 @@ def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
     return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _strongest(
-    rung: int, cell: tuple[float, float], measures: dict[Branch, StrongLevels], tolerance: float
-) -> Special | None:
-    leaders = [level for measure in measures.values() if (level := measure.strongest(*cell))]
-    energies = [level.energy for level in leaders]
-    # Zero modes can be the strongest level together without being so in any one sector.
-    if cell[0] <= 0 < cell[1] and next(iter(measures)).matrix.is_chiral:
-        energies.append(0.0)
-    rivals = [Special(rung, _parts_at(energy, measures, tolerance)) for energy in energies]
-    best = max(rivals, key=lambda rival: rival.overlap, default=None)
-    return best if best and best.overlap > _LEAST_WEIGHT else None
-
-
 def _parts_at(
     energy: float, measures: dict[Branch, StrongLevels], tolerance: float
 ) -> list[tuple[Branch, Level]]:
     """The sectors' levels at one energy, the strongest first."""
-    nearest = [(branch, measure.nearest(energy)) for branch, measure in measures.items()]
-    parts = [
-        (b, level) for b, level in nearest if level and abs(level.energy - energy) < tolerance / 100
-    ]
+    parts = []
+    for branch, measure in measures.items():
+        if level := measure.nearest(energy):
+            uncertain = DEGENERACY * measure.bounds.radius + _SAME_LEVEL * level.residual
+            if abs(level.energy - energy) <= min(uncertain, _SAME_LEVEL * tolerance):
+                parts.append((branch, level))
     parts.sort(key=lambda part: -part[0].copies * part[1].weight)
-    return [part for part in parts if part[1].weight > 1e-6 * parts[0][1].weight]
+    return [part for part in parts if part[1].weight > _NEGLIGIBLE_PART * parts[0][1].weight]

@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.state import State, likeliest
+from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan
-from rydscar.scars.forward.scattering import forward_scattering
+from rydscar.scars.tower.cells import cells_of
 from rydscar.scars.tower.resolution import SectorLevels, merged_levels, plan_resolution
-
-_NO_OVERLAP = 1e-26
 
 
 def plan_from_spectra(
@@ -46,11 +44,11 @@ def _fields(
     sectors: list[SectorLevels],
     entropies: list[np.ndarray] | None,
 ) -> dict[str, Any]:
-    forward = forward_scattering(hamiltonian, likeliest(state)).energies
+    cells = cells_of(hamiltonian, state)
     all_energies = np.concatenate([sector.energies for sector in sectors])
     all_overlaps = np.concatenate([sector.overlaps for sector in sectors])
     energies, overlaps, labels = merged_levels(all_energies, all_overlaps)
-    rungs, special = _special_levels(forward, energies, overlaps)
+    special, forward = cells.special(energies, overlaps, range(len(cells.forward)))
     origins = [(sector, level) for sector in sectors for level in range(len(sector.firsts))]
     members = [np.flatnonzero(labels == level) for level in special]
     leading = [origins[m[all_overlaps[m].argmax()]][0] for m in members]
@@ -63,24 +61,13 @@ def _fields(
         "errors": np.zeros(len(special)),
         "overlaps": overlaps[special],
         "momenta": [sector.spectrum.sector.momentum for sector in leading],
-        "forward_energies": forward[rungs],
+        "forward_energies": forward,
         "all_energies": all_energies[order],
         "all_overlaps": all_overlaps[order],
         "all_entropies": np.concatenate(entropies)[order] if entropies else None,
         "_vectors": vectors,
         "settings": {"method": sectors[0].spectrum.settings["method"]},
     }
-
-
-def _special_levels(
-    forward: np.ndarray, energies: np.ndarray, overlaps: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The forward-scattering levels that have a special level, and those levels."""
-    nearest = np.searchsorted((forward[1:] + forward[:-1]) / 2, energies)
-    ranked = np.argsort(-overlaps, kind="stable")
-    ranked = ranked[overlaps[ranked] > _NO_OVERLAP]
-    rungs, best = np.unique(nearest[ranked], return_index=True)
-    return rungs, ranked[best]
 
 
 def _special_state(origins: list[tuple[SectorLevels, int]], basis: Basis) -> np.ndarray:

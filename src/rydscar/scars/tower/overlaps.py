@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
+from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import real_array, real_number
+from rydscar.runtime.arguments import Natural, in_units, real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.scars.tower.resolution import checked_start, merged_levels, plan_resolution
+
+_WIDTH = Natural(0.1)
 
 
 @result
@@ -34,8 +37,12 @@ class OverlapSpectrum(Result):
     _drawing: ClassVar[str] = "overlaps:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("energies", "overlaps")
 
-    def smoothed(self, energies: ArrayLike, width: float = 0.1) -> np.ndarray:
-        """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`."""
+    def smoothed(self, energies: ArrayLike, width: float = _WIDTH) -> np.ndarray:
+        """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`.
+
+        By default that is a tenth of the amplitude of H's strongest flip.
+        """
+        width = in_units(width, energy_scale(self.hamiltonian, self.initial.lattice))
         width = real_number(width, "width", positive=True)
         sums = [
             np.exp(-0.5 * ((energy - self.energies) / width) ** 2) @ self.overlaps
@@ -52,7 +59,9 @@ class OverlapSpectrum(Result):
 
 def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
     """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
-    sectors = plan_resolution(H, checked_start(H, state), None, Checkpoint(None, "overlaps")).run()
+    state = checked_start(H, state)
+    core, constant = reduced(H, state.lattice)
+    sectors = plan_resolution(core, state, None, Checkpoint(None, "overlaps")).run()
     energies, overlaps, _ = merged_levels(
         np.concatenate([sector.energies for sector in sectors]),
         np.concatenate([sector.overlaps for sector in sectors]),
@@ -60,7 +69,7 @@ def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectru
     return OverlapSpectrum(
         hamiltonian=H,
         initial=state,
-        energies=energies,
+        energies=energies + constant,
         overlaps=overlaps,
         settings={"method": sectors[0].spectrum.settings["method"], "sectors": len(sectors)},
     )

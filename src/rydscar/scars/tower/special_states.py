@@ -11,8 +11,9 @@ from rydscar.hilbert.entanglement import Cut, entropy_cost
 from rydscar.hilbert.state import State, shared_sector, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_chiral, symmetry_test
+from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.properties import symmetry_test
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import choice, position, real_number, whole_number
@@ -102,20 +103,20 @@ def scar_tower(
 ) -> ScarTower:
     """One special eigenstate for each forward-scattering level, over all sectors of the state.
 
-    Among the exact levels nearer to a forward-scattering level than to any other, it is the one
-    with the largest overlap. Of a degenerate level it is the state's normalised projection.
+    Among the exact levels no nearer to another forward-scattering level, it is the one with the
+    largest overlap, if that exceeds 1e-13. Levels that tie are all special, and one that is special
+    for two stands once. Of a degenerate level it is the state's normalised projection.
 
     Args:
         H: A Hermitian operator.
         state: A product state, or a `State`, whose likeliest configuration then gives the
             forward-scattering levels.
         method: "dense" or "streamed" find every level, and by default the free memory chooses
-            between them. "krylov" finds only the special states whose overlap exceeds 1e-13, and
-            reaches larger sizes.
+            between them. "krylov" finds only the special states, and reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".
-        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts: by default 1e-6, since an
-            entropy needs close levels told apart, or 1e-4 without vectors. It shrinks where
-            the tower's spacing is below 1. Levels much closer than this count as one.
+        tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts: by default 1e-6 of the
+            amplitude of H's strongest flip, since an entropy needs close levels told apart, or 1e-4
+            of it without vectors. Levels much closer than this count as one.
         vectors: Whether to form the special states, which their entropies need.
         all_entropies: Also find the entropy of every other level, for the picture.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
@@ -154,25 +155,27 @@ def plan_tower(
     checkpoint: Place = None,
 ) -> Plan[ScarTower]:
     state, method = checked_start(H, state), _checked_method(method, central)
-    if tolerance is None:
-        tolerance = 1e-6 if vectors else 1e-4
-    tolerance = real_number(tolerance, "tolerance", positive=True)
-    basis = Basis(shared_sector(state, symmetry_test([H], state.lattice)))
+    if tolerance is not None:
+        tolerance = real_number(tolerance, "tolerance", positive=True)
+    core, constant = reduced(H, state.lattice)
+    basis = Basis(shared_sector(state, symmetry_test([core], state.lattice)))
     target, all_entropies = (
         basis if vectors else None,
         vectors and all_entropies and method != "krylov",
     )
     if method == "krylov":
         plan = plan_from_krylov(
-            H, state, target, central=central, tolerance=tolerance, place=checkpoint
+            core, state, target, central=central, tolerance=tolerance, place=checkpoint
         )
     else:
         plan = plan_from_spectra(
-            H, state, target, all_entropies=all_entropies, method=method, place=checkpoint
+            core, state, target, all_entropies=all_entropies, method=method, place=checkpoint
         )
 
     def start() -> ScarTower:
         fields = plan.start()
+        for name in ("energies", "forward_energies", "all_energies"):
+            fields[name] = fields[name] + constant
         entropies, rows = None, fields["_vectors"]
         if vectors:
             entropies = Cut(basis).entropies(lambda some: rows[some].T, np.arange(len(rows)))
@@ -181,7 +184,7 @@ def plan_tower(
     if not vectors:
         return Plan(plan.cost, start)
     # The levels ±E of a chiral H share their entropy.
-    count = len(basis) // (1 + is_chiral(H)) if all_entropies else state.lattice.n_sites + 1
+    count = len(basis) // (1 + is_chiral(core)) if all_entropies else state.lattice.n_sites + 1
     cost = in_turn([plan.cost, entropy_cost(state.lattice, count)])
     return Plan(replace(cost, method=plan.cost.method, work=plan.cost.work), start)
 

@@ -1,0 +1,110 @@
+"""An operator without what changes no physics, and the energy that is natural to it.
+
+Solvers work on the reduced operator, so that neither a constant nor a term that the blockade
+annihilates can set a tolerance, a time step or a default.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rydscar.lattices.chain import Chain
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.structure import is_infinite, neighbour_masks
+from rydscar.lattices.symmetry import sites_of
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit
+from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.letters import Word, flipped_sites
+from rydscar.operators.normal_form import Monomial, NormalForm
+
+# Each of a word's letters may double its monomials. After this many, it is left as it is spelled.
+_LONGEST_EXPANDED = 10
+# The normal form replaces the user's spelling once it is this much smaller: terms then cancel.
+_RESPELLED_BELOW = 0.5
+# Conditions on other atoms only perturb a flip while they change it by less than this factor.
+_PERTURBED_UP_TO = 2
+_DIGITS = 12
+
+
+class Reduced(NamedTuple):
+    """On the blockaded states, the original is `operator` + `constant`."""
+
+    operator: Operator
+    constant: float
+
+
+def reduced(operator: Operator, lattice: Lattice) -> Reduced:
+    """Of a Hermitian operator. The user's words are kept unless they cancel each other."""
+    form, too_long = _expanded(operator, lattice)
+    terms = operator._terms
+    spelled = Operator((w, c) for w, c in terms.items() if w and w not in form.annihilated)
+    monomials = ((_word(*monomial), c) for monomial, c in form.values.items() if any(monomial))
+    respelled = Operator([*monomials, *too_long.items()])
+    cancels = norm_limit(respelled) < _RESPELLED_BELOW * norm_limit(spelled)
+    if cancels or (is_chiral(respelled) and not is_chiral(spelled)):
+        return Reduced(respelled, form.values.get((0, 0), 0).real)
+    return Reduced(spelled, terms.get((), 0).real)
+
+
+def reduced_hamiltonian(hamiltonian: Hamiltonian, lattice: Lattice) -> tuple[Hamiltonian, float]:
+    """The same with drives. These keep their constants, whose phases depend on time."""
+    if isinstance(hamiltonian, Operator):
+        return reduced(hamiltonian, lattice)
+    static, constant = reduced(hamiltonian.static, lattice)
+    drives = []
+    for drive in hamiltonian.drives:
+        operator, own = reduced(drive.operator, lattice)
+        drives.append(replace(drive, operator=operator + own))
+    return DrivenOperator(static, tuple(drives)), constant
+
+
+def energy_scale(operator: Operator, lattice: Lattice) -> float:
+    """The amplitude of the strongest flip, which is 1 for PXP with or without perturbations.
+
+    Without flips it is the largest coefficient, and for a constant 1. It does not depend on how the
+    operator is spelled.
+    """
+    form, too_long = _expanded(operator, lattice)
+    means: dict[Monomial, complex] = defaultdict(complex)
+    largest = max((abs(c) for word, c in too_long.items() if flipped_sites(word)), default=0.0)
+    for (raised, lowered), value in form.values.items():
+        if raised != lowered:  # Every other atom counts as half excited, where Z vanishes.
+            means[raised & ~lowered, lowered & ~raised] += (
+                value / 2 ** (raised & lowered).bit_count()
+            )
+            largest = max(largest, abs(value))
+    mean = max(map(abs, means.values()), default=0.0)
+    scale = mean if largest < _PERTURBED_UP_TO * mean else largest
+    scale = scale or max([form.scale, *map(abs, too_long.values())]) or 1.0
+    return float(f"{scale:.{_DIGITS}g}")
+
+
+def _expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Word, complex]]:
+    """The normal form, and the words that are left out of it."""
+    short: dict[Word, complex] = {}
+    too_long: dict[Word, complex] = {}
+    for word, coefficient in operator._terms.items():
+        is_long = len(word) > _LONGEST_EXPANDED and _doublings(word, lattice) > _LONGEST_EXPANDED
+        (too_long if is_long else short)[word] = coefficient
+    return NormalForm(short, _neighbours(short, lattice), operator._cancelled), too_long
+
+
+def _doublings(word: Word, lattice: Lattice) -> int:
+    """How many letters make two monomials of one. Those beside a flip do not."""
+    neighbours, guarded = _neighbours([word], lattice), 0
+    for site in flipped_sites(word):
+        guarded |= neighbours[site]
+    return sum(letter in "XYZP" and not guarded >> site & 1 for site, letter in word)
+
+
+def _neighbours(words: Iterable[Word], lattice: Lattice) -> Sequence[int]:
+    if not (isinstance(lattice, Chain) and is_infinite(lattice)):
+        return neighbour_masks(lattice)
+    last = max((word[-1][0] for word in words if word), default=0)
+    return neighbour_masks(Chain(last + 1, "open", lattice.blockade))
+
+
+def _word(raised: int, lowered: int) -> Word:
+    sites = sites_of(raised | lowered)
+    return tuple((site, "?-+Q"[2 * (raised >> site & 1) + (lowered >> site & 1)]) for site in sites)
