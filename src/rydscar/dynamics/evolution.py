@@ -93,9 +93,8 @@ class Evolution(Result):
         curves = Spline(trace, times[0], times[-1])
         every = prominent_peaks(curves)
         # A cubic spline is much worse, so the two agree only if the samples are dense enough.
-        rough = Spline(trace, times[0], times[-1], degree=3).derivatives(np.zeros(0), every.times)[
-            0
-        ]
+        cubic = Spline(trace, times[0], times[-1], degree=3)
+        rough, *_ = cubic.derivatives(np.zeros(0), every.times)
         resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= _RESOLVED_TO
         if self._trace is None:
             resolved &= np.diff(times).max() * self._rate() <= _PHASE_BETWEEN_TIMES

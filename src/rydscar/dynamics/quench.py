@@ -14,9 +14,9 @@ from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import Hamiltonian
+from rydscar.operators.drives import DrivenOperator, Hamiltonian
 from rydscar.operators.reduction import reduced_hamiltonian
-from rydscar.operators.scanning import smooth_pieces
+from rydscar.operators.scanning import driven_angle, smooth_pieces
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
@@ -46,10 +46,15 @@ class Quench:
         """What steppers follow: H without its constant, and what the blockade annihilates."""
         return self._reduced[0]
 
-    @property
+    @cached_property
     def final_phase(self) -> complex:
-        """What that constant does to the state at the last of the times."""
-        return cmath.exp(-1j * self._reduced[1] * self.times[-1])
+        """What the constants do to the state at the last of the times."""
+        (static, *driven), last = self._reduced[1], self.times[-1]
+        angle = static * last
+        if isinstance(self.hamiltonian, DrivenOperator):
+            pairs = zip(driven, self.hamiltonian.drives, strict=True)
+            angle += sum(driven_angle(c, drive, last) for c, drive in pairs if c)
+        return cmath.exp(-1j * angle)
 
     @cached_property
     def breakpoints(self) -> list[float]:
@@ -57,7 +62,7 @@ class Quench:
         return smooth_pieces(self.generator, self.times)
 
     @cached_property
-    def _reduced(self) -> tuple[Hamiltonian, float]:
+    def _reduced(self) -> tuple[Hamiltonian, list[float]]:
         return reduced_hamiltonian(self.hamiltonian, self.lattice)
 
     @cached_property

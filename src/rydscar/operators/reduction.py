@@ -14,7 +14,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import is_infinite, neighbour_masks
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
-from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.operators.letters import Word, flipped_sites
 from rydscar.operators.normal_form import Monomial, NormalForm
 
@@ -47,16 +47,18 @@ def reduced(operator: Operator, lattice: Lattice) -> Reduced:
     return Reduced(spelled, terms.get((), 0).real)
 
 
-def reduced_hamiltonian(hamiltonian: Hamiltonian, lattice: Lattice) -> tuple[Hamiltonian, float]:
-    """The same with drives. These keep their constants, whose phases depend on time."""
+def reduced_hamiltonian(
+    hamiltonian: Hamiltonian, lattice: Lattice
+) -> tuple[Hamiltonian, list[float]]:
+    """The same with drives. The constants are those of the static part, then of each drive."""
+    operators, constants = zip(
+        *(reduced(part, lattice) for part in parts(hamiltonian)), strict=True
+    )
     if isinstance(hamiltonian, Operator):
-        return reduced(hamiltonian, lattice)
-    static, constant = reduced(hamiltonian.static, lattice)
-    drives = []
-    for drive in hamiltonian.drives:
-        operator, own = reduced(drive.operator, lattice)
-        drives.append(replace(drive, operator=operator + own))
-    return DrivenOperator(static, tuple(drives)), constant
+        return operators[0], list(constants)
+    pairs = zip(hamiltonian.drives, operators[1:], strict=True)
+    drives = tuple(replace(drive, operator=operator) for drive, operator in pairs)
+    return DrivenOperator(operators[0], drives), list(constants)
 
 
 def energy_scale(operator: Operator, lattice: Lattice) -> float:

@@ -86,9 +86,9 @@ def _drive(lattice: Lattice, rabi: PerAtom, phase: PerAtom, times: Iterable[floa
 
 def _component(amplitude: Waveform | None, angle: Waveform, projection: np.ufunc) -> Waveform:
     def rabi_with_phase(time: float) -> float:
-        if not (isinstance(turn := angle(time), float) and math.isfinite(turn)) and not np.ndim(
-            time
-        ):
+        turn = angle(time)
+        is_plain = isinstance(turn, float) and math.isfinite(turn)
+        if not is_plain and not np.ndim(time):
             turn = real_number(np.asarray(turn)[()], f"phase({time:g})")
         return (amplitude(time) if amplitude else 1.0) * projection(turn)
 

@@ -6,14 +6,15 @@ any, into pieces on each of which one polynomial accounts for all the samples.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from rydscar.errors import warn
-from rydscar.operators.algebra import norm_limit
+from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian
 
 # Over the whole run: for functions that take arrays, and for those that are called time by time.
@@ -71,6 +72,17 @@ def smooth_pieces(hamiltonian: Hamiltonian, times: np.ndarray) -> list[float]:
             "for pulses, so some may be missed. Give their edges in driven(..., breakpoints=...)."
         )
     return sorted(edges)
+
+
+def driven_angle(constant: float, drive: Drive, end: float) -> float:
+    """∫ constant · f dt from 0 to the end, by Gauss's rule on each smooth piece."""
+    alone = DrivenOperator(Operator(), (replace(drive, operator=Operator() + constant),))
+    nodes, weights = legendre.leggauss(_DEGREE)
+    found = 0.0
+    for start, stop in pairwise(smooth_pieces(alone, np.array([end]))):
+        times = start + (stop - start) * (nodes + 1) / 2
+        found += (stop - start) / 2 * (weights @ [drive.strength(t) for t in times.tolist()])
+    return math.copysign(1, end) * constant * found
 
 
 class _Scan:
@@ -134,10 +146,8 @@ class _Scan:
     def _at_once(self, times: np.ndarray) -> np.ndarray | None:
         """None unless every function takes an array, and gives what it gives time by time."""
         checked = slice(None, None, len(times) // _SPOT_CHECKS)
-        expected, values = (
-            self._one_by_one(times[checked]),
-            np.empty((len(times), len(self.drives))),
-        )
+        expected = self._one_by_one(times[checked])
+        values = np.empty((len(times), len(self.drives)))
         try:
             for column, drive in zip(values.T, self.drives, strict=True):
                 function: Any = drive.function

@@ -174,11 +174,8 @@ def _fields(
                 f"The state has no weight near the {count} central forward-scattering levels, so "
                 "no special state lies there. Leave central out, for the whole tower."
             )
-        specials, energies, overlaps = (
-            [found[n] for n in chosen],
-            energies[chosen],
-            overlaps[chosen],
-        )
+        specials = [found[n] for n in chosen]
+        energies, overlaps = energies[chosen], overlaps[chosen]
         vectors = None if basis is None else _special_vectors(specials, basis)
     order = max(len(level.taper) for special in specials for _, level in special.parts)
     return {
