@@ -1,10 +1,13 @@
 """A sweep's TOML file, as people save it."""
 
+import inspect
+
 import pytest
 
 import rydscar as rs
 from rydscar.cli.commands.sweep import Grid
 from rydscar.sweeps import axes
+from rydscar.sweeps.plan import Plan
 from rydscar.sweeps.settings_file import read_settings
 
 CLEAN = """# Néel revivals [[[[[[[[[ ......... [0,5, 1]
@@ -55,6 +58,65 @@ def test_names_the_fault(tmp_path, text, message):
     (path := tmp_path / "scan.toml").write_text(text, encoding="utf-8")
     with pytest.raises(rs.FileError, match=message):
         read_settings(path)
+
+
+def swept(tmp_path, text):
+    (path := tmp_path / "scan.toml").write_text(text, encoding="utf-8")
+    defaults = {name: p.default for name, p in inspect.signature(rs.sweep).parameters.items()}
+    return Plan.checked(defaults | read_settings(path))
+
+
+def test_case_and_quoted_numbers_change_nothing(tmp_path):
+    plan = swept(
+        tmp_path,
+        """Sizes = ["8", 10.0, "12.0", "14 : 16 : 2", "Square: 4 X 4"]
+        MEASURE = ["Levels", "REVIVAL"]
+        sectors = ["PI-", 1.0, "2"]
+        states = ["z2’", "VACUUM"]
+        boundary = " PERIODIC"
+        blockade = "2"
+        levels = 3.0
+        time = "7.5"
+        add = "g*Q"
+        [Couplings]
+        G = { From = "0", TO = "1e0", points = "3" }
+        Hopping = ["0.5"]""",
+    )
+    expected = Plan(
+        sizes=(8, 10, 12, 14, 16, "square:4x4"),
+        measure=("levels", "revival"),
+        sectors=("pi-", "1", "2"),
+        states=("Z2'", "vacuum"),
+        add="g*Q",
+        couplings={"g": (0.0, 0.5, 1.0), "hopping": (0.5,)},
+        boundary="periodic",
+        blockade=2,
+        levels=3,
+        time=7.5,
+    )
+    assert repr(plan) == repr(expected)  # With the types, which name the saved points.
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('time = "7,5"', "time must be a number such as 2 or 7.5, not '7,5'"),
+        ('levels = "2.5"', "levels must be a whole number"),
+        ('time = "1e999"', "time must be a finite"),
+        ("time = true", "time must be a number"),
+        ("SIZES = 10", "'sizes' is set twice"),
+        ("[couplings]\nTime = 3", "time stands below"),
+    ],
+)
+def test_what_is_no_spelling_of_a_setting_is_refused(tmp_path, line, message):
+    with pytest.raises(rs.InputError, match=message):
+        swept(tmp_path, f"sizes = 8\n{line}")
+
+
+def test_a_quoted_comma_that_may_be_decimal_warns(tmp_path):
+    with pytest.warns(rs.RydscarWarning, match="read as two values"):
+        plan = swept(tmp_path, 'sizes = 8\ncouplings.hopping = "0,5"')
+    assert plan.couplings == {"hopping": (0, 5)}
 
 
 def test_flags_take_the_place_of_settings(tmp_path):

@@ -18,6 +18,7 @@ T = TypeVar("T")
 MAX_POINTS = 100_000
 
 _SECTOR = re.compile(r"((?:-?[0-9]{1,9}|pi)(?:/(?:-?[0-9]{1,9}|pi))?)([+-]?)")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WITHOUT_MOMENTUM = {"even": 1, "odd": -1, "whole": None}
 
 
@@ -47,14 +48,23 @@ def require_few(count: int, name: str) -> None:
         raise InputError(f"{name} has over {MAX_POINTS:,} points. Split it into several sweeps.")
 
 
+def as_number(value: Any, name: str) -> Any:
+    """Text such as "7.5" as its number, and 12.0 as 12. Anything else is left to later checks."""
+    if isinstance(value, str | bool):
+        if not _NUMBER.fullmatch(text := str(value).replace("−", "-").strip()):
+            raise InputError(f"{name} must be a number such as 2 or 7.5, not {value!r:.60}.")
+        value = float(text)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value
+
+
 def sizes(item: Any) -> Iterable[int | str]:
     """A length, FIRST:LAST:STEP, or the name of a planar lattice."""
-    if not isinstance(item, str):
-        return [whole_number(item, "Each of sizes", 1)]
+    if not isinstance(item, str) or _NUMBER.fullmatch(item):
+        return [whole_number(as_number(item, "Each of sizes"), "Each of sizes", 1)]
+    item = re.sub(r"\s*([:x×])\s*", r"\1", item.lower())
     if item[:1].isalpha():
-        return [item.lower()]
-    if re.fullmatch(r"[0-9]{1,5}", item):
-        return sizes(int(item))
+        return [item]
     if not re.fullmatch(r"[0-9]{1,5}(:[0-9]{1,5}){2}", item):
         raise InputError(
             f"sizes takes lengths, FIRST:LAST:STEP (12:20:2) or square:4x4, not {item!r:.60}."
@@ -67,8 +77,10 @@ def couplings(name: str, item: Any) -> Iterable[float]:
     """A number, FIRST:LAST:STEP, or a table of `from`, `to` and either `step` or `points`."""
     label = f"The coupling {name}"
     if isinstance(item, Mapping):
-        if set(item) not in ({"from", "to", "step"}, {"from", "to", "points"}):
+        keys = sorted(str(key).lower() for key in item)
+        if keys not in (["from", "step", "to"], ["from", "points", "to"]):
             raise InputError(f"{label} needs from, to, and either step or points: {item!r:.80}.")
+        item = {key.lower(): as_number(value, f"{key} of {name}") for key, value in item.items()}
         first, last = (_finite(item[key], label) for key in ("from", "to"))
         if "step" in item:
             return _steps(first, last, _finite(item["step"], label), label)
@@ -105,8 +117,10 @@ def _steps(first: float, last: float, step: float, label: str) -> list[float]:
 
 def sectors(item: Any) -> list[str]:
     """A momentum ("3", "pi", on a torus "1/0") with perhaps a parity ("0+"), or a word."""
-    label = str(item).lower().replace("π", "pi").replace(" ", "")
-    if isinstance(item, str | int | np.integer) and (
+    is_number = not isinstance(item, str) or _NUMBER.fullmatch(item)
+    given = as_number(item, "Each of sectors") if is_number else item
+    label = str(given).lower().replace("π", "pi").replace(" ", "")
+    if isinstance(given, str | int | np.integer) and (
         label in (*_WITHOUT_MOMENTUM, "all") or _SECTOR.fullmatch(label)
     ):
         return [label]

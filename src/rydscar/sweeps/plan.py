@@ -43,9 +43,12 @@ class Plan:
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
         sectors, add = given["sectors"], _terms(given["add"])
-        if whole_number(given["levels"], "levels", 1) > MAX_LEVELS:
+        levels, time, blockade = (
+            axes.as_number(given[name], name) for name in ("levels", "time", "blockade")
+        )
+        if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
-        if real_number(given["time"], "time", positive=True) > MAX_TIME:
+        if real_number(time, "time", positive=True) > MAX_TIME:
             raise InputError(f"time may be at most {MAX_TIME:,}. Use evolve for longer ones.")
         plan = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
@@ -54,10 +57,10 @@ class Plan:
             states=axes.listed(given["states"], "states", _state),
             add=add,
             couplings=_couplings({} if given["couplings"] is None else given["couplings"], add),
-            boundary=choice(given["boundary"], "boundary", ("periodic", "open")),
-            blockade=whole_number(given["blockade"], "blockade", 0),
-            levels=int(given["levels"]),
-            time=float(given["time"]),
+            boundary=choice(_folded(given["boundary"]), "boundary", ("periodic", "open")),
+            blockade=whole_number(blockade, "blockade", 0),
+            levels=int(levels),
+            time=float(time),
         )
         for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
             if is_set and not plan.needs(name):
@@ -121,8 +124,14 @@ class Plan:
             yield from self.sectors
 
 
+def _folded(word: Any) -> Any:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
 def _state(item: Any) -> list[str]:
-    return [instance(item, str, "Each of states", '"Z2" or "100100"')]
+    """Names are in lower case but for the Z of "Z2", whose prime an editor may have curled."""
+    name = instance(item, str, "Each of states", '"Z2" or "100100"')
+    return [name.lower().replace("z", "Z").replace("’", "'").replace("′", "'")]
 
 
 def _terms(add: Any) -> str:
@@ -135,6 +144,9 @@ def _couplings(given: Any, add: str) -> dict[str, tuple[float, ...]]:
     if not isinstance(given, Mapping):
         raise InputError(f"couplings must give values by name, as g = [0, 0.5], not {given!r:.60}.")
     named = NAME.findall(add)
+    if len(folded := {_folded(name): values for name, values in given.items()}) < len(given):
+        raise InputError(f"couplings gives a name twice, among {list(given)!s:.80}. Keep one.")
+    given = folded
     for name in given:
         if name not in (*named, *BUILT_IN):
             raise InputError(

@@ -6,7 +6,7 @@ import tomllib
 from dataclasses import fields
 from typing import Any, NoReturn
 
-from rydscar.errors import FileError
+from rydscar.errors import FileError, warn
 from rydscar.runtime.files import PathLike
 from rydscar.runtime.text import read_text
 from rydscar.sweeps.plan import Plan
@@ -35,7 +35,8 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     """Keyword arguments for `sweep`."""
     # Only comments can hold letters beyond ASCII, so a wrong code page changes no result.
     text = read_text(path, MAX_BYTES, fallback="cp1252")
-    text = re.sub(r"[\u00a0\u2009\u202f]", " ", text).replace("\u200b", "").replace("−", "-")
+    text = re.sub(r"[\u00a0\u2009\u202f]", " ", text).replace("\u200b", "")
+    text = re.sub(r"[−–]", "-", text)
     bare = _TEXT_OR_COMMENT.sub(lambda found: re.sub(r"[^\n]", "_", found[0]), text)
     _check_nesting(bare, path)
     try:
@@ -45,7 +46,9 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     except RecursionError:
         raise FileError(f"{path} nests deeper than {MAX_NESTING} levels. Flatten it.") from None
     _check_commas(bare, path)
+    settings = _in_lower_case(settings, path)
     _check_names(settings, path)
+    _warn_of_quoted_commas(settings.get("couplings"), path)
     return settings
 
 
@@ -78,10 +81,29 @@ def _check_commas(bare: str, path: PathLike) -> None:
             )
 
 
+def _warn_of_quoted_commas(couplings: Any, path: PathLike) -> None:
+    for name, values in couplings.items() if isinstance(couplings, dict) else ():
+        if isinstance(values, str) and re.fullmatch(r"\s*[+-]?[0-9]+,[0-9]+\s*", values):
+            warn(
+                f'{path}: {name} = "{values:.60}" is read as two values. Write one with a decimal '
+                "point, or put a space after the comma."
+            )
+
+
+def _in_lower_case(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    folded: dict[str, Any] = {}
+    for name, value in settings.items():
+        if (key := name.strip().lower()) in folded:
+            raise FileError(f"{path}: {key!r:.60} is set twice, in different case. Keep one.")
+        is_table = key == "couplings" and isinstance(value, dict)
+        folded[key] = _in_lower_case(value, path) if is_table else value
+    return folded
+
+
 def _check_names(settings: dict[str, Any], path: PathLike) -> None:
     for name in settings:
         if name not in _SETTINGS:
-            near = difflib.get_close_matches(name.lower()[:60], _SETTINGS, 1)
+            near = difflib.get_close_matches(name[:60], _SETTINGS, 1)
             way_out = f"Did you mean {near[0]}?" if near else f"Use {', '.join(_SETTINGS)}."
             raise FileError(f"{path}: there is no setting {name!r:.60}. {way_out}")
     couplings = settings.get("couplings")
