@@ -1,61 +1,95 @@
-"""Blockade graphs and symmetries of atoms at given positions."""
+"""Distances and symmetries of atoms at given positions, which may have been rounded."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rydscar.errors import InputError
 from rydscar.lattices.symmetry import Permutation
 
-_SAME_PLACE = 1e-9  # Relative to the size of the array.
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+SAME_PLACE = 1e-6  # µm
+
+# These are fractions of the distance in question, so that they hold in any unit.
+_LAST_DIGIT = 1.2e-4  # Four decimals of a unit spacing, and a margin.
+_RESCALED = 3e-5  # Four decimals of a spacing of 5 µm, since converted to any other unit.
+_TYPED = 1e-6  # A distance such as √2 that was itself typed to six decimals.
+_COARSEST_FLOAT = 1e-3  # Numbers that would be coarser as float32 fit that type only by chance.
+_NEIGHBOURS = 1.1  # Well short of the square lattice's second neighbours, at √2.
+
+_ON_GRID = 1e-6  # What arithmetic may leave on a round number, in units of its last digit.
+_MISFIT = 4  # Rounding moves an atom and its image, and also the centre and the angle.
 
 
-def checked_positions(positions: Any) -> np.ndarray:
-    """Positions as atoms × coordinates, read-only."""
-    try:
-        points = np.array(positions, dtype=float)
-    except (TypeError, ValueError):
-        points = np.empty(0)
-    if points.ndim == 1:
-        points = points[:, None]
-    if points.ndim != 2 or not len(points) or not 1 <= points.shape[1] <= 3:
-        raise InputError("positions must hold one row of 1, 2 or 3 numbers for each atom.")
-    if not np.isfinite(points).all():
-        atom = int(np.argmin(np.isfinite(points).all(axis=1)))
-        raise InputError(f"The position of atom {atom} must be finite, not {points[atom]}.")
-    if coincident := pairs_within(points, _SAME_PLACE * np.ptp(points, axis=0).max()):
-        first, second = coincident[0]
-        raise InputError(f"Atoms {first} and {second} are both at {points[first]}. Remove one.")
-    points.flags.writeable = False
-    return points
+def rounding_error(points: np.ndarray, distance: float) -> float:
+    """How far rounding of the coordinates may have moved a distance of about this size."""
+    if not 0 < distance < math.inf:
+        return 0.0
+    digit = 10.0 ** math.floor(math.log10(max(_LAST_DIGIT * distance, 1e-300)))
+    largest = np.abs(points).max()
+    last_bit = 2 * np.spacing(largest)
+    # Short numbers such as 5.5 and 11 are exact, so a radius of 5.4999 stays short of them.
+    offsets, grid = points - points[0], 100 * digit
+    if np.abs((offsets + grid / 2) % grid - grid / 2).max() <= _ON_GRID * grid + last_bit:
+        return max(_TYPED * distance, float(last_bit))
+    if largest < np.finfo(np.float32).max and (points.astype(np.float32) == points).all():
+        single = float(np.spacing(np.float32(largest)))
+        last_bit = single if single <= _COARSEST_FLOAT * distance else last_bit
+    return max(_RESCALED * distance, math.sqrt(points.shape[1]) * float(digit + last_bit))
+
+
+def with_rounding(points: np.ndarray | None, distance: float) -> float:
+    """The longest distance between these points that counts as equal to `distance`."""
+    return distance if points is None else distance + rounding_error(points, distance)
 
 
 def pairs_within(points: np.ndarray, radius: float) -> list[tuple[int, int]]:
     """The pairs no farther apart than `radius`, allowing for rounding."""
-    from scipy.spatial import KDTree  # Slow to import, and chains need none.
+    return sorted(_tree(points).query_pairs(with_rounding(points, radius)))
 
-    return sorted(KDTree(points).query_pairs(radius * (1 + _SAME_PLACE)))
+
+def distances_within(points: np.ndarray, radius: float) -> np.ndarray:
+    """The distinct distances up to exactly `radius`, ascending."""
+    first, second = _tree(points).query_pairs(radius, output_type="ndarray").T
+    return np.unique(np.linalg.norm(points[first] - points[second], axis=1))
+
+
+def shortest_distance(points: np.ndarray) -> float:
+    """Infinite for a single atom."""
+    if len(np.unique(points, axis=0)) < len(points):
+        return 0.0  # A tree cannot divide thousands of repeats, and would take long.
+    return float(_tree(points).query(points, 2)[0][:, 1].min())
 
 
 def nearest_pairs(points: np.ndarray) -> list[tuple[int, int]]:
     """The pairs within a tenth of the shortest distance."""
-    from scipy.spatial import KDTree  # Slow to import, and chains need none.
+    return pairs_within(points, _NEIGHBOURS * shortest_distance(points))
 
-    if len(points) < 2:
-        return []
-    return pairs_within(points, 1.1 * KDTree(points).query(points, 2)[0][:, 1].min())
+
+def coincident(points: np.ndarray, within: float = SAME_PLACE) -> tuple[int, int] | None:
+    """Two atoms at one place, if there are any."""
+    # Exact repeats go first: listing all pairs among thousands of them would take long.
+    first_at: dict[tuple[float, ...], int] = {}
+    for atom, point in enumerate((np.round(points / within) if within else points).tolist()):
+        if (first := first_at.setdefault(tuple(point), atom)) != atom:
+            return first, atom
+    return min(_tree(points).query_pairs(within), default=None)
 
 
 def point_symmetries(points: np.ndarray) -> list[Permutation | None]:
-    """Inversion through the centre (None if no symmetry), then rotations and mirrors in xy."""
-    from scipy.spatial import KDTree  # Slow to import, and chains need none.
+    """Inversion through the centre (None if no symmetry), then rotations and mirrors in xy.
 
+    They hold only up to rounding, so test each on the blockade and on H before using it.
+    """
     centred = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))
-    tree, tolerance = KDTree(centred), _SAME_PLACE * np.abs(centred).max()
+    tree, tolerance = _tree(centred), _MISFIT * rounding_error(points, shortest_distance(points))
 
     def permutation(moved: np.ndarray) -> Permutation | None:
         distances, sites = tree.query(moved)
-        return tuple(sites.tolist()) if distances.max() <= tolerance else None
+        fits = distances.max() <= tolerance and len(set(sites)) == len(sites)
+        return tuple(sites.tolist()) if fits else None
 
     found = [permutation(-centred)]
     plane = centred[:, 0] + 1j * centred[:, 1]
@@ -65,3 +99,9 @@ def point_symmetries(points: np.ndarray) -> list[Permutation | None]:
             for moved in (plane * target / outermost, np.conj(plane / outermost) * target):
                 found.append(permutation(np.column_stack([moved.real, moved.imag, centred[:, 2]])))
     return found
+
+
+def _tree(points: np.ndarray) -> "KDTree":
+    from scipy.spatial import KDTree  # Slow to import, and chains need none.
+
+    return KDTree(points)

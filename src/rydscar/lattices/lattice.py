@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
+from rydscar.lattices.positions.given import MAX_SITES, Positions, checked_positions
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
 from rydscar.lattices.sector import Momentum, Sector, named_sector
 from rydscar.lattices.structure import Pair, checked_bits, require_finite
 from rydscar.lattices.symmetry import Permutation, SpaceGroup
@@ -21,8 +22,6 @@ from rydscar.runtime.storable import Storable
 if TYPE_CHECKING:
     from rydscar.operators.algebra import Operator
 
-MAX_SITES = 100_000
-
 
 class Lattice(Storable):
     """Atoms of which the two in a blockaded pair are never both excited.
@@ -30,24 +29,35 @@ class Lattice(Storable):
     Args:
         n_sites: The number of atoms, which count from 0.
         blockaded_pairs: The pairs of sites that exclude each other.
-        positions: One row of coordinates for each atom, if they have any.
+        positions: One row of coordinates for each atom, if they have any. See `from_positions`.
     """
 
     def __init__(
-        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: ArrayLike | None = None
+        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: Positions | None = None
     ) -> None:
         self._n_sites = checked_size(n_sites, "n_sites")
         self._pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
-        self._positions = None if positions is None else geometry.checked_positions(positions)
+        self._positions = None if positions is None else checked_positions(positions).points
         if self._positions is not None and len(self._positions) != n_sites:
             raise InputError(f"positions has {len(self._positions)} rows for {n_sites} sites.")
 
     @staticmethod
-    def from_positions(positions: ArrayLike, blockade_radius: float) -> Lattice:
-        """Atoms at given positions, blockaded up to and including a distance; 0 blockades none."""
-        points = geometry.checked_positions(positions)
+    def from_positions(positions: Positions, blockade_radius: float) -> Lattice:
+        """Atoms at given positions, blockaded up to and including a distance.
+
+        Distances that differ only by rounding count as equal. A radius that cuts through nearly
+        equal distances gives a warning.
+
+        Args:
+            positions: One row of coordinates for each atom; or a DataFrame, a structured array or
+                a dict with the columns x, y and z. A stated unit, as in "x (nm)", becomes µm.
+            blockade_radius: In the unit of the positions; 0 blockades no pair.
+        """
+        points, _, _, unit = checked_positions(positions, screen=True)
         if (radius := real_number(blockade_radius, "blockade_radius")) < 0:
             raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
+        require_same_unit(points, radius, unit=unit)
+        warn_of_close_cut(points, radius)
         return Lattice(len(points), geometry.pairs_within(points, radius), positions=points)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
+from rydscar.lattices.geometry import with_rounding
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import is_infinite, periods_of
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
@@ -98,7 +99,7 @@ def _component(amplitude: Waveform | None, angle: Waveform, projection: np.ufunc
 def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> Operator:
     if c6 == 0:
         return Operator()
-    first, second, distances = _open_pairs(lattice, reach * (1 + 1e-9))
+    first, second, distances = _open_pairs(lattice, with_rounding(lattice.positions, reach))
     if 0 < (extent := spacing * np.ptp(np.asarray(lattice.positions), axis=0).max()) < 0.01:
         raise InputError(
             f"The atoms span {extent:g} µm, which looks like metres. Give positions and spacing "

@@ -29,7 +29,11 @@ def read_text(path: PathLike, max_bytes: int, *, fallback: str | None = None) ->
         fallback: The code page for a file that is not Unicode. Give one only where a wrong guess
             cannot change the result; without one such a file is refused.
     """
-    data = _read_bytes(path, max_bytes)
+    return decoded(read_bytes(path, max_bytes), path, fallback=fallback)
+
+
+def decoded(data: bytes, path: PathLike, *, fallback: str | None = None) -> str:
+    """The same for a file that has been read already."""
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise FileError(f"{path} is not a text file: it is {kind}.")
@@ -52,7 +56,7 @@ def read_text(path: PathLike, max_bytes: int, *, fallback: str | None = None) ->
     return text
 
 
-def _read_bytes(path: PathLike, max_bytes: int) -> bytes:
+def read_bytes(path: PathLike, max_bytes: int) -> bytes:
     try:
         with Path(path).open("rb") as stream:
             data = stream.read(max_bytes + 1)

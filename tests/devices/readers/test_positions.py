@@ -50,6 +50,95 @@ def test_other_layouts(read, text):
     assert read(text) == pytest.approx(np.array(POINTS))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",0,1\n0,0.0,0.0\n1,5.5,-1.25\n2,11.0,2.5\n",
+        ",0,1\nq0,0.0,0.0\nq1,5.5,-1.25\nq2,11.0,2.5\n",
+        "\t0\t1\n7\t0.0\t0.0\n3\t5.5\t-1.25\n5\t11.0\t2.5\n",
+        ",Unnamed: 0,0,1\n0,0,0.0,0.0\n1,1,5.5,-1.25\n2,2,11.0,2.5\n",
+        "site,0,1\n1,0.0,0.0\n2,5.5,-1.25\n3,11.0,2.5\n",
+        "0,1,detuning\n0.0,0.0,4\n5.5,-1.25,1\n11.0,2.5,7\n",
+        ",0,1,detuning\n0,0.0,0.0,4\n1,5.5,-1.25,1\n2,11.0,2.5,7\n",
+        "      0     1\n0   0.0  0.00\n1   5.5 -1.25\n2  11.0  2.50\n",
+        "      x     y\n0   0.0  0.00\n1   5.5 -1.25\n2  11.0  2.50\n",
+        '"","V1","V2"\n"1",0,0\n"2",5.5,-1.25\n"3",11,2.5\n',
+        "detuning,YPOS,xcoord\n1,0,0\n2,-1.25,5.5\n9,2.5,11\n",
+        "trap_x_um,trap_y_um,z_err\n0,0,1\n5.5,-1.25,1\n11,2.5,1\n",
+        "xs,ys,trap depth,field_z\n0,0,1,0\n5.5,-1.25,1,0\n11,2.5,1,0\n",
+        "# xpos ypos detuning\n0 0 1\n5.5 -1.25 2\n11 2.5 9\n",
+        "Atom positions\n0 0\n5.5 -1.25\n11 2.5\n",
+        "The x and y of all atoms\nx y\n0 0\n5.5 -1.25\n11 2.5\n",
+        "x,0,5.5,11\ny,0,-1.25,2.5\n",
+        "My array\n;0;1;2\nY (nm);0;-1250;2500\ndetuning;1;2;3\nX (nm);0;5500;11000\n",
+        "| x | y |\n|---|---|\n| 0 | 0 |\n| 5.5 | -1.25 |\n| 11 | 2.5 |\n",
+        "x,y,detuning\nnm,nm,MHz\n0,0,1\n5500,-1250,1\n11000,2500,1\n",
+        "x,y,unit\n0,0,nm\n5500,-1250,nm\n11000,2500,nm\n",
+        "0 nm 0 nm\n5500 nm -1250 nm\n11000 nm 2500 nm\n",
+    ],
+)
+def test_headings_say_which_columns_are_coordinates(read, text):
+    assert read(text) == pytest.approx(np.array(POINTS))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,position\n0,0\n1,5.5\n2,11\n",
+        "site position\n4 0\n2 5.5\n9 11\n",
+        "# site position\n0 0\n1 5.5\n2 11\n",
+        "Position (nm);Detuning (MHz)\n0;3\n5500;1\n11000;2\n",
+        "site,position\n,nm\n0,0\n1,5500\n2,11000\n",
+        "atom,x,detuning,phase\n0,0,1,0\n1,5.5,2,0\n2,11,3,0\n",
+        ",0\n0,0.0\n1,5.5\n2,11.0\n",
+        "position,0,5.5,11\n",
+        "My chain\nx\n0\n5,5\n11\n",
+    ],
+)
+def test_atoms_on_a_line(read, text):
+    assert read(text).tolist() == [[0], [5.5], [11]]
+
+
+@pytest.mark.parametrize("header", ["", "x,y\n"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Positions in nm",
+        "# All lengths in nanometres",
+        "# x and y in nm",
+        "Array 7 [nm]",
+        "Unit: nm",
+        "Hexagon (nm)",
+        "Positions (x, y) in nm",
+        "units,nm",
+        "Positions, nm",
+        "% coordinates in units of nm. Wavelength in m",
+    ],
+)
+def test_a_unit_in_the_title(read, title, header):
+    found = read(f"{title}\n{header}0,0\n5500,-1250\n11000,2500\n")
+    assert found == pytest.approx(np.array(POINTS))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Tweezers at 820 nm",
+        "Lattice wavelength (nm): 1064",
+        "Saved at 3 pm",
+        "# n x m atoms, m = 1",
+    ],
+)
+def test_other_lengths_in_the_title_are_no_unit(read, title):
+    assert read(f"{title}\n{CLEAN}").tolist() == POINTS
+
+
+def test_small_whole_numbers_can_be_atoms(read):
+    assert read("0,1\n5,1\n10,1\n").tolist() == [[0, 1], [5, 1], [10, 1]]
+    assert read("0,0\n1,0\n2,0\n").tolist() == [[0, 0], [1, 0], [2, 0]]
+    assert read("x,y\n0,1\n1,6.0\n2,11.0\n").tolist() == [[0, 1], [1, 6], [2, 11]]
+
+
 def test_one_and_three_coordinates(read):
     assert read("x\n0\n5,5\n").tolist() == [[0], [5.5]]
     assert read("0 0 0\n5 0 1\n").tolist() == [[0, 0, 0], [5, 0, 1]]
@@ -73,6 +162,31 @@ def test_one_and_three_coordinates(read):
         ("0,O\n5,0\n10,0\n", "line 1"),
         ("x (inch),y (inch)\n0,0\n1,0\n", "line 1.*unit"),
         ("x,y,filling\n0,0,1\n5,0,0\n", "'filling' is not supported"),
+        ("0,1\n0.0,0.0\n5.5,0.0\n", "line 1.*pandas"),
+        ("0,1\n0,0\n5,0\n10,0\n", "line 1.*pandas"),
+        ("0,1,2\n2.5,2.5,2.5\n7.5,2.5,2.5\n", "line 1.*pandas"),
+        ("0\n5.5\n11.0\n", "line 1.*pandas"),
+        ("1,0\n2,5.5\n3,11\n", "first column.*may number the atoms"),
+        ("0,0,1\n5.5,0,2\n11,0,3\n", "third column.*may number the atoms"),
+        ("a,b,detuning\n0,0,1\n5.5,0,2\n", "line 1.*names a coordinate"),
+        ("site detuning\n0 1.5\n1 2\n", "line 1.*names a coordinate"),
+        ("detuning\n1.5\n7\n", "line 1.*names a coordinate"),
+        ("x,y_measured\n0,0\n5.5,1\n", "'y_measured' may be a coordinate"),
+        ("x,y,height\n0,0,0\n5.5,1,4\n", "name it z"),
+        ("site,position,\n7,0,0\n3,5.5,1\n", "3 cells stand under 2"),
+        ("x position y position d\n0 0 1\n5.5 0 2\n", "5 headings stand above 3"),
+        ("x,0,5.5,11\ny,0,0\n", "column 4.*missing"),
+        ("x: 0, 5.5, 11\ny: 0, 0, 0\n", "line 1"),
+        ("0,5,10,15\n0,0,0,0\n", "rows if each holds one axis"),
+        ("Positions in nm\nx (mm),y (mm)\n0,0\n5,0\n", "line 1.*contradicts"),
+        ("Positions in pixels\nx,y\n0,0\n5,0\n", "line 1.*'pixels' is unknown"),
+        ("Spacing 5500 nm\nx,y\n0,0\n5500,0\n", "line 1.*mentions nm"),
+        ("x (nm);y (nm)\n0;0\n5.500;0\n", "line 3.*decimals or thousands"),
+        ("Positions in units of 10 µm\n0,0\n0.5,0\n", "line 1.*not supported"),
+        ("Atom positions, second try\n0,0\n5.5,1\n", "line 1.*start a title with #"),
+        ("# a b detuning\n0 0 1\n5.5 0 2\n", "line 1.*names a coordinate"),
+        ("x0,0,5.5,11\ny0,0,0,0\n", "each row may hold an axis"),
+        ("0,0\nx,y\n5.5,0\n", "line 1.*above the header"),
         ("x,y\n", "no positions"),
         ("", "no positions"),
         pytest.param("1 " * 6000, "10,000 characters", id="long"),

@@ -1,0 +1,94 @@
+"""From text to rows of cells, whatever separates them."""
+
+import csv
+import re
+
+from rydscar.lattices.positions import headings
+from rydscar.lattices.positions.given import MAX_SITES
+from rydscar.lattices.positions.table import Fault, Row, Table, plain, row_of
+
+MAX_LINE = 10_000
+MAX_REMARKS = 1_000  # Any further comments are not searched for a unit.
+
+_HEADER_WITHIN = 50  # Lines. Further down, a comment is never the header.
+_SAMPLE = 200  # Lines from which the separator is judged.
+# A spreadsheet's #N/A or #REF! is a broken cell, not a remark.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^\s*(%|//|```|\"?sep=).*")
+
+
+def text_table(text: str) -> Table:
+    lines, remarks = _lines(text)
+    separator = _separator([line for _, line in lines])
+    rows = [_row(number, line, separator) for number, line in lines]
+    return Table(rows, remarks, separator)
+
+
+def _lines(text: str) -> tuple[list[tuple[int, str]], list[Row]]:
+    """The lines with their numbers, and apart from them the comments."""
+    lines: list[tuple[int, str]] = []
+    remarks: list[Row] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line:
+            continue
+        if len(line) > MAX_LINE:
+            problem = f"a line may have {MAX_LINE:,} characters. Give one atom a line."
+            raise Fault(Row(number, []), problem)
+        line = plain(line)
+        if comment := _COMMENT.search(line):
+            if len(remarks) >= MAX_REMARKS:
+                line = line[: comment.start()]
+            else:
+                said = comment[0].lstrip("#%/ ")
+                remark = _row(number, said, _separator([said]))
+                # numpy.savetxt writes its header as a comment, and a column may be called #.
+                if not comment.start() and number < _HEADER_WITHIN and _is_header(remark):
+                    line = line if re.match(r"#[,;\t|]", line) else said
+                else:
+                    line = line[: comment.start()]
+                    remarks.append(remark)
+        if line.strip():
+            lines.append((number, line))
+        if len(lines) > MAX_SITES + 1:
+            raise Fault(Row(number, []), f"a file may hold at most {MAX_SITES:,} atoms. Split it.")
+    return lines, remarks
+
+
+def _is_header(remark: Row) -> bool:
+    """Prose such as "x and y in nm" names the axes too, but does not say in which columns."""
+    has_x = "x" in map(headings.axis, remark.cells)
+    return has_x and not headings.is_prose(remark) and headings.names_axes(remark, width=0)
+
+
+def _separator(lines: list[str]) -> str:
+    """What separates the cells in most rows. A space stands for any run of blanks."""
+    sample = [line.strip() for line in lines[-_SAMPLE:]]
+    sample = [line for line in sample if not re.search(r"[^\W\d_]{3}", line)] or sample
+    for mark in ";|\t":
+        if 2 * sum(mark in line for line in sample) > len(sample):
+            return " " if mark == "\t" and _only_aligned(sample) else mark
+    decimal_commas = sum(bool(re.search(r"\d +[+-]?\d", line)) for line in sample)
+    commas = sum("," in line for line in sample)
+    if _is_one_named_column(lines):
+        return ";"  # Its commas can only be decimal.
+    return "," if 2 * commas >= len(sample) > 2 * decimal_commas else " "
+
+
+def _is_one_named_column(lines: list[str]) -> bool:
+    first = next((i for i, line in enumerate(lines) if re.match(r"\s*\"?[+-]?[.,]?\d", line)), 0)
+    heading = lines[first - 1] if first else ""
+    if "," in heading or any(re.search(r"\d\s+[+-]?\d", line) for line in lines[first:][:_SAMPLE]):
+        return False
+    return bool(headings.axis(heading))
+
+
+def _only_aligned(lines: list[str]) -> bool:
+    """Whether tabs only line the columns up: doubled here and there, with no cell missing."""
+    return len({len(line.split()) for line in lines}) == 1 < len({x.count("\t") for x in lines})
+
+
+def _row(number: int, line: str, separator: str) -> Row:
+    if separator == " ":
+        cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^\W\d]+[)\]])?', line)
+    else:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return row_of(number, [cell.strip().strip("\"'") for cell in cells])
