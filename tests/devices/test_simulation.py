@@ -47,6 +47,7 @@ def test_the_tolerance_is_kept(load, radius, tolerance):
     assert run.densities[0] == pytest.approx(expected @ oracle.occupations(4), abs=tolerance)
 
 
+@pytest.mark.filterwarnings("ignore:blockade_radius=")  # Random atoms may stand right at it.
 @settings(max_examples=8)
 @given(st.integers(0, 2**32), st.integers(1, 5), st.sampled_from([0, 8, 11]))
 def test_random_programs(tmp_path_factory, seed, n_atoms, radius):
@@ -108,6 +109,17 @@ def test_a_blockade_is_used_only_when_needed_and_is_announced(load, monkeypatch)
     assert run.settings["dimension"] == rs.Chain(12, "open").dimension
     assert "Used a blockade instead of the full space: 11 pairs" in repr(run)
     assert run.densities == pytest.approx(full.densities, abs=0.03)
+
+
+def test_only_a_radius_of_the_user_warns_of_a_close_cut(load, monkeypatch):
+    """The interaction falls below 2Ω between the two spacings, so the chosen radius parts them."""
+    sites = [[x, 0] for x in np.cumsum([0, *[7, 7.02] * 5, 7])]
+    program = load(steady(sites, rabi=5.42e6 / 7.01**6 / 2))
+    with pytest.warns(rs.RydscarWarning, match="nearly equal") as caught:
+        program.simulate([0.1], blockade_radius=7.01)
+    assert len(caught) == 1
+    monkeypatch.setattr(spaces, "AFFORDABLE", 0)
+    assert 7 <= program.simulate([0.1]).blockade_radius < 7.02
 
 
 def test_far_apart_copies_are_simulated_separately(load):

@@ -13,6 +13,7 @@ from rydscar.devices.shots import Shots
 from rydscar.devices.simulation import Simulation, simulate
 from rydscar.dynamics.steppers.splitting import DrivenAtoms
 from rydscar.errors import InputError
+from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.controls import Control
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
@@ -86,7 +87,9 @@ class Program(Storable):
 
     def lattice(self, blockade_radius: float = 0.0) -> Lattice:
         """The atoms as a lattice, for use with `hamiltonian`."""
-        return Lattice.from_positions(self.positions, blockade_radius)
+        return Lattice.from_positions(
+            dict(zip("xyz", self.positions.T, strict=False)), blockade_radius
+        )
 
     def hamiltonian(self, blockade_radius: float = 0.0) -> Hamiltonian:
         """H(t) in rad/µs, for `evolve`; its `.at(t)` is an operator for any other solver."""
@@ -125,7 +128,9 @@ class Program(Storable):
         )
 
     def _atoms(self, blockade_radius: float) -> DrivenAtoms:
-        lattice, interactions = self.lattice(blockade_radius), self._interactions()
+        # Radii are tried in turn, so this must not warn of each as `lattice` would.
+        pairs, interactions = pairs_within(self.positions, blockade_radius), self._interactions()
+        lattice = Lattice(self.n_atoms, pairs, positions=self.positions)
         for first, second in lattice.blockaded_pairs:
             interactions[first, second] = interactions[second, first] = 0
         return DrivenAtoms(lattice, interactions, self._drives, self._detunings)

@@ -10,7 +10,9 @@ from rydscar.devices import spaces
 from rydscar.devices.shots import Shots
 from rydscar.dynamics.refinement import Solution, refine
 from rydscar.errors import InputError
+from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.product_state import bit_strings, bits_to_mask, read_bits
+from rydscar.lattices.radius import warn_of_close_cut
 from rydscar.operators.controls import TIME_DIGITS, peak
 from rydscar.results.base import Result, headline_of, result
 from rydscar.results.export import Table, as_text
@@ -141,6 +143,8 @@ def simulate(program: Program, times: Any, radius: float | None, tolerance: floa
         raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
     if radius is not None and real_number(radius, "blockade_radius") < 0:
         raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
+    if radius:
+        warn_of_close_cut(program.positions, radius)
     memory.require(32 * len(asked) * program.n_atoms, "The densities", "Ask for fewer times.")
     ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
     groups, radius = spaces.choose(program, radius, ordered, tolerance)
@@ -192,7 +196,7 @@ def _fingerprint(part: Program) -> bytes:
 
 def _approximations(program: Program, groups: list[np.ndarray], radius: float) -> list[str]:
     notes, interactions = [], np.abs(program._interactions())
-    if pairs := program.lattice(radius).blockaded_pairs:
+    if pairs := pairs_within(program.positions, radius):
         notes.append(
             f"Used a blockade instead of the full space: {len(pairs)} pairs within {radius:g} µm "
             f"are never both excited. They interact with {min(interactions[p] for p in pairs):.3g} "

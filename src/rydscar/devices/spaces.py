@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rydscar.dynamics.refinement import splitting_cost
 from rydscar.errors import TooLargeError
+from rydscar.lattices.geometry import with_rounding
 from rydscar.operators.controls import peak
 from rydscar.runtime import memory
 from rydscar.runtime.cost import in_turn
@@ -62,7 +63,8 @@ def choose(program: Program, radius: float | None, times: np.ndarray, tolerance:
 
 def _groups(program: Program, radius: float) -> list[np.ndarray]:
     reach = max(radius, (abs(program.c6) * program.duration / FAR_APART) ** (1 / 6))
-    count, labels = connected_components(program._distances() <= reach * (1 + 1e-9))
+    reach = with_rounding(program.positions, reach)
+    count, labels = connected_components(program._distances() <= reach)
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
