@@ -5,14 +5,14 @@ atoms need 3χ × 3χ. No Schmidt value is ever inverted (Hastings, J. Math. Phy
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
 
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.gates import Ends, Gate
+from rydscar.mps.gates import Ends, Gate, configurations
 from rydscar.mps.labels import all_labels, assemble, spans, successors
 from rydscar.mps.state import MatrixProductState, carry_left
 from rydscar.mps.truncation import truncate
@@ -31,10 +31,12 @@ class Blocks:
         tensors: For each atom, its blocks by (left label, bit, right label).
         values: The Schmidt values by label, for the bond left of each tensor.
         discarded: The weight that truncations have dropped so far, on each of these bonds.
+        phase: The global phase that the tensors leave out, so that they can stay real.
     """
 
     def __init__(self, chain: Chain, bits: str, max_bond: int, cutoff: float) -> None:
         self.chain, self.max_bond, self.cutoff = chain, max_bond, cutoff
+        self.bits, self.phase = bits, (1, -1j, -1, 1j)[bits.count("1") % 4]
         self.labels = all_labels(chain.blockade)
         self.discarded = np.zeros(len(bits))
         # On an open chain the empty atoms beyond the right end also give the first label.
@@ -81,6 +83,32 @@ class Blocks:
             for label, bit, after in self.tensors[sites[0]]
         }
 
+    def fidelity(
+        self, bits: str, layer: Sequence[Gate], propagators: Sequence[Mapping[Ends, np.ndarray]]
+    ) -> float:
+        """That with a product state, if a layer were applied first; per site if infinite.
+
+        The layer acts on the product state instead, which takes no decomposition.
+        """
+        n_tensors, blockade = len(self.tensors), self.chain.blockade
+        waiting = {gate.start: (gate, own) for gate, own in zip(layer, propagators, strict=True)}
+        site = first = min(waiting, default=0) if is_infinite(self.chain) else 0
+        atoms = bits[n_tensors - blockade :] + bits + bits  # A site's label starts at its index.
+        product = np.eye(self._sizes(site)[atoms[site : site + blockade]])
+        while site < first + n_tensors:
+            gate, propagator = waiting.get(site, (None, None))
+            width = gate.width if gate else 1
+            own = atoms[site : site + blockade + width]
+            ends = own[:blockade], own[width:]
+            paths = {own[:blockade]: product}
+            for _ in range(width):
+                paths, site = self._continued(paths, site % n_tensors), site + 1
+            states = configurations(blockade, width)[ends]
+            row = propagator[ends][states.index(own)] if propagator else np.array(states) == own
+            product = sum(entry * paths[state] for entry, state in zip(row, states, strict=True))
+        largest = float(np.abs(np.linalg.eigvals(product)).max(initial=0))
+        return min(largest ** (2 / n_tensors if is_infinite(self.chain) else 2), 1.0)
+
     def snapshot(self) -> MatrixProductState:
         tensors = [
             assemble(blocks, self._sizes(site), self._sizes(site + 1))
@@ -100,6 +128,15 @@ class Blocks:
 
     def _sizes(self, bond: int) -> dict[str, int]:
         return {label: len(s) for label, s in self.values[bond % len(self.values)].items()}
+
+    def _continued(self, paths: Mapping[str, np.ndarray], site: int) -> dict[str, np.ndarray]:
+        """Products of blocks by their configuration, left label included, times one more tensor."""
+        return {
+            state + bit: product @ block
+            for state, product in paths.items()
+            for (label, bit, _), block in self.tensors[site].items()
+            if state.endswith(label)
+        }
 
     def _extended(self, window: Window, site: int) -> tuple[Window, Origins]:
         """The window times one more tensor."""

@@ -49,7 +49,8 @@ class Gate:
         return blocks
 
 
-def _configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
+@cache
+def configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
     """A window's blockaded states, left label included, in the order that `Blocks` stacks them."""
     labels = all_labels(blockade)
     found = {(label, label): [label] for label in labels}
@@ -67,7 +68,7 @@ def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
     words = (word for part in parts for word in terms_of(part) if word)
     widest = max(words, key=lambda word: len(_window(word, chain.blockade)), default=((0, "X"),))
     width = max(len(_window(widest, chain.blockade)), chain.blockade)
-    if chain.blockade + width > (limit := _most_atoms(chain.blockade)):
+    if chain.blockade + width > (limit := most_atoms(chain.blockade, MAX_CONFIGURATIONS)):
         raise InputError(
             f"The term {Operator([(widest, 1)])} is too long for matrix product states: with the "
             f"atoms that it blockades it covers {chain.blockade + width} sites, and one gate can "
@@ -102,9 +103,9 @@ def _window(word: Word, blockade: int) -> range:
     return range(start, max([last, *(site + blockade for site in flips)]) + 1)
 
 
-def _most_atoms(blockade: int) -> int:
-    """The length of the longest open chain with at most MAX_CONFIGURATIONS states."""
-    return next(n for n, size in enumerate(row_counts(blockade)) if size > MAX_CONFIGURATIONS) - 1
+def most_atoms(blockade: int, n_states: int) -> int:
+    """The length of the longest open chain with at most so many states."""
+    return next(n for n, size in enumerate(row_counts(blockade)) if size > n_states) - 1
 
 
 def _terms_by_window(
@@ -148,7 +149,7 @@ def _matrices(
     width: int,
 ) -> dict[Ends, np.ndarray]:
     blocks = {}
-    for ends, states in _configurations(blockade, width).items():
+    for ends, states in configurations(blockade, width).items():
         matrices = np.zeros((n_parts, len(states), len(states)), complex)
         for (index, word), coefficient in sorted(terms, key=lambda term: term[0]):
             matrices[index] += coefficient * _word_matrix(word, states)

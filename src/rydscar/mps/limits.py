@@ -9,7 +9,7 @@ from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.labels import row_counts
-from rydscar.mps.method import MPS
+from rydscar.mps.method import MPS, step_budget
 from rydscar.runtime.cost import Cost
 
 # For one update of a bond, the second times the cube of its dimension.
@@ -55,10 +55,26 @@ def warn_past_budget(weight: float, method: MPS, consequence: str) -> None:
         )
 
 
+def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
+    if error > (budget := step_budget(method)):
+        higher = "order=4, " * (method.order == 2)
+        warn(
+            f"The error of the time steps may have reached {error:.1e}, past the {budget:.1e} that "
+            f"error_budget={method.error_budget:g} allows, and they shorten no further by "
+            f"themselves: {consequence}. Use {higher}a much shorter step (now {method.step:.3g}), "
+            "or a blockade in place of the strongest interactions."
+        )
+
+
 def describe_cost(
-    bonds: np.ndarray, weights: np.ndarray, per_site: bool, trusted_to: str | None = None
+    bonds: np.ndarray,
+    weights: np.ndarray,
+    per_site: bool,
+    trusted_to: str | None = None,
+    step_errors: np.ndarray | None = None,
 ) -> str:
-    """The line of a summary that says what truncation cost."""
+    """The line of a summary that says what truncation and the time steps cost."""
     line = f"Bond dimension {bonds.max()}, discarded weight {weights.max():.1e}"
+    steps = "" if step_errors is None else f", step error {step_errors.max():.1e}"
     verdict = f", past the budget: trusted only up to {trusted_to}" if trusted_to else ""
-    return line + " per site" * per_site + verdict
+    return line + " per site" * per_site + steps + verdict

@@ -1,12 +1,18 @@
 """The settings that select matrix product states."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from rydscar.errors import InputError
-from rydscar.runtime.arguments import real_number, whole_number
+from rydscar.runtime.arguments import Natural, real_number, whole_number
 
 SMALLEST_CUTOFF = 1e-16
+
+_STEP = Natural(0.05)
+# The steps' share of the error in the state that the budget allows. Order 4 buys two more digits
+# with three times the steps, and order 2 would need ten times.
+_STEP_SHARES = {2: 1.0, 4: 0.01}
 
 
 @dataclass(frozen=True)
@@ -15,16 +21,18 @@ class MPS:
 
     Attributes:
         max_bond: The largest bond dimension.
-        step: The longest time step.
+        step: The longest time step; it shortens where its error needs that. By default 0.05 over
+            the amplitude of the strongest flip, which is 1 for PXP.
         order: 2 or 4. The error of a quench falls as step^order; order 4 costs four times as much.
         cutoff: The weight that one truncation may discard while the bond is below `max_bond`. By
             default 1e-14 in a quench, 1e-12 for a ground state and 1e-8 in forward scattering.
         error_budget: The discarded weight, per site on an infinite chain, beyond which a result
-            warns that it cannot be trusted.
+            warns that it cannot be trusted. The time steps may add an error in the state of
+            √error_budget at order 2, and a hundredth of that at order 4.
     """
 
     max_bond: int = 256
-    step: float = 0.05
+    step: float = _STEP
     order: int = 4
     cutoff: float | None = None
     error_budget: float = 1e-4
@@ -36,6 +44,8 @@ class MPS:
             "order": whole_number(self.order, "order"),
             "error_budget": real_number(self.error_budget, "error_budget", positive=True),
         }
+        if isinstance(self.step, Natural):
+            checked["step"] = self.step
         if self.order not in (2, 4):
             raise InputError(f"order must be 2 or 4, not {self.order}.")
         if self.cutoff is not None:
@@ -49,6 +59,11 @@ class MPS:
 def cutoff_of(method: MPS, default: float) -> float:
     """Weights below the rounding error are noise, whatever the user asks for."""
     return default if method.cutoff is None else max(method.cutoff, SMALLEST_CUTOFF)
+
+
+def step_budget(method: MPS) -> float:
+    """The norm that the time steps' error may reach. A weight is the square of a norm."""
+    return _STEP_SHARES[method.order] * math.sqrt(method.error_budget)
 
 
 def settings_of(

@@ -20,8 +20,10 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import gates, limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
+from rydscar.mps.probe import Probe
 from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
+from rydscar.mps.steps import StepControl, longest_step
 from rydscar.mps.tebd import TEBD, Truncated
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.drives import parts
@@ -41,24 +43,27 @@ _ADDED = ("half_chain_entropy", "bond_dimension", "discarded_weight", "trusted")
 
 @result
 class MPSEvolution(Evolution):
-    """A quench, with the record of what truncation cost.
+    """A quench, with the record of what truncation and the time steps cost.
 
     Attributes:
         half_chain_entropy: The entropy of the first half; on an infinite chain, across one cut.
         bond_dimension: The largest bond dimension at each time.
         discarded_weight: The weight dropped since t = 0, per site on an infinite chain.
-        trusted_time: The |t| up to which that weight stayed within the error budget.
+        step_error: An estimate of the norm of the error that the time steps have added to the
+            state since t = 0, per site on an infinite chain. None in files that predate it.
+        trusted_time: The |t| up to which both stayed within the error budget.
     """
 
     half_chain_entropy: np.ndarray
     bond_dimension: np.ndarray
     discarded_weight: np.ndarray
+    step_error: np.ndarray | None = None
     trusted_time: float
     _densities: np.ndarray
     _domain_walls: np.ndarray
     _final: MatrixProductState
 
-    _json_keys: ClassVar[tuple[str, ...]] = (*EVOLUTION_KEYS, *_ADDED, "trusted_time")
+    _json_keys: ClassVar[tuple[str, ...]] = (*EVOLUTION_KEYS, *_ADDED, "trusted_time", "step_error")
 
     @property
     def densities(self) -> np.ndarray:
@@ -84,7 +89,7 @@ class MPSEvolution(Evolution):
         trusted_to = None if self.trusted.all() else f"t = {self.trusted_time:.4g}"
         per_site = is_infinite(self.initial.lattice)
         cost = limits.describe_cost(
-            self.bond_dimension, self.discarded_weight, per_site, trusted_to
+            self.bond_dimension, self.discarded_weight, per_site, trusted_to, self.step_error
         )
         return f"{super()._headline()}\n{cost}"
 
@@ -101,6 +106,7 @@ class MPSEvolution(Evolution):
 def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
     operators = parts(quench.generator)
+    method = replace(method, step=longest_step(quench, method))
     if chain.boundary == "periodic":
         return _plan_on_ring(operators, chain, quench, method)
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
@@ -158,25 +164,36 @@ def _run(
         )
     cutoff = cutoff_of(method, CUTOFF)
     start = blocks_of(quench.state, chain, n_tensors, max_bond=method.max_bond, cutoff=cutoff)
-    stepper = TEBD(quench.generator, layers, start, method)
-    stepper.breakpoints = quench.breakpoints
+    control = StepControl(quench.generator, Probe(chain, layers, n_tensors), method)
+    bits = start.bits if isinstance(quench.state, ProductState) else None
+    stepper = TEBD(layers, start, control, quench.breakpoints, bits)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     recorder = Recorder(quench.times, _meter(quench, initial))
     drive(stepper, recorder)
     evolution = MPSEvolution(
-        **quench.fields(recorder, None),
+        **quench.fields(recorder, stepper.tracer.trace()),
         half_chain_entropy=recorder["half_chain_entropy"],
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],
+        step_error=recorder["step_error"],
         trusted_time=min(stepper.trusted_time, quench.duration),
         _densities=recorder["densities"],
         _domain_walls=recorder["domain_walls"],
-        _final=recorder.final.state,
+        _final=_turned(recorder.final.state, start.phase * quench.final_phase),
         settings=settings_of(method, "TEBD", cutoff, steps=True),
     )
     consequence = f"trust this quench only up to t = {evolution.trusted_time:.4g}"
     limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
+    limits.warn_of_steps(recorder["step_error"].max(), method, consequence)
     return evolution
+
+
+def _turned(state: MatrixProductState, phase: complex) -> MatrixProductState:
+    """The state times a global phase, which an infinite chain does not have."""
+    if is_infinite(state.lattice):
+        return state
+    first, *others = state.tensors
+    return replace(state, tensors=[np.real_if_close(phase) * first, *others])
 
 
 def _meter(
@@ -194,6 +211,7 @@ def _meter(
             "half_chain_entropy": state.entropy(),
             "bond_dimension": state.bond_dimension,
             "discarded_weight": truncated.discarded,
+            "step_error": truncated.step_error,
         }
         for name, operator in quench.observables.items():
             value = state._expectation(operator)

@@ -52,6 +52,7 @@ def _load_amplitudes(blocks: Blocks, masks: np.ndarray, amplitudes: np.ndarray) 
         grams = {label: rows.conj().T @ rows for label, (_, rows) in joined.items()}
         bases, _ = blocks.keep(grams, site)
         rest = {label: (left, rows @ bases[label]) for label, (left, rows) in joined.items()}
+    blocks.phase = _phase(rest[labels[0]][1])
 
 
 def _joined(rest: Mapping[str, Configurations], site: int, label: str) -> Configurations:
@@ -82,9 +83,11 @@ def _load_tensors(blocks: Blocks, state: MatrixProductState) -> None:
     cell = [phases * tensor for tensor in state.tensors]
     if not is_infinite(chain):
         empty_atom = np.array([[[1.0]], [[0.0]]])
-        tensors = cell + [empty_atom] * chain.blockade
+        turn = _phase(cell[0])  # Without it, the tensors of an earlier quench may be real.
+        tensors = [np.real_if_close(cell[0] / turn), *cell[1:]] + [empty_atom] * chain.blockade
         right = {label: np.ones((1, int(label == labels[0]))) for label in labels}
-        _sweep(blocks, tensors, _left_grams(tensors, state.edges[0], labels), right)
+        rest = _sweep(blocks, tensors, _left_grams(tensors, state.edges[0], labels), right)
+        blocks.phase = turn * _phase(rest[labels[0]])
         return
     tensors = cell * (n_tensors // len(cell))
     # Going once round the cell sorts the states left of its first bond by their labels.
@@ -126,6 +129,12 @@ def _sweep(
         bases, _ = blocks.keep(grams, site)
         right = {label: own @ bases[label] for label, own in joined.items()}
     return right
+
+
+def _phase(array: np.ndarray) -> complex:
+    """That of the largest entry."""
+    largest = array.flat[np.abs(array).argmax()]
+    return largest / abs(largest)
 
 
 def _polar(matrix: np.ndarray) -> np.ndarray:

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from rydscar.dynamics.driver import Stretch
-from rydscar.mps.method import MPS
 
 # A step is a series of sweeps through the layers, forwards and backwards in turn, with these
 # shares of its length. Order 4 is the scheme of Omelyan, Mryglod and Folk (Comput. Phys. Commun.
@@ -15,6 +14,17 @@ _XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.066264582669818
 _HALF = (_XI, 0.5 - _LAMBDA - _XI, _CHI - 0.5 + _LAMBDA + _XI, 0.5 - _XI - _CHI)
 SWEEPS = {2: (0.5, 0.5), 4: (*_HALF, *reversed(_HALF))}
 _ROUNDING = 1e-9  # What summing many steps can leave, relative to their span.
+
+
+class Step(NamedTuple):
+    """A time step. Its length is negative on the way to negative times."""
+
+    start: float
+    length: float
+
+    @property
+    def stop(self) -> float:
+        return self.start + self.length
 
 
 class Stage(NamedTuple):
@@ -30,28 +40,25 @@ def step_count(span: float, step: float) -> int:
     return math.ceil(abs(span) / step * (1 - _ROUNDING))
 
 
-def stages(stretch: Stretch, method: MPS, n_layers: int, *, driven: bool) -> Iterator[Stage]:
-    """The stages that cross a stretch. Neighbours with the same gates are joined."""
-    start, stop = stretch.start, stretch.stop
-    n_steps = step_count(stop - start, method.step)
-    single = _single_stages(start, stop, n_steps, method.order, n_layers)
-    margin = _ROUNDING * abs(stop - start)
+def stages(
+    step: Step, stretch: Stretch, order: int, n_layers: int, *, driven: bool
+) -> Iterator[Stage]:
+    """Those of one step, from layer 0 to layer 0. Neighbours with the same gates are joined."""
+    single = _single_stages(step, order, n_layers)
+    margin = _ROUNDING * abs(stretch.stop - stretch.start)
     for (layer, time), run in groupby(single, lambda s: (s.layer, s.time if driven else 0.0)):
         yield Stage(layer, sum(stage.duration for stage in run), stretch.inside(time, margin))
 
 
-def _single_stages(
-    start: float, stop: float, n_steps: int, order: int, n_layers: int
-) -> Iterator[Stage]:
-    time = start
-    for _ in range(n_steps):
-        for sweep, share in enumerate(SWEEPS[order]):
-            duration = share * (stop - start) / n_steps
-            before, time = time, time + duration
-            # The clock is one more part of H. It runs between the first layer and the others.
-            if sweep % 2:
-                for layer in reversed(range(n_layers)):
-                    yield Stage(layer, duration, before if layer else time)
-            else:
-                for layer in range(n_layers):
-                    yield Stage(layer, duration, time if layer else before)
+def _single_stages(step: Step, order: int, n_layers: int) -> Iterator[Stage]:
+    durations = [share * step.length for share in SWEEPS[order]]
+    clock = [*accumulate(durations[:-1], initial=step.start), step.stop]
+    for sweep, duration in enumerate(durations):
+        before, after = clock[sweep : sweep + 2]
+        # The clock is one more part of H. It runs between the first layer and the others.
+        if sweep % 2:
+            for layer in reversed(range(n_layers)):
+                yield Stage(layer, duration, before if layer else after)
+        else:
+            for layer in range(n_layers):
+                yield Stage(layer, duration, after if layer else before)

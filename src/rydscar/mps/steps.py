@@ -1,0 +1,112 @@
+"""The lengths of the time steps: as long as `MPS.step` and their error allow."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from rydscar.dynamics.driver import Stretch
+from rydscar.dynamics.quench import Quench
+from rydscar.mps import trotter
+from rydscar.mps.method import MPS, step_budget
+from rydscar.mps.probe import Probe
+from rydscar.mps.trotter import Step
+from rydscar.operators.algebra import terms_of, total
+from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.reduction import energy_scale, reduced
+from rydscar.runtime.arguments import Natural, in_units
+
+MOST_SHORTENING = 1000
+"""Beyond this factor a run would seem to hang, so it goes on and reports its error."""
+
+# A step is compared with two that split it at this share. Halves could both resonate with H.
+_SPLIT = (5**0.5 - 1) / 2
+_AIM = 0.95  # The share of the budget to spend, which leaves room for rounding.
+_SAFETY = 0.9  # Keeps a new length clear of the one that would just fail.
+_FASTEST_CHANGE = 4  # Of the length. A large error does not follow its power law.
+_ROUNDING = 1e-13  # No shorter step brings the probe's error below this.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def longest_step(quench: Quench, method: MPS) -> float:
+    """The user's, or by default one that follows the scale of H, with each drive at its rms."""
+    if not isinstance(method.step, Natural):
+        return method.step
+    typical = quench.generator
+    if isinstance(typical, DrivenOperator):
+        edges = np.array(quench.breakpoints or [0.0])
+        times = edges[:-1, None] + np.outer(np.diff(edges), (_NODES + 1) / 2)
+        shares = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS / 2).ravel()
+        terms = [typical.static]
+        for drive in typical.drives:
+            squares = [drive.strength(time) ** 2 for time in times.ravel().tolist()]
+            terms.append(math.sqrt(shares @ squares) * drive.operator)
+        typical = reduced(total(terms), quench.lattice).operator
+    if not terms_of(typical):  # Nothing moves, so H has no scale.
+        return in_units(method.step, quench.duration or 1.0)
+    return in_units(method.step, 1 / energy_scale(typical, quench.lattice))
+
+
+class StepControl:
+    """Spreads the budget for the steps' error evenly over the time.
+
+    Attributes:
+        length: The longest step that is thought to be accurate now.
+        error: The estimated errors in the state of all steps since t = 0, added up.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian, probe: Probe, method: MPS) -> None:
+        self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+        self.probe, self.method = probe, method
+        self._static_error = lru_cache(maxsize=32)(self._error_from_zero)
+
+    def begin(self, end: float) -> None:
+        self.length, self.error = self.method.step, 0.0
+        self.rate = _AIM * step_budget(self.method) / abs(end or 1)
+
+    def strengths(self, time: float) -> tuple[float, ...]:
+        """Those of the static part and of each drive."""
+        return (1.0, *(drive.strength(time) for drive in self.drives))
+
+    def stages(self, step: Step, stretch: Stretch) -> Iterator[trotter.Stage]:
+        order, n_layers = self.method.order, len(self.probe.actions)
+        return trotter.stages(step, stretch, order, n_layers, driven=bool(self.drives))
+
+    def steps(self, stretch: Stretch, longest: float) -> Iterator[Step]:
+        """Steps across a stretch. They stay equal where they can, and so share their gates."""
+        shortest = min(longest, abs(stretch.stop - stretch.start)) / MOST_SHORTENING
+        step, left = Step(stretch.start, 0.0), math.inf
+        while left and (rest := stretch.stop - step.start):
+            self.length = min(max(self.length, shortest), longest)
+            if (count := trotter.step_count(rest, self.length)) != left:
+                step, left = Step(step.start, rest / count), count
+            error = self._error(step, stretch)
+            allowed = max(self.rate * abs(step.length), _ROUNDING)
+            factor = _SAFETY * (allowed / max(error, _ROUNDING / 100)) ** (1 / self.method.order)
+            if error > allowed and self.length > shortest:
+                self.length = abs(step.length) * max(factor, 1 / _FASTEST_CHANGE)
+                continue
+            self.error += error
+            yield step
+            if error <= allowed:
+                self.length = max(self.length, abs(step.length) * min(factor, _FASTEST_CHANGE))
+            step, left = Step(step.stop, step.length), left - 1
+
+    def _error(self, step: Step, stretch: Stretch) -> float:
+        if self.drives:
+            return self._measured_error(step, stretch)
+        return self._static_error(float(f"{abs(step.length):.8g}"))  # Equal up to rounding.
+
+    def _error_from_zero(self, length: float) -> float:
+        stretch = Stretch(0.0, length, np.empty(0), lambda time: None)
+        return self._measured_error(Step(0.0, length), stretch)
+
+    def _measured_error(self, step: Step, stretch: Stretch) -> float:
+        first = Step(step.start, _SPLIT * step.length)
+        second = Step(first.stop, step.length - first.length)
+        finer = chain(self.stages(first, stretch), self.stages(second, stretch))
+        distance = self.probe.distance(self.stages(step, stretch), finer, self.strengths)
+        power = self.method.order + 1
+        return distance / (1 - _SPLIT**power - (1 - _SPLIT) ** power)
