@@ -77,8 +77,9 @@ def quench(size: int = 12) -> Iterator[Row]:
     truth = density(rs.Chain(32), None, size)
     ours = {}
     for step in (0.05, 0.25):
-        density(INFINITE, rs.MPS(step=step), 1)
-        ours[step] = timed(partial(density, INFINITE, rs.MPS(step=step)), size)
+        method = rs.MPS(step=step, error_budget=1e-2)  # Loose enough to keep the step's length.
+        density(INFINITE, method, 1)
+        ours[step] = timed(partial(density, INFINITE, method), size)
     for name, peer, target in (("stock", stock_tenpy, 5), ("tuned", tuned_tenpy, None)):
         peer(1)
         theirs = timed(peer, size)

@@ -11,7 +11,7 @@ run = rs.evolve(
     np.linspace(0, 15, 151),
     observe={"edge": rs.Q(0), "middle": rs.Q(24)},
     entropy=range(25),
-    method=rs.MPS(max_bond=128, step=0.1, order=2),
+    method=rs.MPS(max_bond=128, step=0.1),
 )
 print(run)
 run.plot().figure.savefig("quench_51_atoms.png", dpi=150)

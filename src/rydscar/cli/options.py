@@ -129,7 +129,7 @@ class Method:
         flag("NAME", "exact or mps. An infinite chain, --max-bond and --step imply mps."),
     ] = None
     max_bond: Annotated[int | None, flag("N", "The largest bond dimension: 256 by default.")] = None
-    step: Annotated[float | None, flag("DT", "The time step of mps: 0.05 by default.")] = None
+    step: Annotated[float | None, flag("DT", "The longest step of mps: 0.05 for PXP.")] = None
 
     def choice(self, model: Model) -> "rs.MPS | None":
         """What solvers take as `method`."""

@@ -36,7 +36,8 @@ class Blocks:
 
     def __init__(self, chain: Chain, bits: str, max_bond: int, cutoff: float) -> None:
         self.chain, self.max_bond, self.cutoff = chain, max_bond, cutoff
-        self.bits, self.phase = bits, (1, -1j, -1, 1j)[bits.count("1") % 4]
+        self.bits = bits
+        self.phase: complex = (1, -1j, -1, 1j)[bits.count("1") % 4]
         self.labels = all_labels(chain.blockade)
         self.discarded = np.zeros(len(bits))
         # On an open chain the empty atoms beyond the right end also give the first label.
@@ -84,16 +85,17 @@ class Blocks:
         }
 
     def fidelity(
-        self, bits: str, layer: Sequence[Gate], propagators: Sequence[Mapping[Ends, np.ndarray]]
+        self, layer: Sequence[Gate], propagators: Sequence[Mapping[Ends, np.ndarray]]
     ) -> float:
-        """That with a product state, if a layer were applied first; per site if infinite.
+        """That with the product state `bits`, if a layer were applied first; per site if infinite.
 
         The layer acts on the product state instead, which takes no decomposition.
         """
         n_tensors, blockade = len(self.tensors), self.chain.blockade
         waiting = {gate.start: (gate, own) for gate, own in zip(layer, propagators, strict=True)}
         site = first = min(waiting, default=0) if is_infinite(self.chain) else 0
-        atoms = bits[n_tensors - blockade :] + bits + bits  # A site's label starts at its index.
+        # The label of a tensor starts at its index.
+        atoms = self.bits[n_tensors - blockade :] + 2 * self.bits
         product = np.eye(self._sizes(site)[atoms[site : site + blockade]])
         while site < first + n_tensors:
             gate, propagator = waiting.get(site, (None, None))

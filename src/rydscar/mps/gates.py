@@ -7,7 +7,7 @@ neither outer label. So the gate of PXP covers two tensors, and flips only the f
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -40,13 +40,23 @@ class Gate:
     parts: dict[Ends, np.ndarray]
 
     def propagator(self, duration: float, strengths: Sequence[float]) -> dict[Ends, np.ndarray]:
+        spectra = self._static_spectra if len(strengths) == 1 else self._spectra(strengths)
         blocks = {}
-        for ends, matrices in self.parts.items():
-            energies, vectors = np.linalg.eigh(np.tensordot(strengths, matrices, 1))
+        for ends, (energies, vectors) in spectra.items():
             block = (vectors * np.exp(-1j * duration * energies)) @ vectors.conj().T
             # A real chiral H is imaginary in this basis, and real arithmetic is much faster.
-            blocks[ends] = block if matrices.real.any() else block.real.copy()
+            blocks[ends] = block if self.parts[ends].real.any() else block.real.copy()
         return blocks
+
+    @cached_property
+    def _static_spectra(self) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:
+        return self._spectra([1.0])
+
+    def _spectra(self, strengths: Sequence[float]) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:
+        return {
+            ends: np.linalg.eigh(np.tensordot(strengths, matrices, 1))
+            for ends, matrices in self.parts.items()
+        }
 
 
 @cache

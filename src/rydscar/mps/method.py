@@ -10,9 +10,9 @@ from rydscar.runtime.arguments import Natural, real_number, whole_number
 SMALLEST_CUTOFF = 1e-16
 
 _STEP = Natural(0.05)
-# The steps' share of the error in the state that the budget allows. Order 4 buys two more digits
-# with three times the steps, and order 2 would need ten times.
-_STEP_SHARES = {2: 1.0, 4: 0.01}
+# The steps' estimated error, over the norm that the budget lets truncation drop. The estimate is
+# about ten times the error of a density. Order 4 buys further digits cheaply, and order 2 does not.
+_STEP_SHARES = {2: 3.0, 4: 0.01}
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class MPS:
             default 1e-14 in a quench, 1e-12 for a ground state and 1e-8 in forward scattering.
         error_budget: The discarded weight, per site on an infinite chain, beyond which a result
             warns that it cannot be trusted. The time steps may add an error in the state of
-            √error_budget at order 2, and a hundredth of that at order 4.
+            0.01 √error_budget at order 4, and of 3 √error_budget at order 2.
     """
 
     max_bond: int = 256

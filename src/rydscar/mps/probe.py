@@ -37,7 +37,7 @@ class Probe:
     """Overlapping pieces that cover the chain. The atoms outside a piece stay empty."""
 
     def __init__(self, chain: Chain, layers: list[list[Gate]], n_tensors: int) -> None:
-        self.blockade = chain.blockade
+        self.chain, self.blockade, self.n_layers = chain, chain.blockade, len(layers)
         span = self.blockade + max((gate.width for layer in layers for gate in layer), default=1)
         self.length = max(gates.most_atoms(self.blockade, _CONFIGURATIONS), span + _SPARE_ATOMS)
         stride = min(self.length // 2, self.length - span + 1)  # Every gate lies whole in a piece.
@@ -85,16 +85,14 @@ class Probe:
     def _after(
         self, stages: Iterable[Stage], strengths: Callable[[float], tuple[float, ...]]
     ) -> np.ndarray:
-        vectors, propagator = self.vectors.copy(), cache(Gate.propagator)
+        vectors = self.vectors.copy()
         for layer, duration, time in stages:
-            now = strengths(time)
+            now, propagator = strengths(time), cache(Gate.propagator)  # Pieces share gates.
             for piece, (gate, rows) in self.actions[layer]:
                 for ends, block in propagator(gate, duration, now).items():
                     before = vectors[piece, rows[ends]]
                     after = block @ before.reshape(len(block), -1)
                     vectors[piece, rows[ends]] = after.reshape(before.shape)
-            if len(now) > 1:  # With drives, no stage comes again.
-                propagator.cache_clear()
         return vectors
 
     def _touching(self, placed: list[_Placed], first: int) -> tuple[_Placed, ...]:

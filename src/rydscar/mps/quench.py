@@ -23,13 +23,15 @@ from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.probe import Probe
 from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
-from rydscar.mps.steps import StepControl, longest_step
+from rydscar.mps.steps import StepControl, typical_scale
 from rydscar.mps.tebd import TEBD, Truncated
+from rydscar.mps.tracing import Sampler
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.drives import parts
 from rydscar.operators.properties import is_hermitian
 from rydscar.results.base import result
 from rydscar.results.export import Table
+from rydscar.runtime.arguments import in_units
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import thread_count
 
@@ -106,13 +108,14 @@ class MPSEvolution(Evolution):
 def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
     operators = parts(quench.generator)
-    method = replace(method, step=longest_step(quench, method))
+    scale = typical_scale(quench)
+    method = replace(method, step=in_units(method.step, 1 / scale))
     if chain.boundary == "periodic":
         return _plan_on_ring(operators, chain, quench, method)
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
     layers = gates.layers(operators, chain, n_tensors)
     cost = _cost(quench, chain, method, layers, n_tensors)
-    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors))
+    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, scale))
 
 
 def _plan_on_ring(
@@ -154,7 +157,12 @@ def _cost(
 
 
 def _run(
-    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
+    quench: Quench,
+    chain: Chain,
+    method: MPS,
+    layers: list[list[gates.Gate]],
+    n_tensors: int,
+    scale: float,
 ) -> MPSEvolution:
     span = max(quench.times.max(), 0) - min(quench.times.min(), 0)
     if span > MAX_STEPS * method.step:
@@ -165,13 +173,15 @@ def _run(
     cutoff = cutoff_of(method, CUTOFF)
     start = blocks_of(quench.state, chain, n_tensors, max_bond=method.max_bond, cutoff=cutoff)
     control = StepControl(quench.generator, Probe(chain, layers, n_tensors), method)
-    bits = start.bits if isinstance(quench.state, ProductState) else None
-    stepper = TEBD(layers, start, control, quench.breakpoints, bits)
+    # The overlap with any other state would cost as much as a layer of gates.
+    is_product = isinstance(quench.state, ProductState)
+    sampler = Sampler(chain, scale, driven=bool(control.drives)) if is_product else None
+    stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     recorder = Recorder(quench.times, _meter(quench, initial))
     drive(stepper, recorder)
     evolution = MPSEvolution(
-        **quench.fields(recorder, stepper.tracer.trace()),
+        **quench.fields(recorder, sampler.trace() if sampler else None),
         half_chain_entropy=recorder["half_chain_entropy"],
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],
@@ -179,7 +189,7 @@ def _run(
         trusted_time=min(stepper.trusted_time, quench.duration),
         _densities=recorder["densities"],
         _domain_walls=recorder["domain_walls"],
-        _final=_turned(recorder.final.state, start.phase * quench.final_phase),
+        _final=_turned(recorder.final.state, recorder.final.phase * quench.final_phase),
         settings=settings_of(method, "TEBD", cutoff, steps=True),
     )
     consequence = f"trust this quench only up to t = {evolution.trusted_time:.4g}"

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import chain
 
 import numpy as np
 
 from rydscar.dynamics.driver import Stretch
 from rydscar.dynamics.quench import Quench
+from rydscar.lattices.chain import Chain
 from rydscar.mps import trotter
 from rydscar.mps.method import MPS, step_budget
 from rydscar.mps.probe import Probe
 from rydscar.mps.trotter import Step
-from rydscar.operators.algebra import terms_of, total
+from rydscar.operators.algebra import Operator, terms_of, total
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.letters import flipped_sites
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.runtime.arguments import Natural, in_units
 
 MOST_SHORTENING = 1000
 """Beyond this factor a run would seem to hang, so it goes on and reports its error."""
@@ -25,15 +25,16 @@ MOST_SHORTENING = 1000
 _SPLIT = (5**0.5 - 1) / 2
 _AIM = 0.95  # The share of the budget to spend, which leaves room for rounding.
 _SAFETY = 0.9  # Keeps a new length clear of the one that would just fail.
-_FASTEST_CHANGE = 4  # Of the length. A large error does not follow its power law.
+_MOST_CHANGE = 4  # Of the length. A large error does not follow its power law.
 _ROUNDING = 1e-13  # No shorter step brings the probe's error below this.
+# Radians by which drives may turn an atom in one step. Without interactions a pulse would take
+# longer steps at no error, but its revivals would go unseen.
+_MOST_TURN = 0.25
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-def longest_step(quench: Quench, method: MPS) -> float:
-    """The user's, or by default one that follows the scale of H, with each drive at its rms."""
-    if not isinstance(method.step, Natural):
-        return method.step
+def typical_scale(quench: Quench) -> float:
+    """The `energy_scale` of H, with each drive at its root mean square over the run."""
     typical = quench.generator
     if isinstance(typical, DrivenOperator):
         edges = np.array(quench.breakpoints or [0.0])
@@ -44,9 +45,14 @@ def longest_step(quench: Quench, method: MPS) -> float:
             squares = [drive.strength(time) ** 2 for time in times.ravel().tolist()]
             terms.append(math.sqrt(shares @ squares) * drive.operator)
         typical = reduced(total(terms), quench.lattice).operator
-    if not terms_of(typical):  # Nothing moves, so H has no scale.
-        return in_units(method.step, quench.duration or 1.0)
-    return in_units(method.step, 1 / energy_scale(typical, quench.lattice))
+    if not terms_of(typical):  # Nothing moves, so only the run has a scale.
+        return 1 / (quench.duration or 1)
+    return energy_scale(typical, quench.lattice)
+
+
+def _flip_amplitude(operator: Operator, lattice: Chain) -> float:
+    flips = any(map(flipped_sites, terms_of(operator)))
+    return energy_scale(operator, lattice) if flips else 0.0
 
 
 class StepControl:
@@ -60,6 +66,7 @@ class StepControl:
     def __init__(self, hamiltonian: Hamiltonian, probe: Probe, method: MPS) -> None:
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
         self.probe, self.method = probe, method
+        self.flips = [_flip_amplitude(drive.operator, probe.chain) for drive in self.drives]
         self._static_error = lru_cache(maxsize=32)(self._error_from_zero)
 
     def begin(self, end: float) -> None:
@@ -71,7 +78,7 @@ class StepControl:
         return (1.0, *(drive.strength(time) for drive in self.drives))
 
     def stages(self, step: Step, stretch: Stretch) -> Iterator[trotter.Stage]:
-        order, n_layers = self.method.order, len(self.probe.actions)
+        order, n_layers = self.method.order, self.probe.n_layers
         return trotter.stages(step, stretch, order, n_layers, driven=bool(self.drives))
 
     def steps(self, stretch: Stretch, longest: float) -> Iterator[Step]:
@@ -83,16 +90,23 @@ class StepControl:
             if (count := trotter.step_count(rest, self.length)) != left:
                 step, left = Step(step.start, rest / count), count
             error = self._error(step, stretch)
-            allowed = max(self.rate * abs(step.length), _ROUNDING)
-            factor = _SAFETY * (allowed / max(error, _ROUNDING / 100)) ** (1 / self.method.order)
-            if error > allowed and self.length > shortest:
-                self.length = abs(step.length) * max(factor, 1 / _FASTEST_CHANGE)
+            room = self._room(step, stretch, error)
+            fitting = abs(step.length) * min(max(_SAFETY * room, 1 / _MOST_CHANGE), _MOST_CHANGE)
+            if room < 1 and self.length > shortest:
+                self.length = fitting
                 continue
             self.error += error
             yield step
-            if error <= allowed:
-                self.length = max(self.length, abs(step.length) * min(factor, _FASTEST_CHANGE))
+            self.length = max(self.length, fitting)
             step, left = Step(step.stop, step.length), left - 1
+
+    def _room(self, step: Step, stretch: Stretch, error: float) -> float:
+        """By what factor a step could be longer. Below 1 it is too long."""
+        allowed = max(self.rate * abs(step.length), _ROUNDING)
+        times = (stretch.inside(step.start + share * step.length) for share in (0, _SPLIT, 1))
+        flips = max(float(np.abs(self.strengths(time)[1:]) @ self.flips) for time in times)
+        turn = abs(step.length) * flips / _MOST_TURN
+        return 1 / max((error / allowed) ** (1 / self.method.order), turn, _ROUNDING)
 
     def _error(self, step: Step, stretch: Stretch) -> float:
         if self.drives:
@@ -106,7 +120,7 @@ class StepControl:
     def _measured_error(self, step: Step, stretch: Stretch) -> float:
         first = Step(step.start, _SPLIT * step.length)
         second = Step(first.stop, step.length - first.length)
-        finer = chain(self.stages(first, stretch), self.stages(second, stretch))
+        finer = [*self.stages(first, stretch), *self.stages(second, stretch)]
         distance = self.probe.distance(self.stages(step, stretch), finer, self.strengths)
         power = self.method.order + 1
         return distance / (1 - _SPLIT**power - (1 - _SPLIT) ** power)

@@ -1,5 +1,6 @@
 """Time-evolving block decimation: the stepper of matrix product states."""
 
+import cmath
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,35 +12,35 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rydscar.dynamics.driver import Stepper, Stretch
-from rydscar.dynamics.trace import Tracer
 from rydscar.mps import gates
 from rydscar.mps.blocks import Blocks
 from rydscar.mps.method import step_budget
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.steps import StepControl
+from rydscar.mps.tracing import Sampler
 from rydscar.mps.trotter import Stage
+from rydscar.operators.algebra import terms_of
 from rydscar.runtime.threads import thread_count
 
 THREADED_BOND = 48  # Below this a gate spends most of its time in the interpreter.
 
 _FEWEST_STEPS = 3  # Between breakpoints, so that the fidelity there is at least a cubic.
-_CLOSEST_SAMPLES = 0.4  # Of a step. Between closer ones, truncation would bend the spline.
 
 
 class Truncated(NamedTuple):
-    """A state, and the errors on the way to it: per site on an infinite chain."""
+    """A state, its global phase, and the errors on the way to it: per site on an infinite chain."""
 
     state: MatrixProductState
+    phase: complex
     discarded: float
     step_error: float
 
 
 class TEBD(Stepper[Truncated]):
-    """Runs the layers of gates. `bits` are those of a product state whose fidelity to trace.
+    """Runs the layers of gates. A `sampler` needs a product state as the start.
 
     Attributes:
         trusted_time: The |t| at which the discarded weight or the steps' error passed its budget.
-        tracer: The fidelity after the steps.
     """
 
     most_times = 1
@@ -50,72 +51,85 @@ class TEBD(Stepper[Truncated]):
         start: Blocks,
         control: StepControl,
         breakpoints: Sequence[float],
-        bits: str | None,
+        sampler: Sampler | None,
     ) -> None:
         self.layers, self.start, self.control = layers, start, control
-        self.breakpoints, self.bits, self.method = breakpoints, bits, control.method
+        self.breakpoints, self.sampler, self.method = breakpoints, sampler, control.method
         self.trusted_time = np.inf if start.discarded_weight <= self.method.error_budget else 0.0
-        self.blas, self.tracer = ThreadpoolController(), Tracer()
+        self.blas = ThreadpoolController()
+        self.waiting: Stage | None = None
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 
     def begin(self, end: float) -> None:
         self.blocks = deepcopy(self.start, {id(self.start.chain): self.start.chain})
         self.control.begin(end)
-        self.edges = sorted({0.0, abs(end), *(abs(t) for t in self.breakpoints if t * end > 0)})
+        self.edges = sorted({0.0, end, *(t for t in self.breakpoints if t * end > 0)}, key=abs)
 
     def cross(self, stretch: Stretch) -> Iterator[Truncated]:
         if stretch.stop != stretch.start:
             self._advance(stretch)
         if len(stretch.times):
-            blocks = self.blocks
-            yield Truncated(blocks.snapshot(), blocks.discarded_weight, self.control.error)
+            blocks, step_error = self.blocks, self.control.error
+            yield Truncated(blocks.snapshot(), blocks.phase, blocks.discarded_weight, step_error)
 
     def _advance(self, stretch: Stretch) -> None:
-        place = bisect_right(self.edges, abs(stretch.start))
-        near, far = self.edges[place - 1 : place + 1]
-        if abs(stretch.start) == near:
-            self.tracer.begin_piece()
-            self._trace(stretch.start)
+        near, far = self._smooth_around(stretch)
         longest = self.method.step
         if self.control.drives:
-            longest = min(longest, (far - near) / _FEWEST_STEPS)
-        held: Stage | None = None  # The last stage of a step waits, to join the next one's first.
+            longest = min(longest, abs(far - near) / _FEWEST_STEPS)
+        if self.sampler and stretch.start == near:
+            self.sampler.begin_piece(near, far, self._fidelity())
         for step in self.control.steps(stretch, longest):
             for stage in self.control.stages(step, stretch):
-                if held and (held.layer, held.time) == (stage.layer, stage.time):
-                    held = held._replace(duration=held.duration + stage.duration)
-                else:
-                    self._act(held)
-                    held = stage
+                self._queue(stage)
             self._check_budgets(step.start)
-            room = min(abs(step.stop - self.traced), far - abs(step.stop))
-            if room >= _CLOSEST_SAMPLES * min(self.control.length, (far - near) / _FEWEST_STEPS):
-                self._trace(step.stop, held)
+            if self.sampler:
+                self.sampler.offer(step.stop, self.control.length, self._fidelity)
             stretch.reached(step.stop)
-        self._act(held)
+        self._flush()
         self._check_budgets(step.start)
-        if abs(stretch.stop) == far:
-            self._trace(stretch.stop)
+        if self.sampler and stretch.stop == far:
+            self.sampler.end_piece(self._fidelity())
+
+    def _smooth_around(self, stretch: Stretch) -> tuple[float, float]:
+        """The breakpoints or ends of the run that a stretch lies between."""
+        place = bisect_right(self.edges, abs(stretch.start), key=abs)
+        return self.edges[place - 1], self.edges[place]
+
+    def _queue(self, stage: Stage) -> None:
+        """Each stage waits for the next, so that the last of a step joins the next one's first."""
+        if self.waiting and (self.waiting.layer, self.waiting.time) == (stage.layer, stage.time):
+            stage = stage._replace(duration=self.waiting.duration + stage.duration)
+        else:
+            self._flush()
+        self.waiting = stage
+
+    def _flush(self) -> None:
+        stage, self.waiting = self.waiting, None
+        if stage is None:
+            return
+        self._apply(self.blocks, *self._gates_of(stage))
+        if stage.layer == 0:  # The gates leave out the constants of drives.
+            energy = sum(
+                constant * drive.strength(stage.time)
+                for drive in self.control.drives
+                if (constant := terms_of(drive.operator).get(()))
+            )
+            self.blocks.phase *= cmath.exp(-1j * energy * stage.duration)
 
     def _check_budgets(self, accurate_until: float) -> None:
         truncated = self.blocks.discarded_weight > self.method.error_budget
         if truncated or self.control.error > step_budget(self.method):
             self.trusted_time = min(self.trusted_time, abs(accurate_until))
 
-    def _trace(self, time: float, held: Stage | None = None) -> None:
-        self.traced = time
-        if self.bits is not None:
-            self.tracer.note(time, self.blocks.fidelity(self.bits, *self._gates_of(held)))
+    def _fidelity(self) -> float:
+        return self.blocks.fidelity(*self._gates_of(self.waiting))
 
     def _gates_of(self, stage: Stage | None) -> tuple[list[gates.Gate], list[Any]]:
         if stage is None:
             return [], []
         strengths = self.control.strengths(stage.time)
         return self.layers[stage.layer], self.propagators(stage.layer, stage.duration, strengths)
-
-    def _act(self, stage: Stage | None) -> None:
-        if stage:
-            self._apply(self.blocks, *self._gates_of(stage))
 
     def _apply(self, blocks: Blocks, layer: list[gates.Gate], propagators: list[Any]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
