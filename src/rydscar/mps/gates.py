@@ -7,7 +7,7 @@ neither outer label. So the gate of PXP covers two tensors, and flips only the f
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -40,16 +40,27 @@ class Gate:
     parts: dict[Ends, np.ndarray]
 
     def propagator(self, duration: float, strengths: Sequence[float]) -> dict[Ends, np.ndarray]:
+        spectra = self._static_spectra if len(strengths) == 1 else self._spectra(strengths)
         blocks = {}
-        for ends, matrices in self.parts.items():
-            energies, vectors = np.linalg.eigh(np.tensordot(strengths, matrices, 1))
+        for ends, (energies, vectors) in spectra.items():
             block = (vectors * np.exp(-1j * duration * energies)) @ vectors.conj().T
             # A real chiral H is imaginary in this basis, and real arithmetic is much faster.
-            blocks[ends] = block if matrices.real.any() else block.real.copy()
+            blocks[ends] = block if self.parts[ends].real.any() else block.real.copy()
         return blocks
 
+    @cached_property
+    def _static_spectra(self) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:
+        return self._spectra([1.0])
 
-def _configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
+    def _spectra(self, strengths: Sequence[float]) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:
+        return {
+            ends: np.linalg.eigh(np.tensordot(strengths, matrices, 1))
+            for ends, matrices in self.parts.items()
+        }
+
+
+@cache
+def configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
     """A window's blockaded states, left label included, in the order that `Blocks` stacks them."""
     labels = all_labels(blockade)
     found = {(label, label): [label] for label in labels}
@@ -67,7 +78,7 @@ def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
     words = (word for part in parts for word in terms_of(part) if word)
     widest = max(words, key=lambda word: len(_window(word, chain.blockade)), default=((0, "X"),))
     width = max(len(_window(widest, chain.blockade)), chain.blockade)
-    if chain.blockade + width > (limit := _most_atoms(chain.blockade)):
+    if chain.blockade + width > (limit := most_atoms(chain.blockade, MAX_CONFIGURATIONS)):
         raise InputError(
             f"The term {Operator([(widest, 1)])} is too long for matrix product states: with the "
             f"atoms that it blockades it covers {chain.blockade + width} sites, and one gate can "
@@ -102,9 +113,9 @@ def _window(word: Word, blockade: int) -> range:
     return range(start, max([last, *(site + blockade for site in flips)]) + 1)
 
 
-def _most_atoms(blockade: int) -> int:
-    """The length of the longest open chain with at most MAX_CONFIGURATIONS states."""
-    return next(n for n, size in enumerate(row_counts(blockade)) if size > MAX_CONFIGURATIONS) - 1
+def most_atoms(blockade: int, n_states: int) -> int:
+    """The length of the longest open chain with at most so many states."""
+    return next(n for n, size in enumerate(row_counts(blockade)) if size > n_states) - 1
 
 
 def _terms_by_window(
@@ -148,7 +159,7 @@ def _matrices(
     width: int,
 ) -> dict[Ends, np.ndarray]:
     blocks = {}
-    for ends, states in _configurations(blockade, width).items():
+    for ends, states in configurations(blockade, width).items():
         matrices = np.zeros((n_parts, len(states), len(states)), complex)
         for (index, word), coefficient in sorted(terms, key=lambda term: term[0]):
             matrices[index] += coefficient * _word_matrix(word, states)

@@ -1,6 +1,8 @@
 """Time-evolving block decimation: the stepper of matrix product states."""
 
-from collections.abc import Iterator
+import cmath
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import lru_cache
@@ -10,57 +12,124 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rydscar.dynamics.driver import Stepper, Stretch
-from rydscar.mps import gates, trotter
+from rydscar.mps import gates
 from rydscar.mps.blocks import Blocks
-from rydscar.mps.method import MPS
+from rydscar.mps.method import step_budget
 from rydscar.mps.state import MatrixProductState
-from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.mps.steps import StepControl
+from rydscar.mps.tracing import Sampler
+from rydscar.mps.trotter import Stage
+from rydscar.operators.algebra import terms_of
 from rydscar.runtime.threads import thread_count
 
 THREADED_BOND = 48  # Below this a gate spends most of its time in the interpreter.
 
+_FEWEST_STEPS = 3  # Between breakpoints, so that the fidelity there is at least a cubic.
+
 
 class Truncated(NamedTuple):
-    """A state, and the weight dropped on the way to it: per site on an infinite chain."""
+    """A state, its global phase, and the errors on the way to it: per site on an infinite chain."""
 
     state: MatrixProductState
+    phase: complex
     discarded: float
+    step_error: float
 
 
 class TEBD(Stepper[Truncated]):
-    """Runs the layers of gates.
+    """Runs the layers of gates. A `sampler` needs a product state as the start.
 
     Attributes:
-        trusted_time: The |t| at which the discarded weight first passed the budget.
+        trusted_time: The |t| at which the discarded weight or the steps' error passed its budget.
     """
 
     most_times = 1
 
     def __init__(
-        self, hamiltonian: Hamiltonian, layers: list[list[gates.Gate]], start: Blocks, method: MPS
+        self,
+        layers: list[list[gates.Gate]],
+        start: Blocks,
+        control: StepControl,
+        breakpoints: Sequence[float],
+        sampler: Sampler | None,
     ) -> None:
-        self.layers, self.start, self.method = layers, start, method
-        self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
-        self.trusted_time = np.inf if start.discarded_weight <= method.error_budget else 0.0
+        self.layers, self.start, self.control = layers, start, control
+        self.breakpoints, self.sampler, self.method = breakpoints, sampler, control.method
+        self.trusted_time = np.inf if start.discarded_weight <= self.method.error_budget else 0.0
         self.blas = ThreadpoolController()
+        self.waiting: Stage | None = None
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 
     def begin(self, end: float) -> None:
         self.blocks = deepcopy(self.start, {id(self.start.chain): self.start.chain})
+        self.control.begin(end)
+        self.edges = sorted({0.0, end, *(t for t in self.breakpoints if t * end > 0)}, key=abs)
 
     def cross(self, stretch: Stretch) -> Iterator[Truncated]:
-        blocks, now = self.blocks, stretch.start
-        stages = trotter.stages(stretch, self.method, len(self.layers), driven=bool(self.drives))
-        for layer, duration, time in stages:
-            strengths = (1.0, *(drive.strength(time) for drive in self.drives))
-            self._apply(blocks, self.layers[layer], self.propagators(layer, duration, strengths))
-            if blocks.discarded_weight > self.method.error_budget:
-                self.trusted_time = min(self.trusted_time, abs(now))
-            if layer == 0:
-                now += duration
-                stretch.reached(now)
+        if stretch.stop != stretch.start:
+            self._advance(stretch)
         if len(stretch.times):
-            yield Truncated(blocks.snapshot(), blocks.discarded_weight)
+            blocks, step_error = self.blocks, self.control.error
+            yield Truncated(blocks.snapshot(), blocks.phase, blocks.discarded_weight, step_error)
+
+    def _advance(self, stretch: Stretch) -> None:
+        near, far = self._smooth_around(stretch)
+        longest = self.method.step
+        if self.control.drives:
+            longest = min(longest, abs(far - near) / _FEWEST_STEPS)
+        if self.sampler and stretch.start == near:
+            self.sampler.begin_piece(near, far, self._fidelity())
+        for step in self.control.steps(stretch, longest):
+            for stage in self.control.stages(step, stretch):
+                self._queue(stage)
+            self._check_budgets(step.start)
+            if self.sampler:
+                self.sampler.offer(step.stop, self.control.length, self._fidelity)
+            stretch.reached(step.stop)
+        self._flush()
+        self._check_budgets(step.start)
+        if self.sampler and stretch.stop == far:
+            self.sampler.end_piece(self._fidelity())
+
+    def _smooth_around(self, stretch: Stretch) -> tuple[float, float]:
+        """The breakpoints or ends of the run that a stretch lies between."""
+        place = bisect_right(self.edges, abs(stretch.start), key=abs)
+        return self.edges[place - 1], self.edges[place]
+
+    def _queue(self, stage: Stage) -> None:
+        """Each stage waits for the next, so that the last of a step joins the next one's first."""
+        if self.waiting and (self.waiting.layer, self.waiting.time) == (stage.layer, stage.time):
+            stage = stage._replace(duration=self.waiting.duration + stage.duration)
+        else:
+            self._flush()
+        self.waiting = stage
+
+    def _flush(self) -> None:
+        stage, self.waiting = self.waiting, None
+        if stage is None:
+            return
+        self._apply(self.blocks, *self._gates_of(stage))
+        if stage.layer == 0:  # The gates leave out the constants of drives.
+            energy = sum(
+                constant * drive.strength(stage.time)
+                for drive in self.control.drives
+                if (constant := terms_of(drive.operator).get(()))
+            )
+            self.blocks.phase *= cmath.exp(-1j * energy * stage.duration)
+
+    def _check_budgets(self, accurate_until: float) -> None:
+        truncated = self.blocks.discarded_weight > self.method.error_budget
+        if truncated or self.control.error > step_budget(self.method):
+            self.trusted_time = min(self.trusted_time, abs(accurate_until))
+
+    def _fidelity(self) -> float:
+        return self.blocks.fidelity(*self._gates_of(self.waiting))
+
+    def _gates_of(self, stage: Stage | None) -> tuple[list[gates.Gate], list[Any]]:
+        if stage is None:
+            return [], []
+        strengths = self.control.strengths(stage.time)
+        return self.layers[stage.layer], self.propagators(stage.layer, stage.duration, strengths)
 
     def _apply(self, blocks: Blocks, layer: list[gates.Gate], propagators: list[Any]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
