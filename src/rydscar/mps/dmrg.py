@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -14,16 +15,15 @@ from tenpy.models import lattice, model
 from tenpy.networks import mpo, mps
 from tenpy.networks.site import Site
 
-from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import is_infinite, neighbour_masks
-from rydscar.lattices.symmetry import sites_of
+from rydscar.lattices.structure import is_infinite
 from rydscar.mps import limits
+from rydscar.mps.confinement import confined
 from rydscar.mps.method import MPS
-from rydscar.mps.mpo import DONE, MPO, START, as_mpo
-from rydscar.mps.projection import Group
-from rydscar.operators.algebra import Operator, largest_coefficient, term, terms_of
-from rydscar.operators.properties import in_ladder_letters
+from rydscar.mps.mpo import MPO, as_arrays, as_mpo
+from rydscar.mps.projection import MAX_PASSES, Group, projected
+from rydscar.mps.state import MatrixProductState
+from rydscar.operators.algebra import Operator
 from rydscar.runtime import progress
 
 MAX_SWEEPS = {"finite": 100, "infinite": 1000}
@@ -32,59 +32,111 @@ MAX_SWEEPS = {"finite": 100, "infinite": 1000}
 ENERGY_TOLERANCE = 1e-10
 ENTROPY_TOLERANCE = {"finite": 1e-6, "infinite": 1e-3}
 PATIENCE, RESTLESS = 30, 1e-3
+# A first look at a start: enough to dress its order with fluctuations, at a cost that is all Python.
+SCREENING_BOND = 8
+SCREENING_SWEEPS = {"finite": (2, 1), "infinite": (5, 3)}  # With the mixer, and then without.
+_DENSE_WHILE_SCREENING = 100  # Larger local problems go to Lanczos.
 
 
-def minimise(
-    hamiltonian: Operator, chain: Chain, method: MPS, cutoff: float
-) -> tuple[list[Group], np.ndarray, dict[str, list[float]]]:
-    """Right-canonical groups, the Schmidt values left of them, and TeNPy's record of its sweeps."""
-    atoms = _grouped_atoms(chain)
-    n_atoms = atoms[-1].stop
-    automaton = as_mpo(_confined(hamiltonian, chain, n_atoms), n_atoms)
-    states = [_blockaded_states(chain, group) for group in atoms]
-    width, dimension = max(map(len, automaton)), max(map(len, states))
-    held = len(atoms) * (2 * width + 9 * dimension) + 30 * dimension**2
-    limits.tensor_cost(chain, method, matrices=held).require()
-    sites = [Site(npc.LegCharge.from_trivial(len(own))) for own in states]
-    ends, cell = "infinite" if is_infinite(chain) else "finite", len(sites)
-    matrices = _grouped_matrices(automaton, atoms, states)
-    operator = mpo.MPO(sites, matrices, ends, IdL=0, IdR=1, mps_unit_cell_width=1)
-    row = lattice.Lattice([1], sites, bc="periodic" if is_infinite(chain) else "open", bc_MPS=ends)
-    # A generic start overlaps every sector of whatever H conserves.
-    random = np.random.default_rng(0)
-    start = [v / np.linalg.norm(v) for v in (random.normal(size=len(own)) for own in states)]
-    psi = mps.MPS.from_product_state(sites, start, ends, operator.dtype, unit_cell_width=1)
-    # Grow the chain from one cell: TeNPy's solver for infinite environments can fail at this start.
-    growth = {"init_env_data": {"start_env_sites": cell if is_infinite(chain) else 0}}
-    options = _options(method, cutoff, ends, cell)
-    engine = TwoSiteDMRGEngine(psi, model.MPOModel(row, operator), options, resume_data=growth)
-    _converge(engine, method)
-    tensors = [psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(cell)]
-    return list(map(Group, states, tensors)), psi.get_SL(0), engine.sweep_stats
+class Model:
+    """H of scale 1 as TeNPy holds it. On an infinite chain, in a cell that fits `period` sites."""
+
+    def __init__(self, hamiltonian: Operator, chain: Chain, period: int, method: MPS) -> None:
+        self.chain, self.atoms = chain, grouped_atoms(chain, period)
+        self.ends = "infinite" if is_infinite(chain) else "finite"
+        n_atoms = self.atoms[-1].stop
+        automaton = as_mpo(confined(hamiltonian, chain, n_atoms), n_atoms)
+        self.states = [_blockaded_states(chain, group) for group in self.atoms]
+        width, dimension = max(map(len, automaton)), max(map(len, self.states))
+        held = len(self.atoms) * (2 * width + 9 * dimension) + 30 * dimension**2
+        limits.tensor_cost(chain, method, matrices=held).require()
+        self.sites = [Site(npc.LegCharge.from_trivial(len(own))) for own in self.states]
+        matrices = _grouped_matrices(automaton, self.atoms, self.states)
+        operator = mpo.MPO(self.sites, matrices, self.ends, IdL=0, IdR=1, mps_unit_cell_width=1)
+        boundary = "periodic" if is_infinite(chain) else "open"
+        row = lattice.Lattice([1], self.sites, bc=boundary, bc_MPS=self.ends)
+        self.tenpy = model.MPOModel(row, operator)
+
+    def product_state(self, bits: str | None) -> mps.MPS:
+        """Without bits, a generic one, which overlaps every sector of whatever H conserves."""
+        if bits is None:
+            random = np.random.default_rng(0)
+            vectors = [random.normal(size=len(own)) for own in self.states]
+        else:
+            spelled = ("".join(bits[j % len(bits)] for j in group) for group in self.atoms)
+            pairs = zip(self.states, spelled, strict=True)
+            vectors = [np.eye(len(own))[own.index(state)] for own, state in pairs]
+        start = [vector / np.linalg.norm(vector) for vector in vectors]
+        dtype = self.tenpy.H_MPO.dtype
+        return mps.MPS.from_product_state(self.sites, start, self.ends, dtype, unit_cell_width=1)
 
 
-def _converge(engine: TwoSiteDMRGEngine, method: MPS) -> None:
-    def between_sweeps(_: Any) -> None:
-        work.advance()
-        # In a unit cell that does not fit the order, the energy jumps about for ever.
-        if engine.sweeps >= PATIENCE and abs(engine.sweep_stats["Delta_E"][-1]) > RESTLESS:
-            engine.options["max_sweeps"] = 0
+class Descent:
+    """DMRG from one start: first `screen`, and then perhaps `finish`."""
 
-    # Without a handler, TeNPy's remarks on its own progress would be printed.
+    def __init__(self, model: Model, bits: str | None, method: MPS, cutoff: float) -> None:
+        self.model, self.max_bond = model, method.max_bond
+        cell = len(model.sites)
+        # Grow the chain from one cell: TeNPy's solver for infinite environments can fail here.
+        growth = {"init_env_data": {"start_env_sites": cell if model.ends == "infinite" else 0}}
+        options = _options(method, cutoff, model.ends, cell)
+        with _quiet():
+            self.engine = TwoSiteDMRGEngine(
+                model.product_state(bits), model.tenpy, options, resume_data=growth
+            )
+        self.engine.options.touch(*options)  # Or TeNPy warns of those that screening never reads.
+
+    def screen(self) -> float:
+        """A few sweeps at a small bond. Returns how much lower the energy per site may yet go."""
+        engine, (mixed, plain) = self.engine, SCREENING_SWEEPS[self.model.ends]
+        engine.trunc_params["chi_max"] = min(SCREENING_BOND, self.max_bond)
+        engine.options["max_N_for_ED"] = _DENSE_WHILE_SCREENING
+        with _quiet():
+            engine.mixer_activate()
+            for sweep in range(mixed + plain):
+                if sweep == mixed:
+                    engine.mixer_deactivate()
+                engine.sweep()
+        del engine.options["max_N_for_ED"]
+        return float(np.mean(engine.trunc_err_list))
+
+    def finish(self) -> bool:
+        """Sweep at the full bond dimension. Returns whether the energy has settled."""
+        engine = self.engine
+
+        def between_sweeps(_: Any) -> None:
+            work.advance()
+            # In a unit cell that does not fit the order, the energy jumps about for ever.
+            if engine.sweeps >= PATIENCE and abs(engine.sweep_stats["Delta_E"][-1]) > RESTLESS:
+                engine.options["max_sweeps"] = 0
+
+        engine.trunc_params["chi_max"] = self.max_bond
+        engine.reset_stats()
+        with _quiet(), progress.task("DMRG sweeps") as work:
+            engine.checkpoint.connect(between_sweeps)
+            engine.run()
+        return bool(engine.is_converged())
+
+    @property
+    def sweeps(self) -> dict[str, list[float]]:
+        """TeNPy's record of those that `finish` made."""
+        return self.engine.sweep_stats
+
+    def state(self, passes: int = MAX_PASSES) -> MatrixProductState:
+        psi, states = self.engine.psi, self.model.states
+        tensors = (psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(psi.L))
+        return projected(self.model.chain, list(map(Group, states, tensors)), psi.get_SL(0), passes)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Without a handler, TeNPy's remarks on its own progress would be printed."""
     logger, silence = logging.getLogger("tenpy"), logging.NullHandler()
     logger.addHandler(silence)
     try:
-        with progress.task("DMRG sweeps") as work:
-            engine.checkpoint.connect(between_sweeps)
-            engine.run()
+        yield
     finally:
         logger.removeHandler(silence)
-    if not engine.is_converged():
-        raise ConvergenceError(
-            f"DMRG has not converged after {engine.sweeps} sweeps with max_bond={method.max_bond}. "
-            "The model may be critical, or order with a period that the chain does not fit. "
-            "Change max_bond or the chain's length, or add a field that favours one pattern."
-        )
 
 
 def _options(method: MPS, cutoff: float, ends: str, n_sites: int) -> dict[str, Any]:
@@ -106,19 +158,13 @@ def _options(method: MPS, cutoff: float, ends: str, n_sites: int) -> dict[str, A
     }
 
 
-def _grouped_atoms(chain: Chain) -> list[range]:
+def grouped_atoms(chain: Chain, period: int) -> list[range]:
     """TeNPy needs two sites in a unit cell, and three, perhaps empty, on a finite chain."""
     size, length = max(2, chain.blockade + 1), chain.length
     if is_infinite(chain):
-        length = max(math.lcm(length, size), 2 * size)
+        length = max(math.lcm(length, size, period), 2 * size)
     starts = range(0, length if is_infinite(chain) else max(length, 3 * size), size)
     return [range(min(start, length), min(start + size, length)) for start in starts]
-
-
-def _blockaded_by(chain: Chain, site: int) -> list[int]:
-    if is_infinite(chain):
-        return [j for j in range(site - chain.blockade, site + chain.blockade + 1) if j != site]
-    return list(sites_of(neighbour_masks(chain)[site]))
 
 
 def _blockaded_states(chain: Chain, atoms: range) -> list[str]:
@@ -127,45 +173,12 @@ def _blockaded_states(chain: Chain, atoms: range) -> list[str]:
     return ["".join(str(int(j == excited)) for j in atoms) for excited in (None, *atoms)]
 
 
-def _confined(hamiltonian: Operator, chain: Chain, n_atoms: int) -> Operator:
-    """H in units of its largest term, changed so that its lowest states keep the blockade.
-
-    Projectors stop every flip that would break or mend the blockade, and a broken pair costs more
-    than all the terms on one atom can gain.
-    """
-    guarded = []
-    for word, c in terms_of(in_ladder_letters(hamiltonian)).items():
-        after, before = (
-            [(j, "P") for site, own in word if own == letter for j in _blockaded_by(chain, site)]
-            for letter in "+-"
-        )
-        for shift in range(0, n_atoms, chain.length) if word else ():
-            guarded.append(term([(j + shift, own) for j, own in (*after, *word, *before)], c))
-    operator = Operator(guarded)
-    operator = (operator + operator.adjoint()) / (2 * largest_coefficient(operator) or 1)
-    strengths: dict[int, float] = defaultdict(float)
-    for word, c in terms_of(operator).items():
-        for site, _ in word:
-            strengths[site % n_atoms] += abs(c)
-    penalty = 1 + 2 * max(strengths.values(), default=0)
-    pairs = [(i, j) for i in range(n_atoms) for j in _blockaded_by(chain, i) if j > i]
-    return operator + Operator((((i, "Q"), (j, "Q")), penalty) for i, j in pairs)
-
-
 def _grouped_matrices(automaton: MPO, atoms: list[range], states: list[list[str]]) -> list[Any]:
     """TeNPy's tensors W, each the product over a group and restricted to its blockaded states."""
-    bonds = [
-        {key: i for i, key in enumerate(dict.fromkeys([START, DONE, *(key for key, _ in steps)]))}
-        for steps in (*automaton, automaton[0])
-    ]
-    dense = []
-    for site, steps in enumerate(automaton):
-        dense.append(np.zeros((2, 2, len(bonds[site]), len(bonds[site + 1])), complex))
-        for (before, after), matrix in steps.items():
-            dense[-1][:, :, bonds[site][before], bonds[site + 1][after]] = matrix
+    dense = list(as_arrays(automaton))
     tensors = []
     for group, own in zip(atoms, states, strict=True):
-        unit = np.eye(len(bonds[group.start]))
+        unit = np.eye(dense[group.start % len(dense)].shape[2])
         paths = (zip(group, new, old, strict=True) for new, old in product(own, own))
         blocks = [
             reduce(np.matmul, (dense[j][int(m), int(n)] for j, m, n in p), unit) for p in paths

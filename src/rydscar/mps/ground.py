@@ -1,22 +1,29 @@
 """Ground states of finite and infinite chains."""
 
+import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from rydscar.errors import TooLargeError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
-from rydscar.mps.projection import projected
 from rydscar.mps.state import MatrixProductState
-from rydscar.operators.algebra import Operator
+from rydscar.mps.variance import energy_variance
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.properties import checked_hermitian
+from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import instance
 
 CUTOFF = 1e-12
+# The rounding of terms that are larger than this, in DMRG's unit, would swamp its tolerances.
+_STIFFEST = 100
+_DIGITS = 12
 
 
 @result
@@ -30,6 +37,8 @@ class GroundState(Result):
         densities: ⟨Q_j⟩; on an infinite chain, over the cell that DMRG used.
         bond_dimension: The largest bond dimension between groups of atoms, as the sweeps went on.
         discarded_weight: The most weight that one truncation dropped, likewise.
+        variance: ⟨H²⟩ − ⟨H⟩², which is 0 in an eigenstate; on an infinite chain, for one unit cell.
+            NaN if it is not known.
     """
 
     hamiltonian: Operator
@@ -38,10 +47,11 @@ class GroundState(Result):
     densities: np.ndarray
     bond_dimension: np.ndarray
     discarded_weight: np.ndarray
+    variance: float = math.nan
 
     _drawing: ClassVar[str] = "mps:draw_ground_state"
     _json_keys: ClassVar[tuple[str, ...]] = (
-        "energy", "energy_per_site", "densities", "bond_dimension", "discarded_weight",
+        "energy", "energy_per_site", "densities", "bond_dimension", "discarded_weight", "variance",
     )  # fmt: skip
 
     @property
@@ -53,6 +63,9 @@ class GroundState(Result):
         chain = self.state.lattice
         total = "" if is_infinite(chain) else f"{self.energy:.9g}, or "
         cost = limits.describe_cost(self.bond_dimension[-1:], self.discarded_weight[-1:], False)
+        if not math.isnan(self.variance):
+            each = " per cell" if is_infinite(chain) else ""
+            cost += f", energy variance {self.variance:.1e}{each}"
         return f"Ground state of {chain}\nEnergy {total}{self.energy_per_site:.9g} per site\n{cost}"
 
     def _table(self) -> Table:
@@ -60,30 +73,50 @@ class GroundState(Result):
 
 
 def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> GroundState:
-    """E₀ = min ⟨ψ|H|ψ⟩ over matrix product states, by DMRG.
+    """E₀ = min ⟨ψ|H|ψ⟩ over matrix product states, by DMRG from several starts.
 
     Args:
         H: A Hermitian operator.
         chain: An open, periodic or infinite chain. A ring needs a much larger bond dimension.
         method: The bond dimension, cutoff and error budget; by default `MPS()`.
     """
-    from rydscar.mps import dmrg  # TeNPy takes a second to import, and loading a file needs none.
+    # TeNPy takes a second to import, and loading a file needs none.
+    from rydscar.mps.contest import lowest_of_starts, mean_energy
 
     chain = limits.checked_chain(chain)
     H = checked_hermitian(H, chain)
     method = MPS() if method is None else instance(method, MPS, "method", "rs.MPS(max_bond=64)")
     cutoff = cutoff_of(method, CUTOFF)
-    groups, values, sweeps = dmrg.minimise(H, chain, method, cutoff)
-    state = projected(chain, groups, values)
-    cells = range(0, len(state.tensors), chain.length)
+    operator, constant = reduced(H, chain)
+    unit = max(energy_scale(operator, chain), largest_coefficient(operator) / _STIFFEST)
+    state, sweeps, doubt = lowest_of_starts(_rounded(operator / unit), chain, method, cutoff)
+    energy = mean_energy(state, operator) * chain.length
+    try:
+        variance = energy_variance(state, operator / unit, energy / unit)
+    except TooLargeError as error:
+        variance, doubt = math.nan, doubt or str(error)
     found = GroundState(
         hamiltonian=H,
-        state=state,
-        energy=float(np.mean([state._expectation(H, shift).real for shift in cells])),
+        state=replace(state, _hamiltonian=H if is_infinite(chain) else None),
+        energy=energy + constant,
         densities=state.densities,
         bond_dimension=np.array(sweeps["max_chi"]),
         discarded_weight=np.array(sweeps["max_trunc_err"]),
+        variance=variance * unit**2,
         settings=settings_of(method, "DMRG", cutoff),
     )
+    if variance / chain.length > method.error_budget:
+        doubt = (
+            f"The energy variance is {found.variance:.1e}, past what error_budget="
+            f"{method.error_budget:g} allows. Raise max_bond (now {method.max_bond}), or lower the "
+            "cutoff."
+        )
     limits.warn_past_budget(found.discarded_weight[-1], method, "the energy is only an upper bound")
+    if doubt and found.discarded_weight[-1] <= method.error_budget:
+        warn(f"DMRG cannot vouch for this ground state: its energy is only an upper bound. {doubt}")
     return found
+
+
+def _rounded(operator: Operator) -> Operator:
+    """The same numbers in any units, so that rounding does not choose among degenerate states."""
+    return Operator((word, complex(f"{c:.{_DIGITS}g}")) for word, c in terms_of(operator).items())

@@ -1,6 +1,8 @@
 """An operator as a matrix product, written as an automaton that reads the chain from the left."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,3 +49,16 @@ def as_mpo(operator: Operator, n_sites: int) -> MPO:
             f"bond, and the limit is {MAX_OPEN_TERMS:,}. Leave the longest couplings out."
         )
     return [{key: m if m.imag.any() else m.real for key, m in steps.items()} for steps in mpo]
+
+
+def as_arrays(mpo: MPO) -> Iterator[np.ndarray]:
+    """For each atom, W[new, old, left bond, right bond]. Every bond begins with START and DONE."""
+    bonds = [
+        {key: i for i, key in enumerate(dict.fromkeys([START, DONE, *(key for key, _ in steps)]))}
+        for steps in (*mpo, mpo[0])
+    ]
+    for steps, (left, right) in zip(mpo, pairwise(bonds), strict=True):
+        array = np.zeros((2, 2, len(left), len(right)), np.result_type(float, *steps.values()))
+        for (before, after), matrix in steps.items():
+            array[:, :, left[before], right[after]] = matrix
+        yield array

@@ -23,7 +23,9 @@ class Group(NamedTuple):
     tensor: np.ndarray
 
 
-def projected(chain: Chain, groups: Sequence[Group], values: np.ndarray) -> MatrixProductState:
+def projected(
+    chain: Chain, groups: Sequence[Group], values: np.ndarray, passes: int = MAX_PASSES
+) -> MatrixProductState:
     """The blockaded part of right-canonical groups that have the Schmidt `values` on their left."""
     # A label is the mask of blocked atoms, with the bits that the group has had so far.
     n_masks = chain.blockade + 1 if is_infinite(chain) else 1
@@ -45,25 +47,27 @@ def projected(chain: Chain, groups: Sequence[Group], values: np.ndarray) -> Matr
     left = np.kron(np.diag(np.arange(len(first)) == 0), np.diag(values**2))
     right_edge = np.kron(np.ones((len(first),) * 2), np.eye(len(values)))
     if is_infinite(chain):
-        left, _ = _fixed_point(lambda gram: reduce(carry_right, tensors, gram), left)
+        left, _ = _fixed_point(lambda gram: reduce(carry_right, tensors, gram), left, passes)
         right_edge, growth = _fixed_point(
-            lambda g: reduce(carry_left, tensors[::-1], g), right_edge
+            lambda g: reduce(carry_left, tensors[::-1], g), right_edge, passes
         )
         tensors[-1] /= growth**0.5
     return MatrixProductState(chain, tensors, (left, right_edge))
 
 
 def _fixed_point(
-    through_cell: Callable[[np.ndarray], np.ndarray], gram: np.ndarray
+    through_cell: Callable[[np.ndarray], np.ndarray], gram: np.ndarray, passes: int
 ) -> tuple[np.ndarray, float]:
     """The dominant eigenvector and eigenvalue, from a guess that is off by the leaked weight."""
-    for _ in range(MAX_PASSES):
+    for _ in range(passes):
         following = through_cell(gram)
         growth = float(np.trace(following).real / np.trace(gram).real)
+        if not growth > 0:  # Nothing keeps the blockade.
+            break
         if np.linalg.norm(following / growth - gram) <= TOLERANCE * np.linalg.norm(gram):
             return following, growth
         gram = following / growth
     raise ConvergenceError(
-        f"The state has not settled after {MAX_PASSES:,} unit cells: it may order with a longer "
+        f"The state has not settled after {passes:,} unit cells: it may order with a longer "
         "period. Use a chain whose length is that period."
     )

@@ -20,6 +20,7 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import gates, limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
+from rydscar.mps.reading import Reading
 from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.tebd import TEBD, Truncated
@@ -183,6 +184,10 @@ def _meter(
     quench: Quench, initial: MatrixProductState | ProductState
 ) -> Callable[[Truncated], dict[str, Any]]:
     is_real = {name: is_hermitian(op, quench.lattice) for name, op in quench.observables.items()}
+    readings = {
+        name: Reading(operator, quench.lattice, quench.hamiltonian)
+        for name, operator in quench.observables.items()
+    }
 
     def measure(truncated: Truncated) -> dict[str, Any]:
         state = truncated.state
@@ -195,8 +200,8 @@ def _meter(
             "bond_dimension": state.bond_dimension,
             "discarded_weight": truncated.discarded,
         }
-        for name, operator in quench.observables.items():
-            value = state._expectation(operator)
+        for name, reading in readings.items():
+            value = state._read(reading)
             row[name] = value.real if is_real[name] else value
         return row if quench.sites is None else row | {"entropy": state.entropy(quench.sites)}
 

@@ -16,6 +16,7 @@ from rydscar.lattices.product_state import ProductState, bit_strings
 from rydscar.lattices.structure import Sites, checked_sites, is_infinite
 from rydscar.mps import entanglement
 from rydscar.mps.entanglement import gram_root
+from rydscar.mps.reading import Reading
 from rydscar.operators.algebra import Operator, Q, terms_of
 from rydscar.operators.letters import MATRICES
 from rydscar.operators.properties import checked_operator, is_hermitian
@@ -44,6 +45,7 @@ class MatrixProductState(Storable, WaveFunction):
     tensors: list[np.ndarray]
     edges: tuple[np.ndarray, np.ndarray]
     phase: complex = 1
+    _hamiltonian: Operator | None = None  # Of a ground state: a sum, however it was written.
 
     @property
     def bond_dimension(self) -> int:
@@ -56,8 +58,13 @@ class MatrixProductState(Storable, WaveFunction):
         return self._densities_and_walls(len(self.tensors))[0]
 
     def expectation(self, operator: Operator) -> float | complex:
-        """⟨ψ|O|ψ⟩, a float if O is Hermitian. On an infinite chain, each term counts once."""
-        value = self._expectation(checked_operator(operator, self.lattice))
+        """⟨ψ|O|ψ⟩, a float if O is Hermitian.
+
+        On an infinite chain, a sum over the chain gives its mean for one unit cell, even if the
+        state repeats only after several. An operator on given sites is measured on those.
+        """
+        operator = checked_operator(operator, self.lattice)
+        value = self._read(Reading(operator, self.lattice, self._hamiltonian))
         return value.real if is_hermitian(operator, self.lattice) else value
 
     def entropy(self, sites: Sites | None = None) -> float:
@@ -149,6 +156,9 @@ class MatrixProductState(Storable, WaveFunction):
     def _weights(self, rows: np.ndarray, cut: int) -> np.ndarray:
         """The squared norms of states right of a cut, given as rows on its bond."""
         return np.sum(rows @ self._right(cut) * rows.conj(), axis=-1).real
+
+    def _read(self, reading: Reading) -> complex:
+        return reading.value(self._expectation, period=len(self.tensors))
 
     def _expectation(self, operator: Operator, shift: int = 0) -> complex:
         by_first_site: dict[int, dict[str, complex]] = defaultdict(dict)

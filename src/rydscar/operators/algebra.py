@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MAX_TERMS = 2_000_000
 _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
+ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own sites only.
 _NAMES = {"+": "Plus", "-": "Minus"}
 
 
@@ -39,6 +40,7 @@ class Operator(Storable):
         self,
         terms: Iterable[tuple[Word, complex]] = (),
         _cancelled: Iterable[tuple[Word, float]] = (),
+        _cells: Iterable[int] = (ON_SITES,),
     ) -> None:
         merged: dict[Word, complex] = {}
         # A coefficient carries the rounding of all that has cancelled in it, and not just its own.
@@ -59,13 +61,15 @@ class Operator(Storable):
         self._cancelled = {
             w: size for w, size in cancelled.items() if size > 0 and w in self._terms
         }
+        self._cells = frozenset(_cells if any(self._terms) else ())
 
     def adjoint(self) -> Operator:
         """The Hermitian conjugate."""
-        return Operator(
+        terms = (
             (tuple((site, ADJOINTS.get(letter, letter)) for site, letter in word), c.conjugate())
             for word, c in self._terms.items()
         )
+        return Operator(terms, _cells=self._cells)
 
     def matrix(self, sector: Sector) -> csr_array:
         """The sparse matrix in a sector that the operator conserves; real wherever it can be."""
@@ -98,6 +102,7 @@ class Operator(Storable):
             return Operator(
                 ((word, c * scale) for word, c in self._terms.items()),
                 ((word, size * abs(scale)) for word, size in self._cancelled.items()),
+                self._cells,
             )
         if not isinstance(other, Operator):
             return NotImplemented
@@ -110,7 +115,9 @@ class Operator(Storable):
             _products(self._cancelled, other._terms), _products(self._terms, other._cancelled)
         )
         return Operator(
-            _products(self._terms, other._terms), ((word, abs(size)) for word, size in inherited)
+            _products(self._terms, other._terms),
+            ((word, abs(size)) for word, size in inherited),
+            self._cells | other._cells | ({ON_SITES} if self._cells and other._cells else set()),
         )
 
     def __rmul__(self, other: complex) -> Operator:
@@ -153,18 +160,24 @@ class Operator(Storable):
                 ["".join(letter for _, letter in word), [site for site, _ in word], c.real, c.imag]
                 for word, c in self._terms.items()
             ]
-        }
+        } | ({"cells": sorted(self._cells)} if any(self._cells) else {})
 
     @classmethod
     def _restore(cls, record: dict[str, Any]) -> Self:
-        return cls(
+        terms = (
             term(zip(sites, letters, strict=True), complex(real, imaginary))
             for letters, sites, real, imaginary in record["terms"]
         )
+        return cls(terms, _cells=record.get("cells", [ON_SITES]))
 
 
 def terms_of(operator: Operator) -> Mapping[Word, complex]:
     return operator._terms
+
+
+def cells_of(operator: Operator) -> frozenset[int]:
+    """The unit cells of the infinite chains over which its parts were summed, or `ON_SITES`."""
+    return operator._cells
 
 
 def largest_coefficient(operator: Operator) -> float:
@@ -188,6 +201,7 @@ def total(operators: Iterable[Operator]) -> Operator:
     return Operator(
         (item for operator in operators for item in operator._terms.items()),
         (item for operator in operators for item in operator._cancelled.items()),
+        (cell for operator in operators for cell in operator._cells),
     )
 
 

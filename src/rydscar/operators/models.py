@@ -9,7 +9,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import checked_bits, is_infinite, neighbour_masks, require_finite
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator, term, total
-from rydscar.operators.words import placed
+from rydscar.operators.words import placed, summed_over
 from rydscar.runtime.arguments import instance, real_number
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -97,7 +97,8 @@ def _dressed(lattice: Lattice, letter: str) -> Operator:
     """Σ_j letter_j, with a P on every site that j blockades."""
     if isinstance(lattice, Chain) and is_infinite(lattice):
         guard = "P" * lattice.blockade
-        return Operator(placed(lattice, guard + letter + guard, j) for j in range(lattice.length))
+        terms = (placed(lattice, guard + letter + guard, j) for j in range(lattice.length))
+        return summed_over(lattice, terms)
     return Operator(
         term([(site, letter), *((other, "P") for other in sites_of(blocked))])
         for site, blocked in enumerate(neighbour_masks(lattice))

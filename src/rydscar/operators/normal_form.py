@@ -35,6 +35,8 @@ _PARTS = {
 class NormalForm:
     """The monomials of a sum of words; without `neighbours`, in the full space.
 
+    With the `cell` of an infinite chain, monomials that lie whole cells apart count as one.
+
     Attributes:
         values: The coefficient of each monomial that is more than rounding.
         sizes: The sum of the moduli that went into each, and which sets its rounding.
@@ -46,6 +48,7 @@ class NormalForm:
         terms: Mapping[Word, complex],
         neighbours: Sequence[int] | None,
         cancelled: Mapping[Word, float] | None = None,
+        cell: int = 0,
     ) -> None:
         sums: dict[Monomial, complex] = defaultdict(complex)
         self.sizes: dict[Monomial, float] = defaultdict(float)
@@ -55,6 +58,9 @@ class NormalForm:
             if not (monomials := _monomials(word, neighbours)):
                 self.annihilated.add(word)
             for raised, lowered, factor in monomials:
+                if cell and (sites := raised | lowered):
+                    shift = ((sites & -sites).bit_length() - 1) // cell * cell
+                    raised, lowered = raised >> shift, lowered >> shift
                 sums[raised, lowered] += coefficient * factor
                 self.sizes[raised, lowered] += size * abs(factor)
         self.values = {m: c for m, c in sums.items() if abs(c) > _CANCELLED * self.sizes[m]}

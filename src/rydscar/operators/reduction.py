@@ -87,7 +87,8 @@ def _expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Wo
     for word, coefficient in operator._terms.items():
         is_long = len(word) > _LONGEST_EXPANDED and _doublings(word, lattice) > _LONGEST_EXPANDED
         (too_long if is_long else short)[word] = coefficient
-    return NormalForm(short, _neighbours(short, lattice), operator._cancelled), too_long
+    cell = lattice.n_sites if is_infinite(lattice) else 0
+    return NormalForm(short, _neighbours(short, lattice), operator._cancelled, cell), too_long
 
 
 def _doublings(word: Word, lattice: Lattice) -> int:

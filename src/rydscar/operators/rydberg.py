@@ -13,6 +13,7 @@ from rydscar.lattices.structure import is_infinite, periods_of
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.fields import Field, PerAtom, per_atom, sharing
+from rydscar.operators.words import summed_over
 from rydscar.runtime.arguments import instance, real_number
 
 RUBIDIUM_C6 = 5.42e6
@@ -105,10 +106,11 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
             "in µm."
         )
     strengths = c6 / (spacing * distances) ** 6
-    return Operator(
+    terms = (
         term([(i, "Q"), (j, "Q")], strength)
         for i, j, strength in zip(first.tolist(), second.tolist(), strengths, strict=True)
     )
+    return summed_over(lattice, terms)
 
 
 def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

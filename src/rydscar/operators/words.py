@@ -6,7 +6,8 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.operators.algebra import Operator, finite, term
+from rydscar.lattices.structure import is_infinite
+from rydscar.operators.algebra import ON_SITES, Operator, finite, term
 from rydscar.operators.letters import LETTERS, Word
 
 
@@ -25,10 +26,16 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
         raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
     anchor = len(word) - len(word.lstrip("P")) if word.strip("P") else 0
     overhang = len(word) - 1 if lattice.boundary == "open" else 0
-    return Operator(
+    terms = (
         placed(lattice, word, start, coefficients[_anchor_site(lattice, start + anchor)])
         for start in range(-overhang, lattice.length)
     )
+    return summed_over(lattice, terms)
+
+
+def summed_over(lattice: Lattice, terms: Iterable[tuple[Word, complex]]) -> Operator:
+    """On an infinite chain the terms are those of one cell, and the operator remembers that."""
+    return Operator(terms, _cells=[lattice.n_sites if is_infinite(lattice) else ON_SITES])
 
 
 def placed(chain: Chain, word: str, start: int, coefficient: complex = 1) -> tuple[Word, complex]:

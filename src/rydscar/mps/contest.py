@@ -1,0 +1,138 @@
+"""DMRG only descends, and cannot turn one order into another. So several starts compete.
+
+Each gets a few sweeps at a small bond dimension, and only those that may yet win are finished.
+H has a scale of 1 here, and energies are per site.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.errors import ConvergenceError
+from rydscar.lattices.chain import Chain
+from rydscar.mps.classical import Starts
+from rydscar.mps.dmrg import Descent, Model, grouped_atoms
+from rydscar.mps.method import MPS
+from rydscar.mps.state import MatrixProductState
+from rydscar.operators.algebra import Operator
+from rydscar.runtime import progress
+
+MAX_RIVALS, MAX_FINALISTS = 8, 3
+_TIE = 1e-9  # Ten times what a finished descent resolves. The earlier start wins a tie.
+_SAME_DENSITY = 0.02  # Screened states that are closer on every site lie in one valley.
+_ORDERED = 0.5  # Without a site that is excited more often, there is no crystal to be stuck in.
+# The energy that screening leaves to gain: some for its few sweeps, and more by the weight it drops.
+_UNSETTLED, _ENERGY_PER_WEIGHT = 1e-5, 30
+_SCREENING_PASSES = 1000  # At a small bond, only a state that its cell does not fit needs more.
+
+
+class Winner(NamedTuple):
+    """The lowest state, TeNPy's record of its sweeps, and any reason to doubt that it is lowest."""
+
+    state: MatrixProductState
+    sweeps: dict[str, list[float]]
+    doubt: str | None
+
+
+class _Entry(NamedTuple):
+    descent: Descent
+    energy: float
+    margin: float
+    densities: np.ndarray
+
+
+def lowest_of_starts(hamiltonian: Operator, chain: Chain, method: MPS, cutoff: float) -> Winner:
+    model_of = cache(lambda n_atoms: Model(hamiltonian, chain, n_atoms, method))
+
+    def screened(bits: str | None) -> _Entry:
+        n_atoms = grouped_atoms(chain, len(bits) if bits else 1)[-1].stop
+        return _screened(Descent(model_of(n_atoms), bits, method, cutoff), hamiltonian)
+
+    entries = [screened(None)]
+    starts = Starts(hamiltonian, chain)
+    entries.append(screened(starts.minimum.bits))
+    if not _alike(*entries) or entries[0].densities.max() > _ORDERED:
+        # A rival would have to gain twice as much from fluctuations as the minimum does.
+        ceiling = 2 * starts.minimum.energy - min(entry.energy for entry in entries) + _TIE
+        rivals = [bits for energy, bits in starts.rivals() if energy <= ceiling][:MAX_RIVALS]
+        entries += map(screened, progress.track(rivals, "DMRG starts"))
+    contenders = _contenders(entries)
+    finished = list(_finished(contenders[:MAX_FINALISTS], hamiltonian))
+    lowest = min((energy for energy, *_ in finished), default=math.inf)
+    for energy, entry, state in finished:
+        if state is not None and energy < lowest + _TIE:
+            is_confirmed = sum(_alike(entry, other) for other in entries) > 1
+            is_open = any(own.energy - own.margin < energy for own in contenders[MAX_FINALISTS:])
+            doubt = None
+            if is_open or not (starts.is_exact or is_confirmed):
+                doubt = (
+                    "Its starts end in different states of similar energy, and it could not try "
+                    "all. Add a field that favours each likely pattern in turn, and compare."
+                )
+            return Winner(state, entry.descent.sweeps, doubt)
+    raise ConvergenceError(
+        f"DMRG has not converged after {contenders[0].descent.engine.sweeps} sweeps with "
+        f"max_bond={method.max_bond}. The model may be critical, or order with a period that the "
+        "chain does not fit. Change max_bond or the chain's length, or add a field that favours "
+        "one pattern."
+    )
+
+
+def mean_energy(state: MatrixProductState, hamiltonian: Operator) -> float:
+    """Per site, over all the cells of the state."""
+    cells = range(0, len(state.tensors), state.lattice.length)
+    return sum(state._expectation(hamiltonian, shift).real for shift in cells) / len(state.tensors)
+
+
+def _screened(descent: Descent, hamiltonian: Operator) -> _Entry:
+    margin = _UNSETTLED + _ENERGY_PER_WEIGHT * descent.screen()
+    try:
+        state = descent.state(_SCREENING_PASSES)
+    except ConvergenceError:
+        return _Entry(descent, math.inf, margin, np.array([math.nan]))
+    return _Entry(descent, mean_energy(state, hamiltonian), margin, state.densities)
+
+
+def _contenders(entries: list[_Entry]) -> list[_Entry]:
+    """One from each valley that may be the lowest: the shortest cell, and in it the lowest."""
+    best = min(entry.energy for entry in entries)
+    if math.isinf(best):
+        return entries[:1]
+    close = [entry for entry in entries if entry.energy - entry.margin <= best]
+    close.sort(key=lambda entry: round((entry.energy - best) / _TIE))
+    valleys: list[_Entry] = []
+    for entry in close:
+        known = next((i for i, other in enumerate(valleys) if _alike(entry, other)), None)
+        if known is None:
+            valleys.append(entry)
+        elif len(entry.densities) < len(valleys[known].densities):
+            valleys[known] = entry
+    return valleys
+
+
+def _finished(
+    finalists: list[_Entry], hamiltonian: Operator
+) -> Iterator[tuple[float, _Entry, MatrixProductState | None]]:
+    """The energy of each that is still in reach, and its state if it has converged."""
+    lowest = math.inf
+    for entry in finalists:
+        if entry.energy - entry.margin > lowest:
+            continue
+        has_converged = entry.descent.finish()
+        try:
+            state = entry.descent.state()
+        except ConvergenceError:
+            continue
+        energy = mean_energy(state, hamiltonian)
+        lowest = min(lowest, energy)
+        yield energy, entry, state if has_converged else None
+
+
+def _alike(first: _Entry, second: _Entry) -> bool:
+    """Whether the densities agree in some order, as they do in shifted or mirrored states."""
+    n_sites = math.lcm(len(first.densities), len(second.densities))
+    one, other = (np.sort(np.resize(entry.densities, n_sites)) for entry in (first, second))
+    return bool(np.abs(one - other).max() < _SAME_DENSITY)
