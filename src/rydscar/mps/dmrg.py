@@ -35,7 +35,8 @@ PATIENCE, RESTLESS = 30, 1e-3
 # A first look at a start: enough to dress its order with fluctuations, at a cost that is all Python.
 SCREENING_BOND = 8
 SCREENING_SWEEPS = {"finite": (2, 1), "infinite": (5, 3)}  # With the mixer, and then without.
-_DENSE_WHILE_SCREENING = 100  # Larger local problems go to Lanczos.
+_DENSE_WHILE_SCREENING = 100  # Larger local problems go to Lanczos,
+_LANCZOS_WHILE_SCREENING = 8  # which takes so many steps.
 
 
 class Model:
@@ -87,17 +88,18 @@ class Descent:
         self.engine.options.touch(*options)  # Or TeNPy warns of those that screening never reads.
 
     def screen(self) -> float:
-        """A few sweeps at a small bond. Returns how much lower the energy per site may yet go."""
+        """A few sweeps at a small bond. Returns the mean weight that the last one dropped."""
         engine, (mixed, plain) = self.engine, SCREENING_SWEEPS[self.model.ends]
         engine.trunc_params["chi_max"] = min(SCREENING_BOND, self.max_bond)
         engine.options["max_N_for_ED"] = _DENSE_WHILE_SCREENING
+        engine.lanczos_params["N_max"] = _LANCZOS_WHILE_SCREENING
         with _quiet():
             engine.mixer_activate()
             for sweep in range(mixed + plain):
                 if sweep == mixed:
                     engine.mixer_deactivate()
                 engine.sweep()
-        del engine.options["max_N_for_ED"]
+        del engine.options["max_N_for_ED"], engine.lanczos_params["N_max"]
         return float(np.mean(engine.trunc_err_list))
 
     def finish(self) -> bool:
