@@ -21,6 +21,7 @@ from rydscar.lattices.structure import is_infinite
 from rydscar.mps import gates, limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.probe import Probe
+from rydscar.mps.reading import Reading
 from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.steps import StepControl, typical_scale
@@ -210,6 +211,10 @@ def _meter(
     quench: Quench, initial: MatrixProductState | ProductState
 ) -> Callable[[Truncated], dict[str, Any]]:
     is_real = {name: is_hermitian(op, quench.lattice) for name, op in quench.observables.items()}
+    readings = {
+        name: Reading(operator, quench.lattice, quench.hamiltonian)
+        for name, operator in quench.observables.items()
+    }
 
     def measure(truncated: Truncated) -> dict[str, Any]:
         state = truncated.state
@@ -223,8 +228,8 @@ def _meter(
             "discarded_weight": truncated.discarded,
             "step_error": truncated.step_error,
         }
-        for name, operator in quench.observables.items():
-            value = state._expectation(operator)
+        for name, reading in readings.items():
+            value = state._read(reading)
             row[name] = value.real if is_real[name] else value
         return row if quench.sites is None else row | {"entropy": state.entropy(quench.sites)}
 
