@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rydscar.dynamics.driver import drive
 from rydscar.dynamics.evolution import Evolution
@@ -32,6 +31,7 @@ from rydscar.operators.properties import symmetry_test
 from rydscar.results.base import result
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, in_turn, together
+from rydscar.runtime.threads import blas_threads
 
 # Above this dimension, two half-sized sectors in turn are worth setting up twice.
 _HALVED_ABOVE = 100_000
@@ -99,7 +99,7 @@ def plan_exact(
 
     def run() -> ExactEvolution:
         # The products' threads and those of BLAS would spin against each other.
-        with threadpool_limits(1, "blas"), job:
+        with blas_threads(most=1), job:
             return start()
 
     return Plan(cost, run)

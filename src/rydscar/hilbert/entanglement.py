@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
@@ -16,7 +15,7 @@ from rydscar.lattices.sector import symmetries_of
 from rydscar.lattices.structure import Sites, checked_sites, neighbour_masks
 from rydscar.lattices.symmetry import Permutation, compose, identity, mask_of, move_mask
 from rydscar.runtime.cost import Cost
-from rydscar.runtime.threads import map_threads, spans
+from rydscar.runtime.threads import blas_threads, map_threads, spans
 
 # For each pair of states of the two parts: building the map, and using it once.
 _BYTES_PER_PAIR, _SECONDS_TO_MAP, _SECONDS_TO_GATHER = 60, 1e-7, 1e-8
@@ -71,7 +70,7 @@ class Cut:
             return [self.entropy(vector) for vector in vectors]
 
         # One small matrix for each thread is faster than all threads on each matrix.
-        with threadpool_limits(1, "blas"):
+        with blas_threads(most=1):
             parts = map_threads(measure, spans(0, len(which), 8), "Entropies")
         return np.array([entropy for part in parts for entropy in part])
 

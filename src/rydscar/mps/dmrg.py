@@ -25,6 +25,7 @@ from rydscar.mps.projection import Group
 from rydscar.operators.algebra import Operator, largest_coefficient, term, terms_of
 from rydscar.operators.properties import in_ladder_letters
 from rydscar.runtime import progress
+from rydscar.runtime.threads import blas_threads
 
 MAX_SWEEPS = {"finite": 100, "infinite": 1000}
 # The changes in one sweep, for each site, at which DMRG has converged. At a critical point the
@@ -74,7 +75,8 @@ def _converge(engine: TwoSiteDMRGEngine, method: MPS) -> None:
     logger, silence = logging.getLogger("tenpy"), logging.NullHandler()
     logger.addHandler(silence)
     try:
-        with progress.task("DMRG sweeps") as work:
+        with progress.task("DMRG sweeps") as work, blas_threads():
+            engine.update_local = blas_threads()(engine.update_local)  # Count the cores each time.
             engine.checkpoint.connect(between_sweeps)
             engine.run()
     finally:

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from rydscar.dynamics.driver import Stepper, Stretch
 from rydscar.mps import gates, trotter
@@ -15,7 +14,7 @@ from rydscar.mps.blocks import Blocks
 from rydscar.mps.method import MPS
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
-from rydscar.runtime.threads import thread_count
+from rydscar.runtime.threads import blas_threads, thread_count
 
 THREADED_BOND = 48  # Below this a gate spends most of its time in the interpreter.
 
@@ -42,7 +41,6 @@ class TEBD(Stepper[Truncated]):
         self.layers, self.start, self.method = layers, start, method
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
         self.trusted_time = np.inf if start.discarded_weight <= method.error_budget else 0.0
-        self.blas = ThreadpoolController()
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 
     def begin(self, end: float) -> None:
@@ -66,10 +64,11 @@ class TEBD(Stepper[Truncated]):
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
         workers = min(thread_count(), len(layer))
         if workers == 1 or blocks.bond_dimension < THREADED_BOND:
-            for gate, propagator in zip(layer, propagators, strict=True):
-                blocks.apply(gate, propagator)
+            with blas_threads():
+                for gate, propagator in zip(layer, propagators, strict=True):
+                    blocks.apply(gate, propagator)
             return
-        with self.blas.limit(limits=thread_count() // workers, user_api="blas"):
+        with blas_threads(most=thread_count() // workers):
             pool = ThreadPoolExecutor(workers)
             try:
                 list(pool.map(blocks.apply, layer, propagators))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from rydscar.runtime import memory
+from rydscar.runtime.threads import blas_threads
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -35,7 +36,8 @@ class Plan(Generic[T_co]):
 
     def run(self) -> T_co:
         self.cost.require()
-        return self.start()
+        with blas_threads():
+            return self.start()
 
 
 def in_turn(steps: Iterable[Cost]) -> Cost:

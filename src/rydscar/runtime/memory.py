@@ -3,11 +3,14 @@
 import math
 import os
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 import psutil
 
 from rydscar.errors import InputError, TooLargeError
+from rydscar.runtime.cgroups import container_headroom
 
 LIMIT_VARIABLE = "RYDSCAR_MEMORY_GB"
 FEWER_SITES = (
@@ -16,18 +19,43 @@ FEWER_SITES = (
 )
 
 _ALWAYS_FREE = 2**20  # Asking the system would take longer than the work.
-_NO_LIMIT = 2**62  # Version 1 of cgroups writes "none" as a number above this.
 
-# For cgroups v2 and v1: the mount, its limit, its usage, and the usage that can be reclaimed.
-_CGROUP_FILES = (
-    ("", "memory.max", "memory.current", "inactive_file"),
-    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-)
+
+class _Share(NamedTuple):
+    ceiling: float
+    step: float
+
+
+_SHARE: ContextVar[_Share | None] = ContextVar("memory_share", default=None)
 
 
 def available() -> float:
     """Bytes free for this process under the limits of the machine, its container and the user."""
-    return min(psutil.virtual_memory().available, *container_headroom(), *_own_limits(), math.inf)
+    return min(on_machine(), *_own_limits(), *_left_of_share(), math.inf)
+
+
+def on_machine() -> float:
+    """Bytes free for all the processes of this machine, or of this container, together."""
+    return min(psutil.virtual_memory().available, *container_headroom(), math.inf)
+
+
+def held() -> int:
+    """Bytes that this process holds, without mapped files, which the system can take back."""
+    usage = psutil.Process().memory_info()
+    return int(usage.rss - getattr(usage, "shared", 0))
+
+
+@contextmanager
+def share(*, ceiling: float, step: float = math.inf) -> Iterator[None]:
+    """Plan as one of several workers: hold no more than `ceiling`, and take `step` at a time.
+
+    What is free on the machine is no guide, since all of them see it at once.
+    """
+    before = _SHARE.set(_Share(ceiling, step))
+    try:
+        yield
+    finally:
+        _SHARE.reset(before)
 
 
 def fits(needed: float) -> bool:
@@ -51,23 +79,9 @@ def describe(size: float) -> str:
     return f"{amount:.{0 if amount >= 10 else 1}f} {'MGTP'[power - 2]}B"
 
 
-def container_headroom(
-    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> Iterator[float]:
-    """What is left under each control group above this process, as set by Docker or SLURM."""
-    lines = membership.read_text().splitlines() if membership.exists() else []
-    own = [Path(line.split(":", 2)[2].lstrip("/")) for line in lines]
-    for group in {Path(), *own, *(parent for path in own for parent in path.parents)}:
-        for mount, limit, usage, reclaimable in _CGROUP_FILES:
-            folder = root / mount / group
-            try:
-                if (most := int((folder / limit).read_text())) > _NO_LIMIT:
-                    continue
-                left = most - int((folder / usage).read_text())
-                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-            except (OSError, ValueError):  # No such group, or a limit of "max".
-                continue
-            yield max(0, left + int(stats.get(reclaimable, 0)))
+def _left_of_share() -> Iterator[float]:
+    if own := _SHARE.get():
+        yield max(0, min(own.step, own.ceiling - held()))
 
 
 def _own_limits() -> Iterator[float]:

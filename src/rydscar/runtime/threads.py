@@ -1,23 +1,66 @@
-"""Threads for kernels that release the interpreter lock.
+"""How many threads the kernels and BLAS may use, and threads for kernels that release the GIL.
 
 Work is cut into pieces in Python, so Ctrl-C and progress reports get through between pieces.
+Numba's own threads are never started: by its threading layer, they break in a forked process or
+under two Python threads.
 """
 
-from collections.abc import Callable, Sequence
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-import numba
-
-from rydscar.runtime import progress
+from rydscar.runtime import cores, forks, progress
+from rydscar.runtime.blas import BLAS
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_MOST_THREADS = ContextVar("most_threads", default=sys.maxsize)
+
+forks.make_safe()
+
 
 def thread_count() -> int:
-    """Numba's setting, so that `NUMBA_NUM_THREADS` governs every kernel."""
-    return int(numba.get_num_threads())
+    """Numba's setting. Unless `NUMBA_NUM_THREADS` gives it, no more than the usable cores."""
+    from numba import config  # Too slow to import for --help.
+    from numba.np.ufunc import parallel
+
+    # This exists once `set_num_threads` has been called. The public `get_num_threads` would start
+    # Numba's threads, and take a lock that a forked process can inherit shut.
+    setting = getattr(parallel, "_get_num_threads", None)
+    count = setting() if setting else vars(config)["NUMBA_NUM_THREADS"]
+    if "NUMBA_NUM_THREADS" not in os.environ:
+        count = min(count, cores.usable())
+    return int(min(count, _MOST_THREADS.get()))
+
+
+@contextmanager
+def blas_threads(most: int = sys.maxsize) -> Iterator[None]:
+    """Give BLAS at most so many threads, and no more than other jobs leave cores for.
+
+    Its threads wait for each other by spinning, so one that has lost its core stalls them all.
+    The cores are counted on the way in and out: long work enters this again for each of its steps.
+    """
+    try:
+        BLAS.claim(most)
+        yield
+    finally:
+        BLAS.release()
+
+
+@contextmanager
+def at_most(count: int) -> Iterator[None]:
+    """Limit both the kernels and BLAS, for work that is one of several on this machine."""
+    before = _MOST_THREADS.set(min(count, _MOST_THREADS.get()))
+    try:
+        with blas_threads(count):
+            yield
+    finally:
+        _MOST_THREADS.reset(before)
 
 
 def spans(start: int, stop: int, size: int) -> list[range]:
@@ -25,11 +68,14 @@ def spans(start: int, stop: int, size: int) -> list[range]:
 
 
 def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str) -> list[R]:
-    if len(pieces) <= 1 or thread_count() == 1:
+    workers = min(thread_count(), len(pieces))
+    if workers <= 1:
         return [function(piece) for piece in progress.track(pieces, label)]
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        futures = [pool.submit(function, piece) for piece in pieces]
-        return [future.result() for future in progress.track(futures, label)]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with blas_threads(thread_count() // workers):
+        pool = ThreadPoolExecutor(workers)
+        try:
+            # The copies carry this thread's limits on cores and memory.
+            futures = [pool.submit(copy_context().run, function, piece) for piece in pieces]
+            return [future.result() for future in progress.track(futures, label)]
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -12,7 +12,7 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, has_one_parity
 from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory, progress
-from rydscar.runtime.threads import map_threads, spans
+from rydscar.runtime.threads import blas_threads, map_threads, spans
 from rydscar.spectra.spectrum import Eigenstates, Spectrum
 
 TILE = 256
@@ -46,15 +46,20 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
     for rows, bras, columns, vectors in _vector_pairs(spectrum, levels):
         lower, upper, kets = energies[rows], energies[columns], (matrix @ vectors).conj()
         if not paired:
-            yield Tile(squared(bras @ kets), lower, upper, 1)
+            yield Tile(squared(_product(bras, kets)), lower, upper, 1)
             continue
         # ΠZ takes E to −E and negates the odd half, so two half-sized products give four tiles.
-        even, odd = (bras[:, part] @ kets[part] for part in basis.halves)
+        even, odd = (_product(bras[:, part], kets[part]) for part in basis.halves)
         yield Tile(squared(even + odd), lower, upper, 2)
         # A row that is also a column meets its mirror image within this tile.
         across, below = squared(even - odd), columns.start - rows.start
         yield Tile(across[:below], -lower[:below], upper, 2)
         yield Tile(across[below:], -lower[below:], upper, 1)
+
+
+def _product(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
+    with blas_threads():
+        return bras @ kets
 
 
 def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:

@@ -8,9 +8,11 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from rydscar.errors import ConvergenceError
+from rydscar.runtime.threads import blas_threads
 
 MAX_DENSE = 32_000
 """Beyond this order, `eigh` comes close to overflowing LAPACK's 32-bit sizes."""
+_REDUCED_AT_ONCE = 48
 _APPLIED_AT_ONCE = 256
 
 
@@ -20,14 +22,29 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     These are the three stages of `syevd`, whose own last stage takes twice as long.
     """
     n, kind = len(matrix), matrix.dtype
-    values, beside, scales = np.empty(n), np.empty(n), np.empty(n, kind)
+    values, beside, scales = np.empty(n), np.zeros(n), np.zeros(n, kind)
     if not n:
         return values, matrix
-    name = "zhetrd" if kind.kind == "c" else "dsytrd"
-    _with_workspaces(name, b"L", n, matrix, values, beside, scales, kinds=(kind,))
+    done = 0
+    while done < n:  # In steps, between which BLAS can give way to another job.
+        done = reduce_panel(matrix, beside, scales, done)
+    values[:] = matrix.diagonal().real
     vectors = np.empty((n, n), order="F")
     _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, np.intc))
     return values, Reflectors(matrix, scales).times(vectors.astype(kind, copy=False))
+
+
+def reduce_panel(matrix: np.ndarray, beside: np.ndarray, scales: np.ndarray, first: int) -> int:
+    """One step of LAPACK's blocked tridiagonal reduction. Returns the first column that is left."""
+    rest = matrix[first:, first:]
+    size, width = len(rest), min(_REDUCED_AT_ONCE, len(rest))
+    update = np.zeros((size, width), rest.dtype, order="F")
+    panel, rank_2k = ("zlatrd", "zher2k") if np.iscomplexobj(rest) else ("dlatrd", "dsyr2k")
+    call("lapack", panel, b"L", size, width, rest, beside[first:], scales[first:], update)
+    if width < size:
+        terms = -np.ones(1, rest.dtype), rest[width:, :width], update[width:], np.ones(1)
+        call("blas", rank_2k, b"L", b"N", size - width, width, *terms, rest[width:, width:])
+    return first + width
 
 
 class Reflectors:
@@ -56,7 +73,8 @@ class Reflectors:
 def call(library: str, name: str, *arguments: Any) -> None:
     """Run a routine of "blas" or "lapack". A matrix stands for itself and its leading dimension."""
     pointers = [pointer for argument in arguments for pointer in _pointers(argument)]
-    _routine(library, name, len(pointers))(*pointers)
+    with blas_threads():
+        _routine(library, name, len(pointers))(*pointers)
 
 
 def _with_workspaces(name: str, *arguments: Any, kinds: tuple[Any, ...]) -> None:

@@ -13,14 +13,13 @@ from scipy.linalg.lapack import zgtsv
 
 from rydscar.errors import ConvergenceError, TooLargeError
 from rydscar.linalg.arrays import adjoint_times
-from rydscar.linalg.dense.lapack import Reflectors, call
-from rydscar.runtime import memory, progress
+from rydscar.linalg.dense.lapack import Reflectors, reduce_panel
+from rydscar.runtime import mappings, memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import spans
 
 BLOCK_COPIES = 6
 """How many arrays of a block's size are held at once."""
-_REDUCED_AT_ONCE = 48
 _SAVED_AT_ONCE = 128
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000)
 
@@ -51,6 +50,8 @@ def lazy_matrix(order: int, kind: np.dtype, file: int = -1) -> np.ndarray:
             f"The system refused {memory.describe(size)} of address space ({error.strerror}). "
             "Lift the limit on virtual memory (ulimit -v), or use fewer sites."
         ) from error
+    if file >= 0:
+        mappings.watch(pages)
     return np.ndarray((order, order), kind, pages, order="F")
 
 
@@ -63,7 +64,6 @@ class Tridiagonal:
 
     def __init__(self, matrix: sp.csr_array, checkpoint: Checkpoint) -> None:
         order = matrix.shape[0]
-        self.is_complex = matrix.dtype.kind == "c"
         self.reflectors = lazy_matrix(order, matrix.dtype)
         self.beside, self.scales = np.zeros(order), np.zeros(order, matrix.dtype)
         done = np.zeros((), int)
@@ -78,7 +78,7 @@ class Tridiagonal:
             np.add.at(self.reflectors, (lower.row, lower.col), lower.data)
         with progress.task(f"Reducing a matrix of order {order:,}", order**3) as work:
             while done < order:
-                done[...] = self._reduce_panel(int(done))
+                done[...] = reduce_panel(self.reflectors, self.beside, self.scales, int(done))
                 work.advance(order**3 - (order - int(done)) ** 3 - work.done)
                 if checkpoint.due or (done == order and checkpoint.worthwhile):
                     checkpoint.save(state, "reduction")
@@ -112,19 +112,6 @@ class Tridiagonal:
                 block -= (adjoint_times(before, block).T @ before.T).T
             yield block
             start = end
-
-    def _reduce_panel(self, first: int) -> int:
-        """One step of LAPACK's blocked reduction. Returns the first column that is left."""
-        rest = self.reflectors[first:, first:]
-        size, width = len(rest), min(_REDUCED_AT_ONCE, len(rest))
-        update = np.zeros((size, width), rest.dtype, order="F")
-        panel, rank_2k = ("zlatrd", "zher2k") if self.is_complex else ("dlatrd", "dsyr2k")
-        outputs = self.beside[first:], self.scales[first:], update
-        call("lapack", panel, b"L", size, width, rest, *outputs)
-        if width < size:
-            terms = -np.ones(1, rest.dtype), rest[width:, :width], update[width:], np.ones(1)
-            call("blas", rank_2k, b"L", b"N", size - width, width, *terms, rest[width:, width:])
-        return first + width
 
     def _vectors_of_t(self, start: int, stop: int) -> np.ndarray:
         """Inverse iteration on a whole block, which makes degenerate levels no special case.

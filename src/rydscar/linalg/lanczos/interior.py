@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import orth
-from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
@@ -22,7 +21,7 @@ from rydscar.linalg.lanczos.filters import FLOOR, WIDTH, Filter, InverseFilter, 
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.runtime.threads import thread_count
+from rydscar.runtime.threads import blas_threads, thread_count
 
 # Relative to half the width of the spectrum: the residual that is accepted, the distance within
 # which a filter cannot tell levels apart, and that within which they tie for the last place.
@@ -63,7 +62,7 @@ def interior_levels(
         return lock_until_complete(search, search.resume())
 
     # The filter's threads and those of BLAS would spin against each other.
-    with threadpool_limits(1, "blas"):
+    with blas_threads(most=1):
         return within_bounds(matrix, find)
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.arrays import adjoint_times
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
 from rydscar.linalg.maps.base import LinearMap
 from rydscar.runtime import progress
+from rydscar.runtime.threads import blas_threads
 
 # Relative to the norm: what ARPACK aims for, and the residual that is accepted.
 _TOLERANCE, _RESIDUAL = 1e-13, 1e-11
@@ -22,7 +22,7 @@ _WAY_OUT = (
 
 def lowest_levels(matrix: LinearMap, count: int) -> Locked:
     """At least the lowest `count`, with every copy of a degenerate level among them."""
-    with progress.task("Lanczos steps") as work, threadpool_limits(1, "blas"):
+    with progress.task("Lanczos steps") as work, blas_threads(most=1):
         search = _Arpack(matrix, count, work)
         return lock_until_complete(search, Locked.none(matrix, _RESIDUAL * search.norm))
 

@@ -8,10 +8,10 @@ so that four sums run at once and a loop ends only once for them all.
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
 from rydscar.runtime.kernels import kernel, prefetch, times
 from rydscar.runtime.threads import thread_count
 
@@ -21,9 +21,10 @@ FETCHED_AHEAD = 256
 
 _COLUMN = np.uint32(2**30 - 1)
 _SIGNS = np.array([0.0, 1.0, -1.0, 0.0])
-# With fewer entries, waking a second thread takes longer than the product.
+# Each further thread needs this many entries, or calling it takes longer than its share.
 _PARALLEL_ABOVE = 100_000
-_PIECES_PER_THREAD = 8
+# Beyond this many entries, waking the threads costs nothing beside the product.
+_LINGER_UP_TO = 50_000_000
 # A longer vector outgrows a core's own cache.
 _CACHED_UP_TO = 100_000
 
@@ -60,6 +61,7 @@ class PackedMap(FusedMap):
         self.is_chiral, self.norm_limit = is_chiral, norm_limit
         self.size, self.dtype = len(weights), rows[0].elements.dtype
         self.halves = self.packed_halves = slice(0, rows[0].stop), slice(rows[0].stop, self.size)
+        self.threads = [_threads_for(len(half.entries)) for half in rows]
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -99,14 +101,20 @@ class PackedMap(FusedMap):
         vectors = x, x if add is None else add, out
         numbers = x.dtype.type(scale), float(shift), float(add_factor)
         norm = dot = 0.0
-        for half in self.rows if parity is None else [self.rows[parity]]:
+        for index in (0, 1) if parity is None else (parity,):
+            half, threads = self.rows[index], self.threads[index]
             arguments = half, self.diagonal, self.weights, *vectors, *numbers
-            if len(half.entries) > _PARALLEL_ABOVE and thread_count() > 1:
-                sums = _multiply_in_parallel(thread_count(), *arguments)
+            if threads > 1:
+                linger = len(half.entries) <= _LINGER_UP_TO
+                sums = together(_multiply_together, arguments, threads=threads, linger=linger)
             else:
                 sums = _multiply(0, len(half.pointers) - 1, *arguments)
             norm, dot = norm + sums[0], dot + sums[1]
         return Sums(norm, dot)
+
+
+def _threads_for(entries: int) -> int:
+    return min(thread_count(), 1 + entries // max(_PARALLEL_ABOVE, 1))
 
 
 @kernel
@@ -169,9 +177,9 @@ def _signed(entry: np.uint32, x: np.ndarray) -> Any:
     return times(_SIGNS[entry >> SIGN_SHIFT], x[entry & _COLUMN])
 
 
-@numba.njit(cache=True, nogil=True, parallel=True)
-def _multiply_in_parallel(
-    threads: int,
+@kernel
+def _multiply_together(
+    role: Role,
     half: Half,
     diagonal: np.ndarray,
     weights: np.ndarray,
@@ -182,17 +190,13 @@ def _multiply_in_parallel(
     shift: float,
     add_factor: float,
 ) -> tuple[float, float]:
-    start, stop, pointers, entries, elements, size = half
-    pieces = _PIECES_PER_THREAD * threads
-    n_slices, norm, dot = len(pointers) - 1, 0.0, 0.0
-    for thread in numba.prange(threads):
-        # Rows grow shorter along the basis, so each thread takes pieces from all over it.
-        for piece in range(np.int64(thread), pieces, threads):
+    n_slices = len(half.pointers) - 1
+    for turn in range(begin(role)):
+        piece = claim(role, turn)
+        if piece >= 0:
+            first, stop = n_slices * piece // pieces(role), n_slices * (piece + 1) // pieces(role)
             sums = _multiply(
-                n_slices * piece // pieces, n_slices * (piece + 1) // pieces,
-                Half(start, stop, pointers, entries, elements, size),
-                diagonal, weights, x, add, out, scale, shift, add_factor,
-            )  # fmt: skip
-            norm += sums[0]
-            dot += sums[1]
-    return norm, dot
+                first, stop, half, diagonal, weights, x, add, out, scale, shift, add_factor
+            )
+            deliver(role, piece, sums)
+    return finish(role)

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from rydscar.dynamics.exact import series_cost
 from rydscar.dynamics.steppers.chebyshev import follow
@@ -22,6 +21,7 @@ from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array
+from rydscar.runtime.threads import blas_threads
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
 from rydscar.scars.forward.rungs import Rungs
 from rydscar.spectra.spectrum import Spectrum
@@ -68,7 +68,7 @@ class Ladder(ForwardScattering):
         def measure(psi: np.ndarray) -> dict[str, float]:
             return {"weight": squared(rungs.components(psi)).sum()}
 
-        with threadpool_limits(1, "blas"):
+        with blas_threads(most=1):
             return follow(matrix, start, times, measure)["weight"]
 
     def _vector(self, index: int) -> np.ndarray:

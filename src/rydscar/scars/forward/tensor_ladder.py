@@ -20,6 +20,7 @@ from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
+from rydscar.runtime.threads import blas_threads
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
 
 CUTOFF = 1e-8
@@ -134,11 +135,13 @@ class _Climb:
         rung = rungs.first_rung(self.chain, self.bits)
         yield rung, 1.0, 0.0
         for _ in progress.track(range(len(rung) if 1 in self.parts else 0), "Climbing the ladder"):
-            raised = self.moved(1, rung)
-            grams = rungs.right_grams(raised)
+            with blas_threads():
+                raised = self.moved(1, rung)
+                grams = rungs.right_grams(raised)
             if (weight := rungs.squared_norm(grams)) <= self.noise:
                 return
-            rung, dropped = rungs.compressed([raised], [grams], self.cutoff, self.max_bond)
+            with blas_threads():
+                rung, dropped = rungs.compressed([raised], [grams], self.cutoff, self.max_bond)
             beta = float(np.linalg.norm(np.concatenate(list(rung[-1].values()))))
             rung[-1] = {key: block / beta for key, block in rung[-1].items()}
             yield rung, beta, dropped / weight

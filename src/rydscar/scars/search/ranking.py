@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rydscar.dynamics.exact import moments_cost, typical_terms
 from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
@@ -25,7 +24,7 @@ from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import instance, real_number, whole_number
 from rydscar.runtime.cost import Cost, in_turn
-from rydscar.runtime.threads import thread_count
+from rydscar.runtime.threads import blas_threads, thread_count
 from rydscar.scars.search import candidates
 from rydscar.scars.search.batches import returns_of
 
@@ -140,7 +139,7 @@ def search(
         "symmetries": len(symmetries_of(symmetric)),
     }
     # The products' threads and those of BLAS would spin against each other.
-    with threadpool_limits(1, "blas"):
+    with blas_threads(most=1):
         ranking = _ranking(H, families, t_max, decayed_below)
     return RevivalSearch(lattice=lattice, settings=settings, **ranking)
 

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis
@@ -22,6 +21,7 @@ from rydscar.operators.reduction import energy_scale
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
+from rydscar.runtime.threads import blas_threads
 from rydscar.scars.tower.cells import LEAST_OVERLAP, TIE, Cells, cells_of
 
 MAX_ORDER = 4_000_000
@@ -164,7 +164,7 @@ def _fields(
     tolerance, total = _reachable(tolerance, cells.forward), len(cells.forward)
     count = min(central or total, total)
     rungs = ((total - count + 1) // 2 + np.arange(count)).tolist()
-    with threadpool_limits(1, "blas"):
+    with blas_threads(most=1):
         found = _contenders(branches, cells, rungs, tolerance)
         energies = np.array([special.energy for special in found])
         overlaps = np.array([special.overlap for special in found])
