@@ -15,9 +15,11 @@ import numpy as np
 import oracle
 import psutil
 import pytest
+import threadpoolctl
 
 import rydscar as rs
 from rydscar.cli.main import main
+from rydscar.runtime import memory, threads
 from rydscar.runtime.progress import LOGGER
 from rydscar.sweeps import cluster, local, worker
 from rydscar.sweeps.jobs import Job, Outcome
@@ -195,6 +197,25 @@ def test_local_workers_share_the_cores_and_survive_a_kill(monkeypatch):
     assert not own_workers()
 
 
+def test_local_workers_are_as_many_as_the_memory_holds(monkeypatch):
+    ceilings = []
+
+    def do(self, job):
+        ceilings.append(self.ceiling)
+        return Outcome({"gap": 1.0})
+
+    monkeypatch.setattr(local, "thread_count", lambda: 64)
+    monkeypatch.setattr(memory, "on_machine", lambda: 1.2e9)
+    monkeypatch.setattr(local._Worker, "do", do)
+    rs.sweep(**GRID)
+    assert set(ceilings) == {6e8}
+
+
+def test_a_local_worker_counts_what_it_already_holds(monkeypatch):
+    monkeypatch.setattr(memory, "on_machine", lambda: 3e7)  # Less than Python takes.
+    assert "and 0.0 MB is free" in rs.sweep(22, "gap_ratio").failures[0]["error"]
+
+
 def test_a_job_that_always_kills_its_worker_fails(monkeypatch, tmp_path):
     (python := tmp_path / "python").write_text("#!/bin/sh\nkill -9 $$\n")
     python.chmod(0o700)
@@ -218,8 +239,8 @@ def test_a_worker_of_another_version_refuses():
 
 def test_dask_cluster_survives_a_killed_worker(tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
-    threadpoolctl = pytest.importorskip("threadpoolctl")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    options["memory_limit"] = "1GB"
     roomy = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "2")
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=2, env=roomy, **options) as dask,
@@ -235,10 +256,19 @@ def test_dask_cluster_survives_a_killed_worker(tmp_path, caplog):
         assert good["gap"] == exact_gaps(good)
         assert [failure["size"] for failure in result.failures] == [70] * 41
         assert rs.sweep(**settings, scheduler=client, checkpoint=tmp_path).reused == 82
-        (pools,) = client.run(
-            threadpoolctl.threadpool_info, workers=[survivor.worker_address]
-        ).values()
-        assert {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"} == {1}
+
+        def limits(text):
+            pools = threadpoolctl.threadpool_info()
+            blas = {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+            return blas, threads.thread_count(), memory.available()
+
+        def limits_in_a_job():
+            cluster.answer = limits
+            return cluster.answer_within_limits("")
+
+        seen = client.submit(limits_in_a_job, workers=[survivor.worker_address]).result()
+        # Two threads share the gigabyte, less what the interpreter holds.
+        assert seen == ({1}, 1, pytest.approx(3e8, abs=1e8))
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

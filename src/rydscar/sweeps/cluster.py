@@ -3,13 +3,20 @@
 import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import cache
+from importlib import import_module
 from typing import Any
 
+import psutil
+
 from rydscar.errors import InputError
+from rydscar.runtime import mappings, memory, threads
 from rydscar.sweeps.jobs import Job, Outcome, Outcomes
-from rydscar.sweeps.worker import answer_on_one_thread
+from rydscar.sweeps.worker import answer
 
 CONNECT_SECONDS = 10
+# Of the memory at which Dask kills a worker. The rest is for what estimates leave out.
+_PLANNED_SHARE = 0.9
 
 
 def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
@@ -27,7 +34,7 @@ def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
             client = stack.enter_context(_connected(distributed, scheduler))
         run = secrets.token_hex(4)
         keys = [f"rydscar-{job.key}{run}" for job in jobs]
-        futures = client.map(answer_on_one_thread, [job.text for job in jobs], key=keys)
+        futures = client.map(answer_within_limits, [job.text for job in jobs], key=keys)
         owners = dict(zip(keys, jobs, strict=True))
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
@@ -41,6 +48,32 @@ def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
         finally:
             for future in futures:
                 future.release()
+
+
+def answer_within_limits(text: str) -> str:
+    """On a worker. Dask runs a task on each of its threads, so they share its cores and memory."""
+    import dask
+    import distributed
+
+    worker = distributed.get_worker()
+    with ExitStack() as limits:
+        limits.enter_context(threads.at_most(1))
+        if limit := worker.memory_manager.memory_limit:
+            fatal = limit * (dask.config.get("distributed.worker.memory.terminate") or 1)
+            planned = _PLANNED_SHARE * fatal
+            held, libraries = _before_any_job()
+            step = (planned - libraries - held) / worker.state.nthreads
+            limits.enter_context(memory.share(ceiling=planned - libraries, step=step))
+            limits.enter_context(mappings.trimmed(above=planned))
+        return answer(text)
+
+
+@cache
+def _before_any_job() -> tuple[int, int]:
+    """The bytes that a worker holds, and those of its libraries' files, which Dask counts too."""
+    import_module("rydscar.solve")
+    held = memory.held()
+    return held, psutil.Process().memory_info().rss - held
 
 
 def _connected(distributed: Any, scheduler: Any) -> Any:

@@ -18,6 +18,8 @@ from rydscar.runtime.threads import thread_count
 from rydscar.sweeps.jobs import Job, Outcome, Outcomes
 
 ATTEMPTS = 3
+# Python, the libraries and the compiler take over half of this before any work is done.
+_LEAST_BYTES_EACH = 5e8
 THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
@@ -26,11 +28,13 @@ THREAD_VARIABLES = (
 
 def outcomes(jobs: Sequence[Job], workers: int | None) -> Outcomes:
     """Each job with its outcome, as they finish. The workers share out the cores and the memory."""
-    count = min(workers or thread_count(), len(jobs))
+    free = memory.on_machine()
+    most = workers or min(thread_count(), max(1, int(free / _LEAST_BYTES_EACH)))
+    count = min(most, len(jobs))
     shares = dict.fromkeys(THREAD_VARIABLES, str(max(1, thread_count() // count)))
     shares[memory.LIMIT_VARIABLE] = str(memory.available() / count / 1e9)
     shares["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    team = [_Worker({**os.environ, **shares}) for _ in range(count)]
+    team = [_Worker({**os.environ, **shares}, ceiling=free / count) for _ in range(count)]
     idle: SimpleQueue[_Worker] = SimpleQueue()
     for worker in team:
         idle.put(worker)
@@ -58,8 +62,8 @@ def outcomes(jobs: Sequence[Job], workers: int | None) -> Outcomes:
 class _Worker:
     """A process that is started when it is needed, and again if it has died."""
 
-    def __init__(self, environment: dict[str, str]) -> None:
-        self.environment = environment
+    def __init__(self, environment: dict[str, str], *, ceiling: float) -> None:
+        self.environment, self.ceiling = environment, ceiling
         self.process: subprocess.Popen[str] | None = None
         self.lock, self.dismissed = threading.Lock(), False
 
@@ -87,7 +91,7 @@ class _Worker:
         with self.lock:
             if self.process is None and not self.dismissed:
                 self.process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "rydscar.sweeps.worker"],
+                    [sys.executable, "-P", "-m", "rydscar.sweeps.worker", str(self.ceiling)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self.environment,

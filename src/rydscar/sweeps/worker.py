@@ -1,4 +1,7 @@
-"""Doing jobs, in a worker of either kind. As a program it answers each line of input with one."""
+"""Doing jobs, in a worker of either kind.
+
+As a program it answers each line of input with one. Its argument is the bytes that it may hold.
+"""
 
 import json
 import math
@@ -8,14 +11,12 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
-from importlib import import_module
 from typing import Any
 
-import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rydscar.errors import RydscarError, RydscarWarning
+from rydscar.runtime import memory
 from rydscar.sweeps.jobs import Job, Outcome
 from rydscar.sweeps.quantities import QUANTITIES, columns_of
 from rydscar.version import __version__
@@ -29,14 +30,6 @@ def answer(text: str) -> str:
         return Outcome(error=str(error)).text
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}").text
-
-
-def answer_on_one_thread(text: str) -> str:
-    """Dask runs as many tasks as a worker has threads, so each may take only one."""
-    import_module("scipy.linalg")  # Only a library that is loaded can be limited.
-    numba.set_num_threads(1)
-    threadpool_limits(1)  # Never lifted: other threads' tasks may still be running.
-    return answer(text)
 
 
 def _outcome(job: Job) -> Outcome:
@@ -76,5 +69,5 @@ def _serve() -> None:
 if __name__ == "__main__":
     # Ctrl-C reaches the whole group, and the parent then ends its workers itself.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with suppress(BrokenPipeError):
+    with suppress(BrokenPipeError), memory.share(ceiling=float(sys.argv[1])):
         _serve()
