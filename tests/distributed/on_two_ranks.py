@@ -1,5 +1,7 @@
 """Tests that every rank of an MPI job runs. `test_distributed.py` starts them under mpiexec."""
 
+import traceback
+
 import cases
 import numpy as np
 import oracle
@@ -8,6 +10,8 @@ from mpi4py import MPI
 
 import rydscar as rs
 from rydscar.distributed import eigensolver, rows
+from rydscar.distributed.collective import PETSc, callback
+from rydscar.runtime import memory
 
 CHAIN = rs.Chain(16)
 MODELS = cases.chain_models(CHAIN)
@@ -113,6 +117,36 @@ def test_a_faulty_drive_raises_its_own_error():
     H = MODELS["pxp"] + rs.driven(CHAIN.sum("Q"), lambda time: np.nan)
     with pytest.raises(rs.InputError, match="finite"):
         rs.evolve(H, CHAIN.state("Z2"), 1, engine="slepc")
+
+
+@pytest.mark.parametrize(
+    ("late", "error"), [(lambda: np.nan, rs.InputError), (lambda: 1 / 0, ZeroDivisionError)]
+)
+def test_a_drive_that_fails_inside_petsc_raises_its_own_error(late, error):
+    def strength(time):
+        """Sound while it is sampled beforehand."""
+        callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(None))
+        return late() if time > 0.5 and "slope" in callers else 1
+
+    drive = rs.driven(CHAIN.sum("Q"), strength)
+    with pytest.raises(error):
+        rs.evolve(MODELS["pxp"] + drive, CHAIN.state("Z2"), 1, engine="slepc")
+
+
+def test_an_error_is_unwrapped_whichever_petsc4py_this_is():
+    with pytest.raises(ZeroDivisionError), callback(lambda x: 1 / x) as function:
+        try:
+            function(0)
+        except ZeroDivisionError:
+            raise PETSc.Error(101) from None
+
+
+def test_ranks_on_one_machine_share_its_memory(monkeypatch):
+    chain = rs.Chain(26)
+    problem = rs.models.pxp(chain), chain.state("100" + "0" * 23), 0.01
+    monkeypatch.setattr(memory, "on_machine", lambda: 2e7)
+    with pytest.raises(rs.TooLargeError, match=r"on each rank .* and (10|9\.\d) MB is free"):
+        rs.evolve(*problem, engine="slepc")
 
 
 def test_the_whole_spectrum_is_refused():

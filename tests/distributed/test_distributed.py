@@ -97,6 +97,26 @@ def test_without_the_libraries_the_error_says_what_to_install(tmp_path):
     assert b"Traceback" not in run.stderr
 
 
+def test_mpi4py_without_an_mpi_library_gives_no_traceback(tmp_path):
+    (tmp_path / "mpi4py").mkdir()
+    (tmp_path / "mpi4py/__init__.py").touch()
+    (tmp_path / "mpi4py/MPI.py").write_text("raise RuntimeError('cannot load MPI library')")
+    command = [sys.executable, "-m", "rydscar", "quench", "8", "--engine", "slepc"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 2
+    assert "needs an MPI library" in run.stderr
+    assert "Traceback" not in run.stderr
+
+
+@needs_slepc
+def test_a_process_that_srun_left_alone_refuses(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    command = [sys.executable, "-m", "rydscar", "quench", "8", "--engine", "slepc"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "started 4 processes" in run.stderr
+
+
 def test_engines_that_cannot_serve_are_refused():
     with pytest.raises(rs.InputError, match="engine must be one of 'local', 'slepc'"):
         rs.diagonalize(PXP, CHAIN, lowest=1, engine="petsc")

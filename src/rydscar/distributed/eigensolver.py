@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.distributed.libraries import MPI, WORLD, PETSc, SLEPc, ranks_on_machine
+from rydscar.distributed.libraries import MPI, WORLD, PETSc, SLEPc
 from rydscar.distributed.rows import SymmetricMatrix
 from rydscar.errors import ConvergenceError, InputError, TooLargeError
 from rydscar.runtime import memory, progress
@@ -129,4 +129,4 @@ class _Inverse:
 
 def _megabytes_for_each_rank() -> int:
     """The limit under which MUMPS refuses, after its analysis and before it allocates."""
-    return max(1, int(WORLD.allreduce(memory.available() / ranks_on_machine(), MPI.MIN) / 1e6))
+    return max(1, int(WORLD.allreduce(memory.available(), MPI.MIN) / 1e6))

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from rydscar.distributed.collective import SharedPlan
 from rydscar.distributed.eigensolver import Eigensolver
-from rydscar.distributed.libraries import WORLD, collective
+from rydscar.distributed.libraries import WORLD
 from rydscar.distributed.rows import SymmetricMatrix, gathered, summed
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
@@ -37,11 +38,11 @@ def plan_shared(wanted: Wanted) -> Plan[Spectrum]:
         work=f"Holding {count:,} vectors",
         way_out="Ask for fewer, or use more machines.",
     )
-    return Plan(cost, partial(_find, replace(wanted, count=count), cost.method))
+    return SharedPlan(cost, partial(_find, replace(wanted, count=count), cost.method))
 
 
 def _find(wanted: Wanted, method: str) -> Spectrum:
-    with collective(), progress.task("Finding levels", wanted.count) as work:
+    with progress.task("Finding levels", wanted.count) as work:
         matrix = SymmetricMatrix.of(wanted.core.operator, wanted.basis)
         search = _KrylovSchur(matrix, wanted, work)
         with closing(search.solver):

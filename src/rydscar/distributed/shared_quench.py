@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.distributed.libraries import WORLD, PETSc, SLEPc, collective
+from rydscar.distributed.collective import SharedPlan, callback
+from rydscar.distributed.libraries import WORLD, PETSc, SLEPc
 from rydscar.distributed.rows import as_reals, assembled, gathered, own_matrix, own_part, summed
 from rydscar.dynamics.driver import Stepper, Stretch, drive
 from rydscar.dynamics.exact import ExactEvolution, exact_evolution
@@ -46,24 +47,23 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
 
     def start() -> ExactEvolution:
         settings: dict[str, Any] = {"method": cost.method}
-        with collective():
-            meter = Meter(quench, basis, _SharedObservable)
-            rows = (own_matrix(part, basis) for part in parts(hamiltonian))
-            generators = [assembled(as_real_matrix(-1j * own)) for own in rows]
-            stepper: _Shared
-            if isinstance(hamiltonian, DrivenOperator):
-                settings["tolerance"] = tolerance
-                require_reachable(hamiltonian, quench.times)
-                stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
-                stepper.breakpoints = WORLD.bcast(quench.breakpoints)
-            else:
-                stepper = _Exponential(generators, meter.start)
-            recorder = Recorder(quench.times, meter)
-            drive(stepper, recorder)
+        meter = Meter(quench, basis, _SharedObservable)
+        rows = (own_matrix(part, basis) for part in parts(hamiltonian))
+        generators = [assembled(as_real_matrix(-1j * own)) for own in rows]
+        stepper: _Shared
+        if isinstance(hamiltonian, DrivenOperator):
+            settings["tolerance"] = tolerance
+            require_reachable(hamiltonian, quench.times)
+            stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
+            stepper.breakpoints = WORLD.bcast(quench.breakpoints)
+        else:
+            stepper = _Exponential(generators, meter.start)
+        recorder = Recorder(quench.times, meter)
+        drive(stepper, recorder)
         settings |= {"engine": "slepc", "ranks": WORLD.size}
         return exact_evolution(quench, meter, recorder, None, settings)
 
-    return Plan(together(cost, quench.recording_cost()), start)
+    return SharedPlan(together(cost, quench.recording_cost()), start)
 
 
 class _SharedObservable(Observable):
@@ -167,14 +167,15 @@ class _RungeKutta(_Shared):
         solver = PETSc.TS().create(WORLD)
         solver.setType(PETSc.TS.Type.RK)
         solver.setRKType("8vr")
-        solver.setRHSFunction(slope, self.vector.duplicate())
         solver.setTolerances(self.tolerance, self.tolerance / math.sqrt(self.vector.getSize()))
         solver.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
         solver.setMaxStepRejections(-1)
         solver.setMaxSteps(2**31 - 1)
         pieces = math.ceil(abs(length) / self.longest_step)
         solver.setTimeStep(1 / pieces)
-        for piece in range(1, pieces + 1):
-            solver.setMaxTime(piece / pieces)
-            solver.solve(self.vector)
+        with callback(slope) as function:
+            solver.setRHSFunction(function, self.vector.duplicate())
+            for piece in range(1, pieces + 1):
+                solver.setMaxTime(piece / pieces)
+                solver.solve(self.vector)
         solver.destroy()

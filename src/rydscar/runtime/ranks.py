@@ -3,6 +3,7 @@
 Nothing here starts MPI. Until something else has, this process is the only rank.
 """
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -10,8 +11,32 @@ from contextlib import contextmanager
 from types import TracebackType
 from typing import Any
 
+from rydscar.errors import InputError
+
 # Most errors strike every rank. The others leave the first this many seconds to report it.
 _GRACE = 5.0
+# How many processes a launcher started. The first that is set counts, since mpiexec may itself run
+# under a scheduler. SLURM_NTASKS would not do: a batch script has it without any launcher.
+LAUNCHER_SIZES = (
+    "OMPI_COMM_WORLD_SIZE",  # Open MPI
+    "MV2_COMM_WORLD_SIZE",  # MVAPICH
+    "PMI_SIZE",  # MPICH, Intel MPI and Microsoft MPI
+    "JSM_NAMESPACE_SIZE",  # jsrun
+    "FLUX_JOB_SIZE",  # flux run
+    "SLURM_STEP_NUM_TASKS",  # srun
+)
+
+
+def require_joined(size: int) -> None:
+    """Refuse a world smaller than the launcher's: each process would do all the work, and save."""
+    name = next((name for name in LAUNCHER_SIZES if os.environ.get(name, "").isdecimal()), None)
+    if name is not None and size < (started := int(os.environ[name])):
+        raise InputError(
+            f"The launcher started {started} processes ({name}={started}), but MPI has joined only "
+            f"{size} of them, so the others would repeat the whole job. Use the mpiexec of the MPI "
+            "that mpi4py was built with, or srun --mpi=pmix or --mpi=pmi2 (srun --mpi=list shows "
+            f"which there are). If this process is meant to work alone, unset {name}."
+        )
 
 
 def is_first() -> bool:
