@@ -25,6 +25,7 @@ from rydscar.mps.projection import MAX_PASSES, Group, projected
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import progress
+from rydscar.runtime.threads import blas_threads
 
 MAX_SWEEPS = {"finite": 100, "infinite": 1000}
 # The changes in one sweep, for each site, at which DMRG has converged. At a critical point the
@@ -114,6 +115,7 @@ class Descent:
 
         engine.trunc_params["chi_max"] = self.max_bond
         engine.reset_stats()
+        engine.update_local = blas_threads()(engine.update_local)  # Count the cores each time.
         with _quiet(), progress.task("DMRG sweeps") as work:
             engine.checkpoint.connect(between_sweeps)
             engine.run()
@@ -136,7 +138,8 @@ def _quiet() -> Iterator[None]:
     logger, silence = logging.getLogger("tenpy"), logging.NullHandler()
     logger.addHandler(silence)
     try:
-        yield
+        with blas_threads():
+            yield
     finally:
         logger.removeHandler(silence)
 
