@@ -8,14 +8,12 @@ with Checkpoint(folder, "lanczos", hamiltonian, sector, count) as checkpoint:
             checkpoint.save(state)
 """
 
-import hashlib
 import math
 import os
 import shutil
-import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -24,8 +22,9 @@ import numpy as np
 
 from rydscar.errors import FileError, InputError
 from rydscar.runtime.files import PathLike, atomic, writable_folder
+from rydscar.runtime.identity import fingerprint
+from rydscar.runtime.locks import locked
 from rydscar.runtime.memory import describe
-from rydscar.runtime.storable import record_of
 from rydscar.version import __version__
 
 INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
@@ -59,7 +58,7 @@ class Checkpoint:
             raise InputError(f"checkpoint must be the name of a folder, not {place!r}.")
         self.folder: Path | None = None
         if place is not None:
-            self.folder = Path(place, f"{job}-{_key(identity)}.checkpoint")
+            self.folder = Path(place, f"{job}-{fingerprint(__version__, identity)}.checkpoint")
         self.interval = _interval()
         self._next = time.monotonic() + self.interval
         self._claimed = False
@@ -69,9 +68,11 @@ class Checkpoint:
         return self
 
     def __exit__(self, error: object, *details: object) -> None:
-        with self._locks:
-            if error is None and self._parent is None and self.folder and self._claimed:
-                shutil.rmtree(self.folder, ignore_errors=True)
+        if self._parent is None and self.folder and self._claimed:
+            with self._locks:
+                self._claimed = False
+                if error is None:
+                    shutil.rmtree(self.folder, ignore_errors=True)
 
     @property
     def due(self) -> bool:
@@ -87,11 +88,20 @@ class Checkpoint:
         """Whether a job of this length should prefer a method that can be resumed."""
         return self.folder is not None and seconds > _SAVES_IN_A_LONG_JOB * self.interval
 
+    @property
+    def outside(self) -> Path | None:
+        """The folder that the user named, which outlasts the job."""
+        return self._parent.outside if self._parent else self.folder and self.folder.parent
+
     def free_disk(self) -> int:
         """The bytes that the job's files may take here, or with no folder in the temporary one."""
-        folder = self.folder or Path(tempfile.gettempdir())
+        folder = self.outside or Path(tempfile.gettempdir())
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-        return free + (sum(path.stat().st_size for path in folder.rglob("*")) if self.folder else 0)
+        with suppress(FileNotFoundError):  # The same job may be at work there.
+            free += (
+                sum(path.stat().st_size for path in self.folder.rglob("*")) if self.folder else 0
+            )
+        return free
 
     def require_disk(self, needed: float, work: str) -> None:
         if needed and needed > (free := self.free_disk()):
@@ -151,30 +161,23 @@ class Checkpoint:
         if not self._claimed:
             if self._parent:
                 self._parent.path(name)
+            else:
+                self._lock(self.folder)  # First, since its last holder may be removing the folder.
             writable_folder(self.folder)
-            if not self._parent:
-                self._lock(self.folder)
             for unfinished in self.folder.glob(".*.part"):
                 unfinished.unlink()
             self._claimed = True
         return self.folder / name
 
     def _lock(self, folder: Path) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        handle = os.open(folder, os.O_RDONLY)
-        self._locks.callback(os.close, handle)
+        writable_folder(folder.parent)
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._locks.enter_context(locked(folder, wait=False))
         except BlockingIOError:
             raise FileError(
                 f"The same job is already running, with its checkpoint in {folder}. "
                 "Wait for it, or choose another folder."
             ) from None
-        except OSError:  # Some network file systems have no locks.
-            return
 
 
 Place = PathLike | Checkpoint | None
@@ -187,29 +190,3 @@ def _interval() -> float:
     if not seconds >= 0:
         raise InputError(f"{INTERVAL_VARIABLE} must be a number of seconds, not {text!r}.")
     return seconds
-
-
-def _key(identity: Any) -> str:
-    digest = hashlib.sha256()
-    for piece in _pieces((__version__, identity)):
-        digest.update(piece)
-    return digest.hexdigest()[:20]
-
-
-def _pieces(value: Any) -> Iterator[Any]:
-    """Bytes that tell a value from every other."""
-    if isinstance(value, np.ndarray):
-        yield f"{value.dtype}{value.shape}".encode()
-        yield np.ascontiguousarray(value)
-    elif isinstance(value, np.generic):
-        yield from _pieces(value.item())
-    elif value is None or isinstance(value, str | int | float | complex):
-        yield f"{value!r},".encode()
-    elif isinstance(value, list | tuple):
-        yield f"[{len(value)}:".encode()
-        for item in value:
-            yield from _pieces(item)
-    elif isinstance(value, Mapping):
-        yield from _pieces(list(value.items()))
-    else:
-        yield from _pieces((type(value).__name__, record_of(value)))
