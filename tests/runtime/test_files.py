@@ -1,7 +1,10 @@
 import errno
+import os
 import signal
 import subprocess
 import sys
+import tempfile
+from types import SimpleNamespace
 
 import pytest
 
@@ -74,3 +77,21 @@ def test_folder_is_checked_and_made_only_on_request(earlier, create):
     for blocked in (earlier, earlier / "below"):
         with pytest.raises(FileError, match="Cannot write in the folder"):
             writable_folder(blocked, create=create)
+
+
+def test_a_denied_folder_is_tried_once_as_on_windows(tmp_path, monkeypatch):
+    """There `os.access` calls every folder writable, and `tempfile` then goes on trying."""
+    tries = []
+
+    def denied(path, *_, **__):
+        tries.append(path)
+        assert len(tries) == 1
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(
+        tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt", "open": denied})
+    )
+    monkeypatch.setattr(tempfile, "_O_TMPFILE_WORKS", False)
+    monkeypatch.setattr(os, "open", denied)
+    with pytest.raises(FileError, match="permission denied"):
+        writable_folder(tmp_path)

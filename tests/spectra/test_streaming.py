@@ -2,14 +2,17 @@
 
 import errno
 import os
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse as sp
 
 import rydscar as rs
 from rydscar.dynamics.steppers import chebyshev
 from rydscar.errors import FileError, RydscarWarning
+from rydscar.linalg.dense import streaming
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.runtime import checkpoint as checkpoints
 from rydscar.runtime.checkpoint import Checkpoint
@@ -84,6 +87,18 @@ def test_a_full_disk_while_streaming_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(Checkpoint, "save", lambda *_: None)
     with pytest.raises(FileError, match=r"No space left.*Free some"):
         rs.diagonalize(*PROBLEMS["real"], method="streamed", checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize(("system", "is_mapped"), [("linux", True), ("win32", False)])
+def test_windows_maps_no_file_that_must_be_deleted(monkeypatch, tmp_path, system, is_mapped):
+    monkeypatch.setattr(streaming, "sys", SimpleNamespace(platform=system))
+    matrix = np.add.outer(np.arange(40.0), np.arange(40.0)) % 7 / 10
+    with Checkpoint(tmp_path, "job") as job:
+        found = streamed_eigh(sp.csr_array(matrix), job.part("levels"))
+        mapped = [region.path for region in psutil.Process().memory_maps()]
+        assert any(str(job.folder) in path for path in mapped) == is_mapped
+    assert not list(tmp_path.iterdir())
+    assert_diagonalises(matrix, *found)
 
 
 class Saves:

@@ -3,7 +3,6 @@
 import errno
 import os
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -41,10 +40,21 @@ def writable_folder(path: PathLike, *, create: bool = True) -> Path:
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         nearest = next(p for p in (folder, *folder.parents) if p.is_symlink() or p.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
+        _probe(nearest)
     except OSError as error:
         raise FileError(f"Cannot write in the folder {path}: {_reason(error)}") from error
     return folder
+
+
+def _probe(folder: Path) -> None:
+    """One try. On Windows `tempfile` takes a refusal for a name in use, and tries 2³¹ others."""
+    path = folder / f".{secrets.token_hex(8)}.probe"
+    with interrupts.unwinding():
+        try:
+            path.touch(exist_ok=False)
+        finally:
+            with suppress(OSError):
+                path.unlink()
 
 
 def _reason(error: OSError) -> str:

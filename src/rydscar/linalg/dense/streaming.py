@@ -1,8 +1,12 @@
 """Every eigenvector of a matrix, formed block by block into a file that then stands for memory."""
 
 import os
+import shutil
+import sys
 import tempfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BufferedRandom
 
 import numpy as np
@@ -23,7 +27,8 @@ def streamed_eigh(matrix: sp.csr_array, checkpoint: Checkpoint) -> tuple[np.ndar
     try:
         with _open(checkpoint) as file:
             values = _fill(file, matrix, checkpoint)
-            return values, lazy_matrix(len(values), matrix.dtype, file.fileno())
+            with _mappable(file, checkpoint) as mapped:
+                return values, lazy_matrix(len(values), matrix.dtype, mapped.fileno())
     except FileError:
         raise
     except OSError as error:
@@ -40,6 +45,22 @@ def _open(checkpoint: Checkpoint) -> BufferedRandom:
     path = checkpoint.path("eigenvectors")
     path.touch()
     return path.open("rb+")
+
+
+@contextmanager
+def _mappable(file: BufferedRandom, checkpoint: Checkpoint) -> Iterator[BufferedRandom]:
+    """Windows cannot delete a mapped file, so there the vectors outlive a checkpoint in a copy.
+
+    The system itself deletes that copy with its last mapping, even after a crash.
+    """
+    if sys.platform != "win32" or checkpoint.folder is None:
+        yield file
+        return
+    with tempfile.TemporaryFile(dir=checkpoint.outside) as copy:
+        file.seek(0)
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        yield copy
 
 
 def _fill(file: BufferedRandom, matrix: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
