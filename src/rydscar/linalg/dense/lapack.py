@@ -26,7 +26,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     name = "zhetrd" if kind.kind == "c" else "dsytrd"
     _with_workspaces(name, b"L", n, matrix, values, beside, scales, kinds=(kind,))
     vectors = np.empty((n, n), order="F")
-    _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, np.intc))
+    _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, _integer()))
     return values, Reflectors(matrix, scales).times(vectors.astype(kind, copy=False))
 
 
@@ -61,13 +61,24 @@ def call(library: str, name: str, *arguments: Any) -> None:
 
 def _with_workspaces(name: str, *arguments: Any, kinds: tuple[Any, ...]) -> None:
     """Ask a routine how much workspace it wants, then run it."""
-    status = np.zeros(1, np.intc)
+    status = np.zeros(1, _integer())
     wanted = [np.zeros(1, kind) for kind in kinds]
     call("lapack", name, *arguments, *(x for w in wanted for x in (w, -1)), status)
     spaces = [np.empty(int(w[0].real), w.dtype) for w in wanted]
     call("lapack", name, *arguments, *(x for w in spaces for x in (w, len(w))), status)
     if status[0]:
         raise ConvergenceError(f"LAPACK's {name} failed with status {status[0]}.")
+
+
+@cache
+def _integer() -> type[ctypes.c_int32 | ctypes.c_int64]:
+    """The integer of SciPy's BLAS and LAPACK, which has 64 bits in some builds since 1.18.
+
+    LAPACK is asked for its version, and either fills eight bytes with each part or four.
+    """
+    version = np.full((3, 2), -1, np.int32)
+    _routine("lapack", "ilaver", 3)(*(part.ctypes.data for part in version))
+    return ctypes.c_int32 if version[0, 1] == -1 else ctypes.c_int64
 
 
 @cache
@@ -78,7 +89,7 @@ def _routine(library: str, name: str, count: int) -> Any:
 
 def _pointers(argument: Any) -> list[Any]:
     if isinstance(argument, int):
-        return [ctypes.byref(ctypes.c_int(argument))]
+        return [ctypes.byref(_integer()(argument))]
     if not isinstance(argument, np.ndarray):
         return [argument]
     assert len(argument) <= 1 or argument.strides[0] == argument.itemsize
