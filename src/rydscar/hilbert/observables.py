@@ -1,6 +1,5 @@
 """Expectation values in a sector, of operators that need not conserve it."""
 
-import numba
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,7 +11,7 @@ from rydscar.lattices.symmetry import mask_of
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
-from rydscar.runtime.kernels import popcount
+from rydscar.runtime.kernels import compiled, popcount
 
 
 class Observable:
@@ -59,7 +58,7 @@ class Densities:
         return (totals / self.sizes)[self.class_of]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _mean_count(states: np.ndarray, mask: np.uint64, probabilities: np.ndarray) -> float:
     total = 0.0
     for i in range(len(states)):

@@ -9,7 +9,20 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+from rydscar.runtime.kernel_cache import cache_for
+
 ZERO, ONE = np.uint64(0), np.uint64(1)
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit` with these options, without the interpreter lock, and with a safe cache."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(nogil=True, **options)(function)
+        vars(dispatcher)["_cache"] = cache_for(function)  # In place of what cache=True sets.
+        return dispatcher
+
+    return decorate
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -17,8 +30,9 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Reference counting is off: threads that count the same arrays would wait for each other.
     """
-    options: Any = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-    return numba.njit(cache=True, nogil=True, forceinline=True, **options)(function)
+    return compiled(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)(
+        function
+    )
 
 
 def times(factor: Any, value: Any) -> Any:

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 
-_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from rydscar.runtime.kernels import compiled
+
+_compiled = compiled(fastmath=True, error_model="numpy")
 
 # Taylor coefficients, highest first, which are good to 4e-15 up to π/2.
 _TERMS = 10
@@ -77,7 +78,7 @@ def _gate(pulse: complex) -> tuple[float, float, float]:
     return math.cos(angle), scale * pulse.imag, -scale * pulse.real
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _mixed(
     c: float, u: float, v: float, g_real: float, g_imag: float, r_real: float, r_imag: float
 ) -> tuple[float, float, float, float]:
