@@ -16,6 +16,7 @@ import rydscar as rs
 from rydscar.cli.main import main
 from rydscar.paper import sizes
 from rydscar.paper.claims.claim import Claim, at_most, exactly, roughly, within
+from rydscar.paper.files import files_in
 from rydscar.paper.misprints import MISPRINTS
 
 
@@ -145,7 +146,22 @@ def test_another_size_in_the_same_folder_reuses_nothing(quick, tmp_path, monkeyp
     report = run(tmp_path, "--figure", "12", size="default")
     assert [figure["number"] for figure in report["figures"]] == [12]
     assert report["claims"] == []
-    assert set(read(tmp_path, 12, "quench")["L"]) == {12}
+    table = tmp_path / report["figures"][0]["data"]["quench"]
+    assert set(np.genfromtxt(table, delimiter=",", names=True)["L"]) == {12}
+    assert report["index"] == str(tmp_path / "index-default.html")
+    assert run(tmp_path, "--figure", "12", size="default") == report
+    for earlier in quick[0].rglob("*.*"):
+        if earlier.is_file():
+            assert (tmp_path / earlier.relative_to(quick[0])).read_bytes() == earlier.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["index.html", "Figure-13.PDF", "data/figure-02-levels.csv"])
+def test_files_without_a_record_stay(tmp_path, name):
+    (tmp_path / "data").mkdir()
+    (tmp_path / name).write_text("earlier")
+    assert files_in(tmp_path, "quick").index == "index-quick.html"
+    (tmp_path / "index-quick.html").write_text("earlier")
+    assert files_in(tmp_path, "quick").index == "index-quick_2.html"
 
 
 def test_damaged_data_is_computed_again(tmp_path):

@@ -1,10 +1,13 @@
 """Saving, loading and exporting."""
 
 import csv
+import errno
 import inspect
 import json
+import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -139,6 +142,63 @@ def test_newer_foreign_and_missing_files_are_told_apart(path):
         rs.load(path)
     with pytest.raises(rs.FileError, match="There is no file"):
         rs.load(path.parent / "absent.h5")
+
+
+@pytest.mark.parametrize("swmr", [False, True])
+def test_a_file_that_another_program_writes_is_called_locked(path, swmr, monkeypatch):
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    script = (
+        f"import h5py; file = h5py.File({str(path)!r}, 'r+', libver='latest')\n"
+        f"if {swmr}: file.swmr_mode = True\n"
+        "print(flush=True); input(); file.close()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as writer:
+        writer.stdout.readline()
+        with pytest.raises(rs.FileError, match="is locked by"):
+            read(path)
+        writer.communicate(b"\n")
+    assert read(path).settings == {"a": 1}
+
+
+def test_a_file_that_may_not_be_read_is_not_called_damaged(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    for closed in (path, path.parent):
+        path.parent.chmod(0o755)
+        closed.chmod(0)
+        with ordinary_user(), pytest.raises(rs.FileError, match=r"Cannot read .* denied"):
+            read(path.name)
+        closed.chmod(0o755)
+
+
+@contextmanager
+def ordinary_user():
+    """Permissions do not bind root."""
+    user = os.geteuid()
+    os.seteuid(user or 65534)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+def test_a_failing_disk_is_not_called_damage(path, monkeypatch):
+    def fail(*_):
+        raise OSError("Can't read data (file read failed: errno = 5, error message = '…')")
+
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", fail)
+    with pytest.raises(rs.FileError, match=r"Cannot read .* input/output error"):
+        read(path)
+
+
+def test_a_file_system_without_locks_is_read(path, monkeypatch):
+    def without_locks(*arguments, locking=True, opened=h5py.File):
+        if locking:
+            raise OSError(errno.ENOLCK, "unable to lock file, errno = 37")
+        return opened(*arguments, locking=locking)
+
+    monkeypatch.setattr(h5py, "File", without_locks)
+    assert read(path).settings == {"a": 1}
 
 
 @pytest.mark.parametrize(

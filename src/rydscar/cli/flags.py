@@ -5,8 +5,10 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import is_dataclass
+from pathlib import Path
 from typing import Annotated, Any, get_origin
 
+from rydscar.cli.options import Model
 from rydscar.cli.output import Output
 
 MAX_NAME = 80
@@ -26,12 +28,20 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
             return values[parameter.name]
         own = {flag.name: values[flag.name] for flag in members[parameter.name]}
         group: Any = parameter.annotation
-        if issubclass(group, Output):
-            own["stem"] = _run_name(name, decisive, values)
         return group(**own)
 
     def run(**values: Any) -> None:
-        command(**{parameter.name: gathered(parameter, values) for parameter in parameters})
+        groups = {parameter.name: gathered(parameter, values) for parameter in parameters}
+        given = [flag for flag in decisive if values[flag.name] not in (flag.default, [], ())]
+        stem = _run_name(name, given, values)
+        typed = {flag.name: _plain(values[flag.name]) for flag in given}
+        # What was read counts, not the file: it may be a pipe, or be edited while the job runs.
+        models = (group for group in groups.values() if isinstance(group, Model))
+        atoms = [model.geometry for model in models if model.atoms is not None]
+        for key, group in groups.items():
+            if isinstance(group, Output):
+                groups[key] = group.named(stem, name, sorted(typed.items()), atoms)
+        command(**groups)
 
     run.__doc__ = command.__doc__
     run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
@@ -50,12 +60,15 @@ def _flags(parameter: inspect.Parameter) -> list[inspect.Parameter]:
     return [p for p in _parameters(parameter.annotation) if get_origin(p.annotation) is Annotated]
 
 
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
 def _run_name(command: str, flags: list[inspect.Parameter], values: dict[str, Any]) -> str:
     """A file name from the flags that differ from their defaults, as in "scars-24-state-Z3"."""
     words = [command]
     for flag in flags:
-        if (value := values[flag.name]) in (flag.default, [], ()):
-            continue
+        value = values[flag.name]
         if flag.name not in ("length", "lattice") and flag.default is not flag.empty:
             words.append(flag.name.strip("_"))
         if value is not True:

@@ -3,19 +3,22 @@
 import json
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
 from rydscar.runtime import ranks
 from rydscar.runtime.files import writable_folder
+from rydscar.runtime.font_cache import provide_font_cache
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from rydscar.results.base import Result
+    from rydscar.results.names import Names
     from rydscar.runtime.checkpoint import Checkpoint
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not a summary.")]
@@ -27,6 +30,8 @@ class Output:
 
     Attributes:
         stem: The name of this run's files, made from the command and its other flags.
+        job: A fingerprint of all the inputs. Only the same job replaces files or resumes work.
+        source: The saved result that is being shown, if it records no job.
     """
 
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for files.")] = Path(
@@ -34,9 +39,17 @@ class Output:
     )
     json: Json = False
     stem: str = "result"
+    job: str = "result"
+    source: Path | None = None
 
     def __post_init__(self) -> None:
         writable_folder(self.out, create=False)
+
+    def named(self, stem: str, *inputs: Any) -> Self:
+        """The same folder, for the job that these inputs decide."""
+        from rydscar.runtime.identity import fingerprint
+
+        return replace(self, stem=stem, job=fingerprint(*inputs))
 
     def deliver(self, result: "Result") -> None:
         """Save a result with its table and its picture, and print it."""
@@ -47,33 +60,40 @@ class Output:
         """Where a long run saves its work. End the `with` block only once the results are safe."""
         from rydscar.runtime.checkpoint import Checkpoint
 
-        return Checkpoint(self.out, self.stem)
-
-    def path(self, ending: str) -> Path:
-        return writable_folder(self.out) / f"{self.stem}{ending}"
+        return Checkpoint(self.out, self.stem, self.job)
 
     def save(self, result: "Result", label: str = "") -> list[Path]:
         """Write HDF5 and CSV. A label tells several results of one run apart."""
-        result.save(data := self.path(f"{label}.h5"))
-        result.to_csv(table := self.path(f"{label}.csv"))
+        from rydscar.results import store
+
+        with self._names.claim(label, ".h5", ".csv") as (data, table):
+            store.write(result, data, job=self.job + label)
+            result.to_csv(table)
         return [data, table]
 
-    def tabulate(self, table: dict[str, Any], label: str) -> Path:
-        """Write further columns as CSV."""
+    def tabulate(self, table: dict[str, Any], label: str = "") -> Path:
+        """Write further columns as CSV, after the data or the picture that records their job."""
         from rydscar.results.export import write_csv
 
-        write_csv(table, path := self.path(f"{label}.csv"))
+        with self._names.claim(label, ".csv") as (path,):
+            write_csv(table, path)
         return path
 
-    def draw(self, drawing: Callable[[], "Axes"], label: str = "") -> list[Path]:
-        """Write PNG and PDF."""
+    def start_matplotlib(self) -> None:
+        """Call this before anything imports `plots`."""
+        provide_font_cache(last_resort=self.out)
         import matplotlib
 
         matplotlib.use("agg")  # Never a window, even where there is a display.
+
+    def draw(self, drawing: Callable[[], "Axes"], label: str = "") -> list[Path]:
+        """Write PNG and PDF."""
+        self.start_matplotlib()
         from rydscar.plots import style
 
-        paths = [self.path(f"{label}.{suffix}") for suffix in ("png", "pdf")]
-        style.save_figure(style.figure_of(drawing()), *paths)
+        figure = style.figure_of(drawing())
+        with self._names.claim(label, ".png", ".pdf") as paths:
+            style.save_figure(figure, *paths, job=self.job + label)
         return paths
 
     def report(self, summary: object, data: Callable[[], Any], files: Iterable[Path] = ()) -> None:
@@ -81,6 +101,14 @@ class Output:
         print_result(summary, data, self.json)
         if saved := "".join(f"\n  {path}" for path in files):
             print(f"\nSaved{saved}", file=sys.stderr if self.json else sys.stdout)
+            if self._names.stem != self.stem:
+                print(f"The files named {self.stem} are another run's, and stay.", file=sys.stderr)
+
+    @cached_property
+    def _names(self) -> "Names":
+        from rydscar.results.names import Names
+
+        return Names(self.out, self.stem, self.job, self.source)
 
 
 def print_result(summary: object, data: Callable[[], Any], as_json: bool) -> None:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from rydscar.paper.claims.claim import FIT_TOLERANCE
 from rydscar.paper.figures import NUMBERS, figure
+from rydscar.paper.files import Files
 from rydscar.paper.misprints import MISPRINTS
+from rydscar.results.names import RECORD_KEY, record_text
 from rydscar.version import __version__
 
 Rows = list[dict[str, str]]
-CLAIMS_FILE = "claims.csv"
 _PIXELS_PER_INCH = 100
 
 
@@ -26,7 +27,7 @@ class FigureFiles(NamedTuple):
     inches: tuple[float, float]
 
 
-def render(size: str, figures: list[FigureFiles], claims: Rows) -> str:
+def render(names: Files, figures: list[FigureFiles], claims: Rows) -> str:
     template = Template(files("rydscar.paper").joinpath("page.html").read_text(encoding="utf-8"))
     partial = (
         "<p><b>This page holds only what has been computed at this size so far.</b> "
@@ -34,10 +35,12 @@ def render(size: str, figures: list[FigureFiles], claims: Rows) -> str:
     )
     return template.substitute(
         version=__version__,
-        size=size,
+        size=names.size,
+        record_key=RECORD_KEY,
+        record=record_text(names.job),
         partial=partial if len(figures) < len(NUMBERS) else "",
         links=" ".join(_link(f"#figure-{f.number}", f"Fig. {f.number}") for f in figures),
-        tally=f"{tally(claims)}. {_link(CLAIMS_FILE, 'As CSV') if claims else ''}",
+        tally=f"{tally(claims)}. {_link(names.claims, 'As CSV') if claims else ''}",
         fit_tolerance=f"{FIT_TOLERANCE:.0%}",
         claims=_table(claims),
         figures="\n".join(map(_figure, figures)),

@@ -9,11 +9,13 @@ from typing import Any
 from rydscar.paper import page
 from rydscar.paper.claims import claims
 from rydscar.paper.figures import NUMBERS, figure
+from rydscar.paper.files import Files, files_in
 from rydscar.paper.study import NotKeptError, Study
 from rydscar.plots.style import save_figure
 from rydscar.results.export import as_json, write_csv
 from rydscar.runtime import progress
 from rydscar.runtime.files import atomic, writable_folder
+from rydscar.runtime.locks import locked
 
 
 @dataclass(frozen=True)
@@ -41,27 +43,40 @@ class Reproduction:
 
 def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
     """Everything, or `only` some figures, beside whatever earlier runs kept at this size."""
-    rest, figures = replace(study, may_compute=not only), []
+    rest, files, figures = replace(study, may_compute=not only), _claimed(study), []
     for number in progress.track(NUMBERS, "Figures"):
         with suppress(NotKeptError):
-            figures.append(_write_figure(study if number in only else rest, number))
+            figures.append(_write_figure(study if number in only else rest, number, files))
     rows = [claim.row() for claim in claims(rest)]
     if rows:
         columns = {key: [row[key] for row in rows] for key in rows[0]}
-        write_csv(columns, study.out / page.CLAIMS_FILE)
-    with atomic(index := study.out / "index.html") as scratch:
-        scratch.write_text(page.render(study.size.name, figures, rows), encoding="utf-8")
+        write_csv(columns, study.out / files.claims)
+    _write_page(index := study.out / files.index, page.render(files, figures, rows))
     return Reproduction(study.size.name, index, figures, rows)
 
 
-def _write_figure(study: Study, number: int) -> page.FigureFiles:
-    module, stem = figure(number), f"figure-{number:02}"
+def _claimed(study: Study) -> Files:
+    """Names for this size. An empty page holds them against other runs until the end."""
+    with locked(writable_folder(study.out) / "paper", wait=True):
+        files = files_in(study.out, study.size.name)
+        if not (index := study.out / files.index).exists():
+            _write_page(index, page.render(files, [], []))
+    return files
+
+
+def _write_page(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def _write_figure(study: Study, number: int, files: Files) -> page.FigureFiles:
+    module = figure(number)
     data = module.compute(study)
-    paths = {name: f"data/{stem}-{name}.csv" for name in data}
+    tables = {name: files.table(number, name) for name in data}
     writable_folder(study.out / "data")
-    for name, path in paths.items():
+    for name, path in tables.items():
         write_csv(data[name], study.out / path)
     picture = module.draw(data)
-    made = page.FigureFiles(number, f"{stem}.png", f"{stem}.pdf", paths, picture.get_size_inches())
-    save_figure(picture, study.out / made.png, study.out / made.pdf)
-    return made
+    png, pdf = files.picture(number, ".png"), files.picture(number, ".pdf")
+    save_figure(picture, study.out / png, study.out / pdf)
+    return page.FigureFiles(number, png, pdf, tables, picture.get_size_inches())

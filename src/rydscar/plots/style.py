@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
+from rydscar.results.names import RECORD_KEY, record_text
 from rydscar.runtime.arguments import instance
 from rydscar.runtime.files import PathLike, atomic
 
@@ -93,11 +94,16 @@ def figure_of(ax: Axes) -> Figure:
     return figure
 
 
-def save_figure(figure: Figure, *paths: PathLike) -> None:
-    """Write the figure to each path, in the format of its suffix, and close it."""
+def save_figure(figure: Figure, *paths: PathLike, job: str | None = None) -> None:
+    """Write the figure to each path, in the format of its suffix, and close it.
+
+    A PNG file records the `job`, so that another never replaces it.
+    """
     try:
         for path in paths:
+            kind = Path(path).suffix[1:]
+            record = {RECORD_KEY: record_text(job)} if job and kind == "png" else None
             with atomic(path) as scratch:
-                figure.savefig(scratch, format=Path(path).suffix[1:], dpi=200)
+                figure.savefig(scratch, format=kind, dpi=200, metadata=record)
     finally:
         plt.close(figure)

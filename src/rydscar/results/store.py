@@ -1,7 +1,10 @@
 """The HDF5 file format: a JSON manifest of the result, with its arrays as datasets beside it."""
 
+import errno
 import io
 import json
+import os
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rydscar.errors import FileError, TooLargeError
+from rydscar.errors import FileError
 from rydscar.runtime import memory
 from rydscar.runtime.files import PathLike, atomic
 from rydscar.runtime.storable import Storable, record_of, restored
@@ -20,11 +23,17 @@ from rydscar.version import __version__
 FORMAT_VERSION = 1
 MAX_NESTING = 64
 _MANIFEST = ".manifest"
+# What file systems without locks answer. The last is Linux's own ENOTSUPP, from NFS and Lustre.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
+_IN_USE = re.compile("unable to lock file|file is already open")
+# The system's answers when a damaged file points far beyond its own end.
+_BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW)
 
 FindClass = Callable[[str], type[Storable]]
 
 
-def write(item: Storable, path: PathLike) -> None:
+def write(item: Storable, path: PathLike, *, job: str | None = None) -> None:
+    """`job` records what a command was given, so that another never replaces the file."""
     arrays: dict[str, np.ndarray] = {}
     manifest = json.dumps(_encode(item, "", arrays))
     arrays[_MANIFEST] = np.frombuffer(manifest.encode(), np.uint8)
@@ -32,7 +41,7 @@ def write(item: Storable, path: PathLike) -> None:
     # stream keeps disk errors back, and the work is done in a thread, which Ctrl-C does not reach.
     with atomic(path) as scratch, _Stream(scratch, "w+") as stream, ThreadPoolExecutor(1) as pool:
         try:
-            pool.submit(_write_arrays, arrays, stream).result()
+            pool.submit(_write_arrays, arrays, job, stream).result()
         finally:
             stream.abandoned = True
             if stream.failure:
@@ -65,30 +74,76 @@ class _Stream(io.FileIO):
             self.failure, self.abandoned = self.failure or error, True
 
 
-def _write_arrays(arrays: dict[str, np.ndarray], stream: _Stream) -> None:
+def _write_arrays(arrays: dict[str, np.ndarray], job: str | None, stream: _Stream) -> None:
     with h5py.File(stream, "w", libver=("v110", "v110")) as file:  # This one checksums metadata.
         file.attrs["format"] = np.bytes_("rydscar")
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["package_version"] = np.bytes_(__version__)
+        if job is not None:
+            file.attrs["job"] = np.bytes_(job)
         for name, array in arrays.items():
             if not stream.abandoned:
                 file.create_dataset(name, data=array, fletcher32=bool(array.size and array.ndim))
 
 
 def read(path: PathLike, find_class: FindClass) -> Storable:
-    if not Path(path).is_file():
-        raise FileError(f"There is no file {path}. Check the name and the folder.")
+    with _opened(path) as file:
+        return _Reader(file, find_class).result()
+
+
+def job_of(path: PathLike) -> str | None:
+    """What `write` was given as `job`."""
+    with _opened(path) as file:
+        return file.attrs["job"].decode() if "job" in file.attrs else None
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[h5py.File]:
+    """A file of ours. What goes wrong in the block is blamed on the file or on the system."""
     try:
-        with h5py.File(path, "r") as file:
+        if not Path(path).is_file():
+            Path(path).stat()  # A folder that may not be entered hides what it holds.
+            raise FileNotFoundError
+        with _open(path) as file:
             _check_format(file, path)
-            return _Reader(file, find_class).result()
-    except (FileError, TooLargeError):
+            yield file
+    except (FileError, MemoryError):
         raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise FileError(f"There is no file {path}. Check the name and the folder.") from None
     except Exception as error:  # Damage surfaces as almost any error, in HDF5 or in a constructor.
-        raise FileError(
-            f"{path} is damaged or is not a rydscar result ({error}). "
-            "Restore it from a copy, or compute it again."
-        ) from error
+        raise FileError(_explanation(path, error)) from error
+
+
+def _open(path: PathLike) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    return h5py.File(path, "r", locking=False)  # Safe, since `write` changes no file in place.
+
+
+def _explanation(path: PathLike, error: Exception) -> str:
+    # HDF5 passes on the system's error number, but h5py does not always lift it from the text.
+    quoted = re.search(r"errno = ([0-9]+)", str(error))
+    number = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
+    if number == errno.EAGAIN or _IN_USE.search(str(error)):
+        return (
+            f"{path} is locked by a program that has it open for writing. Close it there, and try "
+            "again. If that program crashed, `h5clear -s` frees the file."
+        )
+    if number and number not in _BAD_ADDRESS:
+        return (
+            f"Cannot read {path}: {os.strerror(number).lower()}. The file itself may be whole: "
+            "check its permissions and its disk, and try again."
+        )
+    if isinstance(error, ImportError):
+        return f"Cannot read {path}: {error}. The file itself may be whole: reinstall rydscar."
+    return (
+        f"{path} is damaged or is not a rydscar result ({error}). "
+        "Restore it from a copy, or compute it again."
+    )
 
 
 def _check_format(file: h5py.File, path: PathLike) -> None:

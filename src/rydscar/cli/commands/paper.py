@@ -33,9 +33,7 @@ def command(
         return
     print(cost, file=sys.stderr, flush=True)
 
-    import matplotlib
-
-    matplotlib.use("agg")
+    output.start_matplotlib()
     from rydscar.paper.reproduce import reproduce
     from rydscar.paper.study import Study
 

@@ -46,8 +46,9 @@ def command(
 
     # The name made from the flags holds the file's whole path, which nobody wants to read.
     digest = hashlib.sha256(output.stem.encode()).hexdigest()[:6]
-    output = replace(output, stem=f"run-{re.sub(r'[^A-Za-z0-9_-]', '', file.stem):.50}-{digest}")
+    stem = f"run-{re.sub(r'[^A-Za-z0-9_-]', '', file.stem):.50}-{digest}"
     programs = _chosen(rs.load_program(file, c6=c6, flip_phase=flip_phase), measured, program)
+    output = output.named(stem, output.job, programs)
     runs, samples = [], []
     for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
         run = each.simulate(blockade_radius=radius, tolerance=tolerance)

@@ -1,5 +1,7 @@
 """`rydscar show`."""
 
+import hashlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +18,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Print a saved result."""
+    from rydscar.results.base import table_of
+
     output = None if out is None else Output(out, json, file.stem)
     result = rs.load(file)
     settings = ", ".join(f"{name} = {value}" for name, value in result.settings.items())
@@ -23,5 +27,16 @@ def command(
     if output is None:
         print_result(summary, result.to_dict, json)
     else:
-        result.to_csv(table := output.path(".csv"))
-        output.report(summary, result.to_dict, [table, *output.draw(result.plot)])
+        output = _for_file(output, file)
+        pictures = output.draw(result.plot)
+        output.report(summary, result.to_dict, [output.tabulate(table_of(result)), *pictures])
+
+
+def _for_file(output: Output, file: Path) -> Output:
+    """The table and the picture belong to the job that saved the file, or else to its bytes."""
+    from rydscar.results import store
+
+    if job := store.job_of(file):
+        return replace(output, job=job)
+    with file.open("rb") as stream:
+        return replace(output, job=hashlib.file_digest(stream, "sha256").hexdigest(), source=file)

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -75,7 +75,7 @@ def command(
     # The name depends on what was measured, and not on where or how the settings were typed.
     name = re.sub(r"[^\w-]", "", file.stem)[:60] if file else "sweep"
     digest = hashlib.sha256(ascii(result.settings).encode()).hexdigest()[:6]
-    replace(output, stem=f"{name}-{digest}").deliver(result)
+    output.named(f"{name}-{digest}", "sweep", ascii(result.settings)).deliver(result)
     if failed := len(result.failures):
         raise RydscarError(
             f"{failed:,} of the points failed; the table's column `error` says why. The others "
