@@ -11,6 +11,9 @@ from scipy.integrate import solve_ivp
 
 C6 = 5.42e6
 
+# For tests of other things, on programs whose answers depend on the sign of the phase.
+EITHER_SIGN = pytest.mark.filterwarnings("ignore:The result depends on the sign of the laser phase")
+
 # In µm, µs and rad/µs. Every series has its own times, and site 1 is empty.
 EXAMPLE = {
     "sites": [[0, 0], [3, 9], [6.5, 0], [13, 1], [7, 7.5]],
@@ -37,6 +40,11 @@ RAMSEY = {
 def chain(n_atoms, spacing=5.5):
     sites = [[spacing * j, 0] for j in range(n_atoms)]
     return EXAMPLE | {"sites": sites, "filling": [1] * n_atoms, "pattern": [0.5] * n_atoms}
+
+
+def stretched(spec, factor):
+    keys = ("rabi", "phase", "detuning", "local")
+    return spec | {key: (np.multiply(spec[key][0], factor), spec[key][1]) for key in keys}
 
 
 def sample(name):

@@ -14,6 +14,8 @@ from vendor_files import EXAMPLE
 import rydscar as rs
 from rydscar.cli.main import main
 
+pytestmark = files.EITHER_SIGN
+
 PICTURES = [("10111", "00110"), ("10111", "00111")]
 
 

@@ -13,6 +13,8 @@ import rydscar as rs
 from rydscar.devices import spaces
 from rydscar.dynamics import refinement
 
+pytestmark = files.EITHER_SIGN
+
 
 @pytest.fixture
 def load(tmp_path):

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rydscar.devices import phase_sign
 from rydscar.devices.simulation import Simulation, final_shots, last_densities
 from rydscar.results.base import Result, result, table_of
 from rydscar.results.export import Table, as_text
@@ -30,6 +31,9 @@ class Batch(Result):
         for number, run in enumerate(self.simulations):
             for note in run._space_notes:
                 notes.setdefault(note, []).append(number)
+        effects = [run.phase_sign_effect or 0.0 for run in self.simulations]
+        if any(effects):
+            notes[phase_sign.note(max(effects))] = np.flatnonzero(effects).tolist()
         lines = [f"{self.simulations[0].program.source}: {len(self.simulations)} programs"]
         for note, numbers in notes.items():
             everywhere = len(numbers) == len(self.simulations)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.devices.shots import Shots
+from rydscar.devices.copies import warn_if_near
+from rydscar.devices.matching import difference
+from rydscar.devices.shots import DIGITS, Shots
 from rydscar.devices.simulation import Simulation, simulate
 from rydscar.dynamics.steppers.splitting import DrivenAtoms
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.controls import Control
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
@@ -23,6 +25,7 @@ from rydscar.runtime.storable import Storable
 
 MAX_ATOMS = 2000
 MAX_DURATION = 1000.0  # µs
+PULSER = "Pulser sequence"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,8 +39,9 @@ class Program(Storable):
         duration: In µs.
         c6: C₆ in rad µm⁶/µs.
         shots: What the machine measured, or None.
-        copies: The number of far-apart copies of these atoms that the machine ran at once.
-        parameters: The values that a Bloqade batch assigned to its variables.
+        copies: The number of copies of these atoms that the machine ran at once. Their shots are
+            pooled, and a simulation gives their average.
+        parameters: The values of the variables of a Bloqade batch or a Pulser sequence.
     """
 
     source: str
@@ -50,6 +54,7 @@ class Program(Storable):
     parameters: dict[str, Any] = field(default_factory=dict)
     _drives: tuple[Control, ...]  # Each adds (f/2) σ⁺ + h.c.
     _detunings: tuple[Control, ...]  # Each adds −f Q.
+    _layout: np.ndarray | None = None  # Copies × atoms × coordinates, if there are several.
 
     @property
     def n_atoms(self) -> int:
@@ -65,6 +70,9 @@ class Program(Storable):
     ) -> Simulation:
         """Evolve the atoms from their ground states, without noise.
 
+        If the phase varies, the other sign of it is simulated too, and a warning says when that
+        changes the result.
+
         Args:
             times: When to record the densities, in µs. By default, 101 times from start to end.
             blockade_radius: Atoms up to this many µm apart exclude each other; 0 keeps the full
@@ -75,14 +83,27 @@ class Program(Storable):
         return simulate(self, times, blockade_radius, tolerance)
 
     def with_shots(self, shots: Shots) -> Program:
-        """This program with shots from another file, to be set beside its simulation."""
+        """This program with shots from another file, to be set beside its simulation.
+
+        If that file repeats its own program, a warning says when it is not this one.
+        """
         shots = instance(shots, Shots, "shots", "rs.load_shots(path)[0]")
         if not np.array_equal(shots.sites, self.sites):
             raise InputError(
                 f"The shots are of the sites {shots.sites.tolist()}, but the program fills "
                 f"{self.sites.tolist()}. Give the result of this program."
             )
-        return replace(self, shots=shots)
+        if shots._program and (other := difference(self, shots._program)):
+            warn(
+                f"The shots come from another program, which {other}. Give the result of this "
+                "program, or read both from the result's file."
+            )
+        if shots.settings.get(DIGITS) and self.source != PULSER:
+            warn(
+                "In the shots 1 was read as excited, as Pasqal writes it, but Bloqade and Braket "
+                "write 1 for the ground state. Give their whole result, or the letters g and r."
+            )
+        return replace(self, shots=replace(shots, _program=None))
 
     def lattice(self, blockade_radius: float = 0.0) -> Lattice:
         """The atoms as a lattice, for use with `hamiltonian`."""
@@ -90,6 +111,7 @@ class Program(Storable):
 
     def hamiltonian(self, blockade_radius: float = 0.0) -> Hamiltonian:
         """H(t) in rad/µs, for `evolve`; its `.at(t)` is an operator for any other solver."""
+        warn_if_near(self, "this Hamiltonian is that of one alone", "Use simulate for them all.")
         lattice = self.lattice(blockade_radius)
         parts: list[tuple[Control, str, float, Callable[[Any], Any]]]
         parts = [(detuning, "Q", -1.0, np.real) for detuning in self._detunings]
@@ -120,9 +142,21 @@ class Program(Storable):
             positions=self.positions[atoms],
             sites=self.sites[atoms],
             shots=None,
+            copies=1,
+            _layout=None,
             _drives=tuple(drive.on(atoms) for drive in self._drives),
             _detunings=tuple(detuning.on(atoms) for detuning in self._detunings),
         )
+
+    def _all_copies(self) -> Program:
+        """The atoms of every copy, one copy after another."""
+        if self._layout is None:
+            return self
+        repeated = self._part(np.tile(np.arange(self.n_atoms), self.copies))
+        return replace(repeated, positions=np.concatenate(self._layout))
+
+    def _with_other_sign(self) -> Program:
+        return replace(self, _drives=tuple(drive.conjugate() for drive in self._drives))
 
     def _atoms(self, blockade_radius: float) -> DrivenAtoms:
         lattice, interactions = self.lattice(blockade_radius), self._interactions()
@@ -141,8 +175,10 @@ class Program(Storable):
 
 
 def _waveform(control: Control, part: Callable[[Any], Any]) -> Waveform:
-    def waveform(time: float) -> float:
-        """The lasers are off outside the program."""
-        return float(part(control.curve(time))) if 0 <= time <= control.knots[-1] else 0.0
+    def waveform(time: ArrayLike) -> Any:
+        """At one time or at an array of them. The lasers are off outside the program."""
+        inside = np.clip(time, 0, control.knots[-1])
+        values = np.where(inside == time, part(control.curve(inside)), 0.0)
+        return values if values.ndim else float(values)
 
     return waveform

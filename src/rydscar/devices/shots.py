@@ -1,13 +1,21 @@
 """What a machine measured."""
 
+from __future__ import annotations
+
 from collections import Counter
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from rydscar.lattices.product_state import bit_strings
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+
+if TYPE_CHECKING:
+    from rydscar.devices.program import Program
+
+DIGITS = "from_digits"
+"""The setting of shots that were read from strings of 0 and 1, whose meaning differs by vendor."""
 
 
 @result
@@ -23,6 +31,7 @@ class Shots(Result):
     excited: np.ndarray
     sites: np.ndarray
     total: int
+    _program: Program | None = None  # The one that the file of the shots repeats.
 
     _drawing: ClassVar[str] = "devices:draw_shots"
     _json_keys: ClassVar[tuple[str, ...]] = ("densities", "errors", "sites", "count", "total")
@@ -48,7 +57,8 @@ class Shots(Result):
         return dict(Counter(bit_strings(self.excited)).most_common())
 
     def _headline(self) -> str:
-        return f"{self.count} fully loaded shots of {self.total}, on {len(self.sites)} atoms"
+        size = f"{self.count} fully loaded shots of {self.total}, on {len(self.sites)} atoms"
+        return f"{size}, with 1 read as excited" if self.settings.get(DIGITS) else size
 
     def _table(self) -> Table:
         return {"site": self.sites, "density": self.densities, "error": self.errors}

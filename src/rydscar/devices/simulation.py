@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rydscar.devices import spaces
+from rydscar.devices import copies, phase_sign, spaces
+from rydscar.devices.outcomes import Outcomes, excited_in
 from rydscar.devices.shots import Shots
 from rydscar.dynamics.refinement import Solution, refine
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.lattices.product_state import bit_strings, bits_to_mask, read_bits
 from rydscar.operators.controls import TIME_DIGITS, peak
 from rydscar.results.base import Result, headline_of, result
@@ -24,9 +26,6 @@ DEFAULT_TIMES = 101
 MAX_TIMES = 100_000
 MIN_TOLERANCE = 1e-11
 
-Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Of one group of atoms: their numbers, their states as masks, and the states' probabilities."""
-
 
 @result
 class Simulation(Result):
@@ -38,6 +37,8 @@ class Simulation(Result):
         densities: ⟨Q_j⟩, as times × atoms.
         blockade_radius: The radius that was used, in µm; 0 for the full space.
         approximations: In words, whatever was left out of the program's Hamiltonian.
+        phase_sign_effect: The largest change of a density or probability under the other sign of
+            the laser phase. It is 0 if none shows at the tolerance, and None in older files.
         samples: The shots that `rydscar run` drew, or None. See `sample`.
     """
 
@@ -46,12 +47,14 @@ class Simulation(Result):
     densities: np.ndarray
     blockade_radius: float
     approximations: list[str]
+    phase_sign_effect: float | None = None
     samples: Shots | None = None
     _outcomes: list[Outcomes]
 
     _drawing: ClassVar[str] = "devices:draw_simulation"
     _json_keys: ClassVar[tuple[str, ...]] = (
         "program", "times", "densities", "blockade_radius", "approximations", "shots",
+        "phase_sign_effect",
     )  # fmt: skip
     _summary_rows: ClassVar[int] = 32
 
@@ -70,7 +73,7 @@ class Simulation(Result):
             joint = np.outer(chances, probabilities[best])
             earlier, own = np.unravel_index(_largest(joint.ravel(), count), joint.shape)
             excited, chances = excited[earlier], joint[earlier, own]
-            excited[:, atoms] = _bits(states[best[own]], len(atoms))
+            excited[:, atoms] = excited_in(states[best[own]], len(atoms))
         return dict(zip(bit_strings(excited), chances.tolist(), strict=True))
 
     def probability(self, bits: str) -> float:
@@ -94,7 +97,7 @@ class Simulation(Result):
         excited = np.zeros((shots, n_atoms), bool)
         for atoms, states, probabilities in self._outcomes:
             drawn = random.choice(states, shots, p=probabilities / probabilities.sum())
-            excited[:, atoms] = _bits(drawn, len(atoms))
+            excited[:, atoms] = excited_in(drawn, len(atoms))
         return Shots(excited=excited, sites=self.program.sites, total=shots)
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,6 +112,8 @@ class Simulation(Result):
         likeliest = self.likeliest(5)
         ranking: Table = {"likeliest": list(likeliest), "probability": list(likeliest.values())}
         lines = [repr(self.program), *self._space_notes]
+        if self.phase_sign_effect:
+            lines.append(phase_sign.note(self.phase_sign_effect))
         if shots := final_shots(self):
             lines.append(f"Measured: {headline_of(shots)}.")
             counts = shots.counts
@@ -135,38 +140,79 @@ def final_shots(run: Simulation) -> Shots | None:
     return run.shots if ended and run.shots and run.shots.count else None
 
 
+class Answers(NamedTuple):
+    """The densities as times × atoms, the last outcomes, and how they were found."""
+
+    densities: np.ndarray
+    outcomes: list[Outcomes]
+    error: float
+    dimension: int
+
+    def distance(self, other: Answers) -> float:
+        """The largest difference of a density or probability. Both have the same states."""
+        pairs = [(self.densities, other.densities)]
+        pairs += [(a[-1], b[-1]) for a, b in zip(self.outcomes, other.outcomes, strict=True)]
+        return float(max(np.abs(ours - theirs).max() for ours, theirs in pairs))
+
+
 def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
     asked = _checked_times(program, times)
     if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:
         raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
     if radius is not None and real_number(radius, "blockade_radius") < 0:
         raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
-    memory.require(32 * len(asked) * program.n_atoms, "The densities", "Ask for fewer times.")
+    n_values = len(asked) * program.n_atoms * program.copies
+    memory.require(32 * n_values, "The densities", "Ask for fewer times.")
     ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
-    groups, radius = spaces.choose(program, radius, ordered, tolerance)
-    densities = np.empty((len(asked), program.n_atoms))
-    solved: dict[bytes, Solution] = {}
-    outcomes = []
-    for atoms in groups:
-        part = program._part(atoms)
-        if (key := _fingerprint(part)) not in solved:
-            solved[key] = refine(part._atoms(radius), ordered, tolerance)
-        densities[:, atoms] = solved[key].densities[rows]
-        outcomes.append((atoms, solved[key].states, solved[key].probabilities))
+    if plan := copies.plan_together(program, radius, ordered, tolerance):
+        solve = partial(_solve_copies, plan, ordered)
+        notes = _approximations(program._all_copies(), *plan)
+    else:
+        plan = spaces.choose(program, radius, ordered, tolerance)
+        solve = partial(_solve, plan, ordered)
+        notes = _approximations(program, *plan) + copies.notes_if_alone(program, tolerance)
+    found = solve(program, tolerance)
+    if effect := phase_sign.effect(program, found, solve, tolerance):
+        warn(phase_sign.WARNING)
     return Simulation(
         program=program,
         times=asked,
-        densities=densities,
-        blockade_radius=float(radius),
-        approximations=_approximations(program, groups, radius),
-        _outcomes=outcomes,
+        densities=found.densities[rows],
+        blockade_radius=float(plan.radius),
+        approximations=notes,
+        phase_sign_effect=effect,
+        _outcomes=found.outcomes,
         settings={
             "method": "splitting",
             "tolerance": tolerance,
-            "error": max(solution.error for solution in solved.values()),
-            "dimension": max(len(solution.states) for solution in solved.values()),
+            "error": found.error,
+            "dimension": found.dimension,
         },
     )
+
+
+def _solve(plan: spaces.Grouping, times: np.ndarray, program: Program, tolerance: float) -> Answers:
+    densities = np.empty((len(times), program.n_atoms))
+    solved: dict[bytes, Solution] = {}
+    outcomes = []
+    for atoms in plan.groups:
+        part = program._part(atoms)
+        if (key := _fingerprint(part)) not in solved:
+            solved[key] = refine(part._atoms(plan.radius), times, tolerance)
+        densities[:, atoms] = solved[key].densities
+        outcomes.append((atoms, solved[key].states, solved[key].probabilities))
+    error = max(solution.error for solution in solved.values())
+    dimension = max(len(solution.states) for solution in solved.values())
+    return Answers(densities, outcomes, error, dimension)
+
+
+def _solve_copies(
+    plan: spaces.Grouping, times: np.ndarray, program: Program, tolerance: float
+) -> Answers:
+    """All the copies together, then the average over them."""
+    whole = _solve(plan, times, program._all_copies(), tolerance)
+    densities = whole.densities.reshape(len(times), program.copies, -1).mean(axis=1)
+    return whole._replace(densities=densities, outcomes=[copies.pooled(whole.outcomes, program)])
 
 
 def _checked_times(program: Program, times: Any) -> np.ndarray:
@@ -211,7 +257,3 @@ def _approximations(program: Program, groups: list[np.ndarray], radius: float) -
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
     best = np.argpartition(-values, min(count, len(values)) - 1)[:count]
     return best[np.argsort(-values[best], kind="stable")]
-
-
-def _bits(states: np.ndarray, n_atoms: int) -> np.ndarray:
-    return states[:, None] >> np.arange(n_atoms, dtype=np.uint64) & np.uint64(1) == 1

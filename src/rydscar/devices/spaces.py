@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MAX_GROUP = 64  # A state is one machine word.
 MAX_STATES = 2**32  # And its index is half of one.
-AFFORDABLE, BEARABLE = 60.0, 1800.0  # Seconds.
+QUICK, AFFORDABLE, BEARABLE = 3.0, 60.0, 1800.0  # Seconds.
 FAR_APART = 0.25  # The phase in radians that a pair may gain over a program and count as apart.
 
 
@@ -31,8 +31,19 @@ class Grouping(NamedTuple):
     radius: float
 
 
-def choose(program: Program, radius: float | None, times: np.ndarray, tolerance: float) -> Grouping:
-    """The first affordable of: everything; far-apart groups; those under a growing blockade."""
+def choose(
+    program: Program,
+    radius: float | None,
+    times: np.ndarray,
+    tolerance: float,
+    *,
+    patient: bool = True,
+) -> Grouping:
+    """The first affordable of: everything; far-apart groups; those under a growing blockade.
+
+    A caller who is not `patient` has something to fall back on. Far-apart groups are then joined
+    only if that is quick, and what is not affordable is refused.
+    """
     whole = [np.arange(program.n_atoms)]
     apart = _groups(program, radius or 0)
     if (largest := max(map(len, apart))) > MAX_GROUP:
@@ -48,11 +59,12 @@ def choose(program: Program, radius: float | None, times: np.ndarray, tolerance:
         groups = [program._part(atoms)._atoms(plan.radius) for atoms in plan.groups]
         costs = [splitting_cost(group, times, tolerance) for group in groups]
         cost = replace(in_turn(costs), seconds=max(each.seconds for each in costs))
-        if cost.seconds <= AFFORDABLE and memory.fits(cost.memory):
+        limit = AFFORDABLE if patient or plan.groups is apart else QUICK
+        if cost.seconds <= limit and memory.fits(cost.memory):
             return plan
     cost.require()
     states = max(group.lattice.dimension for group in groups)
-    if states >= MAX_STATES or (radius is None and cost.seconds > BEARABLE):
+    if states >= MAX_STATES or (radius is None and (cost.seconds > BEARABLE or not patient)):
         raise TooLargeError(
             f"{cost.work} would take about {cost.seconds / 60:.2g} minutes. {cost.way_out} To run "
             f"it all the same, ask for the radius {plan.radius:.4g}."

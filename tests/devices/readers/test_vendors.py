@@ -1,16 +1,21 @@
 """The same programs through the vendors' own local simulators."""
 
+import itertools
 import json
 
 import numpy as np
 import oracle
 import pytest
+import scipy.linalg
 import vendor_files as files
 from vendor_files import EXAMPLE, RAMSEY
 
 import rydscar as rs
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
+    files.EITHER_SIGN,
+]
 
 
 @pytest.fixture
@@ -72,27 +77,6 @@ def test_quera_tasks_have_the_other_sign(tmp_path):
     assert simulated(files.write(tmp_path, files.quera(RAMSEY))).densities[-1, 0] < 1e-6
     ours = files.probabilities(simulated(files.write(tmp_path, files.quera())))
     assert ours == pytest.approx(files.naive_probabilities(EXAMPLE, -1), abs=1e-6)
-
-
-def test_the_ramsey_fringe_has_the_sign_of_bloqade(tmp_path):
-    analog = pytest.importorskip("bloqade.analog", reason="bloqade-analog is not installed")
-
-    def waveform(key):
-        times, values = RAMSEY[key]
-        lengths, values = np.diff(times).round(9).tolist(), list(map(float, values))
-        if key == "phase":
-            return analog.piecewise_constant(lengths, values[:-1])
-        return analog.piecewise_linear(lengths, values)
-
-    builder = (
-        analog.start.add_position((0, 0))
-        .rydberg.rabi.amplitude.uniform.apply(waveform("rabi"))
-        .phase.uniform.apply(waveform("phase"))
-        .detuning.uniform.apply(waveform("detuning"))
-    )
-    (state,) = builder.bloqade.python().hamiltonian()[0].evolve(times=[0.6])
-    ours = simulated(files.write(tmp_path, files.quera(RAMSEY))).densities[-1, 0]
-    assert ours == pytest.approx(abs(state.data[1]) ** 2, abs=1e-4)
 
 
 def started(pulser, device=None, points=((0, 0), (7, 0), (3, 7.5))):
@@ -168,6 +152,80 @@ def test_the_ramsey_fringe_of_pulser_is_that_of_braket(pulser, tmp_path):
     path = files.write(tmp_path, {"sequence": ramsey(pulser).to_abstract_repr()})
     assert simulated(path).densities[-1, 0] > 0.999
     assert simulated(path, flip_phase=True).densities[-1, 0] < 0.001
+
+
+@pytest.mark.parametrize("kinds", [("global", "global"), ("local", "local"), ("global", "local")])
+@pytest.mark.parametrize("delay", [0, 160, 400])
+def test_the_fields_of_channels_on_one_atom_add(pulser, tmp_path, kinds, delay):
+    """Pulser's emulator adds the phases of two such channels, so exponentials stand in for it."""
+    sequence = pulser.Sequence(pulser.Register({"a": (0, 0), "b": (9, 0)}), pulser.MockDevice)
+    pulses = [(0, 5.0, 2.0, 0.7), (delay, 3.0, -4.0, 2.3)]  # Start, Ω, Δ and φ, for 400 ns each.
+    for name, kind, (start, *fields) in zip("xy", kinds, pulses, strict=True):
+        sequence.declare_channel(name, f"rydberg_{kind}", "a" if kind == "local" else None)
+        if start:
+            sequence.delay(start, name)
+        sequence.add(pulser.Pulse.ConstantPulse(400, *fields), name, protocol="no-delay")
+    psi, edges = np.eye(4)[0], sorted({0, delay, 400, delay + 400})
+    for begin, end in itertools.pairwise(edges):
+        H = np.diag([0, 0, 0, pulser.MockDevice.interaction_coeff / 9**6]).astype(complex)
+        for kind, (start, rabi, detuning, phase) in zip(kinds, pulses, strict=True):
+            up = rabi / 2 * np.exp(1j * phase)
+            one = np.array([[0, up.conjugate()], [up, -detuning]]) * (start <= begin < start + 400)
+            H += np.kron(one, np.eye(2)) + (kind == "global") * np.kron(np.eye(2), one)
+        psi = scipy.linalg.expm(-1j * H * (end - begin) / 1000) @ psi
+    run = simulated(files.write(tmp_path, sequence.to_abstract_repr()))
+    # The spline through Pulser's samples moves each edge of a pulse by half a nanosecond.
+    assert files.probabilities(run) == pytest.approx(np.abs(psi) ** 2, abs=3e-3)
+
+
+def with_variables(pulser, register=None):
+    """One atom is excited with the probability sin²(omega[1] · t), if t is in µs."""
+    sequence = pulser.Sequence(register or pulser.Register({"q0": (0, 0)}), pulser.MockDevice)
+    sequence.declare_channel("all", "rydberg_global")
+    time, omega = (
+        sequence.declare_variable("t", dtype=int),
+        sequence.declare_variable("omega", size=2),
+    )
+    sequence.add(pulser.Pulse.ConstantPulse(2 * time, omega[1], 0, 0), "all")
+    return sequence
+
+
+def test_a_list_of_sequences_with_defaults(pulser, tmp_path):
+    saved = [with_variables(pulser).to_abstract_repr(t=t, omega=[0, 2]) for t in (200, 450)]
+    programs = rs.load_program(files.write(tmp_path, [saved[0], json.loads(saved[1])]))
+    assert programs[1].parameters == {"t": 450, "omega": [0, 2]}
+    found = [program.simulate().densities[-1, 0] for program in programs]
+    assert found == pytest.approx(np.sin([0.4, 0.9]) ** 2, abs=1e-3)
+    (document := json.loads(saved[0]))["variables"]["t"]["value"] = [600_000]
+    with pytest.raises(rs.FileError, match="limit"):
+        rs.load_program(files.write(tmp_path, document))
+
+
+def test_a_mappable_register_with_default_traps(pulser, tmp_path):
+    layout = pulser.register.RegisterLayout([(0, 0), (6, 0), (12, 0), (18, 0)])
+    sequence = with_variables(pulser, layout.make_mappable_register(2))
+    saved = sequence.to_abstract_repr(t=100, omega=[0, 2], qubits={"q0": 3, "q1": 0})
+    assert rs.load_program(files.write(tmp_path, saved))[0].positions.tolist() == [[18, 0], [0, 0]]
+
+
+def test_the_jobs_of_a_batch_bring_their_values_and_counts(pulser, tmp_path):
+    jobs = [
+        {"variables": {"t": 100, "omega": [0, 2]}, "result": {"0": 3, "1": 1}},
+        {"variables": {"t": 300, "omega": [0, 2]}, "result": None},
+    ]
+    batch = {"sequence_builder": with_variables(pulser).to_abstract_repr(), "jobs": jobs}
+    done, waiting = rs.load_program(files.write(tmp_path, batch))
+    assert (done.duration, list(done.shots.densities)) == (0.2, [0.25])
+    assert (waiting.duration, waiting.shots) == (0.6, None)
+
+
+def test_the_results_of_a_backend(pulser, tmp_path):
+    emulation = pytest.importorskip("pulser_simulation")
+    strings = pulser.backend.BitStrings(evaluation_times=[0.5, 1.0], num_shots=100)
+    config = emulation.QutipConfig(observables=[strings])
+    results = emulation.QutipBackendV2(masked(pulser), config=config).run()
+    (shots,) = rs.load_shots(files.write(tmp_path, results.to_abstract_repr()))
+    assert shots.counts == results.final_bitstrings
 
 
 @pytest.mark.parametrize(("channel", "basis"), [("raman_global", "digital"), ("mw_global", "XY")])

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from rydscar.devices.program import Program
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.schedules import Schedule, pictures, succeeded
-from rydscar.devices.shots import Shots, post_selected
+from rydscar.devices.readers.measurements import listed_shots, pictures
+from rydscar.devices.readers.schedules import Schedule
+from rydscar.devices.shots import Shots
 
 PHASE_SIGN = +1  # Braket's local simulator has exp(+iφ)|r⟩⟨g|.
 
@@ -37,11 +36,12 @@ def read_program(root: Node) -> Program:
 
 def read_result(root: Node) -> Program | Shots:
     """The program with its shots if the result repeats the program, and else the shots alone."""
-    metadata = root.get("additionalMetadata")
+    shots, metadata = listed_shots(root), root.get("additionalMetadata", "additional_metadata")
     if not (metadata and (action := metadata.get("action"))):
-        return _shots(root, None)
+        return pictures(shots, None).shots()
     schedule = read_schedule(action.unpacked())
-    return replace(schedule.program("Braket result"), shots=_shots(root, schedule.filling))
+    measured = pictures(shots, len(schedule.filling)).shots(schedule.filling)
+    return replace(schedule.program("Braket result"), shots=measured)
 
 
 def _uniform(field: Node) -> Node:
@@ -49,19 +49,3 @@ def _uniform(field: Node) -> Node:
     if pattern and pattern.value != "uniform":
         raise pattern.fault("only the pattern 'uniform' is supported in drivingFields.")
     return field["time_series"]
-
-
-def _shots(root: Node, filling: np.ndarray | None) -> Shots:
-    shots = root.listed("measurements")
-    results = [shot["shotResult"] for shot in shots if _has_result(shot)]
-    before, after = pictures(
-        ((result.get("preSequence"), result.get("postSequence")) for result in results),
-        None if filling is None else len(filling),
-    )
-    return post_selected(before, after, filling, len(shots))
-
-
-def _has_result(shot: Node) -> bool:
-    metadata = shot.get("shotMetadata")
-    status = metadata.get("shotStatus") if metadata else None
-    return bool(shot.get("shotResult")) and succeeded(status)

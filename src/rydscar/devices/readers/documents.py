@@ -47,6 +47,15 @@ class Node:
                 return Node(value, self.file, f"{self.place}.{key}".lstrip("."))
         return None
 
+    def document(self, *spellings: str) -> Node | None:
+        """The first of these entries that holds an object or a list, perhaps as a string."""
+        for child in filter(None, map(self.get, spellings)):
+            if isinstance(child.value, str) and child.value.lstrip().startswith(("{", "[")):
+                return child.unpacked()
+            if isinstance(child.value, dict | list) and child.value:
+                return child
+        return None
+
     def entries(self) -> dict[str, Any]:
         if not isinstance(self.value, dict):
             raise self.expected("an object")
@@ -92,6 +101,9 @@ class Node:
         return self.numbers(n_sites)
 
     def bits(self, n_sites: int) -> np.ndarray:
+        """From a list of zeros and ones, or a string of them."""
+        if isinstance(self.value, str) and self.value.isdigit():
+            return Node(list(self.value), self.file, self.place).bits(n_sites)
         plain = isinstance(self.value, list) and all(bit in (0, 1) for bit in self.value)
         if plain and len(self.value) == n_sites:
             return np.array(self.value, bool)

@@ -3,11 +3,14 @@
 import json
 import warnings
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, Program
+from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, PULSER, Program
+from rydscar.devices.readers import variables
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
 from rydscar.operators import controls
@@ -18,72 +21,81 @@ MAX_SAMPLES = 20_000_000  # Atoms × nanoseconds.
 BASIS = "ground-rydberg"
 
 
-def read_sequence(root: Node) -> Program:
-    _check_before_building(root)
-    sequence, samples = _sampled(root)
+def read_sequence(root: Node, given: Node | None = None) -> Program:
+    """`given` holds a job's values for the variables, in place of their defaults."""
+    values, traps = variables.values_of(root, given), variables.traps_of(root, given)
+    _check_before_building(root, values)
+    sequence, samples = _sampled(root, values, traps)
     for basis in sorted(samples.used_bases | {root.entries().get("measurement") or BASIS}):
         if basis != BASIS:
             raise root.fault(f"the basis {basis!r} is not supported, only {BASIS!r}.")
-    if not samples.max_duration:
+    if not sequence.get_duration():
         raise root["operations"].fault("there are no pulses, so there is nothing to simulate.")
     qubits = sequence.register.qubits
     positions = np.array([np.asarray(point, float) for point in qubits.values()])
     drives, detunings = _fields(samples, list(qubits))
     return Program(
-        source="Pulser sequence",
+        source=PULSER,
         positions=positions,
         sites=np.arange(len(qubits)),
         duration=samples.max_duration / 1000,
         c6=float(sequence.device.interaction_coeff),
+        parameters={name: value.squeeze().tolist() for name, value in values.items()},
         _drives=drives,
         _detunings=detunings,
     )
 
 
-def _check_before_building(root: Node) -> None:
-    if (variables := root.get("variables")) and variables.entries():
-        raise variables.fault(
-            f"the variables {', '.join(variables.entries()):.200} are unbound. Give them values "
-            "with sequence.build(...), and save what that returns."
-        )
+def final_counts(results: Node) -> Node:
+    """From the `Results` of a backend, which lists each observable's values in time."""
+    if (tag := results["tagmap"].get("bitstrings")) is None:
+        raise results["tagmap"].fault("there are no bitstrings. Run with BitStrings() observed.")
+    times, counts = (results[key][str(tag.value)].items() for key in ("times", "results"))
+    for time, found in zip(times, counts, strict=False):
+        if time.number() == 1:  # Times are shares of the sequence's duration.
+            return found
+    raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
+
+
+def _check_before_building(root: Node, values: dict[str, np.ndarray]) -> None:
     atoms, operations = root["register"].items(), root["operations"].items()
     if not 1 <= len(atoms) <= MAX_ATOMS or len(operations) > MAX_OPERATIONS:
         raise root.fault(
             f"a sequence may have 1 to {MAX_ATOMS:,} atoms and {MAX_OPERATIONS:,} operations, not "
             f"{len(atoms):,} and {len(operations):,}."
         )
-    if any("qid" in atom.entries() for atom in atoms):
-        raise root["register"].fault(
-            "a mappable register is not supported. Place the atoms with sequence.build(qubits=...)."
-        )
-    points = np.array([[(a.get(k) or Node(0, "")).number() for k in "xyz"] for a in atoms])
-    if 0 < np.abs(points).max() < 0.01:
-        raise root["register"].fault("the positions look like metres. Give them in µm.")
-    if pair := coincident(points):
-        raise atoms[pair[1]].fault(f"this atom is at the same place as atom {pair[0]}. Remove one.")
+    if not any("qid" in atom.entries() for atom in atoms):  # Else Pulser checks the layout.
+        _check_positions(root["register"])
     lengths: dict[str, float] = defaultdict(float)
     for operation in operations:
-        lengths[str(operation.entries().get("channel"))] += _nanoseconds(operation.value)
+        lengths[str(operation.entries().get("channel"))] += _nanoseconds(operation.value, values)
     limit = min(1000 * MAX_DURATION, MAX_SAMPLES / len(atoms))
     if not max(lengths.values(), default=0) <= limit:
         raise root["operations"].fault(f"these last longer than the limit of {limit / 1000:g} µs.")
 
 
-def _nanoseconds(value: Any) -> float:
+def _check_positions(register: Node) -> None:
+    atoms = register.items()
+    points = np.array([[(a.get(k) or Node(0, "")).number() for k in "xyz"] for a in atoms])
+    if 0 < np.abs(points).max() < 0.01:
+        raise register.fault("the positions look like metres. Give them in µm.")
+    if pair := coincident(points):
+        raise atoms[pair[1]].fault(f"this atom is at the same place as atom {pair[0]}. Remove one.")
+
+
+def _nanoseconds(part: Any, values: dict[str, np.ndarray]) -> float:
     """How long an operation lasts at least, before anything is allocated for it."""
-    if isinstance(value, list):
-        return sum(map(_nanoseconds, value))
-    if not isinstance(value, dict):
+    if isinstance(part, list):
+        return sum(_nanoseconds(item, values) for item in part)
+    if not isinstance(part, dict):
         return 0
-    own = [min(abs(value[k]), 1e99) for k in ("duration", "time") if _is_number(value.get(k))]
-    return max([*own, *map(_nanoseconds, value.values())], default=0)
+    own = [variables.size_of(part[key], values) for key in ("duration", "time") if key in part]
+    return max([*own, *(_nanoseconds(item, values) for item in part.values())], default=0)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float)
-
-
-def _sampled(root: Node) -> tuple[Any, Any]:
+def _sampled(
+    root: Node, values: dict[str, np.ndarray], traps: dict[str, int] | None
+) -> tuple[Any, Any]:
     try:
         from pulser import Sequence
         from pulser.sampler import sample
@@ -95,6 +107,8 @@ def _sampled(root: Node) -> tuple[Any, Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
             sequence = Sequence.from_abstract_repr(json.dumps(root.value))
+            if sequence.is_parametrized() or traps:
+                sequence = sequence.build(qubits=traps, **values)
             return sequence, sample(sequence)
     except Exception as error:  # Pulser and its schema validators raise many kinds.
         raise root.fault(f"Pulser refuses this sequence: {_reason(error)}") from error
@@ -115,14 +129,25 @@ def _reason(error: Any) -> str:
 def _fields(samples: Any, names: list[Any]) -> tuple[tuple[Control, ...], tuple[Control, ...]]:
     """Cubic splines through Pulser's samples and one more at the end, as in its own simulator."""
     count = samples.max_duration + 1
-    nested = samples.extend_duration(count).to_nested_dict()
-    addressed = [(np.ones(len(names)), nested["Global"].get(BASIS))]
-    for name, fields in nested["Local"].get(BASIS, {}).items():
-        addressed.append((np.array([name == other for other in names], float), fields))
-    drives = [(on, f["amp"] * np.exp(1j * f["phase"])) for on, f in addressed if f]
-    detunings = [(on, f["det"]) for on, f in addressed if f]
+    addressed = list(_addressed(samples.extend_duration(count), names))
+    drives = [(on, f["amp"] * np.exp(1j * f["phase"])) for on, f in addressed]
+    detunings = [(on, f["det"]) for on, f in addressed]
     times = np.round(np.arange(count) / 1000, TIME_DIGITS)
     return _merged(drives, times), _merged(detunings, times)
+
+
+def _addressed(samples: Any, names: list[Any]) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+    """Fields, with the atoms that they reach.
+
+    Each channel is taken alone. Pulser would add the amplitudes and the phases of the channels on
+    an atom, whereas it is the fields Ω exp(iφ) that add.
+    """
+    for channel, own in samples.channel_samples.items():
+        nested = replace(samples, channels=[channel], samples_list=[own]).to_nested_dict()
+        if everywhere := nested["Global"].get(BASIS):
+            yield np.ones(len(names)), everywhere
+        for name, fields in nested["Local"].get(BASIS, {}).items():
+            yield np.array([name == other for other in names], float), fields
 
 
 def _merged(fields: list[tuple[np.ndarray, np.ndarray]], times: np.ndarray) -> tuple[Control, ...]:

@@ -1,16 +1,18 @@
-"""QuEra's tasks, and the batches in which Bloqade saves them with their shots."""
+"""QuEra's tasks, alone or as Bloqade saves them with their shots."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rydscar.devices.program import Program
 from rydscar.devices.readers import braket
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.schedules import Schedule, pictures, succeeded
-from rydscar.devices.shots import Shots, post_selected
+from rydscar.devices.readers.measurements import Pictures, listed_shots, pictures
+from rydscar.devices.readers.schedules import Schedule
+from rydscar.devices.shots import Shots
+from rydscar.errors import FileError
 
-MAX_TASKS = 10_000
 PHASE_SIGN = -1  # Bloqade's emulator has exp(−iφ)|r⟩⟨g|, the opposite of Braket's.
 
 
@@ -18,11 +20,25 @@ def read_task(root: Node) -> Program:
     return _schedule(root).program("QuEra task")
 
 
-def read_batch(batch: Node) -> list[Program | Shots]:
-    entries = batch["tasks"].items()
-    if not 1 <= len(entries) <= MAX_TASKS:
-        raise batch["tasks"].fault(f"there must be 1 to {MAX_TASKS:,} tasks, not {len(entries):,}.")
-    return [_batch_task(entry) for entry in entries]
+def read_saved_task(task: Node) -> Program | Shots:
+    shots = listed_shots(task.get("task_result_ir"))
+    if task.get("emulator_ir"):  # Bloqade's own emulator saves its private form of the program.
+        return pictures(shots, None).shots()
+    specification = task["task_ir"]
+    inner = specification.get("program")
+    schedule = braket.read_schedule(inner) if inner else _schedule(specification)
+    copies = _copies(task.get("parallel_decoder"), schedule)
+    filling = schedule.filling[copies[0]]
+    measured = _pooled(pictures(shots, len(schedule.filling)), copies).shots(filling)
+    assigned = metadata.entries() if (metadata := task.get("metadata")) else {}
+    return replace(
+        schedule.program("Bloqade batch")._part(_atom_numbers(schedule)[copies[0][filling]]),
+        sites=measured.sites,
+        shots=measured if shots else None,
+        copies=len(copies),
+        parameters={name: _parameter(value) for name, value in assigned.items()},
+        _layout=schedule.positions[copies[:, filling]] if len(copies) > 1 else None,
+    )
 
 
 def _schedule(root: Node) -> Schedule:
@@ -43,33 +59,21 @@ def _global(field: Node, *beside: str) -> Node:
     return field.only(key, *beside)[key].only("times", "values")
 
 
-def _batch_task(entry: Node) -> Program | Shots:
-    if len(pair := entry.items()) != 2 or len(pair[1].entries()) != 1:
-        raise entry.expected("an index and a task")
-    (kind,) = pair[1].entries()
-    task = pair[1][kind]
-    outcome = task.get("task_result_ir")
-    shots = outcome.listed("shot_outputs") if outcome else []
-    done = (shot for shot in shots if succeeded(shot.get("shot_status")))
-    pairs = ((shot.get("pre_sequence"), shot.get("post_sequence")) for shot in done)
-    if task.get("emulator_ir"):  # Bloqade's own emulator saves its private form of the program.
-        return post_selected(*pictures(pairs, None), None, len(shots))
-    specification = task["task_ir"]
-    inner = specification.get("program")
-    schedule = braket.read_schedule(inner) if inner else _schedule(specification)
-    before, after = pictures(pairs, len(schedule.filling))
-    copies = _copies(task.get("parallel_decoder"), schedule)
-    filling = schedule.filling[copies[0]]
-    before, after = (picture[:, copies].reshape(-1, len(filling)) for picture in (before, after))
-    measured = post_selected(before, after, filling, len(shots) * len(copies))
-    metadata = task.get("metadata")
-    return replace(
-        schedule.program("Bloqade batch")._part(_atom_numbers(schedule)[copies[0][filling]]),
-        sites=measured.sites,
-        shots=measured if shots else None,
-        copies=len(copies),
-        parameters=metadata.entries() if metadata else {},
-    )
+def _pooled(whole: Pictures, copies: np.ndarray) -> Pictures:
+    """Each copy's part of a shot as a shot of its own."""
+    n_copies, n_sites = copies.shape
+    before, after = (picture[:, copies].reshape(-1, n_sites) for picture in whole[:2])
+    return Pictures(before, after, whole.total * n_copies)
+
+
+def _parameter(value: Any) -> Any:
+    """Bloqade saves its decimals as text, in lists too."""
+    if isinstance(value, list):
+        return list(map(_parameter, value))
+    try:
+        return Node(value, "").number() if isinstance(value, str) else value
+    except FileError:
+        return value
 
 
 def _atom_numbers(schedule: Schedule) -> np.ndarray:

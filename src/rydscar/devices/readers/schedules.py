@@ -1,7 +1,5 @@
 """The parts that Braket's and QuEra's formats share. Both are written in SI units."""
 
-import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -105,21 +103,3 @@ def _positions(node: Node) -> np.ndarray:
     if pair := coincident(points):
         raise sites[pair[1]].fault(f"this site is at the same place as site {pair[0]}. Remove one.")
     return points
-
-
-def succeeded(status: Node | None) -> bool:
-    """Whether a shot is whole. One that has no status counts if it has its pictures."""
-    word = unicodedata.normalize("NFKC", str(status.value if status else ""))
-    return word.strip(" .").lower() in ("", "success", "completed")
-
-
-def pictures(
-    shots: Iterable[tuple[Node | None, Node | None]], n_sites: int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The pictures before and after, as shots × sites, of the shots that have both."""
-    whole = [(pre, post) for pre, post in shots if pre and post and pre.value and post.value]
-    if n_sites is None:
-        n_sites = len(whole[0][0].items()) if whole else 0
-    bits = np.array([[picture.bits(n_sites) for picture in shot] for shot in whole], bool)
-    bits = bits.reshape(len(whole), 2, n_sites)
-    return bits[:, 0], bits[:, 1]

@@ -1,0 +1,134 @@
+"""Shots as the vendors' libraries hand them out: pairs of pictures, or counts of bit strings."""
+
+import re
+import unicodedata
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.devices.readers.documents import Node
+from rydscar.devices.shots import DIGITS, Shots, post_selected
+
+MAX_BITS = 100_000_000  # Shots × sites. A few bytes of counts can stand for any number of them.
+
+# Braket's files are in camel case. Its SDK's objects and QuEra's files are in snake case.
+_BEFORE = ("preSequence", "pre_sequence", "pre")
+_AFTER = ("postSequence", "post_sequence", "post")
+_PICTURES = ("shotResult", "shot_result")
+_METADATA = ("shotMetadata", "shot_metadata")
+_STATUS = ("shotStatus", "shot_status", "status")
+_LISTS = ("measurements", "shot_outputs", "shotOutputs")
+
+_SUCCESS = ("", "success", "successful", "completed", "done", "ok")
+_FAILURE = re.compile("fail|partial|missing|error|cancel")
+
+# Pasqal's digits, the letters of Braket's `get_counts`, and the up and down of Amazon's guide.
+_BIT_STRING = re.compile("[01]+|[gre]+|[due]+")
+_GROUND, _EMPTY = b"0gd", b"e"
+
+
+class Pictures(NamedTuple):
+    """Shots × sites, true where a ground atom shows, and the number of shots with the failed."""
+
+    before: np.ndarray
+    after: np.ndarray
+    total: int
+
+    def shots(self, filling: np.ndarray | None = None) -> Shots:
+        return post_selected(self.before, self.after, filling, self.total)
+
+
+def is_result(node: Node) -> bool:
+    """Whether this is a result of Braket or QuEra, which lists its shots."""
+    return any(key in node.entries() for key in (*_LISTS, "task_status"))
+
+
+def are_shots(node: Node) -> bool:
+    """Whether this is a bare list of shots or of bit strings, or their counts."""
+    if isinstance(node.value, dict):
+        counted = (key for key, count in node.value.items() if not isinstance(count, dict | list))
+        return 0 < sum(map(_is_bit_string, counted)) == len(node.value)
+    keys = {*_BEFORE, *_AFTER, *_PICTURES, *_METADATA}
+    return isinstance(node.value, list) and any(
+        keys & item.keys() if isinstance(item, dict) else _is_bit_string(item)
+        for item in node.value
+    )
+
+
+def read_shots(node: Node) -> Shots:
+    """From anything that `are_shots`."""
+    if isinstance(node.value, dict):
+        return _counted(node, [(bits, _count(node[bits])) for bits in node.value])
+    if any(map(_is_bit_string, node.value)):
+        return _counted(node, [(bits, 1) for bits in node.value])
+    return pictures(node.items(), None).shots()
+
+
+def listed_shots(result: Node | None) -> list[Node]:
+    """The shots in a result of Braket or QuEra. One whose task has not run has none."""
+    if result is None:
+        return []
+    if shots := result.get(*_LISTS):
+        return shots.items()
+    for key, value in result.entries().items():
+        if isinstance(value, list) and value:
+            raise result.fault(f"shots must be listed as {' or '.join(_LISTS)}, not {key!r:.50}.")
+    return []
+
+
+def pictures(shots: list[Node], n_sites: int | None) -> Pictures:
+    """The pictures before and after, of the shots that succeeded and have both."""
+    done = [shot.get(*_PICTURES) or shot for shot in shots if _succeeded(shot)]
+    pairs = ((shot.get(*_BEFORE), shot.get(*_AFTER)) for shot in done)
+    whole = [(pre, post) for pre, post in pairs if pre and post and pre.value and post.value]
+    if done and not whole:
+        raise done[0].fault(
+            "no shot has both of its pictures. Give each a pre_sequence and a post_sequence (or a "
+            "preSequence and a postSequence), with 1 where an atom is seen."
+        )
+    if n_sites is None:
+        first = whole[0][0] if whole else Node([], "")
+        n_sites = len(first.value if isinstance(first.value, str) else first.items())
+    bits = np.array([[picture.bits(n_sites) for picture in shot] for shot in whole], bool)
+    bits = bits.reshape(len(whole), 2, n_sites)
+    return Pictures(bits[:, 0], bits[:, 1], len(shots))
+
+
+def _succeeded(shot: Node) -> bool:
+    """A shot without a status counts if it has its pictures."""
+    if (status := (shot.get(*_METADATA) or shot).get(*_STATUS)) is None:
+        return True
+    text = unicodedata.normalize("NFKC", str(status.value)).strip(" .").lower()
+    word = text.rpartition(".")[2]  # `str` puts the name of its class before an enum.
+    if word not in _SUCCESS and not _FAILURE.search(word):
+        raise status.expected("a status such as Success, Completed or Failure")
+    return word in _SUCCESS
+
+
+def _is_bit_string(text: object) -> bool:
+    return isinstance(text, str) and bool(_BIT_STRING.fullmatch(text.strip().lower()))
+
+
+def _count(node: Node) -> int:
+    if (count := node.number()) < 0 or count % 1:
+        raise node.expected("a whole number of shots")
+    return int(count)
+
+
+def _counted(node: Node, counts: list[tuple[str, int]]) -> Shots:
+    first, total = counts[0][0], sum(count for _, count in counts)
+    for bits, _ in counts:
+        if not _is_bit_string(bits) or len(bits.strip()) != len(first.strip()):
+            raise node.fault(f"{bits!r:.50} is not a bit string of the length of {first!r:.50}.")
+    text = "".join(bits.strip().lower() for bits, _ in counts)
+    if not _is_bit_string(text):
+        raise node.fault("the bit strings mix their spellings. Use 0 and 1, or g, r and e, in all.")
+    if total * len(first) > MAX_BITS:
+        raise node.fault(f"{total:,} shots are beyond the limit of {MAX_BITS:,} shots × sites.")
+    letters = np.frombuffer(text.encode(), np.uint8).reshape(len(counts), -1)
+    repeats = [count for _, count in counts]
+    before = np.repeat(~np.isin(letters, list(_EMPTY)), repeats, axis=0)
+    after = np.repeat(np.isin(letters, list(_GROUND)), repeats, axis=0)
+    shots = Pictures(before, after, total).shots()
+    return replace(shots, settings={DIGITS: True}) if text.isdigit() else shots

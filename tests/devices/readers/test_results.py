@@ -1,0 +1,157 @@
+"""The many shapes in which programs and shots are saved, and shots that do not belong."""
+
+import json
+
+import numpy as np
+import pytest
+import vendor_files as files
+from vendor_files import EXAMPLE
+
+import rydscar as rs
+
+# Site 1 is meant to be empty, and the last shot is badly loaded.
+PICTURES = [("1011", "0010"), ("1011", "0010"), ("1011", "1001"), ("0011", "0011")]
+COUNTS = {"101": 2, "010": 1}
+SPEC = files.chain(4) | {"filling": [1, 0, 1, 1]}
+TASK = files.task(SPEC, PICTURES)
+
+
+def listed(status, spelling=files.bits):
+    return [
+        {"status": status, "pre_sequence": spelling(pre), "post_sequence": spelling(post)}
+        for pre, post in PICTURES
+    ]
+
+
+@pytest.fixture
+def write(tmp_path):
+    return lambda document: files.write(tmp_path, document)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        TASK,
+        TASK["task_result_ir"],
+        {"bloqade.task.braket.BraketTask": TASK},
+        listed("Success"),
+        listed("AnalogHamiltonianSimulationShotStatus.SUCCESS", str),
+        {"measurements": listed(None), "task_metadata": {"shots": 4}},
+        files.braket_result(PICTURES)["measurements"],
+        {"regr": 2, "gerg": 1, "eegg": 1},
+        {"counts": {"uedu": 2, "deud": "1", "eedd": 1.0}, "shots": 4},
+        ["regr", "gerg", "eegg", "regr"],
+        {"program": files.braket(SPEC), "result": json.dumps(files.braket_result(PICTURES))},
+    ],
+)
+def test_every_spelling_gives_the_same_shots(write, document):
+    (shots,) = rs.load_shots(write(document))
+    assert (shots.counts, list(shots.sites), shots.total) == (COUNTS, [0, 2, 3], 4)
+    first, second = rs.load_shots(write([document, json.dumps(document)]))
+    assert first.counts == second.counts == COUNTS
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        COUNTS,
+        {"counter": COUNTS},
+        {"status": "DONE", "runs": 3, "full_result": {"raw": ["101", "010", "101"]}},
+        {"jobs": [{"result": COUNTS, "full_result": None}]},
+    ],
+)
+def test_in_digits_one_is_excited_and_the_summary_says_so(write, document):
+    (shots,) = rs.load_shots(write(document))
+    assert (shots.counts, shots.total) == (COUNTS, 3)
+    assert "1 read as excited" in repr(shots)
+    (program,) = rs.load_program(write(files.quera(files.chain(3))))
+    with pytest.warns(rs.RydscarWarning, match="Bloqade and Braket write 1 for the ground"):
+        program.with_shots(shots)
+
+
+def test_a_list_of_programs_and_tasks(write):
+    mixed = [files.braket(), files.quera(files.chain(2)), TASK, files.batch(TASK, TASK)]
+    for document in (mixed, {"programs": list(map(json.dumps, mixed))}):
+        programs = rs.load_program(write(document))
+        assert [program.n_atoms for program in programs] == [4, 2, 3, 3, 3]
+        assert [bool(program.shots) for program in programs] == [False, False, True, True, True]
+
+
+def test_parameters_saved_as_text_are_numbers(write):
+    metadata = {"time": "0.25", "ramp": ["1E-7", "2"], "label": "nan", "size": 3}
+    (program,) = rs.load_program(write(TASK | {"metadata": metadata}))
+    assert program.parameters == {"time": 0.25, "ramp": [1e-7, 2], "label": "nan", "size": 3}
+
+
+@pytest.mark.parametrize(
+    ("document", "words"),
+    [
+        ({"measurements": [{"before": [1], "after": [0]}]}, r"measurements\[0\].*both of its"),
+        ([{"post_sequence": [0]}], "both of its pictures"),
+        (listed("Fine"), r"\[0\].status.*such as Success"),
+        (TASK | {"task_result_ir": {"outputs": listed("Success")}}, "not 'outputs'"),
+        ({"10": 0.25, "00": 0.75}, "at 10.*whole number"),
+        ({"10": -1}, "whole number"),
+        ({"10": 1, "0": 3}, "'0' is not a bit string of the length"),
+        ({"10": 1, "gr": 3}, "mix their spellings"),
+        ({"10": 10**12}, "limit"),
+        ({"10": 0}, "holds no shots"),
+        ({"measurements": [[0, 1]], "measuredQubits": [0, 1]}, "not supported"),
+        ([], "1 to 10,000"),
+    ],
+)
+def test_shots_that_cannot_be_read_are_refused(write, document, words):
+    with pytest.raises(rs.FileError, match=words):
+        rs.load_shots(write(document))
+
+
+@pytest.mark.parametrize(
+    ("read", "document", "words"),
+    [
+        (rs.load_shots, listed("Partial Success"), "no usable shot: all 4 failed"),
+        (rs.load_shots, {"ee": 3}, "no usable shot"),
+        (rs.load_program, [TASK, files.task(SPEC, PICTURES[3:])], r"for the programs \[1\]"),
+        (rs.load_program, [TASK, COUNTS], "shots without a program"),
+        (rs.load_program, {"program": files.braket(), "result": {"a": 1}}, "left out.*at result"),
+        (rs.load_program, {"program": files.braket(), "counts": {"rg": 1}}, "left out.*fills"),
+    ],
+)
+def test_no_shots_are_lost_in_silence(write, read, document, words):
+    with pytest.warns(rs.RydscarWarning, match=words):
+        read(write(document))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (files.stretched(SPEC, 1.01), "lasts 0.808 µs, not 0.8"),
+        ({"sites": files.chain(4, 5.6)["sites"]}, "other places"),
+        ({"rabi": ([0, 0.1, 0.7, 0.8], [0, 12.5, 9, 0])}, "another Rabi"),
+        ({"phase": ([0, 0.8], [0.2, 0.2])}, "or phase"),
+        ({"detuning": ([0, 0.45, 0.8], [-10, 6.5, 14])}, "another detuning"),
+        ({"pattern": [0.5, 0.5, 0.6, 0.5]}, "another detuning"),
+    ],
+)
+def test_the_result_of_another_program(write, change, words):
+    (program,) = rs.load_program(write(files.quera(SPEC)))
+    (shots,) = rs.load_shots(write(files.task(SPEC | change, PICTURES)))
+    with pytest.warns(rs.RydscarWarning, match=f"another program.*{words}"):
+        program.with_shots(shots)
+
+
+def test_the_same_program_rounded_moved_and_in_the_other_format(write, tmp_path):
+    (program,) = rs.load_program(write(files.quera(SPEC)))
+    rounded = files.stretched(SPEC, 1.0005) | {"sites": np.array(SPEC["sites"]) * 1.0005 + 3}
+    repeated = {"additionalMetadata": {"action": files.braket(rounded)}}
+    rs.load_shots(write(files.braket_result(PICTURES) | repeated))[0].save(tmp_path / "shots.h5")
+    assert program.with_shots(rs.load(tmp_path / "shots.h5")).shots.counts == COUNTS
+
+
+def test_a_waveform_takes_an_array_of_times(write):
+    (program,) = rs.load_program(write(files.braket()))
+    times = np.array([[-0.1, 0, 0.2], [0.5, 0.8, 0.9]])
+    detuning, *others = (drive.function for drive in program.hamiltonian().drives)
+    assert detuning(times) == pytest.approx(np.interp(times, *EXAMPLE["detuning"], 0, 0))
+    for waveform in others:
+        assert waveform(times).ravel().tolist() == [waveform(time) for time in times.flat]
+    assert type(detuning(0.2)) is float
