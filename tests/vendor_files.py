@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pytest
 from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
 
 C6 = 5.42e6
 
@@ -143,7 +144,9 @@ def naive_probabilities(spec, sign, radius=0.0):
 
     psi, (times, phases) = np.eye(2**n, dtype=complex)[0], spec["phase"]
     for *span, phase in zip(times, times[1:], phases, strict=False):
-        psi = solve_ivp(slope, span, psi, "DOP853", args=(phase,), rtol=1e-11, atol=1e-12).y[:, -1]
+        with threadpool_limits(1):  # On a busy machine, threads make small products very slow.
+            path = solve_ivp(slope, span, psi, "DOP853", args=(phase,), rtol=1e-11, atol=1e-12)
+        psi = path.y[:, -1]
     return np.abs(psi) ** 2
 
 

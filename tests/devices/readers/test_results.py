@@ -32,6 +32,7 @@ def write(tmp_path):
     "document",
     [
         TASK,
+        {"tasks": [[0.0, TASK]]},
         TASK["task_result_ir"],
         {"bloqade.task.braket.BraketTask": TASK},
         listed("Success"),
@@ -88,7 +89,6 @@ def test_parameters_saved_as_text_are_numbers(write):
     [
         ({"measurements": [{"before": [1], "after": [0]}]}, r"measurements\[0\].*both of its"),
         ([{"post_sequence": [0]}], "both of its pictures"),
-        (listed("Fine"), r"\[0\].status.*such as Success"),
         (TASK | {"task_result_ir": {"outputs": listed("Success")}}, "not 'outputs'"),
         ({"10": 0.25, "00": 0.75}, "at 10.*whole number"),
         ({"10": -1}, "whole number"),
@@ -109,6 +109,7 @@ def test_shots_that_cannot_be_read_are_refused(write, document, words):
     ("read", "document", "words"),
     [
         (rs.load_shots, listed("Partial Success"), "no usable shot: all 4 failed"),
+        (rs.load_shots, files.braket_result([(None, None)]), "no usable shot"),
         (rs.load_shots, {"ee": 3}, "no usable shot"),
         (rs.load_program, [TASK, files.task(SPEC, PICTURES[3:])], r"for the programs \[1\]"),
         (rs.load_program, [TASK, COUNTS], "shots without a program"),

@@ -141,7 +141,7 @@ def _job(job: Node, batch: Node) -> Contents:
 def _without_index(item: Node) -> Node:
     """Bloqade lists its tasks as pairs of an index and a task."""
     match item.value:
-        case [int() | str() as index, dict()] if str(index).isdigit():
+        case [int() | float() | str() as index, dict()] if "{" not in str(index):
             return item.items()[1]
     return item
 

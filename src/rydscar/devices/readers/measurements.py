@@ -21,7 +21,6 @@ _STATUS = ("shotStatus", "shot_status", "status")
 _LISTS = ("measurements", "shot_outputs", "shotOutputs")
 
 _SUCCESS = ("", "success", "successful", "completed", "done", "ok")
-_FAILURE = re.compile("fail|partial|missing|error|cancel")
 
 # Pasqal's digits, the letters of Braket's `get_counts`, and the up and down of Amazon's guide.
 _BIT_STRING = re.compile("[01]+|[gre]+|[due]+")
@@ -82,8 +81,8 @@ def pictures(shots: list[Node], n_sites: int | None) -> Pictures:
     done = [shot.get(*_PICTURES) or shot for shot in shots if _succeeded(shot)]
     pairs = ((shot.get(*_BEFORE), shot.get(*_AFTER)) for shot in done)
     whole = [(pre, post) for pre, post in pairs if pre and post and pre.value and post.value]
-    if done and not whole:
-        raise done[0].fault(
+    if not whole and (unread := [shot for shot in done if any(shot.entries().values())]):
+        raise unread[0].fault(
             "no shot has both of its pictures. Give each a pre_sequence and a post_sequence (or a "
             "preSequence and a postSequence), with 1 where an atom is seen."
         )
@@ -100,10 +99,7 @@ def _succeeded(shot: Node) -> bool:
     if (status := (shot.get(*_METADATA) or shot).get(*_STATUS)) is None:
         return True
     text = unicodedata.normalize("NFKC", str(status.value)).strip(" .").lower()
-    word = text.rpartition(".")[2]  # `str` puts the name of its class before an enum.
-    if word not in _SUCCESS and not _FAILURE.search(word):
-        raise status.expected("a status such as Success, Completed or Failure")
-    return word in _SUCCESS
+    return text.rpartition(".")[2] in _SUCCESS  # `str` puts the name of its class before an enum.
 
 
 def _is_bit_string(text: object) -> bool:
