@@ -8,8 +8,12 @@ import numpy as np
 import oracle
 import pytest
 from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
 
 C6 = 5.42e6
+
+# For tests of other things, on programs whose answers depend on the sign of the phase.
+EITHER_SIGN = pytest.mark.filterwarnings("ignore:The result depends on the sign of the laser phase")
 
 # In µm, µs and rad/µs. Every series has its own times, and site 1 is empty.
 EXAMPLE = {
@@ -37,6 +41,11 @@ RAMSEY = {
 def chain(n_atoms, spacing=5.5):
     sites = [[spacing * j, 0] for j in range(n_atoms)]
     return EXAMPLE | {"sites": sites, "filling": [1] * n_atoms, "pattern": [0.5] * n_atoms}
+
+
+def stretched(spec, factor):
+    keys = ("rabi", "phase", "detuning", "local")
+    return spec | {key: (np.multiply(spec[key][0], factor), spec[key][1]) for key in keys}
 
 
 def sample(name):
@@ -135,7 +144,9 @@ def naive_probabilities(spec, sign, radius=0.0):
 
     psi, (times, phases) = np.eye(2**n, dtype=complex)[0], spec["phase"]
     for *span, phase in zip(times, times[1:], phases, strict=False):
-        psi = solve_ivp(slope, span, psi, "DOP853", args=(phase,), rtol=1e-11, atol=1e-12).y[:, -1]
+        with threadpool_limits(1):  # On a busy machine, threads make small products very slow.
+            path = solve_ivp(slope, span, psi, "DOP853", args=(phase,), rtol=1e-11, atol=1e-12)
+        psi = path.y[:, -1]
     return np.abs(psi) ** 2
 
 
