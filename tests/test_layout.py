@@ -24,7 +24,7 @@ LATE_IMPORTS = {
     "lattices/lattice.py": {"rydscar.operators.words"},  # The convenience `lattice.sum`.
     "operators/algebra.py": {"rydscar.hilbert.matrix"},  # The convenience `operator.matrix`.
     "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
-    "mps/ground.py": {"rydscar.mps"},  # So is TeNPy.
+    "mps/ground.py": {"rydscar.mps.contest"},  # So is TeNPy.
     # PETSc is optional.
     "solve.py": {"rydscar.distributed.shared_levels", "rydscar.distributed.shared_quench"},
 }

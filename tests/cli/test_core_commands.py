@@ -34,6 +34,17 @@ def data(run, monkeypatch):
     return lambda line: json.loads(run(f"{line} --json").out)
 
 
+def test_the_default_times_follow_a_long_quench(data):
+    found = data("quench 16 --time 300 --no-densities")
+    assert np.diff(found["times"]).max() <= 0.1 + 1e-9
+    assert found["revivals"]["heights"][0] == pytest.approx(0.799355, abs=1e-6)
+
+
+def test_a_sum_on_an_infinite_chain_covers_the_cell_of_the_state(data):
+    found = data("quench 2 --boundary infinite --state Z4 --observe n=Q/2 --times 0")
+    assert found["observables"]["n"] == pytest.approx([0.25])
+
+
 def test_scars_prints_saves_and_shows_the_tower(run):
     summary = run("scars 16").out.split("\n\nSaved")[0]
     assert "17 special states" in summary and "1.340021" in summary

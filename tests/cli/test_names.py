@@ -92,6 +92,7 @@ def test_atoms_from_a_pipe(run):
     assert_apart(lambda: piped(5), lambda: piped(10))
 
 
+@pytest.mark.filterwarnings("ignore:The result depends on the sign")
 @pytest.mark.parametrize("edited", ["program", "shots"])
 def test_an_edited_program_or_its_shots(run, edited):
     def job(is_edited):

@@ -3,7 +3,7 @@ import oracle
 import pytest
 
 import rydscar as rs
-from rydscar.mps import dmrg
+from rydscar.mps import classical, dmrg
 
 INFINITE = rs.Chain(2, "infinite")
 
@@ -89,7 +89,16 @@ def test_refusals():
         rs.ground_state(rs.X(0), INFINITE, method="dmrg")
 
 
-def test_a_cell_that_does_not_fit_the_order_is_given_up_early():
+def test_an_order_that_does_not_fit_the_cell_is_found():
+    def ground(chain):
+        H = chain.sum("X") - chain.sum("Q", 4) + chain.sum("QIQ", 9)
+        return rs.ground_state(H, chain, method=rs.MPS(max_bond=8)).energy_per_site
+
+    assert ground(INFINITE) == pytest.approx(ground(rs.Chain(3, "infinite")), abs=1e-7)
+
+
+def test_a_cell_that_does_not_fit_the_order_is_given_up_early(monkeypatch):
+    monkeypatch.setattr(classical, "_periods", lambda *_: [2])
     H = INFINITE.sum("X") - INFINITE.sum("Q", 4) + INFINITE.sum("QIQ", 9)
     with pytest.raises(rs.ConvergenceError, match=r"after \d\d sweeps.*does not fit"):
         rs.ground_state(H, INFINITE, method=rs.MPS(max_bond=8))

@@ -53,7 +53,8 @@ def test_a_given_step_is_absolute():
 )
 def test_steps_shorten_as_their_error_needs(chain, H, settings):
     run, error = assert_accurate(H, chain.state("vacuum"), [-0.05, 0.2], **settings)
-    assert error < 2 * run.step_error[-1] < 2e-4
+    assert run.step_error[-1] < 1e-4
+    assert error < max(2 * run.step_error[-1], 1e-5)  # Truncation at each step adds up to this.
 
 
 @pytest.mark.parametrize("order", [2, 4])

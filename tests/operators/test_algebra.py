@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import rydscar as rs
-from rydscar.operators import properties
+from rydscar.operators import algebra, properties
 
 N = 4
 RING = rs.Chain(N)
@@ -58,7 +58,7 @@ def test_properties_match_the_blockaded_matrix(polynomial):
         move = oracle.move_sites(np.arange(2**N), g)[keep, None] == keep
         assert commutes(g) == np.allclose(move @ matrix, matrix @ move)
     parity = (-1) ** oracle.occupations(N)[keep].sum(axis=1)
-    assert not properties.is_chiral(operator) or np.allclose(
+    assert not algebra.is_chiral(operator) or np.allclose(
         parity[:, None] * matrix * parity, -matrix
     )
 

@@ -57,6 +57,32 @@ def test_pxp_is_the_limit_of_strong_neighbours():
     assert errors[2] < 2e-3
 
 
+@pytest.mark.parametrize(
+    "rabi",
+    [
+        [lambda t: np.pi * t, lambda t: 0.0],
+        [lambda t: np.pi * t, 0],
+        lambda t: np.pi * t * np.array([1, 0]),
+    ],
+)
+def test_a_waveform_for_each_atom(rabi):
+    found = densities(rs.Lattice.from_positions([0, 100], 0), rabi)
+    np.testing.assert_allclose(found.T, [np.sin(np.pi * TIMES**2 / 4) ** 2, 0 * TIMES], atol=1e-8)
+
+
+def test_a_detuning_for_each_atom():
+    found = densities(rs.Lattice.from_positions([0, 1000], 0), 3, [lambda t: 4.0, 0])
+    expected = [(0.6 * np.sin(2.5 * TIMES)) ** 2, np.sin(1.5 * TIMES) ** 2]
+    np.testing.assert_allclose(found.T, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("phase", [[0, np.pi], [0, lambda t: np.pi], lambda t: [0, np.pi]])
+def test_a_phase_for_each_atom(phase):
+    atoms = rs.Lattice.from_positions([0, 100], 0)
+    run = rs.evolve(rs.models.rydberg(atoms, np.pi / 2, phase=phase), atoms.state("vacuum"), [1])
+    assert run.final.expectation(rs.Y(0) * rs.Y(1)) == pytest.approx(-1)
+
+
 def test_distances_go_the_shortest_way_round():
     ring = rs.Chain(5)
     assert rs.models.rydberg(ring, 2, 0, 64) == ring.sum("X") + ring.sum("QIQ")

@@ -6,10 +6,10 @@ import os
 import sys
 import time
 
-import numba
 import numpy as np
 import psutil
 import pytest
+from numba.np.ufunc import parallel
 
 from rydscar.errors import InputError, TooLargeError
 from rydscar.runtime import cgroups, cores, mappings, memory, progress, ranks, threads
@@ -100,11 +100,17 @@ def test_threads_follow_the_quota_and_the_affinity(monkeypatch, allowed, quota, 
     monkeypatch.setattr(cores, "_quota", lambda: quota)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     if variable:  # Numba refuses to see it change.
-        monkeypatch.setenv("NUMBA_NUM_THREADS", str(numba.config.NUMBA_NUM_THREADS))
+        monkeypatch.setenv("NUMBA_NUM_THREADS", str(parallel.NUM_THREADS))
     assert threads.thread_count() == count
     with threads.at_most(2):
         assert threads.thread_count() == min(count, 2)
     assert threads.thread_count() == count
+
+
+def test_threads_survive_an_import_of_brakets_simulator(monkeypatch):
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", -1)
+    monkeypatch.delattr(parallel, "_get_num_threads", raising=False)
+    assert threads.thread_count() >= 1
 
 
 @pytest.mark.parametrize(

@@ -94,3 +94,15 @@ def test_a_large_constant_only_moves_the_levels(method):
     found = rs.diagonalize(H + 1e7, RING, near=1e7 + 2, count=4, method=method)
     expected = rs.diagonalize(H, RING, near=2, count=4, method="dense", vectors=False)
     np.testing.assert_allclose(found.energies - 1e7, expected.energies, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["filter", "shift-invert"])
+def test_a_filter_crosses_a_gap(method):
+    assert_nearest(rs.models.pxp(RING.lattice, chemical_potential=8), RING, 20, 5, method)
+
+
+def test_a_target_in_the_gap_between_narrow_bands():
+    chain = rs.Chain(17)
+    H = rs.models.pxp(chain, chemical_potential=30)
+    found = rs.diagonalize(H, chain.sector(), near=75, count=5, vectors=False)
+    assert found.energies[0] == pytest.approx(89.646763, abs=1e-6)

@@ -94,6 +94,24 @@ def test_a_conserved_number_warns():
         rs.thermal.gap_ratio(levels(H, RING.sector(0, 1)))
 
 
+def test_the_mirror_of_a_graph_warns():
+    path = rs.Lattice(13, [(j, j + 1) for j in range(12)])
+    H = rs.models.pxp(path, chemical_potential=0.3)
+    with pytest.warns(rs.RydscarWarning, match="mirror of its graph"):
+        rs.thermal.gap_ratio(levels(H, path))
+    assert rs.thermal.gap_ratio(levels(H + 0.5 * rs.Q(2), path)).mean > 0.47
+
+
+@pytest.mark.parametrize("field", ["X", "Y"])
+def test_a_spin_flip_warns(field):
+    chain = rs.Chain(9, "open", blockade=0)
+    bonds = chain.sum("ZZ", 1 + 0.2 * np.random.default_rng(0).random(9))
+    H = bonds + 0.9 * chain.sum(field) + 0.6 * chain.sum("ZIZ")
+    with pytest.warns(rs.RydscarWarning, match="flip of all spins"):
+        rs.thermal.gap_ratio(levels(H, chain))
+    assert rs.thermal.gap_ratio(levels(H + 0.5 * chain.sum("Z"), chain)).mean > 0.47
+
+
 @pytest.mark.parametrize("sector", [RING.sector(5), RING.sector(9, -1)], ids=str)
 def test_resolved_sectors_do_not_warn_and_repel(sector):
     H = rs.models.pxp(RING, correlated_flips=0.25)

@@ -1,6 +1,5 @@
 """The result of a quench, whichever engine ran it."""
 
-import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -12,10 +11,9 @@ from rydscar.dynamics.trace import Spline, Trace
 from rydscar.errors import warn
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.structure import is_infinite
 from rydscar.operators.algebra import total
 from rydscar.operators.drives import Hamiltonian, parts
-from rydscar.operators.reduction import energy_scale
+from rydscar.operators.reduction import energy_spread
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 
@@ -97,14 +95,9 @@ class Evolution(Result):
         rough, *_ = cubic.derivatives(np.zeros(0), every.times)
         resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= _RESOLVED_TO
         if self._trace is None:
-            resolved &= np.diff(times).max() * self._rate() <= _PHASE_BETWEEN_TIMES
+            spread = energy_spread(total(parts(self.hamiltonian)), self.initial.lattice)
+            resolved &= np.diff(times).max() * spread <= _PHASE_BETWEEN_TIMES
         return _Peaks(every, without_ripples(every, curves), bool(resolved))
-
-    def _rate(self) -> float:
-        """About the spread of the energy: the flips of all atoms, added in quadrature."""
-        lattice = self.initial.lattice
-        scale = energy_scale(total(parts(self.hamiltonian)), lattice)
-        return scale * (1 if is_infinite(lattice) else math.sqrt(lattice.n_sites))
 
     def to_dict(self) -> dict[str, Any]:
         revivals = {key: values.tolist() for key, values in self._peaks.every._asdict().items()}

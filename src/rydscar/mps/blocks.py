@@ -96,7 +96,7 @@ class Blocks:
         site = first = min(waiting, default=0) if is_infinite(self.chain) else 0
         # The label of a tensor starts at its index.
         atoms = self.bits[n_tensors - blockade :] + 2 * self.bits
-        product = np.eye(self._sizes(site)[atoms[site : site + blockade]])
+        product: np.ndarray = np.eye(self._sizes(site)[atoms[site : site + blockade]])
         while site < first + n_tensors:
             gate, propagator = waiting.get(site, (None, None))
             width = gate.width if gate else 1
@@ -107,7 +107,7 @@ class Blocks:
                 paths, site = self._continued(paths, site % n_tensors), site + 1
             states = configurations(blockade, width)[ends]
             row = propagator[ends][states.index(own)] if propagator else np.array(states) == own
-            product = sum(entry * paths[state] for entry, state in zip(row, states, strict=True))
+            product = np.tensordot(row, [paths[state] for state in states], 1)
         largest = float(np.abs(np.linalg.eigvals(product)).max(initial=0))
         return min(largest ** (2 / n_tensors if is_infinite(self.chain) else 2), 1.0)
 

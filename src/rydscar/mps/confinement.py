@@ -16,7 +16,7 @@ def blockaded_by(chain: Chain, site: int) -> list[int]:
 
 
 def guarded(hamiltonian: Operator, chain: Chain, n_atoms: int) -> Operator:
-    """H on so many atoms, with projectors that stop every flip that breaks or mends the blockade."""
+    """H on so many atoms, with projectors against every flip that breaks or mends the blockade."""
     terms = []
     for word, c in terms_of(in_ladder_letters(hamiltonian)).items():
         after, before = (

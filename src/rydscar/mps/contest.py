@@ -24,7 +24,7 @@ MAX_RIVALS, MAX_FINALISTS = 8, 3
 _TIE = 1e-9  # Ten times what a finished descent resolves. The earlier start wins a tie.
 _SAME_DENSITY = 0.02  # Screened states that are closer on every site lie in one valley.
 _ORDERED = 0.5  # Without a site that is excited more often, there is no crystal to be stuck in.
-# The energy that screening leaves to gain: some for its few sweeps, and more by the weight it drops.
+# The energy that screening leaves to gain: some for its few sweeps, more by the weight it drops.
 _UNSETTLED, _ENERGY_PER_WEIGHT = 1e-5, 30
 _SCREENING_PASSES = 1000  # At a small bond, only a state that its cell does not fit needs more.
 

@@ -33,7 +33,7 @@ MAX_SWEEPS = {"finite": 100, "infinite": 1000}
 ENERGY_TOLERANCE = 1e-10
 ENTROPY_TOLERANCE = {"finite": 1e-6, "infinite": 1e-3}
 PATIENCE, RESTLESS = 30, 1e-3
-# A first look at a start: enough to dress its order with fluctuations, at a cost that is all Python.
+# A first look at a start: enough to dress its order with fluctuations, and next to no algebra.
 SCREENING_BOND = 8
 SCREENING_SWEEPS = {"finite": (2, 1), "infinite": (5, 3)}  # With the mixer, and then without.
 _DENSE_WHILE_SCREENING = 100  # Larger local problems go to Lanczos,

@@ -119,7 +119,8 @@ class Probe:
         self, gate: Gate, before: int, beyond: int
     ) -> tuple[Gate, dict[str, tuple[Ends, int]]]:
         """A gate whose outer atoms stay empty, and where each configuration lies in it."""
-        parts, places = {}, {}
+        parts: dict[Ends, np.ndarray] = {}
+        places: dict[str, tuple[Ends, int]] = {}
         for ends, states in gates.configurations(self.blockade, gate.width).items():
             kept = [n for n, s in enumerate(states) if "1" not in s[:before] + s[len(s) - beyond :]]
             if kept:

@@ -109,14 +109,13 @@ class MPSEvolution(Evolution):
 def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
     operators = parts(quench.generator)
-    scale = typical_scale(quench)
-    method = replace(method, step=in_units(method.step, 1 / scale))
+    method = replace(method, step=in_units(method.step, 1 / typical_scale(quench)))
     if chain.boundary == "periodic":
         return _plan_on_ring(operators, chain, quench, method)
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
     layers = gates.layers(operators, chain, n_tensors)
     cost = _cost(quench, chain, method, layers, n_tensors)
-    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, scale))
+    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors))
 
 
 def _plan_on_ring(
@@ -158,12 +157,7 @@ def _cost(
 
 
 def _run(
-    quench: Quench,
-    chain: Chain,
-    method: MPS,
-    layers: list[list[gates.Gate]],
-    n_tensors: int,
-    scale: float,
+    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
 ) -> MPSEvolution:
     span = max(quench.times.max(), 0) - min(quench.times.min(), 0)
     if span > MAX_STEPS * method.step:
@@ -176,7 +170,7 @@ def _run(
     control = StepControl(quench.generator, Probe(chain, layers, n_tensors), method)
     # The overlap with any other state would cost as much as a layer of gates.
     is_product = isinstance(quench.state, ProductState)
-    sampler = Sampler(chain, scale, driven=bool(control.drives)) if is_product else None
+    sampler = Sampler(chain, quench.generator) if is_product else None
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     recorder = Recorder(quench.times, _meter(quench, initial))

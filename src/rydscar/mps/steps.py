@@ -29,7 +29,7 @@ _MOST_CHANGE = 4  # Of the length. A large error does not follow its power law.
 _ROUNDING = 1e-13  # No shorter step brings the probe's error below this.
 # Radians by which drives may turn an atom in one step. Without interactions a pulse would take
 # longer steps at no error, but its revivals would go unseen.
-_MOST_TURN = 0.25
+_MOST_TURN = 0.2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 

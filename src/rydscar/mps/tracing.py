@@ -1,13 +1,14 @@
 """The fidelity between the times that were asked for, from which revivals are found."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from rydscar.dynamics.trace import Trace, Tracer
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import is_infinite
+from rydscar.operators.algebra import terms_of
+from rydscar.operators.drives import Hamiltonian, parts
+from rydscar.operators.reduction import energy_spread
 
 # Phases between two samples, at the spread of the energy. A revival is about two radians wide.
 _NEEDLESSLY_FINE, _TOO_COARSE = 0.12, 2.0
@@ -15,11 +16,12 @@ _CLOSEST = 0.4  # Of a step. Between closer samples, truncation would bend the s
 
 
 class Sampler:
-    """Chooses the steps after which to take the fidelity. `scale` is that of H."""
+    """Chooses the steps after which to take the fidelity: with drives, which limit steps, all."""
 
-    def __init__(self, chain: Chain, scale: float, *, driven: bool) -> None:
-        self.spread = scale * (1 if is_infinite(chain) else math.sqrt(chain.length))
-        self.gap = 0 if driven else _NEEDLESSLY_FINE / self.spread  # A pulse outruns the scale.
+    def __init__(self, chain: Chain, hamiltonian: Hamiltonian) -> None:
+        static, *driven = parts(hamiltonian)
+        self.spread = energy_spread(static, chain) if terms_of(static) else 0.0
+        self.gap = _NEEDLESSLY_FINE / self.spread if self.spread and not driven else 0.0
         self.tracer = Tracer()
 
     def begin_piece(self, start: float, stop: float, fidelity: float) -> None:

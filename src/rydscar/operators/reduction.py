@@ -82,6 +82,12 @@ def energy_scale(operator: Operator, lattice: Lattice) -> float:
     return float(f"{scale:.{_DIGITS}g}")
 
 
+def energy_spread(operator: Operator, lattice: Lattice) -> float:
+    """About that of a product state, per site if infinite: all the flips, added in quadrature."""
+    n_atoms = 1 if is_infinite(lattice) else lattice.n_sites
+    return energy_scale(operator, lattice) * n_atoms**0.5
+
+
 def _expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Word, complex]]:
     """The normal form, and the words that are left out of it."""
     short: dict[Word, complex] = {}

@@ -81,7 +81,7 @@ def driven_angle(constant: float, drive: Drive, end: float) -> float:
     found = 0.0
     for start, stop in pairwise(smooth_pieces(alone, np.array([end]))):
         times = start + (stop - start) * (nodes + 1) / 2
-        found += (stop - start) / 2 * (weights @ [drive.strength(t) for t in times.tolist()])
+        found += (stop - start) / 2 * np.dot(weights, [drive.strength(t) for t in times.tolist()])
     return math.copysign(1, end) * constant * found
 
 

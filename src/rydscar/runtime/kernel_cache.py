@@ -47,7 +47,7 @@ class _Probing:
         writable_folder(self.get_cache_path())
 
 
-_LOCATORS = [
+_LOCATORS: Any = [
     type(locator.__name__, (_Probing, locator), {})
     for locator in vars(caching.CacheImpl)["_locator_classes"]
 ]

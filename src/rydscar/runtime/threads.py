@@ -26,13 +26,13 @@ forks.make_safe()
 
 def thread_count() -> int:
     """Numba's setting. Unless `NUMBA_NUM_THREADS` gives it, no more than the usable cores."""
-    from numba import config  # Too slow to import for --help.
-    from numba.np.ufunc import parallel
+    from numba.np.ufunc import parallel  # Too slow to import for --help.
 
     # This exists once `set_num_threads` has been called. The public `get_num_threads` would start
     # Numba's threads, and take a lock that a forked process can inherit shut.
     setting = getattr(parallel, "_get_num_threads", None)
-    count = setting() if setting else vars(config)["NUMBA_NUM_THREADS"]
+    # Not Numba's `config`, in which Braket's simulator leaves −1.
+    count = setting() if setting else vars(parallel)["NUM_THREADS"]
     if "NUMBA_NUM_THREADS" not in os.environ:
         count = min(count, cores.usable())
     return int(min(count, _MOST_THREADS.get()))

@@ -41,7 +41,7 @@ def naive_peaks(hamiltonian, lattice, t_max=10.0):
 
 
 def assert_agrees(hamiltonian, lattice):
-    found, expected = rs.search(hamiltonian, lattice), naive_peaks(hamiltonian, lattice)
+    found, expected = rs.search(hamiltonian, lattice, t_max=10), naive_peaks(hamiltonian, lattice)
     heights, times = np.array([expected[bits] for bits in found.states]).reshape(-1, 2).T
     np.testing.assert_allclose(found.fidelities, heights, atol=1e-9)
     np.testing.assert_allclose(found.periods, times, atol=1e-5)

@@ -106,10 +106,40 @@ def test_a_window_that_rounding_makes_singular():
     assert (energy, abs(amplitude), residual) == (1, 1, 0)
 
 
-def test_small_units_give_the_same_tower_and_large_ones_ask_for_a_tolerance():
+@pytest.mark.parametrize("unit", [1e-6, 2000, 1e9])
+def test_the_default_tolerance_follows_the_units(unit):
     H, neel = rs.models.pxp(CHAIN), CHAIN.state("Z2")
-    small, whole = rs.scar_tower(1e-6 * H, neel, method="krylov"), rs.scar_tower(H, neel)
-    np.testing.assert_allclose(1e6 * small.energies, whole.energies, atol=1e-6)
-    np.testing.assert_allclose(small.overlaps, whole.overlaps, atol=1e-6)
+    scaled, whole = rs.scar_tower(unit * H, neel, method="krylov"), rs.scar_tower(H, neel)
+    np.testing.assert_allclose(scaled.energies / unit, whole.energies, atol=1e-6)
+    np.testing.assert_allclose(scaled.overlaps, whole.overlaps, atol=1e-6)
+
+
+def test_a_given_tolerance_has_the_units_of_H():
     with pytest.raises(rs.InputError, match="units of H"):
-        rs.scar_tower(1e9 * H, neel, method="krylov")
+        rs.scar_tower(1e9 * CHAIN.sum("X"), CHAIN.state("Z2"), method="krylov", tolerance=1e-6)
+
+
+@pytest.mark.parametrize("method", ["dense", "krylov"])
+def test_a_level_on_the_edge_of_two_cells_stands_once(method):
+    chain = rs.Chain(11)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state("vacuum"), method=method)
+    assert tower.overlaps[abs(tower.energies) < 1e-6] == pytest.approx([0.13376483])
+
+
+@pytest.mark.parametrize("method", ["dense", "krylov"])
+@pytest.mark.parametrize(("length", "name"), [(20, "Z4"), (15, "vacuum")])
+def test_a_chiral_tower_is_its_own_mirror_image(length, name, method):
+    chain = rs.Chain(length)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state(name), method=method, vectors=False)
+    np.testing.assert_allclose(tower.energies, -tower.energies[::-1], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["dense", "krylov"])
+def test_the_tower_of_an_eigenstate_is_that_state(method):
+    H = rs.models.pxp(CHAIN)
+    ground = rs.diagonalize(H, CHAIN.sector(0, +1), lowest=1)
+    tower = rs.scar_tower(H, ground.state(0), method=method)
+    assert tower.energies == pytest.approx(ground.energies)
+    assert tower.overlaps == pytest.approx([1])
+    with pytest.raises(rs.InputError, match="no weight near the 3 central"):
+        rs.scar_tower(H, ground.state(0), central=3)

@@ -1,0 +1,49 @@
+"""Revivals belong to the dynamics, and not to the times that were asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from solvers import QUENCHES
+
+import rydscar as rs
+
+RING = rs.Chain(16)
+PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
+
+
+def test_the_first_revival_of_a_long_coarse_quench(tmp_path):
+    run = rs.evolve(PXP, NEEL, np.linspace(0, 300, 301))
+    run.save(tmp_path / "run.h5")
+    for each in (run, rs.load(tmp_path / "run.h5")):
+        assert each.revivals.heights[0] == pytest.approx(0.799355, abs=1e-6)
+
+
+@pytest.mark.parametrize("stepper", [name for name in QUENCHES if name != "mps"])
+def test_free_spins_revive_at_multiples_of_pi(stepper):
+    free = rs.Chain(5, "open", blockade=0)
+    found = QUENCHES[stepper](free.sum("X"), free.state("Z2"), [-4, 10]).revivals
+    np.testing.assert_allclose(found.times, np.pi * np.arange(-1, 4), atol=1e-4)
+    np.testing.assert_allclose(found.heights, 1, atol=1e-5)
+
+
+def test_coarse_times_warn_where_nothing_else_is_known():
+    coarse, fine = (
+        replace(rs.evolve(PXP, NEEL, np.linspace(0, 30, n)), _trace=None) for n in (31, 301)
+    )
+    assert fine.revivals.heights[0] == pytest.approx(0.799355, abs=1e-5)
+    with pytest.warns(rs.RydscarWarning, match="too far apart"):
+        _ = coarse.revivals
+    assert "uncertain" in repr(coarse)
+    assert coarse.to_dict()["revivals_resolved"] is False
+
+
+def test_ripples_do_not_displace_revivals_in_the_summary():
+    """A fast spin beside a slow one puts a ripple on every flank."""
+    pair = rs.Chain(2, "open", blockade=0)
+    H = rs.X(0) + 3 * rs.X(1) + np.sqrt(91) * rs.Z(1)
+    run = rs.evolve(H, pair.state("00"), np.linspace(0, 13, 14))
+    assert len(run.revivals.times) > 8
+    assert repr(run).splitlines()[1] == "Revivals: " + ", ".join(
+        f"1.000 at t = {n * np.pi:.2f}" for n in range(1, 5)
+    )
