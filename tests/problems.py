@@ -34,9 +34,10 @@ class Problem:
 
 
 def problem(seed, *, open_chain=False):
+    """An open chain is short too, since matrix product states are slow on small problems."""
     random = np.random.default_rng(seed)
     blockade = int(random.choice([0, 1, 1, 1, 2]))
-    length = int(random.integers(2)) + (7, 10, 12)[blockade]
+    length = int(random.integers(2)) + ((4, 6, 7) if open_chain else (7, 10, 12))[blockade]
     boundary = "open" if open_chain or random.integers(2) else "periodic"
     chain = rs.Chain(length, boundary, blockade)
     strength = random.choice([0.2, 0.5, 3])
