@@ -143,3 +143,19 @@ def test_the_tower_of_an_eigenstate_is_that_state(method):
     assert tower.overlaps == pytest.approx([1])
     with pytest.raises(rs.InputError, match="no weight near the 3 central"):
         rs.scar_tower(H, ground.state(0), central=3)
+
+
+def test_a_level_that_is_strongest_only_with_its_parts_in_many_sectors():
+    """The 4 × 4 torus is a hypercube, so sectors of different momenta share levels."""
+    torus = rs.Square(4, 4)
+    H, state = rs.models.pxp(torus, chemical_potential=-2), torus.state("0000001001001000")
+    whole = rs.scar_tower(H, state, vectors=False)
+    krylov = rs.scar_tower(H, state, central=3, vectors=False)
+    np.testing.assert_allclose(krylov.energies, whole.energies[4:7], atol=1e-6)
+    np.testing.assert_allclose(krylov.overlaps, whole.overlaps[4:7], atol=1e-5)
+
+
+def test_a_weak_part_in_the_opposite_momentum_is_resolved():
+    chain = rs.Chain(15)
+    tower = rs.scar_tower(rs.models.pxp(chain), chain.state("101001000100010"), central=1)
+    np.testing.assert_allclose(tower.energies, [-0.0305869, 0.0305869], atol=1e-7)

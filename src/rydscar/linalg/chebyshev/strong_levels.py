@@ -5,12 +5,14 @@ such vectors. So H can be diagonalised among a few polynomials that peak in one 
 (filter diagonalisation), with no vector stored and none of the ghost levels of plain Lanczos.
 """
 
+import math
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.linalg import eigh
 
@@ -21,9 +23,10 @@ from rydscar.linalg.chebyshev.measure import SpectralMeasure
 _HALF_WINDOW = 12
 _UNTRUSTED_EDGE = 4
 _OWN_WINDOW_BEYOND = 5
+_SHARED_EVERY = 5
 _WIDEST_LEVEL = 3
 # Smoothing can swap the order of peaks whose heights are closer than this ratio.
-_RIVAL = 0.6
+RIVAL = 0.6
 _MOST_RIVALS = 3
 _REFINEMENTS = 60
 # This Kaiser taper has tails at the level of rounding. It takes over where cos² is all tail.
@@ -76,20 +79,41 @@ class StrongLevels:
     def strongest(self, low: float, high: float) -> Level | None:
         """A quick guess at the level with the largest weight between two energies."""
         inside = (low <= self.energies) & (self.energies <= high)
-        peaks = self._peaks(low, high, _RIVAL * self.smoothed[inside].max(initial=0))
+        peaks = self._peaks(low, high, RIVAL * self.smoothed[inside].max(initial=0))
         levels = self._levels(islice(peaks, _MOST_RIVALS), low, high)
         return max(levels, key=lambda level: level.weight, default=None)
 
-    def above(self, low: float, high: float, weight: float) -> list[Level]:
-        """Every level between two energies that has at least some weight, perhaps repeatedly."""
-        levels = self._levels(self._peaks(low, high, _RIVAL * weight), low, high)
-        return [level for level in levels if level.weight >= weight]
+    def peaks_above(self, low: float, high: float, weight: float) -> np.ndarray:
+        """The energies of the peaks near which a level may have at least some weight."""
+        angles = list(self._peaks(low, high, RIVAL * weight))
+        return self.bounds.centre + self.bounds.radius * np.cos(angles)
+
+    def heights(self, energies: np.ndarray) -> np.ndarray:
+        """About the largest weight that a level can have in the window of each peak."""
+        return np.interp(self._angle(energies), self.angles, self._envelope)
+
+    def levels_at(self, peaks: np.ndarray, low: float, high: float) -> list[Level]:
+        """Those between two energies in the windows of some peaks, perhaps repeatedly."""
+        return self._levels(set(map(self._shared_centre, peaks)), low, high)
 
     def nearest(self, energy: float) -> Level | None:
         if energy in self._named:
             return self._named[energy]
-        angle = np.arccos(np.clip((energy - self.bounds.centre) / self.bounds.radius, -1, 1))
-        return min(self._around(angle), key=lambda level: abs(level.energy - energy), default=None)
+        levels = self._around(self._shared_centre(energy))
+        return min(levels, key=lambda level: abs(level.energy - energy), default=None)
+
+    @cached_property
+    def _envelope(self) -> np.ndarray:
+        reach = math.ceil(_OWN_WINDOW_BEYOND * len(self.angles) / self.degree)
+        return sliding_window_view(np.pad(self.smoothed, reach), 2 * reach + 1).max(axis=1)
+
+    def _shared_centre(self, energy: float) -> float:
+        """The nearest of some even angles, the middle among them, so that windows serve again."""
+        spacing = _SHARED_EVERY * np.pi / self.degree
+        return np.pi / 2 + spacing * round((float(self._angle(energy)) - np.pi / 2) / spacing)
+
+    def _angle(self, energies: np.ndarray | float) -> np.ndarray:
+        return np.arccos(np.clip((energies - self.bounds.centre) / self.bounds.radius, -1, 1))
 
     def _levels(self, angles: Iterable[float], low: float, high: float) -> list[Level]:
         found = (level for angle in angles for level in self._around(angle))
@@ -151,19 +175,22 @@ class _Window(NamedTuple):
         Ritz vectors in the middle of a spectrum mix with spurious ones. This x has the least
         ‖(H − E)x‖ for its overlap with ψ, and E follows its mean energy.
         """
-        floor = (1e-15 * abs(self.second).max() + 1e-100) * np.eye(len(self.state))
+        floor, rounding = 1e-15 * abs(self.second).max() + 1e-100, 1e-14 * abs(self.first).max()
         for _ in range(_REFINEMENTS):
             try:
-                vector = np.linalg.solve(self._squared(shift) + floor, self.state)
+                vector = np.linalg.solve(self._squared(shift, floor), self.state)
             except np.linalg.LinAlgError:  # Rounding has cancelled the floor at an exact level.
                 vector = eigh(self._squared(shift))[1][:, 0]
             vector /= np.linalg.norm(vector) or 1
             shift, before = vector @ self.first @ vector, shift
             residual = np.sqrt(abs(vector @ self._squared(shift) @ vector))
             # Until it settles, x may lie between two levels and have the weight of both.
-            if abs(shift - before) <= 1e-4 * residual + 1e-14 * abs(self.first).max():
+            if abs(shift - before) <= 1e-4 * residual + rounding:
                 break
         return shift, vector @ self.state, residual, vector
 
-    def _squared(self, shift: float) -> np.ndarray:
-        return self.second - 2 * shift * self.first + shift**2 * np.eye(len(self.state))
+    def _squared(self, shift: float, floor: float = 0.0) -> np.ndarray:
+        """(H − shift)² + floor."""
+        matrix = self.second - 2 * shift * self.first
+        matrix.flat[:: len(matrix) + 1] += shift**2 + floor
+        return matrix

@@ -14,7 +14,7 @@ from rydscar.lattices.sector import Momentum, Sector, has_phases
 from rydscar.linalg.arrays import DEGENERACY, real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.recurrence import Recurrence
-from rydscar.linalg.chebyshev.strong_levels import Level, StrongLevels
+from rydscar.linalg.chebyshev.strong_levels import RIVAL, Level, StrongLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import energy_scale
@@ -34,12 +34,16 @@ _COARSEST = 0.05  # And the largest that tells its levels apart, relative to the
 # Levels of two sectors are one if they are closer than this share of their residuals.
 _SAME_LEVEL = 0.01
 _NEGLIGIBLE_PART = 1e-7
+# Smaller sectors are quickly resolved, and small lattices have symmetries that nobody lists.
+_SHARING_UP_TO = 1000
 
 
 class Special(NamedTuple):
     """One special state, as its parts in the sectors, the largest first."""
 
     parts: list[tuple["Branch", Level]]
+    doubtful: list[tuple["Branch", Level]]
+    """Levels of other sectors that may be further parts, but are not yet resolved."""
 
     @property
     def energy(self) -> float:
@@ -47,7 +51,11 @@ class Special(NamedTuple):
 
     @property
     def overlap(self) -> float:
-        return sum(branch.copies * level.weight for branch, level in self.parts)
+        return _weight(self.parts)
+
+    @property
+    def most_overlap(self) -> float:
+        return _weight(self.parts + self.doubtful)
 
     @property
     def error(self) -> float:
@@ -61,6 +69,15 @@ class Special(NamedTuple):
     @property
     def momentum(self) -> Momentum | None:
         return self.parts[0][0].basis.sector.momentum
+
+    def unfinished(self, tolerance: float) -> set["Branch"]:
+        """The Krylov spaces that must grow before this state is known."""
+        short = self.parts + self.doubtful if self.error > tolerance else self.doubtful
+        return {branch for branch, _ in short}
+
+
+def _weight(parts: list[tuple["Branch", Level]]) -> float:
+    return sum(branch.copies * level.weight for branch, level in parts)
 
 
 class Branch:
@@ -78,6 +95,16 @@ class Branch:
         self.matrix = packed_map(hamiltonian, basis)
         self.start = self.matrix.pack(coordinates(state, basis))
         self.recurrence: Recurrence | None = None
+
+    def may_share(self, other: "Branch", *, at_zero: bool) -> bool:
+        """Whether the two can have a level in common, other than by accident.
+
+        Sectors that a symmetry of H joins, such as ±k, have one size. The zero modes of a state
+        with one parity need no care: its levels come as ±E, so they show at exactly 0.
+        """
+        if at_zero and self.matrix.is_chiral and self.matrix.sole_parity(self.start) is None:
+            return True
+        return self.matrix.size == other.matrix.size or self.matrix.size <= _SHARING_UP_TO
 
     def measure(self, order: int) -> StrongLevels:
         def extend(bounds: Bounds) -> StrongLevels:
@@ -220,10 +247,10 @@ def _contenders(
         rungs, waiting, lengthened = waiting, [], set()
         for rung in rungs:
             best = _strongest(cells.lows[rung], cells.highs[rung], measures, tolerance)
-            if unfinished := [special for special in best if special.error > tolerance]:
+            if short := {branch for special in best for branch in special.unfinished(tolerance)}:
                 waiting.append(rung)
                 # A level's weight only falls as it is resolved, so weaker sectors can wait.
-                lengthened |= {branch for special in unfinished for branch, _ in special.parts}
+                lengthened |= short
             else:
                 found += best
         order += order // 2
@@ -236,22 +263,29 @@ def _strongest(
     """The strongest level between two energies so far, with any that tie with it."""
 
     def leading(energies: list[float]) -> list[Special]:
-        rivals = [Special(_parts_at(energy, measures, tolerance)) for energy in energies]
+        rivals = [_special_at(energy, measures, tolerance) for energy in energies]
         rivals = [rival for rival in rivals if rival.parts and low <= rival.energy <= high]
         least = max([LEAST_OVERLAP, *((1 - TIE) * rival.overlap for rival in rivals)])
-        return [rival for rival in rivals if rival.overlap >= least]
+        return [rival for rival in rivals if rival.most_overlap >= least]
 
     energies = [level.energy for m in measures.values() if (level := m.strongest(low, high))]
     # Zero modes can be the strongest level together without being so in any one sector.
     if low <= 0 <= high and next(iter(measures)).matrix.is_chiral:
         energies.append(0.0)
     best = leading(energies)
-    if any(special.error > tolerance for special in best):
+    if any(special.unfinished(tolerance) for special in best):
         return best
-    # Before it is accepted, look at every peak that could match it, even with a part elsewhere.
-    least = max([LEAST_OVERLAP, *(special.overlap / 2 for special in best)])
+
+    def together(energies: np.ndarray) -> np.ndarray:
+        return np.sum([b.copies * m.heights(energies) for b, m in measures.items()], axis=0)
+
+    # Before it is accepted, look at every peak that could match it, with its parts elsewhere.
+    least = max([LEAST_OVERLAP, *(special.overlap for special in best)])
     for branch, measure in measures.items():
-        energies += [level.energy for level in measure.above(low, high, least / branch.copies)]
+        share = least / len(measures) / branch.copies
+        peaks = measure.peaks_above(low, high, share)
+        levels = measure.levels_at(peaks[together(peaks) > RIVAL * least], low, high)
+        energies += [level.energy for level in levels if level.weight >= share]
     return leading(energies)
 
 
@@ -281,15 +315,25 @@ def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
     return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _parts_at(
-    energy: float, measures: dict[Branch, StrongLevels], tolerance: float
-) -> list[tuple[Branch, Level]]:
+def _special_at(energy: float, measures: dict[Branch, StrongLevels], tolerance: float) -> Special:
     """The sectors' levels at one energy, the strongest first."""
-    parts = []
+    parts, unresolved = [], []
     for branch, measure in measures.items():
         if level := measure.nearest(energy):
             uncertain = DEGENERACY * measure.bounds.radius + _SAME_LEVEL * level.residual
-            if abs(level.energy - energy) <= min(uncertain, _SAME_LEVEL * tolerance):
+            distance = abs(level.energy - energy)
+            if distance <= min(uncertain, _SAME_LEVEL * tolerance):
                 parts.append((branch, level))
-    parts.sort(key=lambda part: -part[0].copies * part[1].weight)
-    return [part for part in parts if part[1].weight > _NEGLIGIBLE_PART * parts[0][1].weight]
+            elif level.residual > max(distance, tolerance):
+                unresolved.append((branch, level))
+    parts.sort(key=lambda part: -_weight([part]))
+    if not parts:
+        return Special([], [])
+    main, least = parts[0][0], _NEGLIGIBLE_PART * parts[0][1].weight
+    doubtful = [
+        (branch, level)
+        for branch, level in unresolved
+        if level.weight > max(least, LEAST_OVERLAP)
+        and branch.may_share(main, at_zero=abs(energy) <= tolerance)
+    ]
+    return Special([part for part in parts if part[1].weight > least], doubtful)
