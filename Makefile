@@ -10,8 +10,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 scars: $(VENV)/.installed
 	$(BIN)/rydscar scars 24
 
+# Two processes, each with one thread of BLAS: more would spin on each other's core.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
