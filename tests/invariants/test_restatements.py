@@ -40,11 +40,11 @@ def _read_levels(p, spectrum):
     return p.energies(spectrum.energies), alone, spectrum.overlaps(p.state)[alone]
 
 
-def _tower(method):
+def _tower(method, **options):
     def read(p, tower):
         return p.energies(tower.energies), tower.overlaps, p.energies(tower.forward_energies)
 
-    return Question(lambda p: rs.scar_tower(p.H, p.state, method=method), read, 1e-5)
+    return Question(lambda p: rs.scar_tower(p.H, p.state, method=method, **options), read, 1e-5)
 
 
 def _quench(stepper, times=TIMES):
@@ -181,7 +181,8 @@ def test_an_answer_survives_every_restatement(name, seed, tmp_path):
     ],
 )
 def test_the_method_does_not_matter(one, other, seed):
-    question = QUESTIONS[other]
+    # Overlaps agree only once the tolerance is far below the distance between levels.
+    question = _tower("krylov", tolerance=1e-7) if other == "Krylov tower" else QUESTIONS[other]
     posed = problem(seed + 1000, open_chain=question.needs_a_chain)
     assert agree(answer(question, posed), answer(QUESTIONS[one], posed), question.accuracy)
 

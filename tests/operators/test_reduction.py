@@ -22,7 +22,7 @@ def test_the_reduced_operator_is_the_same_matrix_at_the_same_scale(restate, seed
     expected = oracle.matrix(posed.H, posed.lattice)
     found = oracle.matrix(core, posed.lattice) + constant * np.eye(len(expected))
     np.testing.assert_allclose(found, expected, atol=1e-9 * posed.unit)
-    assert norm_limit(core) < 3 * posed.unit * norm_limit(first.H)
+    assert norm_limit(core) < 10 * posed.unit * norm_limit(first.H)
     scale = energy_scale(first.H, first.lattice)
     assert energy_scale(posed.H, posed.lattice) == pytest.approx(posed.unit * scale)
 

@@ -3,6 +3,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from cases import chain_models
+from problems import problem
 
 import rydscar as rs
 from rydscar.linalg.chebyshev.recurrence import Recurrence
@@ -132,6 +133,18 @@ def test_a_chiral_tower_is_its_own_mirror_image(length, name, method):
     chain = rs.Chain(length)
     tower = rs.scar_tower(rs.models.pxp(chain), chain.state(name), method=method, vectors=False)
     np.testing.assert_allclose(tower.energies, -tower.energies[::-1], atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"vectors": False}, {"tolerance": 1e-2}])
+def test_a_tie_inside_one_cell_keeps_both_levels(options):
+    posed = problem(1066)  # Complex and chiral, and its middle cell holds ±1.0224.
+    dense = rs.scar_tower(posed.H, posed.state, method="dense")
+    tower = rs.scar_tower(posed.H, posed.state, method="krylov", **options)
+    assert dense.energies[2:4] == pytest.approx([-1.0224095, 1.0224095])
+    assert tower.energies == pytest.approx(dense.energies, abs=options.get("tolerance", 1e-6))
+    if not options:
+        for n in range(len(dense.energies)):
+            assert tower.state(n).overlap(dense.state(n)) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("method", ["dense", "krylov"])

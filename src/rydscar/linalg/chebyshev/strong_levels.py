@@ -53,6 +53,10 @@ class Level(NamedTuple):
         series[0] /= 2
         return series
 
+    def mirrored(self) -> "Level":
+        """The level at −E, given bounds and weights that are even in E."""
+        return self._replace(energy=-self.energy, centres=np.pi - self.centres)
+
 
 class StrongLevels:
     """The levels that the moments of one vector ψ resolve."""

@@ -75,6 +75,10 @@ class Special(NamedTuple):
         short = self.parts + self.doubtful if self.error > tolerance else self.doubtful
         return {branch for branch, _ in short}
 
+    def mirrored(self) -> "Special":
+        """The state at −E, if every branch `is_even`."""
+        return Special([(branch, level.mirrored()) for branch, level in self.parts], [])
+
 
 def _weight(parts: list[tuple["Branch", Level]]) -> float:
     return sum(branch.copies * level.weight for branch, level in parts)
@@ -96,13 +100,18 @@ class Branch:
         self.start = self.matrix.pack(coordinates(state, basis))
         self.recurrence: Recurrence | None = None
 
+    @property
+    def is_even(self) -> bool:
+        """Whether ±E have the same weight, as for a state of one parity under a chiral H."""
+        return self.matrix.sole_parity(self.start) is not None
+
     def may_share(self, other: "Branch", *, at_zero: bool) -> bool:
         """Whether the two can have a level in common, other than by accident.
 
         Sectors that a symmetry of H joins, such as ±k, have one size. The zero modes of a state
         with one parity need no care: its levels come as ±E, so they show at exactly 0.
         """
-        if at_zero and self.matrix.is_chiral and self.matrix.sole_parity(self.start) is None:
+        if at_zero and self.matrix.is_chiral and not self.is_even:
             return True
         return self.matrix.size == other.matrix.size or self.matrix.size <= _SHARING_UP_TO
 
@@ -254,6 +263,9 @@ def _contenders(
             else:
                 found += best
         order += order // 2
+    # Weights are less exact than energies, so a tie of ±E is taken from the symmetry.
+    if all(branch.is_even for branch in branches):
+        found += [special.mirrored() for special in found]
     return _distinct(found, tolerance)
 
 
@@ -280,7 +292,7 @@ def _strongest(
         return np.sum([b.copies * m.heights(energies) for b, m in measures.items()], axis=0)
 
     # Before it is accepted, look at every peak that could match it, with its parts elsewhere.
-    least = max([LEAST_OVERLAP, *(special.overlap for special in best)])
+    least = max([LEAST_OVERLAP, *((1 - TIE) * special.overlap for special in best)])
     for branch, measure in measures.items():
         share = least / len(measures) / branch.copies
         peaks = measure.peaks_above(low, high, share)
