@@ -81,13 +81,14 @@ def test_a_dense_spectrum_notices_a_job_that_starts_later(free, monkeypatch):
     seen, real = [], lapack._routine
 
     def routine(library, name, count):
-        seen.append((name, *blas_settings()))
-        free.cores = 1
+        if name == "dlatrd":
+            seen.extend(blas_settings())
+            free.cores = 1
         return real(library, name, count)
 
     monkeypatch.setattr(lapack, "_routine", routine)
     rs.diagonalize(H, CHAIN.sector(0))
-    assert [count for name, count in seen if name == "dlatrd"] == [3, 1, 1]
+    assert seen == [3, 1, 1]
     assert blas_settings() == {3}
 
 

@@ -67,8 +67,11 @@ class Spline:
         for piece in np.split(np.arange(len(trace.times)), ends):
             times = trace.times[piece]
             spline = make_interp_spline(times, trace.fidelity[piece], min(degree, len(piece) - 1))
-            orders = range(degree, -1, -1)
-            powers.append([spline(times[:-1], order) / math.factorial(order) for order in orders])
+            taylor = np.zeros((degree + 1, len(times) - 1))
+            # SciPy 1.13 writes out of bounds if asked for a derivative beyond the spline's degree.
+            for order in range(spline.k + 1):
+                taylor[degree - order] = spline(times[:-1], order) / math.factorial(order)
+            powers.append(taylor)
         knots = np.unique(trace.times)
         self._curve = PPoly(np.hstack(powers), knots)
         self.times = np.r_[first, knots[(first < knots) & (knots < last)], last]
