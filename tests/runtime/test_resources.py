@@ -123,6 +123,15 @@ def test_cores_that_others_take_are_told_from_our_own_work(own, unused, taken):
     assert later.taken_since(earlier) == taken
 
 
+@pytest.mark.parametrize(("own", "free"), [(0.1, 2), (2, 1)])
+def test_a_job_that_ran_while_we_waited_takes_no_core(monkeypatch, own, free):
+    readings = [cores.Reading(-2, 0, {4: 0, 5: 0}), cores.Reading(0, own, {4: 0, 5: 0})]
+    monkeypatch.setattr(cores.Reading, "now", iter(readings).__next__)
+    monkeypatch.setattr(cores, "allowed", lambda: {4, 5})
+    monkeypatch.setattr(cores, "usable", lambda: 2)
+    assert cores.Load().free_cores() == free
+
+
 def test_a_share_of_memory_shrinks_as_it_is_used_and_reaches_helpers(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
     with memory.share(ceiling=memory.held() + 1e8, step=7e7):

@@ -30,6 +30,10 @@ class Stretch(NamedTuple):
     times: np.ndarray
     reached: Callable[[float], None]
 
+    def time_at(self, share: float) -> float:
+        """Exactly `stop` at the share 1."""
+        return self.stop if share == 1 else self.start + float(share) * (self.stop - self.start)
+
     def inside(self, time: float, margin: float = 0) -> float:
         """A time at which to read a drive, so that either side of a jump gets its own value."""
         low, high = sorted((self.start, self.stop))

@@ -155,7 +155,7 @@ class Blocks:
 
     def _split(self, window: Window, origins: Origins, start: int, site: int) -> Window:
         """Take the window's last tensor off, truncate the bond before it, and return the rest."""
-        widths = {label: self._widths(site, label) for label in self.labels}
+        widths = self._widths(site)
         grams = {label: np.zeros((sum(w.values()),) * 2) for label, w in widths.items()}
         rest: Window = {}
         for first, label in dict.fromkeys(key[:2] for key in origins):
@@ -166,14 +166,19 @@ class Blocks:
         bases, kept = self.keep(grams, site)
         return {ends: _times(joined, bases[ends[1]] / kept**0.5) for ends, joined in rest.items()}
 
-    def _widths(self, site: int, label: str) -> dict[tuple[str, str], int]:
-        return {(bit, after): self._sizes(site + 1)[after] for bit, after in successors(label)}
+    def _widths(self, site: int) -> dict[str, dict[tuple[str, str], int]]:
+        """For each label before a tensor, the numbers of columns of its blocks."""
+        sizes = self._sizes(site + 1)
+        return {
+            label: {(bit, after): sizes[after] for bit, after in successors(label)}
+            for label in self.labels
+        }
 
     def keep(
         self, grams: Mapping[str, np.ndarray], site: int
     ) -> tuple[dict[str, np.ndarray], float]:
         """Truncate the bond before a tensor, and set that. Returns the bases and their weight."""
-        widths = {label: self._widths(site, label) for label in self.labels}
+        widths = self._widths(site)
         bases, weights, kept, dropped = truncate(grams, self.cutoff, self.max_bond)
         self.discarded[site] += dropped / (kept + dropped)
         self.values[site] = {label: np.sqrt(own / kept) for label, own in weights.items()}

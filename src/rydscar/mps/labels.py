@@ -10,6 +10,7 @@ the mask of the blocked atoms ahead, which also serves on a ring.
 
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
 from itertools import accumulate
 from typing import TypeVar
 
@@ -27,9 +28,10 @@ def all_labels(blockade: int) -> list[str]:
     return [empty, *(empty[:site] + "1" + empty[site + 1 :] for site in range(blockade))]
 
 
-def successors(label: str) -> list[tuple[str, str]]:
+@cache
+def successors(label: str) -> tuple[tuple[str, str], ...]:
     """Each state that the next atom may have, with the label that then follows it."""
-    return [(bit, (label + bit)[1:]) for bit in ("0" if "1" in label else "01")]
+    return tuple((bit, (label + bit)[1:]) for bit in ("0" if "1" in label else "01"))
 
 
 def mask_successors(chain: Chain, site: int, blocked: int) -> list[tuple[str, int]]:

@@ -78,13 +78,15 @@ class TEBD(Stepper[Truncated]):
         if self.sampler and stretch.start == near:
             self.sampler.begin_piece(near, far, self._fidelity())
         for step in self.control.steps(stretch, longest):
-            for stage in self.control.stages(step, stretch):
-                self._queue(stage)
+            with blas_threads():
+                for stage in self.control.stages(step, stretch):
+                    self._queue(stage)
             self._check_budgets(step.start)
             if self.sampler:
                 self.sampler.offer(step.stop, self.control.length, self._fidelity)
             stretch.reached(step.stop)
-        self._flush()
+        with blas_threads():
+            self._flush()
         self._check_budgets(step.start)
         if self.sampler and stretch.stop == far:
             self.sampler.end_piece(self._fidelity())
@@ -106,7 +108,7 @@ class TEBD(Stepper[Truncated]):
         stage, self.waiting = self.waiting, None
         if stage is None:
             return
-        self._apply(self.blocks, *self._gates_of(stage))
+        self._apply(*self._gates_of(stage))
         if stage.layer == 0:  # The gates leave out the constants of drives.
             energy = sum(
                 constant * drive.strength(stage.time)
@@ -129,18 +131,18 @@ class TEBD(Stepper[Truncated]):
         strengths = self.control.strengths(stage.time)
         return self.layers[stage.layer], self.propagators(stage.layer, stage.duration, strengths)
 
-    def _apply(self, blocks: Blocks, layer: list[gates.Gate], propagators: list[Any]) -> None:
+    def _apply(self, layer: list[gates.Gate], propagators: list[Any]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
-        workers = min(thread_count(), len(layer))
-        if workers == 1 or blocks.bond_dimension < THREADED_BOND:
-            with blas_threads():
-                for gate, propagator in zip(layer, propagators, strict=True):
-                    blocks.apply(gate, propagator)
+        is_shared = len(layer) > 1 and self.blocks.bond_dimension >= THREADED_BOND
+        workers = min(thread_count(), len(layer)) if is_shared else 1
+        if workers == 1:
+            for gate, propagator in zip(layer, propagators, strict=True):
+                self.blocks.apply(gate, propagator)
             return
         with blas_threads(most=thread_count() // workers):
             pool = ThreadPoolExecutor(workers)
             try:
-                list(pool.map(blocks.apply, layer, propagators))
+                list(pool.map(self.blocks.apply, layer, propagators))
             finally:
                 pool.shutdown(cancel_futures=True)
 

@@ -12,6 +12,8 @@ from rydscar.runtime.cgroups import cpu_quotas
 
 # The system counts in hundredths of a second, so a shorter look would be mostly rounding.
 _SHORTEST_LOOK = 0.1
+# Seconds without work after which a look says nothing of the present.
+_LONGEST_WAIT = 0.3
 # A core counts as taken beyond this share. A rival that has to share one gets half of it.
 _TAKEN_ABOVE = 0.35
 # Time that no process of this machine used. "steal" went to other virtual machines.
@@ -55,6 +57,11 @@ class Reading(NamedTuple):
         }
         return cls(time.monotonic(), time.process_time(), unused)
 
+    def paused_since(self, earlier: "Reading") -> bool:
+        """Whether this process mostly waited. What others did meanwhile may be long over."""
+        seconds = self.clock - earlier.clock
+        return seconds - (self.own - earlier.own) > max(_LONGEST_WAIT, seconds / 2)
+
     def taken_since(self, earlier: "Reading") -> int:
         """How many cores other processes kept busy in between."""
         seconds = self.clock - earlier.clock
@@ -74,5 +81,6 @@ class Load:
         """How many they have lately left to us; at least one."""
         if time.monotonic() >= self.last.clock + _SHORTEST_LOOK:
             earlier, self.last = self.last, Reading.now()
-            self.taken = self.last.taken_since(earlier)
+            if not self.last.paused_since(earlier):
+                self.taken = self.last.taken_since(earlier)
         return max(1, min(usable(), len(allowed()) - self.taken))

@@ -78,8 +78,14 @@ class RungeKutta(Stepper[np.ndarray]):
 
         # The solver's first guess at a step has units, so it counts time in units of the stretch.
         start, length = stretch.start, stretch.stop - stretch.start
+        earliest, latest = stretch.inside(-math.inf), stretch.inside(math.inf)
+
+        def slope(share: float, psi: np.ndarray) -> np.ndarray:
+            time = min(max(stretch.time_at(share), earliest), latest)
+            return self._slope(time, psi, length)
+
         solver = DOP853(
-            lambda share, psi: self._slope(stretch.inside(start + share * length), psi, length),
+            slope,
             t0=0.0,
             y0=self.psi,
             t_bound=float(length != 0),
@@ -101,19 +107,20 @@ class RungeKutta(Stepper[np.ndarray]):
     def _step(self, solver: Any, stretch: Stretch) -> Callable[[], Any]:
         """Returns what gives the step's interpolation, which costs three more slopes."""
         solver.step()
-        time_at = partial(np.interp, xp=(0, 1), fp=(stretch.start, stretch.stop))
+        now = stretch.time_at(solver.t)
         if solver.status == "failed":
             raise ConvergenceError(
-                f"The time step fell to nothing at t = {time_at(solver.t):g}. If a drive jumps "
+                f"The time step fell to nothing at t = {now:g}. If a drive jumps "
                 "there, give that time in driven(..., breakpoints=...); else loosen the tolerance."
             )
         between = cache(solver.dense_output)
-        samples = math.ceil(_FEWEST_TRACED * (solver.t - solver.t_old))
-        for share in np.linspace(solver.t_old, solver.t, samples + 1)[1:-1]:
-            self._trace(time_at(share), between()(share))
-        self._trace(time_at(solver.t), solver.y)
+        samples = math.ceil(_FEWEST_TRACED * solver.step_size)
+        for sample in range(1, samples):
+            share = solver.t_old + solver.step_size * sample / samples
+            self._trace(stretch.time_at(share), between()(share))
+        self._trace(now, solver.y)
         self.error += 2 * self.tolerance  # The relative and the absolute one.
-        stretch.reached(time_at(solver.t))
+        stretch.reached(now)
         return between
 
     def _trace(self, time: float, psi: np.ndarray) -> None:

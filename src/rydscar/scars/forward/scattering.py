@@ -52,7 +52,8 @@ def forward_scattering(
         constant, factor = 0.0, _pxp_factor(hamiltonian, state)
         if not factor:
             core, constant = reduced(hamiltonian, state.lattice)
-            factor = _pxp_factor(core, state)
+            if terms_of(core) != terms_of(hamiltonian):
+                factor = _pxp_factor(core, state)
         if factor:
             return _closed_form(hamiltonian, state, factor, constant)
     if method == "closed-form":
