@@ -130,5 +130,9 @@ class RungeKutta(Stepper[np.ndarray]):
         out = np.empty_like(psi)
         self.static.apply(psi, out, scale=-1j * unit)
         for drive, matrix in zip(self.hamiltonian.drives, self.driven, strict=True):
-            matrix.apply(psi, out, scale=-1j * unit * drive.strength(time), add=out, add_factor=1)
+            scale = -1j * unit * drive.strength(time)
+            if matrix.is_diagonal:  # As a detuning is, for which this is several times quicker.
+                out += scale * matrix.diagonal * psi
+            else:
+                matrix.apply(psi, out, scale=scale, add=out, add_factor=1)
         return out

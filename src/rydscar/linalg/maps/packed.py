@@ -64,6 +64,10 @@ class PackedMap(FusedMap):
         self.threads = [_threads_for(len(half.entries)) for half in rows]
 
     @cached_property
+    def is_diagonal(self) -> bool:
+        return len(self.diagonal) > 0 and not any(half.pointers[-1] for half in self.rows)
+
+    @cached_property
     def _roots(self) -> np.ndarray:
         return np.sqrt(self.weights, dtype=float)
 
