@@ -60,7 +60,7 @@ def test_quench_is_printed_and_written_once(tmp_path):
 @needs_slepc
 def test_a_mistake_is_reported_once(tmp_path):
     run = command_line("spectrum 18 --near 1 --momentum 3 --inversion 1", tmp_path)
-    assert (run.returncode, run.stderr.count("Error")) == (2, 1)
+    assert (run.returncode, run.stderr.count("Error:")) == (2, 1)
     assert "Traceback" not in run.stderr
 
 

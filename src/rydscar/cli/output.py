@@ -100,7 +100,8 @@ class Output:
         """Print the summary, or with --json the data, and say what was saved."""
         print_result(summary, data, self.json)
         if saved := "".join(f"\n  {path}" for path in files):
-            print(f"\nSaved{saved}", file=sys.stderr if self.json else sys.stdout)
+            # In one write: Open MPI 5 can move an unfinished line to the other stream.
+            (sys.stderr if self.json else sys.stdout).write(f"\nSaved{saved}\n")
             if self._names.stem != self.stem:
                 print(f"The files named {self.stem} are another run's, and stay.", file=sys.stderr)
 
