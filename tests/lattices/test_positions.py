@@ -60,6 +60,9 @@ def test_columns_are_taken_by_name(table):
         (FRAME.iloc[:0], 6, "no positions"),
         (FRAME.reset_index().to_numpy(), 6, "may number the atoms"),
         ({"x": [0, 5], "y": [0]}, 6, "one length"),
+        ({0: (0, 0), 1: (5.5, 0), 2: (11, 0)}, 7, "the atoms or the axes"),
+        ({"1": (0, 1), "2": (5.5, 2)}, 7, "the atoms or the axes"),
+        (dict(enumerate(hexagon(7))), 7, r"list\(positions.values"),
         (1e-6 * FRAME, 6, "looks like metres"),
         (1e-6 * np.array(POINTS), 6, "looks like metres"),
         ((1000 * FRAME).add_suffix("_nm"), 6000, "in µm too: 6,"),
@@ -68,7 +71,7 @@ def test_columns_are_taken_by_name(table):
         (np.zeros((100_001, 1)), 6, "at most 100,000"),
         ("atoms.csv", 6, "load_positions"),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_tables_in_memory_are_checked_like_files(table, radius, words):
     with pytest.raises(rs.InputError, match=words):
@@ -93,6 +96,16 @@ def test_plain_arrays_are_taken_as_they_are_in_any_unit(points, unit):
     ]
     given = points if unit == 1 else unit * rows
     assert list(rs.Lattice.from_positions(given, 1.5 * unit).blockaded_pairs) == near
+
+
+def test_numbered_keys_of_long_columns_are_axes():
+    table = pd.DataFrame(hexagon(7)).to_dict("list")
+    assert rs.load_positions(table).tolist() == hexagon(7).tolist()
+
+
+def test_an_index_with_gaps_warns():
+    with pytest.warns(rs.RydscarWarning, match="may number the atoms"):
+        rs.Lattice.from_positions(FRAME.set_axis([0, 2, 3]).reset_index().to_numpy(), 7)
 
 
 def test_a_radius_in_metres_warns():

@@ -1,6 +1,7 @@
 """Tables of positions, as people save them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rydscar as rs
@@ -74,6 +75,18 @@ def test_other_layouts(read, text):
         "| x | y |\n|---|---|\n| 0 | 0 |\n| 5.5 | -1.25 |\n| 11 | 2.5 |\n",
         "x,y,detuning\nnm,nm,MHz\n0,0,1\n5500,-1250,1\n11000,2500,1\n",
         "x,y,unit\n0,0,nm\n5500,-1250,nm\n11000,2500,nm\n",
+        "x,y,unit\n0,0,nm\n5500,-1250,\n11000,2500,\n",
+        "x,y,author\n0,0,MM\n5.5,-1.25,MM\n11,2.5,MM\n",
+        "x,y,author,wavelength unit\n0,0,mm,nm\n5.5,-1.25,mm,nm\n11,2.5,mm,nm\n",
+        "x,y,detuning,unit\n0,0,1,MHz\n5.5,-1.25,1,MHz\n11,2.5,1,MHz\n",
+        "color,x,y\nred,0,0\n#00ff00,5.5,-1.25\n#008000,11,2.5\n",
+        "x,color,y\n0,red,0\n5.5,#00FF00,-1.25\n11,blue,2.5\n",
+        'name,x,y\n"#1",0,0\n"#2",5.5,-1.25\n"atom #3",11,2.5\n',
+        "name,x,y\na,0,0\n# b,3,3\nc,5.5,-1.25\nd,11,2.5\n",
+        "site,x,y\n1,0,0\n#2,3,3\n3,5.5,-1.25\n4,11,2.5\n",
+        "x,y\n0,0\n#3,3\n#123456,3\n5.5,-1.25\n11,2.5\n",
+        "# x0 y0\n0 0\n5.5 -1.25\n11 2.5\n",
+        "# Kagome array\n# Author: Smith\n0 0\n5.5 -1.25\n11 2.5\n",
         "0 nm 0 nm\n5500 nm -1250 nm\n11000 nm 2500 nm\n",
     ],
 )
@@ -112,6 +125,12 @@ def test_atoms_on_a_line(read, text):
         "Positions (x, y) in nm",
         "units,nm",
         "Positions, nm",
+        "# POSITIONS IN NM",
+        "# Positions (NM)",
+        "# Positions in units of 1 nm",
+        "# Positions in the focal plane in nm",
+        "# Tweezer positions in nm (wavelength 852 nm)",
+        "# Positions in nm, M. Lukin",
         "% coordinates in units of nm. Wavelength in m",
     ],
 )
@@ -127,16 +146,67 @@ def test_a_unit_in_the_title(read, title, header):
         "Lattice wavelength (nm): 1064",
         "Saved at 3 pm",
         "# n x m atoms, m = 1",
+        "# Atom positions, M. Lukin",
+        "# Positions in M. Lukin's array",
+        "# Trap positions (MM, 2024)",
+        "# path: /data/mm/atoms.csv",
+        "# positions from C:\\data\\run_nm\\atoms",
+        "# Atom positions in 852 nm tweezers",
+        "# Tweezer array (852 nm)",
+        "# Trap depth in units of the recoil energy",
+        "# Positions in µm and times in units of 1/Omega",
+        "# Positions in physical units (µm)",
+        "# Positions (lattice spacing 5.5 µm)",
     ],
 )
 def test_other_lengths_in_the_title_are_no_unit(read, title):
+    assert read(f"# {title}\n{CLEAN[4:]}").tolist() == POINTS
     assert read(f"{title}\n{CLEAN}").tolist() == POINTS
 
 
 def test_small_whole_numbers_can_be_atoms(read):
-    assert read("0,1\n5,1\n10,1\n").tolist() == [[0, 1], [5, 1], [10, 1]]
+    assert read("0\n5.5\n11\n").tolist() == [[0], [5.5], [11]]
+    assert read("0,0\n5,5\n10,10\n").tolist() == [[0, 0], [5, 5], [10, 10]]
     assert read("0,0\n1,0\n2,0\n").tolist() == [[0, 0], [1, 0], [2, 0]]
     assert read("x,y\n0,1\n1,6.0\n2,11.0\n").tolist() == [[0, 1], [1, 6], [2, 11]]
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "points"),
+    [
+        (pd.DataFrame([[5, 1], [10, 1]]).to_csv(index=False), "pandas", [[0, 1], [5, 1], [10, 1]]),
+        (pd.Series([5, 10]).to_csv(index=False), "pandas", [[0], [5], [10]]),
+        (pd.Series([5.5, 11.5]).to_csv(index=False), "pandas", [[0], [5.5], [11.5]]),
+        ("0,0.0,0.0\n2,11.0,0.0\n", "number the atoms", [[0, 0, 0], [2, 11, 0]]),
+        ("1,0\n2,5.5\n9,11\n", "number the atoms", [[1, 0], [2, 5.5], [9, 11]]),
+        ("2,0\n0,5.5\n1,11\n", "number the atoms", [[2, 0], [0, 5.5], [1, 11]]),
+        ("# row col brightness\n0 0 9\n5 0 7\n", "name the columns", [[0, 0, 9], [5, 0, 7]]),
+        ("# columns: y0 x0\n# Run of Monday\n0 0\n5 0\n", "name the columns", [[0, 0], [5, 0]]),
+        ("name,x,y\na,0,0\n#2,5,0\nc,9,0\n", "line 3.*may be an atom", [[0, 0], [9, 0]]),
+    ],
+)
+def test_the_likelier_of_two_readings_comes_with_a_warning(read, text, words, points):
+    with pytest.warns(rs.RydscarWarning, match=words):
+        assert read(text).tolist() == points
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Positions in camera pixels",
+        "Positions in the focal plane in pixels",
+        "Positions in units of R_b",
+        "Positions in units of the lattice spacing",
+        "Array in multiples of a",
+        "Positions (lattice units)",
+        "Positions in 100 nm",
+        "Positions (x 10 um)",
+        "Unit: blockade radius",
+    ],
+)
+def test_a_unit_that_cannot_be_converted_is_refused(read, title):
+    with pytest.raises(rs.FileError, match=r"line 1: the unit.*µm"):
+        read(f"{title}\n{CLEAN}")
 
 
 def test_one_and_three_coordinates(read):
@@ -185,6 +255,14 @@ def test_one_and_three_coordinates(read):
         ("Positions in units of 10 µm\n0,0\n0.5,0\n", "line 1.*not supported"),
         ("Atom positions, second try\n0,0\n5.5,1\n", "line 1.*start a title with #"),
         ("# a b detuning\n0 0 1\n5.5 0 2\n", "line 1.*names a coordinate"),
+        ("# x0 y0 amp\n0 0 1.5\n5.5 0 2\n", "line 1.*names a coordinate"),
+        ("# a,b,det\n0,0,1.5\n5.5,0,2\n", "line 1.*names a coordinate"),
+        ("# u v intensity\n0 0 1.5\n5.5 0 2\n", "line 1.*names a coordinate"),
+        ("Positions in nm\n0,0,0\n1,5500,0\n2,11000,0\n", "may number the atoms"),
+        ("0\n0\n5\n10\n", "line 1.*pandas"),
+        ("# Trap positions (mm, 2024)\n" + CLEAN, "line 1.*5640.26 µm apart"),
+        ("Positions in nm\n" + CLEAN, "line 1.*µm apart"),
+        ("x,y,unit\n0,0,camera pixels\n20,0,\n", "line 2.*not supported"),
         ("x0,0,5.5,11\ny0,0,0,0\n", "each row may hold an axis"),
         ("0,0\nx,y\n5.5,0\n", "line 1.*above the header"),
         ("x,y\n", "no positions"),

@@ -4,6 +4,7 @@ import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import rydscar as rs
@@ -44,6 +45,9 @@ def save(tmp_path):
     "sheets",
     [
         {"a": TABLE},
+        {"Array_M": TABLE},
+        {"M": TABLE},
+        {"Positions MM": TABLE},
         {"a": [[], *([None, None, *point] for point in POINTS)]},
         {"a": [["Positions in nm"], [], ["y", "x"], *([1e3 * y, 1e3 * x] for x, y in POINTS)]},
         {"positions_nm": (1e3 * np.array(POINTS)).tolist()},
@@ -55,6 +59,13 @@ def save(tmp_path):
 )
 def test_sheets_are_read_like_text(save, sheets):
     assert rs.load_positions(save(**sheets)) == pytest.approx(np.array(POINTS))
+
+
+@pytest.mark.parametrize("rows", [[[5, 1], [10, 1], [15, 1]], [[5.5], [11], [16.5]]])
+def test_a_first_row_that_may_be_the_header_of_pandas_warns(tmp_path, rows):
+    pd.DataFrame(rows).to_excel(path := tmp_path / "atoms.xlsx", index=False)
+    with pytest.warns(rs.RydscarWarning, match="row 1.*pandas"):
+        assert rs.load_positions(path)[1:].tolist() == rows
 
 
 def test_one_of_several_sheets_must_be_named(save):

@@ -5,7 +5,8 @@ import re
 
 from rydscar.lattices.positions import headings
 from rydscar.lattices.positions.given import MAX_SITES
-from rydscar.lattices.positions.table import Fault, Row, Table, plain, row_of
+from rydscar.lattices.positions.layout import usual_pattern
+from rydscar.lattices.positions.table import Fault, Row, Table, doubt, plain, row_of
 
 MAX_LINE = 10_000
 MAX_REMARKS = 1_000  # Any further comments are not searched for a unit.
@@ -14,13 +15,37 @@ _HEADER_WITHIN = 50  # Lines. Further down, a comment is never the header.
 _SAMPLE = 200  # Lines from which the separator is judged.
 # A spreadsheet's #N/A or #REF! is a broken cell, not a remark.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^\s*(%|//|```|\"?sep=).*")
+# Nor is a quoted label or a colour before a number. But #123456 may be a number, commented out.
+_LABEL = re.compile(
+    r'("[^",;]*"|#(?![1-9]\d*\b)[0-9a-fA-F]{6}([0-9a-fA-F]{2})?)(?=[,;|\s]+"?[+-]?\.?\d)'
+)
 
 
 def text_table(text: str) -> Table:
     lines, remarks = _lines(text)
     separator = _separator([line for _, line in lines])
     rows = [_row(number, line, separator) for number, line in lines]
+    _doubt_labels_as_remarks(text, rows, remarks, separator)
     return Table(rows, remarks, separator)
+
+
+def _doubt_labels_as_remarks(
+    text: str, rows: list[Row], remarks: list[Row], separator: str
+) -> None:
+    """Where the rows start with labels, "#2,5.5,0" may be an atom whose label is #2."""
+    if not remarks or not any(any(row.numeric) for row in rows):
+        return
+    usual, lines = usual_pattern(rows), text.split("\n")
+    for remark in remarks:
+        if re.match(r"\s*#\w", line := lines[remark.number - 1]):
+            row = _row(remark.number, line, separator)
+            if row.numeric == usual:
+                doubt(
+                    row,
+                    f"{line!r:.40} is skipped as a remark, but may be an atom. Put its label in "
+                    'quotes (") if it is, and a space after the # if not.',
+                )
+                return
 
 
 def _lines(text: str) -> tuple[list[tuple[int, str]], list[Row]]:
@@ -34,11 +59,11 @@ def _lines(text: str) -> tuple[list[tuple[int, str]], list[Row]]:
             problem = f"a line may have {MAX_LINE:,} characters. Give one atom a line."
             raise Fault(Row(number, []), problem)
         line = plain(line)
-        if comment := _COMMENT.search(line):
+        if comment := _COMMENT.search(_LABEL.sub(lambda label: "_" * len(label[0]), line)):
             if len(remarks) >= MAX_REMARKS:
                 line = line[: comment.start()]
             else:
-                said = comment[0].lstrip("#%/ ")
+                said = line[comment.start() :].lstrip("#%/ ")
                 remark = _row(number, said, _separator([said]))
                 # numpy.savetxt writes its header as a comment, and a column may be called #.
                 if not comment.start() and number < _HEADER_WITHIN and _is_header(remark):

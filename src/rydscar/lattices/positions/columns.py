@@ -44,7 +44,7 @@ def numbered_columns(header: Row) -> list[int]:
     others = [cell for i, cell in enumerate(header.cells) if i not in columns]
     if not columns or any(NUMBER.match(cell) or headings.possible_axes(cell) for cell in others):
         listed = ", ".join(repr(cell) for cell in header.cells if cell)
-        title = ", or start a title with #" if header.kind == "line" else ""
+        title = ", or start a title with # or reword it" if header.kind == "line" else ""
         raise Fault(
             header,
             f"none of the headings {listed:.100} names a coordinate. Name the columns of the "
@@ -86,13 +86,16 @@ def is_row_of_units(row: Row, columns: list[int]) -> bool:
     return bool(said) and said <= {*MICROMETRES, *UNSUPPORTED, "in"}
 
 
-def cells_of_units(atoms: list[Row]) -> list[Row]:
-    """Each different cell of the columns that hold nothing but units, as in "5500 nm"."""
+def cells_of_units(header: Row | None, atoms: list[Row]) -> list[Row]:
+    """Each different cell of the columns of units, after the heading that says whose they are."""
     found: dict[str, Row] = {}
-    for column in range(len(atoms[0].cells)):
-        if all(is_row_of_units(atom, [column]) for atom in atoms):
-            found |= {atom.cells[column]: atom for atom in reversed(atoms)}
-    return [atom._replace(cells=[cell]) for cell, atom in found.items()]
+    for column in range(max(len(atom.cells) for atom in atoms)):
+        heading = header.cell(column) if header else ""
+        filled = [atom for atom in reversed(atoms) if atom.cell(column)]
+        is_named = words(heading) in (["unit"], ["units"])
+        if is_named or all(is_row_of_units(atom, [column]) for atom in filled):
+            found |= {f"{heading}: {atom.cells[column]}".lstrip(": "): atom for atom in filled}
+    return [atom._replace(cells=[text]) for text, atom in found.items()]
 
 
 def _lines_of_atoms(header: Row) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from rydscar.lattices.geometry import SAME_PLACE, coincident, shortest_distance
 from rydscar.lattices.positions import columns as find, headings, units
 from rydscar.lattices.positions.layout import layout_of
-from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table
+from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table, doubt
 from rydscar.lattices.radius import LOOKS_LIKE_METRES
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -46,21 +46,24 @@ def coordinates_in(table: Table) -> Coordinates:
             labels, atoms = [*labels, atoms[0]], atoms[1:]
     points = _numbers(atoms, columns, table.separator)
     if header is None:
-        _refuse_numbers_as_headings(points, atoms)
+        _refuse_numbers_as_headings(points, atoms, is_text=table.separator is not None)
     remarks = [remark for remark in table.remarks if remark is not header]
-    notes = [*titles, *remarks, *find.cells_of_units(atoms)]
-    if (lengths := _units(columns, labels, notes)) is None:
+    notes = [*titles, *remarks, *find.cells_of_units(header, atoms)]
+    lengths, source = _units(columns, labels, notes)
+    if not lengths:
         lengths = [units.mentioned_unit(notes, shortest_distance(points)) or 1.0] * len(columns)
     points *= lengths
     if lengths[0] < 1 and shortest_distance(points) < units.USUAL_SPACINGS[0]:
         _refuse_thousands_points(atoms, columns)
+    if source and lengths[0] != 1:
+        units.require_credible(source, shortest_distance(points))
     return Coordinates(points, atoms, named=bool(named), unit=lengths[0])
 
 
 def refuse_misreadings(found: Coordinates, *, in_micrometres: bool) -> None:
     """Refuse a counter among the coordinates, metres in place of µm, and atoms at one place."""
     points, rows = found.points, found.rows
-    if not found.named and (column := _counter(points, in_micrometres)) is not None:
+    if not found.named and (column := _counter(found, in_micrometres)) is not None:
         raise Fault(
             rows[0],
             f"the {('first', 'second', 'third')[column]} column of numbers may number the atoms or "
@@ -80,6 +83,12 @@ def refuse_misreadings(found: Coordinates, *, in_micrometres: bool) -> None:
             rows[pair[1]],
             f"this atom is at the same place as the one on {rows[pair[0]].place}, "
             f"{points[pair[0]].tolist()}. Remove one.",
+        )
+    if not found.named and _is_index_with_gaps(found, in_micrometres):
+        doubt(
+            rows[0],
+            "the first column of numbers is read as x, but may number the atoms, with gaps or out "
+            "of order. Remove it, or name the columns: 'atom, x, y' or 'x, y, z'.",
         )
 
 
@@ -111,15 +120,20 @@ def _refuse_thousands_points(atoms: list[Row], columns: list[int]) -> None:
         raise Fault(row, f"the point in {cell!r} may mark decimals or thousands. Write it in µm.")
 
 
-def _units(columns: list[int], labels: list[Row], notes: list[Row]) -> list[float] | None:
-    """Each column's unit in µm, if any is stated. One that is stated holds for the others too."""
+def _units(
+    columns: list[int], labels: list[Row], notes: list[Row]
+) -> tuple[list[float], Row | None]:
+    """Each column's unit in µm, if any is stated, and the note that states it if no label does.
+
+    A unit that is stated for one column holds for the others too.
+    """
     own = {
         column: unit
         for row in labels
         for column in columns
         if (unit := headings.unit_in(row.cell(column), row))
     }
-    stated = set(own.values())
+    stated, source = set(own.values()), None
     for note, unit in units.stated_units(notes):
         if stated and unit not in stated:
             raise Fault(
@@ -127,37 +141,46 @@ def _units(columns: list[int], labels: list[Row], notes: list[Row]) -> list[floa
                 f"{' '.join(note.cells)!r:.60} contradicts another unit in the table. State one "
                 "unit, as in the header 'x (nm), y (nm)'.",
             )
-        stated.add(unit)
+        if not stated:
+            stated, source = {unit}, note
     if not stated:
-        return None
+        return [], None
     shared = stated.pop() if len(stated) == 1 else 1.0
-    return [own.get(column, shared) for column in columns]
+    return [own.get(column, shared) for column in columns], source
 
 
-def _refuse_numbers_as_headings(points: np.ndarray, atoms: list[Row]) -> None:
+def _refuse_numbers_as_headings(points: np.ndarray, atoms: list[Row], *, is_text: bool) -> None:
     """pandas heads unnamed columns with 0, 1, 2. That is an atom only if it is like the others."""
     first, *others = atoms
     if not others or first.cells != [str(n) for n in range(points.shape[1])]:
         return
     # pandas writes a whole float as 11.0, and a person who does so would write the 0 so too.
     unlike = any(cell.endswith((".0", ",0")) for atom in others for cell in atom.cells)
+    nearest = np.linalg.norm(points[1:] - points[0], axis=1).min()
+    unlike |= nearest == 0
     if points.shape[1] > 1:
-        nearest = np.linalg.norm(points[1:] - points[0], axis=1).min()
         spacing = shortest_distance(points[1:])
         unlike |= len(others) > 1 and abs(nearest - spacing) > _SAME_SPACING * spacing
+    names = ", ".join(headings.AXES[: points.shape[1]])
+    problem = (
+        f"{', '.join(first.cells)!r} may be an atom, or the column numbers that pandas writes. Put "
+        f"the header {names!r} above it if it is an atom, and in its place if not."
+    )
     if unlike:
-        names = ", ".join(headings.AXES[: points.shape[1]])
-        raise Fault(
-            first,
-            f"{', '.join(first.cells)!r} may be an atom, or the column numbers that pandas writes. "
-            f"Put the header {names!r} above it if it is an atom, and in its place if not.",
-        )
+        raise Fault(first, problem)
+    # In text, pandas never puts 11 and 5.5 into one column. A workbook keeps no such trace.
+    whole = np.array(
+        [[c.lstrip("-").isdigit() for c in a.cells[: len(first.cells)]] for a in others]
+    )
+    if not (is_text and (whole != whole[0]).any()):
+        doubt(first, f"{problem} It is read as an atom.")
 
 
-def _counter(points: np.ndarray, in_micrometres: bool) -> int | None:
+def _counter(found: Coordinates, in_micrometres: bool) -> int | None:
     """A column that counts the rows, while the others are enough to tell the atoms apart."""
+    points = found.points
     n_atoms, n_columns = points.shape
-    for column, values in enumerate(points.T if n_atoms > 1 and n_columns > 1 else ()):
+    for column, values in enumerate(_as_written(found).T if n_atoms > 1 and n_columns > 1 else ()):
         if values[0] % 1 == 0 and (np.diff(values) == 1).all():
             spacing = shortest_distance(np.delete(points, column, axis=1))
             # Files hold real atoms, where "number, x, y" is far likelier than steps of 1 µm in 3D.
@@ -165,3 +188,22 @@ def _counter(points: np.ndarray, in_micrometres: bool) -> int | None:
             if (usual and spacing > 0) or (n_atoms > 2 and spacing >= _LEAST_TWEEZER_SPACING):
                 return column
     return None
+
+
+def _is_index_with_gaps(found: Coordinates, in_micrometres: bool) -> bool:
+    """Whether the first column may be the index of a table that was filtered or sorted."""
+    n_atoms, n_columns = found.points.shape
+    if n_columns == 1 or n_atoms < (2 if in_micrometres else 3):
+        return False
+    index = np.sort(_as_written(found)[:, 0])
+    steps = np.diff(index)
+    if index[0] < 0 or (index % 1).any() or not steps.all():
+        return False
+    # In an unknown unit, one short step is too weak a sign.
+    step = steps.min() if in_micrometres else steps.mean()
+    return bool(step < _LEAST_TWEEZER_SPACING <= shortest_distance(found.points[:, 1:]))
+
+
+def _as_written(found: Coordinates) -> np.ndarray:
+    """A title's unit has scaled a counter too. Undoing that leaves an error of rounding."""
+    return found.points if found.unit == 1 else np.round(found.points / found.unit, 9)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,7 @@ def _named_columns(positions: Any) -> list[Column] | None:
             return None
         named = [(name, np.atleast_1d(positions)[name]) for name in positions.dtype.names]
     elif isinstance(positions, Mapping):
+        _refuse_numbered_atoms(positions)
         named = positions.items()
     elif hasattr(positions, "reset_index"):  # pandas. Its index may hold a coordinate.
         frame = positions if hasattr(positions, "columns") else positions.to_frame()
@@ -104,6 +106,19 @@ def _named_columns(positions: Any) -> list[Column] | None:
     else:
         return None
     return [column for name, values in named for column in _columns(name, values)]
+
+
+def _refuse_numbered_atoms(positions: Mapping[Any, Any]) -> None:
+    """In {0: (0, 0), 1: (5.5, 0)}, the keys may number the atoms as well as the axes."""
+    keys = [str(key) for key in positions]
+    numbered = all(map(str.isdigit, keys)) or len(headings.placeholders(keys)) == len(keys)
+    short = all(length_hint(values) <= len(headings.AXES) for values in positions.values())
+    if keys and numbered and short:
+        raise Fault(
+            None,
+            f"the keys {', '.join(keys):.40} may number the atoms or the axes. For atoms, give "
+            "list(positions.values()); for axes, name the keys x, y and z.",
+        )
 
 
 def _columns(name: Any, values: Any) -> list[Column]:

@@ -6,11 +6,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rydscar.lattices.positions import headings
-from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table, row_of, words
+from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table, doubt, row_of, words
 from rydscar.lattices.positions.units import MICROMETRES
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _TITLES = {"positions", "coordinates", "locations"}
+_SUBJECTS = re.compile(
+    r"(?i)\b(atoms|sites|traps|tweezers|qubits|array|chain|ring|ladder|lattice|register|layout)\b"
+)
+_SYMBOL = re.compile(r"[^\W\d_]_?\d?( ?[(\[].*)?")  # As in u, x0 and a (µm).
 
 
 class Layout(NamedTuple):
@@ -117,6 +121,14 @@ def _without_axes(rows: list[Row], table: Table) -> Layout:
     remarks = [remark for remark in table.remarks if 0 <= remark.number < rows[start].number]
     if remarks and _is_commented_header(remarks[-1], rows[start:], usual):
         return Layout(rows[:start], remarks[-1], rows[start:])
+    if names := next(
+        (remark for remark in remarks[::-1] if _may_name_columns(remark, usual)), None
+    ):
+        doubt(
+            names,
+            f"{' '.join(names.cells)!r:.60} may name the columns, but all columns of numbers are "
+            "read as coordinates, in order. Name those that are x, y and z in a header.",
+        )
     return Layout(rows[:start], None, rows[start:])
 
 
@@ -172,11 +184,28 @@ def _is_commented_header(remark: Row, atoms: list[Row], usual: tuple[bool, ...])
     if len(remark.cells) != len(usual) or any(remark.numeric):
         return False
     known = any(headings.is_position(cell) or headings.is_field(cell) for cell in remark.cells)
+    # In "u v intensity", the word names something other than the symbols do.
+    known |= 1 < sum(bool(_SYMBOL.fullmatch(cell)) for cell in remark.cells) < sum(usual)
     return (known and not _reads_as_title(remark)) or _heads_counter(remark, atoms)
 
 
+def _may_name_columns(remark: Row, usual: tuple[bool, ...]) -> bool:
+    """Whether a comment has a word for each column, and is neither a title nor "x0 y0"."""
+    cells = remark.cells[1:] if remark.cell(0).lower() == "columns:" else remark.cells
+    if len(cells) != len(usual) or any(remark.numeric) or _reads_as_title(remark):
+        return False
+    if _SUBJECTS.search(" ".join(cells)) or _holds_units(cells) or cells[0].endswith(":"):
+        return False
+    names = [cell for cell, is_number in zip(cells, usual, strict=True) if is_number]
+    axes = zip(headings.AXES, names, strict=False)
+    return not all(name.lower().startswith(axis) for axis, name in axes)
+
+
 def _reads_as_title(row: Row) -> bool:
-    return headings.is_prose(row) or not _TITLES.isdisjoint(map(str.lower, row.cells))
+    signed = re.search(r"\b[A-Z]\. [A-Z][a-z]", " ".join(row.cells))  # As by "M. Lukin".
+    return (
+        bool(signed) or headings.is_prose(row) or not _TITLES.isdisjoint(map(str.lower, row.cells))
+    )
 
 
 def _heads_counter(row: Row, atoms: list[Row]) -> bool:

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rydscar.errors import warn
+
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _INVISIBLE = str.maketrans("−–‐", "---", "\u200b\u200e\u200f\ufeff")
 
@@ -49,6 +51,11 @@ class Fault(Exception):
 
     def __init__(self, row: Row | None, problem: str) -> None:
         super().__init__(f", {row.place}: {problem}" if row else f": {problem}")
+
+
+def doubt(row: Row, problem: str) -> None:
+    """Warn where the likelier of two readings is taken."""
+    warn(f"Positions, {row.place}: {problem}")
 
 
 def plain(text: str) -> str:
