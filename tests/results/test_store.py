@@ -127,7 +127,8 @@ def test_flipped_bit_never_changes_the_answer_silently(path):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
         try:
             assert read(path).to_dict() == expected
-        except rs.FileError:
+        except rs.FileError as error:
+            assert "is damaged" in str(error)
             refused += 1
     assert refused > 50
 
@@ -159,6 +160,31 @@ def test_a_file_that_another_program_writes_is_called_locked(path, swmr, monkeyp
             read(path)
         writer.communicate(b"\n")
     assert read(path).settings == {"a": 1}
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+@pytest.mark.parametrize("locking", [None, False, True, "best-effort"])
+def test_a_file_that_this_program_has_open_is_read(path, mode, locking):
+    with h5py.File(path, mode, locking=locking) as file:
+        assert read(path).settings == {"a": 1}
+        assert file["value/x"][-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (OSError("Unable to open file (file close degree doesn't match)"), "is open elsewhere"),
+        (OSError("Can't read data (required filter 'zstd' is not registered)"), "may be whole"),
+        (TypeError("got an unexpected keyword argument 'checksum'"), "may be whole"),
+    ],
+)
+def test_only_signs_of_damage_are_called_damage(path, monkeypatch, error, words):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(h5py, "File", fail)
+    with pytest.raises(rs.FileError, match=words):
+        read(path)
 
 
 def test_a_file_that_may_not_be_read_is_not_called_damaged(path, monkeypatch):

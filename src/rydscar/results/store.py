@@ -26,6 +26,13 @@ _MANIFEST = ".manifest"
 # What file systems without locks answer. The last is Linux's own ENOTSUPP, from NFS and Lustre.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
 _IN_USE = re.compile("unable to lock file|file is already open")
+# HDF5 opens a file twice in one process only if both times have the same settings.
+_OTHER_SETTINGS = re.compile("values? do(es)?n't match|degree doesn't match|flag not the same")
+# How HDF5 reports bytes that are wrong or missing.
+_DAMAGE = re.compile(
+    "checksum|signature|truncated|filter returned failure|overflow|bad |wrong |past end|"
+    "exceeds? EOA|ran off|object header|doesn't exist|can't locate attribute"
+)
 # The system's answers when a damaged file points far beyond its own end.
 _BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW)
 
@@ -116,18 +123,23 @@ def _opened(path: PathLike) -> Iterator[h5py.File]:
 
 
 def _open(path: PathLike) -> h5py.File:
-    try:
-        return h5py.File(path, "r")
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-    return h5py.File(path, "r", locking=False)  # Safe, since `write` changes no file in place.
+    """With the first kind of locking that suits the file system and any handle already open."""
+    # To go without a lock is safe, since `write` changes no file in place.
+    for options in ({}, {"locking": False}, {"locking": True}):
+        try:
+            return h5py.File(path, "r", **options)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS and not _OTHER_SETTINGS.search(str(error)):
+                raise
+    return h5py.File(path, "r", locking="best-effort")
 
 
 def _explanation(path: PathLike, error: Exception) -> str:
     # HDF5 passes on the system's error number, but h5py does not always lift it from the text.
     quoted = re.search(r"errno = ([0-9]+)", str(error))
     number = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
+    if _OTHER_SETTINGS.search(str(error)):
+        return f"{path} is open elsewhere in this program. Close it there, and try again."
     if number == errno.EAGAIN or _IN_USE.search(str(error)):
         return (
             f"{path} is locked by a program that has it open for writing. Close it there, and try "
@@ -140,9 +152,15 @@ def _explanation(path: PathLike, error: Exception) -> str:
         )
     if isinstance(error, ImportError):
         return f"Cannot read {path}: {error}. The file itself may be whole: reinstall rydscar."
+    from_hdf5 = isinstance(error, OSError | KeyError | RuntimeError) and _DAMAGE.search(str(error))
+    if number or from_hdf5 or isinstance(error, _Malformed | json.JSONDecodeError):
+        return (
+            f"{path} is damaged or is not a rydscar result ({error}). "
+            "Restore it from a copy, or compute it again."
+        )
     return (
-        f"{path} is damaged or is not a rydscar result ({error}). "
-        "Restore it from a copy, or compute it again."
+        f"Cannot read {path}: {error}. The file itself may be whole: try the version of rydscar "
+        "that saved it, or a newer one."
     )
 
 
@@ -189,6 +207,10 @@ def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
     raise TypeError(f"A {type(value).__name__} cannot be stored (at {place}).")
 
 
+class _Malformed(ValueError):
+    """A manifest that no version of the package writes."""
+
+
 class _Reader:
     def __init__(self, file: h5py.File, find_class: FindClass) -> None:
         self.file = file
@@ -197,7 +219,7 @@ class _Reader:
     def result(self) -> Storable:
         item = self.decode(json.loads(self.array(_MANIFEST).tobytes()), 0)
         if not isinstance(item, Storable):
-            raise ValueError("it holds no result")
+            raise _Malformed("it holds no result")
         return item
 
     def array(self, name: str) -> np.ndarray:
@@ -207,7 +229,7 @@ class _Reader:
 
     def decode(self, node: Any, depth: int) -> Any:
         if depth > MAX_NESTING:
-            raise ValueError(f"it nests deeper than {MAX_NESTING} levels")
+            raise _Malformed(f"it nests deeper than {MAX_NESTING} levels")
         match node:
             case list():
                 return [self.decode(item, depth + 1) for item in node]
