@@ -14,7 +14,7 @@ from rydscar.devices.matching import difference
 from rydscar.devices.shots import DIGITS, Shots
 from rydscar.devices.simulation import Simulation, simulate
 from rydscar.dynamics.steppers.splitting import DrivenAtoms
-from rydscar.errors import InputError, warn
+from rydscar.errors import warn
 from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.controls import Control
@@ -56,6 +56,7 @@ class Program(Storable):
     _drives: tuple[Control, ...]  # Each adds (f/2) σ⁺ + h.c.
     _detunings: tuple[Control, ...]  # Each adds −f Q.
     _layout: np.ndarray | None = None  # Copies × atoms × coordinates, if there are several.
+    _names: tuple[str, ...] = ()  # Of the atoms, in a Pulser sequence.
 
     @property
     def n_atoms(self) -> int:
@@ -86,14 +87,11 @@ class Program(Storable):
     def with_shots(self, shots: Shots) -> Program:
         """This program with shots from another file, to be set beside its simulation.
 
-        If that file repeats its own program, a warning says when it is not this one.
+        The shots that were loaded as this program asks are kept, and atoms with names are put in
+        its order. If that file repeats its own program, a warning says when it is not this one.
         """
         shots = instance(shots, Shots, "shots", "rs.load_shots(path)[0]")
-        if not np.array_equal(shots.sites, self.sites):
-            raise InputError(
-                f"The shots are of the sites {shots.sites.tolist()}, but the program fills "
-                f"{self.sites.tolist()}. Give the result of this program."
-            )
+        shots = shots._for_sites(self.sites)._in_order(self._names)
         if shots._program and (other := difference(self, shots._program)):
             warn(
                 f"The shots come from another program, which {other}. Give the result of this "
@@ -104,7 +102,7 @@ class Program(Storable):
                 "In the shots 1 was read as excited, as Pasqal writes it, but Bloqade and Braket "
                 "write 1 for the ground state. Give their whole result, or the letters g and r."
             )
-        return replace(self, shots=replace(shots, _program=None))
+        return replace(self, shots=replace(shots, _program=None, _pictures=None))
 
     def lattice(self, blockade_radius: float = 0.0) -> Lattice:
         """The atoms as a lattice, for use with `hamiltonian`."""
@@ -147,6 +145,7 @@ class Program(Storable):
             shots=None,
             copies=1,
             _layout=None,
+            _names=(),
             _drives=tuple(drive.on(atoms) for drive in self._drives),
             _detunings=tuple(detuning.on(atoms) for detuning in self._detunings),
         )

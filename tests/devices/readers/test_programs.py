@@ -163,7 +163,7 @@ def places(value, place=()):
             yield from places(value[key], (*place, key))
 
 
-@pytest.mark.filterwarnings("ignore:.*has no usable shot")
+@pytest.mark.filterwarnings("ignore:.*has no usable shot", "ignore:The shots in .* are left out")
 @settings(max_examples=250)
 @given(st.data(), st.sampled_from([None, "x", [], {}, [[]], {"a": 1}, -1, 0, 1e308, True, [1]]))
 def test_any_damage_gives_a_program_or_a_file_error(tmp_path_factory, data, junk):

@@ -43,6 +43,12 @@ def write(tmp_path):
         {"counts": {"uedu": 2, "deud": "1", "eedd": 1.0}, "shots": 4},
         ["regr", "gerg", "eegg", "regr"],
         {"program": files.braket(SPEC), "result": json.dumps(files.braket_result(PICTURES))},
+        {"program": files.braket(SPEC), "samples": ["regr", "gerg", "eegg", "regr"]},
+        {"task_ir": TASK["task_ir"], "result": TASK["task_result_ir"]},
+        {"task_ir": TASK["task_ir"]} | TASK["task_result_ir"],
+        files.task(SPEC, [], shots=listed("Success")),
+        {"QuEraTask": files.task(SPEC, []), "result": TASK["task_result_ir"]},
+        files.batch(files.task(SPEC, [])) | {"results": [TASK["task_result_ir"]]},
     ],
 )
 def test_every_spelling_gives_the_same_shots(write, document):
@@ -120,6 +126,50 @@ def test_shots_that_cannot_be_read_are_refused(write, document, words):
 def test_no_shots_are_lost_in_silence(write, read, document, words):
     with pytest.warns(rs.RydscarWarning, match=words):
         read(write(document))
+
+
+@pytest.mark.parametrize(
+    "program", [{"program": files.braket(SPEC)}, files.task(SPEC, []), files.quera(SPEC)]
+)
+@pytest.mark.parametrize(
+    "data",
+    [COUNTS, ["rgr"], [[1, 0, 1]], [{"bits": "101", "n": 2}], {"run": TASK["task_result_ir"]}],
+)
+def test_shots_under_an_unknown_key_are_named(write, program, data):
+    with pytest.warns(rs.RydscarWarning, match="at data: this looks like shots"):
+        rs.load_program(write(program | {"data": data}))
+    notes = {"id": "101", "shots": 100, "notes": {"d": 5.5, "mask": [1, 0, 1], "tags": ["a"]}}
+    assert rs.load_program(write(program | notes))[0].shots is None
+
+
+@pytest.mark.parametrize(
+    ("filling", "pictures", "counts"),
+    [
+        ([1, 1], [("10", "10")] * 3 + [("11", "01")] * 2, {"10": 2}),
+        ([1, 1], [("00", "00")] * 3 + [("11", "01")] * 2, {"10": 2}),
+        ([1, 0], [("11", "11"), ("10", "00")], {"1": 1}),
+    ],
+)
+def test_the_program_says_which_shots_are_loaded(write, tmp_path, filling, pictures, counts):
+    document, result = (
+        files.quera(files.chain(2) | {"filling": filling}),
+        files.braket_result(pictures),
+    )
+    (program,) = rs.load_program(write(document))
+    rs.load_shots(write(result))[0].save(tmp_path / "shots.h5")
+    (beside,) = rs.load_program(write({"program": document, "result": result}))
+    for shots in (program.with_shots(rs.load(tmp_path / "shots.h5")).shots, beside.shots):
+        assert (shots.counts, shots.total) == (counts, len(pictures))
+
+
+def test_a_chance_loading_does_not_pass_for_another_filling(write):
+    (one,), (two,) = (rs.load_program(write(files.quera(files.chain(n)))) for n in (1, 2))
+    (shots,) = rs.load_shots(write(["gr"] * 20 + ["ge"]))
+    with pytest.raises(rs.InputError, match=r"program fills \[0\]"):
+        one.with_shots(shots)
+    (shots,) = rs.load_shots(write(["ge"] * 20 + ["gr"]))
+    with pytest.warns(rs.RydscarWarning, match=r"sites \[1\] are empty in nearly all"):
+        assert two.with_shots(shots).shots.counts == {"01": 1}
 
 
 @pytest.mark.parametrize(

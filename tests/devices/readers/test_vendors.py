@@ -219,6 +219,55 @@ def test_the_jobs_of_a_batch_bring_their_values_and_counts(pulser, tmp_path):
     assert (waiting.duration, waiting.shots) == (0.6, None)
 
 
+def test_given_variables_replace_the_defaults(pulser, tmp_path):
+    saved, given = with_variables(pulser).to_abstract_repr(t=100, omega=[0, 2]), {"t": 300}
+
+    def duration(document):
+        return rs.load_program(files.write(tmp_path, document))[0].duration
+
+    for document in (
+        {"sequence": saved, "variables": given, "result": {"0": 5, "1": 5}},
+        {"program": {"sequences": [saved]}, "variables": json.dumps(given)},
+        {"sequence": saved, "variables": given, "jobs": [{"runs": 5}]},
+        {"sequence": saved, "variables": {"t": 200}, "job_params": [{"variables": given}]},
+    ):
+        assert duration(document) == 0.6
+    for wrong in ({"variables": {"T": 300}}, {"jobs": [{"variables": {"qubits": {"q0": 1}}}]}):
+        with pytest.raises(rs.FileError, match="no such variable, only t, omega"):
+            duration({"sequence": saved} | wrong)
+    in_result = {"results": [{"variables": given, "counts": {"1": 1}}]}
+    for stray in (given, {"params": given}, {"jobs": [given]}, in_result):
+        with pytest.warns(rs.RydscarWarning, match="t is not used"):
+            assert duration({"sequence": saved} | stray) == 0.2
+    assert duration({"sequence": saved, "params": {"t": 100, "omega": [0, 2]}}) == 0.2
+    with pytest.warns(rs.RydscarWarning, match="has no variables"):
+        duration({"sequence": ramsey(pulser).to_abstract_repr(), "variables": given})
+
+
+def test_results_are_matched_to_the_atoms_by_name(pulser, tmp_path):
+    def results(*order):
+        made = pulser.backend.Results(atom_order=order, total_duration=400)
+        made._store(observable=pulser.backend.BitStrings(), time=1.0, value={"100": 3, "110": 1})
+        return made.to_abstract_repr()
+
+    def shots(document):
+        return rs.load_shots(files.write(tmp_path, document))[0]
+
+    saved, order = masked(pulser).to_abstract_repr(), ("q1", "q2", "q0")
+    (program,) = rs.load_program(files.write(tmp_path, saved))
+    shots(results(*order)).save(tmp_path / "shots.h5")
+    for found in (
+        rs.load(tmp_path / "shots.h5"),
+        shots({"sequence": saved, "result": results(*order)}),
+        shots({"atom_order": order, "bitstring_counts": {"100": 3, "110": 1}}),
+    ):
+        assert program.with_shots(found).shots.counts == {"010": 3, "011": 1}
+    with pytest.raises(rs.InputError, match="of the atoms"):
+        program.with_shots(shots(results("q0", "q1", "other")))
+    with pytest.raises(rs.FileError, match="one name for each"):
+        shots(results("q0", "q1"))
+
+
 def test_the_results_of_a_backend(pulser, tmp_path):
     emulation = pytest.importorskip("pulser_simulation")
     strings = pulser.backend.BitStrings(evaluation_times=[0.5, 1.0], num_shots=100)

@@ -18,7 +18,13 @@ MAX_TASKS = 10_000
 _PROGRAMS = ("sequence", "sequence_builder", "program", "action", "programs", "sequences", "tasks")
 _RESULTS = (
     "counter", "counts", "bitstring_counts", "full_result", "result", "results", "task_result_ir",
-    "bitstrings", "raw", "shots",
+    "bitstrings", "raw", "shots", "samples",
+)  # fmt: skip
+_JOBS = ("ordered_jobs", "jobs", "job_params")
+# The entries that make up a program, in which neither shots nor stray values are sought.
+_PARTS = (
+    *_PROGRAMS, *_JOBS, "setup", "hamiltonian", "lattice", "effective_hamiltonian", "task_ir",
+    "parallel_decoder",
 )  # fmt: skip
 
 Contents = list[Program | Shots]
@@ -67,23 +73,24 @@ def load_shots(path: PathLike) -> list[Shots]:
     return sets
 
 
-def _recognised(root: Node) -> Contents:
+def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
+    """`around` holds the entries beside `root` and its parents, which may set its variables."""
     root = root.unpacked()
     if measurements.are_shots(root):
         return [measurements.read_shots(root)]
     if isinstance(root.value, list):
-        return _joined(root, [_recognised(_without_index(item)) for item in _limited(root)])
+        return _joined(root, [_recognised(_without_index(item), around) for item in _limited(root)])
     keys = root.entries()
     # Bloqade saves an object under the name of its class, whose module differs between versions.
     if batches := [key for key in keys if key.endswith(("RemoteBatch", "LocalBatch"))]:
-        return _joined(root, [_recognised(root[key]["tasks"]) for key in batches])
+        return _completed(_joined(root, [_recognised(root[key]["tasks"]) for key in batches]), root)
     if tasks := [key for key in keys if key.endswith("Task")]:
-        return [quera.read_saved_task(root[key]) for key in tasks]
+        return _completed([item for key in tasks for item in _task(root[key])], root)
     if "task_ir" in keys or "emulator_ir" in keys:
-        return [quera.read_saved_task(root)]
-    if jobs := root.get("ordered_jobs", "jobs"):
-        return _joined(jobs, [_job(job, root) for job in _limited(jobs)])
-    if "measuredQubits" not in keys and (found := _with_results(_programs(root), root)):
+        return _task(root)
+    if jobs := root.get("ordered_jobs", "jobs") or root.document(*_JOBS):
+        return _completed(_joined(jobs, [_job(job, root, around) for job in _limited(jobs)]), root)
+    if "measuredQubits" not in keys and (found := _with_results(_programs(root, around), root)):
         return found
     header = root.get("braketSchemaHeader")
     kind = header["name"].value if header else f"an object with the keys {list(keys)[:5]}"
@@ -94,23 +101,50 @@ def _recognised(root: Node) -> Contents:
     )
 
 
-def _programs(root: Node) -> Contents:
+def _programs(root: Node, around: tuple[Node, ...]) -> Contents:
     keys = root.entries()
     if "setup" in keys or "hamiltonian" in keys:
         return [braket.read_program(root)]
     if "effective_hamiltonian" in keys or "lattice" in keys:
         return [quera.read_task(root)]
     if "operations" in keys or "register" in keys:
-        return [pulser.read_sequence(root)]
-    return _recognised(inner) if (inner := root.document(*_PROGRAMS)) else []
+        return [pulser.read_sequence(root, around)]
+    inner = root.document(*_PROGRAMS)
+    return _recognised(inner, (*around, _beside(root))) if inner else []
+
+
+def _beside(root: Node) -> Node:
+    """Without the entries that hold programs."""
+    entries = root.entries()
+    kept = (key for key in entries if key not in _PARTS and not key.endswith(("Task", "Batch")))
+    return replace(root, value={key: entries[key] for key in kept})
+
+
+def _task(task: Node) -> Contents:
+    """A task of Bloqade's. Its pictures are read with it, since it may hold several copies."""
+    others = (task.document(*_RESULTS), task)
+    results = (n for n in others if n and isinstance(n.value, dict) and measurements.is_result(n))
+    result = task.get("task_result_ir") or next(results, None)
+    return _completed([quera.read_saved_task(task, result)], task)
+
+
+def _completed(contents: Contents, root: Node) -> Contents:
+    """With the shots that stand beside them, if they brought none of their own."""
+    return contents if _have_shots(contents) else _with_results(contents, root)
+
+
+def _have_shots(contents: Contents) -> bool:
+    return any(_shots_of(item).total for item in contents)
 
 
 def _results(root: Node) -> Contents:
     if measurements.is_result(root):
         return [braket.read_result(root)]
-    if "tagmap" in root.entries():
-        return _recognised(pulser.final_counts(root))
-    return _recognised(inner) if (inner := root.document(*_RESULTS)) else []
+    inner = pulser.final_counts(root) if "tagmap" in root.entries() else root.document(*_RESULTS)
+    found = _recognised(inner) if inner else []
+    if order := root.get("atom_order"):
+        return [pulser.named(item, order) if isinstance(item, Shots) else item for item in found]
+    return found
 
 
 def _with_results(programs: Contents, root: Node) -> Contents:
@@ -121,21 +155,37 @@ def _with_results(programs: Contents, root: Node) -> Contents:
         sets = [_shots_of(item) for item in _results(root)]
         if len(sets) not in (0, len(programs)):
             raise root.fault(f"there are {len(sets)} sets of shots for {len(programs)} programs.")
-        return [
+        found = [
             item.with_shots(shots) if isinstance(item, Program) and shots.total else item
             for item, shots in zip(programs, sets, strict=False)
         ] or programs
+        if not _have_shots(found):
+            _check_for_unread_shots(root, min(len(item.sites) for item in found))
+        return found
     except InputError as error:
         warn(f"The shots in {root.file} are left out. {error}")
         return programs
 
 
-def _job(job: Node, batch: Node) -> Contents:
+def _check_for_unread_shots(root: Node, n_atoms: int) -> None:
+    if "operations" in root.entries():  # Pulser has refused any entry that is not its own.
+        return
+    for key, value in _beside(root).value.items():
+        settings = key in ("variables", "metadata")  # Names such as d or r look like bit strings.
+        if not settings and measurements.resembles_shots(value, max(n_atoms, 1)):
+            raise root[key].fault(
+                "this looks like shots, but is not read. Give a vendor's result, or counts of bit "
+                "strings, under the key 'result'."
+            )
+
+
+def _job(job: Node, batch: Node, around: tuple[Node, ...]) -> Contents:
     """One job of Pasqal's cloud: values for the variables of the batch's sequence, and counts."""
     sequence = job.document(*_PROGRAMS) or batch.document(*_PROGRAMS)
     if sequence is None:
         return _results(job) or [_no_shots(np.arange(0))]
-    return _with_results([pulser.read_sequence(sequence.unpacked(), job.get("variables"))], job)
+    around = (*around, _beside(batch), _beside(job))
+    return _with_results([pulser.read_sequence(sequence.unpacked(), around)], job)
 
 
 def _without_index(item: Node) -> Node:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,21 @@ def are_shots(node: Node) -> bool:
         keys & item.keys() if isinstance(item, dict) else _is_bit_string(item)
         for item in node.value
     )
+
+
+def resembles_shots(value: Any, n_atoms: int, listed: bool = False) -> bool:
+    """Whether this holds pictures or bit strings anywhere, even in a form that cannot be read."""
+    if isinstance(value, dict):
+        return any(
+            (key in _AFTER and isinstance(item, list | str))
+            or resembles_shots(key, n_atoms, isinstance(item, int | float))
+            or resembles_shots(item, n_atoms, listed)
+            for key, item in value.items()
+        )
+    if isinstance(value, list):
+        bits = listed and len(value) >= n_atoms and all(bit in (0, 1) for bit in value)
+        return bits or any(resembles_shots(item, n_atoms, True) for item in value)
+    return listed and _is_bit_string(value) and len(value) >= n_atoms
 
 
 def read_shots(node: Node) -> Shots:

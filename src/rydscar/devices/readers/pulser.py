@@ -13,6 +13,7 @@ from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, PULSER, Program
 from rydscar.devices.readers import variables
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
+from rydscar.devices.shots import Shots
 from rydscar.operators import controls
 from rydscar.operators.controls import TIME_DIGITS, Control, Series
 
@@ -21,9 +22,12 @@ MAX_SAMPLES = 20_000_000  # Atoms × nanoseconds.
 BASIS = "ground-rydberg"
 
 
-def read_sequence(root: Node, given: Node | None = None) -> Program:
-    """`given` holds a job's values for the variables, in place of their defaults."""
+def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
+    """`around` holds what stands beside the sequence, such as a job, from the outside in."""
+    given = variables.given_to(root, around)
     values, traps = variables.values_of(root, given), variables.traps_of(root, given)
+    for beside in around:
+        variables.warn_of_strays(beside, values | ({"qubits": traps} if traps else {}))
     _check_before_building(root, values)
     sequence, samples = _sampled(root, values, traps)
     for basis in sorted(samples.used_bases | {root.entries().get("measurement") or BASIS}):
@@ -43,6 +47,7 @@ def read_sequence(root: Node, given: Node | None = None) -> Program:
         parameters={name: value.squeeze().tolist() for name, value in values.items()},
         _drives=drives,
         _detunings=detunings,
+        _names=tuple(map(str, qubits)),
     )
 
 
@@ -55,6 +60,16 @@ def final_counts(results: Node) -> Node:
         if time.number() == 1:  # Times are shares of the sequence's duration.
             return found
     raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
+
+
+def named(shots: Shots, order: Node) -> Shots:
+    """With the names in a result's `atom_order`, which need not be the register's order."""
+    names = tuple(str(name.value) for name in order.items())
+    if not shots.total or not names:
+        return shots
+    if not len(set(names)) == len(names) == len(shots.sites):
+        raise order.expected(f"one name for each of the {len(shots.sites)} atoms in the shots")
+    return replace(shots, _names=names, _pictures=None)
 
 
 def _check_before_building(root: Node, values: dict[str, np.ndarray]) -> None:

@@ -20,8 +20,8 @@ def read_task(root: Node) -> Program:
     return _schedule(root).program("QuEra task")
 
 
-def read_saved_task(task: Node) -> Program | Shots:
-    shots = listed_shots(task.get("task_result_ir"))
+def read_saved_task(task: Node, result: Node | None) -> Program | Shots:
+    shots = listed_shots(result)
     if task.get("emulator_ir"):  # Bloqade's own emulator saves its private form of the program.
         return pictures(shots, None).shots()
     specification = task["task_ir"]

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from rydscar.devices.readers.documents import Node
+from rydscar.errors import warn
 
 MAX_LENGTH = 100_000
+_DEPTH = 3  # Stray values are sought as far down as result.variables.name.
 
 # Pulser's other operators have NumPy's names.
 _OPERATORS = {"neg": "negative", "sub": "subtract", "mul": "multiply", "div": "divide"}
@@ -16,12 +18,48 @@ _NAMES = ("abs", "ceil", "floor", "round", "sqrt", "exp", "log", "log2", "sin", 
 _OPERATORS |= {name: name for name in (*_NAMES, "tanh", "add", "mod")}
 
 
-def values_of(sequence: Node, given: Node | None) -> dict[str, np.ndarray]:
+def given_to(sequence: Node, around: tuple[Node, ...]) -> dict[str, Node]:
+    """The values under `variables` beside a sequence. The innermost count: a job's, say."""
+    known = list(declared.entries()) if (declared := sequence.get("variables")) else []
+    known += ["qubits"] * _is_mappable(sequence)
+    given: dict[str, Node] = {}
+    for beside in around:
+        if (node := beside.get("variables")) and node.value:
+            node = node.unpacked()
+            given |= {name: own for name in node.entries() if (own := node.get(name))}
+    for name, own in given.items():
+        if not known:  # People note the values with which they built a sequence.
+            warn(f"{own.file}: {own.place:.200} is not used, since the sequence has no variables.")
+        elif name not in known:
+            raise own.fault(f"the sequence has no such variable, only {', '.join(known):.200}.")
+    return given
+
+
+def warn_of_strays(node: Node, used: dict[str, Any], depth: int = _DEPTH) -> None:
+    """Of other values for the variables, in places where they are not read."""
+    if not used or not depth:
+        return
+    if isinstance(node.value, list) and node.value:
+        warn_of_strays(Node(node.value[0], node.file, f"{node.place}[0]"), used, depth - 1)
+    elif isinstance(node.value, dict):
+        for key, value in node.value.items():
+            if value is None or (key == "variables" and depth == _DEPTH):
+                continue
+            if key not in used:
+                warn_of_strays(node[key], used, depth - (not isinstance(value, list)))
+            elif _listed(value) != _listed(used[key]):
+                warn(
+                    f"{node.file}: {node[key].place:.200} is not used, and {key} is "
+                    f"{used[key]!s:.100}. Give values under 'variables', beside the sequence."
+                )
+
+
+def values_of(sequence: Node, given: dict[str, Node]) -> dict[str, np.ndarray]:
     """For each variable, the value that a job gives it, or else its default."""
     if (declared := sequence.get("variables")) is None:
         return {}
     defaults = {name: _numbers(declared[name]["value"]) for name in declared.entries()}
-    chosen = {name: _numbers(own) for name in defaults if given and (own := given.get(name))}
+    chosen = {name: _numbers(own) for name, own in given.items() if name in defaults}
     # Pulser saves defaults for everything or for nothing, and then writes zeros in their place.
     mapped = any(atom.get("default_trap") for atom in sequence["register"].items())
     if not mapped and not any(values.any() for values in defaults.values()):
@@ -35,12 +73,12 @@ def values_of(sequence: Node, given: Node | None) -> dict[str, np.ndarray]:
     return defaults | chosen
 
 
-def traps_of(sequence: Node, given: Node | None) -> dict[str, int] | None:
+def traps_of(sequence: Node, given: dict[str, Node]) -> dict[str, int] | None:
     """For each atom of a mappable register, the trap that a job gives it, or else its default."""
     atoms = sequence["register"].items()
-    if not any("qid" in atom.entries() for atom in atoms):
+    if not _is_mappable(sequence):
         return None
-    if given and (chosen := given.get("qubits")):
+    if chosen := given.get("qubits"):
         return {name: int(chosen[name].number()) for name in chosen.entries()}
     traps = {str(atom["qid"].value): atom.get("default_trap") for atom in atoms}
     if not any(traps.values()):
@@ -58,6 +96,14 @@ def size_of(expression: Any, values: dict[str, np.ndarray]) -> float:
             return float(np.nan_to_num(np.abs(_evaluated(expression, values)).max()))
     except (KeyError, TypeError, ValueError, IndexError, OverflowError):
         return 0.0
+
+
+def _is_mappable(sequence: Node) -> bool:
+    return any("qid" in atom.entries() for atom in sequence["register"].items())
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | np.ndarray) else [value]
 
 
 def _evaluated(expression: Any, values: dict[str, np.ndarray]) -> np.ndarray:
