@@ -129,3 +129,20 @@ def test_bad_input():
             rs.thermal.gap_ratio(spectrum, **options)
     with pytest.raises(rs.InputError, match="too few"):
         rs.thermal.gap_ratio(levels(rs.models.pxp(rs.Chain(6)), rs.Chain(6).sector(0, 1)))
+
+
+@pytest.mark.parametrize("rounded", [lambda xy: xy.round(6), lambda xy: xy.astype("f4")])
+def test_a_mirror_that_only_rounding_breaks_warns(rounded):
+    along = 5.5 * np.arange(13)
+    atoms = rs.Lattice.from_positions(rounded(np.outer(along, [np.cos(0.3), np.sin(0.3)])), 7)
+    H = rs.models.rydberg(atoms, 12, 3)
+    with pytest.warns(rs.RydscarWarning, match="symmetry"):
+        rs.thermal.gap_ratio(levels(H, atoms.sector()))
+    assert rs.thermal.gap_ratio(levels(H + 3 * rs.Q(1), atoms.sector())).mean > 0.47
+
+
+def test_uncoupled_chains_warn():
+    pair = rs.Lattice(11, [(j, j + 1) for j in range(10) if j != 5])
+    H = rs.models.pxp(pair) + pair.sum("Q", np.random.default_rng(0).random(11))
+    with pytest.warns(rs.RydscarWarning, match="2 groups"):
+        rs.thermal.gap_ratio(levels(H, pair.sector()))

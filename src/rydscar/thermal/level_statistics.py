@@ -5,22 +5,18 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.sparse.csgraph import connected_components
 
 from rydscar.errors import InputError, warn
-from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import sparse_map
-from rydscar.lattices.conserved import leaves_symmetry_unused, reversal_trace
+from rydscar.lattices.conserved import reversal_trace
 from rydscar.lattices.sector import Sector
-from rydscar.linalg.arrays import DEGENERACY, level_tolerance
-from rydscar.linalg.hidden_blocks import has_hidden_blocks
-from rydscar.operators.algebra import largest_coefficient
-from rydscar.operators.properties import reversal_test, symmetry_test
+from rydscar.linalg.arrays import level_tolerance
+from rydscar.operators.properties import reversal_test
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.thermal.unresolved import unresolved_symmetry
 from rydscar.thermal.windows import (
     Selection,
     Window,
@@ -38,7 +34,6 @@ KNOWN_RATIOS = (
 MAX_DEGREE = 100
 _LEVELS_PER_DEGREE = 20
 _MAX_LENGTH = 20
-_CONNECTED_SHARE = 0.95
 
 
 @result
@@ -114,7 +109,7 @@ def gap_ratio(
     """
     if whole_number(degree, "degree", 1) > MAX_DEGREE:
         raise InputError(f"degree may be at most {MAX_DEGREE}, not {degree}. Narrow the window.")
-    if cause := _unresolved(checked_spectrum(spectrum)):
+    if cause := unresolved_symmetry(checked_spectrum(spectrum)):
         message = (
             f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics."
         )
@@ -165,28 +160,3 @@ def _mirror_centre(spectrum: Spectrum) -> float | None:
     core, constant = reduced(spectrum.hamiltonian, sector.lattice)
     reverses = reversal_test(core, sector.lattice)
     return None if reversal_trace(sector, reverses) is None else constant
-
-
-def _unresolved(spectrum: Spectrum) -> str | None:
-    sector = spectrum.sector
-    hamiltonian = reduced(spectrum.hamiltonian, sector.lattice).operator
-    if leaves_symmetry_unused(sector, symmetry_test([hamiltonian], sector.lattice)):
-        return (
-            f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
-            "it a momentum and an inversion parity, or add a term that breaks the symmetry."
-        )
-    matrix = sparse_map(hamiltonian, Basis(sector))
-    couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
-    sizes = np.bincount(connected_components(couplings, directed=False)[1])
-    if sizes.max(initial=0) < _CONNECTED_SHARE * sector.dimension:
-        return (
-            f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
-            "an unresolved symmetry, such as a conserved number of excitations."
-        )
-    if has_hidden_blocks(matrix):
-        return (
-            f"The sector ({sector}) leaves a symmetry of the Hamiltonian unresolved, such as a "
-            "mirror of its graph or a flip of all spins. Add a term that breaks it, or for a "
-            "mirror use a Chain or give the atoms' positions."
-        )
-    return None

@@ -1,0 +1,87 @@
+"""The symmetries that a sector leaves unresolved, and which keep its levels from repelling."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.maps import sparse_map
+from rydscar.lattices.conserved import leaves_symmetry_unused
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import DEGENERACY
+from rydscar.linalg.hidden_blocks import has_hidden_blocks
+from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of
+from rydscar.operators.properties import symmetry_test
+from rydscar.operators.reduction import reduced
+from rydscar.spectra.spectrum import Spectrum
+
+_CONNECTED_SHARE = 0.95
+# Two levels mix once the element between them nears their spacing. This share of it does nothing.
+_TOO_WEAK_TO_MIX = 0.01
+
+
+def unresolved_symmetry(spectrum: Spectrum) -> str | None:
+    """In words. One that only the rounding of positions breaks, say, is as bad as an exact one."""
+    sector = spectrum.sector
+    hamiltonian = reduced(spectrum.hamiltonian, sector.lattice).operator
+    if (cause := _exact_symmetry(hamiltonian, sector)) or len(spectrum.energies) < 2:
+        return cause
+    # A term of size c has elements of about c/√D between levels, and terms add in quadrature.
+    spacing = min(np.median(np.diff(spectrum.energies)), norm_limit(hamiltonian) / sector.dimension)
+    n_terms = len(terms_of(hamiltonian)) or 1
+    slack = _TOO_WEAK_TO_MIX * spacing * math.sqrt(sector.dimension / n_terms)
+    evened = _evened(hamiltonian, slack)
+    if evened != hamiltonian and (cause := _exact_symmetry(evened, sector)):
+        return f"{cause} H breaks the symmetry, but far too weakly to mix levels."
+    return None
+
+
+def _evened(operator: Operator, slack: float) -> Operator:
+    """With each run of coefficients that lie within `slack` of the next set to its smallest."""
+    terms = terms_of(operator)
+    parts = np.array(list(terms.values()), complex).view(float)
+    sizes = np.unique(np.r_[0, np.abs(parts)])
+    firsts = sizes[np.diff(sizes, prepend=-np.inf) > slack]
+    evened = np.sign(parts) * firsts[np.searchsorted(firsts, np.abs(parts), side="right") - 1]
+    return Operator(zip(terms, evened.view(complex).tolist(), strict=True))
+
+
+def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
+    if leaves_symmetry_unused(sector, symmetry_test([hamiltonian], sector.lattice)):
+        return (
+            f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
+            "it a momentum and an inversion parity, or add a term that breaks the symmetry."
+        )
+    matrix = sparse_map(hamiltonian, Basis(sector))
+    couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
+    sizes = np.bincount(connected_components(couplings, directed=False)[1])
+    if sizes.max(initial=0) < _CONNECTED_SHARE * sector.dimension:
+        return (
+            f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
+            "an unresolved symmetry, such as a conserved number of excitations."
+        )
+    if (count := _uncoupled_parts(hamiltonian, sector.lattice)) > 1:
+        return (
+            f"The atoms fall into {count:,} groups that neither H nor the blockade couples, so the "
+            "energy of each is an unresolved symmetry. Study one group alone."
+        )
+    if has_hidden_blocks(matrix):
+        return (
+            f"The sector ({sector}) leaves a symmetry of the Hamiltonian unresolved, such as a "
+            "mirror of its graph or a flip of all spins. Add a term that breaks it, or for a "
+            "mirror use a Chain or give the atoms' positions."
+        )
+    return None
+
+
+def _uncoupled_parts(hamiltonian: Operator, lattice: Lattice) -> int:
+    graph = sp.lil_array((lattice.n_sites, lattice.n_sites))
+    supports = ([site for site, _ in word] for word in terms_of(hamiltonian))
+    for sites in (*supports, *lattice.blockaded_pairs):
+        for pair in pairwise(sites):
+            graph[pair] = 1
+    return connected_components(graph, directed=False)[0]
