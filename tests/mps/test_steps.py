@@ -135,3 +135,30 @@ def test_steps_that_could_hide_a_revival_warn():
     run = rs.evolve(FREE.sum("X"), FREE.state("Z2"), [0, 10], method=rs.MPS(step=5))
     with pytest.warns(rs.RydscarWarning, match="revivals may be missed"):
         _ = run.revivals
+
+
+def test_a_spoiled_fidelity_per_site_warns_within_the_budget(tmp_path):
+    H, neel, times = rs.models.pxp(INFINITE), INFINITE.state("Z2"), [4.8, 8]
+    right = rs.evolve(H, neel, times, method=rs.MPS(step=0.2))
+    with pytest.warns(rs.RydscarWarning, match="1 of the times, from t = 8 on"):
+        run = rs.evolve(H, neel, times, method=rs.MPS(max_bond=24, step=0.2))
+    assert right.fidelity[1] == pytest.approx(0.474, abs=1e-3)
+    assert abs(run.fidelity[1] - right.fidelity[1]) > 0.01
+    np.testing.assert_allclose(run.densities, right.densities, atol=1e-4)
+    run.save(tmp_path / "run.h5")
+    assert "spoiled small fidelities from t = 8" in str(rs.load(tmp_path / "run.h5"))
+
+
+def test_cusps_of_the_fidelity_per_site_do_not_move_a_revival():
+    run = rs.evolve(rs.models.pxp(INFINITE), INFINITE.state("Z2"), [0, 4.786, 7])
+    highest = run.revivals.heights.argmax()
+    assert run.revivals.times[highest] == pytest.approx(4.786, abs=1e-3)
+    assert run.revivals.heights[highest] == pytest.approx(run.fidelity[1], abs=1e-5)
+
+
+def test_a_short_pulse_does_not_set_the_step_of_a_long_wait():
+    H, neel = rs.models.pxp(ROW), ROW.state("Z2")
+    pulsed = rs.driven(H, lambda time: 50.0 * (50 < time < 50.01))
+    run = rs.evolve(pulsed, neel, [100], method=rs.MPS())
+    assert run.settings["step"] > 1
+    assert run.fidelity == pytest.approx(rs.evolve(H, neel, [0.5]).fidelity, abs=1e-5)

@@ -15,6 +15,8 @@ from rydscar.runtime.cost import Cost
 # For one update of a bond, the second times the cube of its dimension.
 _SECONDS_IN_PYTHON, _SECONDS_TO_DECOMPOSE = 3e-4, 3e-9
 _NO_LIMIT = 10**18
+_LIGHT_CONE = 4  # Sites for each unit of time, at H's scale.
+_HARMLESS_WEIGHT = 1e-9  # Below this, no fidelity of PXP's kind was seen to be 0.01 off.
 
 
 def checked_chain(lattice: Any) -> Chain:
@@ -63,6 +65,24 @@ def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
             f"error_budget={method.error_budget:g} allows, and they shorten no further by "
             f"themselves: {consequence}. Use {higher}a much shorter step (now {method.step:.3g}), "
             "or a blockade in place of the strongest interactions."
+        )
+
+
+def doubtful_fidelities(fidelity: np.ndarray, weights: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Where a fidelity per site tells of less weight, within a light cone, than was discarded.
+
+    `turns` are the times in units of H's scale.
+    """
+    return (weights > _HARMLESS_WEIGHT) & (fidelity ** (_LIGHT_CONE * np.abs(turns)) < weights)
+
+
+def warn_of_fidelity(times: np.ndarray, method: MPS) -> None:
+    if len(times):
+        warn(
+            f"The fidelity per site may be far off at {len(times):,} of the times, from t = "
+            f"{min(times, key=abs):.4g} on, and so may any weak revival there. Where it is small, "
+            "truncation spoils it long before densities and entropies. To check it, raise "
+            f"max_bond (now {method.max_bond}) or lower the cutoff."
         )
 
 

@@ -65,6 +65,7 @@ class MPSEvolution(Evolution):
     _densities: np.ndarray
     _domain_walls: np.ndarray
     _final: MatrixProductState
+    _doubtful_fidelity: np.ndarray | None = None
 
     _json_keys: ClassVar[tuple[str, ...]] = (*EVOLUTION_KEYS, *_ADDED, "trusted_time", "step_error")
 
@@ -94,6 +95,9 @@ class MPSEvolution(Evolution):
         cost = limits.describe_cost(
             self.bond_dimension, self.discarded_weight, per_site, trusted_to, self.step_error
         )
+        if self._doubtful_fidelity is not None and self._doubtful_fidelity.any():
+            first = min(self.times[self._doubtful_fidelity], key=abs)
+            cost += f"\nTruncation may have spoiled small fidelities from t = {first:.4g} on"
         return f"{super()._headline()}\n{cost}"
 
     def _table(self) -> Table:
@@ -190,7 +194,13 @@ def _run(
     consequence = f"trust this quench only up to t = {evolution.trusted_time:.4g}"
     limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
     limits.warn_of_steps(recorder["step_error"].max(), method, consequence)
-    return evolution
+    if not is_infinite(chain):
+        return evolution
+    turns = typical_scale(quench) * evolution.times
+    doubtful = limits.doubtful_fidelities(evolution.fidelity, evolution.discarded_weight, turns)
+    if evolution.trusted.all():  # Or else there has been a warning.
+        limits.warn_of_fidelity(evolution.times[doubtful], method)
+    return replace(evolution, _doubtful_fidelity=doubtful)
 
 
 def _turned(state: MatrixProductState, phase: complex) -> MatrixProductState:

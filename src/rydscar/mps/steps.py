@@ -34,7 +34,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def typical_scale(quench: Quench) -> float:
-    """The `energy_scale` of H, with each drive at its root mean square over the run."""
+    """The `energy_scale` of H, with each drive at its mean size over the run."""
     typical = quench.generator
     if isinstance(typical, DrivenOperator):
         edges = np.array(quench.breakpoints or [0.0])
@@ -42,8 +42,8 @@ def typical_scale(quench: Quench) -> float:
         shares = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS / 2).ravel()
         terms = [typical.static]
         for drive in typical.drives:
-            squares = [drive.strength(time) ** 2 for time in times.ravel().tolist()]
-            terms.append(math.sqrt(shares @ squares) * drive.operator)
+            sizes = [abs(drive.strength(time)) for time in times.ravel().tolist()]
+            terms.append(float(shares @ sizes) * drive.operator)
         typical = reduced(total(terms), quench.lattice).operator
     if not terms_of(typical):  # Nothing moves, so only the run has a scale.
         return 1 / (quench.duration or 1)

@@ -11,7 +11,7 @@ from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.reduction import energy_spread
 
 # Phases between two samples, at the spread of the energy. A revival is about two radians wide.
-_NEEDLESSLY_FINE, _TOO_COARSE = 0.12, 2.0
+_NEEDLESSLY_FINE, _TOO_COARSE = 0.08, 2.0
 _CLOSEST = 0.4  # Of a step. Between closer samples, truncation would bend the spline.
 
 
