@@ -47,3 +47,10 @@ def test_ripples_do_not_displace_revivals_in_the_summary():
     assert repr(run).splitlines()[1] == "Revivals: " + ", ".join(
         f"1.000 at t = {n * np.pi:.2f}" for n in range(1, 5)
     )
+
+
+def test_a_late_recurrence_does_not_displace_the_first_revival():
+    ring = rs.Chain(12)
+    for end in (10, 30, 1000):
+        run = rs.evolve(rs.models.pxp(ring), ring.state("Z4"), [0, end])
+        assert "Revivals: 0.137 at t = 5.61" in str(run)

@@ -23,6 +23,7 @@ _REVIVALS_SHOWN = 4
 _RESOLVED_TO = 1e-3
 _PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
 _UNRESOLVED = "the times are too far apart to follow the fidelity"
+_ROUGH = "the fidelity is not smooth from one time step to the next"
 
 
 class _Peaks(NamedTuple):
@@ -78,8 +79,13 @@ class Evolution(Result):
         known, and they are too far apart, this warns.
         """
         if not self._peaks.resolved:
-            warn(f"Some revivals may be missed or misplaced: {_UNRESOLVED}. Ask for more times.")
+            way_out = "Use shorter or more accurate steps" if self._trace else "Ask for more times"
+            warn(f"Some revivals may be missed or misplaced: {self._doubt}. {way_out}.")
         return self._peaks.every
+
+    @property
+    def _doubt(self) -> str:
+        return _ROUGH if self._trace else _UNRESOLVED
 
     @cached_property
     def _peaks(self) -> _Peaks:
@@ -106,7 +112,7 @@ class Evolution(Result):
     def _headline(self) -> str:
         main = zip(*self._peaks.main, strict=True)
         shown = [f"{height:.3f} at t = {_time(t)}" for t, height in main][:_REVIVALS_SHOWN]
-        doubt = "" if self._peaks.resolved else f" (uncertain: {_UNRESOLVED})"
+        doubt = "" if self._peaks.resolved else f" (uncertain: {self._doubt})"
         return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
 
     def _table(self) -> Table:

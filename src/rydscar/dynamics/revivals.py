@@ -23,6 +23,9 @@ FIRST_REVIVAL = 0.5
 
 # A ripple lies within half a period of a revival, and the next revival a whole one away.
 _RIPPLES_WITHIN = 0.6
+# In times of the first decay. Later peaks cannot make a ripple of the first revival, which
+# would otherwise depend on the length of the run.
+_RIVALS_WITHIN = 30
 _MAX_REFINEMENTS = 60  # Enough to bisect down to rounding.
 _SETTLED = 1e-9  # Of the distance between two samples.
 _TIE = 1e-10  # The accuracy of a fidelity.
@@ -74,10 +77,11 @@ def without_ripples(peaks: Revivals, curves: Curves) -> Revivals:
     """The highest peak of each period, where the first revival after the decay sets the period."""
     distances, heights = np.abs(peaks.times), peaks.heights
     decayed = np.abs(curves.times[curves.values[0] < DECAYED_BELOW])
-    late = distances > (decayed.min() if len(decayed) else 0)
-    if not late.any():
+    decay = decayed.min() if len(decayed) else 0
+    if not (late := distances > decay).any():
         return peaks
-    period = distances[late & (heights >= FIRST_REVIVAL * heights[late].max())].min()
+    rivals = late & (distances <= max(_RIVALS_WITHIN * decay, 2 * distances[late].min()))
+    period = distances[rivals & (heights >= FIRST_REVIVAL * heights[rivals].max())].min()
     reach = _RIPPLES_WITHIN * period
     firsts, stops = np.searchsorted(peaks.times, [peaks.times - reach, peaks.times + reach])
     highest = np.array([heights[a:b].max() for a, b in zip(firsts, stops, strict=True)])
