@@ -51,3 +51,19 @@ def test_equality_survives_rounding_but_not_a_small_term():
     assert 0.1 * PXP + 0.2 * PXP == 0.3 * PXP
     assert 1e-30 * H != 0
     assert H + 1e-9 * rs.Q(0) != H
+
+
+def test_a_large_term_does_not_hide_a_difference_in_others():
+    pairs = RING.sum("QQ")
+    assert PXP + 1e12 * pairs != 2 * PXP + 1e12 * pairs
+    assert PXP + 1e9 * pairs != 1.001 * PXP + 1e9 * pairs
+    assert np.cos(np.pi / 2) * rs.X(0) + rs.Y(0) == rs.Y(0)
+
+
+@pytest.mark.parametrize("start", ["QX", "QXQ", "QQ"])
+def test_a_long_annihilated_word_is_dropped_too(start):
+    ring = rs.Chain(14)
+    H = rs.models.pxp(ring)
+    posed = H + 1e6 * ring.sum(start + "Z" * 11)
+    assert energy_scale(posed, ring) == 1
+    assert reduced(posed, ring).operator == H

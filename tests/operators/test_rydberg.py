@@ -106,3 +106,20 @@ def test_distances_go_the_shortest_way_round():
 def test_mistakes(lattice, rabi, words):
     with pytest.raises(rs.InputError, match=words):
         rs.models.rydberg(lattice, rabi)
+
+
+def test_a_cutoff_through_nearly_equal_distances_warns():
+    ladder = 7 * np.array([(i + j / 2, j * 3**0.5 / 2) for i in range(2) for j in range(4)])
+    atoms = rs.Lattice.from_positions(ladder.round(3), 0)
+    with pytest.warns(rs.RydscarWarning, match="cutoff=7 cuts through nearly equal"):
+        rs.models.rydberg(atoms, 12, cutoff=7)
+    rs.models.rydberg(atoms, 12, cutoff=8)
+
+
+def test_a_function_that_changes_how_many_numbers_it_gives():
+    atoms = rs.Lattice.from_positions([(0, 0), (9, 0)], 0)
+    mixed = densities(atoms, lambda t: [1.0, 2.0] if t < 0.5 else 4.0)
+    plain = densities(atoms, lambda t: [1.0, 2.0] if t < 0.5 else [4.0, 4.0])
+    np.testing.assert_allclose(mixed, plain, atol=1e-9)
+    with pytest.raises(rs.InputError, match="one for each atom, if it does so at t = 0"):
+        densities(atoms, lambda t: 4.0 if t < 0.5 else [1.0, 2.0])

@@ -41,8 +41,10 @@ def require_same_unit(points: np.ndarray, radius: float, *, unit: float) -> None
         )
 
 
-def warn_of_close_cut(points: np.ndarray, radius: float) -> None:
-    """Warn if the radius blockades some pairs, but not others that are hardly farther apart."""
+def warn_of_close_cut(
+    points: np.ndarray, radius: float, *, name: str = "blockade_radius", verb: str = "blockade"
+) -> None:
+    """Warn if the radius takes in some pairs, but not others that are hardly farther apart."""
     reach = with_rounding(points, radius)
     distances = distances_within(points, _SEARCHED * radius)
     inside, outside = distances[distances <= reach], distances[distances > reach]
@@ -50,14 +52,14 @@ def warn_of_close_cut(points: np.ndarray, radius: float) -> None:
         return
     if len(inside) and outside[0] <= (1 + _NEARLY_EQUAL) * inside[-1]:
         warn(
-            f"blockade_radius={radius:.9g} cuts through nearly equal distances: atoms "
-            f"{inside[-1]:.9g} apart are blockaded, and atoms {outside[0]:.9g} apart are not. To "
-            f"blockade both, use a radius of {better:.4g}."
+            f"{name}={radius:.9g} cuts through nearly equal distances: atoms {inside[-1]:.9g} "
+            f"apart are {verb}d, and atoms {outside[0]:.9g} apart are not. To {verb} both, use a "
+            f"radius of {better:.4g}."
         )
     elif outside[0] <= (1 + _JUST_SHORT) * radius and _rounds_to(outside[0], radius):
         warn(
-            f"blockade_radius={radius:.9g} falls just short of atoms {outside[0]:.9g} apart, which "
-            f"are not blockaded. To blockade them, use a radius of {better:.4g}."
+            f"{name}={radius:.9g} falls just short of atoms {outside[0]:.9g} apart, which are not "
+            f"{verb}d. To {verb} them, use a radius of {better:.4g}."
         )
 
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 MAX_TERMS = 2_000_000
 _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
+# A large term passes on this share of its rounding to other terms: enough for cos(π/2) to be 0.
+_SHARED_ROUNDING = 0.002
 ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own sites only.
 _NAMES = {"+": "Plus", "-": "Minus"}
 
@@ -139,7 +141,7 @@ class Operator(Storable):
         if (operator := _as_operator(other)) is None:
             return NotImplemented
         scales = (abs(c) for each in (self, operator) for word, c in each._terms.items() if word)
-        return is_negligible(self - operator, None, max(scales, default=0))
+        return is_negligible(self - operator, None, _SHARED_ROUNDING * max(scales, default=0))
 
     def __hash__(self) -> int:
         return 0  # Equal operators can be spelled with different terms.

@@ -39,9 +39,14 @@ class Drive(Storable):
         except (TypeError, ValueError):
             number = complex(math.nan)
         if number.imag or not math.isfinite(number.real):
+            way_out = (
+                "In models.rydberg it may give one for each atom, if it does so at t = 0 too."
+                if isinstance(value, Iterable)
+                else "Write a complex drive as two real ones, on X and on Y."
+            )
             raise InputError(
                 f"The drive {self.name} gave {value!r} at t = {time:g}, and must give a finite "
-                "real number. Write a complex drive as two real ones, on X and on Y."
+                f"real number. {way_out}"
             )
         return number.real
 

@@ -60,7 +60,8 @@ def _components(function: Callable[[float], Any]) -> list[Waveform]:
 
     def component(atom: int) -> Waveform:
         def on_atom(time: float) -> float:
-            return latest(time)[atom]
+            values = latest(time)
+            return values if isinstance(values, float | int) else values[atom]
 
         on_atom.__name__ = f"{getattr(function, '__name__', 'field')}[{atom}]"
         return on_atom

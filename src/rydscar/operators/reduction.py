@@ -93,10 +93,22 @@ def _expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Wo
     short: dict[Word, complex] = {}
     too_long: dict[Word, complex] = {}
     for word, coefficient in operator._terms.items():
-        is_long = len(word) > _LONGEST_EXPANDED and _doublings(word, lattice) > _LONGEST_EXPANDED
-        (too_long if is_long else short)[word] = coefficient
+        is_left_out = _is_long(word, lattice) and not _is_annihilated(word, lattice)
+        (too_long if is_left_out else short)[word] = coefficient
     cell = lattice.n_sites if is_infinite(lattice) else 0
     return NormalForm(short, _neighbours(short, lattice), operator._cancelled, cell), too_long
+
+
+def _is_long(word: Word, lattice: Lattice) -> bool:
+    return len(word) > _LONGEST_EXPANDED and _doublings(word, lattice) > _LONGEST_EXPANDED
+
+
+def _is_annihilated(word: Word, lattice: Lattice) -> bool:
+    """P and Z allow an empty site, so only the other letters can break the blockade."""
+    others = tuple((site, letter) for site, letter in word if letter not in "PZ")
+    if _is_long(others, lattice):
+        return False
+    return bool(NormalForm({others: 1}, _neighbours([others], lattice)).annihilated)
 
 
 def _doublings(word: Word, lattice: Lattice) -> int:

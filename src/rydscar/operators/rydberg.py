@@ -8,8 +8,9 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.geometry import with_rounding
+from rydscar.lattices.geometry import shortest_distance, with_rounding
 from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.radius import warn_of_close_cut
 from rydscar.lattices.structure import is_infinite, periods_of
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
@@ -19,6 +20,8 @@ from rydscar.runtime.arguments import instance, real_number
 
 RUBIDIUM_C6 = 5.42e6
 """C₆ of the 70S level of rubidium 87, in rad µm⁶/µs."""
+
+_CUTOFF_MATTERS_WITHIN = 3.5  # Spacings. Farther pairs interact two thousand times less.
 
 
 def rydberg(
@@ -106,6 +109,9 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
             f"The atoms span {extent:g} µm, which looks like metres. Give positions and spacing "
             "in µm."
         )
+    points = np.asarray(lattice.positions)
+    if len(points) > 1 and reach < _CUTOFF_MATTERS_WITHIN * shortest_distance(points):
+        warn_of_close_cut(spacing * points, spacing * reach, name="cutoff", verb="couple")
     strengths = c6 / (spacing * distances) ** 6
     terms = (
         term([(i, "Q"), (j, "Q")], strength)
