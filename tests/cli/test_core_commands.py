@@ -204,3 +204,10 @@ def test_newer_and_damaged_files_are_refused(data, run):
 
 def test_version(run):
     assert run("--version").out == f"rydscar {rs.__version__}\n"
+
+
+def test_a_header_settles_a_column_that_looks_like_a_counter(tmp_path, capsys):
+    (tmp_path / "atoms.csv").write_text("x,y,z\n0,0,0\n1,0,4\n2,1,8\n4,0,12\n")
+    flags = ["--atoms", str(tmp_path / "atoms.csv"), "--radius", "4.6", "--out", str(tmp_path)]
+    assert main(["spectrum", *flags]) == 0
+    assert "3 blockaded pairs" in capsys.readouterr().out

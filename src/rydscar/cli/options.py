@@ -61,7 +61,9 @@ class Model:
                     "--atoms needs --radius, the blockade radius in µm, and takes neither "
                     "--boundary nor --blockade."
                 )
-            return rs.Lattice.from_positions(rs.load_positions(self.atoms), self.radius)
+            # By name, so that what the file's header has settled is not doubted again.
+            columns = dict(zip("xyz", rs.load_positions(self.atoms).T, strict=False))
+            return rs.Lattice.from_positions(columns, self.radius)
         if self.radius is not None:
             raise InputError("--radius goes with --atoms. On a chain or a lattice use --blockade.")
         if self.length is not None:
