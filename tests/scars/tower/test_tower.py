@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 import oracle
 import pytest
 from cases import chain_models
 
 import rydscar as rs
+from rydscar.scars.tower.special_states import plan_tower
 
 CHAIN = rs.Chain(12)
 
@@ -73,6 +76,17 @@ def test_reference_tower_at_22_sites():
     ]
     found = np.array([tower.energies, tower.overlaps, tower.entropies])[:, [11, 12, 16, 22]]
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("size", "name"), [(26, "Z2"), (24, "Z3")])
+def test_more_memory_never_refuses_what_less_can_stream(monkeypatch, size, name):
+    chain = rs.Chain(size)
+    plan = partial(plan_tower, rs.models.pxp(chain), chain.state(name), all_entropies=False)
+    least, most = (plan(method=method).cost.memory for method in ("streamed", "dense"))
+    for free in np.linspace(1.001 * least, 1.001 * most, 12):
+        monkeypatch.setenv("RYDSCAR_MEMORY_GB", str(free / 1e9))
+        assert (cost := plan().cost).memory <= free
+    assert cost.method == "dense"
 
 
 def test_misprint_half_the_length_of_special_states_have_momentum_pi():

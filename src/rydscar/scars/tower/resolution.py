@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rydscar.hilbert.basis import Basis, require_exact
-from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.entanglement import Cut, entropy_cost
 from rydscar.hilbert.state import State, checked_state, touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import level_labels, squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
-from rydscar.runtime import progress
+from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.runtime.cost import Plan, in_turn
+from rydscar.runtime.cost import Cost, Plan, in_turn
 from rydscar.runtime.threads import spans
 from rydscar.spectra.spectrum import Eigenstates, Spectrum
 from rydscar.spectra.whole import plan_whole, whole_cost
@@ -83,10 +83,23 @@ def plan_resolution(
 ) -> Plan[list[SectorLevels]]:
     """All the levels of every sector that a state touches."""
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
-    cost = in_turn(
-        whole_cost(hamiltonian, sector, vectors=True, method=method, checkpoint=job)
-        for sector, _ in sectors
-    )
+
+    def cost_by(method: str | None) -> Cost:
+        return in_turn(
+            whole_cost(hamiltonian, sector, vectors=True, method=method, checkpoint=job)
+            for sector, _ in sectors
+        )
+
+    def peak(cost: Cost) -> float:
+        """A tower goes on to its entropies while it holds the vectors."""
+        return in_turn([cost, entropy_cost(state.lattice, state.lattice.n_sites + 1)]).memory
+
+    cost = cost_by(method)
+    # A sector that chooses alone does not count what the others keep.
+    if method is None and not memory.fits(peak(cost)):
+        streamed = cost_by("streamed")
+        if peak(streamed) < peak(cost):
+            method, cost = "streamed", streamed
     way_out = (
         "Use fewer sites, or find the tower's special states alone (method='krylov' or central=3; "
         "--method krylov, --central)."
