@@ -113,10 +113,31 @@ def test_what_is_no_spelling_of_a_setting_is_refused(tmp_path, line, message):
         swept(tmp_path, f"sizes = 8\n{line}")
 
 
-def test_a_quoted_comma_that_may_be_decimal_warns(tmp_path):
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0,5", (0, 5)),
+        ("0,5, 1,25", (0, 5, 1, 25)),
+        ("2 ,0,5", (2, 0, 5)),
+        ("0,5,-1,25", (0, 5, -1, 25)),
+        ("1,5e-3", (1, 0.005)),
+        ("0:2:1,5", (0, 1, 2, 5)),
+    ],
+)
+def test_a_quoted_comma_that_may_be_decimal_warns(tmp_path, text, values):
     with pytest.warns(rs.RydscarWarning, match="read as two values"):
-        plan = swept(tmp_path, 'sizes = 8\ncouplings.hopping = "0,5"')
-    assert plan.couplings == {"hopping": (0, 5)}
+        plan = swept(tmp_path, f'sizes = 8\ncouplings.hopping = "{text}"')
+    assert plan.couplings == {"hopping": values}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["0, 5", "0,1,2", "0,0.5", "0.5,1", "0:1:0.5,2"])
+def test_plain_lists_in_quotes_do_not_warn(tmp_path, text):
+    swept(tmp_path, f'sizes = 8\ncouplings.hopping = "{text}"')
+
+
+def test_a_range_never_passes_its_end():
+    assert axes.couplings("g", "0:1:0.6") == [0, 0.6]
 
 
 def test_flags_take_the_place_of_settings(tmp_path):

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -94,6 +94,43 @@ def test_every_quantity(done):
         }
         assert {name: table[name][row] for name in expected} == pytest.approx(expected, abs=1e-5)
         assert table["revival_time"][row] == pytest.approx(times[fidelity.argmax()], abs=1e-3)
+
+
+def test_the_default_time_follows_the_scale_at_each_point(done):
+    model = {"add": "g*PXP", "couplings": {"g": [0, -0.999, 999]}}
+    result = rs.sweep(12, "revival", **model)
+    assert result.table["revival_fidelity"] == pytest.approx([0.845] * 3, abs=1e-3)
+    assert result.table["revival_time"] == pytest.approx([4.786, 4786, 4.786e-3], rel=1e-3)
+    assert result.settings["time"] is None
+    assert rs.sweep(**result.settings).table == result.table
+
+
+def test_a_given_time_keeps_its_units_and_its_own_points(done, tmp_path):
+    slow = partial(rs.sweep, 12, "revival", add="-0.999*PXP", checkpoint=tmp_path)
+    short, default = slow(time=10.0), slow()
+    assert (short.table["revival_time"], default.reused) == ([None], 0)
+    assert (short.settings["time"], default.settings["time"]) == (10, pytest.approx(1e4))
+    assert slow(time=6000).table["revival_time"] == pytest.approx([4786], abs=1)
+    with pytest.raises(rs.InputError, match="at most 1,000,000"):
+        slow(time=2e6)
+
+
+def test_points_at_the_scale_of_pxp_keep_their_names(done):
+    rs.sweep(8, "revival", couplings={"correlated_flips": 0.1})
+    kept = Job(8, "periodic", 1, "", {"correlated_flips": 0.1}, "revival", state="Z2", time=10.0)
+    assert [job.text for job in done] == [kept.text]
+
+
+@pytest.mark.parametrize("wait", [10, 1000])
+def test_the_first_revival_does_not_depend_on_the_wait(done, wait):
+    table = rs.sweep(12, "revival", states="Z4", time=wait).table
+    found = table["revival_fidelity"] + table["revival_time"]
+    assert found == pytest.approx([0.1372, 5.6068], abs=1e-4)
+
+
+def test_a_point_without_a_scale_fails_alone(done):
+    result = rs.sweep(8, "revival", add="1/g*Q", couplings={"g": [0, 5]})
+    assert [failure["g"] for failure in result.failures] == [0]
 
 
 def test_all_sectors_share_the_jobs_that_need_none(done):
@@ -269,6 +306,39 @@ def test_dask_cluster_survives_a_killed_worker(tmp_path, caplog):
         seen = client.submit(limits_in_a_job, workers=[survivor.worker_address]).result()
         # Two threads share the gigabyte, less what the interpreter holds.
         assert seen == ({1}, 1, pytest.approx(3e8, abs=1e8))
+
+
+def test_paused_dask_workers_lose_their_jobs_or_fail_them(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_SECONDS_BETWEEN_LOOKS", 0.02)
+    monkeypatch.setattr(cluster, "_LOOKS_AT_A_STALL", 2)
+    doomed = set()
+
+    def answer(text):
+        if (own := distributed.get_worker()).name in doomed:
+            own.monitor.get_process_memory = lambda: 9e8
+            while own.status.name != "paused":
+                time.sleep(0.01)
+            time.sleep(0.3)  # A worker that is paused but busy is waited for.
+        return Outcome({"gap": 1.0}).text
+
+    monkeypatch.setattr(cluster, "answer", answer)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    options |= {
+        "processes": False,
+        "protocol": "tcp",
+        "threads_per_worker": 1,
+        "memory_limit": "1GB",
+    }
+    monkeypatch.setattr(distributed.system_monitor.SystemMonitor, "get_process_memory", lambda _: 0)
+    monkeypatch.setattr(distributed.scheduler, "heartbeat_interval", lambda _: 0.02)
+    with distributed.LocalCluster(n_workers=2, **options) as dask:
+        doomed.add(0)
+        assert rs.sweep("4:12:1", scheduler=dask).table["gap"] == [1] * 9
+        doomed.add(1)
+        result = rs.sweep("4:12:1", scheduler=dask)
+    assert result.table["gap"].count(1) == 1
+    assert ["paused every worker" in each["error"] for each in result.failures] == [True] * 8
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

@@ -104,7 +104,7 @@ def _finite(value: Any, label: str) -> float:
 
 
 def _steps(first: float, last: float, step: float, label: str) -> list[float]:
-    """Both ends count. Rounding makes 3 × 0.1 the 0.3 of any other grid, so points are reused."""
+    """Never beyond `last`. Rounding makes 3 × 0.1 the 0.3 of other grids, so points are reused."""
     if not step or not (count := (last - first) / step) >= 0 or abs(step) > abs(last - first) > 0:
         raise InputError(
             f"{label}: steps of {step:g} do not lead from {first:g} to {last:g}. "

@@ -2,9 +2,10 @@
 
 import secrets
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from functools import cache
 from importlib import import_module
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import psutil
@@ -17,6 +18,12 @@ from rydscar.sweeps.worker import answer
 CONNECT_SECONDS = 10
 # Of the memory at which Dask kills a worker. The rest is for what estimates leave out.
 _PLANNED_SHARE = 0.9
+# Long enough for a paused worker to collect its garbage and resume.
+_SECONDS_BETWEEN_LOOKS, _LOOKS_AT_A_STALL = 2.0, 5
+_ALL_PAUSED = (
+    "Dask has paused every worker, since each is near its memory limit even while idle. Raise "
+    "--memory-limit, to 500 MB a worker or more, or restart the workers and run the sweep again."
+)
 
 
 def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
@@ -32,22 +39,58 @@ def outcomes(jobs: Sequence[Job], scheduler: Any) -> Outcomes:
         client = scheduler
         if not isinstance(scheduler, distributed.Client):
             client = stack.enter_context(_connected(distributed, scheduler))
-        run = secrets.token_hex(4)
-        keys = [f"rydscar-{job.key}{run}" for job in jobs]
-        futures = client.map(answer_within_limits, [job.text for job in jobs], key=keys)
-        owners = dict(zip(keys, jobs, strict=True))
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                try:
-                    outcome = Outcome.read(future.result())
-                except distributed.KilledWorker:
-                    outcome = Outcome(error="Its workers kept dying, perhaps short of memory.")
-                except Exception as error:  # A lost scheduler, or a worker without the package.
-                    outcome = Outcome(error=f"Dask reports {type(error).__name__}: {error}")
-                yield owners[future.key], outcome
-        finally:
-            for future in futures:
-                future.release()
+        waiting = {job.key: job for job in jobs}
+        while waiting:
+            source = _until_stalled(distributed, client, list(waiting.values()))
+            for job, outcome in stack.enter_context(closing(source)):
+                yield waiting.pop(job.key), outcome
+            # Dask leaves jobs with a paused worker, but gives it no new ones. So submit them anew.
+            if waiting and {worker["status"] for worker in _workers(client)} == {"paused"}:
+                yield from ((job, Outcome(error=_ALL_PAUSED)) for job in waiting.values())
+                return
+
+
+def _until_stalled(distributed: Any, client: Any, jobs: list[Job]) -> Outcomes:
+    run = secrets.token_hex(4)
+    keys = [f"rydscar-{job.key}{run}" for job in jobs]
+    futures = client.map(answer_within_limits, [job.text for job in jobs], key=keys)
+    owners = dict(zip(keys, jobs, strict=True))
+    finished: SimpleQueue[Any] = SimpleQueue()
+    try:
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while owners and (future := _next_finished(client, finished)) is not None:
+            try:
+                outcome = Outcome.read(future.result())
+            except distributed.KilledWorker:
+                outcome = Outcome(error="Its workers kept dying, perhaps short of memory.")
+            except Exception as error:  # A lost scheduler, or a worker without the package.
+                outcome = Outcome(error=f"Dask reports {type(error).__name__}: {error}")
+            yield owners.pop(future.key), outcome
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _next_finished(client: Any, finished: SimpleQueue[Any]) -> Any:
+    """None if no worker is busy and one stays paused: it has nothing left that it could free."""
+    looks, heard = 0, set[float]()
+    while looks < _LOOKS_AT_A_STALL:
+        with suppress(Empty):
+            return finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
+        workers = _workers(client)
+        busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers)
+        if busy or not any(worker["status"] == "paused" for worker in workers):
+            looks = 0
+        elif heard.isdisjoint(latest := {worker["last_seen"] for worker in workers}):
+            looks, heard = looks + 1, latest  # A silent worker may be in a long call of LAPACK.
+    return None
+
+
+def _workers(client: Any) -> list[dict[str, Any]]:
+    with suppress(OSError, LookupError, TypeError):  # The jobs report a lost scheduler.
+        return list(client.scheduler_info(n_workers=-1)["workers"].values())
+    return []
 
 
 def answer_within_limits(text: str) -> str:

@@ -7,10 +7,12 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, Self
 
-from rydscar.errors import InputError
+from rydscar.dynamics.revivals import T_MAX
+from rydscar.errors import InputError, RydscarError
 from rydscar.operators.default_sector import most_symmetric_sector
 from rydscar.operators.properties import checked_hermitian
-from rydscar.runtime.arguments import choice, instance, real_number, whole_number
+from rydscar.operators.reduction import energy_scale
+from rydscar.runtime.arguments import Natural, choice, instance, real_number, whole_number
 from rydscar.sweeps import axes, quantities
 from rydscar.sweeps.jobs import BUILT_IN, NAME, Job
 
@@ -38,18 +40,18 @@ class Plan:
     boundary: str
     blockade: int
     levels: int
-    time: float
+    time: float | None
+    """None if it follows the scale of each point's model."""
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
         sectors, add = given["sectors"], _terms(given["add"])
-        levels, time, blockade = (
-            axes.as_number(given[name], name) for name in ("levels", "time", "blockade")
-        )
+        levels, blockade = (axes.as_number(given[name], name) for name in ("levels", "blockade"))
         if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
-        if real_number(time, "time", positive=True) > MAX_TIME:
-            raise InputError(f"time may be at most {MAX_TIME:,}. Use evolve for longer ones.")
+        time = None
+        if not isinstance(given["time"], Natural | None):
+            time = real_number(axes.as_number(given["time"], "time"), "time", positive=True)
         plan = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
             measure=axes.listed(given["measure"], "measure", quantities.named),
@@ -60,7 +62,7 @@ class Plan:
             boundary=choice(_folded(given["boundary"]), "boundary", ("periodic", "open")),
             blockade=whole_number(blockade, "blockade", 0),
             levels=int(levels),
-            time=float(time),
+            time=time,
         )
         for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
             if is_set and not plan.needs(name):
@@ -96,13 +98,24 @@ class Plan:
     def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:
         own: dict[str, Any] = {"sector": sector, "state": state}
         place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
-        own |= {"levels": self.levels, "time": self.time}
         model = Job(size, self.boundary, self.blockade, self.add, values)
+        own |= {"levels": self.levels, "time": self._time(model)}
         jobs = [
             replace(model, quantity=name, **{f: own[f] for f in quantities.QUANTITIES[name].needs})
             for name in self.measure
         ]
         return Point(place, jobs)
+
+    def _time(self, model: Job) -> float | None:
+        """In the user's units, so that a kept point is reused only for the same wait."""
+        if self.time is None:
+            return T_MAX / _scale(model) if self.needs("time") else None
+        if self.time > MAX_TIME and self.time > (longest := MAX_TIME / min(_scale(model), 1)):
+            raise InputError(
+                f"time may be at most {longest:,.10g} for this model, not {self.time:,.10g}. "
+                "Use evolve for longer ones."
+            )
+        return self.time
 
     def _sectors(self, size: int | str) -> Iterator[str]:
         """The default suits every value of the couplings, so that one curve keeps to one sector."""
@@ -122,6 +135,13 @@ class Plan:
             yield from map(axes.name_of, lattice.sectors())
         else:
             yield from self.sectors
+
+
+def _scale(model: Job) -> float:
+    try:
+        return energy_scale(model.hamiltonian, model.lattice)
+    except RydscarError:  # The point's job will report it, and spare the other points.
+        return 1.0
 
 
 def _folded(word: Any) -> Any:

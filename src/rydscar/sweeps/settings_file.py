@@ -20,6 +20,7 @@ _TEXT_OR_COMMENT = re.compile(
     r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
     re.DOTALL,
 )
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+([eE][+-]?[0-9]+)?")
 _UNCLOSED = "Check that the file is whole, with every bracket and quote closed."
 _HINTS = (
     (r"[“”„‘’]", "Use straight quotes, not typographic ones."),
@@ -83,10 +84,11 @@ def _check_commas(bare: str, path: PathLike) -> None:
 
 def _warn_of_quoted_commas(couplings: Any, path: PathLike) -> None:
     for name, values in couplings.items() if isinstance(couplings, dict) else ():
-        if isinstance(values, str) and re.fullmatch(r"\s*[+-]?[0-9]+,[0-9]+\s*", values):
+        parts = re.split(r":|\s,|,(?![0-9])", values) if isinstance(values, str) else []
+        if pair := next(filter(_DECIMAL_COMMA.fullmatch, map(str.strip, parts)), None):
             warn(
-                f'{path}: {name} = "{values:.60}" is read as two values. Write one with a decimal '
-                "point, or put a space after the comma."
+                f'{path}: in {name} = "{values:.60}", {pair:.60} is read as two values. Write one '
+                "with a decimal point, or put a space after every comma."
             )
 
 

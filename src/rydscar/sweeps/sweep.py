@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import whole_number
@@ -34,7 +35,7 @@ def sweep(
     boundary: str = "periodic",
     blockade: int = 1,
     levels: int = 2,
-    time: float = 10.0,
+    time: float = T_MAX,
     checkpoint: PathLike | None = None,
     workers: int | None = None,
     scheduler: "str | Cluster | Client | None" = None,
@@ -54,7 +55,8 @@ def sweep(
         boundary: "periodic" or "open".
         blockade: The range of the blockade.
         levels: How many of the lowest levels "levels" finds.
-        time: How long "revival" waits for the first one.
+        time: How long "revival" waits for the first one. By default, 10 over the amplitude of the
+            strongest flip at each point.
         checkpoint: A folder that keeps finished points, which any later sweep skips.
         workers: The number of processes on this machine; by default, one for each core.
         scheduler: A Dask scheduler's address, a cluster or a client, to work there instead.
@@ -78,11 +80,13 @@ def sweep(
     if waiting := [job for key, job in jobs.items() if key not in done]:
         done |= _run(waiting, folder, workers, scheduler)
     rows = [_row(point, plan.columns, done) for point in points]
+    # The time that was used, unless the points differ in it.
+    times = {job.time for job in jobs.values() if job.time} or {plan.time or float(T_MAX)}
     return Sweep(
         table={name: [row[name] for row in rows] for name in rows[0]},
         reused=reused,
         _axes=tuple(points[0].place),
-        settings=asdict(plan),
+        settings=asdict(plan) | {"time": times.pop() if len(times) == 1 else None},
     )
 
 

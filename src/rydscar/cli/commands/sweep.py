@@ -39,9 +39,9 @@ class Grid:
     boundary: Annotated[str | None, flag("KIND", "periodic (the default) or open.")] = None
     blockade: Annotated[int | None, flag("RANGE", "The blockade's range: 1 by default.")] = None
     levels: Annotated[int | None, flag("N", "How many levels to measure: 2 by default.")] = None
-    time: Annotated[float | None, flag("T", "How long to wait for a revival: 10 by default.")] = (
-        None
-    )
+    time: Annotated[
+        float | None, flag("T", "How long to wait for a revival: by default 10 over H's scale.")
+    ] = None
 
     def over(self, file: Path | None) -> dict[str, Any]:
         """Keyword arguments for `sweep`."""
