@@ -245,6 +245,9 @@ def test_given_variables_replace_the_defaults(pulser, tmp_path):
 
 
 def test_results_are_matched_to_the_atoms_by_name(pulser, tmp_path):
+    if not hasattr(pulser.backend, "Results"):
+        pytest.skip("This version of Pulser cannot write results.")
+
     def results(*order):
         made = pulser.backend.Results(atom_order=order, total_duration=400)
         made._store(observable=pulser.backend.BitStrings(), time=1.0, value={"100": 3, "110": 1})
