@@ -25,7 +25,7 @@ import rydscar as rs
 
 ROOT = Path(__file__).parents[1]
 LARGEST_SLOWDOWN = 1.1
-FEWEST_TURNS, SECONDS_PER_CASE = 5, 6.0
+FEWEST_TURNS, SECONDS_PER_CASE = 9, 25.0
 TIMES = np.linspace(0, 30, 301)
 
 
