@@ -116,4 +116,6 @@ def _bessel_series(phases: np.ndarray) -> np.ndarray:
     waves = np.exp(1j * np.outer(np.sin(2 * np.pi * np.arange(size) / size), phases))
     series = fft.fft(waves, axis=0)[:count].real * (2 / size)
     series[0] /= 2
+    for column, phase in zip(series.T, phases.tolist(), strict=True):
+        column[n_terms(phase) :] = 0  # Sums for earlier times can then stop sooner.
     return series

@@ -76,8 +76,10 @@ class Recurrence:
             for _ in range(self.order, first + len(block) - 1):
                 self.step()
             terms = self.vectors[: len(block)].view(float).T
+            ended = block.any(axis=0).argmax() if first else 0  # The first series may be shorter.
+            sums = totals[ended:].view(float).T
             blas.dgemm(
-                1.0, terms, block, beta=float(first > 0), c=totals.view(float).T, overwrite_c=True
+                1.0, terms, block[:, ended:], beta=float(first > 0), c=sums, overwrite_c=True
             )
             yield first + len(block)
         self._require_bounded()
