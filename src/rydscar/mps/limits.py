@@ -16,7 +16,7 @@ from rydscar.runtime.cost import Cost
 _SECONDS_IN_PYTHON, _SECONDS_TO_DECOMPOSE = 3e-4, 3e-9
 _NO_LIMIT = 10**18
 _LIGHT_CONE = 4  # Sites for each unit of time, at H's scale.
-_HARMLESS_WEIGHT = 1e-9  # Below this, no fidelity of PXP's kind was seen to be 0.01 off.
+_HARMLESS_WEIGHT = 1e-9  # A rule of thumb from PXP: less moves a fidelity by under 0.01.
 
 
 def checked_chain(lattice: Any) -> Chain:

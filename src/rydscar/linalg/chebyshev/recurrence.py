@@ -76,7 +76,8 @@ class Recurrence:
             for _ in range(self.order, first + len(block) - 1):
                 self.step()
             terms = self.vectors[: len(block)].view(float).T
-            ended = block.any(axis=0).argmax() if first else 0  # The first series may be shorter.
+            # Leading series that have ended need no more work, once their totals are set.
+            ended = block.any(axis=0).argmax() if first else 0
             sums = totals[ended:].view(float).T
             blas.dgemm(
                 1.0, terms, block[:, ended:], beta=float(first > 0), c=sums, overwrite_c=True
