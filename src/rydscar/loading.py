@@ -14,6 +14,8 @@ PARTS = {
     "Basis": "hilbert.basis",
     "ChiralVectors": "linalg.dense.eigenvectors",
     "Control": "operators.controls",
+    "LaterVectors": "spectra.later",
+    "Measured": "spectra.measured",
     "PlainVectors": "linalg.dense.eigenvectors",
     "Trace": "dynamics.trace",
     "Snapshots": "dynamics.meter",

@@ -1,6 +1,7 @@
 """The two solvers: each checks its arguments, chooses a method and delegates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -9,6 +10,7 @@ from rydscar.dynamics.exact import plan_exact
 from rydscar.dynamics.quench import Quench
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.state import State
 from rydscar.hilbert.wave_function import WaveFunction, checked_any_state
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
@@ -23,9 +25,10 @@ from rydscar.operators.properties import checked_hermitian, checked_operator, re
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
 from rydscar.runtime.checkpoint import Place
 from rydscar.runtime.cost import Plan
+from rydscar.spectra.measured import Measure
 from rydscar.spectra.some_levels import NEAREST_METHODS, Wanted, plan_some
 from rydscar.spectra.spectrum import Spectrum
-from rydscar.spectra.whole import WHOLE_METHODS, plan_whole
+from rydscar.spectra.whole import WHOLE_METHODS, Vectors, plan_whole
 
 ENGINES = ("local", "slepc")
 
@@ -38,6 +41,7 @@ def diagonalize(
     near: float | None = None,
     count: int | None = None,
     vectors: bool = True,
+    measure: Iterable[Operator | State | ProductState] | None = None,
     method: str | None = None,
     checkpoint: Place = None,
     engine: str = "local",
@@ -50,10 +54,12 @@ def diagonalize(
         lowest: How many levels to find from the bottom.
         near: The energy around which to find `count` levels.
         count: How many levels to find around `near`.
-        vectors: Whether to keep the eigenvectors, which everything but the energies needs.
-        method: For all levels, "dense" or "streamed", which keeps the eigenvectors on disk. By
-            default it is chosen by the memory that is free. With `near`, also "filter" (a
-            polynomial filter, the default but for small sectors) or "shift-invert".
+        vectors: Whether to keep the eigenvectors. Without them, large sectors are far quicker.
+        measure: States and operators whose `overlaps` and `expectations` are kept, even without
+            the vectors.
+        method: For all levels, "dense", "streamed", which keeps the eigenvectors on disk, or
+            "moments", which needs none and forms them only on demand. With `near`, also "filter"
+            (a polynomial filter) or "shift-invert". By default it is chosen by time and memory.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
         engine: "slepc" shares `lowest` or `near` among the ranks of an MPI job.
 
@@ -66,6 +72,12 @@ def diagonalize(
         >>> ground = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1), lowest=1)
         >>> print(f"{ground.energies[0]:.6f}")
         -9.656989
+        >>> neel = ring.state("Z2")
+        >>> levels = rs.diagonalize(
+        ...     rs.models.pxp(ring), ring.sector(0, +1), vectors=False, measure=[neel]
+        ... )
+        >>> print(f"{levels.overlaps(neel).sum():.6f}")
+        0.500000
     """
     return plan_spectrum(
         H,
@@ -74,6 +86,7 @@ def diagonalize(
         near=near,
         count=count,
         vectors=vectors,
+        measure=measure,
         method=method,
         checkpoint=checkpoint,
         engine=engine,
@@ -88,14 +101,18 @@ def plan_spectrum(
     near: float | None = None,
     count: int | None = None,
     vectors: bool = True,
+    measure: Any = None,
     method: str | None = None,
     checkpoint: Place = None,
     engine: str = "local",
+    can_wait: bool = False,
 ) -> Plan[Spectrum]:
+    """If the vectors of a whole spectrum `can_wait`, they may be formed only on demand."""
     if isinstance(sector, Lattice):
         sector = sector.sector()
     sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
     require_conserved(checked_hermitian(H, sector.lattice), sector)
+    measure, basis = Measure.of(measure, sector.lattice), Basis(sector)
     if (near is None) != (count is None) or (lowest is not None and near is not None):
         raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
     if method is not None:
@@ -115,8 +132,9 @@ def plan_spectrum(
             "(--lowest N), or leave the engine out."
         )
     else:
-        return plan_whole(H, Basis(sector), vectors=vectors, method=method, place=checkpoint)
-    wanted = Wanted(H, Basis(sector), near=near, count=count, vectors=vectors)
+        kept: Vectors = "none" if not vectors else "later" if can_wait else "all"
+        return plan_whole(H, basis, vectors=kept, measure=measure, method=method, place=checkpoint)
+    wanted = Wanted(H, basis, near=near, count=count, vectors=vectors, measure=measure)
     if shared:
         from rydscar.distributed.shared_levels import plan_shared  # PETSc is optional.
 

@@ -16,7 +16,7 @@ from rydscar.linalg.dense import streaming
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.runtime import checkpoint as checkpoints
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.spectra.whole import frame_itemsize
+from rydscar.spectra.dense import frame_itemsize
 
 RING, FREE = rs.Chain(14), rs.Chain(7, blockade=0)
 PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")

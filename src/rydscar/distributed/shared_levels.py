@@ -33,7 +33,7 @@ def plan_shared(wanted: Wanted) -> Plan[Spectrum]:
     count = min(wanted.count, size)
     cost = Cost(
         method="Krylov-Schur" if wanted.near is None else "shift-invert",
-        memory=16 * size * (wanted.vectors * count + (8 * count + 30) / WORLD.size),
+        memory=16 * size * (wanted.needs_vectors * count + (8 * count + 30) / WORLD.size),
         seconds=math.nan,  # It depends on the machines.
         work=f"Holding {count:,} vectors",
         way_out="Ask for fewer, or use more machines.",

@@ -67,6 +67,11 @@ def together(
         raise
 
 
+def n_pieces(threads: int) -> int:
+    """For work whose pieces each leave more than two sums, in an array of its own."""
+    return _PIECES_EACH * threads
+
+
 class _Crew:
     """The helpers of one Python thread. They end with it, and do not survive a fork."""
 
@@ -75,7 +80,7 @@ class _Crew:
         words = np.zeros(_LINE * (2 + _PIECES_EACH * size), np.int64)
         board = words[-words.ctypes.data // words.itemsize % _LINE :]  # From the start of a line.
         self.boards = board, board.view(float)
-        self.pool = ThreadPoolExecutor(size - 1, thread_name_prefix="rydscar")
+        self.pool = ThreadPoolExecutor(max(size - 1, 1), thread_name_prefix="rydscar")
         self.awake: set[int] = set()
         self.calls = 0
         self.work: tuple[Any, ...] | None = None
@@ -135,6 +140,12 @@ def claim(role: Role, turn: int) -> int:
     if read(role.board, mark) >= role.call:  # Looking is cheaper than trying.
         return -1
     return piece if raise_to(role.board, mark, role.call) < role.call else -1
+
+
+@kernel
+def in_one_run(role: Role, piece: int) -> int:
+    """A place for a piece such that a member's own lie side by side, if they share data."""
+    return piece % role.members * _PIECES_EACH + piece // role.members
 
 
 @kernel

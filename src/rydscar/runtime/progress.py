@@ -35,7 +35,10 @@ def task(label: str, total: float | None = None) -> Iterator[Task]:
         work.advance(0)
 
 
-def track(items: Iterable[T], label: str) -> Iterator[T]:
+def track(items: Iterable[T], label: str | None) -> Iterator[T]:
+    if label is None:
+        yield from items
+        return
     with task(label, len(items) if isinstance(items, Sized) else None) as work:
         for item in items:
             yield item

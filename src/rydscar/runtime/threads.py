@@ -67,7 +67,8 @@ def spans(start: int, stop: int, size: int) -> list[range]:
     return [range(first, min(first + size, stop)) for first in range(start, stop, size)]
 
 
-def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str) -> list[R]:
+def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | None) -> list[R]:
+    """Without a label, it reports no progress."""
     workers = min(thread_count(), len(pieces))
     if workers <= 1:
         return [function(piece) for piece in progress.track(pieces, label)]

@@ -23,8 +23,10 @@ from rydscar.operators.reduction import Reduced, reduced
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
-from rydscar.spectra.spectrum import Spectrum
-from rydscar.spectra.whole import WHOLE_METHODS, frame_itemsize, plan_whole
+from rydscar.spectra.dense import frame_itemsize
+from rydscar.spectra.measured import NOTHING, Measure, Measured
+from rydscar.spectra.spectrum import Spectrum, with_measured
+from rydscar.spectra.whole import WHOLE_METHODS, plan_whole
 
 NEAREST_METHODS = ("filter", "shift-invert", *WHOLE_METHODS)
 
@@ -48,6 +50,11 @@ class Wanted:
     near: float | None
     count: int
     vectors: bool
+    measure: Measure = NOTHING
+
+    @property
+    def needs_vectors(self) -> bool:
+        return self.vectors or bool(self.measure)
 
     @cached_property
     def core(self) -> Reduced:
@@ -76,17 +83,20 @@ class Wanted:
         *,
         degenerate: np.ndarray,
         settings: dict[str, Any],
+        measured: Measured | None = None,
     ) -> Spectrum:
         """From more levels, whose vectors `columns` gives by place, in the basis's frame."""
-        places = self.places(energies)
-        return Spectrum(
+        places, unmeasured = self.places(energies), NOTHING if measured else self.measure
+        found = Spectrum(
             hamiltonian=self.hamiltonian,
             energies=energies[places],
             degenerate=degenerate[places],
             _basis=self.basis,
-            _vectors=PlainVectors(columns(places)) if self.vectors else None,
+            _vectors=PlainVectors(columns(places)) if self.vectors or unmeasured else None,
+            _measured=measured and measured.at(places),
             settings=settings,
         )
+        return with_measured(found, unmeasured, keep_vectors=self.vectors)
 
 
 def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) -> Plan[Spectrum]:
@@ -110,17 +120,25 @@ def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) ->
 
 
 def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[Spectrum]:
+    """By LAPACK, unless moments are asked for."""
+    by_moments = method == "moments"
     whole = plan_whole(
-        wanted.hamiltonian, wanted.basis, vectors=wanted.vectors, method=method, place=place
+        wanted.hamiltonian,
+        wanted.basis,
+        vectors="none" if not wanted.needs_vectors else "later" if by_moments else "all",
+        measure=wanted.measure if by_moments and not wanted.vectors else NOTHING,
+        method=method,
+        place=place,
     )
 
     def start() -> Spectrum:
         found = whole.start()
         return wanted.among(
             found.energies,
-            lambda places: found._eigenvectors.columns(places),
+            found._few_columns,
             degenerate=found.degenerate,
             settings=found.settings,
+            measured=found._measured,
         )
 
     return Plan(whole.cost, start)

@@ -1,5 +1,6 @@
 """The result of a diagonalisation."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,13 +15,17 @@ from rydscar.lattices.sector import Sector
 from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
+from rydscar.linalg.moments.levels import Levels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
+from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import map_threads, spans
+from rydscar.spectra.later import LaterVectors
+from rydscar.spectra.measured import Measure, Measured
 
 
 @result
@@ -38,7 +43,8 @@ class Spectrum(Result):
     energies: np.ndarray
     degenerate: np.ndarray
     _basis: Basis
-    _vectors: Eigenvectors | None
+    _vectors: Eigenvectors | LaterVectors | None
+    _measured: Measured | None = None
 
     _drawing: ClassVar[str] = "spectrum:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("energies", "degenerate")
@@ -50,11 +56,15 @@ class Spectrum(Result):
 
     def overlaps(self, state: State | ProductState) -> np.ndarray:
         """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector."""
-        return squared(Eigenstates(self).amplitudes(state))
+        known = self._measured and self._measured.overlaps_of(state, self._basis)
+        return squared(Eigenstates(self).amplitudes(state)) if known is None else known
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
         checked_operator(operator, self.sector.lattice)
+        known = self._measured and self._measured.expectations_of(operator, self._basis)
+        if known is not None:
+            return known
         observable, pairs = Observable(operator, self._basis), self._eigenvectors.n_pairs
         pairs *= observable.is_diagonal
 
@@ -76,7 +86,9 @@ class Spectrum(Result):
     def state(self, index: int) -> State:
         """The eigenstate with energy `energies[index]`."""
         levels = np.array([position(index, len(self.energies), "levels")])
-        return state_in(self._basis, Eigenstates(self).columns(levels)[:, 0].copy())
+        # LAPACK and a second pass would choose differently among degenerate states.
+        columns = self._eigenvectors.columns if self.degenerate[levels] else self._few_columns
+        return state_in(self._basis, self._basis.from_frame(columns(levels))[:, 0].copy())
 
     def __len__(self) -> int:
         return len(self.energies)
@@ -85,9 +97,17 @@ class Spectrum(Result):
     def _eigenvectors(self) -> Eigenvectors:
         if self._vectors is None:
             raise InputError(
-                "This spectrum holds no eigenvectors. Diagonalise again with vectors=True."
+                "This spectrum holds no eigenvectors. Diagonalise again with vectors=True or, for "
+                "overlaps and expectation values, with the state or operator in measure=[...]."
             )
-        return self._vectors
+        return self._vectors.formed if isinstance(self._vectors, LaterVectors) else self._vectors
+
+    def _few_columns(self, levels: np.ndarray, job: Checkpoint | None = None) -> np.ndarray:
+        """In the frame, without forming all the vectors if that can be helped."""
+        later = self._vectors
+        if isinstance(later, LaterVectors) and (found := later.able_to_sum(levels)):
+            return found.columns(levels, Checkpoint(job, "vectors"), sharp=True)
+        return self._eigenvectors.columns(levels)
 
     def _record(self) -> dict[str, Any]:
         """Streamed eigenvectors that `load` could not hold are left out of a file."""
@@ -102,9 +122,10 @@ class Spectrum(Result):
         return record
 
     def _headline(self) -> str:
+        accuracy = f"\nEstimated errors: {listed_errors(self)}" if "errors" in self.settings else ""
         return (
             f"Spectrum on {self.sector}\n{len(self.energies):,} of {self.sector.dimension:,} "
-            f"levels, {np.count_nonzero(self.degenerate):,} of them degenerate"
+            f"levels, {np.count_nonzero(self.degenerate):,} of them degenerate{accuracy}"
         )
 
     def _table(self) -> Table:
@@ -124,6 +145,35 @@ class Eigenstates:
     def amplitudes(self, state: State | ProductState) -> np.ndarray:
         """⟨E|state⟩ for each level."""
         return self.in_frame.amplitudes(self.basis.to_frame(coordinates(state, self.basis)))
+
+
+def has_vectors(spectrum: Spectrum) -> bool:
+    """At least on demand."""
+    return spectrum._vectors is not None
+
+
+def second_pass_of(spectrum: Spectrum) -> Levels | None:
+    """What forms chosen vectors, straight after a run on moments."""
+    return spectrum._vectors.levels if isinstance(spectrum._vectors, LaterVectors) else None
+
+
+def listed_errors(spectrum: Spectrum) -> str:
+    errors = spectrum.settings["errors"]
+    return ", ".join(f"{error:.0e} in {name}" for name, error in errors.items() if error)
+
+
+def with_measured(spectrum: Spectrum, measure: Measure, *, keep_vectors: bool) -> Spectrum:
+    """Measured in its vectors."""
+    if not measure:
+        return spectrum
+    overlaps, expectations = (
+        np.reshape([values(item) for item in items], (len(items), len(spectrum)))
+        for values, items in zip((spectrum.overlaps, spectrum.expectations), measure, strict=True)
+    )
+    measured = Measured(measure.states, overlaps, measure.operators, expectations)
+    return replace(
+        spectrum, _measured=measured, _vectors=spectrum._vectors if keep_vectors else None
+    )
 
 
 def _mirrored(values: np.ndarray, pairs: int) -> np.ndarray:

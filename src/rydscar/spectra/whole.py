@@ -1,135 +1,157 @@
-"""All the levels of a sector: what they cost, and by which method they are found."""
+"""All the levels of a sector: by which method they are found, and what happens if it fails."""
 
-from dataclasses import replace
-from functools import partial
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
-from rydscar.errors import TooLargeError
-from rydscar.hilbert.basis import Basis, require_few_sites
-from rydscar.hilbert.maps import sparse_map
-from rydscar.lattices.sector import Sector, has_phases, parity_trace
-from rydscar.lattices.structure import space_group
+import numpy as np
+
+from rydscar.errors import ConvergenceError, warn
+from rydscar.hilbert.basis import Basis
 from rydscar.linalg.arrays import degenerate_mask
-from rydscar.linalg.dense.eigensystem import all_levels
-from rydscar.linalg.dense.lapack import MAX_DENSE
-from rydscar.linalg.dense.tridiagonal import BLOCK_COPIES, block_size
-from rydscar.operators.algebra import Operator, is_chiral, largest_coefficient
-from rydscar.operators.properties import are_equal, conjugated, moved
-from rydscar.operators.reduction import reduced
+from rydscar.linalg.moments.levels import Levels
+from rydscar.linalg.moments.search import Unresolved
+from rydscar.operators.algebra import Operator, largest_coefficient
+from rydscar.operators.reduction import Reduced, reduced
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
-from rydscar.spectra.spectrum import Spectrum
+from rydscar.spectra.dense import DENSE_METHODS, Diagonalised, plan_dense
+from rydscar.spectra.later import LaterVectors
+from rydscar.spectra.measured import NOTHING, Measure
+from rydscar.spectra.moments import ByMoments
+from rydscar.spectra.spectrum import Spectrum, listed_errors, with_measured
 
-WHOLE_METHODS = ("dense", "streamed")
+WHOLE_METHODS = (*DENSE_METHODS, "moments")
 
-# Times the cube of the order, measured on two cores.
-_SECONDS_TO_REDUCE, _SECONDS_FOR_VECTORS = 7e-11, 4e-11
-_STREAMING_SLOWDOWN = 1.2
-_DENSE_COPIES = 3.05  # The matrix, its vectors, and the workspace of divide and conquer.
-_SMALL_LEVELS = 0.06  # The share of a chiral model's levels that are redone without squaring.
-_PAGE = 4096
+Vectors = Literal["none", "later", "all"]
+"""Which are wanted. Those for later are formed at once only if LAPACK is used anyway."""
+
+_CLEARLY_QUICKER = 2
+# Seconds of LAPACK that are not worth saving, and that are spent without being asked for.
+_NEGLIGIBLE, _BEARABLE = 2.0, 600.0
 
 
 def plan_whole(
     hamiltonian: Operator,
     basis: Basis,
     *,
-    vectors: bool,
+    vectors: Vectors,
+    measure: Measure = NOTHING,
     method: str | None = None,
     place: Place = None,
 ) -> Plan[Spectrum]:
-    core, constant = reduced(hamiltonian, basis.sector.lattice)
-    checkpoint = Checkpoint(place, "spectrum", core, basis.sector)
-    cost_of = partial(
-        whole_cost, core, basis.sector, vectors=vectors, method=method, checkpoint=checkpoint
+    """Moments where they are clearly quicker than LAPACK, unless all the vectors are wanted."""
+    work = _Whole(hamiltonian, basis, vectors, measure, method, place)
+    if method is None:
+        by_moments = vectors != "all" and is_quicker(work.moments.cost, work.dense.cost)
+    else:
+        by_moments = method == "moments"
+    cost, solve = (
+        (work.moments.cost, work.by_moments)
+        if by_moments and len(basis)
+        else (work.dense.cost, work.by_lapack)
     )
 
     def start() -> Spectrum:
-        matrix = sparse_map(core, basis, in_frame=True)
-        cost = cost_of(itemsize=matrix.dtype.itemsize)  # Now it is certain whether H is real.
-        cost.require()
-        checkpoint.require_disk(cost.disk, cost.work)
-        with checkpoint:
-            energies, found = all_levels(
-                matrix, vectors=vectors, method=cost.method, checkpoint=checkpoint
-            )
+        with work.job:
+            return solve()
+
+    return Plan(cost if vectors != "none" else replace(cost, kept=0), start)
+
+
+def is_quicker(moments: Cost, other: Cost) -> bool:
+    """Or whether they alone fit in memory."""
+    if not memory.fits(max(moments.memory, other.memory)):
+        return moments.memory < other.memory
+    return other.seconds > max(_CLEARLY_QUICKER * moments.seconds, _NEGLIGIBLE)
+
+
+@dataclass(frozen=True)
+class _Whole:
+    hamiltonian: Operator
+    basis: Basis
+    vectors: Vectors
+    measure: Measure
+    method: str | None
+    place: Place
+
+    @cached_property
+    def core(self) -> Reduced:
+        return reduced(self.hamiltonian, self.basis.sector.lattice)
+
+    @cached_property
+    def job(self) -> Checkpoint:
+        return Checkpoint(self.place, "spectrum", self.core.operator, self.basis.sector)
+
+    @cached_property
+    def moments(self) -> ByMoments:
+        return ByMoments(self.core.operator, self.basis, self.measure)
+
+    @cached_property
+    def dense(self) -> Plan[Diagonalised]:
+        vectors = self.vectors != "none" or bool(self.measure)
+        method = self.method if self.method in DENSE_METHODS else None
+        return plan_dense(self.core.operator, self.basis, vectors, method, self.job)
+
+    def by_lapack(self, **notes: str) -> Spectrum:
+        energies, vectors, method = self.dense.run()
+        found = self._spectrum(energies, _vectors=vectors, settings={"method": method, **notes})
+        return with_measured(found, self.measure, keep_vectors=self.vectors != "none")
+
+    def by_moments(self) -> Spectrum:
+        cost = self.dense.cost
+        is_possible = memory.fits(cost.memory) and cost.disk <= self.job.free_disk()
+        is_bearable = is_possible and cost.seconds <= _BEARABLE
+        may_change = is_bearable or (is_possible and self.method is None)
+        try:
+            levels = self.moments.levels(self.job, cost.seconds / 2 if may_change else math.inf)
+        except Unresolved as failure:
+            if not may_change:
+                raise ConvergenceError(self._refusal(str(failure), is_possible)) from None
+            reason = str(failure)
+        else:
+            if levels.errors.over(self.moments.goal) <= 1:
+                return self._from(levels)
+            if not is_bearable:
+                return self._with_warning(self._from(levels))
+            reason = "some levels are too close for its accuracy"
+            del levels
+        return self.by_lapack(instead_of_moments=reason)
+
+    def _from(self, levels: Levels) -> Spectrum:
+        later = None
+        if self.vectors != "none":
+            later = LaterVectors(self.core.operator, self.basis)
+            later.levels = levels
+        measured, settings = self.moments.measured(levels), self.moments.settings(levels)
+        return self._spectrum(
+            levels.energies, _vectors=later, _measured=measured, settings=settings
+        )
+
+    def _spectrum(self, energies: np.ndarray, **fields: Any) -> Spectrum:
         return Spectrum(
-            hamiltonian=hamiltonian,
-            energies=energies + constant,
-            degenerate=degenerate_mask(energies, largest_coefficient(core)),
-            _basis=basis,
-            _vectors=found,
-            settings={"method": cost.method + ", chiral halves" * matrix.is_chiral},
+            hamiltonian=self.hamiltonian,
+            energies=energies + self.core.constant,
+            degenerate=degenerate_mask(energies, largest_coefficient(self.core.operator)),
+            _basis=self.basis,
+            **fields,
         )
 
-    return Plan(cost_of(), start)
-
-
-def whole_cost(
-    hamiltonian: Operator,
-    sector: Sector,
-    *,
-    vectors: bool,
-    method: str | None,
-    checkpoint: Checkpoint,
-    itemsize: int | None = None,
-) -> Cost:
-    """Dense if that fits. Streamed if not, or if the job is long and is to be checkpointed."""
-    require_few_sites(sector.lattice)
-    chiral, itemsize = is_chiral(hamiltonian), itemsize or frame_itemsize(hamiltonian, sector)
-    order = (sector.dimension - abs(parity_trace(sector))) // 2 if chiral else sector.dimension
-    larger = sector.dimension - order if chiral else order
-    square = itemsize * order**2
-    reduction = _SECONDS_TO_REDUCE * order**3 * (itemsize / 8) ** 1.5
-    saved = checkpoint.suits(2 * reduction)
-    triangle = square / 2 + order * (itemsize * BLOCK_COPIES * block_size(order) + _PAGE)
-    redone = itemsize * larger * chiral * _SMALL_LEVELS * order
-    values = Cost(
-        method=method or "dense",
-        memory=triangle + redone,
-        seconds=reduction,
-        disk=saved * square,  # One triangle stays until the next is whole.
-        work=f"Finding all {sector.dimension:,} levels of {sector}",
-        way_out=(
-            "Ask for some of them (lowest=10, or near=E with count=50; --lowest, --near), use more "
-            "symmetry or fewer sites, or follow a state with evolve."
-        ),
-    )
-    if not vectors:
-        return values
-    # The null space and the least levels are held in memory, in several copies.
-    held = itemsize * larger * (larger - order) + redone
-    seconds = reduction + _SECONDS_FOR_VECTORS * order**3 * (itemsize / 8) ** 2
-    dense = replace(
-        values,
-        memory=_DENSE_COPIES * square + 4 * held,
-        seconds=seconds,
-        disk=0,
-        kept=square + held,
-    )
-    streamed = replace(
-        values,
-        method="streamed",
-        memory=max(triangle, 6 * held),
-        seconds=_STREAMING_SLOWDOWN * seconds,
-        kept=2 * held,
-        disk=(1 + saved / 2) * square,
-    )
-    if method == "dense" and order > MAX_DENSE:
-        raise TooLargeError(
-            f"{dense.work} with method='dense' is beyond 32-bit LAPACK. Use method='streamed'."
+    def _refusal(self, reason: str, is_possible: bool) -> str:
+        minutes = self.dense.cost.seconds / 60
+        return (
+            f"The moment method cannot vouch for the levels of {self.basis.sector}: {reason}. "
+            + f"Use method='streamed', which takes about {minutes:,.0f} minutes. " * is_possible
+            + "A sector with all the model's symmetries, or fewer sites, may help."
         )
-    if method is None:
-        fits = dense.memory <= streamed.memory or memory.fits(dense.memory)
-        method = "dense" if fits and order <= MAX_DENSE and not saved else "streamed"
-    return dense if method == "dense" else streamed
 
-
-def frame_itemsize(hamiltonian: Operator, sector: Sector) -> int:
-    """8 if the matrix is real in the basis's frame, and otherwise 16."""
-    image = conjugated(hamiltonian)
-    if has_phases(sector):
-        if (inversion := space_group(sector.lattice).inversion) is None:
-            return 16
-        image = moved(image, inversion)
-    return 8 if are_equal(hamiltonian, image, sector.lattice) else 16
+    @staticmethod
+    def _with_warning(spectrum: Spectrum) -> Spectrum:
+        listed = listed_errors(spectrum)
+        warn(
+            f"Some levels of {spectrum.sector} are so close that their errors may reach {listed}. "
+            "If the model has a further symmetry, use it; method='streamed' is exact but slow."
+        )
+        return spectrum

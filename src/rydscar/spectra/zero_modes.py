@@ -24,8 +24,8 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table, as_json
 from rydscar.runtime import memory, progress
 from rydscar.runtime.arguments import instance, position
-from rydscar.spectra.spectrum import Eigenstates
-from rydscar.spectra.whole import plan_whole
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.spectra.dense import plan_dense
 
 # In units of the largest |E|: rounding stays below the first, and no level may lie between the two.
 ROUNDING, CLEAR_GAP = 1e-12, 1e-9
@@ -168,17 +168,18 @@ def _counted(
     # The largest block goes first, so that a refusal comes before any work.
     parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)
     count, others, blocks = 0, [np.empty(0)], []
-    scale = largest_coefficient(reduced(hamiltonian, sector.lattice).operator)
+    core, constant = reduced(hamiltonian, sector.lattice)
+    scale, job = largest_coefficient(core), Checkpoint(None, "zero modes")
     for part in progress.track([part for part in parts if part.dimension], "Symmetry blocks"):
-        spectrum = plan_whole(hamiltonian, Basis(part), vectors=vectors).run()
-        sizes = np.abs(spectrum.energies)
+        found = plan_dense(core, basis := Basis(part), vectors, None, job).run()
+        sizes = np.abs(found.energies + constant)
         scale = max(scale, sizes.max())
         zeros = np.flatnonzero(sizes <= ROUNDING * scale)
         count += len(zeros)
         others.append(np.delete(sizes, zeros))
-        if vectors and len(zeros):
-            blocks.append((spectrum._basis, Eigenstates(spectrum).columns(zeros)))
-        del spectrum  # Frees its vectors before the next block's are found.
+        if found.vectors and len(zeros):
+            blocks.append((basis, basis.from_frame(found.vectors.columns(zeros))))
+        del found  # Frees its vectors before the next block's are found.
     above = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
     if count < bound or np.any(above < CLEAR_GAP * scale):
         raise ConvergenceError(

@@ -13,9 +13,8 @@ T = TypeVar("T")
 GROWTH = 1 + 1e-6
 """Inside the bounds no Chebyshev vector is longer than the first, but for rounding."""
 
-# The edges of a spectrum converge first: after this many steps, to well within the margin.
-_LANCZOS_STEPS = 24
-_MARGIN = 1.02
+# The edges of a spectrum converge first, as 1/steps²: to well within this margin.
+_LANCZOS_STEPS, _MARGIN = 24, 0.02
 _WIDENING = 1.3
 # Relative to the norm: a β below which the Krylov space is closed, and the least radius.
 _CLOSED, _LEAST_RADIUS = 1e-12, 1e-6
@@ -49,19 +48,20 @@ def within_bounds(matrix: FusedMap, work: Callable[[Bounds], T], known: Bounds |
             radius *= _WIDENING
 
 
-def estimate(matrix: FusedMap) -> Bounds:
+def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
     """From a short Lanczos run: the extreme Ritz values, widened by their residuals."""
-    alphas, betas = _lanczos(matrix)
+    alphas, betas = _lanczos(matrix, steps)
     values, vectors = eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]))
     residuals = betas[-1] * np.abs(vectors[-1])
     low, high = values[0] - residuals[0], values[-1] + residuals[-1]
     centre = 0.0 if matrix.is_chiral else (low + high) / 2
-    radius = _MARGIN * max(high - centre, centre - low) + _LEAST_RADIUS * matrix.norm_limit
+    margin = _MARGIN * (_LANCZOS_STEPS / steps) ** 2
+    radius = (1 + margin) * max(high - centre, centre - low) + _LEAST_RADIUS * matrix.norm_limit
     decimals = _DIGITS - 1 - int(np.floor(np.log10(radius or 1)))
     return Bounds(round(float(centre), decimals) + 0.0, round(float(radius), decimals) or 1.0)
 
 
-def _lanczos(matrix: FusedMap) -> tuple[list[float], list[float]]:
+def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
     """α and β. The vectors are left unnormalised, which saves a pass over them."""
     larger_half = int(2 * matrix.halves[0].stop < matrix.size)
     parity = larger_half if matrix.is_chiral else None
@@ -70,7 +70,7 @@ def _lanczos(matrix: FusedMap) -> tuple[list[float], list[float]]:
     occupied[:] = np.random.default_rng(0).random(len(occupied)) - 0.5
     length, last_length = np.sqrt(matrix.squared_norm(current)), 1.0
     alphas, betas, beta = [], [], 0.0
-    for _ in range(_LANCZOS_STEPS):
+    for _ in range(steps):
         parity = None if parity is None else 1 - parity
         norm, dot = matrix.apply(
             current,

@@ -30,6 +30,14 @@ class SpectralMeasure:
         nodes = nodes or moments.shape[-1]
         return cls(bounds, fft.dct(moments, type=3, n=nodes) / nodes)
 
+    @classmethod
+    def smoothed(cls, moments: np.ndarray, bounds: Bounds, nodes: int | None = None) -> Self:
+        """By Jackson's taper, which keeps the weights positive."""
+        count = moments.shape[-1]
+        angles = np.pi * np.arange(count) / count
+        taper = (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.tan(angles[1]) / count
+        return cls.of(moments * taper, bounds, nodes)
+
     @cached_property
     def angles(self) -> np.ndarray:
         nodes = self.weights.shape[-1]
@@ -81,6 +89,6 @@ class SpectralMeasure:
     @staticmethod
     def by_moments(by_weights: np.ndarray) -> np.ndarray:
         """The gradient of a function by the moments, from that by as many weights."""
-        gradient = fft.dct(by_weights, type=2) / len(by_weights)
-        gradient[0] /= 2
+        gradient = fft.dct(by_weights, type=2) / by_weights.shape[-1]
+        gradient[..., 0] /= 2
         return gradient

@@ -59,11 +59,11 @@ class Recurrence:
             if job and (saved.due or (self.order == order and saved.worthwhile)):
                 saved.save(self.state())
         self._require_bounded()
-        norms, dots = np.moveaxis(np.array(self.sums[: order + 1]), 0, -1)
-        moments = np.empty((*norms.shape[:-1], 2 * order + 1))
-        moments[..., ::2] = 2 * norms - norms[..., :1]
-        moments[..., 1::2] = 2 * dots[..., 1:] - dots[..., 1:2]
-        return moments
+        norms, dots = map(np.array, zip(*self.sums[: order + 1], strict=True))
+        moments = np.empty((2 * order + 1, *norms.shape[1:]), norms.dtype)
+        moments[::2] = 2 * norms - norms[0]
+        moments[1::2] = 2 * dots[1:] - dots[1:2]
+        return np.moveaxis(moments, 0, -1)
 
     def sum_series(self, series: np.ndarray, totals: np.ndarray, done: int = 0) -> Iterator[int]:
         """totals[k] = Σ series[n, k] v_n, for real series. Yields how many terms are done.
@@ -75,15 +75,29 @@ class Recurrence:
             block = series[first : first + depth]
             for _ in range(self.order, first + len(block) - 1):
                 self.step()
-            terms = self.vectors[: len(block)].view(float).T
-            # Leading series that have ended need no more work, once their totals are set.
-            ended = block.any(axis=0).argmax() if first else 0
-            sums = totals[ended:].view(float).T
-            blas.dgemm(
-                1.0, terms, block[:, ended:], beta=float(first > 0), c=sums, overwrite_c=True
-            )
+            self._add_turn(block, totals, is_first=not first)
             yield first + len(block)
         self._require_bounded()
+
+    def summed(self, series: np.ndarray, totals: np.ndarray, job: Checkpoint, label: str) -> None:
+        """All of `sum_series`, carrying on from a checkpoint."""
+        saved, first = job.part("sums", series), 0
+        if state := saved.load():
+            self.resume(state)
+            totals[:], first = state["totals"], int(state["done"])
+        with progress.task(label, len(series)) as work:
+            for done in self.sum_series(series, totals, first):
+                work.advance(done - work.done)
+                if saved.due or (done == len(series) and saved.worthwhile):
+                    saved.save(self.state() | {"totals": totals, "done": done})
+
+    def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
+        terms = self.vectors[: len(series)].view(float).T
+        # Leading series that have ended need no more work, once their totals are set.
+        ended = 0 if is_first else series.any(axis=0).argmax()
+        sums = totals[ended:].view(float).T
+        beta = float(not is_first)
+        blas.dgemm(1.0, terms, series[:, ended:], beta=beta, c=sums, overwrite_c=True)
 
     def state(self) -> dict[str, np.ndarray]:
         previous, current, _ = self._around(self.order)
@@ -96,8 +110,12 @@ class Recurrence:
 
     def _require_bounded(self) -> None:
         norms = np.array([norm for norm, _ in self.sums[-_CHECKED_EVERY:]])
-        if not (norms <= GROWTH * self.sums[0].norm).all():
+        if not (self._lengths(norms) <= GROWTH * self._lengths(self.sums[0].norm)).all():
             raise OutOfBounds
+
+    def _lengths(self, norms: np.ndarray) -> np.ndarray:
+        """The squared length of each column, from the sums of a map."""
+        return norms
 
     def _around(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places of v_n−1, v_n and v_n+1."""

@@ -51,13 +51,12 @@ class Reflectors:
     """The Q of a tridiagonal reduction A = Q T Q†, as a product of blocks 1 − V S V†."""
 
     def __init__(self, reduced: np.ndarray, scales: np.ndarray) -> None:
-        self.prefix = "z" if np.iscomplexobj(reduced) else "d"
         self.blocks = []
         for first in range(0, len(reduced) - 1, _APPLIED_AT_ONCE):
             panel = reduced[first + 1 :, first:-1][:, :_APPLIED_AT_ONCE]
             triangle = np.zeros((panel.shape[1],) * 2, panel.dtype, order="F")
             problem = *panel.shape, panel, scales[first:], triangle
-            call("lapack", f"{self.prefix}larft", b"F", b"C", *problem)
+            call("lapack", _named("larft", panel), b"F", b"C", *problem)
             self.blocks.append((panel, triangle))
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
@@ -66,8 +65,34 @@ class Reflectors:
         scratch = np.empty((count, _APPLIED_AT_ONCE), vectors.dtype, order="F")
         for panel, triangle in reversed(self.blocks):
             problem = len(panel), count, len(triangle), panel, triangle, vectors[-len(panel) :]
-            call("lapack", f"{self.prefix}larfb", b"L", b"N", b"F", b"C", *problem, scratch)
+            call("lapack", _named("larfb", panel), b"L", b"N", b"F", b"C", *problem, scratch)
         return vectors
+
+
+def pivoted_cholesky(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """L and p with matrix[p][:, p] ≈ LL†, where L ends before the first pivot below a tolerance."""
+    n, factor = len(matrix), np.asfortranarray(matrix)
+    places, rank, status = (np.zeros(size, _integer()) for size in (n, 1, 1))
+    if factor.diagonal().real.max() > tolerance:  # LAPACK would keep the first pivot in any case.
+        problem = n, factor, places, rank, np.array([tolerance]), np.empty(2 * n), status
+        call("lapack", _named("pstrf", factor), b"L", *problem)
+    return np.tril(factor[:, : rank[0]]), places - 1 if rank[0] else np.arange(n)
+
+
+def solve_lower(triangle: np.ndarray, right: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+    """L⁻¹ right, or L⁻† right."""
+    kind = np.result_type(triangle, right)
+    solution = np.array(right, kind, order="F")
+    if solution.size:
+        problem = *right.shape, np.ones(1, kind), np.asfortranarray(triangle, kind), solution
+        call(
+            "blas", _named("trsm", solution), b"L", b"L", b"C" if adjoint else b"N", b"N", *problem
+        )
+    return solution
+
+
+def _named(routine: str, matrix: np.ndarray) -> str:
+    return ("z" if np.iscomplexobj(matrix) else "d") + routine
 
 
 def call(library: str, name: str, *arguments: Any) -> None:

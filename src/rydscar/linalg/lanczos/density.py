@@ -16,13 +16,7 @@ def half_width_for(matrix: SparseMap, bounds: Bounds, near: float, levels: float
     """The distance from an energy within which about this many levels lie."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (matrix.size, _PROBES))
     traces = Recurrence(matrix, bounds, matrix.pack(signs)).moments_to(_PRODUCTS).mean(axis=0)
-    density = SpectralMeasure.of(traces * _jackson(len(traces)), bounds, _NODES)
+    density = SpectralMeasure.smoothed(traces, bounds, _NODES)
     tried = _TRIED * bounds.radius
     counts = density.weight_below(near + tried) - density.weight_below(near - tried)
     return float(np.interp(levels, counts, tried))
-
-
-def _jackson(count: int) -> np.ndarray:
-    """The taper that keeps a density positive."""
-    angles = np.pi * np.arange(count) / count
-    return (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.tan(angles[1]) / count

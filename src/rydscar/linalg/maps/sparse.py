@@ -10,9 +10,11 @@ from rydscar.linalg.arrays import aligned_zeros, as_real_matrix
 from rydscar.linalg.maps.base import FusedMap, Sums
 from rydscar.linalg.maps.lanes import load, multiply_add, store, width_of, zeros
 from rydscar.runtime import memory
-from rydscar.runtime.kernels import kernel
+from rydscar.runtime.kernels import kernel, prefetch
 
 _BYTES_PER_COMPLEX_ENTRY = 120  # While it is rewritten as real ones.
+_FETCHED_AHEAD = np.uint64(160)  # Entries. The columns are padded by as many.
+_CACHED_UP_TO = 2**15  # Numbers in a block. A larger one is too far from the core to wait for.
 
 
 class Rows(NamedTuple):
@@ -21,6 +23,24 @@ class Rows(NamedTuple):
     pointers: np.ndarray
     columns: np.ndarray
     elements: np.ndarray
+    codes: np.ndarray | None = None
+    """If given, an entry's element is elements[code], and the matrix takes half the cache."""
+
+    @classmethod
+    def of(cls, matrix: sp.csr_array) -> "Rows":
+        if matrix.dtype.kind == "c":
+            needed = _BYTES_PER_COMPLEX_ENTRY * matrix.nnz
+            memory.require(needed, "The complex matrix", "Use fewer sites.")
+            matrix = as_real_matrix(matrix)
+        columns = np.zeros(matrix.nnz + int(_FETCHED_AHEAD), np.uint32)
+        columns[: matrix.nnz] = matrix.indices
+        return cls(matrix.indptr.astype(np.uint64), columns, matrix.data)
+
+    def coded(self) -> "Rows":
+        """With codes, if there are few enough distinct elements."""
+        table, codes = np.unique(self.elements, return_inverse=True)
+        fits = len(table) <= np.iinfo(np.uint16).max
+        return self._replace(elements=table, codes=codes.astype(np.uint16)) if fits else self
 
 
 class SparseMap(FusedMap):
@@ -45,12 +65,17 @@ class SparseMap(FusedMap):
 
     @cached_property
     def rows(self) -> Rows:
-        real = self.matrix
-        if self.dtype.kind == "c":
-            needed = _BYTES_PER_COMPLEX_ENTRY * real.nnz
-            memory.require(needed, "The complex matrix", "Use fewer sites.")
-            real = as_real_matrix(real)
-        return Rows(real.indptr.astype(np.uint64), real.indices.astype(np.uint32), real.data)
+        return Rows.of(self.matrix)
+
+    def reordered(self, order: np.ndarray) -> "SparseMap":
+        """In an order that keeps the halves, and Hermitian to the last bit."""
+        moved = self.matrix[order][:, order]
+        return SparseMap(
+            sp.csr_array((moved + moved.conj().T) / 2).sorted_indices(),
+            halves=self.halves,
+            is_chiral=self.is_chiral,
+            norm_limit=self.norm_limit,
+        )
 
     def span(self, parity: int | None) -> tuple[int, int]:
         """The first of the rows that have a parity, and the one after the last."""
@@ -130,12 +155,15 @@ def multiply_rows(
     norm = dot = zeros(width)
     first, stop = span
     # On one half alone x vanishes, and reading it there would only cost traffic.
-    reads_own = stop - first == len(rows.pointers) - 1
+    reads_own = shift != 0 or (sums is not None and stop - first == len(rows.pointers) - 1)
+    fetches = x.size > _CACHED_UP_TO
     for row in range(np.uint64(first), np.uint64(stop)):
         product = zeros(width)
         for entry in range(rows.pointers[row], rows.pointers[row + np.uint64(1)]):
-            neighbour = load(x, rows.columns[entry], width)
-            product = multiply_add(rows.elements[entry], neighbour, product)
+            if fetches:
+                prefetch(x, rows.columns[entry + _FETCHED_AHEAD] * np.uint64(len(width)))
+            element = _element(rows.elements, rows.codes, entry)
+            product = multiply_add(element, load(x, rows.columns[entry], width), product)
         if reads_own:
             product = multiply_add(-shift, load(x, row, width), product)
         value = multiply_add(add_factor, load(add, row, width), zeros(width))
@@ -150,3 +178,10 @@ def multiply_rows(
     if sums is not None:
         store(sums, 0, norm)
         store(sums, 1, dot)
+
+
+@kernel
+def _element(elements: np.ndarray, codes: np.ndarray | None, entry: int) -> float:
+    if codes is None:
+        return elements[entry]
+    return elements[codes[entry]]

@@ -131,16 +131,8 @@ class Branch:
         series = np.zeros((max(len(level.taper) for level in levels), len(levels)))
         for column, level in zip(series.T, levels, strict=True):
             column[: len(level.taper)] = level.series
-        sums, first = np.empty((len(levels), len(self.start)), self.start.dtype), 0
-        saved = self.job.part("sums", series)
-        if state := saved.load():
-            recurrence.resume(state)
-            sums, first = state["totals"], int(state["done"])
-        with progress.task("Special states", len(series)) as work:
-            for done in recurrence.sum_series(series, sums, first):
-                work.advance(done - work.done)
-                if saved.due or (done == len(series) and saved.worthwhile):
-                    saved.save(recurrence.state() | {"totals": sums, "done": done})
+        sums = np.empty((len(levels), len(self.start)), self.start.dtype)
+        recurrence.summed(series, sums, self.job, "Special states")
         return self.matrix.unpack(sums)
 
 

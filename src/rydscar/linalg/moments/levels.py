@@ -1,0 +1,167 @@
+"""All the levels of a matrix with their overlaps and expectation values, and chosen vectors."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from rydscar.linalg.arrays import real_if_exact, squared
+from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
+from rydscar.linalg.maps.sparse import SparseMap
+from rydscar.linalg.moments.block import RandomBlock
+from rydscar.linalg.moments.questions import Questions
+from rydscar.linalg.moments.search import Unresolved, find_windows
+from rydscar.linalg.moments.second_pass import Combination, series_of, sharpened, summed
+from rydscar.linalg.moments.tally import Tally, sum_rules
+from rydscar.linalg.moments.window import FAINTEST_LEVEL, Found, Values
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.threads import blas_threads
+
+_LANCZOS_STEPS = 100  # The steps are in proportion to the bounds, so tight ones pay.
+
+
+class Accuracy(NamedTuple):
+    """Of energies, of overlaps, and of expectation values in units of the observable's spread."""
+
+    energies: float
+    overlaps: float
+    expectations: float
+
+    def over(self, goal: "Accuracy") -> float:
+        """The largest ratio."""
+        return float(np.divide(self, goal).max())
+
+
+class Levels:
+    """Every level, ascending. It raises `Unresolved` if any may be missed or doubled.
+
+    Attributes:
+        energies: E.
+        overlaps: |⟨vector|E⟩|², as vectors × levels.
+        expectations: ⟨E|O|E⟩, as observables × levels.
+        spreads: The deviation of each observable at infinite temperature.
+        errors: Estimates of the largest. They can exceed the goal where levels are very close.
+        checks: By how much the count and each sum rule are missed.
+        is_shared: True for the copies of a level that only shares of sums are known of.
+        steps: The products with the block.
+    """
+
+    def __init__(
+        self,
+        matrix: SparseMap,
+        vectors: Sequence[np.ndarray] = (),
+        observables: Sequence[sp.csr_array] = (),
+        *,
+        goal: Accuracy,
+        most_steps: float,
+        job: Checkpoint,
+    ) -> None:
+        self._order = order = _local_order(matrix)
+        self._matrix, self._goal = matrix.reordered(order), goal
+        self._asked = asked = Questions(
+            self._matrix, [v[order] for v in vectors], [o[order][:, order] for o in observables]
+        )
+        with blas_threads(most=1):
+            find = partial(self._find, most_steps=most_steps, job=job)
+            weight = within_bounds(self._matrix, find, estimate(self._matrix, _LANCZOS_STEPS))
+        self._tally = tally = Tally(self._windows, asked)
+        centre, radius = self._bounds
+        self.energies, self.is_shared = centre + radius * tally.energies, tally.is_shared
+        self.overlaps = squared(tally.amplitudes)
+        self.spreads = np.linalg.norm(asked.mixing, axis=1)
+        self.expectations = asked.means[:, None] + asked.mixing @ tally.slopes
+        estimates = [self._largest(e, w.values) for w in self._windows for e in (w.errors, w.blurs)]
+        self.errors = Accuracy(*np.max(estimates, axis=0).tolist())
+        self.checks = self._checked(weight)
+
+    def columns(self, levels: np.ndarray, job: Checkpoint, *, sharp: bool = False) -> np.ndarray:
+        """Normalised eigenvectors, good to about 1e-6, or a thousand times better if `sharp`.
+
+        A shared level gives the projection of the first vector on it, and is never sharp.
+        """
+        tally, signs = self._tally, self._asked.signs
+        sources, firsts, places = np.unique(tally.sources[levels], True, True)
+        parts = [[self._combination(s)] if s >= 0 else self._projection() for s in sources.tolist()]
+        if self._matrix.is_chiral and sources[0] < 0:
+            parts.append(self._projection(of_image=True))
+        length = max((window.order for each in parts for window, _ in each), default=1)
+        series = [series_of(each, length) for each in parts]
+        if sharp:
+            energies = np.where(tally.is_mirrored, -tally.energies, tally.energies)[levels[firsts]]
+            series = list(map(sharpened, series, energies))
+        formed = summed(self._matrix, self._bounds, np.stack(series, axis=-1), job)
+        if sources[0] < 0:
+            others = formed[:, 0] + (signs * formed[:, -1] if self._matrix.is_chiral else 0)
+            formed[:, 0] = self._asked.vectors[0] - others
+        vectors = (formed / np.linalg.norm(formed, axis=0))[:, places]
+        vectors[:, tally.is_mirrored[levels]] *= signs[:, None]
+        return real_if_exact(vectors[np.argsort(self._order)])
+
+    def amplitudes(self, vector: int) -> np.ndarray:
+        """⟨E|vector⟩, with the phases of `columns`."""
+        return self._tally.amplitudes[vector].conj()
+
+    def _find(self, bounds: Bounds, most_steps: float, job: Checkpoint) -> float:
+        """Returns the block's weight."""
+        asked, self._bounds = self._asked, bounds
+        block = RandomBlock(self._matrix, bounds, probes=asked.probes, directions=asked.directions)
+        self._windows = find_windows(block, excess=self._excess, most_steps=most_steps, job=job)
+        self.steps = block.order
+        return block.weight
+
+    def _excess(self, found: Found) -> float:
+        return self._largest(found.errors, found.values).over(self._goal)
+
+    def _largest(self, errors: Values, values: Values) -> Accuracy:
+        overlaps = errors.amplitudes * (2 * np.abs(values.amplitudes) + errors.amplitudes)
+        return Accuracy(
+            energies=self._bounds.radius * errors.energies.max(initial=0),
+            overlaps=overlaps.max(initial=0),
+            expectations=errors.slopes.max(initial=0),
+        )
+
+    def _checked(self, block_weight: float) -> dict[str, float]:
+        (centre, radius), size = self._bounds, self._matrix.size
+        scaled = (self._matrix.matrix - centre * sp.eye_array(size, format="csr")) / radius
+        energies, overlaps, slopes = sum_rules(self._tally, scaled)
+        energy, overlap, expectation = math.sqrt(size) * np.maximum(self._goal, self.errors)
+        rules = {
+            "block_weight": (abs(self._tally.block_weight - block_weight), FAINTEST_LEVEL),
+            "trace": (radius * energies[1], energy),
+            "trace_of_square": (radius**2 * energies[2], 2 * radius * energy),
+            "state_weights": (overlaps.max(initial=0), overlap),
+            "observable_traces": (slopes.max(initial=0), expectation),
+        }
+        for name, (miss, limit) in rules.items():
+            if not miss <= limit:
+                raise Unresolved(f"the check {name!r} fails, by {miss:.1e}")
+        misses = {name: float(miss) for name, (miss, _) in rules.items()}
+        return {"counted": size - self._tally.uncounted, **misses}
+
+    def _combination(self, source: int) -> Combination:
+        for found in self._windows:
+            if source < len(found.weights):
+                break
+            source -= len(found.weights)
+        return Combination(found.window, found.coefficients[:, source])
+
+    def _projection(self, *, of_image: bool = False) -> list[Combination]:
+        """The first vector's part in the levels that do not share; or in their mirror images."""
+        tally, ends = self._tally, np.cumsum([len(found.weights) for found in self._windows])
+        chosen = ~tally.is_shared & (tally.is_mirrored == of_image)
+        factors = np.zeros(ends[-1], np.result_type(tally.amplitudes, self._asked.vectors))
+        factors[tally.sources[chosen]] = self.amplitudes(0)[chosen]
+        return [
+            Combination(found.window, found.coefficients @ own)
+            for found, own in zip(self._windows, np.split(factors, ends[:-1]), strict=True)
+        ]
+
+
+def _local_order(matrix: SparseMap) -> np.ndarray:
+    """One in which neighbouring rows read the same columns, and which keeps the halves."""
+    order = reverse_cuthill_mckee(matrix.matrix, symmetric_mode=True)
+    return order[np.argsort(order >= matrix.halves[0].stop, kind="stable")]

@@ -1,0 +1,61 @@
+"""What is asked of every level, in the form that a random block can carry along."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.linalg.arrays import real_if_exact, squared
+from rydscar.linalg.maps.gram import Direction
+from rydscar.linalg.maps.sparse import SparseMap
+
+_NEGLIGIBLE = 1e-14  # A part of an observable, beside its largest element.
+
+
+class Questions:
+    """Vectors to overlap with, and matrices to take expectation values of.
+
+    Under a chiral H the level −E is Γ times the level E, where Γ is −1 on the second half.
+
+    Attributes:
+        vectors: As rows.
+        probes: Their conjugates, and under a chiral H then those of Γ times each.
+        directions: Traceless, and with Tr O² = D.
+        mixing: An observable is its mean plus its row of these times the directions.
+    """
+
+    def __init__(
+        self, matrix: SparseMap, vectors: Sequence[np.ndarray], observables: Sequence[sp.csr_array]
+    ) -> None:
+        self.signs = np.where(np.arange(matrix.size) < matrix.halves[0].stop, 1.0, -1.0)
+        self.matrix, self.n_vectors = matrix, len(vectors)
+        self.vectors = real_if_exact(np.reshape(vectors, (len(vectors), matrix.size)))
+        images = [self.signs * self.vectors] if matrix.is_chiral else []
+        self.probes = sp.csr_array(np.concatenate([self.vectors, *images]).conj())
+        self.means = np.array([each.trace() / matrix.size for each in observables], complex)
+        self.directions: list[Direction] = []
+        factors = []
+        for row, observable in enumerate(observables):
+            traceless = observable - self.means[row] * sp.eye_array(matrix.size, format="csr")
+            for phase, (part, joins_halves) in self._parts(traceless):
+                if _largest(part) > _NEGLIGIBLE * _largest(observable):
+                    spread = np.sqrt(squared(part.data).sum() / matrix.size)
+                    self.directions.append(Direction(part / spread, joins_halves))
+                    factors.append(phase * spread * np.eye(len(observables))[row])
+        self.mixing = np.reshape(factors, (len(factors), len(observables))).T
+
+    def _parts(self, observable: sp.csr_array) -> Iterator[tuple[complex, Direction]]:
+        matrix, adjoint = self.matrix, observable.conj().T
+        for phase, part in (1, (observable + adjoint) / 2), (1j, (observable - adjoint) / 2j):
+            # An imaginary Hermitian matrix has no expectation value in a real vector.
+            part = sp.csr_array(part if matrix.dtype.kind == "c" else part.real)
+            if matrix.is_chiral:
+                image = sp.csr_array(part * self.signs * self.signs[:, None])
+                yield phase, Direction((part + image) / 2)
+                yield phase, Direction((part - image) / 2, joins_halves=True)
+            else:
+                yield phase, Direction(part)
+
+
+def _largest(matrix: sp.csr_array) -> float:
+    return float(np.abs(matrix.data).max(initial=0))

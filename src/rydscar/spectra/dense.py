@@ -1,0 +1,127 @@
+"""All the levels of a sector from LAPACK, in memory or through a file, and what that costs."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.errors import TooLargeError
+from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.maps import sparse_map
+from rydscar.lattices.sector import Sector, has_phases, parity_trace
+from rydscar.lattices.structure import space_group
+from rydscar.linalg.dense.eigensystem import all_levels
+from rydscar.linalg.dense.eigenvectors import Eigenvectors
+from rydscar.linalg.dense.lapack import MAX_DENSE
+from rydscar.linalg.dense.tridiagonal import BLOCK_COPIES, block_size
+from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.properties import are_equal, conjugated, moved
+from rydscar.runtime import memory
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Cost, Plan
+
+DENSE_METHODS = ("dense", "streamed")
+FEWER_LEVELS = (
+    "Ask for some of them (lowest=10, or near=E with count=50; --lowest, --near), use more "
+    "symmetry or fewer sites, or follow a state with evolve."
+)
+
+# Times the cube of the order, measured on two cores.
+_SECONDS_TO_REDUCE, _SECONDS_FOR_VECTORS = 7e-11, 4e-11
+_STREAMING_SLOWDOWN = 1.2
+_DENSE_COPIES = 3.05  # The matrix, its vectors, and the workspace of divide and conquer.
+_SMALL_LEVELS = 0.06  # The share of a chiral model's levels that are redone without squaring.
+_PAGE = 4096
+
+
+class Diagonalised(NamedTuple):
+    energies: np.ndarray
+    vectors: Eigenvectors | None
+    method: str
+
+
+def plan_dense(
+    hamiltonian: Operator, basis: Basis, vectors: bool, method: str | None, job: Checkpoint
+) -> Plan[Diagonalised]:
+    """For a Hamiltonian without its constant."""
+    cost_of = partial(
+        dense_cost, hamiltonian, basis.sector, vectors=vectors, method=method, checkpoint=job
+    )
+
+    def start() -> Diagonalised:
+        matrix = sparse_map(hamiltonian, basis, in_frame=True)
+        cost = cost_of(itemsize=matrix.dtype.itemsize)  # Now it is certain whether H is real.
+        cost.require()
+        job.require_disk(cost.disk, cost.work)
+        found = all_levels(matrix, vectors=vectors, method=cost.method, checkpoint=job)
+        return Diagonalised(*found, cost.method + ", chiral halves" * matrix.is_chiral)
+
+    return Plan(cost_of(), start)
+
+
+def dense_cost(
+    hamiltonian: Operator,
+    sector: Sector,
+    *,
+    vectors: bool,
+    method: str | None,
+    checkpoint: Checkpoint,
+    itemsize: int | None = None,
+) -> Cost:
+    """Dense if that fits. Streamed if not, or if the job is long and is to be checkpointed."""
+    require_few_sites(sector.lattice)
+    chiral, itemsize = is_chiral(hamiltonian), itemsize or frame_itemsize(hamiltonian, sector)
+    order = (sector.dimension - abs(parity_trace(sector))) // 2 if chiral else sector.dimension
+    larger = sector.dimension - order if chiral else order
+    square = itemsize * order**2
+    reduction = _SECONDS_TO_REDUCE * order**3 * (itemsize / 8) ** 1.5
+    saved = checkpoint.suits(2 * reduction)
+    triangle = square / 2 + order * (itemsize * BLOCK_COPIES * block_size(order) + _PAGE)
+    redone = itemsize * larger * chiral * _SMALL_LEVELS * order
+    values = Cost(
+        method=method or "dense",
+        memory=triangle + redone,
+        seconds=reduction,
+        disk=saved * square,  # One triangle stays until the next is whole.
+        work=f"Finding all {sector.dimension:,} levels of {sector}",
+        way_out=f"{FEWER_LEVELS} Moments need little memory (vectors=False, with measure=[...]).",
+    )
+    if not vectors:
+        return values
+    # The null space and the least levels are held in memory, in several copies.
+    held = itemsize * larger * (larger - order) + redone
+    seconds = reduction + _SECONDS_FOR_VECTORS * order**3 * (itemsize / 8) ** 2
+    dense = replace(
+        values,
+        memory=_DENSE_COPIES * square + 4 * held,
+        seconds=seconds,
+        disk=0,
+        kept=square + held,
+    )
+    streamed = replace(
+        values,
+        method="streamed",
+        memory=max(triangle, 6 * held),
+        seconds=_STREAMING_SLOWDOWN * seconds,
+        kept=2 * held,
+        disk=(1 + saved / 2) * square,
+    )
+    if method == "dense" and order > MAX_DENSE:
+        raise TooLargeError(
+            f"{dense.work} with method='dense' is beyond 32-bit LAPACK. Use method='streamed'."
+        )
+    if method is None:
+        fits = dense.memory <= streamed.memory or memory.fits(dense.memory)
+        method = "dense" if fits and order <= MAX_DENSE and not saved else "streamed"
+    return dense if method == "dense" else streamed
+
+
+def frame_itemsize(hamiltonian: Operator, sector: Sector) -> int:
+    """8 if the matrix is real in the basis's frame, and otherwise 16."""
+    image = conjugated(hamiltonian)
+    if has_phases(sector):
+        if (inversion := space_group(sector.lattice).inversion) is None:
+            return 16
+        image = moved(image, inversion)
+    return 8 if are_equal(hamiltonian, image, sector.lattice) else 16

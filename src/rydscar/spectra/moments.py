@@ -1,0 +1,144 @@
+"""All the levels of a sector from Chebyshev moments: what that costs, and how it is run."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.maps import entries_per_row, sparse_map
+from rydscar.hilbert.matrix import frame_matrix
+from rydscar.hilbert.state import coordinates
+from rydscar.lattices.sector import has_phases
+from rydscar.linalg.maps.gram import WIDTH
+from rydscar.linalg.moments.levels import Accuracy, Levels
+from rydscar.linalg.moments.second_pass import DEPTH, SHARPENING
+from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.properties import averaged
+from rydscar.operators.reduction import energy_scale
+from rydscar.runtime import memory
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Cost
+from rydscar.spectra.dense import FEWER_LEVELS, frame_itemsize
+from rydscar.spectra.measured import NOTHING, Measure, Measured
+
+GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
+"""Energies count in units of H's strongest flip, and expectation values in their own spread."""
+
+# The spectrum's width over that of its peak grows as the root of the number of sites.
+_STEPS_PER_LEVEL = 0.165
+_FEWEST_STEPS = 256
+# Whatever they cost, so many steps may be taken; and no more than so many for each level.
+_ALWAYS_ALLOWED, _MOST_PER_LEVEL = 3000, 100
+# Measured on two cores.
+_SECONDS_PER_ENTRY, _SECONDS_PER_STEP, _SECONDS_PER_LEVEL = 1e-9, 3e-5, 2e-4
+_SECONDS_TO_SUM = 2.5e-10  # For each step, row and vector of a second pass.
+_COMPLEX_SLOWDOWN = 3
+_BYTES_PER_ENTRY, _BYTES_PER_LEVEL, _BYTES_PER_STEP = 80, 4500, 4500
+
+
+@dataclass(frozen=True)
+class ByMoments:
+    """The work on a Hamiltonian without its constant."""
+
+    hamiltonian: Operator
+    basis: Basis
+    measure: Measure = NOTHING
+
+    @cached_property
+    def cost(self) -> Cost:
+        sector, size = self.basis.sector, len(self.basis)
+        require_few_sites(sector.lattice)
+        solved = size / self._halves * self._numbers
+        held = _BYTES_PER_LEVEL * solved + _BYTES_PER_ENTRY * self._numbers**2 * self._entries
+        solving = _SECONDS_PER_LEVEL * solved * self._blocks**0.5
+        return Cost(
+            method="moments",
+            memory=held + self._steps * self._bytes_per_step,
+            seconds=self._steps * self._seconds_per_step + solving,
+            work=f"Finding all {size:,} levels of {sector}",
+            way_out=FEWER_LEVELS,
+        )
+
+    def cost_with_vectors(self, count: int) -> Cost:
+        """With a second pass for so many."""
+        rows, steps = len(self.basis) * self._numbers, (1 + SHARPENING) * self._steps
+        summing = _SECONDS_TO_SUM * rows * count * self._numbers / self._halves
+        for_each = 8 * (2 * WIDTH * steps * self._numbers + 4 * rows)
+        return replace(
+            self.cost,
+            memory=self.cost.memory + count * for_each + 8 * WIDTH * DEPTH * rows,
+            seconds=self.cost.seconds + steps * (self._seconds_per_step / self._blocks + summing),
+        )
+
+    def levels(self, job: Checkpoint, seconds: float = math.inf) -> Levels:
+        """It gives up, with `Unresolved`, rather than take far longer than so many seconds."""
+        basis, sector = self.basis, self.basis.sector
+        worthwhile = max(seconds / self._seconds_per_step, 3 * self._steps + _ALWAYS_ALLOWED)
+        fitting = max(memory.available() / self._bytes_per_step, self._steps)
+        return Levels(
+            sparse_map(self.hamiltonian, basis, in_frame=True),
+            [basis.to_frame(coordinates(state, basis)) for state in self.measure.states],
+            [frame_matrix(averaged(each, sector), basis) for each in self.measure.operators],
+            goal=self.goal,
+            most_steps=min(worthwhile, fitting, _ALWAYS_ALLOWED + _MOST_PER_LEVEL * len(basis)),
+            job=job.part("moments", self.hamiltonian, sector, self.measure),
+        )
+
+    @property
+    def goal(self) -> Accuracy:
+        scale = energy_scale(self.hamiltonian, self.basis.sector.lattice)
+        return GOAL._replace(energies=GOAL.energies * scale)
+
+    def measured(self, levels: Levels) -> Measured | None:
+        (states, operators), values = self.measure, levels.expectations
+        values = values if values.imag.any() else values.real.copy()
+        return Measured(states, levels.overlaps, operators, values) if self.measure else None
+
+    def settings(self, levels: Levels) -> dict[str, Any]:
+        errors = levels.errors._replace(
+            expectations=float(levels.errors.expectations * np.max(levels.spreads, initial=0))
+        )
+        return {
+            "method": "moments" + ", chiral halves" * (self._halves - 1),
+            "steps": levels.steps,
+            "errors": errors._asdict(),
+            "checks": levels.checks,
+        }
+
+    @cached_property
+    def _halves(self) -> int:
+        return 1 + is_chiral(self.hamiltonian)
+
+    @cached_property
+    def _numbers(self) -> int:
+        return frame_itemsize(self.hamiltonian, self.basis.sector) // 8
+
+    @property
+    def _blocks(self) -> int:
+        return 1 + len(self.measure.operators)
+
+    @cached_property
+    def _entries(self) -> float:
+        """Those that one step reads. In a frame, an entry at a general momentum becomes two."""
+        sector = self.basis.sector
+        own = self._blocks * (2 + entries_per_row(self.hamiltonian, sector.lattice))
+        others = sum(entries_per_row(each, sector.lattice) for each in self.measure.operators)
+        return len(self.basis) * (own + others) * (2 if has_phases(sector) else 1)
+
+    @property
+    def _steps(self) -> float:
+        n_sites = self.basis.sector.lattice.n_sites
+        return max(_STEPS_PER_LEVEL * len(self.basis) * math.sqrt(n_sites), _FEWEST_STEPS)
+
+    @property
+    def _seconds_per_step(self) -> float:
+        entries = self._entries / self._halves * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
+        return _SECONDS_PER_STEP + _SECONDS_PER_ENTRY * entries
+
+    @property
+    def _bytes_per_step(self) -> float:
+        probes = len(self.measure.states) * self._halves
+        return _BYTES_PER_STEP * (self._blocks * self._numbers + probes / 8)
