@@ -60,6 +60,11 @@ def literal(text: object) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
+def note(ax: Axes, text: str, height: float = 0.5) -> None:
+    """Say what a panel cannot show."""
+    ax.text(0.5, height, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
+
+
 def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> PathCollection:
     """Points coloured by how crowded their surroundings are, from 0 to 1."""
     from scipy.ndimage import gaussian_filter, map_coordinates  # Slow to import.

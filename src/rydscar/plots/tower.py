@@ -55,6 +55,8 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
 def _entropies(ax: Axes, tower: ScarTower) -> None:
     if tower.all_entropies is not None:
         style.scatter_by_density(ax, tower.all_energies, tower.all_entropies)
+    else:
+        style.note(ax, "The other levels' entropies need their eigenvectors", 0.05)
     assert tower.entropies is not None
     _ring(ax, tower.energies, tower.entropies)
     ax.set_ylabel("Half-system entropy $S$")

@@ -47,30 +47,29 @@ class ByMoments:
     basis: Basis
     measure: Measure = NOTHING
 
-    @cached_property
-    def cost(self) -> Cost:
+    def cost(self, n_vectors: int = 0) -> Cost:
+        """With a second pass for so many vectors."""
         sector, size = self.basis.sector, len(self.basis)
         require_few_sites(sector.lattice)
         solved = size / self._halves * self._numbers
         held = _BYTES_PER_LEVEL * solved + _BYTES_PER_ENTRY * self._numbers**2 * self._entries
-        solving = _SECONDS_PER_LEVEL * solved * self._blocks**0.5
-        return Cost(
+        first = Cost(
             method="moments",
             memory=held + self._steps * self._bytes_per_step,
-            seconds=self._steps * self._seconds_per_step + solving,
+            seconds=self._steps * self._seconds_per_step + _SECONDS_PER_LEVEL * solved,
+            kept=held,
             work=f"Finding all {size:,} levels of {sector}",
             way_out=FEWER_LEVELS,
         )
-
-    def cost_with_vectors(self, count: int) -> Cost:
-        """With a second pass for so many."""
-        rows, steps = len(self.basis) * self._numbers, (1 + SHARPENING) * self._steps
-        summing = _SECONDS_TO_SUM * rows * count * self._numbers / self._halves
-        for_each = 8 * (2 * WIDTH * steps * self._numbers + 4 * rows)
+        if not n_vectors:
+            return first
+        rows, steps = size * self._numbers, (1 + SHARPENING) * self._steps
+        summing = _SECONDS_TO_SUM * solved * n_vectors * self._numbers
+        numbers = WIDTH * DEPTH * rows + n_vectors * (2 * WIDTH * steps * self._numbers + 5 * rows)
         return replace(
-            self.cost,
-            memory=self.cost.memory + count * for_each + 8 * WIDTH * DEPTH * rows,
-            seconds=self.cost.seconds + steps * (self._seconds_per_step / self._blocks + summing),
+            first,
+            memory=max(first.memory, held + 8 * numbers),
+            seconds=first.seconds + steps * (self._seconds_per_step / self._blocks + summing),
         )
 
     def levels(self, job: Checkpoint, seconds: float = math.inf) -> Levels:

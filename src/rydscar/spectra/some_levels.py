@@ -15,6 +15,7 @@ from rydscar.hilbert.maps import entries_per_row, packed_map, product_cost, spar
 from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.lanczos.deflation import Locked, nearest
+from rydscar.linalg.lanczos.density import mean_and_spread
 from rydscar.linalg.lanczos.interior import interior_levels, largest_span
 from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
@@ -26,7 +27,7 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.dense import frame_itemsize
 from rydscar.spectra.measured import NOTHING, Measure, Measured
 from rydscar.spectra.spectrum import Spectrum, with_measured
-from rydscar.spectra.whole import WHOLE_METHODS, plan_whole
+from rydscar.spectra.whole import WHOLE_METHODS, Vectors, plan_whole
 
 NEAREST_METHODS = ("filter", "shift-invert", *WHOLE_METHODS)
 
@@ -36,6 +37,7 @@ _NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
 # Measured on two cores.
 _SECONDS_TO_ORTHOGONALISE = 4e-9  # times steps × dimension × levels
 _SECONDS_TO_FILTER = 2e-9  # times entries × dimension
+_SECONDS_TO_SEPARATE = 2e-8  # times dimension × levels²
 _SECONDS_PER_ENTRY = 1.5e-9  # of a product with a block
 _SECONDS_TO_FACTORISE = 8e-11  # times dimension³
 _FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to a good share of the matrix.
@@ -114,32 +116,38 @@ def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) ->
     if size < (smallest_possible if method else smallest_quicker):
         return _plan_from_whole(wanted, None, place)
     cost = _interior_cost(wanted, method or "filter")
-    if method is None:
-        return Plan(cost, partial(_filter_or_whole, wanted, place))
-    return Plan(cost, partial(_interior, wanted, method, place))
+    if method is not None:
+        return Plan(cost, partial(_interior, wanted, method, place))
+    moments = _plan_from_whole(wanted, "moments", place).cost
+    if moments.seconds < cost.seconds and memory.fits(moments.memory):
+        return Plan(moments, partial(_moments_or_filter, wanted, moments.seconds, place))
+    return Plan(cost, partial(_filter_or_whole, wanted, place))
 
 
 def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[Spectrum]:
-    """By LAPACK, unless moments are asked for."""
     by_moments = method == "moments"
+    job = Checkpoint(place, "some", wanted.core.operator, wanted.basis.sector)
+    vectors: Vectors = "later" if wanted.vectors else "none"
     whole = plan_whole(
         wanted.hamiltonian,
         wanted.basis,
-        vectors="none" if not wanted.needs_vectors else "later" if by_moments else "all",
+        vectors=vectors if by_moments or not wanted.needs_vectors else "all",
         measure=wanted.measure if by_moments and not wanted.vectors else NOTHING,
         method=method,
-        place=place,
+        place=job,
+        n_chosen=wanted.count * wanted.vectors,
     )
 
     def start() -> Spectrum:
-        found = whole.start()
-        return wanted.among(
-            found.energies,
-            found._few_columns,
-            degenerate=found.degenerate,
-            settings=found.settings,
-            measured=found._measured,
-        )
+        with job:
+            found = whole.start()
+            return wanted.among(
+                found.energies,
+                partial(found._few_columns, place=job),
+                degenerate=found.degenerate,
+                settings=found.settings,
+                measured=found._measured,
+            )
 
     return Plan(whole.cost, start)
 
@@ -163,15 +171,17 @@ def _lowest(wanted: Wanted) -> Spectrum:
     )
 
 
-def _interior_cost(wanted: Wanted, method: str) -> Cost:
+def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
+    """The density of levels is relative to that in the middle of the spectrum."""
     hamiltonian, sector, count = wanted.core.operator, wanted.basis.sector, wanted.count
     size = sector.dimension
     entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
     held = 2 * largest_span(count) + 8 * count
+    filtering = _SECONDS_TO_FILTER * density * entries * (1 if is_chiral(hamiltonian) else 3)
     cost = Cost(
         method=method,
         memory=50 * entries + frame_itemsize(hamiltonian, sector) * size * held,
-        seconds=_SECONDS_TO_FILTER * entries * size * (1 if is_chiral(hamiltonian) else 3),
+        seconds=size * (filtering + _SECONDS_TO_SEPARATE * count**2),
         work=f"Finding {count:,} of the {size:,} levels of {sector}",
         way_out="Ask for fewer levels, or use more symmetry or fewer sites.",
     )
@@ -200,6 +210,21 @@ def _interior(wanted: Wanted, method: str, place: Place, seconds: float = math.i
             saved=saved,
         )
     return wanted.among_locked(found, lambda places: found.vectors[:, places], {"method": method})
+
+
+def _moments_or_filter(wanted: Wanted, seconds: float, place: Place) -> Spectrum:
+    """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
+    matrix, near = sparse_map(wanted.core.operator, wanted.basis), wanted.core_near or 0.0
+    mean, spread = mean_and_spread(matrix)
+    density = math.exp(-(((near - mean) / spread) ** 2) / 2) if spread else 1
+    reach = math.sqrt(2 * math.pi) * spread * wanted.count / matrix.size
+    meets_zero = wanted.vectors and matrix.is_chiral and abs(near) < reach
+    del matrix
+    with Checkpoint(place, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
+        if seconds < _interior_cost(wanted, "filter", density).seconds and not meets_zero:
+            with suppress(ConvergenceError):
+                return _plan_from_whole(wanted, "moments", job).run()
+        return _filter_or_whole(wanted, job)
 
 
 def _filter_or_whole(wanted: Wanted, place: Place) -> Spectrum:

@@ -22,7 +22,7 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
-from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.threads import map_threads, spans
 from rydscar.spectra.later import LaterVectors
 from rydscar.spectra.measured import Measure, Measured
@@ -56,14 +56,16 @@ class Spectrum(Result):
 
     def overlaps(self, state: State | ProductState) -> np.ndarray:
         """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector."""
-        known = self._measured and self._measured.overlaps_of(state, self._basis)
-        return squared(Eigenstates(self).amplitudes(state)) if known is None else known
+        measured = self._measured
+        if measured and (known := measured.overlaps_of(state, self._basis)) is not None:
+            return known
+        return squared(Eigenstates(self).amplitudes(state))
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
         checked_operator(operator, self.sector.lattice)
-        known = self._measured and self._measured.expectations_of(operator, self._basis)
-        if known is not None:
+        measured = self._measured
+        if measured and (known := measured.expectations_of(operator, self._basis)) is not None:
             return known
         observable, pairs = Observable(operator, self._basis), self._eigenvectors.n_pairs
         pairs *= observable.is_diagonal
@@ -102,11 +104,12 @@ class Spectrum(Result):
             )
         return self._vectors.formed if isinstance(self._vectors, LaterVectors) else self._vectors
 
-    def _few_columns(self, levels: np.ndarray, job: Checkpoint | None = None) -> np.ndarray:
+    def _few_columns(self, levels: np.ndarray, place: Place = None) -> np.ndarray:
         """In the frame, without forming all the vectors if that can be helped."""
         later = self._vectors
         if isinstance(later, LaterVectors) and (found := later.able_to_sum(levels)):
-            return found.columns(levels, Checkpoint(job, "vectors"), sharp=True)
+            with Checkpoint(place, "vectors", later.hamiltonian, self.sector) as job:
+                return found.columns(levels, job)
         return self._eigenvectors.columns(levels)
 
     def _record(self) -> dict[str, Any]:
@@ -147,6 +150,10 @@ class Eigenstates:
         return self.in_frame.amplitudes(self.basis.to_frame(coordinates(state, self.basis)))
 
 
+def basis_of(spectrum: Spectrum) -> Basis:
+    return spectrum._basis
+
+
 def has_vectors(spectrum: Spectrum) -> bool:
     """At least on demand."""
     return spectrum._vectors is not None
@@ -166,11 +173,12 @@ def with_measured(spectrum: Spectrum, measure: Measure, *, keep_vectors: bool) -
     """Measured in its vectors."""
     if not measure:
         return spectrum
-    overlaps, expectations = (
-        np.reshape([values(item) for item in items], (len(items), len(spectrum)))
-        for values, items in zip((spectrum.overlaps, spectrum.expectations), measure, strict=True)
+    (states, operators), count = measure, len(spectrum)
+    overlaps = np.reshape([spectrum.overlaps(each) for each in states], (len(states), count))
+    values = np.reshape(
+        [spectrum.expectations(each) for each in operators], (len(operators), count)
     )
-    measured = Measured(measure.states, overlaps, measure.operators, expectations)
+    measured = Measured(states, overlaps, operators, values)
     return replace(
         spectrum, _measured=measured, _vectors=spectrum._vectors if keep_vectors else None
     )

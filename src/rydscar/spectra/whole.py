@@ -41,18 +41,20 @@ def plan_whole(
     measure: Measure = NOTHING,
     method: str | None = None,
     place: Place = None,
+    n_chosen: int = 0,
 ) -> Plan[Spectrum]:
-    """Moments where they are clearly quicker than LAPACK, unless all the vectors are wanted."""
+    """Moments where they are clearly quicker than LAPACK, unless all the vectors are wanted.
+
+    The cost includes forming `n_chosen` vectors later.
+    """
     work = _Whole(hamiltonian, basis, vectors, measure, method, place)
-    if method is None:
-        by_moments = vectors != "all" and is_quicker(work.moments.cost, work.dense.cost)
+    by_moments = method == "moments"
+    if method is None and vectors != "all":
+        by_moments = is_quicker(work.moments.cost(n_chosen), work.dense.cost)
+    if by_moments and len(basis):
+        cost, solve = work.moments.cost(n_chosen), work.by_moments
     else:
-        by_moments = method == "moments"
-    cost, solve = (
-        (work.moments.cost, work.by_moments)
-        if by_moments and len(basis)
-        else (work.dense.cost, work.by_lapack)
-    )
+        cost, solve = work.dense.cost, work.by_lapack
 
     def start() -> Spectrum:
         with work.job:

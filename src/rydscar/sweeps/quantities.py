@@ -50,7 +50,7 @@ def _revival(job: Job) -> Sequence[float]:
 
 def _tower(job: Job) -> Sequence[float]:
     state = job.lattice.state(str(job.state))
-    return [rs.scar_tower(job.hamiltonian, state, all_entropies=False).overlaps.sum()]
+    return [rs.scar_tower(job.hamiltonian, state, vectors=False).overlaps.sum()]
 
 
 def _gap_ratio(job: Job) -> Sequence[float]:

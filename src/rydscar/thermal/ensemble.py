@@ -77,7 +77,7 @@ def canonical(
     """⟨O⟩_β = Tr(O e^{−βH}) / Tr e^{−βH} against ⟨H⟩_β, for both signs of β.
 
     Args:
-        spectrum: All the levels of a sector, with their vectors.
+        spectrum: All the levels of a sector, with their vectors or with the operator measured.
         operator: A Hermitian observable. It need not conserve the sector.
         betas: The inverse temperatures; by default 201 that span the spectrum.
     """

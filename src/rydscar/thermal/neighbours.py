@@ -73,7 +73,8 @@ def fluctuations(
     """ΔO_i = |O_{i+1,i+1} − O_{ii}|, which falls as D^(−1/2) if the eigenstates are thermal.
 
     Args:
-        spectrum: Levels with their vectors. Degenerate ones are left out.
+        spectrum: Levels with their vectors or with the operator measured. Degenerate ones are left
+            out.
         operator: A Hermitian observable. It need not conserve the sector.
         window: The lowest and highest energy; by default the middle two thirds of the levels.
     """

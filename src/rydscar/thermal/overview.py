@@ -1,14 +1,18 @@
 """All the tests of thermalisation at once."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime.cost import Cost
-from rydscar.spectra.spectrum import Spectrum
+from rydscar.runtime import memory
+from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.cost import Plan
+from rydscar.solve import plan_spectrum
+from rydscar.spectra.spectrum import Spectrum, has_vectors
 from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
 from rydscar.thermal.level_statistics import KNOWN_RATIOS, LevelStatistics, gap_ratio
 from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
@@ -16,15 +20,20 @@ from rydscar.thermal.spectral import SpectralFunction, spectral_function
 from rydscar.thermal.windows import Window, checked_observable, describe
 
 _SECONDS_FOR_ELEMENTS = 1e-11  # times dimension³
+_LONGEST_WITH_VECTORS = 60.0  # Seconds.
+_NO_VECTORS = "\nThe spectral function needs the eigenvectors: vectors=True, or --method dense"
 
 
 @result
 class ThermalReport(Result):
-    """The results of the four functions of the same names, for one spectrum and one observable."""
+    """The results of the four functions of the same names, for one spectrum and one observable.
+
+    `spectral_function` is None if the spectrum holds no eigenvectors.
+    """
 
     canonical: Canonical
     fluctuations: Fluctuations
-    spectral_function: SpectralFunction
+    spectral_function: SpectralFunction | None
     gap_ratio: LevelStatistics
 
     _drawing: ClassVar[str] = "thermal:draw_report"
@@ -42,14 +51,14 @@ class ThermalReport(Result):
             f"Thermalisation on {self.sector}\n"
             f"{self.sector.dimension:,} levels; the window is {describe(self.gap_ratio.window)}\n"
             f"Gap ratios to compare: {KNOWN_RATIOS}"
-        )
+        ) + ("" if self.spectral_function else _NO_VECTORS)
 
     def _table(self) -> Table:
-        levels, neighbours = self.gap_ratio, self.fluctuations
+        levels, neighbours, spectral = self.gap_ratio, self.fluctuations, self.spectral_function
         rows = [
             ("⟨O⟩ at β = 0", float(self.canonical.level_values.mean()), None),
             ("mean |ΔO| of neighbours", neighbours.mean, neighbours.error),
-            ("level spacing Δ", self.spectral_function.level_spacing, None),
+            *([("level spacing Δ", spectral.level_spacing, None)] if spectral else []),
             ("gap ratio ⟨r⟩", levels.mean, levels.error),
             ("levels in ⟨r⟩", levels.n_levels, None),
             ("left out as degenerate", levels.n_degenerate, None),
@@ -64,22 +73,35 @@ def report(
     """Run `canonical`, `fluctuations`, `spectral_function` and `gap_ratio`, for one picture.
 
     Args:
-        spectrum: All the levels of a sector, with their vectors.
+        spectrum: All the levels of a sector, with their vectors or with the operator measured.
         operator: A Hermitian observable.
         window: The lowest and highest energy; by default the middle two thirds of the levels.
     """
     operator = checked_observable(operator, spectrum)
     require_whole(spectrum)
     statistics, values = gap_ratio(spectrum, window=window), spectrum.expectations(operator)
+    spectral = (
+        spectral_function(spectrum, operator, window=window) if has_vectors(spectrum) else None
+    )
     return ThermalReport(
         canonical=canonical_from(spectrum, values, None),
         fluctuations=fluctuations_from(distinct_levels(spectrum, operator, window), values),
-        spectral_function=spectral_function(spectrum, operator, window=window),
+        spectral_function=spectral,
         gap_ratio=statistics,
     )
 
 
-def report_cost(spectrum: Cost, hamiltonian: Operator, sector: Sector) -> Cost:
-    """That of a spectrum, and of an observable's elements between two thirds of its levels."""
+def plan_for_report(
+    hamiltonian: Operator, sector: Sector, operator: Operator, method: str | None, place: Place
+) -> Plan[Spectrum]:
+    """With the vectors, which only the spectral function needs, unless they take long."""
+    plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=place)
+    without = plan(vectors=False, measure=[operator])
+    if method == "moments":
+        return without
+    whole = plan()
+    # The observable's elements between two thirds of the levels.
     elements = _SECONDS_FOR_ELEMENTS * sector.dimension**3 / (4 if is_chiral(hamiltonian) else 1)
-    return replace(spectrum, seconds=spectrum.seconds + elements, kept=0)
+    cost = replace(whole.cost, seconds=whole.cost.seconds + elements, kept=0)
+    is_quick = cost.seconds <= _LONGEST_WITH_VECTORS and memory.fits(cost.memory)
+    return Plan(cost, whole.start) if is_quick or without.cost.method != "moments" else without

@@ -12,7 +12,7 @@ from rydscar.linalg.arrays import level_tolerance
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian
 from rydscar.runtime.arguments import instance
-from rydscar.spectra.spectrum import Eigenstates, Spectrum
+from rydscar.spectra.spectrum import Spectrum
 
 MIN_LEVELS = 8
 
@@ -71,8 +71,7 @@ def checked_spectrum(spectrum: Any) -> Spectrum:
 
 
 def checked_observable(operator: Any, spectrum: Any) -> Operator:
-    """A Hermitian operator, for a spectrum that holds its eigenvectors."""
-    lattice = Eigenstates(checked_spectrum(spectrum)).basis.sector.lattice
+    lattice = checked_spectrum(spectrum).sector.lattice
     return checked_hermitian(operator, lattice, "The observable")
 
 

@@ -15,7 +15,9 @@ def command(
     state: StateName = "Z2",
     method: Annotated[
         str | None,
-        flag("NAME", "dense or streamed (chosen by size), or krylov for the special states alone."),
+        flag(
+            "NAME", "dense, streamed or moments (by size), or krylov for the special states alone."
+        ),
     ] = None,
     central: Annotated[
         int | None, flag("N", "Find only N states from the middle of the tower. Implies krylov.")

@@ -16,7 +16,9 @@ def command(
     count: Annotated[int | None, flag("N", "How many levels --near finds: 50 by default.")] = None,
     method: Annotated[
         str | None,
-        flag("NAME", "dense or streamed; with --near also filter or shift-invert. Chosen by size."),
+        flag(
+            "NAME", "dense, streamed or moments; with --near also filter or shift-invert. By size."
+        ),
     ] = None,
     dry_run: plan.DryRun = False,
 ) -> None:
@@ -33,6 +35,7 @@ def command(
             method=method,
             checkpoint=checkpoint,
             engine=cluster.engine,
+            can_wait=True,
         )
         if dry_run:
             return plan.report(levels.cost, output, cluster.engine)

@@ -1,6 +1,7 @@
 """`rydscar thermal`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import rydscar as rs
@@ -27,20 +28,25 @@ def command(
         str | None,
         flag("LENGTHS", "Fit the fluctuations against dimension over these chains too: 20,22,24."),
     ] = None,
+    method: Annotated[
+        str | None,
+        flag("NAME", "dense, streamed, or moments, which gives no spectral function. By size."),
+    ] = None,
     dry_run: plan.DryRun = False,
 ) -> None:
     """Test whether the eigenstates of one symmetry sector are thermal."""
     from rydscar.solve import plan_spectrum
-    from rydscar.thermal.overview import report_cost
+    from rydscar.thermal.overview import plan_for_report
 
     limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
-    problems = [(size.hamiltonian, symmetry.sector(size)) for size in sizes]
     operators = [_observable(size, observe) for size in sizes]
     with output.checkpoint() as checkpoint:
-        plans = [plan_spectrum(*problem, checkpoint=checkpoint) for problem in problems]
-        cost = in_turn(
-            report_cost(p.cost, *problem) for p, problem in zip(plans, problems, strict=True)
-        )
+        sector = symmetry.sector(model)
+        plans = [plan_for_report(model.hamiltonian, sector, operators[0], method, checkpoint)]
+        measuring = partial(plan_spectrum, vectors=False, method=method, checkpoint=checkpoint)
+        for size, operator in zip(sizes[1:], operators[1:], strict=True):
+            plans.append(measuring(size.hamiltonian, symmetry.sector(size), measure=[operator]))
+        cost = in_turn(each.cost for each in plans)
         if dry_run:
             return plan.report(cost, output)
         cost.require()
@@ -56,7 +62,8 @@ def _test(
     report = rs.thermal.report(first.run(), operator, window=limits)
     files = [*output.save(report), *output.draw(report.plot)]
     for label in ("canonical", "spectral_function"):
-        files.append(output.tabulate(table_of(getattr(report, label)), f"-{label}"))
+        if part := getattr(report, label):
+            files.append(output.tabulate(table_of(part), f"-{label}"))
     if not others:
         return output.report(report, report.to_dict, files)
     compared = [

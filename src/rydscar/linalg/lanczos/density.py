@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.chebyshev.recurrence import Recurrence
@@ -20,3 +21,9 @@ def half_width_for(matrix: SparseMap, bounds: Bounds, near: float, levels: float
     tried = _TRIED * bounds.radius
     counts = density.weight_below(near + tried) - density.weight_below(near - tried)
     return float(np.interp(levels, counts, tried))
+
+
+def mean_and_spread(matrix: SparseMap) -> tuple[float, float]:
+    """Of all the levels."""
+    mean = float(matrix.matrix.trace().real) / matrix.size
+    return mean, float(np.sqrt(max(squared(matrix.matrix.data).sum() / matrix.size - mean**2, 0)))

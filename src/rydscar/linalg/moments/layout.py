@@ -39,7 +39,7 @@ class Layout:
         self._counts = np.r_[0, np.cumsum(self._weights)]
 
     def needed_order(self) -> int:
-        """As far as these moments tell. The highest peak is spared: it may be one degenerate level."""
+        """As far as these moments tell. The highest peak is spared: it may be a single level."""
         weights, peak = self._weights.copy(), int(self._weights.argmax())
         spike = weights[max(peak - _SPIKE, 0) : peak + _SPIKE + 1]
         spike[:] = min(spike[0], spike[-1])

@@ -9,19 +9,21 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from rydscar.errors import ConvergenceError
 from rydscar.linalg.arrays import real_if_exact, squared
 from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.linalg.moments.block import RandomBlock
 from rydscar.linalg.moments.questions import Questions
 from rydscar.linalg.moments.search import Unresolved, find_windows
-from rydscar.linalg.moments.second_pass import Combination, series_of, sharpened, summed
+from rydscar.linalg.moments.second_pass import Combination, peaked, series_of, sharpened, summed
 from rydscar.linalg.moments.tally import Tally, sum_rules
 from rydscar.linalg.moments.window import FAINTEST_LEVEL, Found, Values
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import blas_threads
 
 _LANCZOS_STEPS = 100  # The steps are in proportion to the bounds, so tight ones pay.
+_LARGEST_RESIDUAL = 1e-6  # Of the radius. They are usually below 1e-9 of it.
 
 
 class Accuracy(NamedTuple):
@@ -48,6 +50,7 @@ class Levels:
         checks: By how much the count and each sum rule are missed.
         is_shared: True for the copies of a level that only shares of sums are known of.
         steps: The products with the block.
+        residual: The largest ‖(H − E)|E⟩‖ of the eigenvectors that have been formed.
     """
 
     def __init__(
@@ -76,29 +79,26 @@ class Levels:
         self.expectations = asked.means[:, None] + asked.mixing @ tally.slopes
         estimates = [self._largest(e, w.values) for w in self._windows for e in (w.errors, w.blurs)]
         self.errors = Accuracy(*np.max(estimates, axis=0).tolist())
-        self.checks = self._checked(weight)
+        self.checks, self.residual = self._checked(weight), 0.0
+        if self.is_shared.any():  # That level inherits the errors of all the others.
+            overlaps = max(self.errors.overlaps, self.checks["state_weights"])
+            self.errors = self.errors._replace(overlaps=overlaps)
 
-    def columns(self, levels: np.ndarray, job: Checkpoint, *, sharp: bool = False) -> np.ndarray:
-        """Normalised eigenvectors, good to about 1e-6, or a thousand times better if `sharp`.
-
-        A shared level gives the projection of the first vector on it, and is never sharp.
-        """
-        tally, signs = self._tally, self._asked.signs
+    def columns(self, levels: np.ndarray, job: Checkpoint) -> np.ndarray:
+        """Normalised eigenvectors. A shared level gives the first vector's projection on it."""
+        tally, matrix = self._tally, self._matrix
         sources, firsts, places = np.unique(tally.sources[levels], True, True)
-        parts = [[self._combination(s)] if s >= 0 else self._projection() for s in sources.tolist()]
-        if self._matrix.is_chiral and sources[0] < 0:
-            parts.append(self._projection(of_image=True))
-        length = max((window.order for each in parts for window, _ in each), default=1)
-        series = [series_of(each, length) for each in parts]
-        if sharp:
-            energies = np.where(tally.is_mirrored, -tally.energies, tally.energies)[levels[firsts]]
-            series = list(map(sharpened, series, energies))
-        formed = summed(self._matrix, self._bounds, np.stack(series, axis=-1), job)
-        if sources[0] < 0:
-            others = formed[:, 0] + (signs * formed[:, -1] if self._matrix.is_chiral else 0)
-            formed[:, 0] = self._asked.vectors[0] - others
+        energies = (tally.energies * np.where(tally.is_mirrored, -1, 1))[levels[firsts]]
+        formed = self._formed(sources, energies, job)
         vectors = (formed / np.linalg.norm(formed, axis=0))[:, places]
-        vectors[:, tally.is_mirrored[levels]] *= signs[:, None]
+        vectors[:, tally.is_mirrored[levels]] *= self._asked.signs[:, None]
+        residuals = np.linalg.norm(matrix.times(vectors) - vectors * self.energies[levels], axis=0)
+        self.residual = max(self.residual, float(residuals.max()))
+        if not residuals.max() <= _LARGEST_RESIDUAL * self._bounds.radius:
+            raise ConvergenceError(
+                f"An eigenvector from the moments has a residual of {residuals.max():.1e}. Use "
+                "another method, such as 'dense' or 'streamed'."
+            )
         return real_if_exact(vectors[np.argsort(self._order)])
 
     def amplitudes(self, vector: int) -> np.ndarray:
@@ -142,6 +142,21 @@ class Levels:
         misses = {name: float(miss) for name, (miss, _) in rules.items()}
         return {"counted": size - self._tally.uncounted, **misses}
 
+    def _formed(self, sources: np.ndarray, energies: np.ndarray, job: Checkpoint) -> np.ndarray:
+        """For ascending sources, of which the first may be the shared level."""
+        matrix, bounds, own = self._matrix, self._bounds, sources >= 0
+        parts = [self._combination(source) for source in sources[own].tolist()]
+        steps = max(window.order for window, _ in parts) if own.all() else self.steps
+        series = [
+            sharpened(series_of([p], steps), e) for p, e in zip(parts, energies[own], strict=True)
+        ]
+        if own.all():
+            return summed(matrix, bounds, series, job)
+        series += [series_of(self._projection(of_image), steps) for of_image in (False, True)]
+        *formed, direct, image = summed(matrix, bounds, series, job).T
+        left = self._asked.vectors[0] - direct - self._asked.signs * image
+        return np.column_stack([peaked(matrix, bounds, left, energies[0], steps), *formed])
+
     def _combination(self, source: int) -> Combination:
         for found in self._windows:
             if source < len(found.weights):
@@ -149,7 +164,7 @@ class Levels:
             source -= len(found.weights)
         return Combination(found.window, found.coefficients[:, source])
 
-    def _projection(self, *, of_image: bool = False) -> list[Combination]:
+    def _projection(self, of_image: bool) -> list[Combination]:
         """The first vector's part in the levels that do not share; or in their mirror images."""
         tally, ends = self._tally, np.cumsum([len(found.weights) for found in self._windows])
         chosen = ~tally.is_shared & (tally.is_mirrored == of_image)

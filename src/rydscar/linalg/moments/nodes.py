@@ -1,4 +1,4 @@
-"""The inner products of the vectors ℓ_j(G)V, where ℓ_j is 1 at the j-th zero of T_N and 0 at the rest.
+"""The overlaps of the vectors ℓ_j(G)V, where ℓ_j is 1 at the j-th zero of T_N and 0 at the rest.
 
 These vectors span the whole Krylov space, and each is peaked at its own energy x_j. Since
 (x − x_j) ℓ_j = s_j T_N, their overlaps form a Löwner matrix:

@@ -1,5 +1,6 @@
 """Taking steps and solving windows in turn, until every window is resolved."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +22,7 @@ _LEAST_EXTENSION, _EXTENSION_PER_FOLD, _MOST_EXTENSION = 1.06, 0.02, 1.4
 _ATTEMPTS = 6
 _WIDEST_MARGIN = 36  # A margin is doubled up to this before more steps are taken.
 # A window ends at an odd angle, since a level on the very edge could be found twice.
-_FIRST_ANGLE = -1e-3 / np.e
+_FIRST_ANGLE = -1e-3 / math.e
 _PAST_ZERO = 0.1  # In nodes.
 
 

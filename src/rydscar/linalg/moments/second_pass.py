@@ -7,6 +7,7 @@ import numpy as np
 
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.linalg.moments.block import RandomBlock
@@ -21,8 +22,9 @@ DEPTH = 32
 SHARPENING = 0.25
 """The share of further steps that it takes to sharpen the vectors."""
 
-_KAISER, _FEWEST_EXTRA = 8, 64  # The peak falls to 1e-3 within about a window's margin.
+_KAISER, _SHORTEST_PEAK = 8, 64  # The peak falls to 1e-3 within about a window's margin.
 _CACHED_ROWS, _PIECES = 256, 4
+_LABEL = "Forming eigenvectors"
 
 
 class Combination(NamedTuple):
@@ -46,23 +48,50 @@ def series_of(parts: Sequence[Combination], length: int) -> np.ndarray:
 
 def sharpened(series: np.ndarray, energy: float) -> np.ndarray:
     """Times a peak at a level's energy, which removes what leaks in from beyond its window."""
-    extra, bounds = max(int(SHARPENING * len(series)), _FEWEST_EXTRA), Bounds(0, 1)
-    peak = np.kaiser(2 * extra - 1, _KAISER)[-extra:] * np.cos(np.arccos(energy) * np.arange(extra))
-    order = quick_order(len(series) + extra)
-    coefficients = series.T * np.where(np.arange(len(series)), 1, 2)
-    first, second = (
-        SpectralMeasure.of(each, bounds, order).weights for each in (coefficients, peak)
+    peak, bounds = _peak(energy, SHARPENING * len(series)), Bounds(0, 1)
+    order, whole_first = quick_order(len(series) + len(peak)), np.r_[2, np.ones(len(series) - 1)]
+    own, factor = (
+        SpectralMeasure.of(c, bounds, order).weights for c in (series.T * whole_first, peak)
     )
-    return Nodes.series(first * second).T
+    return Nodes.series(own * factor).T
 
 
-def summed(matrix: SparseMap, bounds: Bounds, series: np.ndarray, job: Checkpoint) -> np.ndarray:
-    """A column for each series, where `series` is steps × WIDTH × columns."""
-    real = np.ascontiguousarray(series).view(float)
+def peaked(
+    matrix: SparseMap, bounds: Bounds, vector: np.ndarray, energy: float, steps: int
+) -> np.ndarray:
+    """The same for a vector that has been summed in so many steps, with a wider peak."""
+    if np.iscomplexobj(vector) and matrix.dtype.kind != "c":
+        real, imag = (peaked(matrix, bounds, v, energy, steps) for v in (vector.real, vector.imag))
+        return real + 1j * imag
+    series, start = _peak(energy, SHARPENING**2 * steps)[:, None], matrix.pack(vector)
+    series[0] /= 2
+    totals, unsaved = np.empty((1, len(start))), Checkpoint(None, "peak")
+    Recurrence(matrix, bounds, start, DEPTH).summed(series, totals, unsaved, _LABEL)
+    return matrix.unpack(totals[0])
+
+
+def _peak(energy: float, length: float) -> np.ndarray:
+    """Chebyshev coefficients, with the first doubled."""
+    orders = np.arange(max(int(length), _SHORTEST_PEAK))
+    return np.kaiser(2 * len(orders) - 1, _KAISER)[-len(orders) :] * np.cos(
+        np.arccos(energy) * orders
+    )
+
+
+def summed(
+    matrix: SparseMap, bounds: Bounds, series: Sequence[np.ndarray], job: Checkpoint
+) -> np.ndarray:
+    """A column for each series."""
+    stacked = np.zeros(
+        (max(map(len, series)), WIDTH, len(series)), np.result_type(*{s.dtype for s in series})
+    )
+    for column, own in enumerate(series):
+        stacked[: len(own), :, column] = own
+    real = stacked.view(float)
     totals = np.zeros((matrix.span(None)[1], real.shape[-1]))
     with blas_threads(most=1):
-        _Summing(matrix, bounds, depth=DEPTH).summed(real, totals, job, "Forming eigenvectors")
-    return matrix.unpack(totals.view(series.dtype))
+        _Summing(matrix, bounds, depth=DEPTH).summed(real, totals, job, _LABEL)
+    return matrix.unpack(totals.view(stacked.dtype))
 
 
 class _Summing(RandomBlock):

@@ -14,6 +14,7 @@ from rydscar.linalg.moments.window import Found, Values
 from rydscar.runtime.threads import spans
 
 _ROWS_AT_ONCE = 20_000
+_LEAST_LEFT = 5e-8  # Of a state's weight. Less may be only the errors of the other levels.
 
 
 class Tally:
@@ -30,7 +31,8 @@ class Tally:
     """
 
     def __init__(self, windows: Sequence[Found], asked: Questions) -> None:
-        found = Values(*(np.concatenate(each, -1) for each in zip(*(w.values for w in windows))))
+        by_kind = zip(*(window.values for window in windows), strict=True)
+        found = Values(*(np.concatenate(each, axis=-1) for each in by_kind))
         self.asked, weights = asked, np.concatenate([window.weights for window in windows])
         arrange = self._pair_up if asked.matrix.is_chiral else self._line_up
         seen = arrange(found.energies)
@@ -47,7 +49,8 @@ class Tally:
         self.slopes[:, ~self.is_shared] = found.slopes[:, own] * (-1) ** np.outer(is_odd, mirrored)
         if copies := np.count_nonzero(self.is_shared):
             left = squared(asked.vectors).sum(axis=1) - squared(self.amplitudes).sum(axis=1)
-            self.amplitudes[:, self.is_shared] = np.sqrt(np.maximum(left, 0) / copies)[:, None]
+            left[left < _LEAST_LEFT] = 0
+            self.amplitudes[:, self.is_shared] = np.sqrt(left / copies)[:, None]
             self.slopes[:, self.is_shared] = -self.slopes.sum(axis=1, keepdims=True) / copies
 
     def _line_up(self, energies: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ _SLOPE_PER_SHIFT = 10
 
 
 class Window(NamedTuple):
-    """The angles that it answers for, the order of its nodes, and how many it takes on each side."""
+    """The angles that it answers for, the order of its nodes, and how many it adds on each side."""
 
     start: float
     stop: float

@@ -18,7 +18,6 @@ from rydscar.linalg.chebyshev.strong_levels import RIVAL, Level, StrongLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import energy_scale
-from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import blas_threads

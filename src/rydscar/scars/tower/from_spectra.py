@@ -1,5 +1,6 @@
 """The special states, picked from the full spectra of the product state's sectors."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from rydscar.operators.algebra import Operator
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan
 from rydscar.scars.tower.cells import cells_of
-from rydscar.scars.tower.resolution import SectorLevels, merged_levels, plan_resolution
+from rydscar.scars.tower.resolution import SectorLevels, merged_levels, plan_resolution, settings_of
+from rydscar.spectra.whole import Vectors
 
 
 def plan_from_spectra(
@@ -26,13 +28,14 @@ def plan_from_spectra(
 ) -> Plan[dict[str, Any]]:
     """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
     job = Checkpoint(place, "tower", hamiltonian, state)
-    resolution = plan_resolution(hamiltonian, state, method, job)
+    vectors: Vectors = "all" if all_entropies else "none" if basis is None else "later"
+    resolution = plan_resolution(hamiltonian, state, job, vectors=vectors, method=method)
 
     def start() -> dict[str, Any]:
         with job:
             sectors = resolution.start()
             entropies = [sector.entropies(job) for sector in sectors] if all_entropies else None
-        return _fields(hamiltonian, state, basis, sectors, entropies)
+            return _fields(hamiltonian, state, basis, sectors, entropies, job)
 
     return Plan(resolution.cost, start)
 
@@ -43,6 +46,7 @@ def _fields(
     basis: Basis | None,
     sectors: list[SectorLevels],
     entropies: list[np.ndarray] | None,
+    job: Checkpoint,
 ) -> dict[str, Any]:
     cells = cells_of(hamiltonian, state)
     all_energies = np.concatenate([sector.energies for sector in sectors])
@@ -55,7 +59,7 @@ def _fields(
     order = np.argsort(all_energies, kind="stable")
     vectors = None
     if basis is not None:
-        vectors = np.array([_special_state([origins[i] for i in m], basis) for m in members])
+        vectors = _special_states([[origins[i] for i in m] for m in members], basis, job)
     return {
         "energies": energies[special],
         "errors": np.zeros(len(special)),
@@ -66,15 +70,24 @@ def _fields(
         "all_overlaps": all_overlaps[order],
         "all_entropies": np.concatenate(entropies)[order] if entropies else None,
         "_vectors": vectors,
-        "settings": {"method": sectors[0].spectrum.settings["method"]},
+        "settings": settings_of(sectors),
     }
 
 
-def _special_state(origins: list[tuple[SectorLevels, int]], basis: Basis) -> np.ndarray:
-    """The state's projection on one level. Projecting on `basis` brings in each sector's copies."""
-    vector = sum(
-        np.sqrt(sector.overlaps[level] * sector.copies)
-        * basis.project(sector.projection(level), sector.states.basis)
-        for sector, level in origins
-    )
-    return real_if_exact(np.asarray(vector) / np.linalg.norm(vector))
+def _special_states(
+    origins: list[list[tuple[SectorLevels, int]]], basis: Basis, job: Checkpoint
+) -> np.ndarray:
+    """The state's projection on each level. Projecting on `basis` brings in a sector's copies."""
+    wanted: dict[SectorLevels, list[tuple[int, int]]] = defaultdict(list)
+    for row, parts in enumerate(origins):
+        for sector, level in parts:
+            if sector.overlaps[level]:
+                wanted[sector].append((row, level))
+    vectors = np.zeros((len(origins), len(basis)), complex)
+    for sector, pairs in wanted.items():
+        projections = sector.projections([level for _, level in pairs], job)
+        for (row, level), projection in zip(pairs, projections, strict=True):
+            amplitude = np.sqrt(sector.overlaps[level] * sector.copies)
+            vectors[row] += amplitude * basis.project(projection, sector.basis)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    return real_if_exact(vectors)

@@ -13,7 +13,12 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import Natural, in_units, real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.scars.tower.resolution import checked_start, merged_levels, plan_resolution
+from rydscar.scars.tower.resolution import (
+    checked_start,
+    merged_levels,
+    plan_resolution,
+    settings_of,
+)
 
 _WIDTH = Natural(0.1)
 
@@ -61,7 +66,7 @@ def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectru
     """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
     state = checked_start(H, state)
     core, constant = reduced(H, state.lattice)
-    sectors = plan_resolution(core, state, None, Checkpoint(None, "overlaps")).run()
+    sectors = plan_resolution(core, state, Checkpoint(None, "overlaps"), vectors="none").run()
     energies, overlaps, _ = merged_levels(
         np.concatenate([sector.energies for sector in sectors]),
         np.concatenate([sector.overlaps for sector in sectors]),
@@ -71,5 +76,5 @@ def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectru
         initial=state,
         energies=energies + constant,
         overlaps=overlaps,
-        settings={"method": sectors[0].spectrum.settings["method"], "sectors": len(sectors)},
+        settings=settings_of(sectors) | {"sectors": len(sectors)},
     )

@@ -1,44 +1,47 @@
 """A state resolved into the levels of every sector that it touches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.entanglement import Cut, entropy_cost
-from rydscar.hilbert.state import State, checked_state, touched_sectors
+from rydscar.hilbert.state import State, checked_state, coordinates, touched_sectors
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
-from rydscar.linalg.arrays import level_labels, squared
+from rydscar.linalg.arrays import adjoint_times, level_labels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, in_turn
 from rydscar.runtime.threads import spans
-from rydscar.spectra.spectrum import Eigenstates, Spectrum
-from rydscar.spectra.whole import plan_whole, whole_cost
+from rydscar.spectra.measured import NOTHING, Measure
+from rydscar.spectra.spectrum import Eigenstates, Spectrum, basis_of, second_pass_of
+from rydscar.spectra.whole import Vectors, plan_whole
 
 _ENTROPIES_AT_ONCE = 512
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SectorLevels:
     """The levels of one sector, each degenerate one once, with the state's weight on them."""
 
     spectrum: Spectrum
     copies: int
     """How many sectors, such as ±k, this one stands for."""
-    amplitudes: np.ndarray
-    """⟨E|state⟩ for each eigenvector."""
+    state: State | ProductState
     labels: np.ndarray
     """The level of each eigenvector."""
 
-    @property
-    def states(self) -> Eigenstates:
-        return Eigenstates(self.spectrum)
+    @cached_property
+    def basis(self) -> Basis:
+        return basis_of(self.spectrum)
 
-    @property
+    @cached_property
     def firsts(self) -> np.ndarray:
         """The first eigenvector of each level."""
         return np.unique(self.labels, return_index=True)[1]
@@ -47,48 +50,74 @@ class SectorLevels:
     def energies(self) -> np.ndarray:
         return self.spectrum.energies[self.firsts]
 
-    @property
+    @cached_property
     def overlaps(self) -> np.ndarray:
-        return self.copies * np.bincount(self.labels, squared(self.amplitudes))
+        return self.copies * np.bincount(self.labels, self.spectrum.overlaps(self.state))
 
-    def projection(self, level: int) -> np.ndarray:
-        """The state's part in one level, normalised; if it has none, any vector of the level."""
-        members = np.flatnonzero(self.labels == level)
-        weights = self.amplitudes[members]
-        if not (norm := np.linalg.norm(weights)) > 1e-100:
-            return self.states.columns(members[:1])[:, 0]
-        return self.states.columns(members) @ (weights / norm)
+    def projections(self, levels: Sequence[int], job: Checkpoint) -> list[np.ndarray]:
+        """The state's part in each level, normalised; if it has none, any vector of the level."""
+        groups = [np.flatnonzero(self.labels == level) for level in levels]
+        if not groups or not (moments := second_pass_of(self.spectrum)):
+            return [self._projection(Eigenstates(self.spectrum).columns(g)) for g in groups]
+        groups = [group[:1] if moments.is_shared[group[0]] else group for group in groups]
+        own = job.part("vectors", self.spectrum.sector)
+        columns = self.basis.from_frame(moments.columns(np.concatenate(groups), own))
+        blocks = np.split(columns, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
+        return list(map(self._projection, blocks))
+
+    def _projection(self, columns: np.ndarray) -> np.ndarray:
+        weights = adjoint_times(columns, self._coordinates)
+        return (
+            columns @ (weights / norm)
+            if (norm := np.linalg.norm(weights)) > 1e-100
+            else columns[:, 0]
+        )
+
+    @cached_property
+    def _coordinates(self) -> np.ndarray:
+        return coordinates(self.state, self.basis)
 
     def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
-        """The entropy of the first half in each level; of a degenerate one, in `projection`."""
-        spectrum, firsts = self.spectrum, self.firsts
-        cut, own = Cut(self.states.basis), checkpoint.part("entropies", spectrum.sector)
-        mirror, pairs = np.arange(len(spectrum)), self.states.in_frame.n_pairs
+        """The entropy of the first half in each level; of a degenerate one, in `projections`."""
+        spectrum, firsts, states = self.spectrum, self.firsts, Eigenstates(self.spectrum)
+        cut, own = Cut(self.basis), checkpoint.part("entropies", spectrum.sector)
+        mirror, pairs = np.arange(len(spectrum)), states.in_frame.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]
         plain = ~spectrum.degenerate[firsts]
         needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
         found = (own.load() or {"found": np.empty(0)})["found"]
         for span in progress.track(spans(len(found), len(needed), _ENTROPIES_AT_ONCE), "Levels"):
-            found = np.r_[found, cut.entropies(self.states.columns, needed[span])]
+            found = np.r_[found, cut.entropies(states.columns, needed[span])]
             if own.due or (len(found) == len(needed) and own.worthwhile):
                 own.save({"found": found})
         entropies = np.empty(len(firsts))
         entropies[plain] = found[places]
-        entropies[~plain] = [cut.entropy(self.projection(int(i))) for i in np.flatnonzero(~plain)]
+        for level in np.flatnonzero(~plain).tolist():
+            entropies[level] = cut.entropy(*self.projections([level], own))
         return entropies
 
 
 def plan_resolution(
-    hamiltonian: Operator, state: State | ProductState, method: str | None, job: Checkpoint
+    hamiltonian: Operator,
+    state: State | ProductState,
+    job: Checkpoint,
+    *,
+    vectors: Vectors,
+    method: str | None = None,
 ) -> Plan[list[SectorLevels]]:
     """All the levels of every sector that a state touches."""
     sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+    plan = partial(
+        plan_whole,
+        hamiltonian,
+        vectors=vectors,
+        measure=NOTHING if vectors == "all" else Measure(states=(state,)),
+        place=job,
+        n_chosen=(vectors == "later") * (state.lattice.n_sites // len(sectors) + 2),
+    )
 
     def cost_by(method: str | None) -> Cost:
-        return in_turn(
-            whole_cost(hamiltonian, sector, vectors=True, method=method, checkpoint=job)
-            for sector, _ in sectors
-        )
+        return in_turn(plan(Basis(sector), method=method).cost for sector, _ in sectors)
 
     def peak(cost: Cost) -> float:
         """A tower goes on to its entropies while it holds the vectors."""
@@ -96,7 +125,7 @@ def plan_resolution(
 
     cost = cost_by(method)
     # A sector that chooses alone does not count what the others keep.
-    if method is None and not memory.fits(peak(cost)):
+    if method is None and vectors != "none" and not memory.fits(peak(cost)):
         streamed = cost_by("streamed")
         if peak(streamed) < peak(cost):
             method, cost = "streamed", streamed
@@ -106,16 +135,26 @@ def plan_resolution(
     )
 
     def levels_of(sector: Sector, copies: int) -> SectorLevels:
-        plan = plan_whole(hamiltonian, Basis(sector), vectors=True, method=method, place=job)
-        spectrum = plan.run()
-        amplitudes = Eigenstates(spectrum).amplitudes(state)
-        return SectorLevels(spectrum, copies, amplitudes, level_labels(spectrum.energies))
+        spectrum = plan(Basis(sector), method=method).run()
+        return SectorLevels(spectrum, copies, state, level_labels(spectrum.energies))
 
     def start() -> list[SectorLevels]:
         job.require_disk(cost.disk, cost.work)
         return [levels_of(*sector) for sector in sectors]
 
     return Plan(replace(cost, way_out=way_out), start)
+
+
+def settings_of(sectors: list[SectorLevels]) -> dict[str, Any]:
+    """The first sector's method, and the settings of each that was solved by moments."""
+    by_moments = {
+        str(each.spectrum.sector): each.spectrum.settings
+        | ({"residual": moments.residual} if (moments := second_pass_of(each.spectrum)) else {})
+        for each in sectors
+        if "checks" in each.spectrum.settings
+    }
+    method = sectors[0].spectrum.settings["method"]
+    return {"method": method} | ({"moments": by_moments} if by_moments else {})
 
 
 def checked_start(hamiltonian: Operator, state: object) -> State | ProductState:

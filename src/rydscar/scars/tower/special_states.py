@@ -1,11 +1,12 @@
 """The special eigenstates that carry a product state's revivals."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut, entropy_cost
 from rydscar.hilbert.state import State, shared_sector, state_in
@@ -16,6 +17,7 @@ from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.runtime import memory
 from rydscar.runtime.arguments import choice, position, real_number, whole_number
 from rydscar.runtime.checkpoint import Place
 from rydscar.runtime.cost import Plan, in_turn
@@ -23,6 +25,8 @@ from rydscar.scars.tower.from_krylov import plan_from_krylov
 from rydscar.scars.tower.from_spectra import plan_from_spectra
 from rydscar.scars.tower.resolution import checked_start
 from rydscar.spectra.whole import WHOLE_METHODS
+
+_LONGEST_FOR_ALL = 6 * 3600  # Seconds that the entropies of all levels may take unasked.
 
 
 @result
@@ -111,14 +115,15 @@ def scar_tower(
         H: A Hermitian operator.
         state: A product state, or a `State`, whose likeliest configuration then gives the
             forward-scattering levels.
-        method: "dense" or "streamed" find every level, and by default the free memory chooses
-            between them. "krylov" finds only the special states, and reaches larger sizes.
+        method: "dense", "streamed" or "moments" find every level, and by default time and memory
+            choose among them. "krylov" finds only the special states, and reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".
         tolerance: The largest ‖(H − E)|E⟩‖ that "krylov" accepts: by default 1e-6 of the
             amplitude of H's strongest flip, since an entropy needs close levels told apart, or 1e-4
             of it without vectors. Levels much closer than this count as one.
         vectors: Whether to form the special states, which their entropies need.
-        all_entropies: Also find the entropy of every other level, for the picture.
+        all_entropies: Also find the entropy of every other level, for the picture. That needs
+            "dense" or "streamed", and by default is left out, with a warning, beyond six hours.
         checkpoint: A folder in which long work is saved, so that the same call resumes it.
 
     Returns:
@@ -157,12 +162,41 @@ def plan_tower(
     state, method = checked_start(H, state), _checked_method(method, central)
     if tolerance is not None:
         tolerance = real_number(tolerance, "tolerance", positive=True)
+    plan = partial(_plan, H, state, method, central, tolerance, vectors, checkpoint)
+    if not (vectors and all_entropies) or method in ("krylov", "moments"):
+        return plan(all_entropies=False)
+    whole = plan(all_entropies=True)
+    if method or (whole.cost.seconds <= _LONGEST_FOR_ALL and memory.fits(whole.cost.memory)):
+        return whole
+    special = plan(all_entropies=False)
+    if special.cost.method != "moments":
+        return whole
+
+    def start() -> ScarTower:
+        warn(
+            "Only the special states get entropies: those of the other levels would take "
+            f"{memory.describe(whole.cost.memory)} and {whole.cost.seconds / 3600:.2g} hours. Ask "
+            "for them with method='streamed', or accept this with method='moments' (--method)."
+        )
+        return special.start()
+
+    return Plan(special.cost, start)
+
+
+def _plan(
+    H: Operator,
+    state: State | ProductState,
+    method: str | None,
+    central: int | None,
+    tolerance: float | None,
+    vectors: bool,
+    checkpoint: Place,
+    *,
+    all_entropies: bool,
+) -> Plan[ScarTower]:
     core, constant = reduced(H, state.lattice)
     basis = Basis(shared_sector(state, symmetry_test([core], state.lattice)))
-    target, all_entropies = (
-        basis if vectors else None,
-        vectors and all_entropies and method != "krylov",
-    )
+    target = basis if vectors else None
     if method == "krylov":
         plan = plan_from_krylov(
             core, state, target, central=central, tolerance=tolerance, place=checkpoint
