@@ -1,5 +1,6 @@
 """Quenches without truncation: choosing the sector and the stepper, and the result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -8,23 +9,25 @@ import numpy as np
 
 from rydscar.dynamics.driver import drive
 from rydscar.dynamics.evolution import Evolution
-from rydscar.dynamics.meter import Meter, Snapshots
+from rydscar.dynamics.meter import Meter, Snapshots, SplitMeter, operators_of
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.chebyshev import ReturnAmplitude, follow
 from rydscar.dynamics.steppers.runge_kutta import RungeKutta, require_reachable, runge_kutta_cost
 from rydscar.dynamics.trace import Trace, trace_of
 from rydscar.errors import warn
-from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import entropy_cost
 from rydscar.hilbert.maps import packed_map, product_cost
+from rydscar.hilbert.split import can_split, split_cost, split_map, suits_split
 from rydscar.hilbert.state import State, basis_for, checked_state, coordinates, shared_sector
 from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.chebyshev.bounds import within_bounds
 from rydscar.linalg.chebyshev.exponential import measure_for
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
-from rydscar.linalg.maps.packed import PackedMap
+from rydscar.linalg.maps.base import FusedMap
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.properties import symmetry_test
@@ -37,6 +40,9 @@ from rydscar.runtime.threads import blas_threads
 _HALVED_ABOVE = 100_000
 # Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
 _MOMENT_BYTES, _SERIES_BYTES = 24, 140
+# Without a stored matrix: four complex vectors and a real one, and more if they must be unpacked.
+_SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
+_SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
 _SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
 # Under a blockade the levels reach to about this share of the sum of all coefficients.
 _RADIUS_SHARE = 0.6
@@ -86,11 +92,18 @@ def plan_exact(
         cost = runge_kutta_cost(hamiltonian, basis.sector, terms)
         start = partial(_by_runge_kutta, quench, hamiltonian, basis, tolerance)
     elif densities or quench.observe or quench.sites is not None:
-        cost = series_cost(hamiltonian, basis.sector, quench.times)
-        start = partial(_by_series, quench, hamiltonian, basis, job)
+        is_split = suits_split(hamiltonian, basis.sector)
+        cost = (
+            _split_series_cost(quench, hamiltonian, basis.sector)
+            if is_split
+            else series_cost(hamiltonian, basis.sector, quench.times)
+        )
+        start = partial(
+            _by_split_series if is_split else _by_series, quench, hamiltonian, basis, job
+        )
     else:
-        halves = split(basis.sector, conserves, order=2) if len(basis) > _HALVED_ABOVE else []
-        sectors = halves or [basis.sector]
+        is_halved = len(basis) > _HALVED_ABOVE and not suits_split(hamiltonian, basis.sector)
+        sectors = (is_halved and split(basis.sector, conserves, order=2)) or [basis.sector]
         cost = in_turn(moments_cost(hamiltonian, sector, quench.duration) for sector in sectors)
         start = partial(_by_moments, quench, hamiltonian, basis, sectors, job)
     cost = together(cost, quench.recording_cost())
@@ -111,10 +124,15 @@ def typical_terms(norm: float, time: float) -> float:
 
 
 def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
-    """A product gives two moments, and under a chiral H touches half the rows."""
-    products = typical_terms(norm_limit(hamiltonian), time) / (4 if is_chiral(hamiltonian) else 2)
-    return product_cost(
-        "Chebyshev moments", hamiltonian, sector, products=products, bytes_per_state=_MOMENT_BYTES
+    """A product gives two moments, and under a chiral H a stored one touches half the rows."""
+    is_split = suits_split(hamiltonian, sector)
+    for_each = 4 if is_chiral(hamiltonian) and not is_split else 2
+    return (split_cost if is_split else product_cost)(
+        "Chebyshev moments",
+        hamiltonian,
+        sector,
+        products=typical_terms(norm_limit(hamiltonian), time) / for_each,
+        bytes_per_state=_MOMENT_BYTES,
     )
 
 
@@ -124,6 +142,17 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
         "Chebyshev", hamiltonian, sector, products=products, bytes_per_state=_SERIES_BYTES
     )
     return replace(cost, seconds=cost.seconds + _SECONDS_TO_MEASURE * len(times) * sector.dimension)
+
+
+def _split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:
+    is_fused = all(can_split(each, sector.lattice) for each in operators_of(quench).values())
+    listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
+    terms = typical_terms(norm_limit(hamiltonian), quench.duration) + _SPLIT_TERMS * len(
+        quench.times
+    )
+    return split_cost(
+        "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
+    )
 
 
 def exact_evolution(
@@ -162,17 +191,39 @@ def _by_series(
     quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
 ) -> ExactEvolution:
     meter, matrix = Meter(quench, basis), packed_map(hamiltonian, basis)
-    trace, bounds = None, None
-    if np.ptp(quench.times):  # Moments cost a fraction of the series, and resolve the revivals.
-        measure = _measure(matrix, matrix.pack(meter.start), quench, job)
-        trace, bounds = trace_of([measure], quench.times), measure.bounds
-    recorder = follow(matrix, meter.start, quench.times, meter, job=job, bounds=bounds)
+    recorder, trace = _record(
+        quench, matrix, matrix.pack(meter.start), job, lambda packed: meter(matrix.unpack(packed))
+    )
     return exact_evolution(quench, meter, recorder, trace, {"method": "Chebyshev"})
 
 
+def _by_split_series(
+    quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
+) -> ExactEvolution:
+    meter = SplitMeter(quench, basis, blocks := Blocks(quench.lattice))
+    matrix = split_map(hamiltonian, quench.lattice, blocks)
+    recorder, trace = _record(quench, matrix, meter.start, job, meter)
+    return exact_evolution(quench, meter, recorder, trace, {"method": "Chebyshev"})
+
+
+def _record(
+    quench: Quench,
+    matrix: FusedMap,
+    start: np.ndarray,
+    job: Checkpoint,
+    read: Callable[[np.ndarray], dict[str, Any]],
+) -> tuple[Recorder[np.ndarray], Trace | None]:
+    trace, bounds = None, None
+    if np.ptp(quench.times):  # Moments cost a fraction of the series, and resolve the revivals.
+        measure = _measure(matrix, start, quench, job)
+        trace, bounds = trace_of([measure], quench.times), measure.bounds
+    return follow(matrix, start, quench.times, read, job=job, bounds=bounds), trace
+
+
 def _measure(
-    matrix: PackedMap, start: np.ndarray, quench: Quench, job: Checkpoint
+    matrix: FusedMap, start: np.ndarray, quench: Quench, job: Checkpoint
 ) -> SpectralMeasure:
+    job = job.part(type(matrix).__name__)  # Each packs the saved vectors in its own way.
     return within_bounds(matrix, lambda b: measure_for(matrix, b, start, quench.duration, job))
 
 
@@ -184,8 +235,14 @@ def _by_moments(
     def measure(sector: Sector) -> SpectralMeasure | None:
         """One sector at a time is held in memory."""
         own = basis_for(state, sector)
-        matrix = packed_map(hamiltonian, own)
-        if not (start := matrix.pack(coordinates(state, own))).any():
+        matrix: FusedMap
+        if suits_split(hamiltonian, sector):
+            matrix = split_map(hamiltonian, quench.lattice, blocks := Blocks(quench.lattice))
+            start = blocks.packed_state(state, own)
+        else:
+            matrix = packed_map(hamiltonian, own)
+            start = matrix.pack(coordinates(state, own))
+        if not start.any():
             return None
         return _measure(matrix, start, quench, job.part("sector", sector))
 

@@ -8,8 +8,10 @@ import numpy as np
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
 from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.observables import Densities, Observable
+from rydscar.hilbert.split import can_split, split_map
 from rydscar.hilbert.state import State, checked_state, coordinates, state_in
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import bonds_of
@@ -38,8 +40,7 @@ class Meter:
         self.occupied = np.flatnonzero(self.start)
         self.cut = None if quench.sites is None else Cut(basis, quench.sites)
         self.densities = Densities(basis)
-        operators = {"domain_walls": _domain_walls(quench.lattice), **quench.observables}
-        self.observables = {name: observable(item, basis) for name, item in operators.items()}
+        self.observables = {name: observable(o, basis) for name, o in operators_of(quench).items()}
 
     def __call__(self, vector: np.ndarray) -> dict[str, Any]:
         weights = squared(vector)
@@ -60,6 +61,37 @@ class Meter:
             self.basis, recorder.final * (self.final_phase / np.linalg.norm(recorder.final))
         )
         return Snapshots(recorder["densities"], recorder["domain_walls"], final)
+
+
+class SplitMeter(Meter):
+    """The same in the packed vectors of `Blocks`, for the most part without listing the states."""
+
+    def __init__(self, quench: Quench, basis: Basis, blocks: Blocks) -> None:
+        self.basis, self.final_phase, self.blocks = basis, quench.final_phase, blocks
+        self.start = blocks.packed_state(checked_state(quench.state), basis)
+        self.occupied = np.flatnonzero(self.start)
+        self.cut = None if quench.sites is None else Cut(basis, quench.sites)
+        self.maps, self.observables = {}, {}
+        for name, operator in operators_of(quench).items():
+            if can_split(operator, quench.lattice):
+                self.maps[name] = split_map(operator, quench.lattice, blocks)
+            else:
+                self.observables[name] = Observable(operator, basis)
+
+    def __call__(self, packed: np.ndarray) -> dict[str, Any]:
+        row: dict[str, Any] = {name: each.expectation(packed) for name, each in self.maps.items()}
+        row |= {"fidelity": self.fidelity(packed), "densities": self.blocks.densities(packed)}
+        if self.cut or self.observables:
+            vector = self.blocks.unpack(packed)
+            row |= {name: item.values(vector) for name, item in self.observables.items()}
+            if self.cut:
+                row["entropy"] = np.array(self.cut.entropy(vector))
+        return row
+
+
+def operators_of(quench: Quench) -> dict[str, Operator]:
+    """All whose expectation values are recorded, by name."""
+    return {"domain_walls": _domain_walls(quench.lattice), **quench.observables}
 
 
 def _domain_walls(lattice: Lattice) -> Operator:

@@ -21,9 +21,15 @@ class Recorder(Generic[S]):
 
     final: S
 
-    def __init__(self, times: np.ndarray, measure: Callable[[S], Mapping[str, ArrayLike]]) -> None:
+    def __init__(
+        self,
+        times: np.ndarray,
+        measure: Callable[[S], Mapping[str, ArrayLike]],
+        keep: Callable[[S], S] = lambda state: state,
+    ) -> None:
+        """`keep` copies the final state, if the stepper may overwrite it."""
         self.times, self._rows = np.unique(times, return_inverse=True)
-        self._measure = measure
+        self._measure, self._keep = measure, keep
         self._waiting = np.ones(len(self.times), bool)
         self._columns: dict[str, np.ndarray] = {}
 
@@ -44,7 +50,7 @@ class Recorder(Generic[S]):
             self._columns[name][row] = value
         self._waiting[row] = False
         if row == self._rows[-1]:
-            self.final = state
+            self.final = self._keep(state)
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint. The states must be arrays."""

@@ -24,7 +24,7 @@ _SECONDS_PER_PRODUCT = 1e-11  # times pairs × the shorter side
 
 def entropy_cost(lattice: Lattice, count: int, sites: Sites | None = None) -> Cost:
     """Of so many states, across one cut."""
-    rows, columns = (part.dimension for part in _parts(lattice, sites))
+    rows, columns = (part.dimension for part in parts_of(lattice, sites))
     for_each = _SECONDS_TO_GATHER + _SECONDS_PER_PRODUCT * min(rows, columns)
     return Cost(
         method="Schmidt",
@@ -45,7 +45,7 @@ class Cut:
         lattice = basis.sector.lattice
         sites = None if sites is None else checked_sites(lattice, sites)
         entropy_cost(lattice, 1, sites).require()
-        inside, outside = _parts(lattice, sites)
+        inside, outside = parts_of(lattice, sites)
         left, right = (
             configurations(part.neighbours, part.dimension) for part in (inside, outside)
         )
@@ -83,7 +83,7 @@ class _Part(NamedTuple):
     dimension: int
 
 
-def _parts(lattice: Lattice, sites: Sites | None) -> Iterator[_Part]:
+def parts_of(lattice: Lattice, sites: Sites | None) -> Iterator[_Part]:
     inside = mask_of(
         checked_sites(lattice, range(lattice.n_sites // 2) if sites is None else sites)
     )

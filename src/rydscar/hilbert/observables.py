@@ -57,8 +57,12 @@ class Densities:
         self.states = basis.states
 
     def values(self, probabilities: np.ndarray) -> np.ndarray:
-        totals = np.array([_mean_count(self.states, mask, probabilities) for mask in self.masks])
-        return (totals / self.sizes)[self.class_of]
+        return (occupations(self.states, probabilities, self.masks) / self.sizes)[self.class_of]
+
+
+def occupations(states: np.ndarray, probabilities: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """The mean number of excitations on each of some sets of sites."""
+    return np.array([_mean_count(states, mask, probabilities) for mask in masks])
 
 
 @compiled(fastmath={"reassoc"})

@@ -25,6 +25,9 @@ _ACTIONS = {
     "-": (1, 0, 1, 0, 1),
 }
 
+Condition = tuple[int, ...]
+"""The mask, value and sign of a term."""
+
 
 class Terms(NamedTuple):
     """⟨r|term|r ^ flip⟩ = coefficient · (−1)^|r & sign| wherever r & mask == value.
@@ -42,12 +45,21 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, operator: Operator, lattice: Lattice, group: Group) -> "Terms":
-        by_flip = _masks_by_flip(operator, lattice)
+        by_flip = masks_by_flip(operator, lattice)
+        return cls._from(by_flip, images_of(np.array(list(by_flip), np.uint64), group.tables))
+
+    @classmethod
+    def diagonal(cls, terms: dict[Condition, complex]) -> "Terms":
+        """Those of one flip, as if it flipped nothing."""
+        return cls._from({0: terms}, np.zeros((1, 1), np.uint64))
+
+    @classmethod
+    def _from(cls, by_flip: dict[int, dict[Condition, complex]], images: np.ndarray) -> "Terms":
         keys = [key for terms in by_flip.values() for key in terms]
         masks, values, signs = np.array(keys, np.uint64).reshape(-1, 3).T.copy()
         return cls(
             np.cumsum([0, *map(len, by_flip.values())], dtype=np.int64),
-            images_of(np.array(list(by_flip), np.uint64), group.tables),
+            images,
             masks,
             values,
             signs,
@@ -86,10 +98,8 @@ class Row(NamedTuple):
         return cls(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
 
 
-def _masks_by_flip(
-    operator: Operator, lattice: Lattice
-) -> dict[int, dict[tuple[int, int, int], complex]]:
-    by_flip: dict[int, dict[tuple[int, int, int], complex]] = {0: defaultdict(complex)}
+def masks_by_flip(operator: Operator, lattice: Lattice) -> dict[int, dict[Condition, complex]]:
+    by_flip: dict[int, dict[Condition, complex]] = {0: defaultdict(complex)}
     for word, coefficient in terms_of(operator).items():
         mask = value = flip = sign = guard = 0
         for site, letter in word:

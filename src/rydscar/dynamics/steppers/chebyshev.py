@@ -10,21 +10,21 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import Propagator, n_terms
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
-from rydscar.linalg.maps.packed import PackedMap
+from rydscar.linalg.maps.base import FusedMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
 # One series serves this many times. With more, summing it would cost more than its products.
 _MAX_WINDOW = 32
-_WINDOW_BYTES = 1e9
+_WINDOW_BYTES = 4e9
 # A series cannot be resumed, so with a checkpoint none is longer than this.
 _TERMS_BETWEEN_SAVES = 2000
 
 
 class Chebyshev(Stepper[np.ndarray]):
-    def __init__(self, matrix: PackedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
-        self.start = matrix.pack(start)
-        room = min(_WINDOW_BYTES, memory.available() / 4)
+    def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
+        self.start = start
+        room = min(_WINDOW_BYTES, memory.available() / 3)
         most = min(_MAX_WINDOW, n_times)
         self.propagator = Propagator(matrix, bounds, self.start, most=most, room=room)
         self.most_times = self.propagator.window
@@ -38,8 +38,7 @@ class Chebyshev(Stepper[np.ndarray]):
         stops = times if stop in times[-1:] else np.append(times, stop)
         for share in self.propagator.move(stops - start):
             reached(start + share * (stop - start))
-        for index, time in enumerate(times):
-            yield self.propagator.state(index, time)
+        yield from map(self.propagator.state, range(len(times)))
 
     def held(self) -> np.ndarray:
         return self.propagator.current
@@ -60,7 +59,7 @@ class ReturnAmplitude(Stepper[complex]):
 
 
 def follow(
-    matrix: PackedMap,
+    matrix: FusedMap,
     start: np.ndarray,
     times: np.ndarray,
     measure: Callable[[np.ndarray], Mapping[str, ArrayLike]],
@@ -68,14 +67,22 @@ def follow(
     job: Checkpoint | None = None,
     bounds: Bounds | None = None,
 ) -> Recorder[np.ndarray]:
-    """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight."""
+    """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight.
+
+    The start is packed, as are the states, which are measured without their phase. The final one
+    is unpacked, and has it.
+    """
 
     def run(bounds: Bounds) -> Recorder[np.ndarray]:
-        stepper, recorder = Chebyshev(matrix, bounds, start, len(times)), Recorder(times, measure)
-        saved = Checkpoint(job, "record", bounds)
+        stepper = Chebyshev(matrix, bounds, start, len(times))
+        recorder = Recorder(times, measure, keep=np.copy)
+        saved = Checkpoint(job, "series", type(matrix).__name__, bounds)
         if saved.folder:
             stepper.longest = _TERMS_BETWEEN_SAVES / bounds.radius
         drive(stepper, recorder, saved)
+        del stepper
+        recorder.final = matrix.unpack(recorder.final)
+        recorder.final *= np.exp(-1j * bounds.centre * times[-1])
         return recorder
 
     return within_bounds(matrix, run, known=bounds)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigh_tridiagonal, get_blas_funcs
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.maps.base import FusedMap
@@ -63,11 +63,9 @@ def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
 
 def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
     """α and β. The vectors are left unnormalised, which saves a pass over them."""
-    larger_half = int(2 * matrix.halves[0].stop < matrix.size)
-    parity = larger_half if matrix.is_chiral else None
-    current, previous = (matrix.pack(np.zeros(matrix.size)) for _ in range(2))
-    occupied = current if parity is None else current[matrix.packed_halves[parity]]
-    occupied[:] = np.random.default_rng(0).random(len(occupied)) - 0.5
+    parity = int(2 * matrix.halves[0].stop < matrix.size) if matrix.is_chiral else None
+    current = matrix.random_start(parity)  # On the larger half.
+    previous, add = np.zeros_like(current), get_blas_funcs("axpy", [current])
     length, last_length = np.sqrt(matrix.squared_norm(current)), 1.0
     alphas, betas, beta = [], [], 0.0
     for _ in range(steps):
@@ -81,7 +79,7 @@ def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
             parity=parity,
         )
         if alpha := dot / length:
-            previous -= alpha / length * current
+            add(current, previous, a=-alpha / length)
             norm = matrix.squared_norm(previous)
         beta = np.sqrt(norm)
         alphas.append(alpha)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import fft
 
 from rydscar.errors import TooLargeError
+from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.packed import PackedMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -48,45 +48,44 @@ class Propagator:
     """
 
     def __init__(
-        self, matrix: PackedMap, bounds: Bounds, start: np.ndarray, *, most: int, room: float
+        self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, *, most: int, room: float
     ) -> None:
         """It forms up to `most` states at once, as far as `room` bytes hold them."""
         self.matrix, self.bounds = matrix, bounds
         self.real_half = None if np.iscomplexobj(start) else matrix.sole_parity(start)
-        self.current = start.astype(complex if self.real_half is None else float)
+        start = start.astype(complex if self.real_half is None else float, copy=False)
         # For every two states there is one vector of the recurrence.
-        self.window = int(np.clip(2 / 3 * room / self.current.nbytes, 1, most))
-        self._recurrence = _Turning(matrix, bounds, self.current, depth=max(self.window // 2, 2))
-        self._states = np.empty((self.window, matrix.size), self.current.dtype)
-        self._shown = np.zeros(matrix.size, complex)
+        self.window = int(np.clip(2 / 3 * room / start.nbytes, 1, most))
+        self._recurrence = _Turning(matrix, bounds, start, depth=max(self.window // 2, 2))
+        self.current = self._recurrence.vectors[0]
+        self._states = aligned_zeros((self.window, len(start)), start.dtype)
+        self._shown = np.zeros(len(start) * (self.real_half is not None), complex)
 
     def move(self, durations: np.ndarray) -> Iterator[float]:
         """Form the states these times ahead, and go on to the last. Yields the share done."""
         series = _bessel_series(self.bounds.radius * durations)
         states = self._states[: len(durations)]
-        self._recurrence.restart(self.current, self.real_half)
+        self._recurrence.restart(self.real_half)
         for done in self._recurrence.sum_series(series, states):
             yield done / len(series)
         self.current[:] = states[-1]
 
-    def state(self, index: int, time: float) -> np.ndarray:
-        """One of the states that `move` formed, unpacked, given its time since the start."""
+    def state(self, index: int) -> np.ndarray:
+        """One that `move` formed, packed and without exp(−i centre t). It will be overwritten."""
         state, shown = self._states[index], self._shown
         if self.real_half is None:
-            np.multiply(state, np.exp(-1j * self.bounds.centre * time), out=shown)
-        else:
-            real, imaginary = (self.matrix.halves[p] for p in (self.real_half, 1 - self.real_half))
-            shown.real[real] = state[real]
-            shown.imag[imaginary] = -state[imaginary]
-        return self.matrix.unpack(shown)
+            return state
+        real, imaginary = (self.matrix.halves[p] for p in (self.real_half, 1 - self.real_half))
+        shown.real[real] = state[real]
+        np.negative(state[imaginary], out=shown.imag[imaginary])
+        return shown
 
 
 class _Turning(Recurrence):
     """w_n = (−i)ⁿ T_n ψ, whose series has real coefficients: w_n+1 = −2iG w_n + w_n−1."""
 
-    def restart(self, start: np.ndarray, real_half: int | None) -> None:
-        """From a vector of the same norm."""
-        self.vectors[0] = start
+    def restart(self, real_half: int | None) -> None:
+        """From what is now the first of `vectors`, which must have the same norm."""
         del self.sums[1:]
         # What −i becomes on the rows of each half.
         self.turns: list[tuple[int | None, complex]] = (

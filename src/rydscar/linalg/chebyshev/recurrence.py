@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import blas
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.chebyshev.bounds import GROWTH, Bounds, OutOfBounds
+from rydscar.linalg.dense.lapack import call
 from rydscar.linalg.maps.base import FusedMap, Sums
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.threads import map_threads, spans, thread_count
 
 # Growth is looked for after this many steps, long before it could overflow.
 _CHECKED_EVERY = 16
+_SHARED_ABOVE = 200_000  # Numbers in a vector, for each thread that sums a series.
 
 
 class Recurrence:
@@ -92,12 +94,18 @@ class Recurrence:
                     saved.save(self.state() | {"totals": totals, "done": done})
 
     def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
-        terms = self.vectors[: len(series)].view(float).T
         # Leading series that have ended need no more work, once their totals are set.
         ended = 0 if is_first else series.any(axis=0).argmax()
-        sums = totals[ended:].view(float).T
-        beta = float(not is_first)
-        blas.dgemm(1.0, terms, series[:, ended:], beta=beta, c=sums, overwrite_c=True)
+        terms, sums = self.vectors[: len(series)].view(float).T, totals[ended:].view(float).T
+        factors, kept = np.asfortranarray(series[:, ended:]), np.array([float(not is_first)])
+
+        def add(span: range) -> None:
+            rows = slice(span.start, span.stop)
+            problem = len(span), *factors.shape[::-1], np.ones(1), terms[rows], factors, kept
+            call("blas", "dgemm", b"N", b"N", *problem, sums[rows])
+
+        size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE)
+        map_threads(add, spans(0, len(sums), size), None)
 
     def state(self) -> dict[str, np.ndarray]:
         previous, current, _ = self._around(self.order)

@@ -54,10 +54,10 @@ class Sums(NamedTuple):
 class FusedMap(LinearMap):
     """A map that takes a whole step of a three-term recurrence in one pass over memory.
 
-    There are two, because no layout suits both jobs. `PackedMap` multiplies one long vector, where
-    the matrix is what must be small. `SparseMap` multiplies a block, where the vectors are most of
-    the traffic, and each row of them fills vector registers. Each has its own form of a vector,
-    which `pack` and `unpack` convert.
+    No layout suits every job. `PackedMap` multiplies one long vector, where the matrix is what must
+    be small. Without symmetry, `SplitMap` stores no matrix at all. `SparseMap` multiplies a block,
+    where the vectors are most of the traffic, and each row of them fills vector registers. Each
+    has its own form of a vector, which `pack` and `unpack` convert.
 
     Attributes:
         halves: The rows of parity 0 and 1.
@@ -95,10 +95,18 @@ class FusedMap(LinearMap):
         With a parity, H is chiral, the shift is 0, and only the rows of that half are written.
         """
 
+    def random_start(self, parity: int | None) -> np.ndarray:
+        """A packed vector, which is the same in every run."""
+        packed = self.pack(np.zeros(self.size))
+        occupied = packed if parity is None else packed[self.packed_halves[parity]]
+        occupied[:] = np.random.default_rng(0).random(len(occupied)) - 0.5
+        return packed
+
     def sole_parity(self, packed: np.ndarray) -> int | None:
         """The one half that a vector occupies, if H is chiral. Products then skip the other."""
-        occupied = [p for p, half in enumerate(self.packed_halves) if packed[half].any()]
-        return occupied[0] if self.is_chiral and len(occupied) == 1 else None
+        halves = self.packed_halves if self.is_chiral else ()
+        occupied = [parity for parity, half in enumerate(halves) if packed[half].any()]
+        return occupied[0] if len(occupied) == 1 else None
 
 
 class RotatedMap(LinearMap):

@@ -4,6 +4,7 @@ Arrays are C-ordered, with one such value in each row. A float stands for itself
 """
 
 import math
+from functools import reduce
 from typing import Any
 
 import numba
@@ -46,6 +47,18 @@ def _load(_context: Any, array: Any, row: Any, width: Any) -> Any:
     return lanes(array, row, width), generate
 
 
+def _load_at(_context: Any, array: Any, first: Any, width: Any) -> Any:
+    """The same from any place of a flat array."""
+    lanes = _Lanes(len(width))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _address(context, builder, signature, values, numba.float64)
+        pointer = builder.bitcast(place, context.get_value_type(lanes).as_pointer())
+        return builder.load(pointer, align=8)
+
+    return lanes(array, first, width), generate
+
+
 def _zeros(_context: Any, width: Any) -> Any:
     lanes = _Lanes(len(width))
     return lanes(width), lambda context, *_: context.get_value_type(lanes)(None)
@@ -70,6 +83,26 @@ def _multiply_add(_context: Any, factor: Any, lanes: Any, addend: Any) -> Any:
     return lanes(factor, lanes, addend), generate
 
 
+def _times_i(_context: Any, lanes: Any) -> Any:
+    """For lanes that hold Re, Im, Re, …."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        count = lanes.width
+        order = [n - 1 if n % 2 else count + n + 1 for n in range(count)]
+        places = ir.VectorType(cgutils.int32_t, count)(order)
+        return builder.shuffle_vector(values[0], builder.fneg(values[0]), places)
+
+    return lanes(lanes), generate
+
+
+def _summed(_context: Any, lanes: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        places = map(cgutils.int32_t, range(lanes.width))
+        return reduce(builder.fadd, (builder.extract_element(values[0], n) for n in places))
+
+    return numba.float64(lanes), generate
+
+
 def _spread(builder: Any, value: Any, vector: Any) -> Any:
     if value.type == vector:
         return value
@@ -78,6 +111,9 @@ def _spread(builder: Any, value: Any, vector: Any) -> Any:
 
 
 load: Any = intrinsic(_load)
+load_at: Any = intrinsic(_load_at)
+times_i: Any = intrinsic(_times_i)
+summed: Any = intrinsic(_summed)
 zeros: Any = intrinsic(_zeros)
 store: Any = intrinsic(_store)
 multiply_add: Any = intrinsic(_multiply_add)

@@ -65,11 +65,11 @@ class Ladder(ForwardScattering):
         series_cost(core, rungs.basis.sector, times).require()
         matrix, start = packed_map(core, rungs.basis), (rungs.distances == 0) * 1.0
 
-        def measure(psi: np.ndarray) -> dict[str, float]:
-            return {"weight": squared(rungs.components(psi)).sum()}
+        def measure(packed: np.ndarray) -> dict[str, float]:
+            return {"weight": squared(rungs.components(matrix.unpack(packed))).sum()}
 
         with blas_threads(most=1):
-            return follow(matrix, start, times, measure)["weight"]
+            return follow(matrix, matrix.pack(start), times, measure)["weight"]
 
     def _vector(self, index: int) -> np.ndarray:
         return self._rungs.combined(self.coefficients(index))

@@ -1,0 +1,144 @@
+"""An operator on the whole space, as a sum of products of one on the high and one on the low sites."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.hilbert.blocks import Blocks, n_low_sites
+from rydscar.hilbert.maps import entries_per_row
+from rydscar.hilbert.matrix import diagonal_of
+from rydscar.hilbert.terms import Condition, Terms, masks_by_flip
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Sector, symmetries_of
+from rydscar.lattices.structure import neighbour_masks
+from rydscar.linalg.maps.split import ROWS, Links, SplitMap, Tables
+from rydscar.operators.algebra import Operator, norm_limit
+from rydscar.operators.properties import is_hermitian
+from rydscar.runtime import memory
+from rydscar.runtime.cost import Cost
+
+# With more high sites beside the low ones, or more terms across the cut, a stored matrix is quicker.
+_WIDEST_CUT, _MOST_ACROSS = 4, 48
+_SPLIT_ABOVE = 50_000  # With fewer states, storing the matrix takes no longer than the set-up.
+# For each element of the matrix: the links, and a real product, measured on two cores.
+_BYTES_PER_ENTRY, _SECONDS_PER_ENTRY = 0.3, 2e-10
+_ALWAYS = (0, 0, 0)
+
+Factor = dict[int, dict[Condition, complex]]
+"""The terms on one side of the cut, by what they flip."""
+
+
+class _Product(NamedTuple):
+    high: Factor
+    low: Factor | None
+    """None for the identity."""
+
+
+def can_split(operator: Operator, lattice: Lattice) -> bool:
+    """Whether it is real and symmetric, and the cut as narrow as that of a chain or a ring."""
+    count = n_low_sites(lattice)
+    low_mask = (1 << count) - 1
+    beside = sum(bool(mask & low_mask) for mask in neighbour_masks(lattice)[count:])
+    terms = masks_by_flip(operator, lattice).values()
+    is_real = not any(c.imag for each in terms for c in each.values())
+    is_narrow = count < lattice.n_sites and beside <= _WIDEST_CUT
+    is_short = len(_products(operator, lattice, low_mask)) <= _MOST_ACROSS
+    return is_real and is_narrow and is_short and is_hermitian(operator, lattice)
+
+
+def suits_split(hamiltonian: Operator, sector: Sector) -> bool:
+    is_whole = len(symmetries_of(sector)) == 1
+    return is_whole and sector.dimension > _SPLIT_ABOVE and can_split(hamiltonian, sector.lattice)
+
+
+def split_cost(
+    method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
+) -> Cost:
+    """Like `product_cost`, for a `split_map`."""
+    size = sector.dimension
+    entries = size * entries_per_row(hamiltonian, sector.lattice)
+    return Cost(
+        method=method,
+        memory=_BYTES_PER_ENTRY * entries + size * bytes_per_state,
+        seconds=_SECONDS_PER_ENTRY * entries * products,
+        work=f"Working with the {size:,} states of {sector}",
+        way_out=memory.FEWER_SITES,
+    )
+
+
+def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
+    plain, tabled, tables, height = [], [], [], 0
+    for high, low in _products(operator, lattice, blocks.low_mask):
+        for rows, columns, factors in _elements(high, blocks.highs, blocks.highs):
+            pairs = blocks.kinds[rows] * len(blocks.lows) + blocks.kinds[columns]
+            for pair in np.flatnonzero(np.bincount(pairs)).tolist():
+                (kind, source), own = divmod(pair, len(blocks.lows)), pairs == pair
+                links = rows[own], blocks.starts[columns[own]], factors[own]
+                if low is None and kind == source:
+                    plain.append((*links, 0))
+                    continue
+                tabled.append((*links, height))
+                tables.append(_table(low or {0: {_ALWAYS: 1}}, blocks, kind, source))
+                height += blocks.n_slices[kind]
+    links_of = (_links(each, len(blocks.highs)) for each in (plain, tabled))
+    stacked = sp.vstack([_table({}, blocks, 0, 0).tocsr()[:0], *tables], "coo")
+    return SplitMap(blocks, *links_of, Tables.of(stacked), norm_limit(operator))
+
+
+def _products(operator: Operator, lattice: Lattice, low_mask: int) -> list[_Product]:
+    """All the terms on the low sites alone, and the others by what they do to the low sites."""
+
+    def factor() -> Factor:
+        return defaultdict(lambda: defaultdict(complex))
+
+    alone, by_low = factor(), defaultdict(factor)  # type: ignore[var-annotated]
+    for flip, terms in masks_by_flip(operator, lattice).items():
+        for condition, coefficient in terms.items():
+            low, high = (
+                tuple(n & side for n in (flip, *condition)) for side in (low_mask, ~low_mask)
+            )
+            side, (own_flip, *own) = (by_low[low], high) if any(high) else (alone, low)
+            side[own_flip][tuple(own)] += coefficient
+    return [
+        _Product({0: {_ALWAYS: 1}}, alone),
+        *(_Product(h, {low[0]: {low[1:]: 1}} if any(low) else None) for low, h in by_low.items()),
+    ][not alone :]
+
+
+def _elements(
+    factor: Factor, bras: np.ndarray, kets: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The rows, columns and values between two ascending lists of states, for each flip."""
+    for flip, terms in factor.items():
+        values = diagonal_of(Terms.diagonal(terms), bras)
+        rows = np.flatnonzero(values)
+        targets = bras[rows] ^ np.uint64(flip)
+        columns = np.searchsorted(kets, targets).clip(max=len(kets) - 1)
+        exists = kets[columns] == targets
+        yield rows[exists], columns[exists], values[rows[exists]]
+
+
+def _table(factor: Factor, blocks: Blocks, kind: int, source: int) -> sp.coo_array:
+    nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    found = [nothing, *_elements(factor, blocks.lows[kind], blocks.lows[source])]
+    rows, columns, values = map(np.concatenate, zip(*found, strict=True))
+    shape = ROWS * blocks.n_slices[kind], ROWS * blocks.n_slices.max()
+    return sp.coo_array((values, (rows, columns)), shape)
+
+
+def _links(groups: list[tuple[np.ndarray, np.ndarray, np.ndarray, int]], count: int) -> Links:
+    """A block stands at most once in each group."""
+    lengths = np.zeros(count + 1, np.uint64)
+    for rows, *_ in groups:
+        lengths[rows + 1] += 1
+    pointers = np.cumsum(lengths)
+    kinds, free = (np.int32, float, np.int32), pointers[:-1].copy()
+    links = Links(pointers, *(np.empty(int(pointers[-1]), kind) for kind in kinds))
+    for rows, *columns in groups:
+        for array, values in zip(links[1:], columns, strict=True):
+            array[free[rows]] = values
+        free[rows] += 1
+    return links

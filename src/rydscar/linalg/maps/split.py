@@ -1,0 +1,199 @@
+"""The product with a sum of Kronecker products, which stores only their small factors.
+
+A vector is a row of short blocks, each padded to whole slices of ROWS numbers. Most elements add a
+multiple of one block to another. The rest follow a few small tables, which are held by diagonals.
+So every read is of a whole slice, and none needs a stored column of its own.
+"""
+
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.lanes import load, load_at, multiply_add, store, summed, times_i, zeros
+from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
+from rydscar.runtime.kernels import kernel
+from rydscar.runtime.threads import thread_count
+
+ROWS = 8
+"""Those of a slice. A vector also starts and ends with an empty slice, for reads that overhang."""
+
+_PARALLEL_ABOVE = 2000  # Slices for each further thread.
+
+
+class Layout(Protocol):
+    """Where the entries of a vector lie."""
+
+    size: int
+    starts: np.ndarray
+    """The first slice of each block, and the one after the last."""
+
+    def pack(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray: ...
+
+
+class Links(NamedTuple):
+    """Block b reads other blocks through the links from pointers[b] to pointers[b + 1]."""
+
+    pointers: np.ndarray
+    sources: np.ndarray
+    """The first slice of the block that is read."""
+    factors: np.ndarray
+    tables: np.ndarray
+    """The first slice of a table that is applied to it. Plain links have none."""
+
+
+class Tables(NamedTuple):
+    """Slice s of all the tables has the strips from pointers[s] to pointers[s + 1]."""
+
+    pointers: np.ndarray
+    columns: np.ndarray
+    """Of a strip's first row. A strip is the part of a diagonal that lies in a slice."""
+    elements: np.ndarray
+
+    @classmethod
+    def of(cls, stacked: sp.coo_array) -> "Tables":
+        """From matrices that lie one below the other, each with whole slices of rows."""
+        slices, lanes = np.divmod(stacked.row.astype(np.int64), ROWS)
+        keys = np.column_stack([slices, stacked.col - lanes])
+        strips, places = np.unique(keys, axis=0, return_inverse=True)
+        elements = np.zeros((len(strips), ROWS))
+        np.add.at(elements, (places.ravel(), lanes), stacked.data)
+        pointers = np.searchsorted(strips[:, 0], np.arange(stacked.shape[0] // ROWS + 1))
+        return cls(pointers.astype(np.uint32), strips[:, 1].copy(), elements)
+
+
+class _Problem(NamedTuple):
+    starts: np.ndarray
+    plain: Links
+    tabled: Links
+    tables: Tables
+    width: tuple[int, ...]
+    """The real numbers in a slice."""
+
+
+class SplitMap(FusedMap):
+    """A real matrix, for one real or complex vector at a time."""
+
+    dtype, is_chiral = np.dtype(float), False
+
+    def __init__(
+        self, layout: Layout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
+    ) -> None:
+        self.layout, self.size, self.norm_limit = layout, layout.size, norm_limit
+        self.halves = self.packed_halves = slice(None), slice(0)
+        self._real = _Problem(layout.starts, plain, tabled, tables, (0,) * ROWS)
+        self._threads = min(thread_count(), 1 + int(layout.starts[-1]) // _PARALLEL_ABOVE)
+
+    @cached_property
+    def _complex(self) -> _Problem:
+        tables = self._real.tables
+        doubled = tables._replace(elements=np.repeat(tables.elements, 2, axis=1))
+        return self._real._replace(tables=doubled, width=(0,) * 2 * ROWS)
+
+    def pack(self, vectors: np.ndarray) -> np.ndarray:
+        return self.layout.pack(vectors)
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
+        return self.layout.unpack(packed)
+
+    def squared_norm(self, packed: np.ndarray) -> float:
+        return float(np.vdot(packed, packed).real)
+
+    def random_start(self, parity: int | None) -> np.ndarray:
+        return self.pack(np.random.default_rng(0).random(self.size) - 0.5)
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        x = self.pack(vectors)
+        self.apply(x, out := np.zeros_like(x))
+        return self.unpack(out)
+
+    def expectation(self, packed: np.ndarray) -> float:
+        """⟨x|H|x⟩, without forming H x."""
+        return self._run(packed, packed, None, (1.0, 0.0, 0.0, 0.0)).dot
+
+    def apply(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        *,
+        scale: complex = 1.0,
+        shift: float = 0.0,
+        add: np.ndarray | None = None,
+        add_factor: float = 0.0,
+        parity: int | None = None,
+    ) -> Sums:
+        numbers = float(scale.real), float(scale.imag), float(shift), float(add_factor)
+        return self._run(x, x if add is None else add, out.view(float), numbers)
+
+    def _run(
+        self, x: np.ndarray, add: np.ndarray, out: np.ndarray | None, numbers: tuple[float, ...]
+    ) -> Sums:
+        problem = self._complex if np.iscomplexobj(x) else self._real
+        arguments = problem, x.view(float), add.view(float), out, numbers
+        return Sums(*together(_multiply_together, arguments, threads=self._threads, linger=True))
+
+
+@kernel
+def _multiply_together(
+    role: Role,
+    problem: _Problem,
+    x: np.ndarray,
+    add: np.ndarray,
+    out: np.ndarray | None,
+    numbers: tuple[float, float, float, float],
+) -> tuple[float, float]:
+    count = len(problem.starts) - 1
+    for turn in range(begin(role)):
+        piece = claim(role, turn)
+        if piece >= 0:
+            blocks = count * piece // pieces(role), count * (piece + 1) // pieces(role)
+            deliver(role, piece, _multiply(problem, blocks, x, add, out, numbers))
+    return finish(role)
+
+
+@kernel
+def _multiply(
+    problem: _Problem,
+    blocks: tuple[int, int],
+    x: np.ndarray,
+    add: np.ndarray,
+    out: np.ndarray | None,
+    numbers: tuple[float, float, float, float],
+) -> tuple[float, float]:
+    (real_scale, imaginary_scale, shift, add_factor), width = numbers, problem.width
+    norm = dot = zeros(width)
+    for block in range(np.uint64(blocks[0]), np.uint64(blocks[1])):
+        start = problem.starts[block]
+        for place in range(problem.starts[block + np.uint64(1)] - start):
+            own = load(x, start + place, width)
+            product = multiply_add(-shift, own, _slice_of_product(problem, block, place, x))
+            value = multiply_add(add_factor, load(add, start + place, width), zeros(width))
+            value = multiply_add(real_scale, product, value)
+            if len(width) > ROWS:
+                value = multiply_add(imaginary_scale, times_i(product), value)
+            norm, dot = multiply_add(value, value, norm), multiply_add(own, value, dot)
+            if out is not None:
+                store(out, start + place, value)
+    return summed(norm), summed(dot)
+
+
+@kernel
+def _slice_of_product(problem: _Problem, block: np.uint64, place: int, x: np.ndarray) -> object:
+    _, plain, tabled, tables, width = problem
+    total, following = zeros(width), block + np.uint64(1)
+    for link in range(plain.pointers[block], plain.pointers[following]):
+        total = multiply_add(
+            plain.factors[link], load(x, plain.sources[link] + place, width), total
+        )
+    for link in range(tabled.pointers[block], tabled.pointers[following]):
+        own, first = np.uint64(tabled.tables[link] + place), ROWS * tabled.sources[link]
+        part = zeros(width)
+        for strip in range(tables.pointers[own], tables.pointers[own + np.uint64(1)]):
+            read = load_at(x, (first + tables.columns[strip]) * (len(width) // ROWS), width)
+            part = multiply_add(load(tables.elements, strip, width), read, part)
+        total = multiply_add(tabled.factors[link], part, total)
+    return total
