@@ -17,7 +17,7 @@ from rydscar.linalg.maps.split import ROWS
 from rydscar.runtime.kernels import ONE, compiled, kernel, popcount
 from rydscar.runtime.threads import map_threads, spans
 
-_LONGEST_BLOCK = 160  # The tables for one block then stay in the nearest cache.
+_LONGEST_BLOCK = 400  # Shorter ones break up the reads, and longer ones need larger tables.
 _BLOCKS_PER_PIECE = 1 << 15
 
 

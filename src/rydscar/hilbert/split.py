@@ -1,4 +1,4 @@
-"""An operator on the whole space, as a sum of products of one on the high and one on the low sites."""
+"""An operator on the whole space, as a sum of products of its high and its low sites' parts."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from rydscar.operators.properties import is_hermitian
 from rydscar.runtime import memory
 from rydscar.runtime.cost import Cost
 
-# With more high sites beside the low ones, or more terms across the cut, a stored matrix is quicker.
+# With more high sites beside the low ones, or more products, a stored matrix is quicker.
 _WIDEST_CUT, _MOST_ACROSS = 4, 48
 _SPLIT_ABOVE = 50_000  # With fewer states, storing the matrix takes no longer than the set-up.
 # For each element of the matrix: the links, and a real product, measured on two cores.
@@ -83,9 +83,9 @@ def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
                 tabled.append((*links, height))
                 tables.append(_table(low or {0: {_ALWAYS: 1}}, blocks, kind, source))
                 height += blocks.n_slices[kind]
-    links_of = (_links(each, len(blocks.highs)) for each in (plain, tabled))
-    stacked = sp.vstack([_table({}, blocks, 0, 0).tocsr()[:0], *tables], "coo")
-    return SplitMap(blocks, *links_of, Tables.of(stacked), norm_limit(operator))
+    plain_links, tabled_links = (_links(each, len(blocks.highs)) for each in (plain, tabled))
+    stacked = Tables.of(sp.vstack([_table({}, blocks, 0, 0).tocsr()[:0], *tables], "coo"))
+    return SplitMap(blocks, plain_links, tabled_links, stacked, norm_limit(operator))
 
 
 def _products(operator: Operator, lattice: Lattice, low_mask: int) -> list[_Product]:

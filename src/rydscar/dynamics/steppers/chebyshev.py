@@ -16,7 +16,7 @@ from rydscar.runtime.checkpoint import Checkpoint
 
 # One series serves this many times. With more, summing it would cost more than its products.
 _MAX_WINDOW = 32
-_WINDOW_BYTES = 4e9
+_WINDOW_BYTES = 6e9
 # A series cannot be resumed, so with a checkpoint none is longer than this.
 _TERMS_BETWEEN_SAVES = 2000
 

@@ -11,15 +11,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
 from rydscar.linalg.maps.lanes import load, load_at, multiply_add, store, summed, times_i, zeros
 from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
-from rydscar.runtime.kernels import kernel
+from rydscar.runtime.kernels import kernel, prefetch
 from rydscar.runtime.threads import thread_count
 
 ROWS = 8
 """Those of a slice. A vector also starts and ends with an empty slice, for reads that overhang."""
 
+_LINE, _FETCHED_AHEAD = 8, 64  # Real numbers.
 _PARALLEL_ABOVE = 2000  # Slices for each further thread.
 
 
@@ -52,6 +54,8 @@ class Tables(NamedTuple):
     pointers: np.ndarray
     columns: np.ndarray
     """Of a strip's first row. A strip is the part of a diagonal that lies in a slice."""
+    patterns: np.ndarray
+    """Which row of `elements` a strip has. So few differ that they stay in the nearest cache."""
     elements: np.ndarray
 
     @classmethod
@@ -63,7 +67,10 @@ class Tables(NamedTuple):
         elements = np.zeros((len(strips), ROWS))
         np.add.at(elements, (places.ravel(), lanes), stacked.data)
         pointers = np.searchsorted(strips[:, 0], np.arange(stacked.shape[0] // ROWS + 1))
-        return cls(pointers.astype(np.uint32), strips[:, 1].copy(), elements)
+        distinct, patterns = np.unique(elements, axis=0, return_inverse=True)
+        aligned = aligned_zeros(distinct.shape)
+        aligned[:] = distinct
+        return cls(pointers.astype(np.uint32), strips[:, 1].copy(), patterns.ravel(), aligned)
 
 
 class _Problem(NamedTuple):
@@ -91,8 +98,9 @@ class SplitMap(FusedMap):
     @cached_property
     def _complex(self) -> _Problem:
         tables = self._real.tables
-        doubled = tables._replace(elements=np.repeat(tables.elements, 2, axis=1))
-        return self._real._replace(tables=doubled, width=(0,) * 2 * ROWS)
+        doubled = aligned_zeros((len(tables.elements), 2 * ROWS))
+        doubled[:, ::2] = doubled[:, 1::2] = tables.elements
+        return self._real._replace(tables=tables._replace(elements=doubled), width=(0,) * 2 * ROWS)
 
     def pack(self, vectors: np.ndarray) -> np.ndarray:
         return self.layout.pack(vectors)
@@ -186,14 +194,15 @@ def _slice_of_product(problem: _Problem, block: np.uint64, place: int, x: np.nda
     _, plain, tabled, tables, width = problem
     total, following = zeros(width), block + np.uint64(1)
     for link in range(plain.pointers[block], plain.pointers[following]):
-        total = multiply_add(
-            plain.factors[link], load(x, plain.sources[link] + place, width), total
-        )
+        source = plain.sources[link] + place
+        for line in range(0, len(width), _LINE):
+            prefetch(x, source * len(width) + line + _FETCHED_AHEAD)
+        total = multiply_add(plain.factors[link], load(x, source, width), total)
     for link in range(tabled.pointers[block], tabled.pointers[following]):
         own, first = np.uint64(tabled.tables[link] + place), ROWS * tabled.sources[link]
         part = zeros(width)
         for strip in range(tables.pointers[own], tables.pointers[own + np.uint64(1)]):
             read = load_at(x, (first + tables.columns[strip]) * (len(width) // ROWS), width)
-            part = multiply_add(load(tables.elements, strip, width), read, part)
+            part = multiply_add(load(tables.elements, tables.patterns[strip], width), read, part)
         total = multiply_add(tabled.factors[link], part, total)
     return total
