@@ -5,8 +5,6 @@ It needs PyTorch and emu-sv: `pip install '.[emu]'`. Both sides are handed the s
 
 import logging
 import tempfile
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,6 @@ import numpy as np
 import pulser
 import torch
 from emu_sv import Occupation, SVBackend, SVConfig
-from harness import Row, compared, duration, largest_difference, main, timed
 
 import rydscar as rs
 
@@ -50,3 +47,36 @@ def emu_sv(n_atoms: int, shares: np.ndarray, **options: Any) -> np.ndarray:
     config = SVConfig(observables=[densities], gpu=False, log_level=logging.ERROR, **options)
     with torch.no_grad():
         return torch.stack(SVBackend(sweep(n_atoms), config=config).run().occupation).numpy()
+
+
+# The longest step that reaches each accuracy, and a Krylov tolerance that adds no error to it.
+RACES = {
+    "densities at 101 times": (CURVE, 2e-4, {"dt": 10, "krylov_tolerance": 1e-5}),
+    "final densities": (END, 1e-4, {"dt": 10, "krylov_tolerance": 1e-5}),
+}
+
+
+def peer(size: int = 17) -> Iterator[Row]:
+    for work, (shares, accuracy, options) in RACES.items():
+        emu_sv(4, shares, **options)
+        exact = ours(size, shares, 1e-8)
+        mine = timed(ours, size, shares, accuracy)
+        theirs = timed(partial(emu_sv, size, shares, **options))
+        errors = [largest_difference(run.answer, exact) for run in (mine, theirs)]
+        times = mine.seconds, theirs.seconds
+        label = f"{size} atoms, {work} to {accuracy:g}"
+        row = compared(label, *times, max(errors), target=15, tolerance=accuracy)
+        yield row._replace(check="errors {:.0e} and {:.0e}".format(*errors))
+
+
+def tolerances(size: int = 17) -> Iterator[Row]:
+    for work, (shares, *_) in RACES.items():
+        exact = ours(size, shares, 1e-9)
+        for tolerance in (1e-3, 1e-6):
+            run = timed(ours, size, shares, tolerance)
+            check = f"error {largest_difference(run.answer, exact):.0e}"
+            yield Row(f"{work}, tolerance {tolerance:g}", duration(run.seconds), check=check)
+
+
+if __name__ == "__main__":
+    main(peer, tolerances, peer="emu-sv")

@@ -1,4 +1,4 @@
-"""A hardware program of any size, for the benchmarks that need one."""
+"""Problems of any size that several benchmarks share."""
 
 import json
 import tempfile
@@ -32,3 +32,10 @@ def chain_program(n_atoms: int) -> "rs.Program":
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "task.json")).write_text(json.dumps(task))
         return rs.load_program(path)[0]
+
+
+def disordered(length: int) -> np.ndarray:
+    """An open chain with random on-site fields, which has no symmetry."""
+    chain = rs.Chain(length, "open")
+    H = rs.models.pxp(chain) + chain.sum("Q", np.random.default_rng(0).uniform(-1, 1, length))
+    return rs.evolve(H, chain.state("Z2"), np.linspace(0, 5, 51), densities=True).densities

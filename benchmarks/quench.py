@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import quspin_peer
 from harness import Row, compared, duration, isolated, largest_difference, main, memory_row, timed
+from programs import disordered
 
 import rydscar as rs
 from rydscar.dynamics.evolution import Evolution
@@ -64,6 +65,14 @@ def largest(size: int = 48) -> Iterator[Row]:
     yield memory_row(f"Through the first revival, L = {size}", run, 22, run.answer)
 
 
+def disorder(size: int = 38) -> Iterator[Row]:
+    """By t = 5 the first atoms have not felt the far end, so a shorter chain checks them."""
+    shorter, run = disordered(WARM_UP), isolated(disordered, size)
+    error = largest_difference(run.answer[:, :3], shorter[:, :3])
+    check = f"the first atoms agree with L = {WARM_UP} to {error:.0e}"
+    yield memory_row(f"Densities at 51 times with random fields, L = {size}", run, 12, check)
+
+
 @numba.njit(parallel=True)
 def _read(words: np.ndarray) -> int:
     total = 0
@@ -94,4 +103,4 @@ def bandwidth(size: int = 40) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(fidelity, observable, bandwidth, long, largest, peer="QuSpin")
+    main(fidelity, observable, bandwidth, long, largest, disorder, peer="QuSpin")

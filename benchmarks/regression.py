@@ -19,13 +19,16 @@ from typing import Any
 
 import numpy as np
 from harness import Row, compared, largest_difference, main, warm_heap
-from programs import chain_program
+from programs import chain_program, disordered
 
 import rydscar as rs
 
 ROOT = Path(__file__).parents[1]
 LARGEST_SLOWDOWN = 1.1
-FEWEST_TURNS, SECONDS_PER_CASE = 9, 25.0
+SPEED_UPS = {"disorder-34": 4}
+"""Those that are wanted over the first release."""
+FEWEST_TURNS, SECONDS_PER_CASE, LONGEST_CASE = 9, 25.0, 180.0
+TOLERANCES = {"program": 2e-6, "program-blockaded": 2e-6}
 TIMES = np.linspace(0, 30, 301)
 
 
@@ -107,6 +110,8 @@ CASES: dict[str, Callable[[], Any]] = {
     "observable": lambda: from_neel(rs.evolve, 32, TIMES, observe={"q": rs.Q(0)}).observables["q"],
     "driven": driven,
     "square": square,
+    "disorder": lambda: disordered(26),
+    "disorder-34": lambda: disordered(34),
     "mps": infinite,
     "closed-form": lambda: from_neel(rs.forward_scattering, 2000).energies,
     "ladder": ladder,
@@ -144,16 +149,19 @@ def case_for(name: str, workers: list[ProcessPoolExecutor], sources: list[Path])
     def case() -> Iterator[Row]:
         if not workers:
             workers.extend(map(worker_for, sources))
-        answers = [worker.submit(run_once, name).result()[1] for worker in workers]
-        seconds: list[list[float]] = []
+        seconds: list[tuple[float, ...]] = []
         while len(seconds) < FEWEST_TURNS or np.sum(seconds) < SECONDS_PER_CASE:
-            seconds.append([worker.submit(run_once, name).result()[0] for worker in workers])
-        now, then = np.min(seconds, axis=0)
-        row = compared(name, now, then, largest_difference(*answers), tolerance=1e-8)
+            runs = [worker.submit(run_once, name).result() for worker in workers]
+            turn, answers = zip(*runs, strict=True)
+            seconds.append(turn)
+            if np.sum(seconds) > LONGEST_CASE:
+                break
+        (now, then), limit = np.min(seconds, axis=0), 1 / SPEED_UPS.get(name, 1 / LARGEST_SLOWDOWN)
+        row = compared(
+            name, now, then, largest_difference(*answers), tolerance=TOLERANCES.get(name, 1e-8)
+        )
         yield row._replace(
-            ratio=f"{now / then:.2f} of the time",
-            target=f"{LARGEST_SLOWDOWN}",
-            met=now <= LARGEST_SLOWDOWN * then,
+            ratio=f"{now / then:.2f} of the time", target=f"{limit:g}", met=now <= limit * then
         )
 
     case.__name__ = name

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Self, TypeVar
 
@@ -26,8 +26,11 @@ _ORDER = 4
 _RADIANS_PER_STEP = 55
 _LEAST_REFINEMENT, _MOST_REFINEMENT, _SAFETY = 1.5, 3, 1.1
 _ATTEMPTS = 6
-# For each state, atom and step of the first run, with all later runs, measured on two cores.
-_SECONDS_PER_UPDATE = 2.4e-8
+_STEPS_BETWEEN_CHECKS = 4
+_NEGLIGIBLE_STEP = 1 / 8  # Of the longest. Such steps lie between breakpoints, and add no error.
+_ROUNDING = 1e-12
+# For each state, atom and step of the second run, with all the others, measured on two cores.
+_SECONDS_PER_UPDATE = 1.6e-8
 _BOOKKEEPING = 2000  # The updates that take as long as the Python around one step.
 
 
@@ -42,39 +45,48 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class _Steps:
-    """How many steps cover lengths of time: at a first rate, then refined by factors in turn."""
+    """The times that a run stops at, and how many steps it takes from each edge to the next.
 
-    rate: float
-    refinements: tuple[float, ...] = ()
+    The edges are those times, 0 and the breakpoints.
+    """
+
+    times: np.ndarray
+    edges: np.ndarray
+    counts: np.ndarray
 
     @classmethod
-    def first(cls, atoms: DrivenAtoms, tolerance: float) -> Self:
+    def first(cls, atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Self:
+        """It only checks the next run, and so skips times that would force short steps on it."""
         interaction = np.abs(atoms.interactions).sum(axis=1).max()
         fastest_flip = interaction + peak(atoms.detunings) + 4 * peak(atoms.drives)
-        return cls(fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2))
+        rate = fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2)
+        periods = np.floor((times[-1] - times) * rate / _STEPS_BETWEEN_CHECKS)
+        checked = times[np.diff(periods, append=-1) != 0]
+        edges = np.union1d([0, *(t for t in atoms.breakpoints if t < times[-1])], checked)
+        return cls(checked, edges, np.maximum(1, np.ceil(np.diff(edges) * rate)))
 
-    def refined(self, factor: float) -> Self:
-        return replace(self, refinements=(*self.refinements, factor))
+    def refined(self, factor: float, times: np.ndarray) -> Self:
+        """With every step shorter by a factor, unless it is too short to matter."""
+        edges, lengths = np.union1d(self.edges, times), np.diff(self.edges) / self.counts
+        matters = lengths > _NEGLIGIBLE_STEP * lengths.max(initial=0)
+        longest = np.where(matters, lengths / factor, lengths)
+        own = longest[np.searchsorted(self.edges, edges[:-1], side="right") - 1]
+        return type(self)(times, edges, np.ceil(np.diff(edges) / own * (1 - _ROUNDING)))
 
-    def __call__(self, lengths: np.ndarray) -> np.ndarray:
-        counts = np.maximum(1, np.ceil(lengths * self.rate))
-        for factor in self.refinements:
-            counts = np.ceil(counts * factor)
-        return counts
-
-    def total(self, atoms: DrivenAtoms, times: np.ndarray) -> float:
-        edges = np.union1d([0, *atoms.breakpoints], times)
-        return float(self(np.diff(edges[edges <= times[-1]])).sum())
+    def __call__(self, edges: np.ndarray) -> np.ndarray:
+        """The counts between some neighbouring edges."""
+        return self.counts[np.searchsorted(self.edges, edges[:-1])]
 
 
 def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Cost:
     lattice = atoms.lattice
     updates = max(lattice.dimension * lattice.n_sites, _BOOKKEEPING)
     flips = 6 * lattice.n_sites if lattice.blockaded_pairs else 0
+    steps = _Steps.first(atoms, times, tolerance).refined(_LEAST_REFINEMENT, times)
     return Cost(
         method="splitting",
         memory=lattice.dimension * (128 + 16 * len(atoms.detunings) + flips),
-        seconds=_SECONDS_PER_UPDATE * updates * _Steps.first(atoms, tolerance).total(atoms, times),
+        seconds=_SECONDS_PER_UPDATE * updates * steps.counts.sum(),
         work=f"Simulating {lattice.dimension:.3g} states of {lattice.n_sites} atoms",
         way_out="Use fewer atoms, or a larger blockade radius (blockade_radius=, --radius).",
     )
@@ -85,23 +97,24 @@ def refine(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Solution:
     space, abandoned = Space(atoms), threading.Event()
 
     def run(steps: _Steps) -> tuple[np.ndarray, np.ndarray]:
-        if (count := steps.total(atoms, times)) > MAX_STEPS:
+        if (count := steps.counts.sum()) > MAX_STEPS:
             raise TooLargeError(
                 f"This program needs {count:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
                 "Check the units of its fields, or blockade its closest atoms."
             )
-        recorder = Recorder(times, space.measure)
+        recorder = Recorder(steps.times, space.measure)
         drive(Splitting(space, steps, abandoned), recorder)
         return (recorder.final**2).sum(axis=0), recorder["densities"]
 
-    first, factor = _Steps.first(atoms, tolerance), _LEAST_REFINEMENT
-    steps = first.refined(factor)
-    coarse, fine = _side_by_side(partial(run, first), partial(run, steps), abandoned)
+    earlier, factor = _Steps.first(atoms, times, tolerance), _LEAST_REFINEMENT
+    steps = earlier.refined(factor, times)
+    coarse, fine = _side_by_side(partial(run, earlier), partial(run, steps), abandoned)
     for attempt in range(_ATTEMPTS):
         if attempt:
-            steps = steps.refined(factor)
+            earlier, steps = steps, steps.refined(factor, times)
             coarse, fine = fine, run(steps)
-        change = max(np.abs(new - old).max() for new, old in zip(fine, coarse, strict=True))
+        checked = fine[0], fine[1][np.searchsorted(times, earlier.times)]
+        change = max(np.abs(new - old).max() for new, old in zip(checked, coarse, strict=True))
         if (error := float(change / (factor**_ORDER - 1))) <= tolerance:
             return Solution(space.states, *fine, error)
         needed = _SAFETY * (error / tolerance) ** (1 / _ORDER)

@@ -16,6 +16,7 @@ from rydscar.dynamics.steppers import splitting_kernels as kernels
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import Group
 from rydscar.hilbert.matrix import diagonal_of
+from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import symmetries_of
@@ -72,14 +73,16 @@ class Space:
         for diagonal, operator in zip(self.diagonals, operators, strict=True):
             diagonal[:] = diagonal_of(Terms.of(operator, lattice, no_symmetry), self.states)
         self.pulsed, self.shares = _sweeps(lattice)
-        if lattice.blockaded_pairs:
+        self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.LANE_ATOMS
+        if not self.is_full:
             flips = [self._flips(atom) for atom in range(lattice.n_sites)]
             ends = np.cumsum([0, *map(len, flips)])
             self.flips = np.concatenate(flips)
             self.spans = np.column_stack([ends[self.pulsed], ends[self.pulsed + 1]])
 
     def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
-        return {"densities": kernels.densities(psi, self.states, self.atoms.lattice.n_sites)}
+        atoms = np.uint64(1) << np.arange(self.atoms.lattice.n_sites, dtype=np.uint64)
+        return {"densities": occupations(self.states, np.einsum("ij,ij->j", psi, psi), atoms)}
 
     def _flips(self, atom: int) -> np.ndarray:
         bit = np.uint64(1 << atom)
@@ -92,7 +95,7 @@ class Splitting(Stepper[np.ndarray]):
     """From the vacuum, forwards. A state is two rows, Re and Im, which the next step overwrites.
 
     Args:
-        step_counts: How many steps cover each of some lengths of time.
+        step_counts: How many steps lie between each of some times and the next.
         abandoned: Once it is set, no more steps are taken.
     """
 
@@ -106,12 +109,12 @@ class Splitting(Stepper[np.ndarray]):
         self.breakpoints = space.atoms.breakpoints
 
     def begin(self, end: float) -> None:
-        self.psi, self.spare = (aligned_zeros((2, len(self.space.states))) for _ in range(2))
+        self.psi = aligned_zeros((2, len(self.space.states)))
         self.psi[0, 0] = 1
 
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         edges = np.union1d([stretch.start, stretch.stop], stretch.times)
-        at_edges = np.append(0, np.cumsum(self.step_counts(np.diff(edges)))).astype(int)
+        at_edges = np.append(0, np.cumsum(self.step_counts(edges))).astype(int)
         grid = np.interp(np.arange(at_edges[-1] + 1), at_edges, edges)
         wanted = set(at_edges[np.searchsorted(edges, stretch.times)].tolist())
         if 0 in wanted:
@@ -126,12 +129,12 @@ class Splitting(Stepper[np.ndarray]):
 
     def _step(self, areas: np.ndarray, pulses: np.ndarray) -> None:
         space = self.space
-        if space.atoms.lattice.blockaded_pairs:
+        if space.is_full:
+            kernels.full_step(self.psi, space.diagonals, areas, pulses)
+        else:
             kernels.blockaded_step(
                 self.psi, space.flips, space.spans, space.diagonals, areas, pulses
             )
-        else:
-            kernels.full_step(self.psi, self.spare, space.diagonals, areas, pulses)
 
     def _stages(self, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each step, the integrals of the diagonal fields and the pulses between them."""

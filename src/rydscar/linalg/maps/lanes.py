@@ -95,6 +95,24 @@ def _times_i(_context: Any, lanes: Any) -> Any:
     return lanes(lanes), generate
 
 
+def _swapped(_context: Any, lanes: Any, distance: Any) -> Any:
+    """Lane n ^ d in the place of lane n, where d is the length of a tuple."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        order = [n ^ len(distance) for n in range(lanes.width)]
+        places = ir.VectorType(cgutils.int32_t, lanes.width)(order)
+        return builder.shuffle_vector(values[0], values[0], places)
+
+    return lanes(lanes, distance), generate
+
+
+def _scaled(_context: Any, factor: Any, lanes: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.fmul(_spread(builder, values[0], values[1].type), values[1])
+
+    return lanes(factor, lanes), generate
+
+
 def _summed(_context: Any, lanes: Any) -> Any:
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
         places = map(cgutils.int32_t, range(lanes.width))
@@ -113,6 +131,8 @@ def _spread(builder: Any, value: Any, vector: Any) -> Any:
 load: Any = intrinsic(_load)
 load_at: Any = intrinsic(_load_at)
 times_i: Any = intrinsic(_times_i)
+swapped: Any = intrinsic(_swapped)
+scaled: Any = intrinsic(_scaled)
 summed: Any = intrinsic(_summed)
 zeros: Any = intrinsic(_zeros)
 store: Any = intrinsic(_store)

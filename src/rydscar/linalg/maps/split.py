@@ -13,7 +13,16 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import load, load_at, multiply_add, store, summed, times_i, zeros
+from rydscar.linalg.maps.lanes import (
+    load,
+    load_at,
+    multiply_add,
+    scaled,
+    store,
+    summed,
+    times_i,
+    zeros,
+)
 from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
 from rydscar.runtime.kernels import kernel, prefetch
 from rydscar.runtime.threads import thread_count
@@ -179,7 +188,7 @@ def _multiply(
         for place in range(problem.starts[block + np.uint64(1)] - start):
             own = load(x, start + place, width)
             product = multiply_add(-shift, own, _slice_of_product(problem, block, place, x))
-            value = multiply_add(add_factor, load(add, start + place, width), zeros(width))
+            value = scaled(add_factor, load(add, start + place, width))
             value = multiply_add(real_scale, product, value)
             if len(width) > ROWS:
                 value = multiply_add(imaginary_scale, times_i(product), value)
