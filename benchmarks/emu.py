@@ -5,6 +5,8 @@ It needs PyTorch and emu-sv: `pip install '.[emu]'`. Both sides are handed the s
 
 import logging
 import tempfile
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 import pulser
 import torch
 from emu_sv import Occupation, SVBackend, SVConfig
+from harness import Row, compared, duration, largest_difference, main, timed
 
 import rydscar as rs
 

@@ -48,12 +48,21 @@ def _lanczos(H, sector):
         return rs.diagonalize(H, sector, lowest=COUNT)
 
 
+def _moments(H, sector):
+    """Models with several highly degenerate levels go to LAPACK, which is noted."""
+    found = rs.diagonalize(H, sector, near=NEAR, count=COUNT, method="moments")
+    if "instead_of_moments" in found.settings:
+        found.settings["method"] = "moments, then LAPACK"
+    return found
+
+
 NEAR, COUNT = 2.1, 6
 
 # By the name that `settings["method"]` starts with.
 SPECTRA = {
     "dense": lambda H, sector: rs.diagonalize(H, sector, method="dense"),
     "streamed": lambda H, sector: rs.diagonalize(H, sector, method="streamed"),
+    "moments": _moments,
     "Lanczos": _lanczos,
     "filter": lambda H, sector: rs.diagonalize(H, sector, near=NEAR, count=COUNT, method="filter"),
     "shift-invert": lambda H, sector: rs.diagonalize(

@@ -42,6 +42,10 @@ EXAMPLES = {
     "spectrum-square": lambda: on_lattice(rs.Square(3, 2, "open")),
     "spectrum-honeycomb": lambda: on_lattice(rs.Honeycomb(2, 2)),
     "spectrum-atoms": lambda: on_lattice(rs.Lattice.from_positions([[0, 0], [1, 0], [0, 2]], 1.5)),
+    "spectrum-later": lambda: rs.diagonalize(PXP, RING.sector(0), method="moments"),
+    "spectrum-measured": lambda: rs.diagonalize(
+        PXP, RING.sector(0), method="moments", vectors=False, measure=[NEEL, PXP]
+    ),
     "state": lambda: rs.exact_scar(RING),
     "tower": lambda: rs.scar_tower(PXP, NEEL),
     "overlaps": lambda: rs.overlap_spectrum(PXP, NEEL),

@@ -12,6 +12,7 @@ from vendor_files import EXAMPLE
 import rydscar as rs
 from rydscar.devices import spaces
 from rydscar.dynamics import refinement
+from rydscar.dynamics.steppers import splitting
 
 pytestmark = files.EITHER_SIGN
 
@@ -80,6 +81,31 @@ def test_the_general_engine_agrees(load, radius):
     general = rs.evolve(program.hamiltonian(radius), program.lattice(radius).state("vacuum"), times)
     run = program.simulate(times, blockade_radius=radius)
     assert run.densities == pytest.approx(general.densities, abs=2e-6)
+
+
+@pytest.mark.parametrize("n_atoms", [3, 10, 11])
+def test_every_number_of_atoms_in_the_full_space(load, n_atoms):
+    """Atoms that are too far apart to interact, each with its own detuning."""
+    sites, pattern = [[0, 200 * j] for j in range(n_atoms)], np.linspace(0, 1, n_atoms)
+    spec = steady(sites, 9) | {"pattern": pattern, "local": ([0, 1], [-8, -8])}
+    run = load(spec | {"phase": ([0, 1], [0.7, 0.7])}).simulate([0.3], blockade_radius=0)
+    rabi = np.hypot(9, 8 * pattern)
+    assert run.settings["dimension"] == 2**n_atoms
+    assert run.densities[0] == pytest.approx((9 / rabi * np.sin(0.15 * rabi)) ** 2, abs=1e-6)
+
+
+def test_a_loose_tolerance_takes_fewer_steps_and_is_kept_at_every_time(load, monkeypatch):
+    program, steps, step = load(EXAMPLE), [], splitting.Splitting._step
+    exact = program.simulate(tolerance=1e-10).densities
+    monkeypatch.setattr(splitting.Splitting, "_step", lambda *a: steps.append(1) or step(*a))
+    counts = []
+    for tolerance in (1e-3, 1e-5, 1e-8):
+        steps.clear()
+        assert program.simulate(tolerance=tolerance).densities == pytest.approx(
+            exact, abs=tolerance
+        )
+        counts.append(len(steps))
+    assert counts[0] < counts[1] < counts[2] > 2 * counts[0]
 
 
 def test_two_threads_give_the_same(load, monkeypatch):

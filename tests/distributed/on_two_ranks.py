@@ -72,6 +72,12 @@ def test_a_tiny_sector_and_a_spectrum_without_vectors():
         bare.state(0)
 
 
+def test_measured_values_are_kept_without_the_vectors():
+    H, sector, z = MODELS["detuned"], CHAIN.sector(0), CHAIN.sum("Z")
+    found = rs.diagonalize(H, sector, lowest=1, vectors=False, measure=[z], engine="slepc")
+    assert found.expectations(z) == pytest.approx(rs.diagonalize(H, sector).expectations(z)[:1])
+
+
 def test_each_rank_builds_only_its_own_rows(monkeypatch):
     built, build = [], rows.orbit_matrix
     monkeypatch.setattr(rows, "orbit_matrix", lambda *a: built.append(a[2]) or build(*a))

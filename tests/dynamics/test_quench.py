@@ -64,6 +64,21 @@ def test_the_paths_for_large_sizes(model, monkeypatch):
         assert_matches_oracle(chain_models(CHAIN)[model], CHAIN.state(name), [0.5, 1.0, 9.0])
 
 
+@pytest.mark.parametrize("room", [1, 1e9])
+@pytest.mark.parametrize("lattice", [rs.Chain(11, "open"), rs.Chain(12, blockade=2)], ids=str)
+def test_the_path_without_a_stored_matrix(lattice, room, monkeypatch):
+    monkeypatch.setattr("rydscar.hilbert.split._SPLIT_ABOVE", 0)
+    monkeypatch.setattr("rydscar.hilbert.blocks._LONGEST_BLOCK", 10)
+    monkeypatch.setattr("rydscar.dynamics.steppers.chebyshev._WINDOW_BYTES", room)
+    monkeypatch.setattr("rydscar.linalg.chebyshev.recurrence._SHARED_ABOVE", 50)
+    monkeypatch.setattr(exact_quench, "packed_map", lambda *_: pytest.fail("It was stored."))
+    fields = np.random.default_rng(0).normal(size=(2, lattice.n_sites))
+    start, times = lattice.state("100100100".ljust(lattice.n_sites, "0")), [2.0, -1.0, 9.0, 0.5]
+    for H in (lattice.sum("X", fields[0]), lattice.sum("X") + lattice.sum("Q", fields[1]) + 3):
+        assert_matches_oracle(H, start, times)
+        assert_matches_oracle(H, rs.evolve(H, start, 1.0).final, times)
+
+
 @pytest.mark.parametrize("radius", [0.5, 6.5, 7.2])
 def test_bounds_that_are_too_tight_are_detected(radius, monkeypatch):
     monkeypatch.setattr(bounds, "estimate", lambda _: bounds.Bounds(0.0, radius))

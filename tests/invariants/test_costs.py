@@ -14,16 +14,20 @@ JOBS = [
     "spectrum 22 --method dense",
     "spectrum 22 --method streamed --add 0.3*Q",
     "spectrum 18 --momentum 1 --add PYPZ+Q --method dense",
+    "spectrum 22 --method moments",
+    "spectrum 20 --near 1 --count 5 --method moments --add Q",
     "spectrum 24 --lowest 3",
     "spectrum 22 --near 1 --count 5 --method filter",
     "spectrum 20 --momentum 1 --near 1 --count 5 --method shift-invert",
     "spectrum --lattice square:4x4 --whole-space --method dense",
     "scars 20 --method dense",
     "scars 20 --method streamed --state Z4 --no-entropies",
+    "scars 20 --method moments",
     "scars 20 --central 3",
     "scars 26 --central 3 --no-entropies --tolerance 0.01",
     "thermal 20 --compare 18,22",
     "quench 24 --time 2",
+    "quench 24 --boundary open --time 0.5 --points 3",
     "quench 28 --time 2 --no-densities",
     "quench 20 --time 2 --state Z4 --state Z2 --entropy 0-3,8 --observe X",
     "quench --lattice honeycomb:4x3 --time 2 --entropy half",
@@ -72,7 +76,7 @@ def test_what_just_fits_the_dry_run_is_not_refused(command, job):
 
 RING, OPEN = rs.Chain(30), rs.Chain(24, "open")
 CALLS = {
-    "spectrum 30": lambda: rs.diagonalize(rs.models.pxp(RING), RING.sector(0, 1)),
+    "spectrum 30 --method streamed": lambda: rs.diagonalize(rs.models.pxp(RING), RING.sector(0, 1)),
     "scars 30": lambda: rs.scar_tower(rs.models.pxp(RING), RING.state("Z2")),
     "scars 30 --central 3": lambda: rs.scar_tower(rs.models.pxp(RING), RING.state("Z2"), central=3),
     "quench 30 --times 1 --entropy half": lambda: rs.evolve(

@@ -87,6 +87,11 @@ QUESTIONS = {
     "lowest": _levels(lowest=4),
     "filter": _levels(method="filter"),
     "shift-invert": _levels(method="shift-invert"),
+    "moments": Question(
+        lambda p: rs.diagonalize(p.H, p.lattice, method="moments", vectors=False, measure=p.state),
+        _read_levels,
+        2e-7,
+    ),
     "dense tower": _tower("dense"),
     "Krylov tower": _tower("krylov"),
     **{stepper: _quench(stepper) for stepper in QUENCHES},

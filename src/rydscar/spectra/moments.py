@@ -28,7 +28,7 @@ GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
 """Energies count in units of H's strongest flip, and expectation values in their own spread."""
 
 # The spectrum's width over that of its peak grows as the root of the number of sites.
-_STEPS_PER_LEVEL = 0.165
+_STEPS_PER_LEVEL = 0.19
 _FEWEST_STEPS = 256
 # Whatever they cost, so many steps may be taken; and no more than so many for each level.
 _ALWAYS_ALLOWED, _MOST_PER_LEVEL = 3000, 100

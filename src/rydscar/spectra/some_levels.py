@@ -36,7 +36,8 @@ _LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL = 800, 10
 _NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
 # Measured on two cores.
 _SECONDS_TO_ORTHOGONALISE = 4e-9  # times steps × dimension × levels
-_SECONDS_TO_FILTER = 2e-9  # times entries × dimension
+_SECONDS_TO_FILTER = 1.1e-9  # times entries × dimension, while the vectors stay in a cache
+_CACHED_UP_TO, _UNCACHED_SLOWDOWN = 15_000, 3
 _SECONDS_TO_SEPARATE = 2e-8  # times dimension × levels²
 _SECONDS_PER_ENTRY = 1.5e-9  # of a product with a block
 _SECONDS_TO_FACTORISE = 8e-11  # times dimension³
@@ -177,7 +178,10 @@ def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
     size = sector.dimension
     entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
     held = 2 * largest_span(count) + 8 * count
-    filtering = _SECONDS_TO_FILTER * density * entries * (1 if is_chiral(hamiltonian) else 3)
+    slowdown = np.clip(math.sqrt(size / _CACHED_UP_TO), 1, _UNCACHED_SLOWDOWN)
+    filtering = (
+        _SECONDS_TO_FILTER * slowdown * density * entries * (1 if is_chiral(hamiltonian) else 3)
+    )
     cost = Cost(
         method=method,
         memory=50 * entries + frame_itemsize(hamiltonian, sector) * size * held,
