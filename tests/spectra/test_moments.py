@@ -123,7 +123,9 @@ def test_a_level_of_many_copies_away_from_zero_takes_what_is_left():
 def test_without_lapack_to_fall_back_on_the_error_says_why(name, monkeypatch):
     monkeypatch.setattr(whole, "_BEARABLE", 0)
     monkeypatch.setattr("rydscar.spectra.moments._MOST_PER_LEVEL", 1)
-    with pytest.raises(rs.ConvergenceError, match=r"cannot vouch.*(crowd|hidden).*method='streamed'"):
+    with pytest.raises(
+        rs.ConvergenceError, match=r"cannot vouch.*(crowd|hidden).*method='streamed'"
+    ):
         rs.diagonalize(*DIFFICULT[name], method="moments")
 
 

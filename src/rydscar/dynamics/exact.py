@@ -1,26 +1,26 @@
 """Quenches without truncation: choosing the sector and the stepper, and the result."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from rydscar.dynamics.costs import moments_cost, series_cost, split_series_cost, typical_terms
 from rydscar.dynamics.driver import drive
 from rydscar.dynamics.evolution import Evolution
-from rydscar.dynamics.meter import Meter, Snapshots, SplitMeter, operators_of
+from rydscar.dynamics.meter import Meter, Snapshots, SplitMeter
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.chebyshev import ReturnAmplitude, follow
 from rydscar.dynamics.steppers.runge_kutta import RungeKutta, require_reachable, runge_kutta_cost
 from rydscar.dynamics.trace import Trace, trace_of
 from rydscar.errors import warn
-from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import entropy_cost
-from rydscar.hilbert.maps import packed_map, product_cost
-from rydscar.hilbert.split import can_split, split_cost, split_map, suits_split
+from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.split import split_map, suits_split
 from rydscar.hilbert.state import State, basis_for, checked_state, coordinates, shared_sector
 from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
@@ -28,25 +28,16 @@ from rydscar.linalg.chebyshev.bounds import within_bounds
 from rydscar.linalg.chebyshev.exponential import measure_for
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
-from rydscar.operators.algebra import Operator, is_chiral, norm_limit
+from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.properties import symmetry_test
 from rydscar.results.base import result
 from rydscar.runtime.checkpoint import Checkpoint, Place
-from rydscar.runtime.cost import Cost, Plan, in_turn, together
+from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
 
 # Above this dimension, two half-sized sectors in turn are worth setting up twice.
 _HALVED_ABOVE = 100_000
-# Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
-_MOMENT_BYTES, _SERIES_BYTES = 24, 140
-# Without a stored matrix: four complex vectors and a real one, and more if they must be unpacked.
-_SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
-_SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
-_SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
-# Under a blockade the levels reach to about this share of the sum of all coefficients.
-_RADIUS_SHARE = 0.6
-_FEWEST_TERMS = 50
 _TRUSTED_UP_TO = 1e-2
 
 
@@ -88,19 +79,16 @@ def plan_exact(
         place, "quench", hamiltonian, state, quench.times, quench.observe, quench.sites
     )
     terms = typical_terms(sum(map(norm_limit, parts(hamiltonian))), quench.duration)
+    forms_states = densities or quench.observe or quench.sites is not None
     if isinstance(hamiltonian, DrivenOperator):
         cost = runge_kutta_cost(hamiltonian, basis.sector, terms)
         start = partial(_by_runge_kutta, quench, hamiltonian, basis, tolerance)
-    elif densities or quench.observe or quench.sites is not None:
-        is_split = suits_split(hamiltonian, basis.sector)
-        cost = (
-            _split_series_cost(quench, hamiltonian, basis.sector)
-            if is_split
-            else series_cost(hamiltonian, basis.sector, quench.times)
-        )
-        start = partial(
-            _by_split_series if is_split else _by_series, quench, hamiltonian, basis, job
-        )
+    elif forms_states and suits_split(hamiltonian, basis.sector):
+        cost = split_series_cost(quench, hamiltonian, basis.sector)
+        start = partial(_by_split_series, quench, hamiltonian, basis, job)
+    elif forms_states:
+        cost = series_cost(hamiltonian, basis.sector, quench.times)
+        start = partial(_by_series, quench, hamiltonian, basis, job)
     else:
         is_halved = len(basis) > _HALVED_ABOVE and not suits_split(hamiltonian, basis.sector)
         sectors = (is_halved and split(basis.sector, conserves, order=2)) or [basis.sector]
@@ -116,43 +104,6 @@ def plan_exact(
             return start()
 
     return Plan(cost, run)
-
-
-def typical_terms(norm: float, time: float) -> float:
-    """About how long a Chebyshev series is, before the bounds of H are known."""
-    return _FEWEST_TERMS + _RADIUS_SHARE * norm * time
-
-
-def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
-    """A product gives two moments, and under a chiral H a stored one touches half the rows."""
-    is_split = suits_split(hamiltonian, sector)
-    for_each = 4 if is_chiral(hamiltonian) and not is_split else 2
-    return (split_cost if is_split else product_cost)(
-        "Chebyshev moments",
-        hamiltonian,
-        sector,
-        products=typical_terms(norm_limit(hamiltonian), time) / for_each,
-        bytes_per_state=_MOMENT_BYTES,
-    )
-
-
-def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cost:
-    products = 2 * typical_terms(norm_limit(hamiltonian), np.abs(times).max())
-    cost = product_cost(
-        "Chebyshev", hamiltonian, sector, products=products, bytes_per_state=_SERIES_BYTES
-    )
-    return replace(cost, seconds=cost.seconds + _SECONDS_TO_MEASURE * len(times) * sector.dimension)
-
-
-def _split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:
-    is_fused = all(can_split(each, sector.lattice) for each in operators_of(quench).values())
-    listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
-    terms = typical_terms(norm_limit(hamiltonian), quench.duration) + _SPLIT_TERMS * len(
-        quench.times
-    )
-    return split_cost(
-        "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
-    )
 
 
 def exact_evolution(

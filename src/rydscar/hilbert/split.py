@@ -25,10 +25,10 @@ _WIDEST_CUT, _MOST_ACROSS = 4, 48
 _SPLIT_ABOVE = 50_000  # With fewer states, storing the matrix takes no longer than the set-up.
 # For each element of the matrix: the links, and a real product, measured on two cores.
 _BYTES_PER_ENTRY, _SECONDS_PER_ENTRY = 0.3, 2e-10
-_ALWAYS = (0, 0, 0)
 
 Factor = dict[int, dict[Condition, complex]]
 """The terms on one side of the cut, by what they flip."""
+_IDENTITY: Factor = {0: {(0, 0, 0): 1}}
 
 
 class _Product(NamedTuple):
@@ -70,7 +70,8 @@ def split_cost(
 
 
 def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
-    plain, tabled, tables, height = [], [], [], 0
+    plain, tabled = [], []
+    tables, height = [_table({}, blocks, 0, 0)], blocks.n_slices[0]  # Never none to stack.
     for high, low in _products(operator, lattice, blocks.low_mask):
         for rows, columns, factors in _elements(high, blocks.highs, blocks.highs):
             pairs = blocks.kinds[rows] * len(blocks.lows) + blocks.kinds[columns]
@@ -81,31 +82,28 @@ def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
                     plain.append((*links, 0))
                     continue
                 tabled.append((*links, height))
-                tables.append(_table(low or {0: {_ALWAYS: 1}}, blocks, kind, source))
+                tables.append(_table(low or _IDENTITY, blocks, kind, source))
                 height += blocks.n_slices[kind]
     plain_links, tabled_links = (_links(each, len(blocks.highs)) for each in (plain, tabled))
-    stacked = Tables.of(sp.vstack([_table({}, blocks, 0, 0).tocsr()[:0], *tables], "coo"))
+    stacked = Tables.of(sp.vstack(tables, "coo"))
     return SplitMap(blocks, plain_links, tabled_links, stacked, norm_limit(operator))
 
 
 def _products(operator: Operator, lattice: Lattice, low_mask: int) -> list[_Product]:
     """All the terms on the low sites alone, and the others by what they do to the low sites."""
 
-    def factor() -> Factor:
-        return defaultdict(lambda: defaultdict(complex))
-
-    alone, by_low = factor(), defaultdict(factor)  # type: ignore[var-annotated]
+    on_low: Factor = {}
+    by_low: dict[tuple[int, ...], Factor] = defaultdict(dict)
     for flip, terms in masks_by_flip(operator, lattice).items():
         for condition, coefficient in terms.items():
-            low, high = (
-                tuple(n & side for n in (flip, *condition)) for side in (low_mask, ~low_mask)
-            )
-            side, (own_flip, *own) = (by_low[low], high) if any(high) else (alone, low)
-            side[own_flip][tuple(own)] += coefficient
-    return [
-        _Product({0: {_ALWAYS: 1}}, alone),
-        *(_Product(h, {low[0]: {low[1:]: 1}} if any(low) else None) for low, h in by_low.items()),
-    ][not alone :]
+            low = tuple(bits & low_mask for bits in (flip, *condition))
+            high = tuple(bits & ~low_mask for bits in (flip, *condition))
+            factor, own = (by_low[low], high) if any(high) else (on_low, low)
+            factor.setdefault(own[0], defaultdict(complex))[own[1:]] += coefficient
+    others = [
+        _Product(high, {low[0]: {low[1:]: 1}} if any(low) else None) for low, high in by_low.items()
+    ]
+    return [_Product(_IDENTITY, on_low), *others] if on_low else others
 
 
 def _elements(

@@ -13,8 +13,9 @@ from rydscar.hilbert.matrix import frame_matrix
 from rydscar.hilbert.state import coordinates
 from rydscar.lattices.sector import has_phases
 from rydscar.linalg.maps.gram import WIDTH
+from rydscar.linalg.moments.chosen import SHARPENING
 from rydscar.linalg.moments.levels import Accuracy, Levels
-from rydscar.linalg.moments.second_pass import DEPTH, SHARPENING
+from rydscar.linalg.moments.second_pass import DEPTH
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import averaged
 from rydscar.operators.reduction import energy_scale

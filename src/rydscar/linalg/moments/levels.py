@@ -14,9 +14,9 @@ from rydscar.linalg.arrays import real_if_exact, squared
 from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.linalg.moments.block import RandomBlock
+from rydscar.linalg.moments.chosen import eigenvectors
 from rydscar.linalg.moments.questions import Questions
 from rydscar.linalg.moments.search import Unresolved, find_windows
-from rydscar.linalg.moments.second_pass import Combination, peaked, series_of, sharpened, summed
 from rydscar.linalg.moments.tally import Tally, sum_rules
 from rydscar.linalg.moments.window import FAINTEST_LEVEL, Found, Values
 from rydscar.runtime.checkpoint import Checkpoint
@@ -86,24 +86,16 @@ class Levels:
 
     def columns(self, levels: np.ndarray, job: Checkpoint) -> np.ndarray:
         """Normalised eigenvectors. A shared level gives the first vector's projection on it."""
-        tally, matrix = self._tally, self._matrix
-        sources, firsts, places = np.unique(tally.sources[levels], True, True)
-        energies = (tally.energies * np.where(tally.is_mirrored, -1, 1))[levels[firsts]]
-        formed = self._formed(sources, energies, job)
-        vectors = (formed / np.linalg.norm(formed, axis=0))[:, places]
-        vectors[:, tally.is_mirrored[levels]] *= self._asked.signs[:, None]
-        residuals = np.linalg.norm(matrix.times(vectors) - vectors * self.energies[levels], axis=0)
-        self.residual = max(self.residual, float(residuals.max()))
-        if not residuals.max() <= _LARGEST_RESIDUAL * self._bounds.radius:
+        vectors = eigenvectors(self._tally, levels, self._bounds, job)
+        moved = self._matrix.times(vectors) - vectors * self.energies[levels]
+        residual = float(np.linalg.norm(moved, axis=0).max())
+        if not residual <= _LARGEST_RESIDUAL * self._bounds.radius:
             raise ConvergenceError(
-                f"An eigenvector from the moments has a residual of {residuals.max():.1e}. Use "
-                "another method, such as 'dense' or 'streamed'."
+                f"An eigenvector from the moments has a residual of {residual:.1e}. Use another "
+                "method, such as 'dense' or 'streamed'."
             )
+        self.residual = max(self.residual, residual)
         return real_if_exact(vectors[np.argsort(self._order)])
-
-    def amplitudes(self, vector: int) -> np.ndarray:
-        """⟨E|vector⟩, with the phases of `columns`."""
-        return self._tally.amplitudes[vector].conj()
 
     def _find(self, bounds: Bounds, most_steps: float, job: Checkpoint) -> float:
         """Returns the block's weight."""
@@ -141,39 +133,6 @@ class Levels:
                 raise Unresolved(f"the check {name!r} fails, by {miss:.1e}")
         misses = {name: float(miss) for name, (miss, _) in rules.items()}
         return {"counted": size - self._tally.uncounted, **misses}
-
-    def _formed(self, sources: np.ndarray, energies: np.ndarray, job: Checkpoint) -> np.ndarray:
-        """For ascending sources, of which the first may be the shared level."""
-        matrix, bounds, own = self._matrix, self._bounds, sources >= 0
-        parts = [self._combination(source) for source in sources[own].tolist()]
-        steps = max(window.order for window, _ in parts) if own.all() else self.steps
-        series = [
-            sharpened(series_of([p], steps), e) for p, e in zip(parts, energies[own], strict=True)
-        ]
-        if own.all():
-            return summed(matrix, bounds, series, job)
-        series += [series_of(self._projection(of_image), steps) for of_image in (False, True)]
-        *formed, direct, image = summed(matrix, bounds, series, job).T
-        left = self._asked.vectors[0] - direct - self._asked.signs * image
-        return np.column_stack([peaked(matrix, bounds, left, energies[0], steps), *formed])
-
-    def _combination(self, source: int) -> Combination:
-        for found in self._windows:
-            if source < len(found.weights):
-                break
-            source -= len(found.weights)
-        return Combination(found.window, found.coefficients[:, source])
-
-    def _projection(self, of_image: bool) -> list[Combination]:
-        """The first vector's part in the levels that do not share; or in their mirror images."""
-        tally, ends = self._tally, np.cumsum([len(found.weights) for found in self._windows])
-        chosen = ~tally.is_shared & (tally.is_mirrored == of_image)
-        factors = np.zeros(ends[-1], np.result_type(tally.amplitudes, self._asked.vectors))
-        factors[tally.sources[chosen]] = self.amplitudes(0)[chosen]
-        return [
-            Combination(found.window, found.coefficients @ own)
-            for found, own in zip(self._windows, np.split(factors, ends[:-1]), strict=True)
-        ]
 
 
 def _local_order(matrix: SparseMap) -> np.ndarray:

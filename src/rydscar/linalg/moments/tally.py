@@ -33,7 +33,8 @@ class Tally:
     def __init__(self, windows: Sequence[Found], asked: Questions) -> None:
         by_kind = zip(*(window.values for window in windows), strict=True)
         found = Values(*(np.concatenate(each, axis=-1) for each in by_kind))
-        self.asked, weights = asked, np.concatenate([window.weights for window in windows])
+        self.windows, self.asked = windows, asked
+        weights = np.concatenate([window.weights for window in windows])
         arrange = self._pair_up if asked.matrix.is_chiral else self._line_up
         seen = arrange(found.energies)
         self.block_weight = weights[seen].sum() + weights[self.sources[self.is_mirrored]].sum()

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.dynamics.exact import series_cost
+from rydscar.dynamics.costs import series_cost
 from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.maps import packed_map

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rydscar.dynamics.exact import moments_cost, typical_terms
+from rydscar.dynamics.costs import moments_cost, typical_terms
 from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
 from rydscar.dynamics.revivals import T_MAX, checked_window
 from rydscar.errors import InputError, TooLargeError

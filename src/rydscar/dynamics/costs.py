@@ -1,0 +1,60 @@
+"""What an exact quench without drives costs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rydscar.dynamics.meter import operators_of
+from rydscar.dynamics.quench import Quench
+from rydscar.hilbert.basis import BYTES_PER_STATE
+from rydscar.hilbert.maps import product_cost
+from rydscar.hilbert.split import can_split, split_cost, suits_split
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit
+from rydscar.runtime.cost import Cost
+
+# Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
+_MOMENT_BYTES, _SERIES_BYTES = 24, 140
+# Without a stored matrix: four complex vectors and a real one, and more if they must be unpacked.
+_SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
+_SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
+_SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
+# Under a blockade the levels reach to about this share of the sum of all coefficients.
+_RADIUS_SHARE = 0.6
+_FEWEST_TERMS = 50
+
+
+def typical_terms(norm: float, time: float) -> float:
+    """About how long a Chebyshev series is, before the bounds of H are known."""
+    return _FEWEST_TERMS + _RADIUS_SHARE * norm * time
+
+
+def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
+    """A product gives two moments, and under a chiral H a stored one touches half the rows."""
+    is_split = suits_split(hamiltonian, sector)
+    for_each = 4 if is_chiral(hamiltonian) and not is_split else 2
+    return (split_cost if is_split else product_cost)(
+        "Chebyshev moments",
+        hamiltonian,
+        sector,
+        products=typical_terms(norm_limit(hamiltonian), time) / for_each,
+        bytes_per_state=_MOMENT_BYTES,
+    )
+
+
+def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cost:
+    products = 2 * typical_terms(norm_limit(hamiltonian), np.abs(times).max())
+    cost = product_cost(
+        "Chebyshev", hamiltonian, sector, products=products, bytes_per_state=_SERIES_BYTES
+    )
+    return replace(cost, seconds=cost.seconds + _SECONDS_TO_MEASURE * len(times) * sector.dimension)
+
+
+def split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:
+    is_fused = all(can_split(each, sector.lattice) for each in operators_of(quench).values())
+    listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
+    terms = typical_terms(norm_limit(hamiltonian), quench.duration)
+    terms += _SPLIT_TERMS * len(quench.times)
+    return split_cost(
+        "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
+    )
