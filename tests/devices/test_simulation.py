@@ -108,6 +108,15 @@ def test_a_loose_tolerance_takes_fewer_steps_and_is_kept_at_every_time(load, mon
     assert counts[0] < counts[1] < counts[2] > 2 * counts[0]
 
 
+def test_the_tolerance_is_kept_between_the_times_that_are_checked(load):
+    long = {name: ([0, 4], [0, 0]) for name in ("phase", "local")}
+    program = load(
+        steady([[0, 0]], 0) | long | {"rabi": ([0, 4], [10, 10]), "detuning": ([0, 4], [8, 12])}
+    )
+    exact = program.simulate(tolerance=1e-10).densities
+    assert program.simulate().densities == pytest.approx(exact, abs=1e-6)
+
+
 def test_two_threads_give_the_same(load, monkeypatch):
     runs = []
     for count in (1, 2):

@@ -20,7 +20,7 @@ from rydscar.thermal import overview
 
 RING, ODD, OPEN, FREE = rs.Chain(20), rs.Chain(19), rs.Chain(13, "open"), rs.Chain(12, blockade=0)
 PXP, NEEL, Z, EVEN = rs.models.pxp(RING), RING.state("Z2"), RING.sum("Z"), RING.sector(0, 1)
-SMALL = rs.Chain(12)
+SMALL, SHORT = rs.Chain(12), rs.Chain(6, "open", 2)
 
 RESOLVED = {
     "zero modes": (PXP, EVEN),
@@ -43,6 +43,10 @@ DIFFICULT = {
     "split zero modes": (PXP + 1e-7 * RING.sum("Q"), EVEN),
     "close pairs": (rs.models.pxp(OPEN, 0.5) + OPEN.sum("Q", 1e-8 * np.arange(13)), OPEN),
     "nearly equal momenta": (rs.models.pxp(rs.Chain(13), 0.5) + 1e-7 * rs.Q(0), rs.Chain(13)),
+    "a pair near zero": (
+        SHORT.sum("X") + SHORT.sum("X", 1e-8 * np.sin(np.arange(6) ** 2 + 1)),
+        SHORT,
+    ),
     "no flips": (RING.sum("Q"), EVEN),
     "nothing": (0 * rs.X(0), EVEN),
 }
@@ -210,7 +214,7 @@ def test_measured_values_are_kept_by_every_method_and_in_files(options, tmp_path
             np.testing.assert_allclose(
                 spectrum.overlaps(state), exact.overlaps(state)[places], atol=1e-7
             )
-        for operator in (Z, Z / 20, rs.Q(3), H, 1j * Z):
+        for operator in (Z, Z / 20, rs.Q(3), H, 1j * Z, 0 * Z + 0.1):
             values, expected = spectrum.expectations(operator), exact.expectations(operator)
             np.testing.assert_allclose(values, expected[places], atol=1e-6)
             assert values.dtype == expected.dtype
@@ -220,6 +224,31 @@ def test_measured_values_are_kept_by_every_method_and_in_files(options, tmp_path
         ):
             with pytest.raises(rs.InputError, match=r"no eigenvectors.*measure="):
                 ask(spectrum)
+
+
+_ALTERNATE = rs.Q(2) * rs.Q(4) * rs.Q(6) * rs.Q(8) * rs.Q(10)
+
+
+@pytest.mark.parametrize(
+    ("space", "measure", "asked"),
+    [
+        (rs.Chain(4).sector(0, 1), [rs.Z(0), rs.X(0)], rs.Q(0) * rs.Q(2)),
+        (SMALL.sector(), [rs.Q(0) * _ALTERNATE], rs.Plus(0) * _ALTERNATE),
+        (SMALL.sector(0, 1), [rs.Z(0)], 1e9 + 1e-2 * SMALL.sum("X")),
+        (SMALL.sector(0, 1), [rs.Z(0), rs.Z(0) + 1e-9 * rs.X(0)], rs.X(0)),
+    ],
+)
+def test_an_operator_that_only_resembles_the_measured_ones_is_refused(space, measure, asked):
+    H = rs.models.pxp(space.lattice, 0.3)
+    with pytest.raises(rs.InputError, match="no eigenvectors"):
+        rs.diagonalize(H, space, vectors=False, measure=measure).expectations(asked)
+
+
+def test_vectors_answer_for_what_was_not_measured():
+    for measure in ([NEEL], [Z], []):
+        found = rs.diagonalize(PXP + RING.sum("Q"), EVEN, measure=measure)
+        np.testing.assert_allclose(found.expectations(PXP), _exact().expectations(PXP), atol=1e-12)
+        np.testing.assert_allclose(found.overlaps(NEEL), _exact().overlaps(NEEL), atol=1e-12)
 
 
 @cache
@@ -265,15 +294,23 @@ def test_all_the_vectors_come_from_lapack_on_demand(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("length", "extra", "name"), [(16, "PXP", "Z2"), (15, "PYPQ", "Z3"), (15, "Q", "Z3")]
+    ("chain", "extra", "name"),
+    [
+        (rs.Chain(16), "PXP", "Z2"),
+        (rs.Chain(14, "open"), "PXP", "Z2"),  # One sector has no weight on its zero modes.
+        (rs.Chain(15), "PYPQ", "Z3"),
+        (rs.Chain(15), "Q", "Z3"),
+    ],
+    ids=str,
 )
-def test_towers(length, extra, name):
-    chain = rs.Chain(length)
-    H = rs.models.pxp(chain) + 0.3 * chain.sum(extra)
+def test_towers(chain, extra, name):
+    H = rs.models.pxp(chain) + (extra != "PXP") * 0.3 * chain.sum(extra)
     exact, found = (rs.scar_tower(H, chain.state(name), method=m) for m in ("dense", "moments"))
     assert found.settings["method"].startswith("moments") and found.all_entropies is None
     for field in ("energies", "overlaps", "entropies", "all_energies", "all_overlaps"):
         np.testing.assert_allclose(getattr(found, field), getattr(exact, field), atol=2e-7)
+    assert len(found.settings["moments"]) > 1
+    assert (abs(found.energies - exact.energies) < found.errors).all()
     for index in range(len(exact.energies)):
         assert found.state(index).overlap(exact.state(index)) == pytest.approx(1, abs=1e-10)
 

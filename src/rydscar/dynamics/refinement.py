@@ -26,6 +26,7 @@ _ORDER = 4
 _RADIANS_PER_STEP = 55
 _LEAST_REFINEMENT, _MOST_REFINEMENT, _SAFETY = 1.5, 3, 1.1
 _ATTEMPTS = 6
+_MARGIN = 2  # Long steps do not quite follow the order, and the first run skips some times.
 _STEPS_BETWEEN_CHECKS = 4
 _NEGLIGIBLE_STEP = 1 / 8  # Of the longest. Such steps lie between breakpoints, and add no error.
 _ROUNDING = 1e-12
@@ -115,7 +116,7 @@ def refine(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Solution:
             coarse, fine = fine, run(steps)
         checked = fine[0], fine[1][np.searchsorted(times, earlier.times)]
         change = max(np.abs(new - old).max() for new, old in zip(checked, coarse, strict=True))
-        if (error := float(change / (factor**_ORDER - 1))) <= tolerance:
+        if (error := float(_MARGIN * change / (factor**_ORDER - 1))) <= tolerance:
             return Solution(space.states, *fine, error)
         needed = _SAFETY * (error / tolerance) ** (1 / _ORDER)
         factor = min(max(needed, _LEAST_REFINEMENT), _MOST_REFINEMENT)

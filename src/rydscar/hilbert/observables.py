@@ -35,8 +35,8 @@ class Observable:
             values = self._mean(vectors)
         return values.real if self.is_hermitian else values + 0j
 
-    def times(self, vector: np.ndarray) -> np.ndarray:
-        return self.matrix * vector if self.is_diagonal else self.matrix @ vector
+    def sparse(self) -> sp.csr_array:
+        return sp.diags_array(self.matrix, format="csr") if self.is_diagonal else self.matrix
 
     def _matrix(self, operator: Operator, basis: Basis) -> sp.csr_array:
         return orbit_matrix(operator, basis)

@@ -44,6 +44,12 @@ def as_real_matrix(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(real_part + sp.kron(matrix.imag, _TIMES_I, "csr"))
 
 
+def traceless(matrix: sp.csr_array) -> tuple[complex, sp.csr_array]:
+    """The mean of the diagonal, and the matrix without it."""
+    mean = matrix.trace() / matrix.shape[0]
+    return mean, matrix - mean * sp.eye_array(matrix.shape[0], format="csr")
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = float) -> np.ndarray:
     """Zeros that start on a cache line, which makes vector kernels half as fast again."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

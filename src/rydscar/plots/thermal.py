@@ -72,7 +72,9 @@ def draw_report(report: "ThermalReport", ax: Axes | None) -> Axes:
                 draw(report.spectral_function, panel)
             else:
                 panel.set(xticks=[], yticks=[])
-                style.note(panel, "This needs the eigenvectors:\nvectors=True, or --method dense")
+                style.note(
+                    panel, "This needs the eigenvectors:\nvectors=True, or --method streamed"
+                )
         thermal_levels.draw(report.gap_ratio, spacings)
         thermal_levels.draw_variance(report.gap_ratio, variance)
         for panel, title in (

@@ -13,14 +13,15 @@ from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.hilbert.wave_function import WaveFunction, require_on
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
-from rydscar.linalg.arrays import squared
-from rydscar.operators.algebra import Operator
+from rydscar.linalg.arrays import squared, traceless
+from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.drives import DrivenOperator
 from rydscar.operators.properties import checked_operator
 from rydscar.runtime.storable import Storable
 
-_ROUNDING = 1e-12  # What is left of a state or an operator that is made of the measured ones.
-_LEAST_INDEPENDENT = 1e-4  # Measured operators that differ by less would magnify their errors.
+_ROUNDING = 1e-11  # What is left of a state or an operator that is made of the measured ones.
+_CONSTANT_ROUNDING = 1e-14  # What is left of a constant when its mean is taken out.
+_LEAST_INDEPENDENT = 1e-2  # Measured operators that differ by less would magnify their errors.
 
 
 class Measure(NamedTuple):
@@ -69,33 +70,38 @@ class Measured(Storable):
     def overlaps_of(self, state: State | ProductState, basis: Basis) -> np.ndarray | None:
         """None unless its part in the sector is a multiple of that of a measured state."""
         wanted = coordinates(state, basis)
-        if not wanted.any():
+        if not (weight := squared(wanted).sum()):
             return np.zeros(self.overlaps.shape[1])
-        for known, overlaps in zip(self.states, self.overlaps, strict=True):
-            if (factor := _factors(wanted, [coordinates(known, basis)])) is not None:
-                return squared(factor) * overlaps
+        for each, overlaps in zip(self.states, self.overlaps, strict=True):
+            known = coordinates(each, basis)
+            factor = np.vdot(known, wanted) / (squared(known).sum() or 1)
+            if squared(wanted - factor * known).sum() <= _ROUNDING**2 * weight:
+                return abs(factor) ** 2 * overlaps
         return None
 
     def expectations_of(self, operator: Operator, basis: Basis) -> np.ndarray | None:
         """None unless, in the sector, it is a sum of measured operators and a constant."""
-        wanted, values = Observable(operator, basis), None
-        for known, row in zip(self.operators, self.expectations, strict=True):
-            if known == operator:
-                values = row
+        wanted = Observable(operator, basis)
+        pairs = zip(self.operators, self.expectations, strict=True)
+        values = next((row for known, row in pairs if terms_of(known) == terms_of(operator)), None)
         if values is None and len(basis):
-            probe = np.random.default_rng(0).standard_normal(len(basis))
-            moved = [probe, *(Observable(each, basis).times(probe) for each in self.operators)]
-            if (factors := _factors(wanted.times(probe), moved)) is not None:
-                values = factors[0] + factors[1:] @ self.expectations
+            values = self._combined(wanted, [Observable(each, basis) for each in self.operators])
         if values is None:
             return None
         return values.real.copy() if wanted.is_hermitian else values + 0j
 
-
-def _factors(wanted: np.ndarray, known: list[np.ndarray]) -> np.ndarray | None:
-    """With which some vectors add up to another, if they can."""
-    lengths = np.linalg.norm(known, axis=1)
-    units = np.transpose(known) / (lengths := np.where(lengths > 0, lengths, 1))
-    factors = np.linalg.lstsq(units, wanted, rcond=_LEAST_INDEPENDENT)[0]
-    is_spanned = np.linalg.norm(units @ factors - wanted) <= _ROUNDING * np.linalg.norm(wanted)
-    return factors / lengths if is_spanned else None
+    def _combined(self, wanted: Observable, known: list[Observable]) -> np.ndarray | None:
+        """By least squares over the matrices' elements, without their traces."""
+        means, matrices = zip(*(traceless(each.sparse()) for each in (wanted, *known)), strict=True)
+        products = np.array([[a.conj().multiply(b).sum() for b in matrices] for a in matrices])
+        sizes = np.sqrt(products.diagonal().real)
+        floors = _CONSTANT_ROUNDING * np.abs(means) * np.sqrt(matrices[0].shape[0])
+        scales = np.where(sizes > floors, 1 / np.maximum(sizes, 1e-300), 0)[1:]
+        inverse = np.linalg.pinv(products[1:, 1:] * np.outer(scales, scales), _LEAST_INDEPENDENT**2)
+        factors = scales * (inverse @ (scales * products[1:, 0]))
+        left = sum(
+            (-f * matrix for f, matrix in zip(factors, matrices[1:], strict=True)), matrices[0]
+        )
+        if np.linalg.norm(left.data) > _ROUNDING * sizes[0] + floors[0]:
+            return None
+        return means[0] + factors @ (self.expectations - np.array(means[1:])[:, None])

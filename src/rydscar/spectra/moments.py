@@ -24,6 +24,7 @@ from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.spectra.dense import FEWER_LEVELS, frame_itemsize
 from rydscar.spectra.measured import NOTHING, Measure, Measured
+from rydscar.spectra.zero_modes import zero_modes
 
 GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
 """Energies count in units of H's strongest flip, and expectation values in their own spread."""
@@ -31,6 +32,7 @@ GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
 # The spectrum's width over that of its peak grows as the root of the number of sites.
 _STEPS_PER_LEVEL = 0.19
 _FEWEST_STEPS = 256
+_UNSEEN_PAIR = 100  # Times the goal: the largest ±E that a block on one half takes for zero.
 # Whatever they cost, so many steps may be taken; and no more than so many for each level.
 _ALWAYS_ALLOWED, _MOST_PER_LEVEL = 3000, 100
 # Measured on two cores.
@@ -78,7 +80,7 @@ class ByMoments:
         basis, sector = self.basis, self.basis.sector
         worthwhile = max(seconds / self._seconds_per_step, 3 * self._steps + _ALWAYS_ALLOWED)
         fitting = max(memory.available() / self._bytes_per_step, self._steps)
-        return Levels(
+        levels = Levels(
             sparse_map(self.hamiltonian, basis, in_frame=True),
             [basis.to_frame(coordinates(state, basis)) for state in self.measure.states],
             [frame_matrix(averaged(each, sector), basis) for each in self.measure.operators],
@@ -86,6 +88,12 @@ class ByMoments:
             most_steps=min(worthwhile, fitting, _ALWAYS_ALLOWED + _MOST_PER_LEVEL * len(basis)),
             job=job.part("moments", self.hamiltonian, sector, self.measure),
         )
+        n_zero = np.count_nonzero(levels.energies == 0) if self._halves == 2 else 0
+        if n_zero and n_zero > zero_modes(self.hamiltonian, sector, bound_only=True).bound:
+            # Symmetry does not account for them all, so some may be pairs very close to zero.
+            energies = max(levels.errors.energies, _UNSEEN_PAIR * self.goal.energies)
+            levels.errors = levels.errors._replace(energies=energies)
+        return levels
 
     @property
     def goal(self) -> Accuracy:

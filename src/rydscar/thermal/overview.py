@@ -21,7 +21,7 @@ from rydscar.thermal.windows import Window, checked_observable, describe
 
 _SECONDS_FOR_ELEMENTS = 1e-11  # times dimension³
 _LONGEST_WITH_VECTORS = 60.0  # Seconds.
-_NO_VECTORS = "\nThe spectral function needs the eigenvectors: vectors=True, or --method dense"
+_NO_VECTORS = "\nThe spectral function needs the eigenvectors: vectors=True, or --method streamed"
 
 
 @result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rydscar.linalg.arrays import squared
+from rydscar.linalg.arrays import traceless
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.chebyshev.recurrence import Recurrence
@@ -25,5 +25,5 @@ def half_width_for(matrix: SparseMap, bounds: Bounds, near: float, levels: float
 
 def mean_and_spread(matrix: SparseMap) -> tuple[float, float]:
     """Of all the levels."""
-    mean = float(matrix.matrix.trace().real) / matrix.size
-    return mean, float(np.sqrt(max(squared(matrix.matrix.data).sum() / matrix.size - mean**2, 0)))
+    mean, rest = traceless(matrix.matrix)
+    return mean.real, float(np.linalg.norm(rest.data) / np.sqrt(matrix.size))

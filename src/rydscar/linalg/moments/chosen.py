@@ -24,7 +24,7 @@ Combination = tuple[Window, np.ndarray]
 
 
 def eigenvectors(tally: Tally, levels: np.ndarray, bounds: Bounds, job: Checkpoint) -> np.ndarray:
-    """Normalised columns. A shared level gives the projection of the first vector on it."""
+    """Normalised columns. A shared level gives the first vector's projection on it, as it is."""
     matrix, signs, is_mirrored = tally.asked.matrix, tally.asked.signs, tally.is_mirrored[levels]
     sources, firsts, places = np.unique(tally.sources[levels], True, True)
     energies = np.where(is_mirrored, -1, 1)[firsts] * tally.energies[levels[firsts]]
@@ -34,11 +34,12 @@ def eigenvectors(tally: Tally, levels: np.ndarray, bounds: Bounds, job: Checkpoi
     steps = max(window.order for each in (parts, *others) for window, _ in each)
     series = list(map(_sharpened, (_series([part], steps) for part in parts), energies[own]))
     formed = of_block(matrix, bounds, series + [_series(each, steps) for each in others], job)
+    vectors = formed[:, : len(parts)] / np.linalg.norm(formed[:, : len(parts)], axis=0)
     if others:
         left = tally.asked.vectors[0] - formed[:, -2] - signs * formed[:, -1]
         peak = _peak(energies[0], SHARPENING**2 * steps)
-        formed = np.column_stack([of_vector(matrix, bounds, peak, left), formed[:, :-2]])
-    vectors = (formed / np.linalg.norm(formed, axis=0))[:, places]
+        vectors = np.column_stack([of_vector(matrix, bounds, peak, left), vectors])
+    vectors = vectors[:, places]
     vectors[:, is_mirrored] *= signs[:, None]
     return vectors
 
@@ -86,8 +87,11 @@ def _sharpened(series: np.ndarray, energy: float) -> np.ndarray:
 
 
 def _peak(energy: float, length: float) -> np.ndarray:
-    """Its Chebyshev coefficients."""
+    """The Chebyshev coefficients of one whose height is 1."""
     count = max(int(length), _SHORTEST_PEAK)
-    taper = np.kaiser(2 * count - 1, _KAISER)[-count:]
+    taper, waves = (
+        np.kaiser(2 * count - 1, _KAISER)[-count:],
+        np.cos(np.arccos(energy) * np.arange(count)),
+    )
     taper[0] /= 2
-    return taper * np.cos(np.arccos(energy) * np.arange(count))
+    return taper * waves / (taper @ waves**2)

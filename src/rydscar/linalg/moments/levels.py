@@ -23,7 +23,7 @@ from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import blas_threads
 
 _LANCZOS_STEPS = 100  # The steps are in proportion to the bounds, so tight ones pay.
-_LARGEST_RESIDUAL = 1e-6  # Of the radius. They are usually below 1e-9 of it.
+_LARGEST_RESIDUAL = 1e-6  # Of the radius. They are usually below 1e-8 of it.
 
 
 class Accuracy(NamedTuple):
@@ -85,7 +85,7 @@ class Levels:
             self.errors = self.errors._replace(overlaps=overlaps)
 
     def columns(self, levels: np.ndarray, job: Checkpoint) -> np.ndarray:
-        """Normalised eigenvectors. A shared level gives the first vector's projection on it."""
+        """Eigenvectors. A shared level gives the first vector's projection, not normalised."""
         vectors = eigenvectors(self._tally, levels, self._bounds, job)
         moved = self._matrix.times(vectors) - vectors * self.energies[levels]
         residual = float(np.linalg.norm(moved, axis=0).max())

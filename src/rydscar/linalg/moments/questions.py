@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.linalg.arrays import real_if_exact, squared
+from rydscar.linalg.arrays import real_if_exact, squared, traceless
 from rydscar.linalg.maps.gram import Direction
 from rydscar.linalg.maps.sparse import SparseMap
 
@@ -32,12 +32,12 @@ class Questions:
         self.vectors = real_if_exact(np.reshape(vectors, (len(vectors), matrix.size)))
         images = [self.signs * self.vectors] if matrix.is_chiral else []
         self.probes = sp.csr_array(np.concatenate([self.vectors, *images]).conj())
-        self.means = np.array([each.trace() / matrix.size for each in observables], complex)
+        self.means = np.zeros(len(observables), complex)
         self.directions: list[Direction] = []
         factors = []
         for row, observable in enumerate(observables):
-            traceless = observable - self.means[row] * sp.eye_array(matrix.size, format="csr")
-            for phase, (part, joins_halves) in self._parts(traceless):
+            self.means[row], varying = traceless(observable)
+            for phase, (part, joins_halves) in self._parts(varying):
                 if _largest(part) > _NEGLIGIBLE * _largest(observable):
                     spread = np.sqrt(squared(part.data).sum() / matrix.size)
                     self.directions.append(Direction(part / spread, joins_halves))

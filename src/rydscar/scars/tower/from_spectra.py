@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
@@ -57,12 +58,13 @@ def _fields(
     members = [np.flatnonzero(labels == level) for level in special]
     leading = [origins[m[all_overlaps[m].argmax()]][0] for m in members]
     order = np.argsort(all_energies, kind="stable")
+    errors = [each["errors"]["energies"] for each in settings_of(sectors).get("moments", [])]
     vectors = None
     if basis is not None:
         vectors = _special_states([[origins[i] for i in m] for m in members], basis, job)
     return {
         "energies": energies[special],
-        "errors": np.zeros(len(special)),
+        "errors": np.full(len(special), max(errors, default=0.0)),
         "overlaps": overlaps[special],
         "momenta": [sector.spectrum.sector.momentum for sector in leading],
         "forward_energies": forward,
@@ -86,8 +88,13 @@ def _special_states(
     vectors = np.zeros((len(origins), len(basis)), complex)
     for sector, pairs in wanted.items():
         projections = sector.projections([level for _, level in pairs], job)
-        for (row, level), projection in zip(pairs, projections, strict=True):
-            amplitude = np.sqrt(sector.overlaps[level] * sector.copies)
-            vectors[row] += amplitude * basis.project(projection, sector.basis)
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+        for (row, _), projection in zip(pairs, projections, strict=True):
+            vectors[row] += sector.copies * basis.project(projection, sector.basis)
+    lengths = np.linalg.norm(vectors, axis=1)
+    overlaps = [sum(sector.overlaps[level] for sector, level in parts) for parts in origins]
+    if (lengths**2 < np.divide(overlaps, 2)).any():
+        raise ConvergenceError(
+            "A special state has too little overlap for moments to form it. Use method='dense'."
+        )
+    vectors /= lengths[:, None]
     return real_if_exact(vectors)

@@ -55,30 +55,28 @@ class SectorLevels:
         return self.copies * np.bincount(self.labels, self.spectrum.overlaps(self.state))
 
     def projections(self, levels: Sequence[int], job: Checkpoint) -> list[np.ndarray]:
-        """The state's part in each level, normalised; if it has none, any vector of the level."""
+        """The state's part in each of some levels, not normalised."""
         groups = [np.flatnonzero(self.labels == level) for level in levels]
-        if not groups or not (moments := second_pass_of(self.spectrum)):
-            return [self._projection(Eigenstates(self.spectrum).columns(g)) for g in groups]
+        if not (moments := second_pass_of(self.spectrum)):
+            return [self._part_in(Eigenstates(self.spectrum).columns(group)) for group in groups]
         groups = [group[:1] if moments.is_shared[group[0]] else group for group in groups]
         own = job.part("vectors", self.spectrum.sector)
         columns = self.basis.from_frame(moments.columns(np.concatenate(groups), own))
         blocks = np.split(columns, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
-        return list(map(self._projection, blocks))
+        return [
+            block[:, 0] if moments.is_shared[group[0]] else self._part_in(block)
+            for group, block in zip(groups, blocks, strict=True)
+        ]
 
-    def _projection(self, columns: np.ndarray) -> np.ndarray:
-        weights = adjoint_times(columns, self._coordinates)
-        return (
-            columns @ (weights / norm)
-            if (norm := np.linalg.norm(weights)) > 1e-100
-            else columns[:, 0]
-        )
+    def _part_in(self, columns: np.ndarray) -> np.ndarray:
+        return columns @ adjoint_times(columns, self._coordinates)
 
     @cached_property
     def _coordinates(self) -> np.ndarray:
         return coordinates(self.state, self.basis)
 
     def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
-        """The entropy of the first half in each level; of a degenerate one, in `projections`."""
+        """The entropy of the first half in each level; of a degenerate one, in the state's part."""
         spectrum, firsts, states = self.spectrum, self.firsts, Eigenstates(self.spectrum)
         cut, own = Cut(self.basis), checkpoint.part("entropies", spectrum.sector)
         mirror, pairs = np.arange(len(spectrum)), states.in_frame.n_pairs
@@ -93,7 +91,10 @@ class SectorLevels:
         entropies = np.empty(len(firsts))
         entropies[plain] = found[places]
         for level in np.flatnonzero(~plain).tolist():
-            entropies[level] = cut.entropy(*self.projections([level], own))
+            (part,) = self.projections([level], own)
+            if not np.linalg.norm(part) > 1e-100:  # Any vector of the level will then do.
+                part = states.columns(firsts[[level]])[:, 0]
+            entropies[level] = cut.entropy(part / np.linalg.norm(part))
         return entropies
 
 
@@ -147,12 +148,11 @@ def plan_resolution(
 
 def settings_of(sectors: list[SectorLevels]) -> dict[str, Any]:
     """The first sector's method, and the settings of each that was solved by moments."""
-    by_moments = {
-        str(each.spectrum.sector): each.spectrum.settings
-        | ({"residual": moments.residual} if (moments := second_pass_of(each.spectrum)) else {})
-        for each in sectors
-        if "checks" in each.spectrum.settings
-    }
+    by_moments = []
+    for spectrum in (each.spectrum for each in sectors if "checks" in each.spectrum.settings):
+        by_moments.append({"sector": str(spectrum.sector), **spectrum.settings})
+        if moments := second_pass_of(spectrum):
+            by_moments[-1]["residual"] = moments.residual
     method = sectors[0].spectrum.settings["method"]
     return {"method": method} | ({"moments": by_moments} if by_moments else {})
 

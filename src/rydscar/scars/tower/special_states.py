@@ -37,7 +37,7 @@ class ScarTower(Result):
         hamiltonian: The model.
         initial: The state.
         energies: E.
-        errors: H has a level this close to each energy; 0 where all levels were found.
+        errors: H has a level this close to each energy; an estimate after moments, 0 after LAPACK.
         overlaps: |⟨initial|E⟩|².
         entropies: The entropy of the first half of the sites; None with `vectors=False`.
         momenta: The momentum that holds most of each state; None without translation symmetry.
