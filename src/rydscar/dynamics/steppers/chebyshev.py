@@ -14,8 +14,6 @@ from rydscar.linalg.maps.base import FusedMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
-# One series serves this many times. With more, summing it would cost more than its products.
-_MAX_WINDOW = 32
 _WINDOW_BYTES = 6e9
 # A series cannot be resumed, so with a checkpoint none is longer than this.
 _TERMS_BETWEEN_SAVES = 2000
@@ -25,8 +23,7 @@ class Chebyshev(Stepper[np.ndarray]):
     def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
         self.start = start
         room = min(_WINDOW_BYTES, memory.available() / 3)
-        most = min(_MAX_WINDOW, n_times)
-        self.propagator = Propagator(matrix, bounds, self.start, most=most, room=room)
+        self.propagator = Propagator(matrix, bounds, self.start, n_times=n_times, room=room)
         self.most_times = self.propagator.window
 
     def begin(self, end: float) -> None:

@@ -17,6 +17,11 @@ from rydscar.runtime.checkpoint import Checkpoint
 
 MAX_TERMS = 50_000_000
 
+# One series serves this many times. With more, summing it would cost more than its products.
+_MAX_WINDOW = 32
+_SHARE_OF_STATES = 0.72  # Of the room. The rest holds the terms that are summed at once.
+_NEGLIGIBLE = 2e-15  # A coefficient of the series.
+
 
 def n_terms(phase: float) -> int:
     """The order beyond which every J_n(phase) is below 1e-14."""
@@ -48,15 +53,18 @@ class Propagator:
     """
 
     def __init__(
-        self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, *, most: int, room: float
+        self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, *, n_times: int, room: float
     ) -> None:
-        """It forms up to `most` states at once, as far as `room` bytes hold them."""
+        """It forms many of the states at once, as far as `room` bytes hold them."""
         self.matrix, self.bounds = matrix, bounds
         self.real_half = None if np.iscomplexobj(start) else matrix.sole_parity(start)
         start = start.astype(complex if self.real_half is None else float, copy=False)
-        # For every two states there is one vector of the recurrence.
-        self.window = int(np.clip(2 / 3 * room / start.nbytes, 1, most))
-        self._recurrence = _Turning(matrix, bounds, start, depth=max(self.window // 2, 2))
+        # Each move pays for the tail of a series, so none is left with only a few times.
+        vectors = room / start.nbytes
+        most = int(np.clip(_SHARE_OF_STATES * vectors, 1, _MAX_WINDOW))
+        self.window = math.ceil(n_times / math.ceil(n_times / most))
+        depth = int(np.clip(vectors - self.window, 2, max(self.window // 2, 2)))
+        self._recurrence = _Turning(matrix, bounds, start, depth=depth - depth % 2)
         self.current = self._recurrence.vectors[0]
         self._states = aligned_zeros((self.window, len(start)), start.dtype)
         self._shown = np.zeros(len(start) * (self.real_half is not None), complex)
@@ -116,5 +124,7 @@ def _bessel_series(phases: np.ndarray) -> np.ndarray:
     series = fft.fft(waves, axis=0)[:count].real * (2 / size)
     series[0] /= 2
     for column, phase in zip(series.T, phases.tolist(), strict=True):
-        column[n_terms(phase) :] = 0  # Sums for earlier times can then stop sooner.
-    return series
+        # Sums for earlier times can then stop sooner.
+        needed = np.flatnonzero(np.abs(column[: n_terms(phase)]) > _NEGLIGIBLE)
+        column[needed[-1] + 1 :] = 0
+    return series[: np.flatnonzero(series.any(axis=1))[-1] + 1]
