@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import rydscar as rs
 from rydscar.dynamics import exact as exact_quench
 from rydscar.linalg.chebyshev import bounds
+from rydscar.linalg.chebyshev.leapfrog import Leapfrog
 from rydscar.linalg.maps import packed
 
 CHAIN = rs.Chain(12)
@@ -64,14 +65,69 @@ def test_the_paths_for_large_sizes(model, monkeypatch):
         assert_matches_oracle(chain_models(CHAIN)[model], CHAIN.state(name), [0.5, 1.0, 9.0])
 
 
+@pytest.fixture
+def unstored(monkeypatch):
+    monkeypatch.setattr("rydscar.hilbert.split._SPLIT_ABOVE", 0)
+    monkeypatch.setattr("rydscar.hilbert.blocks._LONGEST_BLOCK", 10)
+    monkeypatch.setattr("rydscar.linalg.chebyshev.recurrence._SHARED_ABOVE", 50)
+    monkeypatch.setattr(exact_quench, "packed_map", lambda *_: pytest.fail("It was stored."))
+
+
+@pytest.mark.usefixtures("unstored")
+@pytest.mark.parametrize(
+    ("times", "leaps"),
+    [
+        (np.linspace(0, 30, 61), 12),
+        (np.linspace(-4, 3, 29), 5),
+        (np.linspace(1, 5, 14), 3),
+        (np.geomspace(0.1, 9, 14), 0),
+        ([0.0], 0),
+    ],
+    ids=["long", "both ways", "late", "uneven", "no time"],
+)
+def test_evenly_spaced_times_leap(times, leaps, monkeypatch):
+    monkeypatch.setattr("rydscar.linalg.chebyshev.exponential._MAX_WINDOW", 3)
+    chain, answers, can_leap = rs.Chain(10, "open"), [], Leapfrog._can_leap
+    monkeypatch.setattr(
+        Leapfrog, "_can_leap", lambda *a: answers.append(can_leap(*a)) or answers[-1]
+    )
+    H, neel = rs.models.pxp(chain) + chain.sum("Q", np.sin(np.arange(10.0))), chain.state("Z2")
+    for start in (neel, rs.evolve(H, neel, 1.0).final):
+        answers.clear()
+        rs.evolve(H, start, times, densities=True)
+        assert sum(answers) >= leaps and any(answers) == bool(leaps)
+        assert_matches_oracle(H, start, times)
+
+
+@pytest.mark.usefixtures("unstored")
+def test_leaps_resume_from_a_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setenv("RYDSCAR_CHECKPOINT_SECONDS", "0")
+    monkeypatch.setattr("rydscar.runtime.checkpoint._WORK_PER_SAVE", 0)
+    monkeypatch.setattr("rydscar.linalg.chebyshev.exponential._MAX_WINDOW", 3)
+    chain, moves, move = rs.Chain(10, "open"), [], Leapfrog.move
+    problem = rs.models.pxp(chain) + rs.Q(2), chain.state("Z2"), np.linspace(0, 6, 19)
+    expected = rs.evolve(*problem, densities=True)
+
+    def failing_once(*arguments):
+        moves.append(1)
+        if len(moves) == 4:
+            raise KeyboardInterrupt
+        return move(*arguments)
+
+    monkeypatch.setattr(Leapfrog, "move", failing_once)
+    with pytest.raises(KeyboardInterrupt):
+        rs.evolve(*problem, densities=True, checkpoint=tmp_path)
+    resumed = rs.evolve(*problem, densities=True, checkpoint=tmp_path)
+    assert len(moves) == 7
+    np.testing.assert_allclose(resumed.densities, expected.densities, atol=1e-12)
+    np.testing.assert_allclose(resumed.final.to_dense(), expected.final.to_dense(), atol=1e-12)
+
+
+@pytest.mark.usefixtures("unstored")
 @pytest.mark.parametrize("room", [1, 1e9])
 @pytest.mark.parametrize("lattice", [rs.Chain(11, "open"), rs.Chain(12, blockade=2)], ids=str)
 def test_the_path_without_a_stored_matrix(lattice, room, monkeypatch):
-    monkeypatch.setattr("rydscar.hilbert.split._SPLIT_ABOVE", 0)
-    monkeypatch.setattr("rydscar.hilbert.blocks._LONGEST_BLOCK", 10)
     monkeypatch.setattr("rydscar.dynamics.steppers.chebyshev._WINDOW_BYTES", room)
-    monkeypatch.setattr("rydscar.linalg.chebyshev.recurrence._SHARED_ABOVE", 50)
-    monkeypatch.setattr(exact_quench, "packed_map", lambda *_: pytest.fail("It was stored."))
     fields = np.random.default_rng(0).normal(size=(2, lattice.n_sites))
     start, times = lattice.state("100100100".ljust(lattice.n_sites, "0")), [2.0, -1.0, 9.0, 0.5]
     for H in (lattice.sum("X", fields[0]), lattice.sum("X") + lattice.sum("Q", fields[1]) + 3):

@@ -9,8 +9,10 @@ from rydscar.dynamics.driver import Stepper, Stretch, drive
 from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import Propagator, n_terms
+from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, Leapfrog
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
+from rydscar.linalg.maps.split import SplitMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -23,18 +25,22 @@ class Chebyshev(Stepper[np.ndarray]):
     def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
         self.start = start
         room = min(_WINDOW_BYTES, memory.available() / 3)
-        self.propagator = Propagator(matrix, bounds, self.start, n_times=n_times, room=room)
-        self.most_times = self.propagator.window
+        # With a stored matrix, two real products take longer than one complex one.
+        leaps = isinstance(matrix, SplitMap) and room >= LEAST_ROOM * 16 * len(start)
+        kind = Leapfrog if leaps else Propagator
+        self.propagator = kind(matrix, bounds, self.start, n_times=n_times, room=room)
 
     def begin(self, end: float) -> None:
         n_terms(self.propagator.bounds.radius * end)  # Refuses a time that is out of reach.
-        self.propagator.current[:] = self.start
+        self.propagator.begin(self.start)
+        self.most_times = self.propagator.window
 
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         start, stop, times, reached = stretch
         stops = times if stop in times[-1:] else np.append(times, stop)
         for share in self.propagator.move(stops - start):
             reached(start + share * (stop - start))
+        self.most_times = self.propagator.window
         yield from map(self.propagator.state, range(len(times)))
 
     def held(self) -> np.ndarray:

@@ -41,6 +41,12 @@ def measure_for(
     return SpectralMeasure.of(Recurrence(matrix, bounds, start).moments_to(order, job), bounds)
 
 
+def window_for(n_times: int, vectors: float) -> int:
+    """How many states a move forms. Each pays for the tail of a series, so they share evenly."""
+    most = int(np.clip(_SHARE_OF_STATES * vectors, 1, _MAX_WINDOW))
+    return math.ceil(n_times / math.ceil(n_times / most))
+
+
 class Propagator:
     """ψ(t) = exp(−i centre t) Σ (2 − δ_n0) J_n(radius t) (−i)ⁿ T_n ψ, for several times at once.
 
@@ -59,19 +65,20 @@ class Propagator:
         self.matrix, self.bounds = matrix, bounds
         self.real_half = None if np.iscomplexobj(start) else matrix.sole_parity(start)
         start = start.astype(complex if self.real_half is None else float, copy=False)
-        # Each move pays for the tail of a series, so none is left with only a few times.
         vectors = room / start.nbytes
-        most = int(np.clip(_SHARE_OF_STATES * vectors, 1, _MAX_WINDOW))
-        self.window = math.ceil(n_times / math.ceil(n_times / most))
+        self.window = window_for(n_times, vectors)
         depth = int(np.clip(vectors - self.window, 2, max(self.window // 2, 2)))
         self._recurrence = _Turning(matrix, bounds, start, depth=depth - depth % 2)
         self.current = self._recurrence.vectors[0]
         self._states = aligned_zeros((self.window, len(start)), start.dtype)
         self._shown = np.zeros(len(start) * (self.real_half is not None), complex)
 
+    def begin(self, start: np.ndarray) -> None:
+        self.current[:] = start
+
     def move(self, durations: np.ndarray) -> Iterator[float]:
         """Form the states these times ahead, and go on to the last. Yields the share done."""
-        series = _bessel_series(self.bounds.radius * durations)
+        series = bessel_series(self.bounds.radius * durations)
         states = self._states[: len(durations)]
         self._recurrence.restart(self.real_half)
         for done in self._recurrence.sum_series(series, states):
@@ -115,7 +122,7 @@ class _Turning(Recurrence):
         return Sums(norm, dot=0.0)
 
 
-def _bessel_series(phases: np.ndarray) -> np.ndarray:
+def bessel_series(phases: np.ndarray) -> np.ndarray:
     """(2 − δ_n0) J_n(phase) as orders × phases: the Fourier coefficients of exp(i phase sin θ)."""
     count = n_terms(np.abs(phases).max())
     size = fft.next_fast_len(2 * count)

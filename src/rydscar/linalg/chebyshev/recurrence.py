@@ -94,18 +94,7 @@ class Recurrence:
                     saved.save(self.state() | {"totals": totals, "done": done})
 
     def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
-        # Leading series that have ended need no more work, once their totals are set.
-        ended = 0 if is_first else series.any(axis=0).argmax()
-        terms, sums = self.vectors[: len(series)].view(float).T, totals[ended:].view(float).T
-        factors, kept = np.asfortranarray(series[:, ended:]), np.array([float(not is_first)])
-
-        def add(span: range) -> None:
-            rows = slice(span.start, span.stop)
-            problem = len(span), *factors.shape[::-1], np.ones(1), terms[rows], factors, kept
-            call("blas", "dgemm", b"N", b"N", *problem, sums[rows])
-
-        size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE)
-        map_threads(add, spans(0, len(sums), size), None)
+        add_terms(self.vectors[: len(series)], series, totals, kept=float(not is_first))
 
     def state(self) -> dict[str, np.ndarray]:
         previous, current, _ = self._around(self.order)
@@ -142,3 +131,21 @@ class Recurrence:
             add_factor=-1 if n else 0,
             parity=None if self.parity is None else (self.parity + n + 1) % 2,
         )
+
+
+def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: float) -> None:
+    """totals[k] = kept · totals[k] + Σ series[n, k] terms[n], for real series."""
+    # Series that have ended need no more work, once their totals are set.
+    if not len(active := np.flatnonzero(series.any(axis=0) | (kept != 1))):
+        return
+    own = slice(active[0], active[-1] + 1)
+    columns, sums = terms.view(float).T, totals[own].view(float).T
+    factors, one, beta = np.asfortranarray(series[:, own]), np.ones(1), np.array([kept])
+
+    def add(span: range) -> None:
+        rows = slice(span.start, span.stop)
+        problem = len(span), *factors.shape[::-1], one, columns[rows], factors, beta, sums[rows]
+        call("blas", "dgemm", b"N", b"N", *problem)
+
+    size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE)
+    map_threads(add, spans(0, len(sums), size), None)
