@@ -1,6 +1,6 @@
 """A sweep of 17 atoms in the full space, against Pasqal's emu-sv, and our time against tolerance.
 
-It needs PyTorch and emu-sv: `pip install '.[emu]'`. Both sides are handed the same Pulser sequence.
+It needs the package emu-sv, which brings PyTorch. Both sides are handed the same Pulser sequence.
 """
 
 import logging
