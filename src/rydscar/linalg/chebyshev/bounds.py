@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, get_blas_funcs
+from scipy.linalg import get_blas_funcs
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.maps.base import FusedMap
@@ -51,7 +51,8 @@ def within_bounds(matrix: FusedMap, work: Callable[[Bounds], T], known: Bounds |
 def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
     """From a short Lanczos run: the extreme Ritz values, widened by their residuals."""
     alphas, betas = _lanczos(matrix, steps)
-    values, vectors = eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]))
+    # Long runs repeat their Ritz values, on which the tridiagonal solver of SciPy 1.13 can fail.
+    values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
     residuals = betas[-1] * np.abs(vectors[-1])
     low, high = values[0] - residuals[0], values[-1] + residuals[-1]
     centre = 0.0 if matrix.is_chiral else (low + high) / 2
