@@ -64,11 +64,13 @@ def _act(pointer: object, letter: int, site: int, length: int, _: object) -> int
     return 0
 
 
-def basis(length: int, momentum: int, inversion: int | None, stepping: bool) -> user.user_basis:
+def basis(length: int, momentum: int | None, inversion: int | None, stepping: bool) -> user.user_basis:
     """With `stepping`, the hook for particle conservation skips most of the 2^L states."""
     if length > MAX_SITES:
         raise ValueError(f"This basis holds states of up to {MAX_SITES} bits, not {length}.")
-    blocks = {"translation": (_translate, length, momentum, _NO_ARGUMENTS)}
+    blocks = {}
+    if momentum is not None:
+        blocks["translation"] = (_translate, length, momentum, _NO_ARGUMENTS)
     if inversion is not None:
         blocks["inversion"] = (_invert, 2, (1 - inversion) // 2, _NO_ARGUMENTS)
     walk = {
@@ -86,7 +88,7 @@ def basis(length: int, momentum: int, inversion: int | None, stepping: bool) -> 
         allowed_ops=set("xn"),
         pre_check_state=(_is_blockaded, _NO_ARGUMENTS),
         parallel=True,
-        Ns_block_est=int(2 * _GOLDEN_RATIO**length / length) + 100,
+        Ns_block_est=int(2 * _GOLDEN_RATIO**length / (length if blocks else 2)) + 100,
         **blocks,
     )
 
@@ -100,17 +102,37 @@ def pxp(
     stepping: bool = False,
 ) -> hamiltonian:
     strengths = {"x": 1.0, "n": chemical_potential}
+    return operator(
+        basis(length, momentum, inversion, stepping),
+        [[letter, [[g, j] for j in range(length)]] for letter, g in strengths.items() if g],
+        dtype=np.complex128 if 2 * momentum % length else np.float64,
+    )
+
+
+def operator(
+    space: user.user_basis, static: list, dynamic: list | None = None, dtype: type = np.float64
+) -> hamiltonian:
+    checks = dict.fromkeys(("check_herm", "check_pcon", "check_symm"), False)
     # At momentum π QuSpin's phases have an imaginary part of rounding size.
     with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
-        return hamiltonian(
-            [[letter, [[g, j] for j in range(length)]] for letter, g in strengths.items() if g],
-            [],
-            basis=basis(length, momentum, inversion, stepping),
-            dtype=np.complex128 if 2 * momentum % length else np.float64,
-            check_herm=False,
-            check_pcon=False,
-            check_symm=False,
-        )
+        return hamiltonian(static, dynamic or [], basis=space, dtype=dtype, **checks)
+
+
+def energy_correlation(length: int, times: np.ndarray, *, as_block: bool) -> np.ndarray:
+    """⟨r|h(t) h|r⟩ for one random vector of the whole space, at evenly spaced times from 0."""
+    space = basis(length, None, None, stepping=True)
+    flips = [[1.0, j] for j in range(length)]
+    whole, local = (operator(space, [["x", sites]]).tocsr() for sites in (flips, flips[:1]))
+    step = expm_multiply_parallel(whole, a=-1j * times[1])
+    bra = np.exp(2j * np.pi * np.random.default_rng(0).random(space.Ns)) / np.sqrt(space.Ns)
+    moving = [np.column_stack([bra, local @ bra])] if as_block else [bra, local @ bra]
+    bra, ket = moving[0].T if as_block else moving
+    work, values = np.empty(2 * moving[0].size, complex), []
+    for index in range(len(times)):
+        for vectors in moving if index else ():
+            step.dot(vectors, work_array=work, overwrite_v=True)
+        values.append(np.vdot(bra, local @ ket).real)
+    return np.array(values)
 
 
 def half_chain_entropy(space: user.user_basis, vector: np.ndarray) -> float:

@@ -21,6 +21,7 @@ from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
+from rydscar.runtime.arguments import instance
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import map_threads, spans
@@ -46,6 +47,17 @@ def require_exact(lattice: Lattice, work: str) -> None:
         raise TooLargeError(
             f"{work} takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
         )
+
+
+def exact_sector(space: object, work: str, name: str = "sector") -> Sector:
+    """A sector that has states. A lattice stands for its whole space."""
+    if not isinstance(space, Lattice):
+        space = instance(space, Sector, name, "rs.Chain(12) or chain.sector(momentum=0)")
+    require_exact(space if isinstance(space, Lattice) else space.lattice, work)
+    sector = space.sector() if isinstance(space, Lattice) else space
+    if not sector.dimension:
+        raise InputError(f"There are no states on {sector}. Choose another sector.")
+    return sector
 
 
 def require_listable(sector: Sector) -> None:

@@ -40,11 +40,16 @@ def frame_matrix(operator: Operator, basis: Basis) -> sp.csr_array:
     return matrix
 
 
-def orbit_matrix(operator: Operator, basis: Basis, rows: range | None = None) -> sp.csr_array:
-    """Some or all rows of the matrix between coordinates. The operator must conserve the sector."""
-    rows = range(len(basis)) if rows is None else rows
-    states = basis.states[rows.start : rows.stop]
-    group, lookup = basis.group, basis.lookup
+def orbit_matrix(
+    operator: Operator, basis: Basis, rows: range | None = None, *, source: Basis | None = None
+) -> sp.csr_array:
+    """Some or all rows of the matrix between coordinates.
+
+    The operator must conserve the sector, or take that of `source` into it.
+    """
+    rows, source = range(len(basis)) if rows is None else rows, basis if source is None else source
+    states, orbits = basis.states[rows.start : rows.stop], basis.orbits[rows.start : rows.stop]
+    group, lookup = source.group, source.lookup
     terms = Terms.of(operator, basis.sector.lattice, group)
     kind = np.dtype(float if terms.is_real and group.is_real else complex)
     pieces = spans(0, len(rows), ROWS_PER_PIECE)
@@ -53,13 +58,13 @@ def orbit_matrix(operator: Operator, basis: Basis, rows: range | None = None) ->
     memory.require(int(pointers[-1]) * (4 + kind.itemsize), work, "Use fewer sites.")
     columns, elements = np.empty(pointers[-1], np.int32), np.empty(pointers[-1], kind)
     lengths = np.empty(len(rows), np.int64)
-    roots = np.sqrt(np.arange(group.order + 1.0))
+    roots = np.sqrt(np.arange(max(group.order, basis.group.order) + 1.0))
 
     def fill(span: range) -> slice:
-        start = pointers[span.start]
+        start, own = pointers[span.start], slice(span.start, span.stop)
         used = _fill_rows(
-            rows.start + span.start, terms, group, lookup, group.has_phases, basis.orbits, roots,
-            Row.of(terms, group), lengths[span.start : span.stop], columns[start:],
+            states[own], terms, group, lookup, group.has_phases, (orbits[own], source.orbits),
+            roots, Row.of(terms, group), lengths[own], columns[start:],
             elements[start:].view(float).reshape(-1, kind.itemsize // 8),
         )  # fmt: skip
         return slice(start, start + used)
@@ -71,7 +76,7 @@ def orbit_matrix(operator: Operator, basis: Basis, rows: range | None = None) ->
         columns[start:end], elements[start:end] = columns[used], elements[used]
     pointers = np.r_[0, np.cumsum(lengths)].astype(np.int32 if end < 2**31 else np.int64)
     entries = real_if_exact(elements[:end]), columns[:end], pointers
-    return sp.csr_array(entries, shape=(len(rows), len(basis)))
+    return sp.csr_array(entries, shape=(len(rows), len(source)))
 
 
 def row_lengths(states: np.ndarray, terms: Terms, first_flip: int) -> np.ndarray:
@@ -96,12 +101,12 @@ def diagonal_of(terms: Terms, states: np.ndarray) -> np.ndarray:
 
 @kernel
 def _fill_rows(
-    first: int,
+    states: np.ndarray,
     terms: Terms,
     group: Group,
     lookup: Lookup,
     phases: bool,
-    orbits: np.ndarray,
+    orbits: tuple[np.ndarray, np.ndarray],
     roots: np.ndarray,
     row: Row,
     lengths: np.ndarray,
@@ -109,9 +114,9 @@ def _fill_rows(
     elements: np.ndarray,
 ) -> int:
     """Rows with sorted, distinct columns. `elements` has a real and perhaps an imaginary column."""
-    end = 0
-    for r in range(first, first + len(lengths)):
-        count = fill_row(lookup.states[r], terms, 0, group, lookup, phases, row)
+    (row_orbits, column_orbits), end = orbits, 0
+    for r in range(len(states)):
+        count = fill_row(states[r], terms, 0, group, lookup, phases, row)
         _rank(row.columns, count, row.flips)
         start, total = end, 0j
         for i in range(count):
@@ -120,13 +125,13 @@ def _fill_rows(
             if i + 1 < count and row.columns[row.flips[i + 1]] == column:
                 continue
             if total != 0:
-                scale = roots[orbits[r]] / roots[orbits[column]]
+                scale = roots[row_orbits[r]] / roots[column_orbits[column]]
                 columns[end] = column
                 elements[end, -1] = scale * total.imag
                 elements[end, 0] = scale * total.real
                 end += 1
             total = 0j
-        lengths[r - first] = end - start
+        lengths[r] = end - start
     return end
 
 

@@ -1,6 +1,7 @@
 """Operators as bit masks, and the rows of their matrices."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -54,6 +55,13 @@ class Terms(NamedTuple):
         return cls._from({0: terms}, np.zeros((1, 1), np.uint64))
 
     @classmethod
+    def joined(cls, parts: Sequence["Terms"]) -> "Terms":
+        """The flips of each in turn, so that equal flips stay apart."""
+        counts = np.concatenate([np.diff(part.starts) for part in parts])
+        _, *fields = (np.concatenate(field) for field in zip(*parts, strict=True))
+        return cls(np.r_[0, np.cumsum(counts)], *fields)
+
+    @classmethod
     def _from(cls, by_flip: dict[int, dict[Condition, complex]], images: np.ndarray) -> "Terms":
         keys = [key for terms in by_flip.values() for key in terms]
         masks, values, signs = np.array(keys, np.uint64).reshape(-1, 3).T.copy()
@@ -89,12 +97,14 @@ class Row(NamedTuple):
     images: np.ndarray
     targets: np.ndarray
     flips: np.ndarray
+    moves: np.ndarray
+    """With phases, the group's element that takes each flipped state to its representative."""
     columns: np.ndarray
     elements: np.ndarray
 
     @classmethod
     def of(cls, terms: Terms, group: Group) -> "Row":
-        kinds = np.uint64, np.int64, np.int64, complex
+        kinds = np.uint64, np.int64, np.int64, np.int64, complex
         return cls(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
 
 
@@ -170,12 +180,15 @@ def fill_row(
         row.targets[i] = least_image(row.images, flipped)
         prefetch(lookup.slots, first_slot(row.targets[i], lookup))
         if phases:
-            row.elements[i] *= group.characters[element_to(row.targets[i], row.images, flipped)]
+            row.moves[i] = element_to(row.targets[i], row.images, flipped)
+            row.elements[i] *= group.characters[row.moves[i]]
     for i in range(count):
         prefetch(lookup.states, lookup.slots[first_slot(row.targets[i], lookup)])
     kept = 0
     for i in range(count):
         column = find(row.targets[i], lookup)
         row.columns[kept], row.elements[kept] = column, row.elements[i]
+        if phases:
+            row.flips[kept], row.moves[kept] = row.flips[i], row.moves[i]
         kept += column >= 0
     return kept

@@ -56,6 +56,15 @@ def smallest_parts(
         yield from smallest_parts(part, conserves, order=order)
 
 
+def commuting_sectors(lattice: Lattice, conserves: Conserves) -> list[Sector]:
+    """Those of symmetries that commute, chosen from the translations on. The first is even."""
+    chosen: list[Permutation] = []
+    for g in _unused(whole := lattice.sector()):
+        if all(compose(g, h) == compose(h, g) for h in chosen) and conserves(g):
+            chosen.append(g)
+    return list(smallest_parts(whole, set(chosen).__contains__))
+
+
 def leaves_symmetry_unused(sector: Sector, conserves: Conserves) -> bool:
     """Whether the sector mixes representations of H's spatial symmetries (Mackey's criterion)."""
     elements = sector._elements

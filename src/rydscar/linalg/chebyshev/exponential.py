@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from rydscar.errors import TooLargeError
 from rydscar.linalg.arrays import aligned_zeros
@@ -21,6 +21,7 @@ MAX_TERMS = 50_000_000
 _MAX_WINDOW = 32
 _SHARE_OF_STATES = 0.72  # Of the room. The rest holds the terms that are summed at once.
 _NEGLIGIBLE = 2e-15  # A coefficient of the series.
+_MOST_DAMPING = 8.0  # The two ends of the spectrum then differ by a factor of 10⁷.
 
 
 def n_terms(phase: float) -> int:
@@ -120,6 +121,26 @@ class _Turning(Recurrence):
                 parity=parity,
             ).norm
         return Sums(norm, dot=0.0)
+
+
+def damping_steps(duration: float, bounds: Bounds) -> list[float]:
+    """Parts of an imaginary time, each so short that `damped` loses few digits to cancellation."""
+    count = math.ceil(abs(duration) * bounds.radius / _MOST_DAMPING)
+    n_terms(count * n_terms(_MOST_DAMPING))  # Refuses a time that is out of reach.
+    return [duration / max(count, 1)] * count
+
+
+def damped(
+    matrix: FusedMap, start: np.ndarray, duration: float, bounds: Bounds
+) -> tuple[np.ndarray, float]:
+    """exp(−H duration)|start⟩, as a packed vector and the logarithm of a factor on it."""
+    reach = bounds.radius * abs(duration)
+    orders = np.arange(n_terms(reach))
+    series = (2 - (orders == 0)) * (-np.sign(duration)) ** orders * special.ive(orders, reach)
+    totals = aligned_zeros((1, *start.shape), start.dtype)
+    for _ in Recurrence(matrix, bounds, start, depth=4).sum_series(series[:, None], totals):
+        pass
+    return totals[0], reach - duration * bounds.centre
 
 
 def bessel_series(phases: np.ndarray) -> np.ndarray:

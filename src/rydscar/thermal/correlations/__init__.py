@@ -1,0 +1,1 @@
+"""Correlations in time, in a Gibbs state."""

@@ -1,0 +1,106 @@
+"""A correlation in time, and its spectrum."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy import fft
+
+from rydscar.errors import InputError, warn
+from rydscar.lattices.sector import Sector
+from rydscar.operators.algebra import Operator
+from rydscar.operators.properties import are_equal
+from rydscar.results.base import Result, result
+from rydscar.results.export import Table
+
+_FEWEST_TIMES = 8
+_EVEN_TO = 1e-6  # Of a step.
+_OVERSAMPLING = 4
+_OUTER_BAND, _ALIASED_ABOVE = 0.8, 0.01  # Of the highest frequency, and of the spectrum's peak.
+
+
+@result
+class Correlation(Result):
+    """C(t) = ⟨A(t) B⟩ − ⟨A⟩⟨B⟩, with A(t) = exp(iHt) A exp(−iHt), in the state exp(−βH)/Z.
+
+    Attributes:
+        hamiltonian: The model.
+        sector: The states that the Gibbs state is made of.
+        A: The later operator.
+        B: The earlier operator.
+        beta: The inverse temperature.
+        times: As they were given.
+        values: C at each. It is real at β = 0 for Hermitian operators, if B keeps the sector.
+    """
+
+    hamiltonian: Operator
+    sector: Sector
+    A: Operator
+    B: Operator
+    beta: float
+    times: np.ndarray
+    values: np.ndarray
+    _deviations: np.ndarray
+
+    _drawing: ClassVar[str] = "correlation:draw"
+    _json_keys: ClassVar[tuple[str, ...]] = ("times", "values", "errors", "beta")
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The standard error of each value, with Re and Im in quadrature; 0 if it is exact."""
+        return np.linalg.norm(self._deviations, axis=0)
+
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """S(ω) = ∫ C(t) exp(iωt) dt, smoothed over π/(the last time) by a taper that keeps S ≥ 0.
+
+        It needs B = A†, and evenly spaced times from 0.
+
+        Returns:
+            Ascending frequencies of both signs, S at each, and its standard errors.
+        """
+        if obstacle := why_no_spectrum(self):
+            raise InputError(obstacle)
+        frequencies, values, errors = transformed(self)
+        if is_aliased(frequencies, values, errors):
+            warn(
+                f"The spectrum reaches ω = {frequencies[-1]:.3g}, the highest that these times "
+                "resolve, so higher frequencies are folded into it. Space the times more closely."
+            )
+        return frequencies, values, errors
+
+    def _headline(self) -> str:
+        vectors = self.settings.get("vectors")
+        method = f"From {vectors:,} random vectors" if vectors else "Exact"
+        return f"Correlation on {self.sector}, at β = {self.beta:g}\n{method}"
+
+    def _table(self) -> Table:
+        parts = {"real": self.values.real, "imaginary": self.values.imag}
+        values = parts if np.iscomplexobj(self.values) else {"value": self.values}
+        return {"time": self.times, **values, "error": self.errors}
+
+
+def why_no_spectrum(found: Correlation) -> str | None:
+    if not are_equal(found.A.adjoint(), found.B, found.sector.lattice):
+        return "A spectrum needs B = A†, so that C(−t) = C(t)*. Transform the values yourself."
+    even, step = np.linspace(0, found.times[-1], len(found.times), retstep=True)
+    if len(even) < _FEWEST_TIMES or not np.abs(found.times - even).max() < _EVEN_TO * step:
+        return (
+            f"A spectrum needs {_FEWEST_TIMES} or more times that rise evenly from 0, as in "
+            "np.linspace(0, 20, 201)."
+        )
+    return None
+
+
+def transformed(found: Correlation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count = len(found.times)
+    step, angles = found.times[-1] / (count - 1), np.linspace(0, np.pi, count)
+    taper = (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.pi  # Bohman's.
+    size = 2 * _OVERSAMPLING * count + 1
+    curves = np.vstack([found.values, found._deviations]) * taper
+    spectra = step * fft.fftshift(fft.irfft(curves, size, norm="forward"), axes=1)
+    frequencies = 2 * np.pi * fft.fftshift(fft.fftfreq(size, step))
+    return frequencies, spectra[0], np.linalg.norm(spectra[1:], axis=0)
+
+
+def is_aliased(frequencies: np.ndarray, values: np.ndarray, errors: np.ndarray) -> bool:
+    outer = np.abs(frequencies) > _OUTER_BAND * frequencies[-1]
+    return bool(np.any((values - 4 * errors)[outer] > _ALIASED_ABOVE * values.max()))

@@ -1,0 +1,155 @@
+"""A correlation from random vectors, with its errors.
+
+Each transfer q gets vectors of its own, whose momenta k are drawn at random. So the work is that
+of one vector of the whole space for each sample, and only four small ones are held at a time.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import softmax
+
+from rydscar.dynamics.costs import typical_terms
+from rydscar.hilbert.momenta import BYTES_PER_ENTRY
+from rydscar.linalg.chebyshev.bounds import Bounds
+from rydscar.linalg.maps.phased import PAIRS, SHARED_ABOVE
+from rydscar.operators.algebra import norm_limit
+from rydscar.runtime import memory, progress
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Cost
+from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
+from rydscar.thermal.correlations.problem import Estimate, Problem
+from rydscar.thermal.correlations.vectors import GibbsBlock, Readings, bounds_of
+from rydscar.thermal.jackknife import jackknife, kept_in_turn
+
+_AMPLITUDES = 1_000_000  # By default. Errors are then about a thousandth of C(0).
+_FEWEST_VECTORS, _FEWEST_BY_DEFAULT = 8, 16  # For a standard error that can be relied on.
+_VECTORS_PER_VARIANCE = 16  # Of their weights, which keeps the bias of a ratio out of sight.
+_MOST_DEVIATIONS = 128
+_LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
+_SECONDS_PER_ENTRY = 1.5e-9  # In one product with a block, with its share of the sums.
+_BYTES_PER_ORBIT = 32 * PAIRS
+
+
+def default_samples(problem: Problem) -> int:
+    vectors = max(len(problem.sources), sum(problem.transfers.values()))
+    amplitudes = vectors * np.mean([*problem.dimensions.values()])
+    return math.ceil(max(_AMPLITUDES / amplitudes, _FEWEST_BY_DEFAULT / vectors))
+
+
+def sampled_cost(problem: Problem, samples: int) -> Cost:
+    n_vectors, times = sum(_counts(problem, samples, 0).values()), problem.times
+    duration = max(times.max(), 0) - min(times.min(), 0) + abs(problem.beta)
+    terms = typical_terms(norm_limit(problem.operators[0]), duration)
+    entries = problem.H.n_entries, problem.A.n_entries, problem.B.n_entries
+    products = terms * entries[0] + len(times) * entries[1]
+    held = _LEAST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis)
+    return Cost(
+        method="random vectors",
+        memory=BYTES_PER_ENTRY * sum(entries) + held + 64 * n_vectors * len(times),
+        seconds=_SECONDS_PER_ENTRY * products * n_vectors / PAIRS,
+        work=f"A correlation from {n_vectors:,} random vectors on {problem.sector}",
+        way_out="Use fewer sites, samples or times.",
+    )
+
+
+def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> Estimate:
+    bounds, random = bounds_of(problem), np.random.default_rng([seed, 0])
+    momenta = np.array([*problem.sources])
+    chances, guess, variance = _survey(problem, bounds, seed)
+    counts = _counts(problem, samples, variance)
+    transfers = np.repeat([*counts], [*counts.values()])
+    drawn = random.choice(len(momenta), len(transfers), p=chances)
+
+    def read(number: int) -> np.ndarray:
+        own, random = slice(PAIRS * number, PAIRS * (number + 1)), _generator(seed, 1, number)
+        block = GibbsBlock(problem, bounds, momenta[drawn[own]], random)
+        return np.column_stack(block.read(transfers[own], guess))
+
+    table = _for_blocks(problem, read, len(transfers) // PAIRS, job.part("blocks", bounds))
+    log_weights, means_a, means_b = table.T[:3]
+    found = Readings(log_weights.real - np.log(chances[drawn]), means_a, means_b, table[:, 3:])
+    values, deviations = np.zeros(len(problem.times), complex), []
+    for q, copies in problem.transfers.items():
+        value, spread = _share_of(Readings(*(column[transfers == q] for column in found)))
+        values += copies * value
+        deviations.append(copies * spread)
+    settings = {"method": "random vectors", "samples": samples, "vectors": len(transfers)}
+    return Estimate(values, _folded(np.vstack(deviations), random), settings | {"seed": seed})
+
+
+def _counts(problem: Problem, samples: int, variance: float) -> dict[int, int]:
+    """The vectors for each transfer, in whole blocks."""
+    share = samples * max(1, len(problem.sources) / sum(problem.transfers.values()))
+    fewest = max(2, _VECTORS_PER_VARIANCE * variance, _FEWEST_VECTORS / len(problem.transfers))
+    counts = {q: math.ceil(max(share * copies, fewest)) for q, copies in problem.transfers.items()}
+    counts[min(counts)] += -sum(counts.values()) % PAIRS
+    return counts
+
+
+def _survey(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray, complex, float]:
+    """How often to draw each momentum, about what ⟨B⟩ is, and how much the weights will vary.
+
+    These come from vectors of their own, so that they bias nothing.
+    """
+    momenta, sizes = np.array([*problem.sources]), np.array([*problem.dimensions.values()])
+
+    def weigh(number: int) -> np.ndarray:
+        own = np.full(PAIRS, momenta[number])
+        block = GibbsBlock(problem, bounds, own, _generator(seed, 2, number))
+        return np.column_stack([block.log_weights, block.mean(problem.B)])
+
+    # Without a temperature, the weights are known, and one momentum is as good as another.
+    count = len(momenta) if problem.beta else 1
+    logs, means = _for_blocks(problem, weigh, count, Checkpoint(None, "survey")).T
+    weights = softmax(logs.real).reshape(count, PAIRS)
+    guess, even = complex(weights.ravel() @ means), sizes / sizes.sum()
+    if not problem.beta:
+        return even, guess, 0.0
+    # Half the draws ignore the weights, or a light momentum could go unseen by the errors too.
+    chances = (even + weights.sum(axis=1)) / 2
+    return chances, guess, PAIRS * float((weights**2).sum(axis=1) @ (1 / chances)) - 1
+
+
+def _for_blocks(
+    problem: Problem, work: Callable[[int], np.ndarray], count: int, job: Checkpoint
+) -> np.ndarray:
+    """The rows of each block in turn. Small blocks get a thread each, and large ones share all."""
+    entries = max(len(each.rows.elements) for each in (problem.H, problem.A, problem.B))
+    room = memory.available() / 3 / (_MOST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis))
+    workers = int(np.clip(room, 1, thread_count())) if entries <= SHARED_ABOVE else 1
+
+    def alone(number: int) -> np.ndarray:
+        with at_most(max(1, thread_count() // workers)):
+            return work(number)
+
+    done = [*saved["rows"]] if (saved := job.load()) else []
+    with progress.task("Random vectors", count) as task:
+        for batch in spans(len(done), count, workers):
+            done += map_threads(alone, batch, None)
+            task.advance(len(done) - task.done)
+            if job.due:
+                job.save({"rows": np.array(done)})
+    return np.vstack(done)
+
+
+def _share_of(found: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """The connected correlation of one transfer, and its deviations."""
+    weights = softmax(np.where(kept_in_turn(len(found.curves)), found.log_weights, -np.inf), axis=1)
+    means = (weights @ found.means_a) * (weights @ found.means_b)
+    return jackknife(weights @ found.curves - means[:, None])
+
+
+def _folded(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Fewer rows with the same squares at each time, and on average the same products."""
+    if len(deviations) <= _MOST_DEVIATIONS:
+        return deviations
+    folded = random.normal(size=(_MOST_DEVIATIONS, len(deviations))) @ deviations
+    lengths = np.linalg.norm(folded, axis=0)
+    return folded * (np.linalg.norm(deviations, axis=0) / np.where(lengths > 0, lengths, 1))
+
+
+def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
+    """One for each block, so that the threads change nothing."""
+    return np.random.default_rng([seed, purpose, block])

@@ -1,0 +1,92 @@
+"""Random vectors |φ⟩ = exp(−βH/2)|r⟩, each of one momentum, and what is measured in them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.dynamics.steppers.chebyshev import follow
+from rydscar.hilbert.momenta import MomentumParts
+from rydscar.linalg.arrays import squared
+from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
+from rydscar.linalg.chebyshev.exponential import damped, damping_steps
+from rydscar.linalg.maps.phased import PAIRS, PhasedMap
+from rydscar.thermal.correlations.problem import Problem
+
+_BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
+_NO_TRANSFER = np.zeros(2 * PAIRS, int)
+
+
+class Readings(NamedTuple):
+    """A row for each vector. Without transfer, B stands for B less a guess at its mean.
+
+    Attributes:
+        log_weights: ln ⟨φ|φ⟩, up to one constant for all. The rest are in the normalised vector.
+        curves: ⟨A_−q(t) B_q⟩.
+    """
+
+    log_weights: np.ndarray
+    means_a: np.ndarray
+    means_b: np.ndarray
+    curves: np.ndarray
+
+
+def bounds_of(problem: Problem) -> Bounds:
+    """Around the levels of all momenta."""
+    count = len(problem.momenta)
+    every = np.resize(np.arange(count), (-(-count // (2 * PAIRS)), 2 * PAIRS))
+    found = [estimate(problem.H.map(momenta, _NO_TRANSFER)) for momenta in every]
+    low, high = min(c - r for c, r in found), max(c + r for c, r in found)
+    return Bounds((low + high) / 2, (high - low) / 2)
+
+
+class GibbsBlock:
+    """Four vectors, normalised, which stand both as the bras and as the kets of a packed block."""
+
+    def __init__(
+        self, problem: Problem, bounds: Bounds, momenta: np.ndarray, random: np.random.Generator
+    ) -> None:
+        self.problem, self.bounds, self.momenta = problem, bounds, np.tile(momenta, 2)
+        matrix = problem.H.map(self.momenta, _NO_TRANSFER)
+        vectors = np.column_stack([self._random_phases(k, random) for k in momenta.tolist()])
+        self.packed, self.log_weights = matrix.pack(np.tile(vectors, 2)), np.zeros(PAIRS)
+        self._normalise(matrix)
+        for step in damping_steps(problem.beta / 2, bounds):
+            damp = partial(damped, matrix, self.packed, step)
+            self.packed, log_factor = within_bounds(matrix, damp, known=bounds)
+            self.log_weights += 2 * log_factor
+            self._normalise(matrix)
+
+    def mean(self, operator: MomentumParts) -> np.ndarray:
+        return operator.map(self.momenta, _NO_TRANSFER).between(self.packed)
+
+    def read(self, transfers: np.ndarray, guess: complex) -> Readings:
+        """Evolve φ and B_q φ side by side. This uses the block up."""
+        problem, gains = self.problem, np.tile(transfers, 2)
+        keeps, targets = transfers == 0, problem.momenta.added(self.momenta, gains)
+        means = keeps * self.mean(problem.A), keeps * (self.mean(problem.B) - guess)
+        raising = problem.B.map(self.momenta, gains)
+        kets = raising.unpack(self.packed)[:, _KETS]
+        kets[:] = raising.unpack(raising.times(self.packed))[:, _KETS] - keeps * guess * kets
+        # At equal lengths, a bra and a ket are both guarded against leaving the bounds.
+        lengths = np.sqrt(squared(kets).sum(axis=0))
+        kets /= np.where(lengths > 0, lengths, 1)
+        lowering = problem.A.map(targets, np.array([problem.momenta.reversed(q) for q in gains]))
+        matrix = problem.H.map(np.r_[self.momenta[_BRAS], targets[_KETS]], _NO_TRANSFER)
+
+        def measure(packed: np.ndarray) -> dict[str, np.ndarray]:
+            return {"curves": lengths * lowering.between(packed)}
+
+        recorder = follow(matrix, self.packed, problem.times, measure, bounds=self.bounds)
+        return Readings(self.log_weights, *means, recorder["curves"].T)
+
+    def _random_phases(self, momentum: int, random: np.random.Generator) -> np.ndarray:
+        """Entries of equal size give the diagonal of a trace without any noise."""
+        embedding = self.problem.momenta.embedding(self.problem.sources[momentum])
+        return embedding @ np.array([1, 1j, -1, -1j])[random.integers(4, size=embedding.shape[1])]
+
+    def _normalise(self, matrix: PhasedMap) -> None:
+        columns = matrix.unpack(self.packed)
+        weights = squared(columns[:, _BRAS]).sum(axis=0)
+        columns *= np.tile(weights**-0.5, 2)
+        self.log_weights += np.log(weights)
