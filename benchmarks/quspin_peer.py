@@ -64,7 +64,9 @@ def _act(pointer: object, letter: int, site: int, length: int, _: object) -> int
     return 0
 
 
-def basis(length: int, momentum: int | None, inversion: int | None, stepping: bool) -> user.user_basis:
+def basis(
+    length: int, momentum: int | None, inversion: int | None, stepping: bool
+) -> user.user_basis:
     """With `stepping`, the hook for particle conservation skips most of the 2^L states."""
     if length > MAX_SITES:
         raise ValueError(f"This basis holds states of up to {MAX_SITES} bits, not {length}.")

@@ -22,7 +22,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.symmetry import Permutation, compose, inverse
 from rydscar.linalg.maps.phased import FETCHED_AHEAD, PhasedMap, PhasedRows
-from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import Word
 from rydscar.operators.properties import moved
 from rydscar.runtime import memory
@@ -119,7 +119,11 @@ class MomentumParts:
     """
 
     def __init__(self, operator: Operator, momenta: Momenta) -> None:
-        self.momenta, self._limit = momenta, norm_limit(operator)
+        self.momenta, self._limit, self._is_chiral = (
+            momenta,
+            norm_limit(operator),
+            is_chiral(operator),
+        )
         images: dict[Word, np.ndarray] = defaultdict(lambda: np.zeros(len(momenta), complex))
         for number, g in enumerate(momenta.elements):
             for word, coefficient in terms_of(moved(operator, g)).items():
@@ -147,7 +151,14 @@ class MomentumParts:
     def map(self, sources: np.ndarray, transfers: np.ndarray) -> PhasedMap:
         """For a block whose columns have these momenta, and gain these."""
         allowed = self.momenta.allowed[:, self.momenta.added(sources, transfers)]
-        return PhasedMap(self.rows, self._factors(sources, transfers), allowed, self._limit)
+        return PhasedMap(
+            self.rows,
+            self._factors(sources, transfers),
+            allowed,
+            halves=self.momenta.basis.halves,
+            is_chiral=self._is_chiral,
+            norm_limit=self._limit,
+        )
 
     def matrix(self, source: int, transfer: int) -> sp.csr_array:
         """Among all orbits. Only those that both sectors allow have a meaning."""

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from rydscar.dynamics.driver import Stepper, Stretch, drive
 from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
-from rydscar.linalg.chebyshev.exponential import Propagator, n_terms
-from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, Leapfrog
+from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
+from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, ChiralLeapfrog, Leapfrog
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
+from rydscar.linalg.maps.phased import PhasedMap
 from rydscar.linalg.maps.split import SplitMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
@@ -22,12 +23,18 @@ _TERMS_BETWEEN_SAVES = 2000
 
 
 class Chebyshev(Stepper[np.ndarray]):
-    def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int) -> None:
-        self.start = start
+    def __init__(
+        self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int, negligible: float
+    ) -> None:
+        self.start, self.negligible = start, negligible
         room = min(_WINDOW_BYTES, memory.available() / 3)
-        # With a stored matrix, two real products take longer than one complex one.
-        leaps = isinstance(matrix, SplitMap) and room >= LEAST_ROOM * 16 * len(start)
-        kind = Leapfrog if leaps else Propagator
+        kind: type[Propagator | Leapfrog] = Propagator
+        if room >= LEAST_ROOM * 16 * len(start):
+            # With a stored matrix, two real products take longer than one complex one.
+            if isinstance(matrix, SplitMap):
+                kind = Leapfrog
+            elif isinstance(matrix, PhasedMap) and matrix.is_chiral:
+                kind = ChiralLeapfrog
         self.propagator = kind(matrix, bounds, self.start, n_times=n_times, room=room)
 
     def begin(self, end: float) -> None:
@@ -38,7 +45,7 @@ class Chebyshev(Stepper[np.ndarray]):
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         start, stop, times, reached = stretch
         stops = times if stop in times[-1:] else np.append(times, stop)
-        for share in self.propagator.move(stops - start):
+        for share in self.propagator.move(stops - start, self.negligible):
             reached(start + share * (stop - start))
         self.most_times = self.propagator.window
         yield from map(self.propagator.state, range(len(times)))
@@ -69,6 +76,7 @@ def follow(
     *,
     job: Checkpoint | None = None,
     bounds: Bounds | None = None,
+    negligible: float = NEGLIGIBLE,
 ) -> Recorder[np.ndarray]:
     """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight.
 
@@ -77,7 +85,7 @@ def follow(
     """
 
     def run(bounds: Bounds) -> Recorder[np.ndarray]:
-        stepper = Chebyshev(matrix, bounds, start, len(times))
+        stepper = Chebyshev(matrix, bounds, start, len(times), negligible)
         recorder = Recorder(times, measure, keep=np.copy)
         saved = Checkpoint(job, "series", type(matrix).__name__, bounds)
         if saved.folder:

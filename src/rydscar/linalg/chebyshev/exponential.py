@@ -16,11 +16,12 @@ from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
 MAX_TERMS = 50_000_000
+NEGLIGIBLE = 2e-15
+"""A series ends where its coefficients fall below this, unless it is told otherwise."""
 
 # One series serves this many times. With more, summing it would cost more than its products.
 _MAX_WINDOW = 32
 _SHARE_OF_STATES = 0.72  # Of the room. The rest holds the terms that are summed at once.
-_NEGLIGIBLE = 2e-15  # A coefficient of the series.
 _MOST_DAMPING = 8.0  # The two ends of the spectrum then differ by a factor of 10⁷.
 
 
@@ -77,9 +78,9 @@ class Propagator:
     def begin(self, start: np.ndarray) -> None:
         self.current[:] = start
 
-    def move(self, durations: np.ndarray) -> Iterator[float]:
+    def move(self, durations: np.ndarray, negligible: float) -> Iterator[float]:
         """Form the states these times ahead, and go on to the last. Yields the share done."""
-        series = bessel_series(self.bounds.radius * durations)
+        series = bessel_series(self.bounds.radius * durations, negligible)
         states = self._states[: len(durations)]
         self._recurrence.restart(self.real_half)
         for done in self._recurrence.sum_series(series, states):
@@ -143,7 +144,7 @@ def damped(
     return totals[0], reach - duration * bounds.centre
 
 
-def bessel_series(phases: np.ndarray) -> np.ndarray:
+def bessel_series(phases: np.ndarray, negligible: float) -> np.ndarray:
     """(2 − δ_n0) J_n(phase) as orders × phases: the Fourier coefficients of exp(i phase sin θ)."""
     count = n_terms(np.abs(phases).max())
     size = fft.next_fast_len(2 * count)
@@ -153,6 +154,6 @@ def bessel_series(phases: np.ndarray) -> np.ndarray:
     series[0] /= 2
     for column, phase in zip(series.T, phases.tolist(), strict=True):
         # Sums for earlier times can then stop sooner.
-        needed = np.flatnonzero(np.abs(column[: n_terms(phase)]) > _NEGLIGIBLE)
+        needed = np.flatnonzero(np.abs(column[: n_terms(phase)]) > negligible)
         column[needed[-1] + 1 :] = 0
     return series[: np.flatnonzero(series.any(axis=1))[-1] + 1]

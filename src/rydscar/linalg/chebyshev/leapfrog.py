@@ -1,6 +1,7 @@
-"""exp(−iHt) for a real H in real products, of which evenly spaced times need only half as many."""
+"""exp(−iHt) for a real or a chiral H, for which evenly spaced times need half the products."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,21 +26,25 @@ class Leapfrog:
     places: ψ(t + τ) = 2 exp(−iGτ) Re ψ(t) − ψ(t − τ)*.
     """
 
+    _by_halves = False
+
     def __init__(
         self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, *, n_times: int, room: float
     ) -> None:
-        self.bounds, vectors = bounds, room / (16 * len(start))
+        self.matrix, self.bounds, vectors = matrix, bounds, room / (16 * len(start))
         count = 1 + window_for(max(n_times - 1, 1), vectors - 3)
         depth = 2 * int(np.clip(vectors - count - 2, 1, count // 2))
         self.current, self._shown = (aligned_zeros(start.shape, complex) for _ in range(2))
-        self._planes = aligned_zeros((2, count, len(start)))
-        self._recurrence = _IntoPlanes(matrix, bounds, start.real, depth)
-        self.begin(start)
+        parts = self._split(self.current)
+        self._planes = [aligned_zeros((count, len(part)), part.dtype) for part in parts]
+        self._recurrence = _IntoPlanes(
+            matrix, bounds, parts[0].dtype, len(start), depth, self._by_halves
+        )
 
     @property
     def window(self) -> int:
         """For the next move. A leap spares the place of the state that it starts from."""
-        count = self._planes.shape[1]
+        count = len(self._planes[0])
         return count - (len(self._places) == count and self._leaps < _MOST_LEAPS)
 
     def begin(self, start: np.ndarray) -> None:
@@ -47,29 +52,30 @@ class Leapfrog:
         # Where the latest states lie, the newest last, and how long ago each was.
         self._places, self._ages, self._leaps = np.arange(0), np.empty(0), 0
 
-    def move(self, durations: np.ndarray) -> Iterator[float]:
+    def move(self, durations: np.ndarray, negligible: float) -> Iterator[float]:
+        real, imaginary = self._split(self.current)
         if self._can_leap(durations):
             self._formed, self._leaps = self._places[-2::-1][: len(durations)], self._leaps + 1
             self._places, times = np.r_[self._places[-1], self._formed], np.r_[0, durations]
-            parts = [(self.current.real, 2 + 0j, (-1.0, 1.0))]
+            parts = [(real, 0, 2 + 0j, (-1.0, 1.0))]
         else:
             self._places = self._formed = np.arange(len(durations))
             self._leaps, times = 0, durations
-            parts = [(self.current.real, 1 + 0j, (0.0, 0.0))]
-            parts += [(self.current.imag, 1j, (1.0, 1.0))] * bool(self.current.imag.any())
+            parts = [(real, 0, 1 + 0j, (0.0, 0.0))]
+            parts += [(imaginary, 1, 1j, (1.0, 1.0))] * bool(imaginary.any())
         self._ages = times[-1] - times
-        series = bessel_series(self.bounds.radius * durations[np.argsort(self._formed)])
+        series = bessel_series(self.bounds.radius * durations[np.argsort(self._formed)], negligible)
         series = np.pad(series, ((0, len(series) % 2), (0, 0)))  # So each turn has both planes.
         series = series * np.resize(_TURNS, len(series))[:, None]
-        planes = self._planes[:, self._formed.min() : self._formed.max() + 1]
-        for count, (vector, factor, kept) in enumerate(parts):
-            self._recurrence.restart(vector, kept)
+        planes = [plane[self._formed.min() : self._formed.max() + 1] for plane in self._planes]
+        for count, (vector, plane, factor, kept) in enumerate(parts):
+            self._recurrence.restart(vector, plane, kept)
             for done in self._recurrence.sum_series(factor * series, planes):
                 yield (count + done / len(series)) / len(parts)
-        self._join(-1, self.current)
+        self._state_in(self.current, -1)
 
     def state(self, index: int) -> np.ndarray:
-        return self._join(index, self._shown)
+        return self._state_in(self._shown, index)
 
     def _can_leap(self, durations: np.ndarray) -> bool:
         ages = self._ages[-2::-1][: len(durations)]
@@ -77,22 +83,57 @@ class Leapfrog:
             return False
         return bool(self.bounds.radius * np.abs(ages - durations).max() < _SAME_PHASE)
 
-    def _join(self, index: int, state: np.ndarray) -> np.ndarray:
-        state.real, state.imag = self._planes[:, self._formed[index]]
+    def _state_in(self, state: np.ndarray, index: int) -> np.ndarray:
+        self._join(state, *(plane[self._formed[index]] for plane in self._planes))
         return state
+
+    def _split(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return state.real, state.imag
+
+    def _join(self, state: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
+        state.real, state.imag = real, imaginary
+
+
+class ChiralLeapfrog(Leapfrog):
+    """The even half of ψ takes the place of Re ψ, and the odd half that of i Im ψ."""
+
+    _by_halves = True
+
+    def _split(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        even, odd = self.matrix.packed_halves
+        return state[even], -1j * state[odd]
+
+    def _join(self, state: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
+        even, odd = self.matrix.packed_halves
+        state[even] = real
+        np.multiply(imaginary, 1j, out=state[odd])
 
 
 class _IntoPlanes(Recurrence):
     """Sums a series whose terms are real and imaginary by turns, into the planes Re and Im."""
 
-    def restart(self, start: np.ndarray, kept: tuple[float, float]) -> None:
-        """`kept` multiplies what each plane holds."""
-        self.vectors[0], self._kept = start, kept
-        self.sums = [Sums(self.matrix.squared_norm(self.vectors[0]), 0.0)]
+    def __init__(
+        self,
+        matrix: FusedMap,
+        bounds: Bounds,
+        kind: np.dtype,
+        size: int,
+        depth: int,
+        by_halves: bool,
+    ) -> None:
+        super().__init__(matrix, bounds, np.zeros(size, kind), depth)
+        self._by_halves = by_halves
+        self._rows = matrix.packed_halves if by_halves else (slice(None), slice(None))
 
-    def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
-        for factors, plane, kept in zip(
-            (series.real, series.imag), totals, self._kept, strict=True
+    def restart(self, start: np.ndarray, plane: int, kept: tuple[float, float]) -> None:
+        """From what one plane holds. `kept` multiplies what each total holds."""
+        self.vectors[0, self._rows[plane]], self._kept = start, kept
+        self.parity = plane if self._by_halves else None
+        self.sums = [Sums(self.matrix.squared_norm(self.vectors[0, self._rows[plane]]), 0.0)]
+
+    def _add_turn(self, series: np.ndarray, totals: Any, *, is_first: bool) -> None:
+        for factors, plane, rows, kept in zip(
+            (series.real, series.imag), totals, self._rows, self._kept, strict=True
         ):
             own = slice(int(not factors[::2].any()), len(series), 2)
-            add_terms(self.vectors[own], factors[own], plane, kept if is_first else 1.0)
+            add_terms(self.vectors[own, rows], factors[own], plane, kept if is_first else 1.0)

@@ -1,6 +1,7 @@
 """The Chebyshev recurrence, for one vector or a block, and its moments μ_n = ⟨v|T_n|v⟩."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Recurrence:
         moments[1::2] = 2 * dots[1:] - dots[1:2]
         return np.moveaxis(moments, 0, -1)
 
-    def sum_series(self, series: np.ndarray, totals: np.ndarray, done: int = 0) -> Iterator[int]:
+    def sum_series(self, series: np.ndarray, totals: Any, done: int = 0) -> Iterator[int]:
         """totals[k] = Σ series[n, k] v_n, for real series. Yields how many terms are done.
 
         A whole turn of `vectors` is added by one matrix product.

@@ -5,6 +5,7 @@ numbers of the bras, and then four of the kets.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
 from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store, summed, times_i, zeros
 from rydscar.runtime.kernels import kernel, prefetch
-from rydscar.runtime.threads import map_threads, spans, thread_count
+from rydscar.runtime.threads import map_threads, thread_count
 
 PAIRS = 4
 """Of a bra and a ket, each four of which fill one cache line."""
@@ -23,6 +24,7 @@ SHARED_ABOVE = 2_000_000
 FETCHED_AHEAD = np.uint64(40)
 """The columns are padded by so many entries."""
 
+_PIECES = 8  # For each thread.
 _HALF, _WHOLE = (0,) * (2 * PAIRS), (0,) * (4 * PAIRS)
 _ONE, _TWO = np.uint64(1), np.uint64(2)
 
@@ -49,14 +51,22 @@ class PhasedMap(FusedMap):
     A row vanishes in the columns where `allowed[kind]` is false, and so must the vectors.
     """
 
-    is_chiral = False
-
     def __init__(
-        self, rows: PhasedRows, factors: np.ndarray, allowed: np.ndarray, norm_limit: float
+        self,
+        rows: PhasedRows,
+        factors: np.ndarray,
+        allowed: np.ndarray,
+        *,
+        halves: tuple[slice, slice],
+        is_chiral: bool,
+        norm_limit: float,
     ) -> None:
-        self.rows, self.allowed, self.norm_limit = rows, allowed, norm_limit
+        """The halves count rows."""
+        self.rows, self.allowed, self._row_halves = rows, allowed, halves
+        self.is_chiral, self.norm_limit = is_chiral, norm_limit
         self.size, self.dtype = 2 * PAIRS * len(rows.kinds), np.dtype(complex)
-        self.halves = self.packed_halves = slice(0, self.size), slice(self.size, self.size)
+        middle = 2 * PAIRS * halves[0].stop
+        self.halves = self.packed_halves = slice(0, middle), slice(middle, self.size)
         self._masks = np.repeat(allowed, 2, axis=1).astype(float)
         self._table = aligned_zeros((len(factors), 2, 4 * PAIRS))
         self._table[:] = np.repeat(np.stack([factors.real, factors.imag], axis=1), 2, axis=2)
@@ -95,9 +105,10 @@ class PhasedMap(FusedMap):
         parity: int | None = None,
     ) -> Sums:
         vectors = x.view(float), (x if add is None else add).view(float), out.view(float)
-        numbers = complex(scale), float(shift), float(add_factor)
+        numbers = complex(scale), float(shift), float(add_factor), parity is None
         arguments = self.rows, self._table, self._masks, vectors, numbers
-        return Sums(*self._summed(lambda span: _multiply(span.start, span.stop, *arguments)))
+        sums = self._summed(lambda span: _multiply(span.start, span.stop, *arguments), parity)
+        return Sums(*sums)
 
     def between(self, packed: np.ndarray) -> np.ndarray:
         """⟨bra|M|ket⟩ for each pair, with the matrices of the kets."""
@@ -107,12 +118,15 @@ class PhasedMap(FusedMap):
             _between(span.start, span.stop, self.rows, self._table, packed.view(float), sums)
             return sums[0].sum(axis=1) + 1j * sums[1].sum(axis=1)
 
-        return self._summed(share)
+        return self._summed(share, None)
 
-    def _summed(self, share: Callable[[range], object]) -> np.ndarray:
-        height = len(self.rows.kinds)
-        pieces = 8 * thread_count() if len(self.rows.elements) > SHARED_ABOVE else 1
-        return np.array(map_threads(share, spans(0, height, -(-height // pieces)), None)).sum(0)
+    def _summed(self, share: Callable[[range], object], parity: int | None) -> np.ndarray:
+        """Over pieces of the rows of one half, or of all."""
+        rows = slice(0, len(self.rows.kinds)) if parity is None else self._row_halves[parity]
+        count = _PIECES * thread_count() if len(self.rows.elements) > SHARED_ABOVE else 1
+        cuts = [rows.start + (rows.stop - rows.start) * n // count for n in range(count + 1)]
+        pieces = [range(*ends) for ends in pairwise(cuts)]
+        return np.array(map_threads(share, pieces, None)).sum(axis=0)
 
 
 @kernel
@@ -123,12 +137,12 @@ def _multiply(
     table: np.ndarray,
     masks: np.ndarray,
     vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
-    numbers: tuple[complex, float, float],
+    numbers: tuple[complex, float, float, bool],
 ) -> tuple[float, float]:
-    (x, add, out), (scale, shift, add_factor) = vectors, numbers
+    (x, add, out), (scale, shift, add_factor, is_whole) = vectors, numbers
     norm = dot = zeros(_WHOLE)
     for row in range(np.uint64(first), np.uint64(stop)):
-        own = load(x, row, _WHOLE)
+        own = load(x, row, _WHOLE) if is_whole else zeros(_WHOLE)
         product = scaled(load(masks, rows.kinds[row], _WHOLE), _row(rows, row, table, x, _WHOLE))
         product = multiply_add(-shift, own, product)
         value = multiply_add(scale.real, product, scaled(add_factor, load(add, row, _WHOLE)))

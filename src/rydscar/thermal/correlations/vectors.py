@@ -15,6 +15,7 @@ from rydscar.thermal.correlations.problem import Problem
 
 _BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
 _NO_TRANSFER = np.zeros(2 * PAIRS, int)
+_NEGLIGIBLE = 1e-9  # In a series. No number of samples brings the noise near this.
 
 
 class Readings(NamedTuple):
@@ -77,7 +78,9 @@ class GibbsBlock:
         def measure(packed: np.ndarray) -> dict[str, np.ndarray]:
             return {"curves": lengths * lowering.between(packed)}
 
-        recorder = follow(matrix, self.packed, problem.times, measure, bounds=self.bounds)
+        recorder = follow(
+            matrix, self.packed, problem.times, measure, bounds=self.bounds, negligible=_NEGLIGIBLE
+        )
         return Readings(self.log_weights, *means, recorder["curves"].T)
 
     def _random_phases(self, momentum: int, random: np.random.Generator) -> np.ndarray:
