@@ -5,12 +5,14 @@ estimate of its size. Matrices are real where they can be, and QuSpin's own chec
 """
 
 import warnings
+from collections.abc import Callable
 
 import numba
 import numpy as np
 from quspin.basis import user
 from quspin.operators import hamiltonian
 from quspin.tools.evolution import expm_multiply_parallel
+from quspin.tools.Floquet import Floquet
 
 MAX_SITES = 32
 _NO_ARGUMENTS = np.empty(0, np.uint32)
@@ -135,6 +137,18 @@ def energy_correlation(length: int, times: np.ndarray, *, as_block: bool) -> np.
             step.dot(vectors, work_array=work, overwrite_v=True)
         values.append(np.vdot(bra, local @ ket).real)
     return np.array(values)
+
+
+def quasienergies(
+    length: int, drive: Callable[[float], float], period: float, jobs: int
+) -> np.ndarray:
+    """Of PXP + drive(t) ΣQ at momentum 0 and even inversion, at a looser tolerance than ours."""
+    space, sites = basis(length, 0, 1, stepping=True), [[1.0, j] for j in range(length)]
+    flips, count = (operator(space, [[letter, sites]]).tocsr() for letter in "xn")
+    # Built from bare matrices, H can be sent to other processes.
+    H = hamiltonian([flips], [[count, drive, ()]], dtype=np.float64)
+    found = Floquet({"H": H, "T": period, "atol": 1e-9, "rtol": 1e-9}, VF=True, n_jobs=jobs)
+    return np.sort(found.EF)
 
 
 def half_chain_entropy(space: user.user_basis, vector: np.ndarray) -> float:

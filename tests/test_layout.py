@@ -22,6 +22,7 @@ PUBLIC = {
 # The modules that may import others inside a function, and why. `cli` does it for --help's sake.
 LATE_IMPORTS = {
     "lattices/lattice.py": {"rydscar.operators.words"},  # The convenience `lattice.sum`.
+    "lattices/product_state.py": {"rydscar.hilbert.state"},  # Their sums and products.
     "operators/algebra.py": {"rydscar.hilbert.matrix"},  # The convenience `operator.matrix`.
     "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
     "mps/ground.py": {"rydscar.mps.contest"},  # So is TeNPy.

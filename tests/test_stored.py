@@ -69,6 +69,16 @@ EXAMPLES = {
     ),
     "spectral-function": lambda: rs.thermal.spectral_function(*thermal_case()),
     "thermal-report": lambda: rs.thermal.report(*thermal_case()),
+    "spectral-function-sampled": lambda: rs.thermal.spectral_function(
+        *thermal_case(), bins=10, samples=8
+    ),
+    "correlation": lambda: rs.thermal.correlation(
+        PXP, RING, rs.Q(0), np.linspace(0, 2, 11), beta=0.5, samples=2
+    ),
+    "floquet": lambda: rs.floquet(
+        PXP + rs.driven(RING.sum("Q"), np.cos), RING.sector(1), 2 * np.pi
+    ),
+    "state-scaled": lambda: 2j * rs.Plus(0) * rs.exact_scar(RING),
     "zero-modes": lambda: rs.zero_modes(PXP, RING.sector(0, +1)),
     "simulation": simulation,
     "shots": lambda: simulation().sample(10, seed=0),

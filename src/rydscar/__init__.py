@@ -26,6 +26,8 @@ _HOMES = {
     "dynamics.evolution": "Evolution",
     "dynamics.exact": "ExactEvolution",
     "dynamics.revivals": "Revivals",
+    "dynamics.periodic.solver": "floquet",
+    "dynamics.periodic.spectrum": "FloquetSpectrum",
     "mps.method": "MPS",
     "mps.state": "MatrixProductState",
     "mps.quench": "MPSEvolution",
@@ -70,6 +72,8 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.devices.simulation import Simulation as Simulation
     from rydscar.dynamics.evolution import Evolution as Evolution
     from rydscar.dynamics.exact import ExactEvolution as ExactEvolution
+    from rydscar.dynamics.periodic.solver import floquet as floquet
+    from rydscar.dynamics.periodic.spectrum import FloquetSpectrum as FloquetSpectrum
     from rydscar.dynamics.revivals import Revivals as Revivals
     from rydscar.errors import (
         ConvergenceError as ConvergenceError,

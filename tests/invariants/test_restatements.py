@@ -73,6 +73,16 @@ def _density(p):
     return rs.Q(p.sites[3])
 
 
+def _floquet(p):
+    H = p.H + rs.driven(p.unit * _density(p), lambda time: np.cos(2 * np.pi * p.unit * time))
+    return rs.floquet(H, p.lattice, 1 / p.unit)
+
+
+def _read_floquet(p, found):
+    amplitude = found.overlaps(p.state) @ np.exp(-1j * p.energies(found.quasienergies))
+    return amplitude.real, amplitude.imag
+
+
 def _read_search(p, found):
     """Which states are equivalent depends on the symmetries that the lattice knows of."""
     return found.fidelities[:1], found.periods[:1] * p.unit
@@ -124,6 +134,13 @@ QUESTIONS = {
         lambda p, found: (found.mean, found.n_degenerate),
         1e-6,
     ),
+    "correlation": Question(
+        lambda p: rs.thermal.correlation(
+            p.H, p.lattice, _density(p), TIMES / p.unit, beta=1 / p.unit
+        ),
+        lambda p, found: (found.values.real, found.values.imag),
+    ),
+    "Floquet": Question(_floquet, _read_floquet, 1e-6),
     "DMRG": Question(
         lambda p: rs.ground_state(p.H, p.lattice),
         lambda p, ground: [p.energies(ground.energy)],

@@ -347,15 +347,16 @@ def test_near_uses_moments_only_where_they_beat_the_filter(near, method, monkeyp
 
 
 @pytest.mark.usefixtures("as_if_large")
-def test_thermal_without_vectors_says_what_is_missing(tmp_path, capsys):
+def test_thermal_without_vectors_uses_random_ones(tmp_path, capsys):
     assert main(["thermal", "20", "--compare", "18", "--json", "--out", str(tmp_path)]) == 0
     printed = json.loads(capsys.readouterr().out)
     expected = rs.thermal.report(rs.diagonalize(PXP, EVEN), Z / 20)
-    assert printed["spectral_function"] is None
+    spectral, exact = printed["spectral_function"], expected.spectral_function
+    assert np.sum(spectral["values"]) == pytest.approx(exact.values[1:-1].sum(), rel=0.05)
     assert printed["fluctuations"]["mean"] == pytest.approx(expected.fluctuations.mean, abs=1e-7)
     assert printed["gap_ratio"]["mean"] == pytest.approx(expected.gap_ratio.mean, abs=1e-7)
     np.testing.assert_allclose(printed["canonical"]["values"], expected.canonical.values, atol=1e-7)
     report = rs.load(tmp_path / "thermal-20-compare-18.h5")
-    assert "needs the eigenvectors" in repr(report)
+    np.testing.assert_array_equal(report.spectral_function.errors, spectral["errors"])
     notes = [text.get_text() for ax in report.plot().figure.axes for text in ax.texts]
-    assert sum("needs the eigenvectors" in note for note in notes) == 2
+    assert notes == ["Lower frequencies need the eigenvectors"]

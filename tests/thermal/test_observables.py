@@ -211,12 +211,13 @@ def test_a_partial_spectrum_is_its_own_window():
 def test_bad_spectra_and_observables(name, tmp_path):
     function, (spectrum, operator) = getattr(rs.thermal, name), ring(16)
     rs.diagonalize(spectrum.hamiltonian, spectrum.sector, vectors=False).save(tmp_path / "s.h5")
+    needs_values = name != "spectral_function"
     for arguments, message in (
         ((spectrum, rs.Plus(0)), "observable is not Hermitian"),
         ((spectrum, rs.Q(16)), "out of range"),
         ((spectrum, "Z"), "observable must be"),
         ((spectrum.energies, operator), "spectrum must be"),
-        ((rs.load(tmp_path / "s.h5"), operator), "no eigenvectors"),
+        *[((rs.load(tmp_path / "s.h5"), operator), "no eigenvectors")] * needs_values,
     ):
         with pytest.raises(rs.InputError, match=message):
             function(*arguments)

@@ -14,27 +14,15 @@ MAX_DEFAULT_POINTS = 30_001  # No picture shows more.
 
 
 @dataclass(frozen=True)
-class Measurements:
+class Times:
     time: Annotated[float | None, flag("T", f"The last time: {END:g} by default, for PXP.")] = None
     points: Annotated[
         int | None,
         flag("N", f"The number of even times from 0: {POINTS}, or more for a long --time."),
     ] = None
     times: Annotated[str | None, flag("LIST", "Only these times, as in 1,3.6,4.8.")] = None
-    observe: Annotated[
-        list[str] | None,
-        flag("[NAME=]TERMS", 'Measure a sum of words, as in "pairs=QIQ/24". May be repeated.'),
-    ] = None
-    entropy: Annotated[
-        str | None, flag("SITES", "Measure the entropy of these sites: half, 0,1 or 0-3,8.")
-    ] = None
 
-    def arguments(self, model: Model) -> dict[str, Any]:
-        """Keyword arguments for `evolve`."""
-        sites = None if self.entropy is None else _sites(self.entropy, model.geometry.n_sites)
-        return {"times": self._times(model), "observe": self._observables(model), "entropy": sites}
-
-    def _times(self, model: Model) -> list[float]:
+    def listed(self, model: Model) -> list[float]:
         if self.times is not None:
             if (self.time, self.points) != (None, None):
                 raise InputError("--times lists every time, so leave out --time and --points.")
@@ -57,6 +45,22 @@ class Measurements:
                 f"--points must be from 2 to {MAX_POINTS:,}, not {points}. Or use --times."
             )
         return [end * index / (points - 1) for index in range(points)]
+
+
+@dataclass(frozen=True)
+class Measurements(Times):
+    observe: Annotated[
+        list[str] | None,
+        flag("[NAME=]TERMS", 'Measure a sum of words, as in "pairs=QIQ/24". May be repeated.'),
+    ] = None
+    entropy: Annotated[
+        str | None, flag("SITES", "Measure the entropy of these sites: half, 0,1 or 0-3,8.")
+    ] = None
+
+    def arguments(self, model: Model) -> dict[str, Any]:
+        """Keyword arguments for `evolve`."""
+        sites = None if self.entropy is None else _sites(self.entropy, model.geometry.n_sites)
+        return {"times": self.listed(model), "observe": self._observables(model), "entropy": sites}
 
     def _observables(self, model: Model) -> dict[str, Any] | None:
         observables = {}

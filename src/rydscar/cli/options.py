@@ -80,13 +80,13 @@ class Model:
     def state(self, name: str) -> "rs.ProductState":
         return self.geometry.state(name)
 
-    def operator(self, text: str, source: str) -> "rs.Operator":
-        """The sum of words that was typed after the flag `source`."""
+    def operator(self, text: str, source: str, weights: Any = 1) -> "rs.Operator":
+        """The sum of words that was typed after the flag `source`, with a weight on each site."""
         from rydscar.operators.parser import parse
 
         lattice = self.geometry
         try:
-            return parse(text, lattice)
+            return parse(text, lattice, weights)
         except InputError as error:
             raise InputError(f"In {source}: {error}") from None
 

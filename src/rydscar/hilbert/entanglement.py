@@ -20,6 +20,7 @@ from rydscar.runtime.threads import blas_threads, map_threads, spans
 # For each pair of states of the two parts: building the map, and using it once.
 _BYTES_PER_PAIR, _SECONDS_TO_MAP, _SECONDS_TO_GATHER = 60, 1e-7, 1e-8
 _SECONDS_PER_PRODUCT = 1e-11  # times pairs × the shorter side
+_LEAST_SCHMIDT_VALUE = 1e-14  # Smaller ones are rounding.
 
 
 def entropy_cost(lattice: Lattice, count: int, sites: Sites | None = None) -> Cost:
@@ -61,6 +62,12 @@ class Cut:
             weights = weights[weights > 1e-16]
             entropy -= float(weights @ np.log(weights))
         return max(entropy, 0.0)
+
+    def schmidt_values(self, vector: np.ndarray) -> np.ndarray:
+        """From the matrices themselves, since their squares would lose the small values."""
+        blocks = ((gather @ vector).reshape(shape) for gather, shape in self.blocks)
+        values = np.concatenate([np.linalg.svd(block, compute_uv=False) for block in blocks])
+        return np.sort(values[values > _LEAST_SCHMIDT_VALUE])[::-1]
 
     def entropies(self, columns: Callable[[np.ndarray], np.ndarray], which: Any) -> np.ndarray:
         """Of the vectors `columns(which)`, which are formed a few at a time."""

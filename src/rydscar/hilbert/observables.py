@@ -11,7 +11,10 @@ from rydscar.lattices.symmetry import mask_of
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
-from rydscar.runtime.kernels import compiled, popcount
+from rydscar.runtime.kernels import ONE, compiled, popcount
+from rydscar.runtime.threads import spans
+
+_STATES_AT_ONCE = 1 << 13
 
 
 class Observable:
@@ -58,6 +61,17 @@ class Densities:
 
     def values(self, probabilities: np.ndarray) -> np.ndarray:
         return (occupations(self.states, probabilities, self.masks) / self.sizes)[self.class_of]
+
+
+def pair_densities(basis: Basis, probabilities: np.ndarray) -> np.ndarray:
+    """⟨Q_i Q_j⟩, as sites × sites."""
+    n_sites = basis.sector.lattice.n_sites
+    pairs = np.zeros((n_sites, n_sites))
+    for span in spans(0, len(basis), _STATES_AT_ONCE):
+        own = slice(span.start, span.stop)
+        excited = 1.0 * (basis.states[own, None] >> np.arange(n_sites, dtype=np.uint64) & ONE)
+        pairs += (excited.T * probabilities[own]) @ excited
+    return np.mean([pairs[np.ix_(g, g)] for g, _ in symmetries_of(basis.sector)], axis=0)
 
 
 def occupations(states: np.ndarray, probabilities: np.ndarray, masks: np.ndarray) -> np.ndarray:

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import math
+from numbers import Number
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.arithmetic import Vector, added, applied, scaled
+from rydscar.hilbert.basis import Basis, exact_sector, require_exact, require_listable
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.group import images_of
-from rydscar.hilbert.observables import Densities, Observable
-from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, dense_places, require_on
+from rydscar.hilbert.observables import Densities, Observable, pair_densities
+from rydscar.hilbert.wave_function import (
+    NOT_A_VECTOR,
+    WaveFunction,
+    checked_any_state,
+    dense_places,
+    require_on,
+)
 from rydscar.lattices.conserved import (
     Conserves,
     generated_sector,
@@ -24,31 +33,49 @@ from rydscar.lattices.product_state import ProductState, bits_to_mask, mask_to_b
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import real_if_exact, squared
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, finite
+from rydscar.operators.properties import checked_hermitian, checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import instance
+from rydscar.runtime import memory
+from rydscar.runtime.arguments import instance, whole_number
 
 _NO_WEIGHT = 1e-26
 
 
 @result
 class State(Result, WaveFunction):
-    """A normalised state of the atoms. Solvers take it wherever they take a product state."""
+    """A state of the atoms. Solvers take it wherever they take a product state.
+
+    `operator * state` and `a * state + b * other` give states that are not normalised. What is
+    left of a cancellation is the zero vector if it is only rounding.
+
+    Attributes:
+        norm: √⟨ψ|ψ⟩.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> cat = ring.state("Z2") + ring.state("Z2'")
+        >>> print(f"{cat.norm**2:.1f}, {(rs.models.pxp(ring) * cat).norm**2:.1f}")
+        2.0, 12.0
+    """
 
     _basis: Basis
     _vector: np.ndarray
+    """Normalised."""
+    norm: float = 1.0
 
     _drawing: ClassVar[str] = "state:draw"
-    _json_keys: ClassVar[tuple[str, ...]] = ("densities",)
+    _json_keys: ClassVar[tuple[str, ...]] = ("densities", "norm")
 
     @staticmethod
     def from_dense(lattice: Lattice, amplitudes: ArrayLike) -> State:
         """The state with these 2^L amplitudes, in the order of `to_dense`, normalised."""
         basis = Basis(instance(lattice, Lattice, "lattice", "rs.Chain(12)").sector())
-        dense = np.asarray(amplitudes)
-        if dense.dtype.kind not in "iufc" or dense.shape != (2**lattice.n_sites,):
-            raise InputError(f"amplitudes must be a flat list of 2^{lattice.n_sites} numbers.")
+        dense = _checked_vector(
+            amplitudes, 2**lattice.n_sites, "amplitudes", f"2^{lattice.n_sites}"
+        )
         if not 0 < (norm := np.linalg.norm(dense)) < np.inf:
             raise InputError("amplitudes must be finite, and not all zero.")
         vector = dense[dense_places(basis.states, lattice)] / norm
@@ -59,6 +86,25 @@ class State(Result, WaveFunction):
             )
         return state_in(basis, real_if_exact(vector))
 
+    @staticmethod
+    def from_vector(sector: Sector | Lattice, vector: ArrayLike) -> State:
+        """From coordinates in the basis of `operator.matrix(sector)`. It keeps their norm."""
+        basis = Basis(exact_sector(sector, "A state"))
+        given = _checked_vector(vector, len(basis), "vector", f"{len(basis):,}")
+        if not math.isfinite(scale := float(np.abs(given).max())):
+            raise InputError("vector must be finite.")
+        return _state_of(Vector.of(basis, basis.from_frame(given / (scale or 1)), scale))
+
+    @staticmethod
+    def random(sector: Sector | Lattice, seed: int | None = None) -> State:
+        """A normalised state, drawn evenly from a sector. The same seed gives the same one."""
+        basis = Basis(exact_sector(sector, "A random state"))
+        require_listable(basis.sector)
+        memory.require(48 * len(basis), f"A random state on {basis.sector}", "Use fewer sites.")
+        random = np.random.default_rng(seed if seed is None else whole_number(seed, "seed", 0))
+        vector = random.standard_normal(2 * len(basis)).view(complex)
+        return state_in(basis, vector / np.linalg.norm(vector))
+
     @property
     def lattice(self) -> Lattice:
         """The lattice."""
@@ -67,21 +113,81 @@ class State(Result, WaveFunction):
     @property
     def densities(self) -> np.ndarray:
         """⟨Q_j⟩ on each site."""
-        return Densities(self._basis).values(squared(self._vector))
+        return Densities(self._basis).values(squared(self._unit))
 
     def expectation(self, operator: Operator) -> float | complex:
         """⟨ψ|O|ψ⟩, a float if the operator is Hermitian."""
-        return Observable(operator, self._basis).values(self._vector).item()
+        return Observable(operator, self._basis).values(self._unit).item()
 
     def entropy(self, sites: Sites | None = None) -> float:
         """S = −Tr ρ ln ρ of some sites; by default, of the first half."""
-        return Cut(self._basis, sites).entropy(self._vector)
+        return Cut(self._basis, sites).entropy(self._unit)
+
+    def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
+        """Those that are not zero, descending, for the cut around some sites. Σ s² = 1."""
+        return Cut(self._basis, sites).schmidt_values(self._unit)
+
+    def correlations(self) -> np.ndarray:
+        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, as sites × sites."""
+        pairs = pair_densities(self._basis, squared(self._unit))
+        return pairs - np.outer(pairs.diagonal(), pairs.diagonal())
+
+    def fisher_information(self, operator: Operator) -> float:
+        """The quantum Fisher information 4 Var O, for a Hermitian O within the blockade."""
+        state = self.normalized()
+        image = checked_hermitian(operator, self.lattice, "The operator") * state
+        return 4 * (image - state.inner(image).real * state).norm ** 2
+
+    def normalized(self) -> State:
+        """The same state with the norm 1."""
+        return state_in(self._basis, self._unit)
+
+    def inner(self, other: State | ProductState) -> complex:
+        """⟨self|other⟩, with the norms of both."""
+        if not self._partner(other).norm:
+            return 0j
+        overlap = np.vdot(self._vector, coordinates(other, self._basis))
+        return self.norm * other.norm * complex(overlap)
+
+    def to_vector(self, sector: Sector | Lattice | None = None) -> np.ndarray:
+        """Its part in a sector (by default the whole space), in the basis of `operator.matrix`."""
+        basis = Basis(exact_sector(self.lattice if sector is None else sector, "A vector"))
+        if not self.norm:
+            return np.zeros(len(basis))
+        return real_if_exact(self.norm * basis.to_frame(coordinates(self, basis)))
 
     def overlap(self, other: WaveFunction | ProductState) -> float:
         """|⟨other|ψ⟩|²."""
         if isinstance(other, WaveFunction) and not isinstance(other, State):
             return other.overlap(self)
-        return float(abs(np.vdot(coordinates(other, self._basis), self._vector)) ** 2)
+        return float(abs(np.vdot(coordinates(other, self._basis), self._unit)) ** 2)
+
+    def __add__(self, other: State | ProductState) -> State:
+        return _state_of(added(self._whole, as_state(self._partner(other))._whole))
+
+    def __rmul__(self, factor: Operator | complex) -> State:
+        if isinstance(factor, Number):
+            return _state_of(scaled(self._whole, finite(factor)))
+        return _state_of(applied(checked_operator(factor, self.lattice), self._whole))
+
+    @property
+    def _unit(self) -> np.ndarray:
+        checked_any_state(self)
+        return self._vector
+
+    @property
+    def _whole(self) -> Vector:
+        return Vector(self._basis, self._vector, self.norm)
+
+    def _partner(self, other: object) -> State | ProductState:
+        """Another state of a sum or an inner product, which may be the zero vector."""
+        other = other if isinstance(other, State) else checked_state(other)
+        if other.lattice != self.lattice:
+            raise InputError(
+                f"One state lies on {self.lattice}, and the other on {other.lattice}. Build both "
+                "on the same lattice."
+            )
+        return other
 
     def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
         return self._basis.amplitudes(self._vector, masks)
@@ -99,15 +205,43 @@ class State(Result, WaveFunction):
         return f"a state on {self.lattice}"
 
     def _headline(self) -> str:
-        return f"A state on {self._basis.sector}"
+        if not self.norm:
+            return f"The zero vector on {self.lattice}"
+        norm = "" if self.norm == 1 else f", of norm {self.norm:.6g}"
+        return f"A state on {self._basis.sector}{norm}"
 
     def _table(self) -> Table:
+        if not self.norm:
+            return {}
         return {"site": range(self.lattice.n_sites), "density": self.densities}
 
 
 def state_in(basis: Basis, vector: np.ndarray) -> State:
     """From normalised coordinates."""
     return State(_basis=basis, _vector=vector)
+
+
+def as_state(state: State | ProductState) -> State:
+    if isinstance(state, State):
+        return state
+    require_exact(state.lattice, "A state as a vector")
+    basis = Basis(stabiliser_sector(state, lambda _: True))
+    return state_in(basis, coordinates(state, basis))
+
+
+def _state_of(vector: Vector) -> State:
+    return State(_basis=vector.basis, _vector=vector.unit, norm=vector.norm)
+
+
+def _checked_vector(given: ArrayLike, size: int, name: str, size_in_words: str) -> np.ndarray:
+    """A single column counts as flat."""
+    try:
+        vector = np.asarray(given)
+    except ValueError:
+        vector = np.empty(0)
+    if vector.dtype.kind not in "iufc" or vector.shape not in ((size,), (size, 1)):
+        raise InputError(f"{name} must be a flat list of {size_in_words} numbers.")
+    return vector.ravel().astype(np.result_type(vector, float), copy=False)
 
 
 def basis_for(state: State | ProductState, sector: Sector) -> Basis:
@@ -120,10 +254,7 @@ def basis_for(state: State | ProductState, sector: Sector) -> Basis:
 def checked_state(state: object) -> State | ProductState:
     """A state that the exact methods take."""
     if not isinstance(state := checked_any_state(state), State | ProductState):
-        raise InputError(
-            "This needs a product state or a State, not a matrix product state. On a short chain, "
-            "convert it: rs.State.from_dense(chain, state.to_dense())."
-        )
+        raise InputError(NOT_A_VECTOR)
     return state
 
 

@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import MAX_SITES, Basis
 from rydscar.hilbert.group import permuted
+from rydscar.lattices.ket import Ket
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, bits_to_mask
-from rydscar.lattices.structure import Sites, checked_bits, require_finite
+from rydscar.lattices.structure import Sites, checked_bits, checked_sites, require_finite
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 
+if TYPE_CHECKING:
+    from rydscar.hilbert.state import State
+
+NOT_A_VECTOR = (
+    "This needs a product state or a State, not a matrix product state. On a short chain, "
+    "convert it: rs.State.from_dense(chain, state.to_dense())."
+)
 _BYTES_PER_SHOT = 200
 
 
-class WaveFunction(ABC):
-    """A normalised state of the atoms: a `State` or a `MatrixProductState`.
+class WaveFunction(Ket, ABC):
+    """A state of the atoms: a `State` or a `MatrixProductState`.
 
-    It is what a quench ends in, and another can start from.
+    It is what a quench ends in, and another can start from. Measurements and solvers use the
+    normalised state; only amplitudes and inner products carry the norm.
     """
 
     if TYPE_CHECKING:  # Each kind holds it in its own way.
@@ -48,6 +57,13 @@ class WaveFunction(ABC):
     def overlap(self, other: WaveFunction | ProductState) -> float:
         """|⟨other|ψ⟩|²."""
 
+    def mutual_information(self, a: Sites, b: Sites) -> float:
+        """S(a) + S(b) − S(a ∪ b), for two sets of sites that share none."""
+        a, b = checked_sites(self.lattice, a, "a"), checked_sites(self.lattice, b, "b")
+        if shared := set(a) & set(b):
+            raise InputError(f"a and b both hold site {min(shared)}. Give sets that share no site.")
+        return max(self.entropy(a) + self.entropy(b) - self.entropy(a + b), 0.0)
+
     def amplitude(self, bits: str | ProductState) -> complex:
         """⟨bits|ψ⟩, for bits or a name such as "Z2". It is 0 if the bits break the blockade."""
         require_finite(self.lattice, "An amplitude")
@@ -56,7 +72,7 @@ class WaveFunction(ABC):
             bits = bits.bits
         mask = bits_to_mask(checked_bits(self.lattice, bits))
         kind = np.uint64 if self.lattice.n_sites <= MAX_SITES else object
-        return complex(self._amplitudes(np.array([mask], kind))[0])
+        return self.norm * complex(self._amplitudes(np.array([mask], kind))[0])
 
     def to_dense(self) -> np.ndarray:
         """All 2^L amplitudes in `numpy.kron` order: site 0 first, and the ground state as 0."""
@@ -66,19 +82,24 @@ class WaveFunction(ABC):
         memory.require(needed, "A dense vector", "Use amplitude, expectation or sample instead.")
         masks, amplitudes = expanded(self)
         dense = np.zeros(size, complex)
-        dense[dense_places(masks, self.lattice)] = amplitudes
+        dense[dense_places(masks, self.lattice)] = self.norm * amplitudes
         return dense
 
     def sample(self, shots: int, seed: int | None = None) -> list[str]:
         """Bit strings drawn with probability |⟨bits|ψ⟩|². The same seed gives the same ones."""
         shots = whole_number(shots, "shots", 1)
+        checked_any_state(self)
         needed = shots * (_BYTES_PER_SHOT + 2 * self.lattice.n_sites)
         memory.require(needed, f"Drawing {shots:,} samples", "Ask for fewer shots.")
         random = np.random.default_rng(seed if seed is None else whole_number(seed, "seed", 0))
         return self._draw(shots, random)
 
+    def __rmul__(self, factor: Any) -> State:
+        raise InputError(NOT_A_VECTOR)
+
     @abstractmethod
-    def _amplitudes(self, masks: np.ndarray) -> np.ndarray: ...
+    def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
+        """Those of the normalised state."""
 
     @abstractmethod
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]: ...
@@ -98,6 +119,11 @@ def checked_any_state(state: object) -> WaveFunction | ProductState:
     if not isinstance(state, ProductState | WaveFunction):
         raise InputError(
             f"state must be something like chain.state('Z2') or spectrum.state(0), not {state!r}."
+        )
+    if not state.norm:
+        raise InputError(
+            "This state is the zero vector, which cannot be normalised, measured or evolved: an "
+            "operator annihilated it, or its parts cancelled. Check its .norm first."
         )
     return state
 

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.lattices.ket import Ket
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
+    from rydscar.hilbert.state import State
     from rydscar.lattices.lattice import Lattice
 
 _SPELLINGS = str.maketrans("•●r∘○◦g", "1110000", " _")
 
 
 @dataclass(frozen=True, repr=False)
-class ProductState(Storable):
+class ProductState(Storable, Ket):
     """One configuration of the atoms. See `Lattice.state`.
 
     Attributes:
@@ -29,6 +31,19 @@ class ProductState(Storable):
     lattice: Lattice
     bits: str
     name: str = field(compare=False)
+
+    def normalized(self) -> State:
+        """The same as a `State`, which has entropies and expectation values."""
+        from rydscar.hilbert.state import as_state
+
+        return as_state(self)
+
+    def inner(self, other: State | ProductState) -> complex:
+        """⟨self|other⟩."""
+        return self.normalized().inner(other)
+
+    def __rmul__(self, factor: Any) -> State:
+        return self.normalized().__rmul__(factor)
 
     def __repr__(self) -> str:
         return f"{self.name} on {self.lattice}"

@@ -30,6 +30,11 @@ def adjoint_times(matrix: Any, vectors: np.ndarray) -> np.ndarray:
     return matrix.T @ vectors.real.copy() + 1j * (matrix.T @ vectors.imag.copy())
 
 
+def matrix_times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """matrix @ vectors, in real products if the matrix is real."""
+    return adjoint_times(matrix.T, vectors) if matrix.dtype.kind != "c" else matrix @ vectors
+
+
 def real_if_exact(values: np.ndarray) -> np.ndarray:
     """Drop an imaginary part that is only rounding."""
     if not np.iscomplexobj(values):

@@ -31,20 +31,20 @@ class _Token(NamedTuple):
     start: int
 
 
-def parse(text: str, lattice: Lattice) -> Operator:
-    """The operator in which each word stands for `lattice.sum(word)`.
+def parse(text: str, lattice: Lattice, weights: complex | list[complex] = 1) -> Operator:
+    """The operator in which each word stands for `lattice.sum(word, weights)`.
 
     The letters + and - may stand in a word if two or more of them lie between other letters
     ("P+-P"); any word may be put in square brackets ("[P+P]").
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"An expression may have {MAX_LENGTH:,} characters, not {len(text):,}.")
-    return _Parser(text.replace("−", "-"), lattice).whole()
+    return _Parser(text.replace("−", "-"), lattice, weights).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, lattice: Lattice) -> None:
-        self.text, self.lattice = re.sub(r"\s", " ", text), lattice
+    def __init__(self, text: str, lattice: Lattice, weights: complex | list[complex]) -> None:
+        self.text, self.lattice, self.weights = re.sub(r"\s", " ", text), lattice, weights
         self.tokens = self.scan()[::-1]
 
     def fail(self, place: int, problem: str) -> NoReturn:
@@ -120,6 +120,6 @@ class _Parser:
         if token.kind not in ("word", "bracketed"):
             self.fail(token.start, "Expected a number or a word such as PXP here.")
         try:
-            return self.lattice.sum(token.text.strip("[]"))
+            return self.lattice.sum(token.text.strip("[]"), self.weights)
         except InputError as error:
             self.fail(token.start, str(error))

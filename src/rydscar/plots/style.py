@@ -65,6 +65,13 @@ def note(ax: Axes, text: str, height: float = 0.5) -> None:
     ax.text(0.5, height, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
 
 
+def with_band(ax: Axes, x: np.ndarray, y: np.ndarray, errors: np.ndarray, **options: Any) -> None:
+    """A curve within a band of its errors, if it has any."""
+    (line,) = ax.plot(x, y, **options)
+    if errors.any():
+        ax.fill_between(x, y - errors, y + errors, color=line.get_color(), alpha=0.3, linewidth=0)
+
+
 def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> PathCollection:
     """Points coloured by how crowded their surroundings are, from 0 to 1."""
     from scipy.ndimage import gaussian_filter, map_coordinates  # Slow to import.

@@ -67,14 +67,8 @@ def draw_report(report: "ThermalReport", ax: Axes | None) -> Axes:
         main, linear, spacings, differences, scaled, variance = panels
         draw_canonical(report.canonical, main)
         draw_fluctuations(report.fluctuations, differences)
-        for panel, draw in (linear, thermal_spectral.draw), (scaled, thermal_spectral.draw_scaled):
-            if report.spectral_function:
-                draw(report.spectral_function, panel)
-            else:
-                panel.set(xticks=[], yticks=[])
-                style.note(
-                    panel, "This needs the eigenvectors:\nvectors=True, or --method streamed"
-                )
+        thermal_spectral.draw(report.spectral_function, linear)
+        thermal_spectral.draw_scaled(report.spectral_function, scaled)
         thermal_levels.draw(report.gap_ratio, spacings)
         thermal_levels.draw_variance(report.gap_ratio, variance)
         for panel, title in (

@@ -16,7 +16,9 @@ MIN_PAIRS = 10
 def draw(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
     """f² against ω and, beside it, against ω/Δ."""
     with style.panels(ax, columns=2, size=(9, 3.8)) as (main, *beside):
-        _curve(main, spectral, spectral.frequencies, spectral.values, spectral.pairs)
+        _curve(
+            main, spectral, spectral.frequencies, spectral.values, spectral.errors, spectral.pairs
+        )
         main.set_xlabel(r"Frequency $\omega$")
         for panel in beside:
             draw_scaled(spectral, panel)
@@ -26,21 +28,28 @@ def draw(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
 
 def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
     with style.panels(ax) as (main,):
-        curve = spectral.scaled_frequencies, spectral.scaled_values, spectral.scaled_pairs
-        _curve(main, spectral, *curve)
+        curve = spectral.scaled_frequencies, spectral.scaled_values, spectral.scaled_errors
+        _curve(main, spectral, *curve, spectral.scaled_pairs)
+        if spectral.errors.any():
+            style.note(main, "Lower frequencies need the eigenvectors", 0.06)
         main.set(xscale="log", xlabel=r"$\omega / \Delta$")
     return main
 
 
 def _curve(
-    ax: Axes, spectral: "SpectralFunction", x: np.ndarray, values: np.ndarray, pairs: np.ndarray
+    ax: Axes,
+    spectral: "SpectralFunction",
+    x: np.ndarray,
+    values: np.ndarray,
+    errors: np.ndarray,
+    pairs: np.ndarray,
 ) -> None:
     """Bins with few pairs are noise, and are shown only if nearly all are like that."""
-    shown = pairs >= min(MIN_PAIRS, np.median(pairs))
+    shown = pairs >= min(MIN_PAIRS, np.median(pairs) if len(pairs) else 0)
     label = f"$L = {spectral.sector.lattice.n_sites}$"
-    ax.plot(x[shown], values[shown], ".-", markersize=3, label=label)
+    style.with_band(ax, x[shown], values[shown], errors[shown], marker=".", ms=3, label=label)
     ax.set_ylabel(r"$f^2(\omega)$")
-    if values[shown].min() > 0:
-        ax.set_yscale("log")
+    if shown.any() and values[shown].min() > 0:
+        ax.set_yscale("log", nonpositive="mask")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend()

@@ -7,9 +7,7 @@ import numpy as np
 
 from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.observables import Observable
-from rydscar.hilbert.state import State, coordinates, state_in
+from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
 from rydscar.lattices.structure import Sites
@@ -23,7 +21,7 @@ from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
 from rydscar.runtime.checkpoint import Checkpoint, Place
-from rydscar.runtime.threads import map_threads, spans
+from rydscar.spectra.eigenstates import Eigenstates
 from rydscar.spectra.later import LaterVectors
 from rydscar.spectra.measured import Measure, Measured
 
@@ -59,7 +57,7 @@ class Spectrum(Result):
         measured = self._measured
         if measured and (known := measured.overlaps_of(state, self._basis)) is not None:
             return known
-        return squared(Eigenstates(self).amplitudes(state))
+        return squared(eigenstates_of(self).amplitudes(state))
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
@@ -67,23 +65,11 @@ class Spectrum(Result):
         measured = self._measured
         if measured and (known := measured.expectations_of(operator, self._basis)) is not None:
             return known
-        observable, pairs = Observable(operator, self._basis), self._eigenvectors.n_pairs
-        pairs *= observable.is_diagonal
-
-        def measure(span: range) -> np.ndarray:
-            return observable.values(Eigenstates(self).columns(np.array(span)))
-
-        parts = map_threads(measure, spans(pairs, len(self.energies), 32), "Expectation values")
-        return _mirrored(np.concatenate([np.empty(0), *parts]), pairs)
+        return eigenstates_of(self).expectations(operator)
 
     def entropies(self, sites: Sites | None = None) -> np.ndarray:
         """S = −Tr ρ ln ρ of some sites (by default the first half), for each level."""
-        pairs = self._eigenvectors.n_pairs
-        levels = np.arange(pairs, len(self.energies))
-        if not len(levels):
-            return np.empty(0)
-        entropies = Cut(self._basis, sites).entropies(Eigenstates(self).columns, levels)
-        return _mirrored(entropies, pairs)
+        return eigenstates_of(self).entropies(sites)
 
     def state(self, index: int) -> State:
         """The eigenstate with energy `energies[index]`."""
@@ -135,19 +121,9 @@ class Spectrum(Result):
         return {"level": range(len(self)), "energy": self.energies, "degenerate": self.degenerate}
 
 
-class Eigenstates:
-    """The vectors of a spectrum, for the rest of the package. It raises if there are none."""
-
-    def __init__(self, spectrum: Spectrum) -> None:
-        self.basis, self.in_frame = spectrum._basis, spectrum._eigenvectors
-
-    def columns(self, levels: np.ndarray) -> np.ndarray:
-        """Some of them, as columns of coordinates."""
-        return self.basis.from_frame(self.in_frame.columns(levels))
-
-    def amplitudes(self, state: State | ProductState) -> np.ndarray:
-        """⟨E|state⟩ for each level."""
-        return self.in_frame.amplitudes(self.basis.to_frame(coordinates(state, self.basis)))
+def eigenstates_of(spectrum: Spectrum) -> Eigenstates:
+    """It raises if there are none."""
+    return Eigenstates(spectrum._basis, spectrum._eigenvectors, len(spectrum))
 
 
 def basis_of(spectrum: Spectrum) -> Basis:
@@ -182,8 +158,3 @@ def with_measured(spectrum: Spectrum, measure: Measure, *, keep_vectors: bool) -
     return replace(
         spectrum, _measured=measured, _vectors=spectrum._vectors if keep_vectors else None
     )
-
-
-def _mirrored(values: np.ndarray, pairs: int) -> np.ndarray:
-    """Give the levels −E the values of their partners +E."""
-    return np.r_[values[::-1][:pairs], values]

@@ -13,7 +13,7 @@ from rydscar.operators.properties import averaged, has_one_parity
 from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import blas_threads, map_threads, spans
-from rydscar.spectra.spectrum import Eigenstates, Spectrum
+from rydscar.spectra.spectrum import Spectrum, eigenstates_of
 
 TILE = 256
 _TILES_IN_MEMORY = 8
@@ -35,7 +35,7 @@ class Tile(NamedTuple):
 
 def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray) -> Iterator[Tile]:
     """Tiles that cover each pair of these ascending levels once."""
-    basis, half = Eigenstates(spectrum).basis, len(levels) // 2
+    basis, half = eigenstates_of(spectrum).basis, len(levels) // 2
     matrix = frame_matrix(averaged(operator, basis.sector), basis)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
@@ -64,7 +64,7 @@ def _product(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
 
 def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:
     symmetric = np.array_equal(levels, len(spectrum) - 1 - levels[::-1])
-    return symmetric and levels[(len(levels) - 1) // 2] < Eigenstates(spectrum).in_frame.n_pairs
+    return symmetric and levels[(len(levels) - 1) // 2] < eigenstates_of(spectrum).in_frame.n_pairs
 
 
 def _vector_pairs(
@@ -74,7 +74,7 @@ def _vector_pairs(
 
     One block, as large as memory allows, is held while the vectors above it pass a tile at a time.
     """
-    form = Eigenstates(spectrum).in_frame.columns
+    form = eigenstates_of(spectrum).in_frame.columns
     one, count = form(levels[:1]), len(levels)
     needed = _TILES_IN_MEMORY * min(TILE, count) * one.nbytes
     work = f"Taking matrix elements on {spectrum.sector}"

@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
+from rydscar.errors import InputError
+from rydscar.runtime.arguments import whole_number
+
+MAX_SAMPLES = 1_000_000
 _MOST_GROUPS = 64
+
+
+def checked_samples(samples: object) -> int:
+    if (count := whole_number(samples, "samples", 1)) > MAX_SAMPLES:
+        raise InputError(f"samples may be at most {MAX_SAMPLES:,}, not {count:,}.")
+    return count
 
 
 def kept_in_turn(count: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.errors import InputError, warn
 from rydscar.lattices.conserved import reversal_trace
 from rydscar.lattices.sector import Sector
@@ -16,6 +17,7 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.thermal.circle import Arc, arc_of
 from rydscar.thermal.unresolved import unresolved_symmetry
 from rydscar.thermal.windows import (
     Selection,
@@ -95,7 +97,7 @@ class LevelStatistics(Result):
 
 
 def gap_ratio(
-    spectrum: Spectrum, *, window: Window | None = None, degree: int = 9
+    spectrum: Spectrum | FloquetSpectrum, *, window: Window | None = None, degree: int = 9
 ) -> LevelStatistics:
     """⟨r⟩ = ⟨min(s_i, s_{i+1}) / max(s_i, s_{i+1})⟩, with the other statistics of the levels.
 
@@ -103,31 +105,35 @@ def gap_ratio(
     A symmetry that the sector leaves unresolved gives a warning, as it fakes Poisson statistics.
 
     Args:
-        spectrum: Levels, with or without their vectors.
-        window: The lowest and highest energy; by default the middle two thirds of the levels.
+        spectrum: Levels, with or without their vectors, or the quasi-energies from `floquet`.
+        window: The lowest and highest energy; by default the middle two thirds of the levels, or
+            the whole circle of quasi-energies.
         degree: The highest degree of the polynomial that unfolds the levels. ⟨r⟩ does not need it.
     """
     if whole_number(degree, "degree", 1) > MAX_DEGREE:
         raise InputError(f"degree may be at most {MAX_DEGREE}, not {degree}. Narrow the window.")
-    if cause := unresolved_symmetry(checked_spectrum(spectrum)):
-        message = (
-            f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics."
-        )
-        warn(message)
-    chosen = Selection.of(spectrum, window)
-    if (centre := _mirror_centre(spectrum)) is not None:
-        chosen = chosen.folded(centre)
-    gaps, positions = np.diff(chosen.energies), unfolded(chosen.energies, degree)
+    if not isinstance(spectrum, FloquetSpectrum):
+        checked_spectrum(spectrum)
+    if cause := unresolved_symmetry(spectrum):
+        warn(f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics.")
+    arc = (
+        arc_of(spectrum, window)
+        if isinstance(spectrum, FloquetSpectrum)
+        else _line_of(spectrum, window)
+    )
+    gaps, positions = np.diff(arc.levels), unfolded(arc.levels, degree)
+    if arc.closing_gap is not None:
+        gaps = np.r_[arc.closing_gap, gaps, arc.closing_gap]
     lengths = np.linspace(0, min(_MAX_LENGTH, len(positions) / 8), 41)[1:]
     return LevelStatistics(
         sector=spectrum.sector,
-        window=chosen.window,
+        window=arc.window,
         ratios=np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1]),
         spacings=np.diff(positions),
         lengths=lengths,
         number_variance=np.array([number_variance(positions, length) for length in lengths]),
-        n_degenerate=chosen.n_degenerate,
-        n_mirrored=chosen.n_mirrored,
+        n_degenerate=arc.n_degenerate,
+        n_mirrored=arc.n_mirrored,
     )
 
 
@@ -149,6 +155,13 @@ def number_variance(positions: np.ndarray, length: float) -> float:
     starts, weights = (changes[1:] + changes[:-1]) / 2, np.diff(changes)
     counts = np.searchsorted(positions, starts + length) - np.searchsorted(positions, starts)
     return float(np.cov(counts, aweights=weights, ddof=0))
+
+
+def _line_of(spectrum: Spectrum, window: Window | None) -> Arc:
+    chosen = Selection.of(spectrum, window)
+    if (centre := _mirror_centre(spectrum)) is not None:
+        chosen = chosen.folded(centre)
+    return Arc(chosen.energies, None, chosen.window, chosen.n_degenerate, chosen.n_mirrored)
 
 
 def _mirror_centre(spectrum: Spectrum) -> float | None:

@@ -10,30 +10,27 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Place
-from rydscar.runtime.cost import Plan
+from rydscar.runtime.cost import Plan, in_turn
 from rydscar.solve import plan_spectrum
-from rydscar.spectra.spectrum import Spectrum, has_vectors
+from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
+from rydscar.thermal.filtered import SAMPLES, filter_cost
 from rydscar.thermal.level_statistics import KNOWN_RATIOS, LevelStatistics, gap_ratio
 from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
-from rydscar.thermal.spectral import SpectralFunction, spectral_function
+from rydscar.thermal.spectral import BINS, SpectralFunction, spectral_function
 from rydscar.thermal.windows import Window, checked_observable, describe
 
 _SECONDS_FOR_ELEMENTS = 1e-11  # times dimension³
 _LONGEST_WITH_VECTORS = 60.0  # Seconds.
-_NO_VECTORS = "\nThe spectral function needs the eigenvectors: vectors=True, or --method streamed"
 
 
 @result
 class ThermalReport(Result):
-    """The results of the four functions of the same names, for one spectrum and one observable.
-
-    `spectral_function` is None if the spectrum holds no eigenvectors.
-    """
+    """The results of the four functions of the same names, for one spectrum and one observable."""
 
     canonical: Canonical
     fluctuations: Fluctuations
-    spectral_function: SpectralFunction | None
+    spectral_function: SpectralFunction
     gap_ratio: LevelStatistics
 
     _drawing: ClassVar[str] = "thermal:draw_report"
@@ -51,14 +48,14 @@ class ThermalReport(Result):
             f"Thermalisation on {self.sector}\n"
             f"{self.sector.dimension:,} levels; the window is {describe(self.gap_ratio.window)}\n"
             f"Gap ratios to compare: {KNOWN_RATIOS}"
-        ) + ("" if self.spectral_function else _NO_VECTORS)
+        )
 
     def _table(self) -> Table:
         levels, neighbours, spectral = self.gap_ratio, self.fluctuations, self.spectral_function
         rows = [
             ("⟨O⟩ at β = 0", float(self.canonical.level_values.mean()), None),
             ("mean |ΔO| of neighbours", neighbours.mean, neighbours.error),
-            *([("level spacing Δ", spectral.level_spacing, None)] if spectral else []),
+            ("level spacing Δ", spectral.level_spacing, None),
             ("gap ratio ⟨r⟩", levels.mean, levels.error),
             ("levels in ⟨r⟩", levels.n_levels, None),
             ("left out as degenerate", levels.n_degenerate, None),
@@ -80,13 +77,10 @@ def report(
     operator = checked_observable(operator, spectrum)
     require_whole(spectrum)
     statistics, values = gap_ratio(spectrum, window=window), spectrum.expectations(operator)
-    spectral = (
-        spectral_function(spectrum, operator, window=window) if has_vectors(spectrum) else None
-    )
     return ThermalReport(
         canonical=canonical_from(spectrum, values, None),
         fluctuations=fluctuations_from(distinct_levels(spectrum, operator, window), values),
-        spectral_function=spectral,
+        spectral_function=spectral_function(spectrum, operator, window=window),
         gap_ratio=statistics,
     )
 
@@ -94,9 +88,14 @@ def report(
 def plan_for_report(
     hamiltonian: Operator, sector: Sector, operator: Operator, method: str | None, place: Place
 ) -> Plan[Spectrum]:
-    """With the vectors, which only the spectral function needs, unless they take long."""
+    """With the vectors, which give the spectral function exactly, unless they take long."""
     plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=place)
     without = plan(vectors=False, measure=[operator])
+    filtering = filter_cost(hamiltonian, sector, BINS, SAMPLES)
+    cost = replace(
+        in_turn([without.cost, filtering]), method=without.cost.method, work=without.cost.work
+    )
+    without = Plan(cost, without.start)
     if method == "moments":
         return without
     whole = plan()

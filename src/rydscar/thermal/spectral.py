@@ -2,7 +2,7 @@
 
 from numbers import Integral
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,23 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, whole_number
 from rydscar.runtime.kernels import kernel
-from rydscar.spectra.spectrum import Spectrum
-from rydscar.thermal.elements import Tile, squared_elements
+from rydscar.spectra.spectrum import Spectrum, has_vectors
+from rydscar.thermal.elements import squared_elements
+from rydscar.thermal.filtered import (
+    MOST_BINS,
+    SAMPLES,
+    FilteredElements,
+    Means,
+    are_resolved,
+    filter_spacing,
+)
+from rydscar.thermal.jackknife import checked_samples
 from rydscar.thermal.windows import Selection, Window, checked_observable, describe, left_out
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BINS = 100
 MAX_BINS = 100_000
 MAX_BINS_PER_DECADE = 1_000
 
@@ -29,7 +39,8 @@ MAX_BINS_PER_DECADE = 1_000
 class SpectralFunction(Result):
     """f²(ω) = L · D · (the mean of |O_αβ|² over pairs α ≠ β with |E_α − E_β| in a bin at ω).
 
-    L is the number of sites and D the sector's dimension. Bins that hold no pair are left out.
+    L is the number of sites and D the sector's dimension. Bins that hold no pair are left out,
+    and so are those that random vectors cannot resolve.
 
     Attributes:
         sector: The sector.
@@ -54,12 +65,23 @@ class SpectralFunction(Result):
     scaled_values: np.ndarray
     scaled_pairs: np.ndarray
     n_degenerate: int
+    _errors: tuple[np.ndarray, np.ndarray] | None = None
 
     _drawing: ClassVar[str] = "thermal_spectral:draw"
     _json_keys: ClassVar[tuple[str, ...]] = (
         "frequencies", "values", "pairs", "level_spacing", "scaled_frequencies", "scaled_values",
-        "scaled_pairs", "window", "n_degenerate",
+        "scaled_pairs", "window", "n_degenerate", "errors", "scaled_errors",
     )  # fmt: skip
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Those of `values`, from the noise and the resolution of random vectors; otherwise 0."""
+        return self._errors[0] if self._errors else np.zeros(len(self.values))
+
+    @property
+    def scaled_errors(self) -> np.ndarray:
+        """The same for `scaled_values`."""
+        return self._errors[1] if self._errors else np.zeros(len(self.scaled_values))
 
     def plot_scaled(self, ax: "Axes | None" = None) -> "Axes":
         """Draw f² against ω/Δ on logarithmic axes, where a thermal system shows a plateau."""
@@ -69,10 +91,11 @@ class SpectralFunction(Result):
         return (
             f"Spectral function on {self.sector}\nLevel spacing Δ = {self.level_spacing:.4g} in "
             f"{describe(self.window)}; {left_out(self.n_degenerate)}"
-        )
+        ) + (f"\nFrom {self.settings['samples']} random vectors" if self._errors else "")
 
     def _table(self) -> Table:
-        return {"frequency": self.frequencies, "value": self.values, "pairs": self.pairs}
+        table = {"frequency": self.frequencies, "value": self.values, "pairs": self.pairs}
+        return table | ({"error": self.errors} if self._errors else {})
 
 
 def spectral_function(
@@ -80,64 +103,106 @@ def spectral_function(
     operator: Operator,
     *,
     window: Window | None = None,
-    bins: int | ArrayLike = 100,
+    bins: int | ArrayLike = BINS,
     bins_per_decade: int = 5,
+    samples: int | None = None,
+    seed: int = 0,
 ) -> SpectralFunction:
     """f²(ω) = L · D · mean |⟨α|O|β⟩|², over pairs of levels α ≠ β that are ω apart.
 
-    With the factor L, curves of a mean over sites, such as ΣZ/L, agree between sizes.
+    With the factor L, curves of a mean over sites, such as ΣZ/L, agree between sizes. Without
+    eigenvectors it comes from random vectors, with errors, and without the lowest frequencies.
 
     Args:
-        spectrum: Levels with their vectors. Degenerate ones are left out.
+        spectrum: Levels, with or without their vectors. Degenerate ones are left out.
         operator: A Hermitian observable. Only its elements within the sector count.
         window: The lowest and highest energy; by default the middle two thirds of the levels.
         bins: The number of equal bins from 0 to the width of the window, or their edges.
         bins_per_decade: The number of logarithmic bins for each factor 10 in ω/Δ.
+        samples: Use this many random vectors, in whole eights, even if there are eigenvectors.
+            Without eigenvectors the default is 16.
+        seed: The same seed gives the same vectors.
     """
     operator = checked_observable(operator, spectrum)
     chosen = Selection.of(spectrum, window)
     energies, sector = chosen.energies, spectrum.sector
     spacing = float(np.diff(energies).mean())
-    linear = _Bins(_linear_edges(bins, np.ptp(energies)))
-    logarithmic = _Bins(spacing * _decade_edges(bins_per_decade, np.diff(energies) / spacing))
-    for tile in squared_elements(spectrum, operator, chosen.levels):
-        linear.add(tile)
-        logarithmic.add(tile)
+    linear = _Bins(_linear_edges(bins, np.ptp(energies)), energies)
+    logarithmic = _Bins(
+        spacing * _decade_edges(bins_per_decade, np.diff(energies) / spacing), energies
+    )
     if not linear.pairs.any():
         raise InputError(
             f"No two levels have a gap within bins, whose edges run from {linear.edges[0]:g} to "
             f"{linear.edges[-1]:g}. Give edges between 0 and {np.ptp(energies):.4g}."
         )
+    settings: dict[str, Any]
+    if is_exact := samples is None and has_vectors(spectrum):
+        means, settings = _from_eigenvectors(chosen, operator, [linear, logarithmic]), {}
+    else:
+        means, settings = _from_random_vectors(
+            chosen, operator, [linear, logarithmic], samples, seed
+        )
     factor = sector.lattice.n_sites * sector.dimension
-    starts, ends, means, pairs = linear.filled()
-    log_starts, log_ends, log_means, log_pairs = logarithmic.filled()
+    found, scaled = linear.filled(means[0], factor), logarithmic.filled(means[1], factor)
     return SpectralFunction(
         sector=sector,
         window=chosen.window,
-        frequencies=(starts + ends) / 2,
-        values=factor * means,
-        pairs=pairs,
+        frequencies=(found.starts + found.ends) / 2,
+        values=found.values,
+        pairs=found.pairs,
         level_spacing=spacing,
-        scaled_frequencies=np.sqrt(log_starts * log_ends) / spacing,
-        scaled_values=factor * log_means,
-        scaled_pairs=log_pairs,
+        scaled_frequencies=np.sqrt(scaled.starts * scaled.ends) / spacing,
+        scaled_values=scaled.values,
+        scaled_pairs=scaled.pairs,
         n_degenerate=chosen.n_degenerate,
+        _errors=None if is_exact else (found.errors, scaled.errors),
+        settings=settings,
     )
 
 
+class _Curve(NamedTuple):
+    starts: np.ndarray
+    ends: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+    pairs: np.ndarray
+
+
 class _Bins:
-    def __init__(self, edges: np.ndarray) -> None:
-        self.edges = edges
-        self.sums, self.pairs = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1, np.int64)
+    def __init__(self, edges: np.ndarray, energies: np.ndarray) -> None:
+        self.edges, self.pairs = edges, np.zeros(len(edges) - 1, np.int64)
+        _count_pairs(energies, edges, self.pairs)
 
-    def add(self, tile: Tile) -> None:
-        _add_to_bins(*tile, self.edges, self.sums, self.pairs)
+    def filled(self, means: Means, factor: float) -> _Curve:
+        used = np.flatnonzero(means.resolved & (self.pairs > 0))
+        values, errors = factor * means.values[used], factor * means.errors[used]
+        return _Curve(self.edges[used], self.edges[used + 1], values, errors, self.pairs[used])
 
-    def filled(self) -> tuple[np.ndarray, ...]:
-        """The start, end, mean and number of pairs of each bin that is not empty."""
-        used = np.flatnonzero(self.pairs)
-        pairs = self.pairs[used]
-        return self.edges[used], self.edges[used + 1], self.sums[used] / pairs, pairs
+
+def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[_Bins]) -> list[Means]:
+    tallies = [(np.zeros(len(bins.pairs)), np.zeros_like(bins.pairs)) for bins in every]
+    for tile in squared_elements(chosen.spectrum, operator, chosen.levels):
+        for bins, tally in zip(every, tallies, strict=True):
+            _add_to_bins(*tile, bins.edges, *tally)
+    return [Means(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0) for sums, pairs in tallies]
+
+
+def _from_random_vectors(
+    chosen: Selection, operator: Operator, every: list[_Bins], samples: int | None, seed: int
+) -> tuple[list[Means], dict[str, Any]]:
+    samples = SAMPLES if samples is None else checked_samples(samples)
+    seed, linear = whole_number(seed, "seed", 0), every[0]
+    width = float(np.diff(linear.edges)[linear.pairs > 0].min())
+    spacing = filter_spacing(chosen.window, width)
+    if not (are_resolved(linear.edges, chosen.window, spacing) & (linear.pairs > 0)).any():
+        raise InputError(
+            "Random vectors resolve none of these bins. Without eigenvectors, give from 2 to "
+            f"{MOST_BINS} bins across the window, since the lowest is left out."
+        )
+    elements = FilteredElements(chosen, operator, spacing, samples, seed)
+    settings = {"method": "random vectors", "samples": elements.samples, "seed": seed}
+    return [elements.means(bins.edges) for bins in every], settings
 
 
 def _linear_edges(bins: Any, width: float) -> np.ndarray:
@@ -162,6 +227,18 @@ def _decade_edges(per_decade: Any, spacings: np.ndarray) -> np.ndarray:
         )
     first, last = np.floor(per_decade * np.log10([spacings.min(), spacings.sum()]))
     return 10 ** (np.arange(first - 1, last + 3) / per_decade)
+
+
+@kernel
+def _count_pairs(energies: np.ndarray, edges: np.ndarray, pairs: np.ndarray) -> None:
+    for i in range(len(energies) - 1):
+        j = i + 1
+        while j < len(energies) and energies[j] - energies[i] < edges[-1]:
+            place = np.searchsorted(edges, energies[j] - energies[i], side="right") - 1
+            stop = max(np.searchsorted(energies, energies[i] + edges[place + 1]), j + 1)
+            if place >= 0:
+                pairs[place] += stop - j
+            j = stop
 
 
 @kernel

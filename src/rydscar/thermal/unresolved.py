@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import sparse_map
 from rydscar.lattices.conserved import leaves_symmetry_unused
@@ -14,7 +15,8 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.hidden_blocks import has_hidden_blocks
-from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of
+from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of, total
+from rydscar.operators.drives import parts
 from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import reduced
 from rydscar.spectra.spectrum import Spectrum
@@ -24,9 +26,11 @@ _CONNECTED_SHARE = 0.95
 _TOO_WEAK_TO_MIX = 0.01
 
 
-def unresolved_symmetry(spectrum: Spectrum) -> str | None:
+def unresolved_symmetry(spectrum: Spectrum | FloquetSpectrum) -> str | None:
     """In words. One that only the rounding of positions breaks, say, is as bad as an exact one."""
     sector = spectrum.sector
+    if isinstance(spectrum, FloquetSpectrum):
+        return _exact_symmetry(_mixture(spectrum), sector)
     hamiltonian = reduced(spectrum.hamiltonian, sector.lattice).operator
     if (cause := _exact_symmetry(hamiltonian, sector)) or len(spectrum.energies) < 2:
         return cause
@@ -38,6 +42,17 @@ def unresolved_symmetry(spectrum: Spectrum) -> str | None:
     if evened != hamiltonian and (cause := _exact_symmetry(evened, sector)):
         return f"{cause} H breaks the symmetry, but far too weakly to mix levels."
     return None
+
+
+def _mixture(spectrum: FloquetSpectrum) -> Operator:
+    """A sum of all that acts in a period, with weights that give it no symmetry of its own."""
+    acting = {id(part): part for H, duration in spectrum.stages if duration for part in parts(H)}
+    cores = [reduced(part, spectrum.sector.lattice).operator for part in acting.values()]
+    weights = np.random.default_rng(0).uniform(1, 2, len(cores))
+    return total(
+        core * (weight / (largest_coefficient(core) or 1))
+        for core, weight in zip(cores, weights, strict=True)
+    )
 
 
 def _evened(operator: Operator, slack: float) -> Operator:

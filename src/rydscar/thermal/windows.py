@@ -56,14 +56,18 @@ class Selection:
         return replace(self, levels=kept, n_mirrored=len(self.levels) - len(kept))._checked()
 
     def _checked(self) -> Self:
-        if len(self.levels) < MIN_LEVELS:
-            raise InputError(
-                f"The window {describe(self.window)} has too few levels: {len(self.levels)} are "
-                f"usable ({left_out(self.n_degenerate, self.n_mirrored)}), and at least "
-                f"{MIN_LEVELS} are needed. Widen the window, use more sites, or lift degeneracies "
-                "by choosing a sector with all the model's symmetries."
-            )
+        require_enough(len(self.levels), self.window, self.n_degenerate, self.n_mirrored)
         return self
+
+
+def require_enough(n_levels: int, window: Window, n_degenerate: int, n_mirrored: int) -> None:
+    if n_levels < MIN_LEVELS:
+        raise InputError(
+            f"The window {describe(window)} has too few levels: {n_levels} are usable "
+            f"({left_out(n_degenerate, n_mirrored)}), and at least {MIN_LEVELS} are needed. Widen "
+            "the window, use more sites, or lift degeneracies by choosing a sector with all the "
+            "model's symmetries."
+        )
 
 
 def checked_spectrum(spectrum: Any) -> Spectrum:

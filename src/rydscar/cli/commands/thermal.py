@@ -30,7 +30,7 @@ def command(
     ] = None,
     method: Annotated[
         str | None,
-        flag("NAME", "dense, streamed, or moments, which gives no spectral function. By size."),
+        flag("NAME", "dense, streamed, or moments, which gives f² from random vectors. By size."),
     ] = None,
     dry_run: plan.DryRun = False,
 ) -> None:
@@ -62,8 +62,7 @@ def _test(
     report = rs.thermal.report(first.run(), operator, window=limits)
     files = [*output.save(report), *output.draw(report.plot)]
     for label in ("canonical", "spectral_function"):
-        if part := getattr(report, label):
-            files.append(output.tabulate(table_of(part), f"-{label}"))
+        files.append(output.tabulate(table_of(getattr(report, label)), f"-{label}"))
     if not others:
         return output.report(report, report.to_dict, files)
     compared = [

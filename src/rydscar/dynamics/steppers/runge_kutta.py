@@ -38,13 +38,18 @@ def runge_kutta_cost(hamiltonian: DrivenOperator, sector: Sector, terms: float) 
 
 
 def require_reachable(hamiltonian: DrivenOperator, times: np.ndarray) -> None:
-    """Refuse what would be refused without drives, taking each at its typical strength."""
+    """Refuse what would be refused without drives."""
     for end in filter(None, (times.min(), times.max())):
-        size = norm_limit(hamiltonian.static)
-        for drive in hamiltonian.drives:
-            strength = median(abs(drive.strength(time)) for time in (end * _SAMPLES).tolist())
-            size += norm_limit(drive.operator) * strength
-        n_terms(size * end)
+        n_terms(typical_norm(hamiltonian, end) * end)
+
+
+def typical_norm(hamiltonian: DrivenOperator, end: float) -> float:
+    """With each drive at its typical strength from t = 0 to the end."""
+    size = norm_limit(hamiltonian.static)
+    for drive in hamiltonian.drives:
+        strength = median(abs(drive.strength(time)) for time in (end * _SAMPLES).tolist())
+        size += norm_limit(drive.operator) * strength
+    return size
 
 
 class RungeKutta(Stepper[np.ndarray]):

@@ -140,7 +140,7 @@ def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: f
     if not len(active := np.flatnonzero(series.any(axis=0) | (kept != 1))):
         return
     own = slice(active[0], active[-1] + 1)
-    columns, sums = terms.view(float).T, totals[own].view(float).T
+    columns, sums = (each.reshape(len(each), -1).view(float).T for each in (terms, totals[own]))
     factors, one, beta = np.asfortranarray(series[:, own]), np.ones(1), np.array([kept])
 
     def add(span: range) -> None:

@@ -37,7 +37,7 @@ class Moments(NamedTuple):
 
 
 class RandomBlock(Recurrence):
-    """V is the same in every run, and each of its columns has on average a weight of 1 on a level.
+    """A seed decides V, and each of its columns has on average a weight of 1 on a level.
 
     Under a chiral H it lies on the smaller half, so that a step touches only one half.
     """
@@ -50,10 +50,11 @@ class RandomBlock(Recurrence):
         probes: sp.csr_array | None = None,
         directions: Sequence[Direction] = (),
         depth: int = 2,
+        seed: int | list[int] = 0,
     ) -> None:
         """The probes are rows, and already conjugated."""
         products = GramMap(matrix, directions)
-        super().__init__(products, bounds, products.pack(_random_block(matrix)), depth)
+        super().__init__(products, bounds, products.pack(_random_block(matrix, seed)), depth)
         probes = sp.csr_array((0, matrix.size)) if probes is None else probes
         real = as_real_matrix(probes)
         self._probes = Rows.of(real if matrix.dtype.kind == "c" else real[:, ::2])
@@ -100,9 +101,9 @@ def occupied_rows(matrix: SparseMap) -> slice:
     return min(matrix.halves, key=lambda half: half.stop - half.start)
 
 
-def _random_block(matrix: SparseMap) -> np.ndarray:
+def _random_block(matrix: SparseMap, seed: int | list[int]) -> np.ndarray:
     block = np.zeros((matrix.size, WIDTH), matrix.dtype)
     numbers = block[occupied_rows(matrix)].view(float)
     variance = (1 + matrix.is_chiral) * WIDTH / numbers.shape[1]
-    numbers[:] = np.random.default_rng(0).normal(0, np.sqrt(variance), numbers.shape)
+    numbers[:] = np.random.default_rng(seed).normal(0, np.sqrt(variance), numbers.shape)
     return block

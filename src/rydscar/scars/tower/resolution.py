@@ -20,7 +20,7 @@ from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, in_turn
 from rydscar.runtime.threads import spans
 from rydscar.spectra.measured import NOTHING, Measure
-from rydscar.spectra.spectrum import Eigenstates, Spectrum, basis_of, second_pass_of
+from rydscar.spectra.spectrum import Spectrum, basis_of, eigenstates_of, second_pass_of
 from rydscar.spectra.whole import Vectors, plan_whole
 
 _ENTROPIES_AT_ONCE = 512
@@ -58,7 +58,7 @@ class SectorLevels:
         """The state's part in each of some levels, not normalised."""
         groups = [np.flatnonzero(self.labels == level) for level in levels]
         if not (moments := second_pass_of(self.spectrum)):
-            return [self._part_in(Eigenstates(self.spectrum).columns(group)) for group in groups]
+            return [self._part_in(eigenstates_of(self.spectrum).columns(group)) for group in groups]
         groups = [group[:1] if moments.is_shared[group[0]] else group for group in groups]
         own = job.part("vectors", self.spectrum.sector)
         columns = self.basis.from_frame(moments.columns(np.concatenate(groups), own))
@@ -77,7 +77,7 @@ class SectorLevels:
 
     def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
         """The entropy of the first half in each level; of a degenerate one, in the state's part."""
-        spectrum, firsts, states = self.spectrum, self.firsts, Eigenstates(self.spectrum)
+        spectrum, firsts, states = self.spectrum, self.firsts, eigenstates_of(self.spectrum)
         cut, own = Cut(self.basis), checkpoint.part("entropies", spectrum.sector)
         mirror, pairs = np.arange(len(spectrum)), states.in_frame.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]

@@ -20,12 +20,14 @@ from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.vectors import GibbsBlock, Readings, bounds_of
+from rydscar.thermal.correlations.vectors import SERIES_ERROR, GibbsBlock, Readings, bounds_of
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
 
 _AMPLITUDES = 1_000_000  # By default. Errors are then about a thousandth of C(0).
 _FEWEST_VECTORS, _FEWEST_BY_DEFAULT = 8, 16  # For a standard error that can be relied on.
-_VECTORS_PER_VARIANCE = 16  # Of their weights, which keeps the bias of a ratio out of sight.
+# Times the relative variance of the weights: for each transfer, which keeps the bias of its ratio
+# out of sight, and for all together, whose sum is otherwise too skewed for a standard error.
+_EACH_PER_VARIANCE, _ALL_PER_VARIANCE = 16, 128
 _MOST_DEVIATIONS = 128
 _LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
 _SECONDS_PER_ENTRY = 1.5e-9  # In one product with a block, with its share of the sums.
@@ -75,6 +77,7 @@ def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> E
         value, spread = _share_of(Readings(*(column[transfers == q] for column in found)))
         values += copies * value
         deviations.append(copies * spread)
+    deviations.append(np.full(len(values), SERIES_ERROR * np.abs(values).max()))
     settings = {"method": "random vectors", "samples": samples, "vectors": len(transfers)}
     return Estimate(values, _folded(np.vstack(deviations), random), settings | {"seed": seed})
 
@@ -82,7 +85,8 @@ def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> E
 def _counts(problem: Problem, samples: int, variance: float) -> dict[int, int]:
     """The vectors for each transfer, in whole blocks."""
     share = samples * max(1, len(problem.sources) / sum(problem.transfers.values()))
-    fewest = max(2, _VECTORS_PER_VARIANCE * variance, _FEWEST_VECTORS / len(problem.transfers))
+    in_all = max(_FEWEST_VECTORS, _ALL_PER_VARIANCE * variance)
+    fewest = max(2, _EACH_PER_VARIANCE * variance, in_all / len(problem.transfers))
     counts = {q: math.ceil(max(share * copies, fewest)) for q, copies in problem.transfers.items()}
     counts[min(counts)] += -sum(counts.values()) % PAIRS
     return counts

@@ -20,9 +20,9 @@ from rydscar.thermal.correlations.exact import exact_cost, exactly
 from rydscar.thermal.correlations.problem import Estimate, Problem
 from rydscar.thermal.correlations.result import Correlation
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
+from rydscar.thermal.jackknife import checked_samples
 
 METHODS = ("exact", "random")
-MAX_SAMPLES = 1_000_000
 _LONGEST_EXACT = 15.0  # Seconds.
 
 
@@ -66,7 +66,7 @@ def correlation(
         >>> ring, energy = rs.Chain(14), rs.P(13) * rs.X(0) * rs.P(1)
         >>> found = rs.thermal.correlation(rs.models.pxp(ring), ring, energy, [0, 5.1])
         >>> print(found.values.round(4))
-        [0.5528 0.1]
+        [0.5528 0.0621]
     """
     return plan_correlation(
         H, space, A, times, B=B, beta=beta, samples=samples, seed=seed, method=method,
@@ -92,6 +92,7 @@ def plan_correlation(
     A = checked_operator(A, sector.lattice, "A")
     B = A if B is None else checked_operator(B, sector.lattice, "B")
     times, beta = real_array(times, "times"), real_number(beta, "beta")
+    samples = None if samples is None else checked_samples(samples)
     seed, method = whole_number(seed, "seed", 0), _checked_method(method, samples)
     problem = Problem(H, sector, A, B, times, beta)
     chosen = _chosen(problem, method, samples, seed, checkpoint)
@@ -118,8 +119,6 @@ def _checked_method(method: str | None, samples: int | None) -> str | None:
         choice(method, "method", METHODS)
     if samples is None:
         return method
-    if whole_number(samples, "samples", 1) > MAX_SAMPLES:
-        raise InputError(f"samples may be at most {MAX_SAMPLES:,}, not {samples:,}.")
     if method == "exact":
         raise InputError("method='exact' takes no samples. Leave one of them out.")
     return "random"

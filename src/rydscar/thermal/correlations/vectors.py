@@ -13,9 +13,12 @@ from rydscar.linalg.chebyshev.exponential import damped, damping_steps
 from rydscar.linalg.maps.phased import PAIRS, PhasedMap
 from rydscar.thermal.correlations.problem import Problem
 
+SERIES_ERROR = 1e-7
+"""Relative to the largest value. The noise lies far above this, unless it vanishes."""
+
 _BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
 _NO_TRANSFER = np.zeros(2 * PAIRS, int)
-_NEGLIGIBLE = 1e-9  # In a series. No number of samples brings the noise near this.
+_NEGLIGIBLE = SERIES_ERROR / 100  # In one series.
 
 
 class Readings(NamedTuple):

@@ -1,0 +1,1 @@
+"""Floquet spectra of periodic drives and of kicks."""

@@ -1,0 +1,106 @@
+"""U, the evolution over one period, as a dense matrix in the frame of a basis."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.dynamics.costs import typical_terms
+from rydscar.dynamics.periodic.cycle import Stage
+from rydscar.dynamics.steppers.runge_kutta import typical_norm
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.maps import entries_per_row, sparse_map
+from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import adjoint_times, matrix_times
+from rydscar.linalg.chebyshev.bounds import estimate
+from rydscar.linalg.dense.eigensystem import all_levels
+from rydscar.linalg.maps.gram import WIDTH
+from rydscar.linalg.taylor import Taylor, taylor_steps
+from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import DrivenOperator, parts
+from rydscar.operators.reduction import reduced
+from rydscar.runtime import progress
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Cost
+from rydscar.runtime.threads import map_threads, spans
+
+_ROUNDING = 1e-15  # Of a phase.
+_COPIES = 5.5  # Of a complex matrix, while U is diagonalised.
+# Times the cube of the dimension, measured on two cores.
+_SECONDS_TO_DIAGONALISE, _SECONDS_FOR_A_KICK = 7e-10, 2e-10
+_SECONDS_PER_ENTRY = 1.5e-9  # For each column, and each term of a Chebyshev series for the period.
+
+
+class Propagated(NamedTuple):
+    """`error` bounds that of U's columns."""
+
+    unitary: np.ndarray
+    error: float
+
+
+def floquet_cost(stages: list[Stage], sector: Sector) -> Cost:
+    size, (hamiltonian, period) = float(sector.dimension), stages[0]
+    if isinstance(hamiltonian, DrivenOperator):
+        entries = sum(1 + entries_per_row(part, sector.lattice) for part in parts(hamiltonian))
+        terms = typical_terms(typical_norm(hamiltonian, period), period)
+        method, seconds = "Taylor series", _SECONDS_PER_ENTRY * size**2 * entries * terms
+    else:
+        method, seconds = "kicks", _SECONDS_FOR_A_KICK * size**3 * len(stages)
+    return Cost(
+        method=method,
+        memory=_COPIES * 16 * size**2,
+        seconds=seconds + _SECONDS_TO_DIAGONALISE * size**3,
+        work=f"Finding all {sector.dimension:,} quasi-energies of {sector}",
+        way_out="Use more symmetry or fewer sites, or follow a state with evolve.",
+    )
+
+
+def through_kicks(stages: list[Stage], basis: Basis) -> Propagated:
+    @lru_cache(2)  # Long sequences mostly alternate.
+    def levels(hamiltonian: Operator) -> tuple[np.ndarray, np.ndarray | None]:
+        core, constant = reduced(hamiltonian, basis.sector.lattice)
+        matrix = sparse_map(core, basis, in_frame=True)
+        if np.count_nonzero(diagonal := matrix.matrix.diagonal().real) == matrix.matrix.nnz:
+            return diagonal + constant, None
+        job = Checkpoint(None, "kick")
+        energies, vectors = all_levels(matrix, vectors=True, method="dense", checkpoint=job)
+        assert vectors is not None
+        return energies + constant, vectors.columns(np.arange(len(basis)))
+
+    unitary, error = np.eye(len(basis), dtype=complex), 0.0
+    for hamiltonian, duration in progress.track(stages, "Kicks"):
+        energies, vectors = levels(hamiltonian)
+        unitary = unitary if vectors is None else adjoint_times(vectors, unitary)
+        unitary *= np.exp(-1j * duration * energies)[:, None]
+        unitary = unitary if vectors is None else matrix_times(vectors, unitary)
+        error += _ROUNDING * (1 + duration * np.abs(energies).max())
+    return Propagated(unitary, error)
+
+
+def through_drive(
+    hamiltonian: DrivenOperator, basis: Basis, edges: list[float], tolerance: float
+) -> Propagated:
+    """From the first of the edges to the last."""
+    matrices, centres, radii = [], [], []
+    for part in parts(hamiltonian):
+        # Each part is centred, which shortens the series, and its centre becomes a phase.
+        core, constant = reduced(part, basis.sector.lattice)
+        centre, radius = estimate(matrix := sparse_map(core, basis, in_frame=True))
+        matrices.append(matrix.matrix - centre * sp.eye_array(len(basis), format="csr"))
+        centres.append(centre + constant)
+        radii.append(min(radius, 2 * matrix.norm_limit))
+
+    def strengths(time: float) -> list[float]:
+        return [1.0, *(drive.strength(time) for drive in hamiltonian.drives)]
+
+    steps = list(taylor_steps(strengths, edges, np.array(radii), tolerance, np.abs(centres)))
+    angle = sum(step.integrals @ centres for step in steps)
+    taylor, unitary = Taylor(matrices), np.eye(len(basis), dtype=complex, order="F")
+
+    def advance(span: range) -> None:
+        columns = unitary[:, span.start : span.stop]
+        columns[:] = np.exp(-1j * angle) * taylor.evolved(columns, steps)
+
+    map_threads(advance, spans(0, len(basis), WIDTH), "Evolving over one period")
+    return Propagated(unitary, sum(step.error for step in steps) + _ROUNDING * abs(angle))

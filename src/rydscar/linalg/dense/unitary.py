@@ -1,0 +1,49 @@
+"""The eigenvectors of a unitary matrix, from those of a Hermitian one, so they are orthonormal."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+
+from rydscar.errors import ConvergenceError
+from rydscar.linalg.dense.lapack import eigh
+
+_ATTEMPTS = 20
+# Times the order. Rounding grows with the transform's norm, and few angles give more than this.
+_LARGEST_TRANSFORM = 30
+_GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+
+
+class Eigenphases(NamedTuple):
+    """U v = exp(−i phase) v, up to a residual that is at most `error`."""
+
+    phases: np.ndarray
+    vectors: np.ndarray
+    error: float
+
+
+def eigenphases(unitary: np.ndarray) -> Eigenphases:
+    """In no particular order."""
+    vectors = eigh(_cayley_transform(unitary))[1]
+    images = unitary @ vectors
+    phases = -np.angle(np.einsum("ij,ij->j", vectors.conj(), images))
+    images -= vectors * np.exp(-1j * phases)
+    return Eigenphases(phases, vectors, float(np.linalg.norm(images, axis=0).max()))
+
+
+def _cayley_transform(unitary: np.ndarray) -> np.ndarray:
+    """The Hermitian part of i(1 + zU)⁻¹, with z chosen so that no level of zU lies near −1."""
+    size = len(unitary)
+    for attempt in range(1, _ATTEMPTS):
+        shifted = np.multiply(unitary, np.exp(1j * _GOLDEN_ANGLE * attempt), order="F")
+        shifted[np.diag_indices(size)] += 1
+        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+            factors = lu_factor(shifted, overwrite_a=True, check_finite=False)
+        turned = np.zeros_like(shifted)
+        np.fill_diagonal(turned, 1j)
+        turned = lu_solve(factors, turned, overwrite_b=True, check_finite=False)
+        if np.linalg.norm(turned) < _LARGEST_TRANSFORM * size:
+            turned += np.conjugate(turned.T, out=shifted)
+            return turned
+    raise ConvergenceError("The evolution over one period is not unitary. Lower the tolerance.")
