@@ -14,11 +14,14 @@ nav:
       - Tutorial: tutorial.md
       - Conventions: conventions.md
       - Models: models.md
+      - States as vectors: states.md
       - Commands: commands.md
       - Coming from QuSpin: quspin.md
   - Physics:
       - Forward scattering: forward-scattering.md
       - Thermalisation: thermalisation.md
+      - Correlations in time: correlations.md
+      - Periodic drives and kicks: floquet.md
       - Zero modes: zero-modes.md
       - Exact states: exact-results.md
       - Finding new scars: finding-scars.md

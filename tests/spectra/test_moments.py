@@ -359,4 +359,4 @@ def test_thermal_without_vectors_uses_random_ones(tmp_path, capsys):
     report = rs.load(tmp_path / "thermal-20-compare-18.h5")
     np.testing.assert_array_equal(report.spectral_function.errors, spectral["errors"])
     notes = [text.get_text() for ax in report.plot().figure.axes for text in ax.texts]
-    assert notes == ["Lower frequencies need the eigenvectors"]
+    assert notes == ["Lower frequencies\nneed the eigenvectors"]

@@ -11,6 +11,7 @@ from rydscar.plots.overlaps import log_overlaps, overlap_label
 if TYPE_CHECKING:
     from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 
+_LEAST_OVERLAP = 1e-16  # Smaller ones may be the error of the time steps.
 _TICKS = r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"
 
 
@@ -22,7 +23,7 @@ def draw(spectrum: "FloquetSpectrum", ax: Axes | None, state: Any = None) -> Axe
     with style.panels(ax, rows, size=(6.4, 2.2 + 1.8 * rows), sharex=True) as panels:
         main, last = panels[0], panels[-1]
         if overlaps is not None:
-            cloud = log_overlaps(main, phases, overlaps)
+            cloud = log_overlaps(main, phases, np.where(overlaps > _LEAST_OVERLAP, overlaps, 0))
             main.set_ylabel(overlap_label(state).replace("|E", r"|\varepsilon"))
         if overlaps is None or last is not main:
             cloud = style.scatter_by_density(last, phases, spectrum.entropies())

@@ -31,7 +31,7 @@ def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
         curve = spectral.scaled_frequencies, spectral.scaled_values, spectral.scaled_errors
         _curve(main, spectral, *curve, spectral.scaled_pairs)
         if spectral.errors.any():
-            style.note(main, "Lower frequencies need the eigenvectors", 0.06)
+            style.note(main, "Lower frequencies\nneed the eigenvectors", 0.1)
         main.set(xscale="log", xlabel=r"$\omega / \Delta$")
     return main
 

@@ -49,7 +49,7 @@ _CORNER = 4.1  # Spacings.
 _BEYOND = 2  # Further filters at each end, for the comparison with a coarser resolution.
 _DECAY = 3.6  # A filter's series ends where its terms have fallen by exp(−3.6²).
 _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of the filters.
-_DEPTH, _TILE = 64, 32
+_DEPTH, _TILE = 128, 32
 # For each real product and sum in a product of matrices, on two cores, and the typical series.
 _SECONDS_TO_MULTIPLY, _TERMS_PER_FILTER = 1.6e-11, 17
 

@@ -104,6 +104,7 @@ class _Turning(Recurrence):
     def restart(self, real_half: int | None) -> None:
         """From what is now the first of `vectors`, which must have the same norm."""
         del self.sums[1:]
+        self.parity = None  # A state that has moved lies on both halves.
         # What −i becomes on the rows of each half.
         self.turns: list[tuple[int | None, complex]] = (
             [(None, -1j)] if real_half is None else [(real_half, -1.0), (1 - real_half, 1.0)]

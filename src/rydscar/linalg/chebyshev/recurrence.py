@@ -15,7 +15,7 @@ from rydscar.runtime.threads import map_threads, spans, thread_count
 
 # Growth is looked for after this many steps, long before it could overflow.
 _CHECKED_EVERY = 16
-_SHARED_ABOVE = 200_000  # Numbers in a vector, for each thread that sums a series.
+_SHARED_ABOVE = 5_000_000  # Products, for each thread that sums a series.
 
 
 class Recurrence:
@@ -95,7 +95,12 @@ class Recurrence:
                     saved.save(self.state() | {"totals": totals, "done": done})
 
     def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
-        add_terms(self.vectors[: len(series)], series, totals, kept=float(not is_first))
+        terms, kept = self.vectors[: len(series)], float(not is_first)
+        if self.parity is None or len(series) == 1:
+            return add_terms(terms, series, totals, kept)
+        for first in (0, 1):
+            half = self.matrix.packed_halves[(self.parity + first) % 2]
+            add_terms(terms[first::2, half], series[first::2], totals[:, half], kept)
 
     def state(self) -> dict[str, np.ndarray]:
         previous, current, _ = self._around(self.order)
@@ -140,6 +145,8 @@ def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: f
     if not len(active := np.flatnonzero(series.any(axis=0) | (kept != 1))):
         return
     own = slice(active[0], active[-1] + 1)
+    if not totals[0].size:
+        return
     columns, sums = (each.reshape(len(each), -1).view(float).T for each in (terms, totals[own]))
     factors, one, beta = np.asfortranarray(series[:, own]), np.ones(1), np.array([kept])
 
@@ -148,5 +155,5 @@ def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: f
         problem = len(span), *factors.shape[::-1], one, columns[rows], factors, beta, sums[rows]
         call("blas", "dgemm", b"N", b"N", *problem)
 
-    size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE)
+    size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE // factors.size + 1)
     map_threads(add, spans(0, len(sums), size), None)

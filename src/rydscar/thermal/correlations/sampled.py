@@ -30,7 +30,7 @@ _FEWEST_VECTORS, _FEWEST_BY_DEFAULT = 8, 16  # For a standard error that can be 
 _EACH_PER_VARIANCE, _ALL_PER_VARIANCE = 16, 128
 _MOST_DEVIATIONS = 128
 _LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
-_SECONDS_PER_ENTRY = 1.5e-9  # In one product with a block, with its share of the sums.
+_SECONDS_PER_ENTRY = 2.5e-9  # In one product with a block, with its share of the sums.
 _BYTES_PER_ORBIT = 32 * PAIRS
 
 
