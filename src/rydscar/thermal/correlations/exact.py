@@ -17,7 +17,7 @@ from rydscar.runtime.threads import spans
 from rydscar.thermal.correlations.problem import Estimate, Problem
 
 # For each complex product and sum in a product of matrices, and in `eigh`, on two cores.
-_SECONDS_TO_MULTIPLY, _SECONDS_TO_DIAGONALISE = 8e-11, 6e-10
+_SECONDS_TO_MULTIPLY, _SECONDS_TO_DIAGONALISE = 1.6e-10, 1.2e-9
 _WORKING_COPIES = 7
 _TIMES_AT_ONCE = 512
 
