@@ -26,6 +26,7 @@ _HOMES = {
     "dynamics.evolution": "Evolution",
     "dynamics.exact": "ExactEvolution",
     "dynamics.revivals": "Revivals",
+    "dynamics.open.evolution": "NoisyEvolution",
     "dynamics.periodic.solver": "floquet",
     "dynamics.periodic.spectrum": "FloquetSpectrum",
     "mps.method": "MPS",
@@ -48,6 +49,7 @@ _HOMES = {
     "devices.readers.positions": "load_positions",
     "devices.readers.formats": "load_program load_shots",
     "devices.program": "Program",
+    "devices.noise": "Noise",
     "devices.shots": "Shots",
     "devices.simulation": "Simulation",
     "devices.batch": "Batch",
@@ -62,6 +64,7 @@ __all__ = [*_HOME_OF, *_MODULES]
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar import models as models, thermal as thermal
     from rydscar.devices.batch import Batch as Batch
+    from rydscar.devices.noise import Noise as Noise
     from rydscar.devices.program import Program as Program
     from rydscar.devices.readers.formats import (
         load_program as load_program,
@@ -72,6 +75,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.devices.simulation import Simulation as Simulation
     from rydscar.dynamics.evolution import Evolution as Evolution
     from rydscar.dynamics.exact import ExactEvolution as ExactEvolution
+    from rydscar.dynamics.open.evolution import NoisyEvolution as NoisyEvolution
     from rydscar.dynamics.periodic.solver import floquet as floquet
     from rydscar.dynamics.periodic.spectrum import FloquetSpectrum as FloquetSpectrum
     from rydscar.dynamics.revivals import Revivals as Revivals

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.exact import plan_exact
+from rydscar.dynamics.open.solver import plan_open
 from rydscar.dynamics.quench import Quench
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
@@ -154,8 +155,13 @@ def evolve(
     tolerance: float = 1e-10,
     checkpoint: Place = None,
     engine: str = "local",
+    jumps: Iterable[Operator] | None = None,
+    trajectories: int | None = None,
+    seed: int | None = None,
 ) -> Evolution:
     """Solve i d|ψ⟩/dt = H|ψ⟩ from |ψ(0)⟩ = state, using the symmetry that the two share.
+
+    With `jumps` L, solve dρ/dt = −i[H, ρ] + Σ (LρL† − ½{L†L, ρ}) instead.
 
     Args:
         H: A Hermitian operator, with or without `driven` terms.
@@ -167,10 +173,14 @@ def evolve(
             `MatrixProductState`.
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
-        tolerance: The error allowed in each step of a driven, exact evolution.
-        checkpoint: A folder in which a long, exact quench without drives is saved, so that the
-            same call resumes it.
+        tolerance: The error allowed in each step of an exact evolution with drives or jumps.
+        checkpoint: A folder in which a long, exact quench is saved, so that the same call resumes
+            it. One with drives needs jumps for that.
         engine: "slepc" shares an exact evolution among the ranks of an MPI job.
+        jumps: Any operators, each with the root of its rate as a factor. Each is projected on the
+            blockade. The result is then a `NoisyEvolution`.
+        trajectories: Average over this many quantum trajectories, in place of the density matrix.
+        seed: The same seed gives the same trajectories, on any number of threads.
 
     Returns:
         The fidelity and whatever else was measured, at each of the times, and the final state.
@@ -193,6 +203,9 @@ def evolve(
         tolerance=tolerance,
         checkpoint=checkpoint,
         engine=engine,
+        jumps=jumps,
+        trajectories=trajectories,
+        seed=seed,
     ).run()
 
 
@@ -208,6 +221,9 @@ def plan_quench(
     tolerance: float = 1e-10,
     checkpoint: Place,
     engine: str,
+    jumps: Iterable[Operator] | None = None,
+    trajectories: int | None = None,
+    seed: int | None = None,
 ) -> Plan[Evolution]:
     times, observe = real_array(times, "times"), _checked_observables(observe)
     tolerance = real_number(tolerance, "tolerance", positive=True)
@@ -218,7 +234,20 @@ def plan_quench(
         method = MPS()
     if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
         raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")
-    if checkpoint is not None and (method or engine != "local" or len(parts(H)) > 1):
+    if jumps is None and trajectories is not None:
+        raise InputError(
+            "trajectories needs jumps (--decay, --dephasing). Give some, or leave it out."
+        )
+    if jumps is not None and (method or engine != "local"):
+        raise InputError(
+            "Jumps need the exact method, on a finite lattice and one machine. Leave out the "
+            "matrix product states and the engine."
+        )
+    if (
+        checkpoint is not None
+        and jumps is None
+        and (method or engine != "local" or len(parts(H)) > 1)
+    ):
         raise InputError(
             "checkpoint is for the exact method on one machine, without drives. Leave it out."
         )
@@ -228,6 +257,8 @@ def plan_quench(
         checked_operator(operator, lattice, f"The observable {name!r}")
     sites = None if entropy is None else checked_sites(lattice, entropy, "entropy")
     quench = Quench(H, state, times, observe, sites)
+    if jumps is not None:
+        return plan_open(quench, jumps, trajectories, seed, tolerance=tolerance, place=checkpoint)
     if method is not None:
         return plan_tensors(quench, method)
     if engine == "slepc":

@@ -162,6 +162,7 @@ def cosine(speed):
         ((cosine(3), RING, np.pi / 3), "does not have the period"),
         ((PXP + rs.driven(COUNT, lambda t: 1.0 * (t < 1)), RING, 2), "does not have the period"),
         ((PXP + rs.driven(COUNT, lambda t: 1 + (2.5 < t < 2.501)), RING, 2), "does not have"),
+        ((PXP + rs.driven(COUNT, lambda t: 1.0 * (t % 4 < 2)), RING, 1), "does not have"),
         ((cosine(3), RING), "needs its period"),
         ((cosine(3), RING, -1), "period must be positive"),
         ((PXP + rs.driven(rs.Q(0), np.cos), RING.sector(0), 2 * np.pi), "breaks translation"),
@@ -208,6 +209,7 @@ class TestGapRatio:
         assert_allclose(np.sort(statistics.ratios), np.sort(ratios), atol=1e-9)
         assert statistics.n_levels == len(found)
         assert statistics.mean == pytest.approx(0.53, abs=3 * statistics.error)
+        assert rs.thermal.gap_ratio(found, window=(0, np.inf)).n_levels == np.sum(levels > 0)
         across_the_edge = rs.thermal.gap_ratio(found, window=(1, 2))
         assert across_the_edge.n_levels == np.sum((levels >= 1) | (levels <= 2 - 2 * np.pi / 2.4))
 

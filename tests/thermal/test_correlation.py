@@ -101,14 +101,19 @@ def test_each_vector_is_followed_to_the_accuracy_of_the_series(model, shared_abo
     ("lattice", "observable", "beta"),
     [
         (RING, lambda _: ENERGY, 0),
-        (RING, lambda _: rs.Z(0), 1.5),
-        (RING, lambda ring: ring.sum("Z"), 4),
+        (RING, lambda _: rs.Z(0), 0.4),
+        (RING.sector(0), lambda _: RING.sum("Z"), 3),
         (rs.Chain(11, "open"), lambda _: rs.Q(2), 0.3),
     ],
 )
 def test_the_standard_errors_are_honest(lattice, observable, beta):
     """Over many seeds, with the fewest vectors allowed, the errors are as large as they claim."""
-    problem = rs.models.pxp(lattice, 0.2), lattice, observable(lattice), [0, 1, 3]
+    problem = (
+        rs.models.pxp(getattr(lattice, "lattice", lattice), 0.2),
+        lattice,
+        observable(lattice),
+        [0, 1, 3],
+    )
     exact = correlation(*problem, beta=beta).values
     runs = [correlation(*problem, beta=beta, samples=1, seed=seed) for seed in range(30)]
     misses, errors = np.array([run.values - exact for run in runs]), [run.errors for run in runs]
@@ -116,6 +121,19 @@ def test_the_standard_errors_are_honest(lattice, observable, beta):
     assert np.sqrt(np.mean(np.abs(misses / claimed) ** 2)) == pytest.approx(1, abs=0.3)
     assert np.mean(np.abs(misses) < 2 * np.array(errors)) > 0.8
     assert (np.abs(misses.mean(axis=0)) < 3.5 * claimed / np.sqrt(len(runs))).all()
+
+
+@pytest.mark.parametrize(
+    ("lattice", "A"), [(rs.Chain(13), rs.Chain(13).sum("Q")), (rs.Chain(8, "open"), rs.Z(4))]
+)
+def test_a_diagonal_operator_at_t_0_has_honest_errors_too(lattice, A):
+    """Its scatter must not come only from which momenta are drawn."""
+    problem = rs.models.pxp(lattice), lattice, A, 0
+    exact, runs = (
+        correlation(*problem),
+        [correlation(*problem, samples=1, seed=n) for n in range(31)],
+    )
+    assert max(abs(run.values[0] - exact.values[0]) / run.errors[0] for run in runs) < 6
 
 
 def test_more_samples_shrink_the_errors_and_threads_change_nothing():
@@ -132,9 +150,8 @@ def test_a_low_temperature_gives_the_ground_state():
     ket = ENERGY * state - state.expectation(ENERGY) * state
     later = ket.norm * rs.evolve(PXP, ket, 1.5).final
     expected = np.exp(1.5j * ground.energies[0]) * ket.inner(later)
-    for method in ("exact", "random"):
-        options = {"samples": 1} if method == "random" else {}
-        found = correlation(PXP, RING, ENERGY, 1.5, beta=40, **options)
+    for samples in (None, 1):
+        found = correlation(PXP, RING, ENERGY, 1.5, beta=1e6, samples=samples)
         assert found.values[0] == pytest.approx(expected, abs=1e-6)
 
 
@@ -213,6 +230,8 @@ def test_a_spectrum_says_when_it_cannot_be_had():
         correlation(PXP, RING, rs.Plus(0), np.linspace(0, 5, 20)).spectrum()
     with pytest.warns(rs.RydscarWarning, match="folded"):
         correlation(PXP, RING, rs.Z(0), np.arange(20)).spectrum()
+    with pytest.warns(rs.RydscarWarning, match="folded"):
+        correlation(PXP + 10 * RING.sum("Q"), RING, rs.X(0), np.linspace(0, 20, 41)).spectrum()
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,15 @@ def test_zero_modes_in_the_smaller_half_stay_out():
     assert_honest(spectral_function(spectrum, operator, bins=30, samples=16), exact)
 
 
+def test_the_errors_cover_sparse_bins_and_an_observable_that_is_conserved():
+    H = MODELS["pxp"] + 0.4 * RING.sum("Q") + 0.3 * RING.sum("QIQ")
+    spectrum = rs.diagonalize(H, RING.sector(0, 1))
+    found = spectral_function(spectrum, rs.Z(0), samples=16)
+    assert np.abs(scores(found, spectral_function(spectrum, rs.Z(0)))).max() < 4
+    nothing = spectral_function(spectrum, H, bins=20, samples=8)
+    assert (nothing.values < 3 * nothing.errors).all()
+
+
 def test_the_seed_decides_the_vectors():
     ring = rs.Chain(16)
     problem = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, 1)), ring.sum("Z")

@@ -1,5 +1,6 @@
 """The flags that commands share, in groups, and the objects that they describe."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -148,6 +149,37 @@ class Method:
         return (
             rs.MPS(**settings) if self.method or settings or model.boundary == "infinite" else None
         )
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """Noise on every atom of a quench."""
+
+    decay: Annotated[float | None, flag("RATE", "The jump √RATE σ⁻ on each atom.")] = None
+    dephasing: Annotated[float | None, flag("RATE", "The jump √RATE Z on each atom.")] = None
+    trajectories: Annotated[
+        int | None, flag("N", "Average over N trajectories, in place of the density matrix.")
+    ] = None
+    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the trajectories.")] = 0
+
+    def arguments(self, model: Model) -> dict[str, Any]:
+        """Keyword arguments for `evolve`."""
+        jumps = []
+        for name, rate, letter in (
+            ("decay", self.decay, rs.Minus),
+            ("dephasing", self.dephasing, rs.Z),
+        ):
+            if rate is not None and not 0 <= rate < math.inf:
+                raise InputError(
+                    f"--{name} is a rate, so must be finite and 0 or more, not {rate:g}."
+                )
+            jumps += [rate**0.5 * letter(j) for j in range(model.geometry.n_sites)] if rate else []
+        is_asked = (self.decay, self.dephasing) != (None, None)
+        return {
+            "jumps": jumps if is_asked else None,
+            "trajectories": self.trajectories,
+            "seed": self.seed,
+        }
 
 
 @dataclass(frozen=True)

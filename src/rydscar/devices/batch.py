@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rydscar.devices import phase_sign
-from rydscar.devices.simulation import Simulation, final_shots, last_densities
+from rydscar.devices.simulation import Simulation, distance_note, final_shots, last_densities
 from rydscar.results.base import Result, result, table_of
 from rydscar.results.export import Table, as_text
 
@@ -20,7 +20,7 @@ class Batch(Result):
 
     simulations: list[Simulation]
 
-    _drawing: ClassVar[str] = "devices:draw_batch"
+    _drawing: ClassVar[str] = "batch:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("simulations",)
 
     def __repr__(self) -> str:
@@ -29,7 +29,7 @@ class Batch(Result):
     def _headline(self) -> str:
         notes: dict[str, list[int]] = {}
         for number, run in enumerate(self.simulations):
-            for note in run._space_notes:
+            for note in run._notes:
                 notes.setdefault(note, []).append(number)
         effects = [run.phase_sign_effect or 0.0 for run in self.simulations]
         if any(effects):
@@ -38,6 +38,8 @@ class Batch(Result):
         for note, numbers in notes.items():
             everywhere = len(numbers) == len(self.simulations)
             lines.append(note if everywhere else f"Programs {str(numbers)[1:-1]}: {note}")
+        if any(map(final_shots, self.simulations)):
+            lines.append(distance_note(self.simulations))
         return "\n".join(lines)
 
     def _overview(self) -> Table:
@@ -55,11 +57,16 @@ class Batch(Result):
         if any(measured := [final_shots(run) for run in runs]):
             table["shots"] = [shots and shots.count for shots in measured]
             table["measured density"] = [shots and shots.densities.mean() for shots in measured]
+            table["distance"] = [run.distance for run in runs]
+            if any(run.ideal for run in runs):
+                table["ideal distance"] = [run.ideal and run.ideal.distance for run in runs]
         return table
 
     def _table(self) -> Table:
         """One row for each atom of each program."""
         table: Table = {key: [] for key in ("program", "site", "density", "measured", "error")}
+        if any(run.ideal for run in self.simulations):
+            table |= {"density error": [], "ideal": []}
         for number, run in enumerate(self.simulations):
             own = {"program": [number] * run.program.n_atoms} | table_of(run)
             for key, column in table.items():

@@ -8,11 +8,6 @@ Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Of one group of atoms: their numbers, their states as masks, and the states' probabilities."""
 
 
-def excited_in(states: np.ndarray, n_atoms: int) -> np.ndarray:
-    """States × atoms."""
-    return states[:, None] >> np.arange(n_atoms, dtype=np.uint64) & np.uint64(1) == 1
-
-
 def marginal(outcomes: list[Outcomes], kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The states of some atoms as masks, and their probabilities whatever the other atoms do."""
     joint, chances = np.zeros(1, np.uint64), np.ones(1)
@@ -28,3 +23,9 @@ def marginal(outcomes: list[Outcomes], kept: np.ndarray) -> tuple[np.ndarray, np
         joint = np.bitwise_or.outer(joint, own).ravel()
         chances = np.outer(chances, np.bincount(places, probabilities)).ravel()
     return joint, chances
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Where they lie, the largest first."""
+    best = np.argpartition(-values, min(count, len(values)) - 1)[:count]
+    return best[np.argsort(-values[best], kind="stable")]

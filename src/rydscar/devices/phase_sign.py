@@ -11,7 +11,7 @@ from rydscar.operators.controls import Control
 
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
-    from rydscar.devices.simulation import Answers
+    from rydscar.devices.solver import Answers
 
 # Most effects of the sign are large, and show at this tolerance in a fraction of the time.
 _ROUGH_TOLERANCE = 1e-3

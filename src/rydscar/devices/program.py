@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.devices.copies import warn_if_near
 from rydscar.devices.matching import difference
+from rydscar.devices.noise import Noise
 from rydscar.devices.shots import DIGITS, Shots
-from rydscar.devices.simulation import Simulation, simulate
+from rydscar.devices.simulation import Simulation
+from rydscar.devices.solver import noisy_runs, simulate
 from rydscar.dynamics.steppers.splitting import DrivenAtoms
 from rydscar.errors import warn
 from rydscar.lattices.geometry import pairs_within
@@ -22,7 +25,11 @@ from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.rydberg import rydberg
 from rydscar.results.export import as_json
 from rydscar.runtime.arguments import instance
+from rydscar.runtime.checkpoint import Place
 from rydscar.runtime.storable import Storable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_ATOMS = 2000
 MAX_DURATION = 1000.0  # µs
@@ -69,8 +76,12 @@ class Program(Storable):
         *,
         blockade_radius: float | None = None,
         tolerance: float = 1e-6,
+        noise: Noise | None = None,
+        trajectories: int | None = None,
+        seed: int | None = None,
+        checkpoint: Place = None,
     ) -> Simulation:
-        """Evolve the atoms from their ground states, without noise.
+        """Evolve the atoms from their ground states.
 
         If the phase varies, the other sign of it is simulated too, and a warning says when that
         changes the result.
@@ -81,8 +92,18 @@ class Program(Storable):
                 space. By default the full space is used where it is affordable, and otherwise the
                 smallest blockade that is. The result says which.
             tolerance: The error allowed in any density, and in the probability of any bit string.
+                Trajectories take longer steps, whose error stays far below their noise.
+            noise: The machine's errors. The result then holds the `ideal` one too.
+            trajectories: How many noisy runs to average over: 100 by default.
+            seed: The same seed gives the same runs, on any number of threads.
+            checkpoint: A folder in which the noisy runs are saved, so that the same call resumes.
         """
-        return simulate(self, times, blockade_radius, tolerance)
+        runs = noisy_runs(self, noise, trajectories, seed, checkpoint)
+        return simulate(self, times, blockade_radius, tolerance, runs)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the atoms and the pulses, or only the pulses on `ax`. Returns the pulses' panel."""
+        return resolve_name("rydscar.plots.program:draw")(self, ax)
 
     def with_shots(self, shots: Shots) -> Program:
         """This program with shots from another file, to be set beside its simulation.
@@ -176,6 +197,11 @@ class Program(Storable):
 
     def _interactions(self) -> np.ndarray:
         return self.c6 / self._distances() ** 6
+
+
+def fields_of(program: Program) -> tuple[tuple[Control, ...], tuple[Control, ...]]:
+    """The drives and the detunings."""
+    return program._drives, program._detunings
 
 
 def _waveform(control: Control, part: Callable[[Any], Any]) -> Waveform:

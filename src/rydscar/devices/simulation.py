@@ -1,37 +1,35 @@
-"""What a machine without noise would do with a program."""
+"""What a machine would do with a program."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from rydscar.devices import copies, phase_sign, spaces
-from rydscar.devices.outcomes import Outcomes, excited_in
+from rydscar.devices import phase_sign
+from rydscar.devices.noise import Noise
+from rydscar.devices.outcomes import Outcomes, largest
+from rydscar.devices.readout import Readout
 from rydscar.devices.shots import Shots
-from rydscar.dynamics.refinement import Solution, refine
-from rydscar.errors import InputError, warn
-from rydscar.lattices.geometry import pairs_within
-from rydscar.lattices.product_state import bit_strings, bits_to_mask, read_bits
-from rydscar.lattices.radius import warn_of_close_cut
-from rydscar.operators.controls import TIME_DIGITS, peak
+from rydscar.errors import InputError
+from rydscar.hilbert.observables import excited_in
+from rydscar.lattices.product_state import bit_strings, read_bits
+from rydscar.operators.controls import TIME_DIGITS
 from rydscar.results.base import Result, headline_of, result
 from rydscar.results.export import Table, as_text
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import real_array, real_number, whole_number
+from rydscar.runtime.arguments import whole_number
 
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
-
-DEFAULT_TIMES = 101
-MAX_TIMES = 100_000
-MIN_TOLERANCE = 1e-11
 
 
 @result
 class Simulation(Result):
     """A simulated program. Bit strings have atom 0 first and 1 for excited. See `Program.simulate`.
+
+    With noise, the densities, probabilities and samples are all as the machine would read them.
 
     Attributes:
         program: The program.
@@ -42,6 +40,8 @@ class Simulation(Result):
         phase_sign_effect: The largest change of a density or probability under the other sign of
             the laser phase. It is 0 if none shows at the tolerance, and None in older files.
         samples: The shots that `rydscar run` drew, or None. See `sample`.
+        noise: The noise, or None.
+        ideal: With noise, the simulation without it. Otherwise None.
     """
 
     program: Program
@@ -51,12 +51,15 @@ class Simulation(Result):
     approximations: list[str]
     phase_sign_effect: float | None = None
     samples: Shots | None = None
+    noise: Noise | None = None
+    ideal: Simulation | None = None
     _outcomes: list[Outcomes]
+    _errors: np.ndarray | None = None
 
     _drawing: ClassVar[str] = "devices:draw_simulation"
     _json_keys: ClassVar[tuple[str, ...]] = (
         "program", "times", "densities", "blockade_radius", "approximations", "shots",
-        "phase_sign_effect",
+        "phase_sign_effect", "density_errors", "distance", "noise", "ideal",
     )  # fmt: skip
     _summary_rows: ClassVar[int] = 32
 
@@ -65,17 +68,28 @@ class Simulation(Result):
         """What the machine measured, if the file holds it."""
         return self.program.shots
 
+    @property
+    def density_errors(self) -> np.ndarray:
+        """The standard errors of the densities, from the trajectories; 0 without any."""
+        return np.zeros(self.densities.shape) if self._errors is None else self._errors
+
+    @property
+    def distance(self) -> float | None:
+        """The mean over the atoms of |simulated − measured density|; None without shots."""
+        shots = final_shots(self)
+        return float(np.abs(last_densities(self) - shots.densities).mean()) if shots else None
+
     def likeliest(self, count: int = 10) -> dict[str, float]:
         """The likeliest bit strings at the latest time, with their probabilities."""
         count = whole_number(count, "count", 1)
         excited, chances = np.zeros((1, self.program.n_atoms), bool), np.ones(1)
-        for atoms, states, probabilities in self._outcomes:
-            best = _largest(probabilities, count)
-            memory.require(16 * len(chances) * len(best), "Ranking bit strings", "Ask for fewer.")
-            joint = np.outer(chances, probabilities[best])
-            earlier, own = np.unravel_index(_largest(joint.ravel(), count), joint.shape)
+        for group in self._outcomes:
+            atoms, states, probabilities = self._readout.likeliest(group, count)
+            memory.require(16 * len(chances) * len(states), "Ranking bit strings", "Ask for fewer.")
+            joint = np.outer(chances, probabilities)
+            earlier, own = np.unravel_index(largest(joint.ravel(), count), joint.shape)
             excited, chances = excited[earlier], joint[earlier, own]
-            excited[:, atoms] = excited_in(states[best[own]], len(atoms))
+            excited[:, atoms] = excited_in(states[own], len(atoms))
         return dict(zip(bit_strings(excited), chances.tolist(), strict=True))
 
     def probability(self, bits: str) -> float:
@@ -85,39 +99,50 @@ class Simulation(Result):
                 f"bits has {len(plain)} characters for {self.program.n_atoms} atoms. Give one for "
                 "each atom, and none for empty sites."
             )
-        chance = 1.0
-        for atoms, states, probabilities in self._outcomes:
-            mask = np.uint64(bits_to_mask("".join(plain[atom] for atom in atoms)))
-            chance *= probabilities[states == mask].sum()
-        return float(chance)
+        seen = np.array([*plain]) == "1"
+        return math.prod(self._readout.probability(each, seen[each[0]]) for each in self._outcomes)
 
     def sample(self, shots: int = 100, seed: int | None = None) -> Shots:
         """Random measurements at the latest time, in the same form as a machine's."""
         shots, n_atoms = whole_number(shots, "shots", 1), self.program.n_atoms
-        memory.require(shots * (18 * n_atoms + 100), f"Drawing {shots:,} shots", "Draw fewer.")
+        memory.require(shots * (26 * n_atoms + 100), f"Drawing {shots:,} shots", "Draw fewer.")
         random = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
         excited = np.zeros((shots, n_atoms), bool)
         for atoms, states, probabilities in self._outcomes:
             drawn = random.choice(states, shots, p=probabilities / probabilities.sum())
             excited[:, atoms] = excited_in(drawn, len(atoms))
-        return Shots(excited=excited, sites=self.program.sites, total=shots)
+        return Shots(
+            excited=self._readout.read(excited, random), sites=self.program.sites, total=shots
+        )
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict() | {"likeliest": self.likeliest()}
         return data | {"samples": self.samples and self.samples.counts}
 
     @property
-    def _space_notes(self) -> list[str]:
-        return self.approximations or ["Simulated in the full space."]
+    def _readout(self) -> Readout:
+        return (
+            Readout(self.noise.false_excited, self.noise.false_ground) if self.noise else Readout()
+        )
+
+    @property
+    def _notes(self) -> list[str]:
+        notes = self.approximations or ["Simulated in the full space."]
+        count = self.settings.get("trajectories")
+        runs = f", over {count:,} trajectories" if count else ""
+        return [*notes, f"With {self.noise}{runs}."] if self.noise else notes
 
     def _headline(self) -> str:
         likeliest = self.likeliest(5)
         ranking: Table = {"likeliest": list(likeliest), "probability": list(likeliest.values())}
-        lines = [repr(self.program), *self._space_notes]
+        lines = [repr(self.program), *self._notes]
+        if self.ideal:
+            ranking["ideal"] = [self.ideal.probability(bits) for bits in likeliest]
         if self.phase_sign_effect:
             lines.append(phase_sign.note(self.phase_sign_effect))
         if shots := final_shots(self):
             lines.append(f"Measured: {headline_of(shots)}.")
+            lines.append(distance_note([self]))
             counts = shots.counts
             ranking["measured"] = [counts.get(bits, 0) / shots.count for bits in likeliest]
         if self.samples:
@@ -127,6 +152,8 @@ class Simulation(Result):
 
     def _table(self) -> Table:
         table: Table = {"site": self.program.sites, "density": last_densities(self)}
+        if self.ideal:
+            table |= {"density error": last_errors(self), "ideal": last_densities(self.ideal)}
         if shots := final_shots(self):
             table |= {"measured": shots.densities, "error": shots.errors}
         return table
@@ -136,128 +163,23 @@ def last_densities(run: Simulation) -> np.ndarray:
     return run.densities[run.times.argmax()]
 
 
+def last_errors(run: Simulation) -> np.ndarray:
+    return run.density_errors[run.times.argmax()]
+
+
+def distance_note(runs: list[Simulation]) -> str:
+    """Over those runs that have shots, of which there must be one."""
+    compared = [(run, shots) for run in runs if (shots := final_shots(run))]
+    floor = math.sqrt(2 / math.pi) * np.mean([shots.errors.mean() for _, shots in compared])
+    found = f"{np.mean([run.distance or 0 for run, _ in compared]):.3f}"
+    if ideals := [run.ideal.distance or 0 for run, _ in compared if run.ideal]:
+        found = f"{found} with noise, {np.mean(ideals):.3f} without"
+    return (
+        f"Mean distance from the measured densities: {found}. Their own errors explain {floor:.3f}."
+    )
+
+
 def final_shots(run: Simulation) -> Shots | None:
     """The machine's shots, if there are any to set beside the latest time."""
     ended = np.round(run.times.max(), TIME_DIGITS) == run.program.duration
     return run.shots if ended and run.shots and run.shots.count else None
-
-
-class Answers(NamedTuple):
-    """The densities as times × atoms, the last outcomes, and how they were found."""
-
-    densities: np.ndarray
-    outcomes: list[Outcomes]
-    error: float
-    dimension: int
-
-    def distance(self, other: Answers) -> float:
-        """The largest difference of a density or probability. Both have the same states."""
-        pairs = [(self.densities, other.densities)]
-        pairs += [(a[-1], b[-1]) for a, b in zip(self.outcomes, other.outcomes, strict=True)]
-        return float(max(np.abs(ours - theirs).max() for ours, theirs in pairs))
-
-
-def simulate(program: Program, times: Any, radius: float | None, tolerance: float) -> Simulation:
-    asked = _checked_times(program, times)
-    if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:
-        raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
-    if radius is not None and real_number(radius, "blockade_radius") < 0:
-        raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
-    if radius:
-        warn_of_close_cut(program.positions, radius)
-    n_values = len(asked) * program.n_atoms * program.copies
-    memory.require(32 * n_values, "The densities", "Ask for fewer times.")
-    ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
-    if plan := copies.plan_together(program, radius, ordered, tolerance):
-        solve = partial(_solve_copies, plan, ordered)
-        notes = _approximations(program._all_copies(), *plan)
-    else:
-        plan = spaces.choose(program, radius, ordered, tolerance)
-        solve = partial(_solve, plan, ordered)
-        notes = _approximations(program, *plan) + copies.notes_if_alone(program, tolerance)
-    found = solve(program, tolerance)
-    if effect := phase_sign.effect(program, found, solve, tolerance):
-        warn(phase_sign.WARNING)
-    return Simulation(
-        program=program,
-        times=asked,
-        densities=found.densities[rows],
-        blockade_radius=float(plan.radius),
-        approximations=notes,
-        phase_sign_effect=effect,
-        _outcomes=found.outcomes,
-        settings={
-            "method": "splitting",
-            "tolerance": tolerance,
-            "error": found.error,
-            "dimension": found.dimension,
-        },
-    )
-
-
-def _solve(plan: spaces.Grouping, times: np.ndarray, program: Program, tolerance: float) -> Answers:
-    densities = np.empty((len(times), program.n_atoms))
-    solved: dict[bytes, Solution] = {}
-    outcomes = []
-    for atoms in plan.groups:
-        part = program._part(atoms)
-        if (key := _fingerprint(part)) not in solved:
-            solved[key] = refine(part._atoms(plan.radius), times, tolerance)
-        densities[:, atoms] = solved[key].densities
-        outcomes.append((atoms, solved[key].states, solved[key].probabilities))
-    error = max(solution.error for solution in solved.values())
-    dimension = max(len(solution.states) for solution in solved.values())
-    return Answers(densities, outcomes, error, dimension)
-
-
-def _solve_copies(
-    plan: spaces.Grouping, times: np.ndarray, program: Program, tolerance: float
-) -> Answers:
-    """All the copies together, then the average over them."""
-    whole = _solve(plan, times, program._all_copies(), tolerance)
-    densities = whole.densities.reshape(len(times), program.copies, -1).mean(axis=1)
-    return whole._replace(densities=densities, outcomes=[copies.pooled(whole.outcomes, program)])
-
-
-def _checked_times(program: Program, times: Any) -> np.ndarray:
-    if times is None:
-        return np.linspace(0, program.duration, DEFAULT_TIMES)
-    if len(asked := real_array(times, "times")) > MAX_TIMES:
-        raise InputError(f"times may have {MAX_TIMES:,} entries, not {len(asked):,}.")
-    rounded = np.round(asked, TIME_DIGITS)
-    if len(outside := asked[(rounded < 0) | (rounded > program.duration)]):
-        raise InputError(
-            f"times must lie within the program, from 0 to {program.duration:g} µs, and "
-            f"{outside[0]:g} does not."
-        )
-    return asked
-
-
-def _fingerprint(part: Program) -> bytes:
-    """The same for groups of one program that are copies of each other."""
-    shape = np.round(part.positions - part.positions[0], 9) + 0.0
-    weights = [control.weights for control in (*part._drives, *part._detunings)]
-    return np.column_stack([shape, *weights]).tobytes()
-
-
-def _approximations(program: Program, groups: list[np.ndarray], radius: float) -> list[str]:
-    notes, interactions = [], np.abs(program._interactions())
-    if pairs := pairs_within(program.positions, radius):
-        notes.append(
-            f"Used a blockade instead of the full space: {len(pairs)} pairs within {radius:g} µm "
-            f"are never both excited. They interact with {min(interactions[p] for p in pairs):.3g} "
-            f"rad/µs or more, and Ω reaches {peak(program._drives):.3g} rad/µs."
-        )
-    if len(groups) > 1:
-        for atoms in groups:
-            interactions[np.ix_(atoms, atoms)] = 0
-        notes.append(
-            f"Simulated {len(groups)} far-apart groups of atoms separately, without the "
-            f"interactions of up to {interactions.max():.2g} rad/µs between them."
-        )
-    return notes
-
-
-def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    best = np.argpartition(-values, min(count, len(values)) - 1)[:count]
-    return best[np.argsort(-values[best], kind="stable")]

@@ -74,7 +74,9 @@ class Quench:
         numbers = len(self.times) * (len(self.observe) + self.lattice.n_sites // 8 + 4)
         return Cost("recording", _BYTES_PER_NUMBER * numbers, 0, way_out="Ask for fewer times.")
 
-    def fields(self, recorder: Recorder[Any], trace: Trace | None) -> dict[str, Any]:
+    def fields(
+        self, recorder: Recorder[Any] | Mapping[str, np.ndarray], trace: Trace | None
+    ) -> dict[str, Any]:
         """Those that every `Evolution` has."""
         values = (recorder[name] for name in self.observables)
         return {

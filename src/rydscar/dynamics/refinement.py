@@ -36,12 +36,19 @@ _BOOKKEEPING = 2000  # The updates that take as long as the Python around one st
 
 
 class Solution(NamedTuple):
-    """The basis, its probabilities at the last time, and the densities as times × atoms."""
+    """The basis, its probabilities at the last time, and the densities as times × atoms.
+
+    Attributes:
+        refinement: How many times as many steps it took as `step_rate` gives.
+        errors: The standard errors of the densities, if they are means over random runs.
+    """
 
     states: np.ndarray
     probabilities: np.ndarray
     densities: np.ndarray
     error: float
+    refinement: float
+    errors: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,7 @@ class _Steps:
     @classmethod
     def first(cls, atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Self:
         """It only checks the next run, and so skips times that would force short steps on it."""
-        interaction = np.abs(atoms.interactions).sum(axis=1).max()
-        fastest_flip = interaction + peak(atoms.detunings) + 4 * peak(atoms.drives)
-        rate = fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2)
+        rate = step_rate(atoms, tolerance)
         periods = np.floor((times[-1] - times) * rate / _STEPS_BETWEEN_CHECKS)
         checked = times[np.diff(periods, append=-1) != 0]
         edges = np.union1d([0, *(t for t in atoms.breakpoints if t < times[-1])], checked)
@@ -77,6 +82,21 @@ class _Steps:
     def __call__(self, edges: np.ndarray) -> np.ndarray:
         """The counts between some neighbouring edges."""
         return self.counts[np.searchsorted(self.edges, edges[:-1])]
+
+
+def step_rate(atoms: DrivenAtoms, tolerance: float) -> float:
+    """How many steps a first run takes in a unit of time."""
+    interaction = np.abs(atoms.interactions).sum(axis=1).max()
+    fastest_flip = interaction + peak(atoms.detunings) + 4 * peak(atoms.drives)
+    return fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2)
+
+
+def require_steps(count: float) -> None:
+    if count > MAX_STEPS:
+        raise TooLargeError(
+            f"This program needs {count:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
+            "Check the units of its fields, or blockade its closest atoms."
+        )
 
 
 def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Cost:
@@ -98,26 +118,22 @@ def refine(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Solution:
     space, abandoned = Space(atoms), threading.Event()
 
     def run(steps: _Steps) -> tuple[np.ndarray, np.ndarray]:
-        if (count := steps.counts.sum()) > MAX_STEPS:
-            raise TooLargeError(
-                f"This program needs {count:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
-                "Check the units of its fields, or blockade its closest atoms."
-            )
+        require_steps(steps.counts.sum())
         recorder = Recorder(steps.times, space.measure)
         drive(Splitting(space, steps, abandoned), recorder)
         return (recorder.final**2).sum(axis=0), recorder["densities"]
 
     earlier, factor = _Steps.first(atoms, times, tolerance), _LEAST_REFINEMENT
-    steps = earlier.refined(factor, times)
+    steps, refinement = earlier.refined(factor, times), factor
     coarse, fine = _side_by_side(partial(run, earlier), partial(run, steps), abandoned)
     for attempt in range(_ATTEMPTS):
         if attempt:
             earlier, steps = steps, steps.refined(factor, times)
-            coarse, fine = fine, run(steps)
+            coarse, fine, refinement = fine, run(steps), refinement * factor
         checked = fine[0], fine[1][np.searchsorted(times, earlier.times)]
         change = max(np.abs(new - old).max() for new, old in zip(checked, coarse, strict=True))
         if (error := float(_MARGIN * change / (factor**_ORDER - 1))) <= tolerance:
-            return Solution(space.states, *fine, error)
+            return Solution(space.states, *fine, error, refinement)
         needed = _SAFETY * (error / tolerance) ** (1 / _ORDER)
         factor = min(max(needed, _LEAST_REFINEMENT), _MOST_REFINEMENT)
     raise ConvergenceError(

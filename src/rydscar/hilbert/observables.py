@@ -63,13 +63,18 @@ class Densities:
         return (occupations(self.states, probabilities, self.masks) / self.sizes)[self.class_of]
 
 
+def excited_in(states: np.ndarray, n_sites: int) -> np.ndarray:
+    """States × sites."""
+    return states[:, None] >> np.arange(n_sites, dtype=np.uint64) & ONE == 1
+
+
 def pair_densities(basis: Basis, probabilities: np.ndarray) -> np.ndarray:
     """⟨Q_i Q_j⟩, as sites × sites."""
     n_sites = basis.sector.lattice.n_sites
     pairs = np.zeros((n_sites, n_sites))
     for span in spans(0, len(basis), _STATES_AT_ONCE):
         own = slice(span.start, span.stop)
-        excited = 1.0 * (basis.states[own, None] >> np.arange(n_sites, dtype=np.uint64) & ONE)
+        excited = 1.0 * excited_in(basis.states[own], n_sites)
         pairs += (excited.T * probabilities[own]) @ excited
     return np.mean([pairs[np.ix_(g, g)] for g, _ in symmetries_of(basis.sector)], axis=0)
 

@@ -76,9 +76,10 @@ class State(Result, WaveFunction):
         dense = _checked_vector(
             amplitudes, 2**lattice.n_sites, "amplitudes", f"2^{lattice.n_sites}"
         )
-        if not 0 < (norm := np.linalg.norm(dense)) < np.inf:
+        if not 0 < (scale := np.abs(dense).max()) < np.inf:
             raise InputError("amplitudes must be finite, and not all zero.")
-        vector = dense[dense_places(basis.states, lattice)] / norm
+        dense = dense / scale
+        vector = dense[dense_places(basis.states, lattice)] / np.linalg.norm(dense)
         if (lost := 1 - squared(vector).sum()) > 1e-12:
             raise InputError(
                 f"amplitudes has weight {lost:.3g} on states that break the blockade of {lattice}. "
@@ -152,7 +153,7 @@ class State(Result, WaveFunction):
     def to_vector(self, sector: Sector | Lattice | None = None) -> np.ndarray:
         """Its part in a sector (by default the whole space), in the basis of `operator.matrix`."""
         basis = Basis(exact_sector(self.lattice if sector is None else sector, "A vector"))
-        if not self.norm:
+        if not self.norm and basis.sector.lattice == self.lattice:
             return np.zeros(len(basis))
         return real_if_exact(self.norm * basis.to_frame(coordinates(self, basis)))
 

@@ -33,8 +33,8 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
     """A static operator whose sites all lie on the lattice."""
     if isinstance(operator, DrivenOperator):
         raise InputError(
-            f"{name} depends on time, which only the Hamiltonian of `evolve` may. Use its value at "
-            "one time, as in H.at(t)."
+            f"{name} depends on time, which only the Hamiltonian of `evolve` or `floquet` may. Use "
+            "its value at one time, as in H.at(t)."
         )
     operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
     last = max((word[-1][0] for word in operator._terms if word), default=0)

@@ -31,17 +31,16 @@ def draw(found: "Correlation", ax: Axes | None) -> Axes:
         if is_complex:
             main.legend()
         for panel in beside:
-            _spectrum(panel, *transformed(found), one_sided=not is_complex)
+            _spectrum(panel, found, one_sided=not is_complex)
         if ax is None:
             title = f"Correlation on {found.sector}, at β = {found.beta:g}"
             style.figure_of(main).suptitle(style.literal(title), wrap=True)
     return main
 
 
-def _spectrum(
-    ax: Axes, frequencies: np.ndarray, values: np.ndarray, errors: np.ndarray, *, one_sided: bool
-) -> None:
-    if is_aliased(frequencies, values, errors):
+def _spectrum(ax: Axes, found: "Correlation", *, one_sided: bool) -> None:
+    frequencies, values, errors = transformed(found)
+    if is_aliased(found, frequencies, values, errors):
         style.note(ax, "The times lie too far apart\nto resolve this spectrum", 0.85)
     reach = np.abs(frequencies[values >= _SHOWN_ABOVE * values.max()]).max(
         initial=frequencies[-1] / 20

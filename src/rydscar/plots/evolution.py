@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.ticker import MaxNLocator
 
 from rydscar.dynamics.evolution import Evolution
+from rydscar.dynamics.open.evolution import NoisyEvolution
 from rydscar.errors import InputError
 from rydscar.lattices.structure import is_infinite
 from rydscar.plots import style
@@ -78,22 +80,47 @@ def _densities(runs: Mapping[str, Evolution]) -> dict[str, np.ndarray]:
     return {}
 
 
-def _curve(ax: Axes, run: Evolution, values: np.ndarray, **look: object) -> None:
+def _curve(
+    ax: Axes, run: Evolution, values: np.ndarray, errors: np.ndarray | None = None, **look: Any
+) -> None:
     order = np.argsort(run.times)
     marker = "o" if len(order) <= MAX_MARKERS else None
-    ax.plot(run.times[order], values[order], marker=marker, **look)  # type: ignore[arg-type]
+    errors = np.zeros(len(order)) if errors is None else errors[order]
+    style.with_band(ax, run.times[order], values[order], errors, marker=marker, **look)
     ax.margins(x=0.02 if marker else 0)
+
+
+def _ideal_beside(ax: Axes, run: Evolution, values: np.ndarray, label: str | None = None) -> None:
+    """In the colour of the curve that was drawn last."""
+    look: dict[str, Any] = {
+        "color": ax.lines[-1].get_color(),
+        "linestyle": ":",
+        "linewidth": 1,
+        "fillstyle": "none",
+    }
+    _curve(ax, run, values, label=label, **look)
 
 
 def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     for name, run in runs.items():
-        _curve(ax, run, run.fidelity, label=style.literal(name))
+        if isinstance(run, NoisyEvolution):
+            label = style.literal(f"{name}, " if len(runs) > 1 else "") + "with jumps"
+            _curve(ax, run, run.fidelity, run.fidelity_error, label=label)
+            _ideal_beside(ax, run, run.ideal.fidelity, label.replace("with jumps", "ideal"))
+        else:
+            _curve(ax, run, run.fidelity, label=style.literal(name))
     lattice = run.initial.lattice
     per_site = " per site" if is_infinite(lattice) else ""
-    ax.set(ylabel=rf"$|\langle\psi(0)|\psi(t)\rangle|^2${per_site}", ylim=(-0.02, 1.04))
+    is_noisy = isinstance(run, NoisyEvolution)
+    formula = (
+        r"\langle\psi(0)|\rho(t)|\psi(0)\rangle"
+        if is_noisy
+        else r"|\langle\psi(0)|\psi(t)\rangle|^2"
+    )
+    ax.set(ylabel=f"${formula}${per_site}", ylim=(-0.02, 1.04))
     start = f" from {name}" if len(runs) == 1 else ""
     ax.set_title(style.literal(f"Quench{start} on {lattice}"), wrap=True)
-    if len(runs) > 1:
+    if len(runs) > 1 or is_noisy:
         ax.legend(ncols=min(len(runs), 3), loc="upper right")
 
 
@@ -101,9 +128,13 @@ def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     """One colour for each observable, or with several states one colour for each state."""
     for (state, run), colour in zip(runs.items(), cycle(style.COLOURS)):
         for (name, values), dashes in zip(run.observables.items(), cycle(("-", "--", ":", "-."))):
-            look = {"color": colour, "linestyle": dashes} if len(runs) > 1 else {}
+            look: dict[str, Any] = {"color": colour, "linestyle": dashes} if len(runs) > 1 else {}
             label = style.literal(name) if state == next(iter(runs)) else None
-            _curve(ax, run, values.real, label=label, **look)
+            if isinstance(run, NoisyEvolution):
+                _curve(ax, run, values.real, run.observable_errors[name], label=label, **look)
+                _ideal_beside(ax, run, run.ideal.observables[name].real)
+            else:
+                _curve(ax, run, values.real, label=label, **look)
     is_complex = any(map(np.iscomplexobj, run.observables.values()))
     ax.set_ylabel("Real part" if is_complex else "Expectation")
     ax.legend(ncols=min(len(run.observables), 4), loc="upper right", frameon=True)

@@ -54,6 +54,13 @@ def panels(
             yield list(plt.subplots(rows, columns, figsize=size, squeeze=False, **options)[1].flat)
 
 
+@contextmanager
+def mosaic(layout: Any, size: tuple[float, float], **options: Any) -> Iterator[dict[str, Axes]]:
+    """The same for panels of several sizes, by the names that rows of cells give them."""
+    with mpl.rc_context(_STYLE):
+        yield plt.subplot_mosaic(layout, figsize=size, **options)[1]
+
+
 def literal(text: object) -> str:
     """Users' text as a label that is neither read as mathematics nor hidden from the legend."""
     escaped = str(text).replace("$", r"\$")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 
 from rydscar.plots import style
 
@@ -33,6 +34,7 @@ def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
         if spectral.errors.any():
             style.note(main, "Lower frequencies\nneed the eigenvectors", 0.1)
         main.set(xscale="log", xlabel=r"$\omega / \Delta$")
+        main.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.9, 0.3)))
     return main
 
 
@@ -50,6 +52,6 @@ def _curve(
     style.with_band(ax, x[shown], values[shown], errors[shown], marker=".", ms=3, label=label)
     ax.set_ylabel(r"$f^2(\omega)$")
     if shown.any() and values[shown].min() > 0:
-        ax.set_yscale("log", nonpositive="mask")
+        ax.set_yscale("log")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend()

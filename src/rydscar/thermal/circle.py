@@ -23,7 +23,8 @@ class Arc(NamedTuple):
 def arc_of(spectrum: FloquetSpectrum, window: Any) -> Arc:
     """Without degenerate levels, and without one side of a circle that is its own mirror image."""
     zone, every = 2 * np.pi / spectrum.period, spectrum.quasienergies
-    low, high = ends = (-zone / 2, zone / 2) if window is None else checked_window(window)
+    low, high = (-np.inf, np.inf) if window is None else checked_window(window)
+    low, high = ends = -zone / 2 if np.isinf(low) else low, zone / 2 if np.isinf(high) else high
     # A window may run on across the edge of the zone.
     is_whole = window is None or high - low >= zone
     lifted = every if is_whole else low + (every - low) % zone

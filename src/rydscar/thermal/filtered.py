@@ -48,6 +48,8 @@ _CLEAR_OF_DIAGONAL = 3.9  # Spacings. The diagonal elements reach beyond with a 
 _CORNER = 4.1  # Spacings.
 _BEYOND = 2  # Further filters at each end, for the comparison with a coarser resolution.
 _DECAY = 3.6  # A filter's series ends where its terms have fallen by exp(−3.6²).
+_LEAK = 1e-12  # Of the mean of all |O_αβ|², which the ends of the series bring into every bin.
+_SCATTER_OF_A_PAIR = 2.0
 _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of the filters.
 _DEPTH, _TILE = 128, 32
 # For each real product and sum in a product of matrices, on two cores, and the typical series.
@@ -108,6 +110,7 @@ class FilteredElements:
         weights = np.array([inside, blurred(1.0 * inside) * blurred(1.0 * clear)]) * clear
         matrix = sparse_map(core, basis, in_frame=True)
         observable = traceless(frame_matrix(averaged(operator, basis.sector), basis))[1]
+        self._leak = _LEAK * squared(observable.data).sum() / len(basis) ** 2
         blocks = [
             _by_distance(self._vectors(matrix, [seed, number]), observable, weights)
             for number in range(math.ceil(samples / WIDTH))
@@ -118,7 +121,7 @@ class FilteredElements:
         pairs = kept[..., None] * kept[..., None, :] * (1 - np.eye(WIDTH))
         self._sums = np.tensordot(pairs, np.array(blocks), axes=3)
 
-    def means(self, edges: np.ndarray) -> Means:
+    def means(self, edges: np.ndarray, pairs: np.ndarray) -> Means:
         """The error holds the noise, and what changes when the resolution is coarser by √2."""
         distances = np.arange(self._sums.shape[-1])
         shares = np.diff(np.clip(edges[:, None] / self.spacing - distances + 0.5, 0, 1), axis=0)
@@ -131,7 +134,10 @@ class FilteredElements:
         # One bin's change can vanish by chance, so its neighbours' count too.
         shifts = estimates[0] * np.expm1(maximum_filter1d(np.abs(np.nan_to_num(changes)), 3))
         noise = np.linalg.norm(jackknife(estimates)[1], axis=0)
-        return Means(estimates[0], np.hypot(noise, shifts), resolved)
+        # Where pairs are few, one large element on either side of an edge decides.
+        chance = _SCATTER_OF_A_PAIR * estimates[0] / np.sqrt(np.maximum(pairs, 1))
+        errors = np.sqrt(noise**2 + shifts**2 + chance**2) + self._leak
+        return Means(estimates[0], errors, resolved)
 
     def _vectors(self, matrix: SparseMap, seed: list[int]) -> np.ndarray:
         """f_j(H)r, as filters × vectors × states."""

@@ -202,7 +202,7 @@ def _from_random_vectors(
         )
     elements = FilteredElements(chosen, operator, spacing, samples, seed)
     settings = {"method": "random vectors", "samples": elements.samples, "seed": seed}
-    return [elements.means(bins.edges) for bins in every], settings
+    return [elements.means(bins.edges, bins.pairs) for bins in every], settings
 
 
 def _linear_edges(bins: Any, width: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from typer import Option
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
-from rydscar.cli.options import STATE_HELP, Engine, Method, Model, Output, flag
+from rydscar.cli.options import STATE_HELP, Engine, Jumps, Method, Model, Output, flag
 from rydscar.runtime import ranks
 from rydscar.runtime.cost import Plan, in_turn
 
@@ -16,6 +16,7 @@ from rydscar.runtime.cost import Plan, in_turn
 def command(
     model: Model,
     measure: Measurements,
+    noise: Jumps,
     engine: Method,
     cluster: Engine,
     output: Output,
@@ -31,7 +32,7 @@ def command(
     from rydscar.solve import plan_quench
 
     states = {name: model.state(name) for name in state or ["Z2"]}
-    method, arguments = engine.choice(model), measure.arguments(model)
+    method, arguments = engine.choice(model), measure.arguments(model) | noise.arguments(model)
     arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
     with output.checkpoint() as checkpoint:
         place = checkpoint if method is None and cluster.engine == "local" else None

@@ -4,7 +4,7 @@ import hashlib
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -32,7 +32,15 @@ def command(
         flag("R", "The blockade radius in µm, 0 for none. By default none where affordable."),
     ] = None,
     shots: Annotated[int, Option(metavar="N", min=1, help="The samples to draw.")] = 100,
-    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the samples.")] = 0,
+    seed: Annotated[
+        int, Option(metavar="N", min=0, help="The seed of the samples and the noise.")
+    ] = 0,
+    noise: Annotated[
+        str | None, flag("NAME", "Simulate noise too: aquila, aquila-braket, or a TOML file.")
+    ] = None,
+    trajectories: Annotated[
+        int | None, flag("N", "The noisy runs to average: 100 by default.")
+    ] = None,
     tolerance: Annotated[float, Option(metavar="E", help="The error in probabilities.")] = 1e-6,
     c6: Annotated[float | None, flag("C", "C₆ in rad µm⁶/µs, in place of the device's.")] = None,
     flip_phase: Annotated[
@@ -48,16 +56,36 @@ def command(
     digest = hashlib.sha256(output.stem.encode()).hexdigest()[:6]
     stem = f"run-{re.sub(r'[^A-Za-z0-9_-]', '', file.stem):.50}-{digest}"
     programs = _chosen(rs.load_program(file, c6=c6, flip_phase=flip_phase), measured, program)
-    output = output.named(stem, output.job, programs)
+    errors = None if noise is None else _noise(noise)
+    output = output.named(stem, output.job, programs, *filter(None, [errors]))
+    options: dict[str, Any] = {
+        "blockade_radius": radius,
+        "tolerance": tolerance,
+        "noise": errors,
+        "trajectories": trajectories,
+    }
     runs, samples = [], []
-    for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
-        run = each.simulate(blockade_radius=radius, tolerance=tolerance)
-        runs.append(replace(run, samples=(drawn := run.sample(shots, seed + number))))
-        samples += [(number, bits) for bits in bit_strings(drawn.excited)]
-    result = runs[0] if len(runs) == 1 else Batch(simulations=runs)
-    columns = dict(zip(("program", "bits"), zip(*samples, strict=True), strict=True))
-    files = [*output.save(result), output.tabulate(columns, "-samples")]
+    with output.checkpoint() as checkpoint:
+        for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
+            run = each.simulate(seed=seed + number, checkpoint=checkpoint, **options)
+            runs.append(replace(run, samples=(drawn := run.sample(shots, seed + number))))
+            samples += [(number, bits) for bits in bit_strings(drawn.excited)]
+        result = runs[0] if len(runs) == 1 else Batch(simulations=runs)
+        columns = dict(zip(("program", "bits"), zip(*samples, strict=True), strict=True))
+        files = [*output.save(result), output.tabulate(columns, "-samples")]
     output.report(result, result.to_dict, files + output.draw(result.plot))
+
+
+def _noise(name: str) -> "rs.Noise":
+    from rydscar.devices.noise import PRESETS
+
+    if name.lower() in PRESETS:
+        return rs.Noise.aquila(PRESETS[name.lower()])
+    if not Path(name).exists():
+        raise InputError(
+            f"--noise takes {', '.join(PRESETS)} or a TOML file, and there is no file {name}."
+        )
+    return rs.Noise.from_toml(name)
 
 
 def _chosen(programs: list["Program"], measured: Path | None, only: int | None) -> list["Program"]:

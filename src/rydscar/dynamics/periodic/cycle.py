@@ -17,6 +17,7 @@ Stage = tuple[Hamiltonian, float]
 
 MAX_KICKS = 100_000
 _SAME_TO = 1e-6  # So a period may be typed with seven digits.
+_PERIODS_COMPARED = 16
 _SHARES = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
 _KICKS = "a list of pairs of a Hamiltonian and a duration, as in [(H, 1.5), (chain.sum('Q'), 3.1)]"
 
@@ -46,19 +47,19 @@ def require_periodic(hamiltonian: DrivenOperator, period: float, edges: list[flo
     lengths = np.repeat(np.diff(cuts), len(_SHARES))
     times = (cuts[:-1, None] + np.diff(cuts)[:, None] * _SHARES).ravel()
     for drive in hamiltonian.drives:
-        now, later = (
-            np.array([drive.strength(t) for t in (times + delay).tolist()]) for delay in (0, period)
-        )
-        changes = lengths * np.abs(later - now)
+        now = np.array([drive.strength(t) for t in times.tolist()])
         # An error in the period shifts the drive, which changes it by that times its variation.
         allowed = period * np.abs(np.diff(now)).sum() + _SAME_TO * lengths @ np.abs(now)
-        if changes.sum() > _SAME_TO * allowed:
-            worst = changes.argmax()
-            raise InputError(
-                f"The drive {drive.name} does not have the period {period:.9g}: it is "
-                f"{now[worst]:.6g} at t = {times[worst]:.6g}, and {later[worst]:.6g} one period "
-                "later. Give its exact period, or make it repeat with t % period."
-            )
+        for count in range(1, _PERIODS_COMPARED):
+            later = np.array([drive.strength(t) for t in (times + count * period).tolist()])
+            if (changes := lengths * np.abs(later - now)).sum() > count * _SAME_TO * allowed:
+                worst = changes.argmax()
+                raise InputError(
+                    f"The drive {drive.name} does not have the period {period:.9g}: it is "
+                    f"{now[worst]:.12g} at t = {times[worst]:.6g}, and {later[worst]:.12g} at "
+                    f"t = {times[worst] + count * period:.6g}. Give its exact period, or make it "
+                    "repeat with t % period."
+                )
 
 
 def _checked_kicks(kicks: Any) -> list[Stage]:

@@ -4,19 +4,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from rydscar.dynamics.costs import typical_terms
 from rydscar.dynamics.periodic.cycle import Stage
 from rydscar.dynamics.steppers.runge_kutta import typical_norm
+from rydscar.dynamics.steppers.taylor import Centred
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import entries_per_row, sparse_map
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import adjoint_times, matrix_times
-from rydscar.linalg.chebyshev.bounds import estimate
 from rydscar.linalg.dense.eigensystem import all_levels
 from rydscar.linalg.maps.gram import WIDTH
-from rydscar.linalg.taylor import Taylor, taylor_steps
+from rydscar.linalg.taylor.series import Block, generator_rows
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.reduction import reduced
@@ -82,25 +81,15 @@ def through_drive(
     hamiltonian: DrivenOperator, basis: Basis, edges: list[float], tolerance: float
 ) -> Propagated:
     """From the first of the edges to the last."""
-    matrices, centres, radii = [], [], []
-    for part in parts(hamiltonian):
-        # Each part is centred, which shortens the series, and its centre becomes a phase.
-        core, constant = reduced(part, basis.sector.lattice)
-        centre, radius = estimate(matrix := sparse_map(core, basis, in_frame=True))
-        matrices.append(matrix.matrix - centre * sp.eye_array(len(basis), format="csr"))
-        centres.append(centre + constant)
-        radii.append(min(radius, 2 * matrix.norm_limit))
-
-    def strengths(time: float) -> list[float]:
-        return [1.0, *(drive.strength(time) for drive in hamiltonian.drives)]
-
-    steps = list(taylor_steps(strengths, edges, np.array(radii), tolerance, np.abs(centres)))
-    angle = sum(step.integrals @ centres for step in steps)
-    taylor, unitary = Taylor(matrices), np.eye(len(basis), dtype=complex, order="F")
+    centred = Centred.of(hamiltonian, basis)
+    steps, rows = centred.steps(edges, tolerance), generator_rows(centred.matrices)
+    angle, unitary = steps.integrals @ centred.centres, np.eye(len(basis), dtype=complex, order="F")
 
     def advance(span: range) -> None:
-        columns = unitary[:, span.start : span.stop]
-        columns[:] = np.exp(-1j * angle) * taylor.evolved(columns, steps)
+        block = Block(rows, steps, columns := unitary[:, span.start : span.stop])
+        for step in range(len(steps.polynomials)):
+            block.cross(step)
+        columns[:] = np.exp(-1j * angle) * block.columns[:, : len(span)]
 
     map_threads(advance, spans(0, len(basis), WIDTH), "Evolving over one period")
-    return Propagated(unitary, sum(step.error for step in steps) + _ROUNDING * abs(angle))
+    return Propagated(unitary, steps.error + _ROUNDING * abs(angle))

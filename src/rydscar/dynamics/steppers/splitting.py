@@ -7,22 +7,20 @@ method is set by the whole width of the spectrum, which grows with the number of
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rydscar.dynamics.driver import Stepper, Stretch
 from rydscar.dynamics.steppers import splitting_kernels as kernels
 from rydscar.hilbert.enumeration import configurations
-from rydscar.hilbert.group import Group
 from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import symmetries_of
 from rydscar.lattices.structure import neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.operators.algebra import Operator, term
 from rydscar.operators.controls import Control
 
 _STEPS_PER_PLAN = 256
@@ -43,7 +41,7 @@ class DrivenAtoms(NamedTuple):
     """H = Σ_{i<j} V_ij Q_i Q_j + Σ (f/2) σ⁺ + h.c. over the drives − Σ f Q over the detunings.
 
     Attributes:
-        interactions: V, with zeros for blockaded pairs.
+        interactions: V, with zeros for blockaded pairs. Its diagonal adds V_jj Q_j.
     """
 
     lattice: Lattice
@@ -61,21 +59,13 @@ class Space:
     """The states in ascending order, with the diagonal parts of H and the flips between them."""
 
     def __init__(self, atoms: DrivenAtoms) -> None:
-        lattice, self.atoms = atoms.lattice, atoms
+        lattice = atoms.lattice
         self.states = configurations(neighbour_masks(lattice), lattice.dimension)
-        pairs = np.argwhere(np.triu(atoms.interactions)).tolist()
-        interaction = Operator(
-            term([(i, "Q"), (j, "Q")], atoms.interactions[i, j]) for i, j in pairs
-        )
-        operators = [interaction, *(lattice.sum("Q", -field.weights) for field in atoms.detunings)]
-        no_symmetry = Group.of(symmetries_of(lattice.sector()))
-        self.diagonals = np.empty((len(operators), len(self.states)))
-        for diagonal, operator in zip(self.diagonals, operators, strict=True):
-            diagonal[:] = diagonal_of(Terms.of(operator, lattice, no_symmetry), self.states)
+        self._take_fields(atoms)
         self.pulsed, self.shares = _sweeps(lattice)
         self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.LANE_ATOMS
         if not self.is_full:
-            flips = [self._flips(atom) for atom in range(lattice.n_sites)]
+            flips = [self.pairs(atom) for atom in range(lattice.n_sites)]
             ends = np.cumsum([0, *map(len, flips)])
             self.flips = np.concatenate(flips)
             self.spans = np.column_stack([ends[self.pulsed], ends[self.pulsed + 1]])
@@ -84,7 +74,26 @@ class Space:
         atoms = np.uint64(1) << np.arange(self.atoms.lattice.n_sites, dtype=np.uint64)
         return {"densities": occupations(self.states, np.einsum("ij,ij->j", psi, psi), atoms)}
 
-    def _flips(self, atom: int) -> np.ndarray:
+    def with_fields(self, atoms: DrivenAtoms) -> Self:
+        """The same states under other interactions and fields."""
+        (other := copy(self))._take_fields(atoms)
+        return other
+
+    def diagonal(self, couplings: np.ndarray) -> np.ndarray:
+        """Σ_{i≤j} couplings[i, j] Q_i Q_j on each state."""
+        masks = {
+            1 << i | 1 << j: couplings[i, j] for i, j in np.argwhere(np.triu(couplings)).tolist()
+        }
+        return diagonal_of(Terms.diagonal({(m, m, 0): c for m, c in masks.items()}), self.states)
+
+    def _take_fields(self, atoms: DrivenAtoms) -> None:
+        parts = [atoms.interactions, *(np.diag(-field.weights) for field in atoms.detunings)]
+        self.atoms, self.diagonals = atoms, np.empty((len(parts), len(self.states)))
+        for diagonal, couplings in zip(self.diagonals, parts, strict=True):
+            diagonal[:] = self.diagonal(couplings)
+
+    def pairs(self, atom: int) -> np.ndarray:
+        """Rows of two states, in which the atom is in its ground state and excited."""
         bit = np.uint64(1 << atom)
         excited = np.flatnonzero(self.states & bit)
         ground = np.searchsorted(self.states, self.states[excited] ^ bit)
@@ -106,7 +115,7 @@ class Splitting(Stepper[np.ndarray]):
         abandoned: threading.Event,
     ) -> None:
         self.space, self.step_counts, self.abandoned = space, step_counts, abandoned
-        self.breakpoints = space.atoms.breakpoints
+        self.breakpoints, self.losses = space.atoms.breakpoints, np.empty(0)
 
     def begin(self, end: float) -> None:
         self.psi = aligned_zeros((2, len(self.space.states)))
@@ -130,10 +139,10 @@ class Splitting(Stepper[np.ndarray]):
     def _step(self, areas: np.ndarray, pulses: np.ndarray) -> None:
         space = self.space
         if space.is_full:
-            kernels.full_step(self.psi, space.diagonals, areas, pulses)
+            kernels.full_step(self.psi, space.diagonals, self.losses, areas, pulses)
         else:
             kernels.blockaded_step(
-                self.psi, space.flips, space.spans, space.diagonals, areas, pulses
+                self.psi, space.flips, space.spans, space.diagonals, self.losses, areas, pulses
             )
 
     def _stages(self, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -14,6 +14,7 @@ _compiled = compiled(fastmath=True, error_model="numpy")
 _TERMS = 10
 _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(_TERMS))])
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(_TERMS))])
+_EXPONENTIAL = np.array([1 / math.factorial(k) for k in reversed(range(_TERMS))])
 
 LANE_ATOMS = 3
 """The first atoms, whose states lie side by side in a vector register."""
@@ -29,7 +30,11 @@ Amplitudes = tuple[Any, Any]
 
 @_compiled
 def full_step(
-    psi: np.ndarray, diagonals: np.ndarray, areas: np.ndarray, pulses: np.ndarray
+    psi: np.ndarray,
+    diagonals: np.ndarray,
+    losses: np.ndarray,
+    areas: np.ndarray,
+    pulses: np.ndarray,
 ) -> None:
     """Phases and pulses (stages × atoms) in turn, on all 2^L states.
 
@@ -42,7 +47,7 @@ def full_step(
         for atom in range(len(gates)):
             gates[atom] = _gate(pulses[stage, atom])
         for stop in range(size, len(real) + 1, size):
-            _add_phases(psi, stop - size, diagonals, areas[stage], turns)
+            _add_phases(psi, stop - size, diagonals, losses, areas[stage], turns)
             _rotate_lanes((real[stop - size : stop], imag[stop - size : stop]), gates)
             for atom in range(LANE_ATOMS, len(gates), 2):
                 group = max(min(4 << atom, len(real)), size)
@@ -54,7 +59,7 @@ def full_step(
                 else:
                     _rotate_last(own, _gate_of(gates, atom))
     for start in range(0, len(real), _BLOCK):
-        _add_phases(psi, start, diagonals, areas[-1], turns)
+        _add_phases(psi, start, diagonals, losses, areas[-1], turns)
 
 
 @_compiled
@@ -63,6 +68,7 @@ def blockaded_step(
     flips: np.ndarray,
     spans: np.ndarray,
     diagonals: np.ndarray,
+    losses: np.ndarray,
     areas: np.ndarray,
     pulses: np.ndarray,
 ) -> None:
@@ -70,7 +76,7 @@ def blockaded_step(
     real, imag, turns = psi[0], psi[1], np.empty(_BLOCK)
     for stage in range(len(areas)):
         for start in range(0, len(real), _BLOCK):
-            _add_phases(psi, start, diagonals, areas[stage], turns)
+            _add_phases(psi, start, diagonals, losses, areas[stage], turns)
         for k in range(len(spans) if stage < len(pulses) else 0):
             cosine, u, v = _gate(pulses[stage, k])
             pairs = flips[spans[k, 0] : spans[k, 1]]
@@ -161,9 +167,17 @@ def _rotate_last(states: tuple[np.ndarray, np.ndarray], gate: Gate) -> None:
 
 @_compiled
 def _add_phases(
-    psi: np.ndarray, start: int, diagonals: np.ndarray, areas: np.ndarray, turns: np.ndarray
+    psi: np.ndarray,
+    start: int,
+    diagonals: np.ndarray,
+    losses: np.ndarray,
+    areas: np.ndarray,
+    turns: np.ndarray,
 ) -> None:
-    """ψ ← exp(−i areas · diagonals) ψ on a block, by polynomials: `sin` does not vectorise."""
+    """ψ ← exp(−i areas · diagonals) ψ on a block, by polynomials: `sin` does not vectorise.
+
+    Any `losses` shrink it too, over the time areas[0], by a factor that must be close to 1.
+    """
     real, imag = psi[0, start : start + _BLOCK], psi[1, start : start + _BLOCK]
     turns[:] = 0
     for k in range(len(areas)):
@@ -178,3 +192,9 @@ def _add_phases(
         s *= half
         c, s = c * c - s * s, 2 * s * c
         real[i], imag[i] = c * real[i] - s * imag[i], c * imag[i] + s * real[i]
+    own = losses[start : start + _BLOCK]
+    for i in range(len(own)):
+        exponent, factor = -areas[0] * own[i], 0.0
+        for k in range(_TERMS):
+            factor = factor * exponent + _EXPONENTIAL[k]
+        real[i], imag[i] = factor * real[i], factor * imag[i]

@@ -125,11 +125,11 @@ class _Turning(Recurrence):
         return Sums(norm, dot=0.0)
 
 
-def damping_steps(duration: float, bounds: Bounds) -> list[float]:
-    """Parts of an imaginary time, each so short that `damped` loses few digits to cancellation."""
+def damping_steps(duration: float, bounds: Bounds) -> tuple[int, float]:
+    """The number and length of parts of an imaginary time, in which `damped` loses few digits."""
     count = math.ceil(abs(duration) * bounds.radius / _MOST_DAMPING)
     n_terms(count * n_terms(_MOST_DAMPING))  # Refuses a time that is out of reach.
-    return [duration / max(count, 1)] * count
+    return count, duration / max(count, 1)
 
 
 def damped(

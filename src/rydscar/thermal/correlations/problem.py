@@ -36,7 +36,7 @@ class Problem:
         self, H: Operator, sector: Sector, A: Operator, B: Operator, times: np.ndarray, beta: float
     ) -> None:
         lattice, self.sector, self.times, self.beta = sector.lattice, sector, times, beta
-        self.operators = H, A, B = reduced(H, lattice).operator, _varying(A), _varying(B)
+        self.operators = H, A, B = reduced(H, lattice).operator, varying(A), varying(B)
         is_whole, own = not generators_of(sector), dict(symmetries_of(sector))
         conserves = symmetry_test([H], lattice) if is_whole else own.__contains__
         self.momenta = momenta = Momenta(lattice, conserves)
@@ -63,6 +63,6 @@ class Problem:
         return images | {self.momenta.reversed(q) for q in images if self.is_real}
 
 
-def _varying(operator: Operator) -> Operator:
+def varying(operator: Operator) -> Operator:
     """A constant adds nothing to a connected correlation but rounding."""
     return Operator((word, c) for word, c in terms_of(operator).items() if word)

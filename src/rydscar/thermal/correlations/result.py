@@ -7,14 +7,17 @@ from scipy import fft
 
 from rydscar.errors import InputError, warn
 from rydscar.lattices.sector import Sector
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, norm_limit, terms_of
 from rydscar.operators.properties import are_equal
+from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.thermal.correlations.problem import varying
 
 _FEWEST_TIMES = 8
 _EVEN_TO = 1e-6  # Of a step.
 _OVERSAMPLING = 4
+_MOST_PRODUCTS = 200_000  # Of terms, in a commutator.
 _OUTER_BAND, _ALIASED_ABOVE = 0.8, 0.01  # Of the highest frequency, and of the spectrum's peak.
 
 
@@ -60,10 +63,10 @@ class Correlation(Result):
         if obstacle := why_no_spectrum(self):
             raise InputError(obstacle)
         frequencies, values, errors = transformed(self)
-        if is_aliased(frequencies, values, errors):
+        if is_aliased(self, frequencies, values, errors):
             warn(
-                f"The spectrum reaches ω = {frequencies[-1]:.3g}, the highest that these times "
-                "resolve, so higher frequencies are folded into it. Space the times more closely."
+                f"These times resolve frequencies up to ω = {frequencies[-1]:.3g}, and higher ones "
+                "may be folded into the spectrum. Space the times more closely."
             )
         return frequencies, values, errors
 
@@ -107,6 +110,14 @@ def transformed(found: Correlation) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return frequencies, spectra[0], np.linalg.norm(spectra[1:], axis=0)
 
 
-def is_aliased(frequencies: np.ndarray, values: np.ndarray, errors: np.ndarray) -> bool:
+def is_aliased(
+    found: Correlation, frequencies: np.ndarray, values: np.ndarray, errors: np.ndarray
+) -> bool:
+    """A line may fold to anywhere, so the speed at which H changes B counts too."""
     outer = np.abs(frequencies) > _OUTER_BAND * frequencies[-1]
-    return bool(np.any((values - 4 * errors)[outer] > _ALIASED_ABOVE * values.max()))
+    if np.any((values - 4 * errors)[outer] > _ALIASED_ABOVE * values.max()):
+        return True
+    H, B = reduced(found.hamiltonian, found.sector.lattice).operator, varying(found.B)
+    if len(terms_of(H)) * len(terms_of(B)) > _MOST_PRODUCTS:
+        return False
+    return bool(norm_limit(H * B - B * H) > frequencies[-1] * norm_limit(B))

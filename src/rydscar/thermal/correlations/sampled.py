@@ -104,7 +104,7 @@ def _survey(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray, co
         block = GibbsBlock(problem, bounds, own, _generator(seed, 2, number))
         return np.column_stack([block.log_weights, block.mean(problem.B)])
 
-    # Without a temperature, the weights are known, and one momentum is as good as another.
+    # Without a temperature, the mean weights are known, and one momentum is as good as another.
     count = len(momenta) if problem.beta else 1
     logs, means = _for_blocks(problem, weigh, count, Checkpoint(None, "survey")).T
     weights = softmax(logs.real).reshape(count, PAIRS)

@@ -19,6 +19,7 @@ SERIES_ERROR = 1e-7
 _BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
 _NO_TRANSFER = np.zeros(2 * PAIRS, int)
 _NEGLIGIBLE = SERIES_ERROR / 100  # In one series.
+_SETTLED = 1e-11
 
 
 class Readings(NamedTuple):
@@ -52,14 +53,21 @@ class GibbsBlock:
     ) -> None:
         self.problem, self.bounds, self.momenta = problem, bounds, np.tile(momenta, 2)
         matrix = problem.H.map(self.momenta, _NO_TRANSFER)
-        vectors = np.column_stack([self._random_phases(k, random) for k in momenta.tolist()])
+        vectors = np.column_stack([self._random(k, random) for k in momenta.tolist()])
         self.packed, self.log_weights = matrix.pack(np.tile(vectors, 2)), np.zeros(PAIRS)
         self._normalise(matrix)
-        for step in damping_steps(problem.beta / 2, bounds):
-            damp = partial(damped, matrix, self.packed, step)
+        count, step = damping_steps(problem.beta / 2, bounds)
+        for left in reversed(range(count)):
+            earlier, weights = self.packed, self.log_weights.copy()
+            damp = partial(damped, matrix, earlier, step)
             self.packed, log_factor = within_bounds(matrix, damp, known=bounds)
             self.log_weights += 2 * log_factor
             self._normalise(matrix)
+            if np.linalg.norm(self.packed - earlier) < _SETTLED:
+                self.log_weights += left * (
+                    self.log_weights - weights
+                )  # Only eigenstates are left.
+                break
 
     def mean(self, operator: MomentumParts) -> np.ndarray:
         return operator.map(self.momenta, _NO_TRANSFER).between(self.packed)
@@ -86,10 +94,11 @@ class GibbsBlock:
         )
         return Readings(self.log_weights, *means, recorder["curves"].T)
 
-    def _random_phases(self, momentum: int, random: np.random.Generator) -> np.ndarray:
-        """Entries of equal size give the diagonal of a trace without any noise."""
+    def _random(self, momentum: int, random: np.random.Generator) -> np.ndarray:
+        """Gaussian. With entries of equal size, a diagonal operator would show no scatter, and the
+        errors would miss the momenta that were never drawn."""
         embedding = self.problem.momenta.embedding(self.problem.sources[momentum])
-        return embedding @ np.array([1, 1j, -1, -1j])[random.integers(4, size=embedding.shape[1])]
+        return embedding @ random.standard_normal(2 * embedding.shape[1]).view(complex)
 
     def _normalise(self, matrix: PhasedMap) -> None:
         columns = matrix.unpack(self.packed)

@@ -1,0 +1,174 @@
+"""The noise of a machine."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+from rydscar.errors import FileError, InputError
+from rydscar.runtime.arguments import choice, real_number
+from rydscar.runtime.files import PathLike
+from rydscar.runtime.storable import Storable
+from rydscar.runtime.toml import read_toml, require_known
+
+if TYPE_CHECKING:
+    import pulser
+
+_PROBABILITIES = ("missing", "false_excited", "false_ground")
+_SHARES = ("global_rabi", "local_rabi")
+_FROM_PULSER = {
+    "doppler", "amplitude", "detuning", "register", "SPAM", "dephasing", "relaxation",
+    "depolarizing",
+}  # fmt: skip
+_NOT_FROM_PULSER = ("laser_waist", "detuning_hf_psd")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Noise(Storable):
+    """What makes a machine differ from its program, for `Program.simulate`. All are 0 by default.
+
+    Widths are the standard deviations of errors that are drawn afresh for each shot, and stay
+    fixed during it. Lengths are in µm, frequencies in rad/µs, and rates per µs.
+
+    Attributes:
+        position: The width of each atom's x and of its y.
+        position_z: That of its z.
+        global_detuning: The width of a detuning that all atoms share.
+        local_detuning: That of each atom's own.
+        global_rabi: The width of the Rabi frequency on all atoms, as a share of it.
+        local_rabi: That on each atom.
+        decay: γ in the jump √γ σ⁻ on each atom, which is 1/T₁.
+        dephasing: γ in the jump √γ Z, under which a superposition fades as exp(−2γt).
+        depolarizing: γ in the jumps √(γ/4) X, Y and Z.
+        missing: The chance that an atom takes no part, and stays in its ground state.
+        false_excited: The chance that an atom in its ground state is read as excited.
+        false_ground: The chance of the reverse.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.Noise(decay=0.01, false_ground=0.08)
+        Noise(decay=0.01, false_ground=0.08)
+    """
+
+    position: float = 0.0
+    position_z: float = 0.0
+    global_detuning: float = 0.0
+    local_detuning: float = 0.0
+    global_rabi: float = 0.0
+    local_rabi: float = 0.0
+    decay: float = 0.0
+    dephasing: float = 0.0
+    depolarizing: float = 0.0
+    missing: float = 0.0
+    false_excited: float = 0.0
+    false_ground: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in self.to_dict().items():
+            if isinstance(value, bool) or real_number(value, name) < 0:
+                raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
+            if name in _PROBABILITIES + _SHARES and value > 1:
+                kind = "a probability" if name in _PROBABILITIES else "a share"
+                raise InputError(
+                    f"{name} is {kind}, so may be at most 1, not {value:g}. Write 8 % as 0.08."
+                )
+            object.__setattr__(self, name, float(value))
+
+    @staticmethod
+    def aquila(source: str = "bloqade") -> Noise:
+        """Published figures for QuEra's Aquila.
+
+        Args:
+            source: "bloqade" for those in Bloqade.jl, or "braket" for the larger ones of Amazon
+                Braket's device sheet of June 2024.
+        """
+        if choice(source, "source", ("bloqade", "braket")) == "bloqade":
+            return Noise(
+                position=0.05, global_detuning=0.18, local_detuning=0.5, global_rabi=0.008,
+                local_rabi=0.018, decay=0.01, dephasing=0.02, false_excited=0.01, false_ground=0.08,
+            )  # fmt: skip
+        # The sheet has a systematic and a thermal error of position, T₁, and the T₂ of an echo.
+        lifetime, echo = 75, 8
+        return Noise(
+            position=math.hypot(0.1, 0.2), global_detuning=1, local_detuning=1, global_rabi=0.02,
+            local_rabi=0.02, decay=1 / lifetime, dephasing=(1 / echo - 0.5 / lifetime) / 2,
+            false_excited=0.05, false_ground=0.1,
+        )  # fmt: skip
+
+    @staticmethod
+    def from_pulser(model: pulser.NoiseModel) -> Noise:
+        """The same noise as a Pulser `NoiseModel`. What cannot be simulated is refused by name."""
+        if not hasattr(model, "noise_types"):
+            raise InputError(f"model must be a pulser.NoiseModel, not {type(model).__name__}.")
+
+        def given(name: str) -> Any:
+            return getattr(model, name, None) or 0  # Older versions have fewer.
+
+        kinds = set(model.noise_types)
+        if others := [*sorted(kinds - _FROM_PULSER), *filter(given, _NOT_FROM_PULSER)]:
+            raise InputError(
+                f"This NoiseModel has {' and '.join(others)}, which cannot be simulated here. "
+                "Leave that out."
+            )
+        doppler, sideways, upwards = _thermal_motion(
+            given("temperature"), given("trap_waist"), given("trap_depth")
+        )
+        return Noise(
+            position=sideways * ("register" in kinds),
+            position_z=upwards * ("register" in kinds),
+            global_detuning=given("detuning_sigma"),
+            local_detuning=doppler * ("doppler" in kinds),
+            global_rabi=given("amp_sigma"),
+            decay=given("relaxation_rate"),
+            dephasing=given("dephasing_rate") / 2,
+            depolarizing=given("depolarizing_rate"),
+            missing=given("state_prep_error"),
+            false_excited=given("p_false_pos"),
+            false_ground=given("p_false_neg"),
+        )
+
+    @staticmethod
+    def from_toml(path: PathLike) -> Noise:
+        """From lines such as `decay = 0.01`, which may change a `preset = "aquila"`."""
+        settings = read_toml(path, tables=("noise",))
+        if isinstance(table := settings.get("noise"), dict) and len(settings) == 1:
+            settings = table
+        require_known(settings, ["preset", *Noise().to_dict()], path)
+        if not settings:
+            raise FileError(f"{path} sets no noise. Write lines such as decay = 0.01.")
+        try:
+            name = settings.pop("preset", None)
+            name = name.strip().lower() if isinstance(name, str) else name
+            base = (
+                Noise()
+                if name is None
+                else Noise.aquila(PRESETS[choice(name, "preset", (*PRESETS,))])
+            )
+            return replace(base, **settings)
+        except InputError as error:
+            raise FileError(f"{path}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value:.4g}" for name, value in self.to_dict().items() if value)
+        return f"Noise({', '.join(shown)})"
+
+
+PRESETS = {"aquila": "bloqade", "aquila-braket": "braket"}
+
+
+def is_random(noise: Noise) -> bool:
+    """Whether shots differ before they are read."""
+    return replace(noise, false_excited=0, false_ground=0) != Noise()
+
+
+def _thermal_motion(microkelvin: float, waist: float, depth: float) -> tuple[float, float, float]:
+    """The widths of the Doppler shift and of the position in a trap, with Pulser's constants."""
+    wavenumber, boltzmann, rubidium, trap_wavelength = 8.7, 1.38e-23, 1.45e-25, 0.85
+    speed = math.sqrt(boltzmann * 1e-6 * microkelvin / rubidium)  # In m/s, which is µm/µs.
+    sideways = waist / 2 * math.sqrt(microkelvin / depth) if depth else 0.0
+    return wavenumber * speed, sideways, math.sqrt(2) * math.pi * waist / trap_wavelength * sideways

@@ -1,0 +1,122 @@
+"""Means over random runs, with their errors, the same to the last bit on any number of threads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rydscar.errors import InputError, TooLargeError
+from rydscar.linalg.arrays import squared
+from rydscar.runtime import memory, progress
+from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
+
+MAX_TRAJECTORIES = 10_000_000
+MAX_JUMPS_IN_A_RUN = 1_000_000
+_ROUNDS_BETWEEN_SAVES = 2
+
+Runs = Callable[[list[np.random.Generator]], Mapping[str, np.ndarray]]
+"""Makes one run with each generator, and gives arrays with a row for each."""
+
+
+@dataclass
+class Averages:
+    """Of `count` runs, by name. `scatters` are the sums of the squared distances from the means."""
+
+    seed: int
+    count: int = 0
+    means: dict[str, np.ndarray] = field(default_factory=dict)
+    scatters: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def add(self, runs: Mapping[str, np.ndarray]) -> None:
+        """By Chan's rule, in which nothing cancels."""
+        for name, rows in runs.items():
+            mean, share = rows.mean(axis=0), len(rows) / (self.count + len(rows))
+            shift = mean - self.means.get(name, 0)
+            scatter = squared(rows - mean).sum(axis=0) + self.count * share * squared(shift)
+            self.means[name] = self.means.get(name, 0) + share * shift
+            self.scatters[name] = self.scatters.get(name, 0) + scatter
+        self.count += len(rows)
+
+    def errors(self, name: str, chance: np.ndarray | float, effect: float = 1) -> np.ndarray:
+        """Standard errors, which are NaN for a single run.
+
+        An event with some chance and effect may be too rare to have happened yet. The scatter then
+        knows nothing of it, so the errors allow for one.
+        """
+        if self.count == 1:
+            return np.full(self.scatters[name].shape, np.nan)
+        unseen = effect * np.minimum(chance, 1 / self.count)
+        return np.sqrt(self.scatters[name] / (self.count * (self.count - 1)) + unseen**2)
+
+
+def checked_runs(trajectories: Any, seed: Any) -> tuple[int | None, int | None]:
+    if trajectories is not None:
+        trajectories = whole_number(trajectories, "trajectories", 1)
+        if trajectories > MAX_TRAJECTORIES:
+            raise InputError(
+                f"trajectories may be at most {MAX_TRAJECTORIES:,}, not {trajectories:,}."
+            )
+    return trajectories, None if seed is None else whole_number(seed, "seed", 0)
+
+
+def averaged(
+    runs: Runs, count: int, seed: int | None, job: Checkpoint, *, together: int, bytes_each: float
+) -> Averages:
+    """Run number n draws from (seed, n). Each call of `runs` makes some `together`, on one thread.
+
+    Without a seed one is drawn, and a checkpoint keeps it.
+    """
+    found = Averages(int(np.random.SeedSequence().generate_state(1)[0]) if seed is None else seed)
+    if saved := job.load():
+        found = _restored(saved)
+
+    def alone(numbers: range) -> Mapping[str, np.ndarray]:
+        with at_most(1):
+            return runs([np.random.default_rng([found.seed, n]) for n in numbers])
+
+    workers = int(np.clip(memory.available() // max(bytes_each, 1), 1, thread_count()))
+    waiting = spans(found.count, count, together)
+    with progress.task("Trajectories", count) as task, at_most(workers):
+        for batch in spans(0, len(waiting), _ROUNDS_BETWEEN_SAVES * workers):
+            for each in map_threads(alone, waiting[batch.start : batch.stop], None):
+                found.add(each)
+            task.advance(found.count - task.done)
+            if job.due or (found.count == count and job.worthwhile):
+                job.save(_saved(found))
+    return found
+
+
+def candidates(
+    bounds: np.ndarray, duration: float, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """When a jump may happen, ascending, in which channel, and the rate above which it does.
+
+    They come at a steady rate for each channel that `bounds` its true one, so their times are known
+    before the run, and thinning them is exact (Lewis and Shedler, Nav. Res. Logist. Q. 26, 403).
+    """
+    if (expected := bounds.sum() * duration) > MAX_JUMPS_IN_A_RUN:
+        raise TooLargeError(
+            f"A trajectory would take up to {expected:.1e} jumps, and the limit is "
+            f"{MAX_JUMPS_IN_A_RUN:.0e}. Check the units of the rates, or shorten the time."
+        )
+    channels = np.repeat(np.arange(len(bounds)), random.poisson(bounds * duration))
+    times, thresholds = duration * (1 - random.random(len(channels))), random.random(len(channels))
+    order = np.argsort(times)
+    return times[order], channels[order], (thresholds * bounds[channels])[order]
+
+
+def _saved(found: Averages) -> dict[str, Any]:
+    arrays = {f"mean {name}": values for name, values in found.means.items()}
+    arrays |= {f"scatter {name}": values for name, values in found.scatters.items()}
+    return arrays | {"seed": str(found.seed), "count": found.count}
+
+
+def _restored(saved: dict[str, np.ndarray]) -> Averages:
+    names = [key.removeprefix("mean ") for key in saved if key.startswith("mean ")]
+    means, scatters = (
+        {name: saved[f"{kind} {name}"] for name in names} for kind in ("mean", "scatter")
+    )
+    return Averages(int(str(saved["seed"])), int(saved["count"]), means, scatters)

@@ -1,0 +1,1 @@
+"""Lindblad's equation, dρ/dt = −i[H, ρ] + Σ (LρL† − ½{L†L, ρ}), in the blockaded space."""

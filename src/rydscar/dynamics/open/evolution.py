@@ -1,0 +1,73 @@
+"""The result of a quench with jumps."""
+
+from typing import ClassVar, NoReturn
+
+import numpy as np
+
+from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
+from rydscar.errors import InputError
+from rydscar.operators.algebra import Operator
+from rydscar.results.base import result
+from rydscar.results.export import Table
+
+
+@result
+class NoisyEvolution(Evolution):
+    """An `Evolution` under Lindblad's equation. The fidelity is ⟨ψ(0)|ρ(t)|ψ(0)⟩.
+
+    The errors are the standard errors of means over trajectories, and 0 for a density matrix.
+
+    Attributes:
+        jumps: The jump operators.
+        fidelity_error: One for each time.
+        density_errors: Times × sites.
+        observable_errors: By name. For a complex value, Re and Im add in quadrature.
+        ideal: The same quench without the jumps.
+    """
+
+    jumps: list[Operator]
+    fidelity_error: np.ndarray
+    density_errors: np.ndarray
+    observable_errors: dict[str, np.ndarray]
+    ideal: Evolution
+    _densities: np.ndarray
+    _domain_walls: np.ndarray
+
+    _json_keys: ClassVar[tuple[str, ...]] = (
+        *EVOLUTION_KEYS, "fidelity_error", "density_errors", "observable_errors", "ideal",
+    )  # fmt: skip
+
+    @property
+    def densities(self) -> np.ndarray:
+        return self._densities
+
+    @property
+    def domain_walls(self) -> np.ndarray:
+        return self._domain_walls
+
+    @property
+    def final(self) -> NoReturn:
+        """Refused: a mixed state is no wave function."""
+        raise InputError(
+            "With jumps the final state is mixed, and no wave function. Measure what you need with "
+            "observe=, and write a later stage of the quench as a drive."
+        )
+
+    def _headline(self) -> str:
+        count = self.settings.get("trajectories")
+        method = (
+            f"{count:,} trajectories, seed {self.settings['seed']}"
+            if count
+            else self.settings["method"]
+        )
+        return f"{super()._headline()}\nWith {len(self.jumps):,} jump operators: {method}"
+
+    def _table(self) -> Table:
+        table = {"time": self.times, "fidelity": self.fidelity, "error": self.fidelity_error}
+        table["ideal fidelity"] = self.ideal.fidelity
+        for name, values in self.observables.items():
+            errors = self.observable_errors[name]
+            while name in table or f"{name} error" in table:
+                name += " (observable)"
+            table |= {name: values, f"{name} error": errors}
+        return table

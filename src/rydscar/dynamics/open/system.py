@@ -1,0 +1,104 @@
+"""The matrices of an open quench, and what is measured in it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.dynamics.meter import operators_of
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.steppers.runge_kutta import typical_norm
+from rydscar.dynamics.steppers.taylor import Centred
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.maps import entries_per_row
+from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.hilbert.observables import Observable, excited_in
+from rydscar.hilbert.state import checked_state, coordinates
+from rydscar.linalg.maps.sparse import Rows
+from rydscar.linalg.taylor.series import generator_rows
+from rydscar.linalg.taylor.steps import Steps
+from rydscar.operators.algebra import Operator, norm_limit
+from rydscar.operators.drives import DrivenOperator, parts
+
+_TERMS_PER_RADIAN, _TERMS_PER_STOP = 1.8, 9  # The radians of the sum of all coefficients.
+_BYTES_PER_ENTRY, _BYTES_PER_JUMP_ENTRY = 150, 20  # The first while the matrix is being rewritten.
+_POWERS_OF_A_DRIVE = 12
+
+
+class Record(NamedTuple):
+    """What a run found, by name, at the times as they were given. `errors` may lack any name."""
+
+    values: dict[str, np.ndarray]
+    errors: dict[str, np.ndarray]
+    settings: dict[str, object]
+
+
+class Workload(NamedTuple):
+    """Estimates, before any state is listed. `entries` are those of a row of H."""
+
+    entries: float
+    terms: float
+    copies: int
+    matrix_bytes: float
+
+    @classmethod
+    def of(cls, quench: Quench, jumps: Sequence[Operator], *, width: float) -> "Workload":
+        """The spectrum is `width` times as wide as that of H."""
+        H, lattice, duration = quench.generator, quench.lattice, quench.duration
+        is_driven = isinstance(H, DrivenOperator)
+        norm = typical_norm(H, duration) if isinstance(H, DrivenOperator) else norm_limit(H)
+        rate = sum(norm_limit(jump) ** 2 for jump in jumps)
+        terms = _TERMS_PER_RADIAN * width * (norm + rate) * duration
+        terms += _TERMS_PER_STOP * (len(quench.times) + rate * duration)
+        entries = sum(1 + entries_per_row(part, lattice) for part in parts(H))
+        each = [entries_per_row(o, lattice) for o in (*jumps, *operators_of(quench).values())]
+        products = sum(count**2 for count in each[: len(jumps)] if count > 1)
+        row_bytes = _BYTES_PER_ENTRY * (entries + products) + _BYTES_PER_JUMP_ENTRY * (
+            sum(each) + len(each)
+        )
+        copies = 3 + _POWERS_OF_A_DRIVE * is_driven
+        return cls(entries, terms, copies, lattice.dimension * (row_bytes + 16 * lattice.n_sites))
+
+
+class OpenSystem:
+    """In the whole space, since a jump on one site breaks every symmetry.
+
+    Attributes:
+        jumps: Each L, projected on the blockade before L†L is formed, or the trace would be lost.
+        rates: Bounds on each ⟨L†L⟩.
+        loss: Σ L†L.
+        sites: Which atoms are excited, as sites × states.
+    """
+
+    def __init__(self, quench: Quench, jumps: Sequence[Operator]) -> None:
+        self.quench, basis = quench, Basis(quench.lattice.sector())
+        self.start = coordinates(checked_state(quench.state), basis)
+        self.observables = {name: Observable(o, basis) for name, o in operators_of(quench).items()}
+        self.sites = excited_in(basis.states, quench.lattice.n_sites).T.astype(float, order="C")
+        self.jumps = [orbit_matrix(jump, basis) for jump in jumps]
+        self.loss, rates = sp.csr_array((len(basis), len(basis))), []
+        for jump in self.jumps:
+            self.loss += (product := sp.csr_array(jump.conj().T @ jump))
+            rates.append(_row_bound(product))
+        self.rates, self._centred = np.array(rates), Centred.of(quench.generator, basis)
+
+    def motion(self, tolerance: float, *, of_density: bool) -> tuple[Rows, Steps, float]:
+        """Under H − (i/2)(loss − the number that is returned), with a step's edge at each time."""
+        (static, *driven), size = self._centred.matrices, len(self.start)
+        # A state is normalised again, so the middle of its rates of loss can be left out.
+        middle = (
+            0.0 if of_density else (self.loss.diagonal().real.min() + _row_bound(self.loss)) / 2
+        )
+        loss = self.loss - middle * sp.eye_array(size, format="csr")
+        radii = self._centred.radii.copy()
+        radii[0] += _row_bound(loss) / 2 + of_density * self.rates.sum() / 2
+        radii *= 1 + of_density
+        edges = np.unique([0.0, *self.quench.times, *self.quench.breakpoints]).tolist()
+        steps = self._centred._replace(radii=radii, centres=0 * radii).steps(edges, tolerance)
+        return generator_rows([static - 0.5j * loss, *driven]), steps, middle
+
+
+def _row_bound(matrix: sp.csr_array) -> float:
+    """On the norm of a Hermitian matrix."""
+    return float(abs(matrix).sum(axis=1).max())

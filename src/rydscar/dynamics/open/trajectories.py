@@ -1,0 +1,165 @@
+"""Quantum trajectories, eight at a time, each with a clock of its own.
+
+A trajectory stops at the edges of the steps and at its own candidates for a jump. All eight go on
+to their next stops in one pass, so they share each product with H.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rydscar.dynamics.averages import averaged, candidates
+from rydscar.dynamics.meter import operators_of
+from rydscar.dynamics.open.system import OpenSystem, Record, Workload
+from rydscar.dynamics.quench import Quench
+from rydscar.linalg.arrays import squared
+from rydscar.linalg.maps.gram import WIDTH
+from rydscar.linalg.taylor.series import Block
+from rydscar.operators.algebra import Operator, largest_coefficient
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.cost import Cost
+
+_SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 2.4e-9, 8e-6  # In a product with a block, on two cores.
+_SPARE_COPIES = 3  # Of a block, while it is measured.
+_NOTHING = -1
+
+
+def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> Cost:
+    size, load = quench.lattice.dimension, Workload.of(quench, jumps, width=1)
+    for_a_term = _SECONDS_PER_ENTRY * size * load.entries + _SECONDS_PER_TERM
+    return Cost(
+        method="trajectories",
+        memory=_block_bytes(quench, load.copies) + load.matrix_bytes,
+        seconds=for_a_term * load.terms * -(-count // WIDTH),
+        work=f"Following {count:,} trajectories of the {size:,} states of {quench.lattice}",
+        way_out="Use fewer sites or fewer times.",
+    )
+
+
+def by_trajectories(
+    system: OpenSystem, tolerance: float, count: int, seed: int | None, job: Checkpoint
+) -> Record:
+    quench, runs = system.quench, _Runs(system, tolerance)
+    job = job.part("trajectories", *runs.steps[:2], count, seed)
+    each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
+    found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
+    chances = found.means["chance"]
+    errors = {
+        "fidelity": found.errors("fidelity", chances),
+        "densities": found.errors("densities", chances[:, None]),
+    }
+    for name, operator in operators_of(quench).items():
+        errors[name] = found.errors(name, chances, largest_coefficient(operator))
+    order = np.searchsorted(runs.times, quench.times)
+    return Record(
+        {name: found.means[name][order] for name in errors},
+        {name: values[order] for name, values in errors.items()},
+        {
+            "method": "trajectories",
+            "trajectories": count,
+            "seed": found.seed,
+            "jumps": float(found.means["jumps"]),
+            "tolerance": tolerance,
+            "error": runs.steps.error,
+        },
+    )
+
+
+def _block_bytes(quench: Quench, copies: int) -> float:
+    recorded = len(quench.times) * (quench.lattice.n_sites + 2 * len(quench.observe) + 3)
+    return 16 * WIDTH * ((copies + _SPARE_COPIES) * quench.lattice.dimension + 2 * recorded)
+
+
+class _Schedule(NamedTuple):
+    """Passes × columns: which part of which step to take, and what to do after it."""
+
+    steps: np.ndarray
+    starts: np.ndarray
+    widths: np.ndarray
+    rows: np.ndarray
+    channels: np.ndarray
+    thresholds: np.ndarray
+
+
+class _Runs:
+    def __init__(self, system: OpenSystem, tolerance: float) -> None:
+        self.system, self.times = system, np.unique(system.quench.times)
+        self.rows, self.steps, self.middle = system.motion(tolerance, of_density=False)
+        self.occupied = np.flatnonzero(system.start)
+
+    def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
+        """`chance` is that of a jump by each time."""
+        block = Block(self.rows, self.steps, np.tile(self.system.start[:, None], WIDTH))
+        lengths, numbers = np.diff(self.steps.edges), block.numbers[0]
+        hazards, n_jumps = np.zeros(WIDTH), np.zeros(WIDTH)
+        records = {
+            name: np.repeat(values.T[:, None], len(self.times), axis=1)
+            for name, values in self._measure(block, hazards).items()
+        }
+        for steps, starts, widths, rows, channels, thresholds in zip(
+            *self._schedule(generators), strict=True
+        ):
+            block.advance(steps, starts, widths)
+            weights = np.einsum("ijk,ijk->k", numbers, numbers)
+            numbers *= weights**-0.5
+            hazards += self.middle * widths * lengths[steps] - np.log(weights)
+            for column in np.flatnonzero(channels != _NOTHING):
+                n_jumps[column] += self._jump(
+                    numbers[..., column], channels[column], thresholds[column]
+                )
+            if len(due := np.flatnonzero(rows != _NOTHING)):
+                for name, values in self._measure(block, hazards).items():
+                    records[name][due, rows[due]] = values.T[due]
+        return {
+            name: values[: len(generators)]
+            for name, values in (records | {"jumps": n_jumps}).items()
+        }
+
+    def _schedule(self, generators: list[np.random.Generator]) -> _Schedule:
+        edges = self.steps.edges
+        drawn = [candidates(self.system.rates, edges[-1], random) for random in generators]
+        shape = len(edges) - 1 + max(len(times) for times, _, _ in drawn), WIDTH
+        found = _Schedule(
+            np.zeros(shape, int), np.zeros(shape), np.zeros(shape),
+            np.full(shape, _NOTHING), np.full(shape, _NOTHING), np.zeros(shape),
+        )  # fmt: skip
+        wanted = np.where(np.isin(edges, self.times), np.searchsorted(self.times, edges), _NOTHING)
+        for column, (times, channels, thresholds) in enumerate(drawn):
+            places = np.searchsorted(edges, times)
+            stops = np.insert(edges, places, times)
+            steps = np.searchsorted(edges, stops[1:]) - 1
+            lengths, own = np.diff(edges)[steps], slice(0, len(steps))
+            found.steps[own, column], found.widths[own, column] = steps, np.diff(stops) / lengths
+            found.starts[own, column] = (stops[:-1] - edges[steps]) / lengths
+            found.rows[own, column] = np.insert(wanted, places, _NOTHING)[1:]
+            jumping = places + np.arange(len(places)) - 1
+            found.channels[jumping, column], found.thresholds[jumping, column] = (
+                channels,
+                thresholds,
+            )
+        return found
+
+    def _jump(self, parts: np.ndarray, channel: int, threshold: float) -> bool:
+        """In place, on the Re and Im of one column, if its rate passes the threshold."""
+        image = self.system.jumps[channel] @ (parts[:, 0] + 1j * parts[:, 1])
+        if (rate := squared(image).sum()) <= threshold:
+            return False
+        parts[:] = image.view(float).reshape(-1, 2) / np.sqrt(rate)
+        return True
+
+    def _measure(self, block: Block, hazards: np.ndarray) -> dict[str, np.ndarray]:
+        """The last axis is the column."""
+        system, numbers = self.system, block.numbers[0]
+        weights = np.einsum("ijk,ijk->ik", numbers, numbers)
+        needs_phases = not all(each.is_diagonal for each in system.observables.values())
+        columns = block.columns if needs_phases else weights
+        real, imaginary = np.tensordot(
+            system.start[self.occupied].conj(), numbers[self.occupied], 1
+        )
+        return {
+            "fidelity": squared(real + 1j * imaginary),
+            "densities": system.sites @ weights,
+            "chance": -np.expm1(-np.maximum(hazards, 0)),
+            **{name: each.values(columns, weights) for name, each in system.observables.items()},
+        }

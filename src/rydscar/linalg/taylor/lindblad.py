@@ -1,0 +1,111 @@
+"""What turns X = −iMρ into Lindblad's X + X† + Σ LρL†, for a matrix that is held in eights.
+
+The real part of its element (i, j) lies in the row 2i of the eight j // 8, and the imaginary part
+in the next.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from rydscar.linalg.arrays import aligned_zeros
+from rydscar.linalg.maps.gram import LANES, WIDTH
+from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store
+from rydscar.runtime.kernels import kernel
+
+
+class Sandwich(NamedTuple):
+    """The jump operators L. The diagonal ones together multiply ρ by `weights`, element by element.
+
+    Each other one has the entries from starts[k] to starts[k + 1].
+    """
+
+    size: int
+    weights: np.ndarray
+    starts: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    elements: np.ndarray
+
+    @classmethod
+    def of(cls, jumps: Sequence[sp.csr_array]) -> "Sandwich":
+        size, entries = jumps[0].shape[0], [each.tocoo() for each in jumps]
+        others = [each for each in entries if (each.row != each.col).any()]
+        diagonals = np.array([each.diagonal() for each in entries if (each.row == each.col).all()])
+        weights = aligned_zeros((-(-size // WIDTH) * bool(len(diagonals)), size, 2, WIDTH))
+        for number, eight in enumerate(weights):
+            own = diagonals.T @ diagonals[:, WIDTH * number : WIDTH * (number + 1)].conj()
+            eight[:, 0, : own.shape[1]], eight[:, 1, : own.shape[1]] = own.real, own.imag
+        return cls(
+            size,
+            weights.reshape(-1, WIDTH),
+            np.cumsum([0, *(each.nnz for each in others)]),
+            np.concatenate([np.empty(0, np.int64), *(each.row for each in others)]),
+            np.concatenate([np.empty(0, np.int64), *(each.col for each in others)]),
+            np.concatenate([np.empty(0, complex), *(each.data for each in others)]),
+        )
+
+
+@kernel
+def complete(jumps: Sandwich, state: np.ndarray, x: np.ndarray, scale: float) -> None:
+    """x ← x + x† + scale · Σ L state L†. Half of the sum goes in, and the adjoint doubles it."""
+    for row in range(0, len(jumps.weights), 2):
+        a, b = (
+            scaled(scale / 2, load(jumps.weights, row, LANES)),
+            scaled(scale / 2, load(jumps.weights, row + 1, LANES)),
+        )
+        real, imaginary = load(state, row, LANES), load(state, row + 1, LANES)
+        store(
+            x,
+            row,
+            multiply_add(a, real, multiply_add(scaled(-1.0, b), imaginary, load(x, row, LANES))),
+        )
+        store(
+            x, row + 1, multiply_add(a, imaginary, multiply_add(b, real, load(x, row + 1, LANES)))
+        )
+    for jump in range(len(jumps.starts) - 1):
+        _add_half(jumps, jumps.starts[jump], jumps.starts[jump + 1], state, x, scale)
+    _add_adjoint(x, jumps.size)
+
+
+@kernel
+def _add_half(
+    jumps: Sandwich, first: int, stop: int, state: np.ndarray, x: np.ndarray, scale: float
+) -> None:
+    """Each pair of entries once."""
+    for b in range(first, stop):
+        source, lane = _column(state, jumps.columns[b], jumps.size)
+        target, own_lane = _column(x, jumps.rows[b], jumps.size)
+        right = scale * jumps.elements[b].conjugate()
+        for a in range(np.uint64(first), np.uint64(b + 1)):
+            i, j = np.uint64(2 * jumps.rows[a]), np.uint64(2 * jumps.columns[a])
+            value = complex(source[j, lane], source[j + np.uint64(1), lane])
+            value *= jumps.elements[a] * (right if a < b else right / 2)
+            target[i, own_lane] += value.real
+            target[i + np.uint64(1), own_lane] += value.imag
+
+
+@kernel
+def _column(matrix: np.ndarray, j: int, size: int) -> tuple[np.ndarray, np.uint64]:
+    return matrix[2 * size * (j // WIDTH) :], np.uint64(j % WIDTH)
+
+
+@kernel
+def _add_adjoint(x: np.ndarray, size: int) -> None:
+    """In tiles of eight by eight, which stay in the nearest cache."""
+    for right in range(0, size, WIDTH):
+        for left in range(0, right + 1, WIDTH):
+            upper, lower = (
+                x[2 * (size * (right // WIDTH) + left) :],
+                x[2 * (size * (left // WIDTH) + right) :],
+            )
+            for j in range(np.uint64(min(WIDTH, size - right))):
+                for i in range(np.uint64(WIDTH) if left < right else j + np.uint64(1)):
+                    one, other = i + i, j + j
+                    real = upper[one, j] + lower[other, i]
+                    imaginary = upper[one + np.uint64(1), j] - lower[other + np.uint64(1), i]
+                    upper[one, j] = lower[other, i] = real
+                    upper[one + np.uint64(1), j] = imaginary
+                    lower[other + np.uint64(1), i] = -imaginary

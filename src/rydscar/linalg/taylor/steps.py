@@ -1,0 +1,112 @@
+"""Steps in time, on each of which the strengths f are polynomials."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+
+from rydscar.errors import ConvergenceError
+
+MAX_STEPS = 200_000
+"""Beyond one for each edge."""
+
+_DEGREE = 12
+_SHARES = (1 + chebyshev.chebpts2(_DEGREE + 1)) / 2  # With both ends, so that no kink hides there.
+_FIT = np.linalg.inv(chebyshev.chebvander(2 * _SHARES - 1, _DEGREE))
+_TO_POWERS = np.column_stack(
+    [
+        np.pad(Chebyshev.basis(n, (0, 1)).convert(kind=Polynomial).coef, (0, _DEGREE - n))
+        for n in range(_DEGREE + 1)
+    ]
+)
+_MEANS = 1 / np.arange(1, _DEGREE + 2)  # Of each power over a step.
+_RADIANS = 7.0  # In one step. Its terms rise to e⁷, which costs three digits.
+_ROUNDING = 4e-16
+_MARGIN = 8  # Units of rounding in the time, by which a step keeps clear of a jump at its end.
+
+Strengths = Callable[[float], Sequence[float]]
+
+
+class Steps(NamedTuple):
+    """Step k runs from edges[k] to edges[k + 1].
+
+    Attributes:
+        polynomials: The step's length times f_dm, as steps × matrices × powers.
+        norms: Bounds on those of the matrices.
+        tolerance: The error allowed in the series of one step.
+        error: A bound on that of all the steps together.
+    """
+
+    edges: np.ndarray
+    polynomials: np.ndarray
+    norms: np.ndarray
+    tolerance: float
+    error: float
+
+    @classmethod
+    def through(
+        cls,
+        edges: Sequence[float],
+        strengths: Strengths,
+        *,
+        norms: np.ndarray,
+        constants: np.ndarray,
+        tolerance: float,
+    ) -> "Steps":
+        """Ascending edges, between which each f is smooth.
+
+        `constants` were taken out of the matrices, and their phases need the `integrals` as well.
+        """
+        found = list(_fitted(edges, strengths, norms, np.abs(constants), tolerance))
+        count = max((own.shape[1] for _, own, _ in found), default=1)
+        polynomials = np.zeros((len(found), len(norms), count))
+        for row, (_, own, _) in zip(polynomials, found, strict=True):
+            row[:, : own.shape[1]] = own
+        ends = np.array([edges[0], *(stop for stop, _, _ in found)])
+        return cls(ends, polynomials, norms, tolerance, sum(error for _, _, error in found))
+
+    @property
+    def integrals(self) -> np.ndarray:
+        """Of each f, from the first edge to the last."""
+        return self.polynomials.sum(axis=0) @ _MEANS[: self.polynomials.shape[2]]
+
+
+def _fitted(
+    edges: Sequence[float],
+    strengths: Strengths,
+    norms: np.ndarray,
+    constants: np.ndarray,
+    tolerance: float,
+) -> Iterator[tuple[float, np.ndarray, float]]:
+    """The end, the polynomials and the error of each step."""
+    margin, waiting = _MARGIN * math.ulp(max(map(abs, edges))), [*pairwise(edges)][::-1]
+    for _ in range(2 * (MAX_STEPS + len(edges))):
+        if not waiting:
+            return
+        start, stop = waiting.pop()
+        length, inset = stop - start, min(margin, (stop - start) / 4)
+        times = np.clip(start + length * _SHARES, start + inset, stop - inset)
+        series = length * (_FIT @ np.array([strengths(time) for time in times.tolist()]))
+        # The series ends where the rest is within the tolerance, and two terms must show that.
+        rests = np.cumsum((np.abs(series) @ (norms + constants))[::-1])[::-1]
+        count = 1 + int(np.sum(rests[1:] > max(tolerance, _DEGREE * _ROUNDING * rests[0])))
+        polynomials = (_TO_POWERS[:count, :count] @ series[:count]).T
+        radians = norms @ np.abs(polynomials) @ _MEANS[:count]
+        if radians <= _RADIANS and (count < _DEGREE or length <= 4 * margin):
+            yield (
+                stop,
+                polynomials,
+                rests[min(count, _DEGREE)] + tolerance + _ROUNDING * math.exp(radians),
+            )
+        else:
+            parts = max(2, math.ceil(np.abs(series).sum(axis=0) @ norms / _RADIANS))
+            if len(waiting) + parts > MAX_STEPS + len(edges):
+                break
+            waiting += [*pairwise(np.linspace(start, stop, parts + 1).tolist())][::-1]
+    raise ConvergenceError(
+        f"Going on from t = {start:g} takes more than {MAX_STEPS:,} time steps. Check the units of "
+        "H and of any rates, and that the drives stay finite."
+    )

@@ -1,0 +1,107 @@
+"""The picture of a program: where its atoms are, and what its lasers do."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rydscar.devices.program import fields_of
+from rydscar.operators.controls import Control
+from rydscar.plots import style
+
+if TYPE_CHECKING:
+    from rydscar.devices.program import Program
+
+_MOST_NUMBERED = 40
+_SAMPLES = 1000
+_FLATTEST = 4  # A row of atoms that is longer than this times its height lies across the panel.
+
+
+def draw(program: "Program", ax: Axes | None) -> Axes:
+    """The pulses, beside the atoms."""
+    with style.panels(ax, 1, 2, (10, 3.6), width_ratios=(2, 3)) as panels:
+        pulses(panels[-1], program)
+        if ax is None:
+            atoms(panels[0], program)
+            style.figure_of(panels[0]).suptitle(style.literal(program))
+    return panels[-1]
+
+
+def atoms(ax: Axes, program: "Program") -> None:
+    """With their sites' numbers, and shaded by any local detuning."""
+    points, names = np.pad(program.positions, ((0, 0), (0, 1)))[:, :2], "xy"
+    if np.ptp(points[:, 1]) > _FLATTEST * np.ptp(points[:, 0]):
+        points, names = points[:, ::-1], "yx"
+    size, local = (
+        min(140, 1800 / len(points)),
+        [c for c in fields_of(program)[1] if np.ptp(c.weights)],
+    )
+    pattern = np.sum([np.abs(c.weights) * np.abs(c.extremes).max() for c in local], axis=0)
+    shades = pattern / pattern.max() if local and pattern.any() else np.zeros(len(points))
+    look: dict[str, Any] = {"cmap": "Oranges", "vmin": 0, "vmax": 1.4, "edgecolors": "black"}
+    ax.scatter(points[:, 0], points[:, 1], size, shades, linewidths=0.7, **look)
+    if len(points) <= _MOST_NUMBERED:
+        for site, point in zip(program.sites, points, strict=True):
+            ax.annotate(
+                str(site),
+                point,
+                (0, 2 + size**0.5 / 2),
+                textcoords="offset points",
+                ha="center",
+                fontsize=7,
+            )
+    title = "Atoms, shaded by their local detuning" if local else "Atoms"
+    ax.set(xlabel=f"${names[0]}$ (µm)", ylabel=f"${names[1]}$ (µm)", title=title)
+    ax.margins(0.12)
+    ax.set_aspect("equal", adjustable="datalim")
+
+
+def pulses(ax: Axes, program: "Program") -> None:
+    """Each field on the atom where it is strongest. A phase that varies has its own axis."""
+    drives, detunings = fields_of(program)
+    for symbol, controls, colours in (
+        (r"\Omega", drives, (style.BLUE, style.SKY)),
+        (r"\Delta", detunings, (style.RED, style.ORANGE)),
+    ):
+        named = set()
+        for control in controls:
+            (times, values), is_local = _sampled(control), bool(np.ptp(control.weights))
+            label = (
+                None if is_local in named else f"Local ${symbol}$" if is_local else f"${symbol}$"
+            )
+            named.add(is_local)
+            ax.plot(
+                times,
+                np.abs(values) if controls is drives else values,
+                color=colours[is_local],
+                label=label,
+            )
+    ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=0)
+    ax.set(xlabel="Time (µs)", ylabel="rad/µs", title="Pulses", xlim=(0, program.duration))
+    handles = ax.get_legend_handles_labels()[0] + _phases(ax, drives)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.2 * (high - low))
+    if handles:
+        ax.legend(handles=handles, loc="upper center", ncols=len(handles))
+
+
+def _phases(ax: Axes, drives: tuple[Control, ...]) -> list:
+    curves = []
+    for times, values in map(_sampled, drives):
+        is_on = np.abs(values) > 1e-3 * np.abs(values).max()
+        if np.abs(np.angle(values[is_on])).max(initial=0) > 1e-9:
+            curves.append((times, np.where(is_on, np.angle(values), np.nan)))
+    if not curves:
+        return []
+    twin = ax.twinx()
+    lines = [twin.plot(*curve, "--", color=style.GREEN, label="Phase")[0] for curve in curves]
+    twin.set(ylabel=r"Phase of $\sigma^+$", ylim=(-3.4, 4.8))
+    twin.set_yticks([-np.pi, 0, np.pi], [r"$-\pi$", "0", r"$\pi$"])
+    return lines[:1]
+
+
+def _sampled(control: Control) -> tuple[np.ndarray, np.ndarray]:
+    """On both sides of each jump."""
+    evenly = np.linspace(control.knots[0], control.knots[-1], _SAMPLES)
+    times = np.unique(np.r_[evenly, control.breakpoints, np.nextafter(control.breakpoints, 0)])
+    return times, control.curve(times) * control.weights[np.abs(control.weights).argmax()]
