@@ -26,6 +26,7 @@ nav:
       - Exact states: exact-results.md
       - Finding new scars: finding-scars.md
       - Real atoms: atoms.md
+      - Noise: noise.md
       - Reproducing the paper: paper.md
   - Larger systems:
       - Large sizes: large-sizes.md

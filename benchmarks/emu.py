@@ -1,6 +1,7 @@
-"""A sweep of 17 atoms in the full space, against Pasqal's emu-sv, and our time against tolerance.
+"""A sweep in the full space against Pasqal's emulators, with and without noise.
 
-It needs the package emu-sv, which brings PyTorch. Both sides are handed the same Pulser sequence.
+It needs the packages pulser-simulation and emu-sv, which brings PyTorch. All are handed the same
+Pulser sequence.
 """
 
 import logging
@@ -15,6 +16,7 @@ import pulser
 import torch
 from emu_sv import Occupation, SVBackend, SVConfig
 from harness import Row, compared, duration, largest_difference, main, timed
+from pulser_simulation import QutipBackendV2, QutipConfig
 
 import rydscar as rs
 
@@ -37,10 +39,14 @@ def sweep(n_atoms: int) -> pulser.Sequence:
     return sequence
 
 
-def ours(n_atoms: int, shares: np.ndarray, tolerance: float) -> np.ndarray:
+def program_of(n_atoms: int) -> rs.Program:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "sweep.json")).write_text(sweep(n_atoms).to_abstract_repr())
-        (program,) = rs.load_program(path)
+        return rs.load_program(path)[0]
+
+
+def ours(n_atoms: int, shares: np.ndarray, tolerance: float) -> np.ndarray:
+    program = program_of(n_atoms)
     times = shares * program.duration
     return program.simulate(times, blockade_radius=0, tolerance=tolerance).densities
 
@@ -81,5 +87,52 @@ def tolerances(size: int = 17) -> Iterator[Row]:
             yield Row(f"{work}, tolerance {tolerance:g}", duration(run.seconds), check=check)
 
 
+SHOT_TO_SHOT = {
+    "temperature": 30, "trap_waist": 1, "trap_depth": 500, "amp_sigma": 0.02, "detuning_sigma": 0.5,
+    "state_prep_error": 0.005,
+}  # fmt: skip
+JUMPS = {"relaxation_rate": 0.01, "dephasing_rate": 0.04}
+RUNS, RUNS_OF_PULSER = 100, 4
+
+
+def ours_with_noise(n_atoms: int, model: pulser.NoiseModel) -> rs.Simulation:
+    program, noise = program_of(n_atoms), rs.Noise.from_pulser(model)
+    return program.simulate(program.duration, noise=noise, trajectories=RUNS, seed=0)
+
+
+def pulser_with_noise(n_atoms: int, model: pulser.NoiseModel, runs: int) -> np.ndarray:
+    densities = pulser.backend.Occupation(evaluation_times=[1.0])
+    config = QutipConfig(
+        observables=[densities], noise_model=model, n_trajectories=runs, sampling_rate=0.05
+    )
+    return np.array(QutipBackendV2(sweep(n_atoms), config=config).run().occupation)
+
+
+def noise(size: int = 13) -> Iterator[Row]:
+    """Equally many runs have equal errors. Pulser makes fewer, and its time is scaled up."""
+    model = pulser.NoiseModel(**SHOT_TO_SHOT)
+    # These long steps leave emu-sv an error of its own, of a tenth of the noise.
+    options = {"dt": 40, "krylov_tolerance": 1e-4, "noise_model": model}
+    peers = {
+        "emu-sv": (RUNS, lambda n, runs: emu_sv(n, END, n_trajectories=runs, **options)),
+        "Pulser": (RUNS_OF_PULSER, lambda n, runs: pulser_with_noise(n, model, runs)),
+    }
+    ours_with_noise(4, model)
+    mine = timed(ours_with_noise, size, model)
+    for name, (runs, run) in peers.items():
+        run(4, 2)
+        theirs = timed(run, size, runs)
+        spread = mine.answer.density_errors.max() * np.sqrt(1 + RUNS / runs)
+        error = largest_difference(mine.answer.densities, theirs.answer)
+        work, seconds = (
+            f"{size} atoms, {RUNS} noisy runs, against {name}",
+            theirs.seconds * RUNS / runs,
+        )
+        row = compared(work, mine.seconds, seconds, error, target=20, tolerance=4 * spread)
+        yield row._replace(check=f"{row.check}, with a noise of {spread:.0e}")
+    both = timed(ours_with_noise, size, pulser.NoiseModel(**SHOT_TO_SHOT, **JUMPS))
+    yield Row("The same with decay and dephasing", duration(both.seconds))
+
+
 if __name__ == "__main__":
-    main(peer, tolerances, peer="emu-sv")
+    main(peer, tolerances, noise, peer="Peer")

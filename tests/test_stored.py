@@ -26,10 +26,10 @@ def thermal_case(length=14):
     return rs.diagonalize(rs.models.pxp(chain, 0.3), chain.sector(1)), chain.sum("Z") / length
 
 
-def simulation():
+def simulation(**options):
     with tempfile.TemporaryDirectory() as folder:
         (program,) = rs.load_program(vendor_files.write(Path(folder), vendor_files.quera()))
-    return program.simulate()
+    return program.simulate(**options)
 
 
 def on_lattice(lattice):
@@ -53,6 +53,10 @@ EXAMPLES = {
     "quench-driven": lambda: rs.evolve(
         PXP + rs.driven(RING.sum("Q"), np.cos), NEEL, [0, 1], observe={"q": rs.Q(0)}, entropy=[0]
     ),
+    "quench-jumps": lambda: rs.evolve(
+        PXP, NEEL, [0, 1], jumps=[rs.Minus(0)], trajectories=4, seed=0
+    ),
+    "simulation-noisy": lambda: simulation(noise=rs.Noise.aquila(), trajectories=4, seed=0),
     "quench-mps": lambda: rs.evolve(rs.models.pxp(OPEN), OPEN.state("Z2"), [0, 1], method=rs.MPS()),
     "ground-state": lambda: rs.ground_state(rs.models.pxp(OPEN), OPEN),
     "forward": lambda: rs.forward_scattering(PXP, NEEL),

@@ -3,7 +3,6 @@
 import numpy as np
 import oracle
 import pytest
-import qutip
 import scipy.sparse.linalg as sla
 from cases import LATTICES, random_hermitian, random_polynomial, symmetrised
 from numpy.testing import assert_allclose
@@ -194,6 +193,7 @@ def test_vectors_go_to_and_from_scipy(sector):
 
 
 def test_states_and_matrices_go_to_and_from_qutip():
+    qutip = pytest.importorskip("qutip")
     sector, options = RING.sector(0, unit_cell=2), {"atol": 1e-12, "rtol": 1e-10}
     start = qutip.Qobj((1 * NEEL).to_vector(sector))
     end = qutip.sesolve(qutip.Qobj(PXP.matrix(sector)), start, [0, 2], options=options).states[-1]

@@ -30,6 +30,8 @@ JOBS = [
     "correlation 16 --time 1 --points 3",
     "correlation 22 --time 1 --points 3 --observe PXP --samples 1",
     "quench 24 --time 2",
+    "quench 12 --time 0.5 --points 3 --decay 0.1 --dephasing 0.1",
+    "quench 18 --time 0.5 --points 3 --decay 0.1 --trajectories 9 --observe PXP",
     "quench 24 --boundary open --time 0.5 --points 3",
     "quench 28 --time 2 --no-densities",
     "quench 20 --time 2 --state Z4 --state Z2 --entropy 0-3,8 --observe X",

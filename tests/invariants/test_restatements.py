@@ -140,6 +140,10 @@ QUESTIONS = {
         ),
         lambda p, found: (found.values.real, found.values.imag),
     ),
+    "density matrix": Question(
+        lambda p: rs.evolve(p.H, p.state, [0.4 / p.unit], jumps=[p.unit**0.5 * rs.X(p.sites[3])]),
+        lambda p, run: (run.fidelity, run.densities[:, p.sites]),
+    ),
     "Floquet": Question(_floquet, _read_floquet, 1e-6),
     "DMRG": Question(
         lambda p: rs.ground_state(p.H, p.lattice),

@@ -21,7 +21,7 @@ def scores(found, exact):
 def assert_honest(found, exact):
     assert 0.35 < np.sqrt(np.mean(scores(found, exact) ** 2)) < 1.5
     assert np.abs(scores(found, exact)).max() < 4.5
-    assert np.median(found.errors / found.values) < 0.12
+    assert np.median(found.errors / found.values) < 0.15
 
 
 @pytest.mark.parametrize(

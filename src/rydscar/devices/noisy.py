@@ -69,10 +69,8 @@ class NoisyRuns:
         each = splitting_cost(atoms, times, tolerance).memory
         found = averaged(run, self.count, self.seed, job, together=1, bytes_each=each)
         self.seed = found.seed
-        per_atom = (noise.decay + noise.dephasing + noise.depolarizing) * times + noise.missing * (
-            times > 0
-        )
-        errors = found.errors("densities", part.n_atoms * per_atom[:, None])
+        jumping = np.outer([noise.decay, noise.dephasing, noise.depolarizing], times)
+        errors = found.errors("densities", np.vstack([jumping, noise.missing * (times > 0)]))
         errors = np.hypot(errors, trial.error * (times > 0)[:, None])
         return trial._replace(
             probabilities=found.means["last"], densities=found.means["densities"], errors=errors

@@ -15,6 +15,7 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
+_SEEN_AFTER = 4  # Events, by a chance that may be several times too high.
 _ROUNDS_BETWEEN_SAVES = 2
 
 Runs = Callable[[list[np.random.Generator]], Mapping[str, np.ndarray]]
@@ -40,15 +41,17 @@ class Averages:
             self.scatters[name] = self.scatters.get(name, 0) + scatter
         self.count += len(rows)
 
-    def errors(self, name: str, chance: np.ndarray | float, effect: float = 1) -> np.ndarray:
-        """Standard errors, which are NaN for a single run.
+    def errors(self, name: str, chances: np.ndarray, effect: float = 1) -> np.ndarray:
+        """Standard errors, which are NaN for a single run. Their first axis is the time.
 
-        An event with some chance and effect may be too rare to have happened yet. The scatter then
-        knows nothing of it, so the errors allow for one.
+        An event with some effect may be too rare to have happened yet. The scatter then knows
+        nothing of it, so the errors allow for one. `chances` has a row for each kind of event.
         """
         if self.count == 1:
             return np.full(self.scatters[name].shape, np.nan)
-        unseen = effect * np.minimum(chance, 1 / self.count)
+        expected = self.count * chances
+        unseen = (np.minimum(expected, 1) * np.exp(-expected / _SEEN_AFTER)).max(axis=0)
+        unseen = (effect / self.count * unseen).reshape(-1, *[1] * (self.means[name].ndim - 1))
         return np.sqrt(self.scatters[name] / (self.count * (self.count - 1)) + unseen**2)
 
 

@@ -44,11 +44,11 @@ def by_trajectories(
     job = job.part("trajectories", *runs.steps[:2], count, seed)
     each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
     found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
-    chances = found.means["chance"]
-    errors = {
-        "fidelity": found.errors("fidelity", chances),
-        "densities": found.errors("densities", chances[:, None]),
-    }
+    any_jump = found.means["chance"]
+    chances = np.vstack(
+        [1 - any_jump, np.minimum(np.outer(np.unique(system.rates), runs.times), any_jump)]
+    )
+    errors = {name: found.errors(name, chances) for name in ("fidelity", "densities")}
     for name, operator in operators_of(quench).items():
         errors[name] = found.errors(name, chances, largest_coefficient(operator))
     order = np.searchsorted(runs.times, quench.times)
