@@ -20,7 +20,8 @@ from rydscar.dynamics.steppers.runge_kutta import FEWEST_STEPS, LEAST_TOLERANCE,
 from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
 from rydscar.hilbert.observables import Observable
-from rydscar.hilbert.state import basis_for, checked_state, shared_sector
+from rydscar.hilbert.starts import basis_for, shared_sector
+from rydscar.hilbert.state import checked_state
 from rydscar.linalg.arrays import as_real_matrix
 from rydscar.linalg.chebyshev.exponential import n_terms
 from rydscar.operators.algebra import Operator

@@ -98,7 +98,7 @@ def candidates(
     """When a jump may happen, ascending, in which channel, and the rate above which it does.
 
     They come at a steady rate for each channel that `bounds` its true one, so their times are known
-    before the run, and thinning them is exact (Lewis and Shedler, Nav. Res. Logist. Q. 26, 403).
+    before the run, and thinning them is exact.
     """
     if (expected := bounds.sum() * duration) > MAX_JUMPS_IN_A_RUN:
         raise TooLargeError(

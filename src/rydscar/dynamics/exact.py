@@ -21,7 +21,8 @@ from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import entropy_cost
 from rydscar.hilbert.maps import packed_map
 from rydscar.hilbert.split import split_map, suits_split
-from rydscar.hilbert.state import State, basis_for, checked_state, coordinates, shared_sector
+from rydscar.hilbert.starts import basis_for, shared_sector
+from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.chebyshev.bounds import within_bounds

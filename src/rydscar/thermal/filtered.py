@@ -8,7 +8,6 @@ its value, however small that is.
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,6 +33,7 @@ from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, spans
 from rydscar.spectra.dense import frame_itemsize
 from rydscar.spectra.spectrum import basis_of
+from rydscar.thermal.bins import Means
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
 from rydscar.thermal.windows import Selection, Window
 
@@ -54,14 +54,6 @@ _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of th
 _DEPTH, _TILE = 128, 32
 # For each real product and sum in a product of matrices, on two cores, and the typical series.
 _SECONDS_TO_MULTIPLY, _TERMS_PER_FILTER = 1.6e-11, 17
-
-
-class Means(NamedTuple):
-    """For each bin. Those that are not `resolved` have no meaning."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    resolved: np.ndarray
 
 
 def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: int) -> Cost:

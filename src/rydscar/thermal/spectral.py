@@ -1,8 +1,7 @@
 """The spectral function of an observable: its off-diagonal elements against frequency."""
 
-from numbers import Integral
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +11,14 @@ from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import real_array, whole_number
-from rydscar.runtime.kernels import kernel
+from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum, has_vectors
+from rydscar.thermal.bins import Bins, Means, add_to_bins, decade_edges, linear_edges
 from rydscar.thermal.elements import squared_elements
 from rydscar.thermal.filtered import (
     MOST_BINS,
     SAMPLES,
     FilteredElements,
-    Means,
     are_resolved,
     filter_spacing,
 )
@@ -31,8 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BINS = 100
-MAX_BINS = 100_000
-MAX_BINS_PER_DECADE = 1_000
 
 
 @result
@@ -127,9 +123,9 @@ def spectral_function(
     chosen = Selection.of(spectrum, window)
     energies, sector = chosen.energies, spectrum.sector
     spacing = float(np.diff(energies).mean())
-    linear = _Bins(_linear_edges(bins, np.ptp(energies)), energies)
-    logarithmic = _Bins(
-        spacing * _decade_edges(bins_per_decade, np.diff(energies) / spacing), energies
+    linear = Bins(linear_edges(bins, np.ptp(energies)), energies)
+    logarithmic = Bins(
+        spacing * decade_edges(bins_per_decade, np.diff(energies) / spacing), energies
     )
     if not linear.pairs.any():
         raise InputError(
@@ -161,35 +157,16 @@ def spectral_function(
     )
 
 
-class _Curve(NamedTuple):
-    starts: np.ndarray
-    ends: np.ndarray
-    values: np.ndarray
-    errors: np.ndarray
-    pairs: np.ndarray
-
-
-class _Bins:
-    def __init__(self, edges: np.ndarray, energies: np.ndarray) -> None:
-        self.edges, self.pairs = edges, np.zeros(len(edges) - 1, np.int64)
-        _count_pairs(energies, edges, self.pairs)
-
-    def filled(self, means: Means, factor: float) -> _Curve:
-        used = np.flatnonzero(means.resolved & (self.pairs > 0))
-        values, errors = factor * means.values[used], factor * means.errors[used]
-        return _Curve(self.edges[used], self.edges[used + 1], values, errors, self.pairs[used])
-
-
-def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[_Bins]) -> list[Means]:
+def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[Bins]) -> list[Means]:
     tallies = [(np.zeros(len(bins.pairs)), np.zeros_like(bins.pairs)) for bins in every]
     for tile in squared_elements(chosen.spectrum, operator, chosen.levels):
         for bins, tally in zip(every, tallies, strict=True):
-            _add_to_bins(*tile, bins.edges, *tally)
+            add_to_bins(*tile, bins.edges, *tally)
     return [Means(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0) for sums, pairs in tallies]
 
 
 def _from_random_vectors(
-    chosen: Selection, operator: Operator, every: list[_Bins], samples: int | None, seed: int
+    chosen: Selection, operator: Operator, every: list[Bins], samples: int | None, seed: int
 ) -> tuple[list[Means], dict[str, Any]]:
     samples = SAMPLES if samples is None else checked_samples(samples)
     seed, linear = whole_number(seed, "seed", 0), every[0]
@@ -203,64 +180,3 @@ def _from_random_vectors(
     elements = FilteredElements(chosen, operator, spacing, samples, seed)
     settings = {"method": "random vectors", "samples": elements.samples, "seed": seed}
     return [elements.means(bins.edges, bins.pairs) for bins in every], settings
-
-
-def _linear_edges(bins: Any, width: float) -> np.ndarray:
-    if isinstance(bins, Integral):
-        if whole_number(bins, "bins", 1) > MAX_BINS:
-            raise InputError(f"bins may be at most {MAX_BINS:,}, not {bins:,}.")
-        return np.linspace(0, np.nextafter(width, np.inf), int(bins) + 1)
-    edges = real_array(bins, "bins")
-    if len(edges) < 2 or edges[0] < 0 or np.any(np.diff(edges) <= 0):
-        raise InputError(
-            "bins must be a whole number, or rising edges from 0 or above, as in "
-            f"np.linspace(0, 8, 81), not {np.array2string(edges, threshold=6)}."
-        )
-    return edges
-
-
-def _decade_edges(per_decade: Any, spacings: np.ndarray) -> np.ndarray:
-    """Powers of 10^(1/per_decade) that enclose every gap, so that all sizes share their bins."""
-    if whole_number(per_decade, "bins_per_decade", 1) > MAX_BINS_PER_DECADE:
-        raise InputError(
-            f"bins_per_decade may be at most {MAX_BINS_PER_DECADE:,}, not {per_decade}."
-        )
-    first, last = np.floor(per_decade * np.log10([spacings.min(), spacings.sum()]))
-    return 10 ** (np.arange(first - 1, last + 3) / per_decade)
-
-
-@kernel
-def _count_pairs(energies: np.ndarray, edges: np.ndarray, pairs: np.ndarray) -> None:
-    for i in range(len(energies) - 1):
-        j = i + 1
-        while j < len(energies) and energies[j] - energies[i] < edges[-1]:
-            place = np.searchsorted(edges, energies[j] - energies[i], side="right") - 1
-            stop = max(np.searchsorted(energies, energies[i] + edges[place + 1]), j + 1)
-            if place >= 0:
-                pairs[place] += stop - j
-            j = stop
-
-
-@kernel
-def _add_to_bins(
-    squares: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    copies: int,
-    edges: np.ndarray,
-    sums: np.ndarray,
-    pairs: np.ndarray,
-) -> None:
-    """Frequencies rise along a row, so each bin takes one run of its entries."""
-    for i in range(len(rows)):
-        j = 0
-        while j < len(columns) and (columns[j] <= rows[i] or columns[j] - rows[i] < edges[0]):
-            j += 1
-        while j < len(columns) and columns[j] - rows[i] < edges[-1]:
-            place = np.searchsorted(edges, columns[j] - rows[i], side="right") - 1
-            start, total = j, 0.0
-            while j < len(columns) and columns[j] - rows[i] < edges[place + 1]:
-                total += squares[i, j]
-                j += 1
-            sums[place] += copies * total
-            pairs[place] += copies * (j - start)

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import MAX_SITES, Basis
 from rydscar.hilbert.matrix import orbit_matrix
-from rydscar.hilbert.state import State, checked_product_state, coordinates
+from rydscar.hilbert.starts import checked_product_state
+from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState, mask_to_bits
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, largest_coefficient

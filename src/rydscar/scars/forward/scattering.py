@@ -3,7 +3,8 @@
 import numpy as np
 
 from rydscar.errors import InputError, TooLargeError
-from rydscar.hilbert.state import State, checked_product_state
+from rydscar.hilbert.starts import checked_product_state
+from rydscar.hilbert.state import State
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group

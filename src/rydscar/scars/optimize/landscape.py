@@ -10,7 +10,8 @@ from rydscar.dynamics.returns import Returns
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
-from rydscar.hilbert.state import State, coordinates, shared_sector
+from rydscar.hilbert.starts import shared_sector
+from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.clenshaw import Clenshaw

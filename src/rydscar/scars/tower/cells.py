@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rydscar.hilbert.state import State, likeliest
+from rydscar.hilbert.starts import likeliest
+from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.reduction import energy_scale

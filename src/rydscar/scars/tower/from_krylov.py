@@ -8,7 +8,8 @@ import numpy as np
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import packed_map, product_cost
-from rydscar.hilbert.state import State, coordinates, touched_sectors
+from rydscar.hilbert.starts import touched_sectors
+from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum, Sector, has_phases
 from rydscar.linalg.arrays import DEGENERACY, real_if_exact

@@ -9,7 +9,8 @@ import numpy as np
 
 from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.entanglement import Cut, entropy_cost
-from rydscar.hilbert.state import State, checked_state, coordinates, touched_sectors
+from rydscar.hilbert.starts import touched_sectors
+from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import adjoint_times, level_labels

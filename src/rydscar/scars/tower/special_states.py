@@ -9,7 +9,8 @@ import numpy as np
 from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut, entropy_cost
-from rydscar.hilbert.state import State, shared_sector, state_in
+from rydscar.hilbert.starts import shared_sector
+from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
 from rydscar.operators.algebra import Operator, is_chiral

@@ -1,0 +1,63 @@
+"""What a solver asks of the state that it starts from: its sectors and its configurations."""
+
+import numpy as np
+
+from rydscar.errors import InputError
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.state import State, checked_state, coordinates
+from rydscar.lattices.conserved import (
+    Conserves,
+    generated_sector,
+    sectors_meeting,
+    stabiliser_sector,
+)
+from rydscar.lattices.product_state import ProductState, mask_to_bits
+from rydscar.lattices.sector import Sector, generators_of, symmetries_of
+from rydscar.linalg.arrays import squared
+
+_NO_WEIGHT = 1e-26
+
+
+def basis_for(state: State | ProductState, sector: Sector) -> Basis:
+    """The state's own, which is listed already, if that is of this sector."""
+    if isinstance(state, State) and state._basis.sector == sector:
+        return state._basis
+    return Basis(sector)
+
+
+def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
+    """The smallest sector known to hold the state at all times."""
+    if isinstance(state, ProductState):
+        return stabiliser_sector(state, conserves)
+    own = state._basis.sector
+    if all(conserves(g) for g, _ in generators_of(own)):
+        return own
+    return generated_sector(own.lattice, symmetries_of(own), conserves)
+
+
+def touched_sectors(state: State | ProductState, conserves: Conserves) -> list[tuple[Sector, int]]:
+    """The smallest sectors in which a state has weight, and how many like it each stands for."""
+    sectors = sectors_meeting(shared_sector(state, conserves), conserves)
+    if isinstance(state, ProductState):
+        return sectors
+    return [(s, n) for s, n in sectors if squared(coordinates(state, Basis(s))).sum() > _NO_WEIGHT]
+
+
+def likeliest(state: State | ProductState) -> ProductState:
+    """The configuration with the largest weight; among equals, the first in the basis."""
+    if isinstance(state, ProductState):
+        return state
+    weights = squared(state._vector) / state._basis.orbits
+    mask = state._basis.states[np.argmax(weights >= (1 - 1e-9) * weights.max())]
+    return state.lattice.state(mask_to_bits(int(mask), state.lattice.n_sites))
+
+
+def checked_product_state(state: object, work: str) -> ProductState:
+    """A product state, which may come as a `State` with one configuration."""
+    bits = likeliest(checked_state(state))
+    if isinstance(state, State) and (weight := state.overlap(bits)) < 1 - 1e-12:
+        raise InputError(
+            f"{work} counts flips from a product state, and this state is a superposition. Give "
+            f"one such as its likeliest, lattice.state('{bits.bits}'), of weight {weight:.3g}."
+        )
+    return bits
