@@ -14,8 +14,8 @@ def density_matrices(hamiltonian, jumps, psi, edges):
 
     def slope(time, flat):
         rho = flat.reshape(len(psi), -1)
-        half = (-1j * hamiltonian(time) - loss / 2) @ rho
-        return (half + half.conj().T + (jumps @ rho @ adjoints).sum(axis=0)).ravel()
+        drift = -1j * hamiltonian(time) - loss / 2
+        return (drift @ rho + rho @ drift.conj().T + (jumps @ rho @ adjoints).sum(axis=0)).ravel()
 
     found = [np.outer(psi, psi.conj()).astype(complex)]
     for start, stop in pairwise(edges):

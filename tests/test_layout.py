@@ -48,7 +48,7 @@ def test_private_attributes_are_read_only_in_the_folder_that_defines_them():
                 defined[folder].add(node.attr)
             elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 read.add((folder, node.attr, path.as_posix()))
-    of_python = {"_asdict", "_replace", "_getframe"}
+    of_python = {"_asdict", "_fields", "_replace", "_getframe"}
     assert [entry for entry in read if entry[1] not in defined[entry[0]] | of_python] == []
 
 

@@ -254,6 +254,7 @@ def test_pulsers_other_noise_is_refused_by_name(figures, name):
         (lambda _: rs.Noise(decay=-1), "decay must be a number of 0 or more"),
         (lambda _: rs.Noise(position=np.nan), "finite"),
         (lambda _: rs.Noise(false_ground=8), "probability.*0.08"),
+        (lambda _: rs.Noise(local_detuning=5e5), "rad/µs"),
         (lambda _: rs.Noise(local_rabi=2), "share"),
         (lambda _: rs.Noise.aquila("sheet"), "source must be"),
         (lambda _: rs.Noise.from_pulser({}), "pulser.NoiseModel"),
@@ -285,6 +286,8 @@ def test_a_file_of_figures(encoding, tmp_path):
         ("missing = 5", "noise.toml: missing is a probability"),
         ('decay = "0.1"', "decay must be"),
         ('preset = "fresnel"', "preset must be"),
+        ("decay = 1" + "0" * 400, "finite"),
+        ("decay = 1\n[noise]\ndecay = 2", "set twice"),
         ("", "sets no noise"),
     ],
 )

@@ -116,12 +116,35 @@ def test_the_standard_errors_are_honest_from_the_first_moments_on():
     exact = rs.evolve(PXP, NEEL, times, jumps=JUMPS)
     runs = [rs.evolve(PXP, NEEL, times, jumps=JUMPS, trajectories=64, seed=n) for n in range(30)]
     scores = np.array([(run.densities - exact.densities) / run.density_errors for run in runs])
-    assert np.sqrt(np.mean(scores[:, 2:] ** 2)) == pytest.approx(1, abs=0.2)
+    assert np.sqrt(np.mean(scores[:, 2:] ** 2)) == pytest.approx(1, abs=0.3)
     assert np.abs(scores).max() < 4.5
     assert (
         max(np.abs((run.fidelity - exact.fidelity) / run.fidelity_error).max() for run in runs)
         < 4.5
     )
+
+
+@pytest.mark.parametrize(
+    ("H", "bits", "time", "jumps"),
+    [
+        (PXP, "Z2", 0.1, [0.1 * rs.Minus(j) for j in range(8)]),
+        (0.1 * PXP + 3 * RING.sum("Q"), "vacuum", 5, [rs.Q(j) for j in range(8)]),
+        (0 * PXP, "Z2", 1e9, [2e-6 * rs.Minus(0) * rs.Minus(2)]),
+    ],
+)
+def test_the_errors_allow_for_jumps_that_have_not_happened(H, bits, time, jumps):
+    problem, options = (
+        (H, RING.state(bits), [0, time]),
+        {"jumps": jumps, "observe": {"Z": RING.sum("Z")}},
+    )
+    exact = rs.evolve(*problem, **options)
+    for run in (rs.evolve(*problem, **options, trajectories=64, seed=n) for n in range(5)):
+        assert_within_errors(run.fidelity, run.fidelity_error, exact.fidelity)
+        assert_within_errors(run.densities, run.density_errors, exact.densities)
+        assert_within_errors(
+            run.observables["Z"], run.observable_errors["Z"], exact.observables["Z"]
+        )
+        assert run.fidelity_error[0] < 1e-15
 
 
 def test_the_seed_decides_all_on_any_number_of_threads():
@@ -208,6 +231,7 @@ def test_a_result_is_saved_drawn_and_has_no_final_state(tmp_path):
         ({"jumps": None, "trajectories": 5}, "needs jumps"),
         ({"trajectories": 0}, "at least 1"),
         ({"trajectories": 10**8}, "at most"),
+        ({"jumps": [1e170 * rs.Z(0)]}, "other units"),
         ({"seed": -1}, "seed must be"),
         ({"method": rs.MPS()}, "exact method"),
     ],

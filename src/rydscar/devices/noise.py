@@ -15,6 +15,7 @@ from rydscar.runtime.toml import read_toml, require_known
 if TYPE_CHECKING:
     import pulser
 
+MAX_FIGURE = 1000.0
 _PROBABILITIES = ("missing", "false_excited", "false_ground")
 _SHARES = ("global_rabi", "local_rabi")
 _FROM_PULSER = {
@@ -68,6 +69,10 @@ class Noise(Storable):
         for name, value in self.to_dict().items():
             if isinstance(value, bool) or real_number(value, name) < 0:
                 raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
+            if value > MAX_FIGURE:
+                raise InputError(
+                    f"{name} may be at most {MAX_FIGURE:g}, not {value:g}. Use µm, µs and rad/µs."
+                )
             if name in _PROBABILITIES + _SHARES and value > 1:
                 kind = "a probability" if name in _PROBABILITIES else "a share"
                 raise InputError(
@@ -83,6 +88,7 @@ class Noise(Storable):
             source: "bloqade" for those in Bloqade.jl, or "braket" for the larger ones of Amazon
                 Braket's device sheet of June 2024.
         """
+        source = PRESETS.get(source, source) if isinstance(source, str) else source
         if choice(source, "source", ("bloqade", "braket")) == "bloqade":
             return Noise(
                 position=0.05, global_detuning=0.18, local_detuning=0.5, global_rabi=0.008,
@@ -132,19 +138,17 @@ class Noise(Storable):
     def from_toml(path: PathLike) -> Noise:
         """From lines such as `decay = 0.01`, which may change a `preset = "aquila"`."""
         settings = read_toml(path, tables=("noise",))
-        if isinstance(table := settings.get("noise"), dict) and len(settings) == 1:
-            settings = table
+        if isinstance(table := settings.get("noise"), dict):
+            if twice := set(table) & set(settings):
+                raise FileError(f"{path}: {min(twice)} is set twice. Keep one.")
+            settings |= settings.pop("noise")
         require_known(settings, ["preset", *Noise().to_dict()], path)
         if not settings:
             raise FileError(f"{path} sets no noise. Write lines such as decay = 0.01.")
         try:
             name = settings.pop("preset", None)
             name = name.strip().lower() if isinstance(name, str) else name
-            base = (
-                Noise()
-                if name is None
-                else Noise.aquila(PRESETS[choice(name, "preset", (*PRESETS,))])
-            )
+            base = Noise() if name is None else Noise.aquila(choice(name, "preset", (*PRESETS,)))
             return replace(base, **settings)
         except InputError as error:
             raise FileError(f"{path}: {error}") from None

@@ -70,7 +70,11 @@ class NoisyRuns:
         found = averaged(run, self.count, self.seed, job, together=1, bytes_each=each)
         self.seed = found.seed
         jumping = np.outer([noise.decay, noise.dephasing, noise.depolarizing], times)
-        errors = found.errors("densities", np.vstack([jumping, noise.missing * (times > 0)]))
+        chances = np.vstack([jumping, np.full(len(times), min(noise.missing, 1 - noise.missing))])
+        # Only depolarising can do much to atoms that have hardly been excited.
+        excited = np.maximum.accumulate(found.means["densities"].max(axis=1))
+        effect = (1 if noise.depolarizing else excited) / 2
+        errors = found.errors("densities", effect * found.allowance(chances, chances))
         errors = np.hypot(errors, trial.error * (times > 0)[:, None])
         return trial._replace(
             probabilities=found.means["last"], densities=found.means["densities"], errors=errors

@@ -15,7 +15,7 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
-_SEEN_AFTER = 4  # Events, by a chance that may be several times too high.
+_SEEN_AFTER = 4  # Events.
 _ROUNDS_BETWEEN_SAVES = 2
 
 Runs = Callable[[list[np.random.Generator]], Mapping[str, np.ndarray]]
@@ -41,18 +41,21 @@ class Averages:
             self.scatters[name] = self.scatters.get(name, 0) + scatter
         self.count += len(rows)
 
-    def errors(self, name: str, chances: np.ndarray, effect: float = 1) -> np.ndarray:
-        """Standard errors, which are NaN for a single run. Their first axis is the time.
-
-        An event with some effect may be too rare to have happened yet. The scatter then knows
-        nothing of it, so the errors allow for one. `chances` has a row for each kind of event.
-        """
+    def errors(self, name: str, allowance: np.ndarray) -> np.ndarray:
+        """Standard errors, with an allowance for each time. They are NaN for a single run."""
         if self.count == 1:
             return np.full(self.scatters[name].shape, np.nan)
-        expected = self.count * chances
-        unseen = (np.minimum(expected, 1) * np.exp(-expected / _SEEN_AFTER)).max(axis=0)
-        unseen = (effect / self.count * unseen).reshape(-1, *[1] * (self.means[name].ndim - 1))
-        return np.sqrt(self.scatters[name] / (self.count * (self.count - 1)) + unseen**2)
+        variances = self.scatters[name] / (self.count * (self.count - 1))
+        return np.sqrt(variances.T + allowance**2).T
+
+    def allowance(self, chances: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """The weight of an event that is too rare for the scatter to know of it, at each time.
+
+        For each kind of event (rows), `chances` bounds how often a run has it, and `seen` is how
+        often one did.
+        """
+        weights = np.minimum(chances, 1 / self.count) * np.exp(-self.count * seen / _SEEN_AFTER)
+        return weights.max(axis=0)
 
 
 def checked_runs(trajectories: Any, seed: Any) -> tuple[int | None, int | None]:

@@ -128,6 +128,8 @@ class Evolution(Result):
 
 def density_table(run: Evolution) -> Table:
     sites = {f"site {site}": column for site, column in enumerate(run.densities.T)}
+    errors = getattr(run, "density_errors", np.empty((0, 0))).T
+    sites |= {f"site {site} error": column for site, column in enumerate(errors)}
     return {"time": run.times, "domain_walls": run.domain_walls, **sites}
 
 

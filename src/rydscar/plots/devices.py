@@ -12,6 +12,7 @@ from rydscar.plots.evolution import density_map
 from rydscar.results.base import headline_of
 
 DENSITY = "Rydberg density"
+_LONGEST_BITS = 64
 _COLOURS = {"Simulated": style.BLUE, "Ideal": style.BLUE, "Noisy": style.GREEN}
 
 
@@ -104,6 +105,9 @@ def _likeliest(ax: Axes, run: Simulation) -> None:
         shares = np.array([counts.get(bits, 0) / shots.count for bits in likeliest])
         errors = np.sqrt(shares * (1 - shares) / shots.count)
         ax.errorbar(shares, places, xerr=errors, fmt="o", color=style.RED, markersize=3, capsize=2)
-    labels = [bits if len(bits) <= 32 else f"{bits[:31]}…" for bits in likeliest]
-    ax.set_yticks(places, labels, family="monospace", fontsize=8)
+    labels = [
+        bits if len(bits) <= _LONGEST_BITS else f"{bits[: _LONGEST_BITS - 1]}…"
+        for bits in likeliest
+    ]
+    ax.set_yticks(places, labels, family="monospace", fontsize=min(8, 270 / len(labels[0])))
     ax.set(xlabel="Probability", title="Likeliest bit strings", ylim=(len(places) - 0.5, -0.5))

@@ -12,9 +12,11 @@ from rydscar.plots import style
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
 
-_MOST_NUMBERED = 40
-_SAMPLES = 1000
+_MOST_NUMBERED, _MOST_IN_A_ROW = 40, 20
+_DASHES = ("-", "--", ":")
 _FLATTEST = 4  # A row of atoms that is longer than this times its height lies across the panel.
+
+Curve = tuple[np.ndarray, np.ndarray]
 
 
 def draw(program: "Program", ax: Axes | None) -> Axes:
@@ -40,7 +42,8 @@ def atoms(ax: Axes, program: "Program") -> None:
     shades = pattern / pattern.max() if local and pattern.any() else np.zeros(len(points))
     look: dict[str, Any] = {"cmap": "Oranges", "vmin": 0, "vmax": 1.4, "edgecolors": "black"}
     ax.scatter(points[:, 0], points[:, 1], size, shades, linewidths=0.7, **look)
-    if len(points) <= _MOST_NUMBERED:
+    is_row = np.ptp(points[:, 0]) > _FLATTEST * np.ptp(points[:, 1])
+    if len(points) <= (_MOST_IN_A_ROW if is_row else _MOST_NUMBERED):
         for site, point in zip(program.sites, points, strict=True):
             ax.annotate(
                 str(site),
@@ -52,7 +55,7 @@ def atoms(ax: Axes, program: "Program") -> None:
             )
     title = "Atoms, shaded by their local detuning" if local else "Atoms"
     ax.set(xlabel=f"${names[0]}$ (µm)", ylabel=f"${names[1]}$ (µm)", title=title)
-    ax.margins(0.12)
+    ax.margins(0.1, 0.2)
     ax.set_aspect("equal", adjustable="datalim")
 
 
@@ -63,31 +66,30 @@ def pulses(ax: Axes, program: "Program") -> None:
         (r"\Omega", drives, (style.BLUE, style.SKY)),
         (r"\Delta", detunings, (style.RED, style.ORANGE)),
     ):
-        named = set()
-        for control in controls:
-            (times, values), is_local = _sampled(control), bool(np.ptp(control.weights))
-            label = (
-                None if is_local in named else f"Local ${symbol}$" if is_local else f"${symbol}$"
-            )
-            named.add(is_local)
-            ax.plot(
-                times,
-                np.abs(values) if controls is drives else values,
-                color=colours[is_local],
-                label=label,
-            )
+        shared, local = _curves(controls)
+        size = np.abs if controls is drives else np.real
+        for times, values in shared:
+            ax.plot(times, size(values), color=colours[0], label=f"${symbol}$")
+        for number, (control, (times, values)) in enumerate(local):
+            reached = program.sites[control.weights != 0].tolist()
+            label = None if number else f"Local ${symbol}$"
+            if max(len(local), len(reached)) <= len(_DASHES):
+                label = f"${symbol}$ on {str(reached)[1:-1]}"
+            dashes = _DASHES[number % len(_DASHES)]
+            ax.plot(times, size(values), color=colours[1], linestyle=dashes, label=label)
     ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=0)
     ax.set(xlabel="Time (µs)", ylabel="rad/µs", title="Pulses", xlim=(0, program.duration))
     handles = ax.get_legend_handles_labels()[0] + _phases(ax, drives)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.2 * (high - low))
     if handles:
-        ax.legend(handles=handles, loc="upper center", ncols=len(handles))
+        ax.legend(handles=handles, loc="upper center", ncols=min(len(handles), 5))
 
 
 def _phases(ax: Axes, drives: tuple[Control, ...]) -> list:
     curves = []
-    for times, values in map(_sampled, drives):
+    shared, local = _curves(drives)
+    for times, values in [*shared, *(curve for _, curve in local)]:
         is_on = np.abs(values) > 1e-3 * np.abs(values).max()
         if np.abs(np.angle(values[is_on])).max(initial=0) > 1e-9:
             curves.append((times, np.where(is_on, np.angle(values), np.nan)))
@@ -100,8 +102,23 @@ def _phases(ax: Axes, drives: tuple[Control, ...]) -> list:
     return lines[:1]
 
 
-def _sampled(control: Control) -> tuple[np.ndarray, np.ndarray]:
-    """On both sides of each jump."""
-    evenly = np.linspace(control.knots[0], control.knots[-1], _SAMPLES)
-    times = np.unique(np.r_[evenly, control.breakpoints, np.nextafter(control.breakpoints, 0)])
-    return times, control.curve(times) * control.weights[np.abs(control.weights).argmax()]
+def _curves(controls: tuple[Control, ...]) -> tuple[list[Curve], list[tuple[Control, Curve]]]:
+    """The sum of the fields that all atoms share, if there are any, and each of the others."""
+    shared = [control for control in controls if not np.ptp(control.weights)]
+    local = [(control, _summed([control])) for control in controls if np.ptp(control.weights)]
+    return [_summed(shared)] if shared else [], local
+
+
+def _summed(controls: list[Control]) -> Curve:
+    times = np.unique(np.concatenate([_times(control) for control in controls]))
+    values = (each.curve(times) * max(each.weights, key=abs) for each in controls)
+    return times, np.sum([*values], axis=0)
+
+
+def _times(control: Control) -> np.ndarray:
+    """On both sides of the jumps of straight pieces. A spline overshoots between its knots."""
+    if len(control.coefficients) > 2:
+        return control.knots
+    return np.r_[
+        np.linspace(0, control.knots[-1], 500), control.knots, np.nextafter(control.breakpoints, 0)
+    ]

@@ -1,6 +1,6 @@
 """Conversions of users' arguments, with errors that name the argument."""
 
-import math
+import sys
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -20,8 +20,8 @@ def whole_number(value: Any, name: str, minimum: int | None = None) -> int:
 
 
 def real_number(value: Any, name: str, *, positive: bool = False) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite real number, not {value!r}.")
+    if not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+        raise InputError(f"{name} must be a finite real number, not {value!r:.80}.")
     if positive and float(value) <= 0:
         raise InputError(f"{name} must be positive, not {value}.")
     return float(value)

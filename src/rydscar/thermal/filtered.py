@@ -72,9 +72,8 @@ def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: i
 
 def filter_spacing(window: Window, bin_width: float) -> float:
     width = window[1] - window[0]
-    return width / math.ceil(
-        _SPACINGS_PER_BIN * np.clip(width / bin_width, _FEWEST_BINS, MOST_BINS)
-    )
+    count = _SPACINGS_PER_BIN * np.clip(width / bin_width, _FEWEST_BINS, MOST_BINS)
+    return width / math.ceil(round(count, 6))
 
 
 def are_resolved(edges: np.ndarray, window: Window, spacing: float) -> np.ndarray:

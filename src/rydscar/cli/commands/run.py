@@ -80,7 +80,7 @@ def _noise(name: str) -> "rs.Noise":
     from rydscar.devices.noise import PRESETS
 
     if name.lower() in PRESETS:
-        return rs.Noise.aquila(PRESETS[name.lower()])
+        return rs.Noise.aquila(name.lower())
     if not Path(name).exists():
         raise InputError(
             f"--noise takes {', '.join(PRESETS)} or a TOML file, and there is no file {name}."

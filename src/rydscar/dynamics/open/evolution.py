@@ -56,7 +56,7 @@ class NoisyEvolution(Evolution):
     def _headline(self) -> str:
         count = self.settings.get("trajectories")
         method = (
-            f"{count:,} trajectories, seed {self.settings['seed']}"
+            f"{count:,} trajector{'y' if count == 1 else 'ies'}, seed {self.settings['seed']}"
             if count
             else self.settings["method"]
         )

@@ -18,9 +18,9 @@ from rydscar.errors import InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import checked_state
 from rydscar.lattices.lattice import Lattice
-from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.drives import DrivenOperator
-from rydscar.operators.properties import checked_operator
+from rydscar.operators.properties import MOST_SCALE, checked_operator
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
@@ -87,7 +87,14 @@ def _checked_jumps(jumps: Any, lattice: Lattice) -> list[Operator]:
         )
     if len(listed := list(jumps)) > MAX_JUMPS:
         raise InputError(f"There may be {MAX_JUMPS:,} jump operators, not {len(listed):,}.")
-    return [checked_operator(jump, lattice, f"jumps[{n}]") for n, jump in enumerate(listed)]
+    for number, jump in enumerate(listed):
+        size = largest_coefficient(checked_operator(jump, lattice, f"jumps[{number}]"))
+        if size > MOST_SCALE**0.5:
+            raise InputError(
+                f"jumps[{number}] has a coefficient of {size:g}, and may have {MOST_SCALE**0.5:g}. "
+                "Use other units."
+            )
+    return listed
 
 
 def _without_jumps(quench: Quench, ideal: ExactEvolution) -> Record:

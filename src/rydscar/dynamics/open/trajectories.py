@@ -16,12 +16,13 @@ from rydscar.dynamics.quench import Quench
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block
-from rydscar.operators.algebra import Operator, largest_coefficient
+from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 
 _SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 2.4e-9, 8e-6  # In a product with a block, on two cores.
 _SPARE_COPIES = 3  # Of a block, while it is measured.
+_TERMS_PER_JUMP = 4  # Of an observable, that one jump may change.
 _NOTHING = -1
 
 
@@ -30,7 +31,7 @@ def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> 
     for_a_term = _SECONDS_PER_ENTRY * size * load.entries + _SECONDS_PER_TERM
     return Cost(
         method="trajectories",
-        memory=_block_bytes(quench, load.copies) + load.matrix_bytes,
+        memory=_block_bytes(quench, len(jumps), load.copies) + load.matrix_bytes,
         seconds=for_a_term * load.terms * -(-count // WIDTH),
         work=f"Following {count:,} trajectories of the {size:,} states of {quench.lattice}",
         way_out="Use fewer sites or fewer times.",
@@ -42,15 +43,16 @@ def by_trajectories(
 ) -> Record:
     quench, runs = system.quench, _Runs(system, tolerance)
     job = job.part("trajectories", *runs.steps[:2], count, seed)
-    each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
+    each = _block_bytes(quench, len(system.jumps), runs.steps.polynomials.shape[2] + 2)
     found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
-    any_jump = found.means["chance"]
-    chances = np.vstack(
-        [1 - any_jump, np.minimum(np.outer(np.unique(system.rates), runs.times), any_jump)]
-    )
-    errors = {name: found.errors(name, chances) for name in ("fidelity", "densities")}
+    # The rare event may be a jump in any channel, or a trajectory without any.
+    any_jump, seen = found.means["chance"], found.means["jumps"].T
+    chances = np.minimum(np.vstack([np.outer(system.rates, runs.times), 1 - any_jump]), any_jump)
+    allowance = found.allowance(chances, np.vstack([seen, 1 - any_jump]))
+    errors = {name: found.errors(name, allowance) for name in ("fidelity", "densities")}
     for name, operator in operators_of(quench).items():
-        errors[name] = found.errors(name, chances, largest_coefficient(operator))
+        effect = min(norm_limit(operator), _TERMS_PER_JUMP * largest_coefficient(operator))
+        errors[name] = found.errors(name, effect * allowance)
     order = np.searchsorted(runs.times, quench.times)
     return Record(
         {name: found.means[name][order] for name in errors},
@@ -59,15 +61,15 @@ def by_trajectories(
             "method": "trajectories",
             "trajectories": count,
             "seed": found.seed,
-            "jumps": float(found.means["jumps"]),
+            "jumps": float(seen[:, -1].sum()),
             "tolerance": tolerance,
             "error": runs.steps.error,
         },
     )
 
 
-def _block_bytes(quench: Quench, copies: int) -> float:
-    recorded = len(quench.times) * (quench.lattice.n_sites + 2 * len(quench.observe) + 3)
+def _block_bytes(quench: Quench, n_jumps: int, copies: int) -> float:
+    recorded = len(quench.times) * (quench.lattice.n_sites + 2 * len(quench.observe) + n_jumps + 3)
     return 16 * WIDTH * ((copies + _SPARE_COPIES) * quench.lattice.dimension + 2 * recorded)
 
 
@@ -89,13 +91,13 @@ class _Runs:
         self.occupied = np.flatnonzero(system.start)
 
     def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
-        """`chance` is that of a jump by each time."""
+        """By each time, `chance` is that of any jump, and `jumps` counts those of each channel."""
         block = Block(self.rows, self.steps, np.tile(self.system.start[:, None], WIDTH))
         lengths, numbers = np.diff(self.steps.edges), block.numbers[0]
-        hazards, n_jumps = np.zeros(WIDTH), np.zeros(WIDTH)
+        hazards, n_jumps = np.zeros(WIDTH), np.zeros((len(self.system.jumps), WIDTH))
         records = {
             name: np.repeat(values.T[:, None], len(self.times), axis=1)
-            for name, values in self._measure(block, hazards).items()
+            for name, values in self._measure(block, hazards, n_jumps).items()
         }
         for steps, starts, widths, rows, channels, thresholds in zip(
             *self._schedule(generators), strict=True
@@ -105,16 +107,12 @@ class _Runs:
             numbers *= weights**-0.5
             hazards += self.middle * widths * lengths[steps] - np.log(weights)
             for column in np.flatnonzero(channels != _NOTHING):
-                n_jumps[column] += self._jump(
-                    numbers[..., column], channels[column], thresholds[column]
-                )
+                channel, parts = channels[column], numbers[..., column]
+                n_jumps[channel, column] += self._jump(parts, channel, thresholds[column])
             if len(due := np.flatnonzero(rows != _NOTHING)):
-                for name, values in self._measure(block, hazards).items():
+                for name, values in self._measure(block, hazards, n_jumps).items():
                     records[name][due, rows[due]] = values.T[due]
-        return {
-            name: values[: len(generators)]
-            for name, values in (records | {"jumps": n_jumps}).items()
-        }
+        return {name: values[: len(generators)] for name, values in records.items()}
 
     def _schedule(self, generators: list[np.random.Generator]) -> _Schedule:
         edges = self.steps.edges
@@ -148,7 +146,9 @@ class _Runs:
         parts[:] = image.view(float).reshape(-1, 2) / np.sqrt(rate)
         return True
 
-    def _measure(self, block: Block, hazards: np.ndarray) -> dict[str, np.ndarray]:
+    def _measure(
+        self, block: Block, hazards: np.ndarray, n_jumps: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """The last axis is the column."""
         system, numbers = self.system, block.numbers[0]
         weights = np.einsum("ijk,ijk->ik", numbers, numbers)
@@ -160,6 +160,7 @@ class _Runs:
         return {
             "fidelity": squared(real + 1j * imaginary),
             "densities": system.sites @ weights,
+            "jumps": n_jumps,
             "chance": -np.expm1(-np.maximum(hazards, 0)),
             **{name: each.values(columns, weights) for name, each in system.observables.items()},
         }

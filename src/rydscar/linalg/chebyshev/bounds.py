@@ -18,6 +18,7 @@ _LANCZOS_STEPS, _MARGIN = 24, 0.02
 _WIDENING = 1.3
 # Relative to the norm: a β below which the Krylov space is closed, and the least radius.
 _CLOSED, _LEAST_RADIUS = 1e-12, 1e-6
+_RADIUS_OF_ZERO = 1e-70  # Below that of any other H, so that no time is out of reach.
 # Rounded bounds do not depend on the number of threads, so any number can resume a job.
 _DIGITS = 5
 
@@ -59,7 +60,9 @@ def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
     margin = _MARGIN * (_LANCZOS_STEPS / steps) ** 2
     radius = (1 + margin) * max(high - centre, centre - low) + _LEAST_RADIUS * matrix.norm_limit
     decimals = _DIGITS - 1 - int(np.floor(np.log10(radius or 1)))
-    return Bounds(round(float(centre), decimals) + 0.0, round(float(radius), decimals) or 1.0)
+    return Bounds(
+        round(float(centre), decimals) + 0.0, round(float(radius), decimals) or _RADIUS_OF_ZERO
+    )
 
 
 def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
