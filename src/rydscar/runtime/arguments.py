@@ -1,6 +1,6 @@
 """Conversions of users' arguments, with errors that name the argument."""
 
-import sys
+import math
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -20,11 +20,18 @@ def whole_number(value: Any, name: str, minimum: int | None = None) -> int:
 
 
 def real_number(value: Any, name: str, *, positive: bool = False) -> float:
-    if not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+    if not isinstance(value, Real) or not _is_finite(value):
         raise InputError(f"{name} must be a finite real number, not {value!r:.80}.")
     if positive and float(value) <= 0:
         raise InputError(f"{name} must be positive, not {value}.")
     return float(value)
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # A whole number beyond all floats.
+        return False
 
 
 def real_array(values: Any, name: str) -> np.ndarray:

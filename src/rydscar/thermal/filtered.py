@@ -51,6 +51,7 @@ _DECAY = 3.6  # A filter's series ends where its terms have fallen by exp(−3.6
 _LEAK = 1e-12  # Of the mean of all |O_αβ|², which the ends of the series bring into every bin.
 _SCATTER_OF_A_PAIR = 2.0
 _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of the filters.
+_BYTES_PER_TERM = 32
 _DEPTH, _TILE = 128, 32
 # For each real product and sum in a product of matrices, on two cores, and the typical series.
 _SECONDS_TO_MULTIPLY, _TERMS_PER_FILTER = 1.6e-11, 17
@@ -63,7 +64,9 @@ def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: i
     products = numbers * filters**2 * (_TERMS_PER_FILTER + WIDTH / 2)
     return Cost(
         method="random vectors",
-        memory=8 * numbers * (filters + _DEPTH + 2 * _TILE) + 100 * entries,
+        memory=8 * numbers * (filters + _DEPTH + 2 * _TILE)
+        + 100 * entries
+        + _BYTES_PER_TERM * _TERMS_PER_FILTER * filters**2,
         seconds=_SECONDS_TO_MULTIPLY * products * math.ceil(samples / WIDTH),
         work=f"The spectral function on {sector}",
         way_out="Use fewer bins or fewer sites.",
@@ -136,7 +139,11 @@ class FilteredElements:
         def filtered(bounds: Bounds) -> np.ndarray:
             width = _SPREAD * self.spacing
             order = n_terms(_DECAY * bounds.radius / width)
-            memory.require(32 * order * len(self._centres), "The filters", "Use wider bins.")
+            memory.require(
+                _BYTES_PER_TERM * order * len(self._centres),
+                "Forming the filters",
+                "Use wider bins.",
+            )
             energies = SpectralMeasure(bounds, np.empty(order)).energies
             values = np.exp(-(((energies - self._centres[:, None]) / (2 * width)) ** 2))
             block = RandomBlock(matrix, bounds, depth=_DEPTH, seed=seed)
