@@ -171,6 +171,7 @@ def test_readout_errors_are_exact(radius, load, monkeypatch):
 def test_a_seeded_run_resumes_and_ignores_the_threads(load, tmp_path, monkeypatch):
     monkeypatch.setenv("RYDSCAR_CHECKPOINT_SECONDS", "0")
     monkeypatch.setattr("rydscar.runtime.checkpoint._WORK_PER_SAVE", 0)
+    monkeypatch.setattr("rydscar.dynamics.averages._ALONE_BELOW", 0)
     program, calls, drive = load(vendor_files.chain(4)), [], noisy.drive
     options = {"noise": rs.Noise.aquila(), "trajectories": 10, "checkpoint": tmp_path / "work"}
 

@@ -147,7 +147,9 @@ def test_the_errors_allow_for_jumps_that_have_not_happened(H, bits, time, jumps)
         assert run.fidelity_error[0] < 1e-15
 
 
-def test_the_seed_decides_all_on_any_number_of_threads():
+def test_the_seed_decides_all_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr("rydscar.dynamics.averages._ALONE_BELOW", 0)
+
     def run(seed):
         return rs.evolve(PXP, NEEL, [1, 5], jumps=JUMPS, trajectories=43, seed=seed)
 

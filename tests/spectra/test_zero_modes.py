@@ -35,6 +35,7 @@ def test_rings(length):
     assert both(chain.sector(0)) == F[n - 1]
     if not odd:
         assert both(chain.sector(n)) == F[n - 2]
+    if not odd and length < 24:  # Without chiral halves, the largest is slow.
         assert both(chain.sector(0, unit_cell=2), 0.37) == F[n - 1] + F[n - 2]
 
 

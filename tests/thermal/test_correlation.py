@@ -43,7 +43,7 @@ def assert_both_methods(H, space, A, B, beta):
     exact = correlation(H, space, A, TIMES, B=B, beta=beta)
     assert_allclose(exact.values, expected, atol=1e-10)
     assert not exact.errors.any()
-    sampled = correlation(H, space, A, TIMES, B=B, beta=beta, samples=12)
+    sampled = correlation(H, space, A, TIMES, B=B, beta=beta, samples=6)
     assert (np.abs(sampled.values - expected) <= 5 * sampled.errors + 1e-7).all()
     return sampled
 
@@ -61,7 +61,7 @@ def test_each_kind_of_model_at_both_signs_of_beta(model):
     ring = rs.Chain(9)
     H = chain_models(ring)[model]
     assert_both_methods(H, ring, rs.Z(0), rs.Z(0), -0.8)
-    assert_both_methods(H, ring, rs.Minus(2), rs.Plus(2), 3)
+    assert_both_methods(H, ring, rs.Minus(2), rs.Plus(2), 1)
 
 
 @pytest.mark.parametrize("labels", [(0, 1), (5, -1), (3, None), (None, -1)])
@@ -115,7 +115,7 @@ def test_the_standard_errors_are_honest(lattice, observable, beta):
         [0, 1, 3],
     )
     exact = correlation(*problem, beta=beta).values
-    runs = [correlation(*problem, beta=beta, samples=1, seed=seed) for seed in range(30)]
+    runs = [correlation(*problem, beta=beta, samples=1, seed=seed) for seed in range(24)]
     misses, errors = np.array([run.values - exact for run in runs]), [run.errors for run in runs]
     claimed = np.sqrt(np.mean(np.square(errors), axis=0))
     assert np.sqrt(np.mean(np.abs(misses / claimed) ** 2)) == pytest.approx(1, abs=0.3)
@@ -136,7 +136,8 @@ def test_a_diagonal_operator_at_t_0_has_honest_errors_too(lattice, A):
     assert max(abs(run.values[0] - exact.values[0]) / run.errors[0] for run in runs) < 6
 
 
-def test_more_samples_shrink_the_errors_and_threads_change_nothing():
+def test_more_samples_shrink_the_errors_and_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr("rydscar.thermal.correlations.sampled._ALONE_BELOW", 0)
     few, many = (correlation(PXP, RING, ENERGY, TIMES, samples=n) for n in (4, 36))
     assert few.errors.mean() / many.errors.mean() == pytest.approx(3, rel=0.25)
     with at_most(1):

@@ -16,6 +16,7 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
 _SEEN_AFTER = 4  # Events.
+_ALONE_BELOW = 300_000  # Bytes for a run. With fewer, threads only wait for the interpreter.
 _ROUNDS_BETWEEN_SAVES = 2
 
 Runs = Callable[[list[np.random.Generator]], Mapping[str, np.ndarray]]
@@ -84,6 +85,7 @@ def averaged(
             return runs([np.random.default_rng([found.seed, n]) for n in numbers])
 
     workers = int(np.clip(memory.available() // max(bytes_each, 1), 1, thread_count()))
+    workers = workers if bytes_each >= _ALONE_BELOW else 1
     waiting = spans(found.count, count, together)
     with progress.task("Trajectories", count) as task, at_most(workers):
         for batch in spans(0, len(waiting), _ROUNDS_BETWEEN_SAVES * workers):

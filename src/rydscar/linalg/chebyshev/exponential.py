@@ -23,6 +23,7 @@ NEGLIGIBLE = 2e-15
 _MAX_WINDOW = 32
 _SHARE_OF_STATES = 0.72  # Of the room. The rest holds the terms that are summed at once.
 _MOST_DAMPING = 8.0  # The two ends of the spectrum then differ by a factor of 10⁷.
+_DAMPING_BYTES = 2**24  # For the terms that are summed at once.
 
 
 def n_terms(phase: float) -> int:
@@ -140,7 +141,8 @@ def damped(
     orders = np.arange(n_terms(reach))
     series = (2 - (orders == 0)) * (-np.sign(duration)) ** orders * special.ive(orders, reach)
     totals = aligned_zeros((1, *start.shape), start.dtype)
-    for _ in Recurrence(matrix, bounds, start, depth=4).sum_series(series[:, None], totals):
+    depth = int(np.clip(_DAMPING_BYTES // start.nbytes, 4, len(series)))
+    for _ in Recurrence(matrix, bounds, start, depth).sum_series(series[:, None], totals):
         pass
     return totals[0], reach - duration * bounds.centre
 

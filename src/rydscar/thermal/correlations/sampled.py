@@ -31,6 +31,7 @@ _EACH_PER_VARIANCE, _ALL_PER_VARIANCE = 16, 128
 _MOST_DEVIATIONS = 128
 _LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
 _SECONDS_PER_ENTRY = 2.5e-9  # In one product with a block, with its share of the sums.
+_ALONE_BELOW = 10_000  # Entries. With fewer, threads only wait for the interpreter.
 _BYTES_PER_ORBIT = 32 * PAIRS
 
 
@@ -122,7 +123,9 @@ def _for_blocks(
     """The rows of each block in turn. Small blocks get a thread each, and large ones share all."""
     entries = max(len(each.rows.elements) for each in (problem.H, problem.A, problem.B))
     room = memory.available() / 3 / (_MOST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis))
-    workers = int(np.clip(room, 1, thread_count())) if entries <= SHARED_ABOVE else 1
+    workers = (
+        int(np.clip(room, 1, thread_count())) if _ALONE_BELOW <= entries <= SHARED_ABOVE else 1
+    )
 
     def alone(number: int) -> np.ndarray:
         with at_most(max(1, thread_count() // workers)):
