@@ -55,7 +55,10 @@ def atoms(ax: Axes, program: "Program") -> None:
             )
     title = "Atoms, shaded by their local detuning" if local else "Atoms"
     ax.set(xlabel=f"${names[0]}$ (µm)", ylabel=f"${names[1]}$ (µm)", title=title)
-    ax.margins(0.1, 0.2)
+    # Margins would be lost to the equal aspect.
+    border = 0.1 * (np.ptp(points, axis=0).max() or 10)
+    ax.update_datalim([points.min(axis=0) - border, points.max(axis=0) + border])
+    ax.margins(0)
     ax.set_aspect("equal", adjustable="datalim")
 
 
