@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +28,7 @@ NOT_A_VECTOR = (
 _BYTES_PER_SHOT = 200
 
 
-class WaveFunction(Ket, ABC):
+class WaveFunction(Ket):
     """A state of the atoms: a `State` or a `MatrixProductState`.
 
     It is what a quench ends in, and another can start from. Measurements and solvers use the

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from rydscar.hilbert.state import State
 
 
-class Ket:
+class Ket(ABC):
     """A state as a vector. Sums and products are `State`s, which are not normalised.
 
     Attributes:
@@ -24,8 +25,9 @@ class Ket:
     def __add__(self, other: Any) -> State:
         return 1 * self + other
 
+    @abstractmethod
     def __rmul__(self, factor: Any) -> State:
-        raise NotImplementedError
+        """By a number or an operator."""
 
     def __radd__(self, other: Any) -> State:
         is_start_of_sum = isinstance(other, int) and other == 0
