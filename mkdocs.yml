@@ -14,6 +14,8 @@ nav:
       - Tutorial: tutorial.md
       - Conventions: conventions.md
       - Models: models.md
+      - Lattices and their symmetry: lattices.md
+      - Higher spin: spins.md
       - States as vectors: states.md
       - Commands: commands.md
       - Coming from QuSpin: quspin.md

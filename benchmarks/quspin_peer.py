@@ -163,7 +163,13 @@ def neel_quench(
     The Néel state is (|+⟩ + |−⟩)/√2, with its two parts in the sectors (0, +1) and (L/2, −1).
     """
     models = [pxp(length, k, sign, stepping=stepping) for k, sign in ((0, 1), (length // 2, -1))]
-    neel = int("10" * (length // 2), 2)  # QuSpin represents an orbit by its largest member.
+    return quench_in(models, int("10" * (length // 2), 2), times, observe=observe)
+
+
+def quench_in(
+    models: list[hamiltonian], neel: int, times: np.ndarray, *, observe: bool = False
+) -> np.ndarray:
+    """In those two sectors. QuSpin represents an orbit by its largest member, which `neel` is."""
     vectors = [(model.basis.states == neel).astype(complex) for model in models]
     places = [np.flatnonzero(vector)[0] for vector in vectors]
     steps = [expm_multiply_parallel(model.tocsr(), a=-1j * times[1]) for model in models]

@@ -22,6 +22,12 @@ LATTICES = {
     "honeycomb": rs.Honeycomb(4, 2),
     "graph": rs.Lattice(11, [(0, 1), (1, 2), (0, 2), (3, 6), (2, 5)]),
     "atoms": rs.Lattice.from_positions(_POINTS, 0.95),
+    "triangular": rs.Triangular(4, 4),
+    "kagome": rs.Kagome(3, 2),
+    "thin ruby": rs.Ruby(3, 1),
+    "ladder": rs.Square(6, 2, ("periodic", "open")),
+    "spin 1": rs.Chain(8, spin=1),
+    "spin 3/2": rs.Chain(6, "open", spin=1.5),
 }
 
 
@@ -88,4 +94,6 @@ def accuracy(stepper):
 
 
 def takes(stepper, lattice):
-    return stepper != "mps" or (isinstance(lattice, rs.Chain) and lattice.boundary == "open")
+    return stepper != "mps" or (
+        isinstance(lattice, rs.Chain) and (lattice.boundary, lattice.spin) == ("open", 0.5)
+    )

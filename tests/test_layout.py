@@ -21,7 +21,8 @@ PUBLIC = {
 }
 # The modules that may import others inside a function, and why. `cli` does it for --help's sake.
 LATE_IMPORTS = {
-    "lattices/lattice.py": {"rydscar.operators.words"},  # The convenience `lattice.sum`.
+    # The conveniences `lattice.sum` and `lattice.sectors`.
+    "lattices/lattice.py": {"rydscar.operators.words", "rydscar.operators.symmetries"},
     "lattices/product_state.py": {"rydscar.hilbert.state"},  # Their sums and products.
     "operators/algebra.py": {"rydscar.hilbert.matrix"},  # The convenience `operator.matrix`.
     "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
@@ -72,7 +73,7 @@ def public_annotations():
                 for key, kind in inspect.get_annotations(cls).items():
                     if key[0] != "_":
                         yield f"{name}.{key}", True, str(kind)
-            if name in ("Lattice", "Chain", "Square", "Honeycomb"):
+            if issubclass(item, rs.Lattice):
                 members[name] = item.__init__
         for place, member in members.items():
             if inspect.isfunction(function := getattr(member, "fget", member)):

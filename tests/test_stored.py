@@ -36,12 +36,24 @@ def on_lattice(lattice):
     return rs.diagonalize(rs.models.pxp(lattice), lattice.sector(), lowest=2)
 
 
+def in_finest_sector(lattice):
+    H = rs.models.pxp(lattice, 0.3)
+    return rs.diagonalize(H, lattice.sectors(H)[-1])
+
+
 EXAMPLES = {
     "spectrum-chiral": lambda: rs.diagonalize(PXP, RING.sector(1)),
     "spectrum-complex": lambda: rs.diagonalize(PXP + RING.sum("Q") + RING.sum("Y"), RING.sector(3)),
     "spectrum-square": lambda: on_lattice(rs.Square(3, 2, "open")),
     "spectrum-honeycomb": lambda: on_lattice(rs.Honeycomb(2, 2)),
     "spectrum-atoms": lambda: on_lattice(rs.Lattice.from_positions([[0, 0], [1, 0], [0, 2]], 1.5)),
+    "spectrum-triangular": lambda: on_lattice(rs.Triangular(3, 2, ("periodic", "open"))),
+    "spectrum-kagome": lambda: on_lattice(rs.Kagome(2, 1)),
+    "spectrum-ruby": lambda: on_lattice(rs.Ruby(1, 1, "open")),
+    "spectrum-spin": lambda: in_finest_sector(rs.Chain(5, spin=1.5)),
+    "spectrum-graph": lambda: in_finest_sector(
+        rs.Lattice(7, [(2 * j % 7, (2 * j + 2) % 7) for j in range(7)])
+    ),
     "spectrum-later": lambda: rs.diagonalize(PXP, RING.sector(0), method="moments"),
     "spectrum-measured": lambda: rs.diagonalize(
         PXP, RING.sector(0), method="moments", vectors=False, measure=[NEEL, PXP]

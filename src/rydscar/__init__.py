@@ -14,10 +14,11 @@ _HOMES = {
     "results.base": "Result",
     "lattices.lattice": "Lattice",
     "lattices.chain": "Chain",
-    "lattices.planar": "Square Honeycomb",
+    "lattices.tilings": "Square Honeycomb Triangular Kagome Ruby",
     "lattices.product_state": "ProductState",
     "lattices.sector": "Sector",
-    "operators.algebra": "Operator X Y Z P Q Plus Minus",
+    "operators.algebra": "Operator",
+    "operators.sites": "X Y Z P Q Plus Minus",
     "operators.drives": "driven DrivenOperator Drive",
     "hilbert.wave_function": "WaveFunction",
     "hilbert.state": "State",
@@ -91,28 +92,34 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.hilbert.wave_function import WaveFunction as WaveFunction
     from rydscar.lattices.chain import Chain as Chain
     from rydscar.lattices.lattice import Lattice as Lattice
-    from rydscar.lattices.planar import Honeycomb as Honeycomb, Square as Square
     from rydscar.lattices.product_state import ProductState as ProductState
     from rydscar.lattices.sector import Sector as Sector
+    from rydscar.lattices.tilings import (
+        Honeycomb as Honeycomb,
+        Kagome as Kagome,
+        Ruby as Ruby,
+        Square as Square,
+        Triangular as Triangular,
+    )
     from rydscar.loading import load as load
     from rydscar.mps.ground import GroundState as GroundState, ground_state as ground_state
     from rydscar.mps.method import MPS as MPS
     from rydscar.mps.quench import MPSEvolution as MPSEvolution
     from rydscar.mps.state import MatrixProductState as MatrixProductState
-    from rydscar.operators.algebra import (
+    from rydscar.operators.algebra import Operator as Operator
+    from rydscar.operators.drives import (
+        Drive as Drive,
+        DrivenOperator as DrivenOperator,
+        driven as driven,
+    )
+    from rydscar.operators.sites import (
         Minus as Minus,
-        Operator as Operator,
         P as P,
         Plus as Plus,
         Q as Q,
         X as X,
         Y as Y,
         Z as Z,
-    )
-    from rydscar.operators.drives import (
-        Drive as Drive,
-        DrivenOperator as DrivenOperator,
-        driven as driven,
     )
     from rydscar.results.base import Result as Result
     from rydscar.scars.exact_states import (

@@ -21,8 +21,8 @@ def true_states(name, model, times):
 @pytest.mark.parametrize(("name", "stepper"), CASES)
 def test_a_quench_follows_the_oracle_and_can_be_carried_on(name, stepper, model):
     lattice, H, close = LATTICES[name], exact(name, model)[0], {"atol": accuracy(stepper)}
-    vacuum, bits = lattice.state("vacuum"), oracle.occupations(lattice.n_sites)
-    bits, states = bits[oracle.allowed(lattice)], true_states(name, model, TIMES)
+    vacuum, bits = lattice.state("vacuum"), oracle.configurations(lattice) > 0
+    states = true_states(name, model, TIMES)
     run = QUENCHES[stepper](H, vacuum, TIMES, observe={"energy": H})
     assert run.settings["method"] == stepper
     np.testing.assert_allclose(run.fidelity, abs(states[:, 0]) ** 2, **close)
@@ -42,7 +42,7 @@ def test_a_quench_follows_the_oracle_and_can_be_carried_on(name, stepper, model)
     shots = final.sample(2000, seed=1)
     assert shots == final.sample(2000, seed=1)
     assert all(truth.amplitude(shot) for shot in shots[:20])
-    drawn = np.array([list(map(int, shot)) for shot in shots])
+    drawn = np.array([[digit != "0" for digit in shot] for shot in shots])
     np.testing.assert_allclose(drawn.mean(axis=0), final.densities, atol=0.045)
 
     onward = QUENCHES[stepper](H, final, [0.2, -TIMES[-1]])

@@ -34,5 +34,6 @@ def test_levels_are_true_orthonormal_and_complete(name, model, solver):
 @pytest.mark.parametrize("name", LATTICES)
 def test_the_sectors_add_up_to_the_whole(name):
     H, _, levels, _ = exact(name, "pxp")
-    parts = [rs.diagonalize(H, s, vectors=False).energies for s in LATTICES[name].sectors()]
-    np.testing.assert_allclose(np.sort(np.concatenate(parts)), levels, atol=1e-10)
+    for sectors in (LATTICES[name].sectors(), LATTICES[name].sectors(H)):
+        parts = [rs.diagonalize(H, sector, vectors=False).energies for sector in sectors]
+        np.testing.assert_allclose(np.sort(np.concatenate(parts)), levels, atol=1e-10)

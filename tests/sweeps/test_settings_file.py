@@ -83,6 +83,7 @@ def test_case_and_quoted_numbers_change_nothing(tmp_path):
         Hopping = ["0.5"]""",
     )
     expected = Plan(
+        spin=0.5,
         sizes=(8, 10, 12, 14, 16, "square:4x4"),
         measure=("levels", "revival"),
         sectors=("pi-", "1", "2"),

@@ -97,7 +97,7 @@ def test_a_conserved_number_warns():
 def test_the_mirror_of_a_graph_warns():
     path = rs.Lattice(13, [(j, j + 1) for j in range(12)])
     H = rs.models.pxp(path, chemical_potential=0.3)
-    with pytest.warns(rs.RydscarWarning, match="mirror of its graph"):
+    with pytest.warns(rs.RydscarWarning, match="spatial symmetry"):
         rs.thermal.gap_ratio(levels(H, path))
     assert rs.thermal.gap_ratio(levels(H + 0.5 * rs.Q(2), path)).mean > 0.47
 

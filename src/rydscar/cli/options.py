@@ -12,7 +12,7 @@ import rydscar as rs
 from rydscar.cli.output import Output as Output
 from rydscar.errors import InputError
 
-STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or bits such as 100100."
+STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or each site's level, as in 100100."
 StateName = Annotated[str, Option(metavar="NAME", help=STATE_HELP)]
 
 
@@ -29,9 +29,10 @@ class Model:
         int | None,
         Argument(help="The number of atoms in a chain; if it is infinite, in its unit cell."),
     ] = None
-    boundary: Annotated[str | None, flag("KIND", "periodic (the default), open or infinite.")] = (
-        None
-    )
+    boundary: Annotated[
+        str | None,
+        flag("KIND", "periodic (the default), open or infinite; for a cylinder, periodic,open."),
+    ] = None
     blockade: Annotated[
         int | None,
         flag("RANGE", "Sites this far apart exclude each other: 1 by default, 0 for none."),
@@ -40,12 +41,18 @@ class Model:
         list[str] | None, flag("TERMS", 'Add to PXP, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
     ] = None
     lattice: Annotated[
-        str | None, flag("KIND:NXxNY", "square:6x6 or honeycomb:3x3, in place of a chain.")
+        str | None,
+        flag(
+            "KIND:NXxNY",
+            "In place of a chain: square:6x6, or likewise honeycomb, triangular, kagome, ruby or "
+            "cylinder; or ladder:12.",
+        ),
     ] = None
     atoms: Annotated[
         Path | None, flag("FILE", "A table of positions in µm, in place of a chain.")
     ] = None
     radius: Annotated[float | None, flag("R", "The blockade radius for --atoms, in µm.")] = None
+    spin: Annotated[str, flag("S", "The spin of each site: 1/2 (the default), 1, 3/2, …")] = "1/2"
 
     @cached_property
     def geometry(self) -> "rs.Lattice":
@@ -64,14 +71,14 @@ class Model:
                 )
             # By name, so that what the file's header has settled is not doubted again.
             columns = dict(zip("xyz", rs.load_positions(self.atoms).T, strict=False))
-            return rs.Lattice.from_positions(columns, self.radius)
+            return rs.Lattice.from_positions(columns, self.radius, spin=self.spin)
         if self.radius is not None:
             raise InputError("--radius goes with --atoms. On a chain or a lattice use --blockade.")
         if self.length is not None:
-            return rs.Chain(self.length, **shape)
+            return rs.Chain(self.length, spin=self.spin, **shape)
         from rydscar.lattices.names import planar_lattice
 
-        return planar_lattice(str(self.lattice), "--lattice", **shape)
+        return planar_lattice(str(self.lattice), "--lattice", spin=self.spin, **shape)
 
     @cached_property
     def hamiltonian(self) -> "rs.Operator":
@@ -106,17 +113,29 @@ class Symmetry:
     ] = None
     inversion: Annotated[int | None, flag("SIGN", "The inversion parity, +1 or -1.")] = None
     whole_space: Annotated[bool, Option("--whole-space", help="Use no symmetry.")] = False
+    sector: Annotated[
+        int | None,
+        flag(
+            "N", "One of the finest sectors of the model, with its rotations and mirrors, from 0."
+        ),
+    ] = None
 
     @property
     def chosen(self) -> bool:
         """Whether the user named a sector."""
-        return self.whole_space or self.momentum is not None or self.inversion is not None
+        return self.whole_space or (self.momentum, self.inversion, self.sector) != (None,) * 3
 
-    def sector(self, model: Model) -> "rs.Sector":
+    def of(self, model: Model, hamiltonian: "rs.Operator | None" = None) -> "rs.Sector":
+        """The `hamiltonian` takes the place of the model's own."""
+        hamiltonian = model.hamiltonian if hamiltonian is None else hamiltonian
         if not self.chosen:
             from rydscar.operators.default_sector import most_symmetric_sector
 
-            return most_symmetric_sector(model.hamiltonian, model.geometry)
+            return most_symmetric_sector(hamiltonian, model.geometry)
+        if self.sector is not None:
+            if self != Symmetry(sector=self.sector):
+                raise InputError("--sector goes without --momentum, --inversion and --whole-space.")
+            return _numbered(model.geometry.sectors(hamiltonian), self.sector)
         if self.whole_space and (self.momentum, self.inversion) != (None, None):
             raise InputError("--whole-space goes with neither --momentum nor --inversion.")
         momentum = None if self.momentum is None else whole_numbers(self.momentum, "--momentum")
@@ -173,7 +192,8 @@ class Jumps:
                 raise InputError(
                     f"--{name} is a rate, so must be finite and 0 or more, not {rate:g}."
                 )
-            jumps += [rate**0.5 * letter(j) for j in range(model.geometry.n_sites)] if rate else []
+            sites = range(model.geometry.n_sites) if rate else ()
+            jumps += [(rate or 0) ** 0.5 * letter(j, spin=model.spin) for j in sites]
         is_asked = (self.decay, self.dephasing) != (None, None)
         return {
             "jumps": jumps if is_asked else None,
@@ -193,6 +213,14 @@ class Engine:
     def __post_init__(self) -> None:
         if self.engine == "slepc":  # MPI starts first, so that only one rank reports a mistake.
             import rydscar.distributed.libraries  # noqa: F401
+
+
+def _numbered(sectors: list["rs.Sector"], number: int) -> "rs.Sector":
+    if not 0 <= number < len(sectors):
+        raise InputError(
+            f"--sector must be from 0 to {len(sectors) - 1} for this model, not {number}."
+        )
+    return sectors[number]
 
 
 def given(**values: Any) -> dict[str, Any]:

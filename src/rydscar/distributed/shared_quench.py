@@ -26,7 +26,7 @@ from rydscar.linalg.arrays import as_real_matrix
 from rydscar.linalg.chebyshev.exponential import n_terms
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, parts
-from rydscar.operators.properties import symmetry_test
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime.cost import Cost, Plan, together
 
 _PHASE_PER_STEP = 12.0
@@ -38,7 +38,9 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
     """Matrices are shared out. The state is gathered at each of the times, to be measured."""
     hamiltonian, state = quench.generator, checked_state(quench.state)
     require_few_sites(state.lattice)
-    basis = basis_for(state, shared_sector(state, symmetry_test(parts(hamiltonian), state.lattice)))
+    basis = basis_for(
+        state, shared_sector(state, kept_symmetries(parts(hamiltonian), state.lattice))
+    )
     cost = Cost(
         method="Runge-Kutta" if isinstance(hamiltonian, DrivenOperator) else "Krylov",
         memory=len(basis) * (BYTES_PER_STATE + 16 * _WHOLE_VECTORS),

@@ -31,7 +31,7 @@ from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
-from rydscar.operators.properties import symmetry_test
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import result
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan, in_turn, together
@@ -74,8 +74,8 @@ def plan_exact(
     """Runge–Kutta with drives. Otherwise Chebyshev series, or for the fidelity just moments."""
     hamiltonian, state = quench.generator, checked_state(quench.state)
     require_few_sites(state.lattice)
-    conserves = symmetry_test(parts(hamiltonian), state.lattice)
-    basis = basis_for(state, shared_sector(state, conserves))
+    symmetries = kept_symmetries(parts(hamiltonian), state.lattice)
+    basis = basis_for(state, shared_sector(state, symmetries))
     job = Checkpoint(
         place, "quench", hamiltonian, state, quench.times, quench.observe, quench.sites
     )
@@ -92,7 +92,7 @@ def plan_exact(
         start = partial(_by_series, quench, hamiltonian, basis, job)
     else:
         is_halved = len(basis) > _HALVED_ABOVE and not suits_split(hamiltonian, basis.sector)
-        sectors = (is_halved and split(basis.sector, conserves, order=2)) or [basis.sector]
+        sectors = (is_halved and split(basis.sector, symmetries, order=2)) or [basis.sector]
         cost = in_turn(moments_cost(hamiltonian, sector, quench.duration) for sector in sectors)
         start = partial(_by_moments, quench, hamiltonian, basis, sectors, job)
     cost = together(cost, quench.recording_cost())

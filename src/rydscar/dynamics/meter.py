@@ -14,9 +14,10 @@ from rydscar.hilbert.observables import Densities, Observable
 from rydscar.hilbert.split import can_split, split_map
 from rydscar.hilbert.state import State, checked_state, coordinates, state_in
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import bonds_of
+from rydscar.lattices.structure import bonds_of, coding_of
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, term
+from rydscar.operators.transitions import Transition
 from rydscar.runtime.storable import Storable
 
 
@@ -95,7 +96,10 @@ def operators_of(quench: Quench) -> dict[str, Operator]:
 
 
 def _domain_walls(lattice: Lattice) -> Operator:
-    """The mean of (1 + Z_i Z_j)/2 over the bonds."""
-    bonds = bonds_of(lattice)
+    """The share of bonds whose two atoms are in one level: for spin ½, (1 + Z_i Z_j)/2."""
+    bonds, width = bonds_of(lattice), coding_of(lattice).width
+    if width > 1:
+        levels = [Transition(m, m, width).letter for m in range(width + 1)]
+        return Operator(term([(i, m), (j, m)], 1 / len(bonds)) for i, j in bonds for m in levels)
     alike = Operator(term([(i, "Z"), (j, "Z")], 0.5 / len(bonds)) for i, j in bonds)
     return alike + 0.5 if bonds else alike

@@ -15,9 +15,10 @@ from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.enumeration import representatives
 from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
 from rydscar.hilbert.lookup import Lookup, find
+from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector, generators_of, symmetries_of
-from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
+from rydscar.lattices.sector import Sector, mirror_of, symmetries_of
+from rydscar.lattices.structure import census_of, coding_of, is_infinite
 from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
@@ -26,15 +27,22 @@ from rydscar.runtime.kernels import kernel
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import map_threads, spans
 
-MAX_SITES = 64
+MAX_BITS = 64
 MAX_DIMENSION = 2**30
 BYTES_PER_STATE = 30
 
 
+def max_sites(lattice: Lattice) -> int:
+    """As many as fit one machine word."""
+    return MAX_BITS // coding_of(lattice).width
+
+
 def require_few_sites(lattice: Lattice) -> None:
-    if lattice.n_sites > MAX_SITES:
+    if coding_of(lattice) != TWO_LEVELS:
+        require_exact(lattice, "An exact method")
+    if lattice.n_sites > MAX_BITS:
         raise TooLargeError(
-            f"Exact methods take at most {MAX_SITES} sites, not {lattice.n_sites}. "
+            f"Exact methods take at most {MAX_BITS} sites, not {lattice.n_sites}. "
             f"{memory.FEWER_SITES}"
         )
 
@@ -43,9 +51,10 @@ def require_exact(lattice: Lattice, work: str) -> None:
     """Refuse a lattice that only matrix product states could take: they are no way out here."""
     if is_infinite(lattice):
         raise InputError(f"{work} needs a finite lattice, not {lattice}. Use a ring.")
-    if lattice.n_sites > MAX_SITES:
+    if lattice.n_sites > (most := max_sites(lattice)):
+        of_spin = "" if coding_of(lattice) == TWO_LEVELS else f" of {coding_of(lattice)}"
         raise TooLargeError(
-            f"{work} takes at most {MAX_SITES} sites, not {lattice.n_sites}. Use fewer sites."
+            f"{work} takes at most {most} sites{of_spin}, not {lattice.n_sites}. Use fewer sites."
         )
 
 
@@ -77,13 +86,18 @@ class Basis(Storable):
     def __len__(self) -> int:
         return self.sector.dimension
 
+    @property
+    def coding(self) -> Coding:
+        return coding_of(self.sector.lattice)
+
     @cached_property
     def group(self) -> Group:
-        return Group.of(symmetries_of(self.sector))
+        require_few_sites(self.sector.lattice)
+        return Group.of(symmetries_of(self.sector), self.coding)
 
     @property
     def states(self) -> np.ndarray:
-        """The representatives: those with an even number of excitations, then the odd ones."""
+        """The representatives: those with an even sum of levels, then the odd ones."""
         return self._listing[0]
 
     @property
@@ -103,8 +117,8 @@ class Basis(Storable):
     @cached_property
     def _listing(self) -> tuple[np.ndarray, np.ndarray, int]:
         require_listable(self.sector)
-        neighbours = neighbour_masks(self.sector.lattice)
-        return representatives(neighbours, symmetries_of(self.sector), self.group, len(self))
+        space = census_of(self.sector.lattice)
+        return representatives(space, symmetries_of(self.sector), self.group, len(self))
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places and factors with ψ(s) = factor · c[place]. Both are 0 outside the sector."""
@@ -140,7 +154,9 @@ class Basis(Storable):
         ):
             if g not in seen:
                 seen.update(compose(h, g) for h, _ in shared)
-                total += character * source.amplitudes(vector, permuted(self.states, g))
+                total += character * source.amplitudes(
+                    vector, permuted(self.states, g, self.coding)
+                )
         return real_if_exact(total * self.root_orbits() * (len(shared) / self.group.order))
 
     def root_orbits(self) -> np.ndarray:
@@ -148,21 +164,14 @@ class Basis(Storable):
 
     @cached_property
     def frame(self) -> sp.csr_array | None:
-        """A unitary whose columns inversion times conjugation leaves fixed; None if not needed.
+        """A unitary whose columns a mirror times conjugation leaves fixed; None if not needed.
 
-        In this frame a real, inversion-symmetric operator is a real matrix at every momentum.
+        In this frame a real operator that the mirror keeps is a real matrix at every momentum.
         """
-        inversion, turns = (
-            space_group(self.sector.lattice).inversion,
-            dict(symmetries_of(self.sector)),
-        )
-        if self.group.is_real or inversion is None or not len(self):
+        if self.group.is_real or not len(self) or not (mirror := mirror_of(self.sector)):
             return None
-        for g, turn in generators_of(self.sector):
-            if turns.get(compose(inversion, compose(g, inversion))) != -turn % 1:
-                return None
         own = np.arange(len(self))
-        partner, factors = self.locate(permuted(self.states, inversion))
+        partner, factors = self.locate(permuted(self.states, mirror, self.coding))
         phase = (factors * self.root_orbits()).conj()
         half = np.sqrt(0.5)
         order = [own < partner, own > partner]

@@ -7,14 +7,13 @@ from rydscar.hilbert.entanglement import parts_of
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.counting import count_fixed
+from rydscar.lattices.counting import Census
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import ProductState, bits_to_mask
-from rydscar.lattices.structure import neighbour_masks
-from rydscar.lattices.symmetry import identity
+from rydscar.lattices.product_state import ProductState, mask_of_state
+from rydscar.lattices.structure import coding_of, neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.split import ROWS
-from rydscar.runtime.kernels import ONE, compiled, kernel, popcount
+from rydscar.runtime.kernels import compiled, kernel, popcount
 from rydscar.runtime.threads import map_threads, spans
 
 _LONGEST_BLOCK = 400  # Shorter ones break up the reads, and longer ones need larger tables.
@@ -25,7 +24,7 @@ def n_low_sites(lattice: Lattice) -> int:
     neighbours = neighbour_masks(lattice)
     for count in range(1, lattice.n_sites):
         among = [mask & (2 << count) - 1 for mask in neighbours[: count + 1]]
-        if count_fixed(among, identity(count + 1)) > _LONGEST_BLOCK:
+        if Census(among, coding_of(lattice)).dimension > _LONGEST_BLOCK:
             return count
     return lattice.n_sites
 
@@ -40,16 +39,14 @@ class Blocks:
     """
 
     def __init__(self, lattice: Lattice) -> None:
-        self.n_sites, self.size, count = lattice.n_sites, lattice.dimension, n_low_sites(lattice)
-        self.low_mask = (1 << count) - 1
-        low, self.highs = (
-            configurations(part.neighbours, part.dimension)
-            for part in parts_of(lattice, range(count))
-        )
+        self.size, count, coding = lattice.dimension, n_low_sites(lattice), coding_of(lattice)
+        self.low_mask = (1 << count * coding.width) - 1
+        self._excited = coding.excited_bits(lattice.n_sites)
+        low, self.highs = map(configurations, parts_of(lattice, range(count)))
         blocked = np.zeros_like(self.highs)
         for site, mask in enumerate(neighbour_masks(lattice)):
-            if site >= count and mask & self.low_mask:
-                blocked |= (self.highs >> np.uint64(site) & ONE) * np.uint64(mask & self.low_mask)
+            if site >= count and (below := coding.spread(mask) & self.low_mask):
+                blocked |= coding.has_level(self.highs, site) * np.uint64(below)
         masks, self.kinds = np.unique(blocked, return_inverse=True)
         self.lows = [low[low & mask == 0] for mask in masks]
         self._lengths = np.array([len(states) for states in self.lows])
@@ -65,7 +62,7 @@ class Blocks:
     def packed_state(self, state: State | ProductState, basis: Basis) -> np.ndarray:
         if isinstance(state, State):
             return self.pack(coordinates(state, basis))
-        packed, mask = self.zeros(), bits_to_mask(state.bits)
+        packed, mask = self.zeros(), mask_of_state(state)
         block = np.searchsorted(self.highs, np.uint64(mask & ~self.low_mask))
         within = np.searchsorted(self.lows[self.kinds[block]], np.uint64(mask & self.low_mask))
         packed[ROWS * self.starts[block] + within] = 1
@@ -91,9 +88,9 @@ class Blocks:
             by_kind = parts.reshape(len(self.lows), -1)
             _weigh(numbers, self.starts[span.start :], self.kinds[own], of_highs[own], by_kind)
             states = np.r_[self.highs[own], self._table.ravel()]
-            return occupations(states, np.r_[of_highs[own], parts.sum(axis=2).ravel()], sites)
+            weights = np.r_[of_highs[own], parts.sum(axis=2).ravel()]
+            return occupations(states, weights, self._excited)
 
-        sites = ONE << np.arange(self.n_sites, dtype=np.uint64)
         return np.sum(map_threads(weigh, spans(0, len(self.highs), _BLOCKS_PER_PIECE), None), 0)
 
     @property

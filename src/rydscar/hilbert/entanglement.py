@@ -1,7 +1,7 @@
 """Entanglement entropy, from Schmidt matrices over the blockaded states of each part."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,11 +9,12 @@ import scipy.sparse as sp
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import permuted
-from rydscar.lattices.counting import count_fixed
+from rydscar.lattices.coding import Coding
+from rydscar.lattices.counting import Census
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import symmetries_of
-from rydscar.lattices.structure import Sites, checked_sites, neighbour_masks
-from rydscar.lattices.symmetry import Permutation, compose, identity, mask_of, move_mask
+from rydscar.lattices.structure import Sites, checked_sites, coding_of, neighbour_masks
+from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, map_threads, spans
 
@@ -46,11 +47,8 @@ class Cut:
         lattice = basis.sector.lattice
         sites = None if sites is None else checked_sites(lattice, sites)
         entropy_cost(lattice, 1, sites).require()
-        inside, outside = parts_of(lattice, sites)
-        left, right = (
-            configurations(part.neighbours, part.dimension) for part in (inside, outside)
-        )
-        self.blocks = list(_blocks(basis, left, right, _mirror(basis, inside.sites)))
+        left, right = map(configurations, parts_of(lattice, sites))
+        self.blocks = list(_blocks(basis, left, right, _mirror(basis, _inside(lattice, sites))))
 
     def entropy(self, vector: np.ndarray) -> float:
         """Of a normalised vector of coordinates."""
@@ -82,22 +80,15 @@ class Cut:
         return np.array([entropy for part in parts for entropy in part])
 
 
-class _Part(NamedTuple):
-    """Some sites as a mask, neighbours under which all others stay empty, and their states."""
-
-    sites: int
-    neighbours: list[int]
-    dimension: int
-
-
-def parts_of(lattice: Lattice, sites: Sites | None) -> Iterator[_Part]:
-    inside = mask_of(
-        checked_sites(lattice, range(lattice.n_sites // 2) if sites is None else sites)
-    )
-    for mask in (inside, ~inside):
+def parts_of(lattice: Lattice, sites: Sites | None) -> Iterator[Census]:
+    """The states of some sites, and of the others. In each, all other sites stay empty."""
+    for mask in (inside := _inside(lattice, sites), ~inside):
         masks = enumerate(neighbour_masks(lattice))
-        neighbours = [blocked | ~mask & 1 << site for site, blocked in masks]
-        yield _Part(mask, neighbours, count_fixed(neighbours, identity(lattice.n_sites)))
+        yield Census([blocked | ~mask & 1 << site for site, blocked in masks], coding_of(lattice))
+
+
+def _inside(lattice: Lattice, sites: Sites | None) -> int:
+    return mask_of(checked_sites(lattice, range(lattice.n_sites // 2) if sites is None else sites))
 
 
 def _mirror(basis: Basis, inside: int) -> tuple[Permutation, int] | None:
@@ -116,8 +107,8 @@ def _blocks(
         return
     g, character = mirror
     for parity in (1, -1):
-        rows, _, row_weights = _with_parity(left, g, parity)
-        columns, images, column_weights = _with_parity(right, g, parity * character)
+        rows, _, row_weights = _with_parity(left, g, parity, basis.coding)
+        columns, images, column_weights = _with_parity(right, g, parity * character, basis.coding)
         if len(rows) and len(columns):
             weights = np.outer(row_weights, column_weights).ravel()
             gather = _gather(basis, rows, [(columns, 1), (images, parity * character)], weights)
@@ -125,10 +116,10 @@ def _blocks(
 
 
 def _with_parity(
-    states: np.ndarray, g: Permutation, parity: int
+    states: np.ndarray, g: Permutation, parity: int, coding: Coding
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One state of each mirror pair, its image, and its normalisation."""
-    images = permuted(states, g)
+    images = permuted(states, g, coding)
     kept = states <= images if parity > 0 else states < images
     return states[kept], images[kept], np.where(states == images, np.sqrt(0.5), 1)[kept]
 

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rydscar.hilbert.group import Group, fill_images
+from rydscar.lattices.coding import Coding
+from rydscar.lattices.counting import Census
 from rydscar.lattices.symmetry import Symmetry, closure
 from rydscar.runtime.kernels import ONE, ZERO, kernel, popcount, top_bit
 from rydscar.runtime.threads import map_threads
@@ -19,14 +21,14 @@ _LAST = 2**64 - 1
 
 
 def representatives(
-    neighbours: Sequence[int], elements: Sequence[Symmetry], group: Group, expected: int
+    space: Census, elements: Sequence[Symmetry], group: Group, expected: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The representatives, the sizes of their orbits, and how many have even excitation number.
+    """The representatives, the sizes of their orbits, and how many have an even sum of levels.
 
-    The even ones come first, and each kind ascends. A site that is its own neighbour stays empty.
+    The even ones come first, and each kind ascends.
     """
-    blocked = np.array(neighbours, np.uint64)
-    lowest_read = _lowest_bits_read(elements)
+    rules = _rules(space)
+    table, lowest_read = np.array(rules, np.uint64), _lowest_bits_read(elements, space.coding)
 
     def scan(span: tuple[int, int]) -> list[tuple[np.ndarray, ...]]:
         (state, last), found, more = span, [], True
@@ -34,39 +36,53 @@ def representatives(
             size = min(_BATCH, expected + 1)
             states, orbits = np.empty((2, size), np.uint64), np.empty((2, size), np.uint16)
             even, odd, state, more = _scan(
-                np.uint64(state), np.uint64(last), blocked, group, lowest_read, group.scratch(),
+                np.uint64(state), np.uint64(last), table, group, lowest_read, group.scratch(),
                 states, orbits,
             )  # fmt: skip
             parts = states[0, :even], states[1, :odd], orbits[0, :even], orbits[1, :odd]
             found.append(tuple(part.copy() for part in parts))
         return found
 
-    starts = _starts(neighbours, min(expected // 2000, 500))
+    starts = _starts(rules, min(expected // 2000, 500))
     spans = list(zip(starts, [*(start - 1 for start in starts[1:]), _LAST], strict=True))
     batches = [batch for found in map_threads(scan, spans, "Listing states") for batch in found]
     even, odd, even_orbits, odd_orbits = zip(*batches, strict=True)
     return np.concatenate(even + odd), np.concatenate(even_orbits + odd_orbits), sum(map(len, even))
 
 
-def configurations(neighbours: Sequence[int], expected: int) -> np.ndarray:
+def configurations(space: Census) -> np.ndarray:
     """Every blockaded state, ascending."""
-    elements = closure([], len(neighbours))
-    return np.sort(representatives(neighbours, elements, Group.of(elements), expected)[0])
+    elements = closure([], len(space.neighbours))
+    group = Group.of(elements, space.coding)
+    return np.sort(representatives(space, elements, group, space.dimension)[0])
 
 
-def _starts(neighbours: Sequence[int], wanted: int) -> list[int]:
+def _rules(space: Census) -> list[tuple[int, int]]:
+    """For each bit, a mask of the state and the value that it must have if the bit is set.
+
+    A site's first level needs empty neighbours, and each further one needs the level below it.
+    """
+    coding, rules = space.coding, []
+    for site, blocked in enumerate(space.neighbours):
+        top = coding.bits(site)
+        rules += [(top >> below, top >> below) for below in reversed(range(coding.width - 1))]
+        rules.append((coding.spread(blocked), 0))
+    return rules
+
+
+def _starts(rules: list[tuple[int, int]], wanted: int) -> list[int]:
     """Blockaded states on the leading sites, which cut the work into pieces."""
     starts = [0]
-    for site in reversed(range(len(neighbours))):
+    for bit, (mask, value) in reversed(list(enumerate(rules))):
         if len(starts) >= wanted:
             break
-        starts += [s | 1 << site for s in starts if not (s | 1 << site) & neighbours[site]]
+        starts += [s | 1 << bit for s in starts if (s | 1 << bit) & mask == value]
     return sorted(starts)
 
 
-def _lowest_bits_read(elements: Sequence[Symmetry]) -> np.ndarray:
+def _lowest_bits_read(elements: Sequence[Symmetry], coding: Coding) -> np.ndarray:
     """For each element g and bit p, the lowest bit of s read in comparing g·s with s down to p."""
-    sources = np.argsort([permutation for permutation, _ in elements], axis=1)
+    sources = np.argsort([coding.moved_bits(g) for g, _ in elements], axis=1)
     lowest = np.minimum.accumulate(sources[:, ::-1], axis=1)[:, ::-1]
     return np.ascontiguousarray(np.minimum(lowest, np.arange(sources.shape[1])), np.int64)
 
@@ -75,7 +91,7 @@ def _lowest_bits_read(elements: Sequence[Symmetry]) -> np.ndarray:
 def _scan(
     state: np.uint64,
     last: np.uint64,
-    neighbours: np.ndarray,
+    rules: np.ndarray,
     group: Group,
     lowest_read: np.ndarray,
     images: np.ndarray,
@@ -95,7 +111,7 @@ def _scan(
             place = odd if parity else even
             states[parity, place], orbits[parity, place] = state, orbit
             even, odd = even + 1 - parity, odd + parity
-        state = _following(state, max(skipped, 0), neighbours)
+        state = _following(state, max(skipped, 0), rules)
         if state == ZERO or state > last:
             return even, odd, state, False
     return even, odd, state, True
@@ -114,12 +130,12 @@ def _orbit_size(state: np.uint64, group: Group, images: np.ndarray) -> int:
 
 
 @kernel
-def _following(state: np.uint64, lowest: int, neighbours: np.ndarray) -> np.uint64:
+def _following(state: np.uint64, lowest: int, rules: np.ndarray) -> np.uint64:
     """The next blockaded state that differs at or above a bit; 0 after the last."""
     state = state >> np.uint64(lowest) << np.uint64(lowest)
-    for site in range(lowest, len(neighbours)):
-        bit = ONE << np.uint64(site)
-        if not state & bit and not (state | bit) & neighbours[site]:
+    for place in range(lowest, len(rules)):
+        bit = ONE << np.uint64(place)
+        if not state & bit and (state | bit) & rules[place, 0] == rules[place, 1]:
             return state | bit
         state &= ~bit
     return ZERO

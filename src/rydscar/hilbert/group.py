@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rydscar.lattices.coding import Coding
 from rydscar.lattices.symmetry import Permutation, Symmetry
 from rydscar.runtime.kernels import kernel
 
@@ -23,13 +24,13 @@ class Group(NamedTuple):
     order: int
 
     @classmethod
-    def of(cls, elements: Sequence[Symmetry]) -> "Group":
+    def of(cls, elements: Sequence[Symmetry], coding: Coding) -> "Group":
         padding = -len(elements) % _LANES if len(elements) > 4 else 0
         permutations, turns = zip(*elements, *[elements[0]] * padding, strict=True)
         characters = np.exp(2j * np.pi * np.array(turns, float))
         quarters = np.array([turn.denominator in (1, 2, 4) for turn in turns])
         characters[quarters] = characters[quarters].round()
-        return cls(byte_tables(permutations), characters, len(elements))
+        return cls(byte_tables(permutations, coding), characters, len(elements))
 
     @property
     def is_real(self) -> bool:
@@ -44,10 +45,10 @@ class Group(NamedTuple):
         return np.empty(len(self.characters), np.uint64)
 
 
-def byte_tables(permutations: Sequence[Permutation]) -> np.ndarray:
-    n_sites = len(permutations[0])
-    bits = np.zeros((-(-n_sites // 8) * 8, len(permutations)), np.uint64)
-    bits[:n_sites] = np.uint64(1) << np.array(permutations, np.uint64).T
+def byte_tables(permutations: Sequence[Permutation], coding: Coding) -> np.ndarray:
+    moved = np.array([coding.moved_bits(g) for g in permutations], np.uint64).T
+    bits = np.zeros((-(-len(moved) // 8) * 8, len(permutations)), np.uint64)
+    bits[: len(moved)] = np.uint64(1) << moved
     tables = np.zeros((len(bits) // 8, 256, len(permutations)), np.uint64)
     for bit in range(8):
         tables[:, 1 << bit : 2 << bit] = tables[:, : 1 << bit] | bits[bit::8, None]
@@ -62,8 +63,8 @@ def images_of(states: np.ndarray, tables: np.ndarray) -> np.ndarray:
     return images
 
 
-def permuted(states: np.ndarray, permutation: Permutation) -> np.ndarray:
-    return images_of(states, byte_tables([permutation]))[:, 0]
+def permuted(states: np.ndarray, permutation: Permutation, coding: Coding) -> np.ndarray:
+    return images_of(states, byte_tables([permutation], coding))[:, 0]
 
 
 @kernel

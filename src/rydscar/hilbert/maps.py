@@ -86,7 +86,9 @@ def entries_per_row(operator: Operator, lattice: Lattice) -> float:
     """An estimate of those off the diagonal, without listing any state."""
     flips = set(map(flipped_sites, terms_of(operator))) - {()}
     entropy = math.log(lattice.dimension) / lattice.n_sites
-    allowed = _FLIPS_PER_ENTROPY * entropy if lattice.blockaded_pairs else 1
+    # A free site moves up or down from every level but the two at the ends.
+    free = 2 - 2 / (2 * lattice.spin + 1)
+    allowed = _FLIPS_PER_ENTROPY * entropy if lattice.blockaded_pairs else free
     return sum(allowed ** (2 * len(sites) - 1) for sites in flips)
 
 

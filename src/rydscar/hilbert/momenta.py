@@ -17,9 +17,9 @@ from rydscar.hilbert.lookup import Lookup
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import ROWS_PER_PIECE, row_lengths
 from rydscar.hilbert.terms import Row, Terms, fill_row
-from rydscar.lattices.conserved import Conserves, commuting_sectors
-from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.conserved import commuting_sectors
 from rydscar.lattices.sector import Sector, symmetries_of
+from rydscar.lattices.shared import Symmetries
 from rydscar.lattices.symmetry import Permutation, compose, inverse
 from rydscar.linalg.maps.phased import FETCHED_AHEAD, PhasedMap, PhasedRows
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
@@ -42,8 +42,8 @@ class Momenta:
         characters: χ_k(g), as momenta × elements.
     """
 
-    def __init__(self, lattice: Lattice, conserves: Conserves) -> None:
-        self.sectors = commuting_sectors(lattice, conserves)
+    def __init__(self, symmetries: Symmetries) -> None:
+        self.sectors = commuting_sectors(symmetries)
         self.basis = Basis(self.sectors[0])
         self.elements = [g for g, _ in symmetries_of(self.sectors[0])]
         self._turns = np.array([self._turns_in(sector) for sector in self.sectors])

@@ -6,12 +6,13 @@ import scipy.sparse as sp
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import diagonal_of, orbit_matrix
 from rydscar.hilbert.terms import Terms
+from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.sector import symmetries_of
 from rydscar.lattices.symmetry import mask_of
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
-from rydscar.runtime.kernels import ONE, compiled, popcount
+from rydscar.runtime.kernels import compiled, popcount
 from rydscar.runtime.threads import spans
 
 _STATES_AT_ONCE = 1 << 13
@@ -53,7 +54,9 @@ class Densities:
 
     def __init__(self, basis: Basis) -> None:
         images = zip(*(g for g, _ in symmetries_of(basis.sector)), strict=True)
-        classes = np.array([mask_of(set(sites)) for sites in images], np.uint64)
+        classes = np.array(
+            [basis.coding.spread(mask_of(set(sites))) for sites in images], np.uint64
+        )
         self.masks, self.class_of, self.sizes = np.unique(
             classes, return_inverse=True, return_counts=True
         )
@@ -63,9 +66,9 @@ class Densities:
         return (occupations(self.states, probabilities, self.masks) / self.sizes)[self.class_of]
 
 
-def excited_in(states: np.ndarray, n_sites: int) -> np.ndarray:
+def excited_in(states: np.ndarray, n_sites: int, coding: Coding = TWO_LEVELS) -> np.ndarray:
     """States × sites."""
-    return states[:, None] >> np.arange(n_sites, dtype=np.uint64) & ONE == 1
+    return states[:, None] & coding.excited_bits(n_sites) != 0
 
 
 def pair_densities(basis: Basis, probabilities: np.ndarray) -> np.ndarray:
@@ -74,7 +77,7 @@ def pair_densities(basis: Basis, probabilities: np.ndarray) -> np.ndarray:
     pairs = np.zeros((n_sites, n_sites))
     for span in spans(0, len(basis), _STATES_AT_ONCE):
         own = slice(span.start, span.stop)
-        excited = 1.0 * excited_in(basis.states[own], n_sites)
+        excited = 1.0 * excited_in(basis.states[own], n_sites, basis.coding)
         pairs += (excited.T * probabilities[own]) @ excited
     return np.mean([pairs[np.ix_(g, g)] for g, _ in symmetries_of(basis.sector)], axis=0)
 

@@ -13,7 +13,7 @@ from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.terms import Condition, Terms, masks_by_flip
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.lattices.structure import neighbour_masks
+from rydscar.lattices.structure import coding_of, neighbour_masks
 from rydscar.linalg.maps.split import ROWS, Links, SplitMap, Tables
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import is_hermitian
@@ -40,8 +40,8 @@ class _Product(NamedTuple):
 def can_split(operator: Operator, lattice: Lattice) -> bool:
     """Whether it is real and symmetric, and the cut as narrow as that of a chain or a ring."""
     count = n_low_sites(lattice)
-    low_mask = (1 << count) - 1
-    beside = sum(bool(mask & low_mask) for mask in neighbour_masks(lattice)[count:])
+    low_mask = (1 << count * coding_of(lattice).width) - 1
+    beside = sum(bool(mask % (1 << count)) for mask in neighbour_masks(lattice)[count:])
     terms = masks_by_flip(operator, lattice).values()
     is_real = not any(c.imag for each in terms for c in each.values())
     is_narrow = count < lattice.n_sites and beside <= _WIDEST_CUT

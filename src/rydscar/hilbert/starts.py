@@ -6,13 +6,13 @@ from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.conserved import (
-    Conserves,
     generated_sector,
     sectors_meeting,
     stabiliser_sector,
 )
-from rydscar.lattices.product_state import ProductState, mask_to_bits
+from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
+from rydscar.lattices.shared import Symmetries, fixes
 from rydscar.linalg.arrays import squared
 
 _NO_WEIGHT = 1e-26
@@ -25,21 +25,28 @@ def basis_for(state: State | ProductState, sector: Sector) -> Basis:
     return Basis(sector)
 
 
-def shared_sector(state: State | ProductState, conserves: Conserves) -> Sector:
+def shared_sector(state: State | ProductState, symmetries: Symmetries) -> Sector:
     """The smallest sector known to hold the state at all times."""
     if isinstance(state, ProductState):
-        return stabiliser_sector(state, conserves)
+        return stabiliser_sector(state, symmetries)
     own = state._basis.sector
-    if all(conserves(g) for g, _ in generators_of(own)):
+    if all(symmetries(g) for g, _ in generators_of(own)):
         return own
-    return generated_sector(own.lattice, symmetries_of(own), conserves)
+    return generated_sector(own.lattice, symmetries_of(own), symmetries)
 
 
-def touched_sectors(state: State | ProductState, conserves: Conserves) -> list[tuple[Sector, int]]:
+def touched_sectors(
+    state: State | ProductState, symmetries: Symmetries
+) -> list[tuple[Sector, int]]:
     """The smallest sectors in which a state has weight, and how many like it each stands for."""
-    sectors = sectors_meeting(shared_sector(state, conserves), conserves)
+    sectors = sectors_meeting(shared_sector(state, symmetries), symmetries)
     if isinstance(state, ProductState):
-        return sectors
+        # Of a huge group only a part is listed, so a further symmetry may fix the state.
+        return [
+            (s, n)
+            for s, n in sectors
+            if not any(t and fixes(g, state) for g, t in symmetries_of(s))
+        ]
     return [(s, n) for s, n in sectors if squared(coordinates(state, Basis(s))).sum() > _NO_WEIGHT]
 
 
@@ -49,7 +56,7 @@ def likeliest(state: State | ProductState) -> ProductState:
         return state
     weights = squared(state._vector) / state._basis.orbits
     mask = state._basis.states[np.argmax(weights >= (1 - 1e-9) * weights.max())]
-    return state.lattice.state(mask_to_bits(int(mask), state.lattice.n_sites))
+    return state.lattice.state(state._basis.coding.digits(int(mask), state.lattice.n_sites))
 
 
 def checked_product_state(state: object, work: str) -> ProductState:

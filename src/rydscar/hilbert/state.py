@@ -26,9 +26,10 @@ from rydscar.lattices.conserved import (
     stabiliser_sector,
 )
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import ProductState, bits_to_mask, mask_to_bits
+from rydscar.lattices.product_state import ProductState, bits_of_masks, mask_of_state
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import Sites
+from rydscar.lattices.shared import symmetries_for
+from rydscar.lattices.structure import Sites, coding_of
 from rydscar.linalg.arrays import real_if_exact, squared
 from rydscar.operators.algebra import Operator, finite
 from rydscar.operators.properties import checked_hermitian, checked_operator
@@ -66,11 +67,10 @@ class State(Result, WaveFunction):
 
     @staticmethod
     def from_dense(lattice: Lattice, amplitudes: ArrayLike) -> State:
-        """The state with these 2^L amplitudes, in the order of `to_dense`, normalised."""
+        """The state with these (2s + 1)^L amplitudes, in the order of `to_dense`, normalised."""
         basis = Basis(instance(lattice, Lattice, "lattice", "rs.Chain(12)").sector())
-        dense = _checked_vector(
-            amplitudes, 2**lattice.n_sites, "amplitudes", f"2^{lattice.n_sites}"
-        )
+        levels, n = coding_of(lattice).width + 1, lattice.n_sites
+        dense = _checked_vector(amplitudes, levels**n, "amplitudes", f"{levels}^{n}")
         if not 0 < (scale := np.abs(dense).max()) < np.inf:
             raise InputError("amplitudes must be finite, and not all zero.")
         dense = dense / scale
@@ -195,7 +195,7 @@ class State(Result, WaveFunction):
         elements = random.integers(group.order, size=shots)
         for g in np.unique(elements):
             drawn[elements == g] = images_of(drawn[elements == g], group.tables[..., [g]])[:, 0]
-        return [mask_to_bits(mask, self.lattice.n_sites) for mask in drawn.tolist()]
+        return bits_of_masks(drawn, self.lattice)
 
     def __str__(self) -> str:
         return f"a state on {self.lattice}"
@@ -221,7 +221,7 @@ def as_state(state: State | ProductState) -> State:
     if isinstance(state, State):
         return state
     require_exact(state.lattice, "A state as a vector")
-    basis = Basis(stabiliser_sector(state, lambda _: True))
+    basis = Basis(stabiliser_sector(state, symmetries_for(state.lattice)))
     return state_in(basis, coordinates(state, basis))
 
 
@@ -252,7 +252,7 @@ def coordinates(state: State | ProductState, basis: Basis) -> np.ndarray:
     require_on(basis.sector.lattice, checked_state(state))
     if isinstance(state, State):
         return basis.project(state._vector, state._basis)
-    places, factors = basis.locate(np.array([bits_to_mask(state.bits)], np.uint64))
+    places, factors = basis.locate(np.array([mask_of_state(state)], np.uint64))
     factors = real_if_exact(factors)
     vector = np.zeros(len(basis), factors.dtype)
     if factors[0]:

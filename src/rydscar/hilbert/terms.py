@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from rydscar.hilbert.group import Group, element_to, fill_images, images_of, least_image
 from rydscar.hilbert.lookup import Lookup, find, first_slot
+from rydscar.lattices.coding import Coding
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import neighbour_masks
-from rydscar.lattices.symmetry import sites_of
+from rydscar.lattices.structure import coding_of, neighbour_masks
+from rydscar.lattices.symmetry import mask_of
 from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.letters import flipped_sites
+from rydscar.operators.transitions import transition_of
 from rydscar.runtime.kernels import kernel, popcount, prefetch
 
 # What a letter asks of the bra's bit: (is fixed, to this value, flips, gives a sign, factor).
-_ACTIONS = {
+_ACTIONS: dict[str, tuple[int, int, int, int, complex]] = {
     "X": (0, 0, 1, 0, 1),
     "Y": (0, 0, 1, 1, 1j),
     "Z": (0, 0, 0, 1, -1),
@@ -108,18 +112,30 @@ class Row(NamedTuple):
         return cls(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
 
 
+@cache
+def _action(letter: str, coding: Coding) -> tuple[int, int, int, int, complex]:
+    """As in `_ACTIONS`, with masks over the bits of site 0."""
+    if step := transition_of(letter):
+        to, source = coding.bits(0, step.to), coding.bits(0, step.source)
+        return coding.bits(0, coding.width), to, to ^ source, 0, 1
+    (fixed, to, flips, signed, factor), bit = _ACTIONS[letter], coding.bits(0)
+    return fixed * bit, to * bit, flips * bit, signed * bit, factor
+
+
 def masks_by_flip(operator: Operator, lattice: Lattice) -> dict[int, dict[Condition, complex]]:
     by_flip: dict[int, dict[Condition, complex]] = {0: defaultdict(complex)}
+    coding, neighbours = coding_of(lattice), neighbour_masks(lattice)
     for word, coefficient in terms_of(operator).items():
         mask = value = flip = sign = guard = 0
         for site, letter in word:
-            fixed, to, flips, signed, factor = _ACTIONS[letter]
-            mask, value = mask | fixed << site, value | to << site
-            flip, sign = flip | flips << site, sign | signed << site
+            fixed, to, flips, signed, factor = _action(letter, coding)
+            shift = site * coding.width
+            mask, value = mask | fixed << shift, value | to << shift
+            flip, sign = flip | flips << shift, sign | signed << shift
             coefficient *= factor
         # A flipped atom is excited in the bra or the ket, so its other neighbours are empty.
-        for site in sites_of(flip):
-            guard |= neighbour_masks(lattice)[site] & ~flip
+        for site in (flipped := flipped_sites(word)):
+            guard |= coding.spread(neighbours[site] & ~mask_of(flipped))
         if not guard & value:
             terms = by_flip.setdefault(flip, defaultdict(complex))
             terms[mask | guard, value, sign & ~guard] += coefficient

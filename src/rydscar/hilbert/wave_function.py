@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import MAX_SITES, Basis
-from rydscar.hilbert.group import permuted
+from rydscar.hilbert.basis import Basis, max_sites
 from rydscar.lattices.ket import Ket
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import ProductState, bits_to_mask
-from rydscar.lattices.structure import Sites, checked_bits, checked_sites, require_finite
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import Sites, checked_bits, checked_sites, coding_of, require_finite
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
@@ -70,14 +69,14 @@ class WaveFunction(Ket):
         if isinstance(bits, ProductState):
             require_on(self.lattice, bits)
             bits = bits.bits
-        mask = bits_to_mask(checked_bits(self.lattice, bits))
-        kind = np.uint64 if self.lattice.n_sites <= MAX_SITES else object
+        mask = coding_of(self.lattice).mask(checked_bits(self.lattice, bits))
+        kind = np.uint64 if self.lattice.n_sites <= max_sites(self.lattice) else object
         return self.norm * complex(self._amplitudes(np.array([mask], kind))[0])
 
     def to_dense(self) -> np.ndarray:
-        """All 2^L amplitudes in `numpy.kron` order: site 0 first, and the ground state as 0."""
+        """All (2s + 1)^L amplitudes in `numpy.kron` order: site 0 first, the ground state as 0."""
         require_finite(self.lattice, "A dense vector")
-        size = 2**self.lattice.n_sites
+        size = (coding_of(self.lattice).width + 1) ** self.lattice.n_sites
         needed = 16 * size + 80 * self.lattice.dimension
         memory.require(needed, "A dense vector", "Use amplitude, expectation or sample instead.")
         masks, amplitudes = expanded(self)
@@ -112,7 +111,12 @@ def expanded(state: WaveFunction) -> tuple[np.ndarray, np.ndarray]:
 
 
 def dense_places(masks: np.ndarray, lattice: Lattice) -> np.ndarray:
-    return permuted(masks, tuple(reversed(range(lattice.n_sites))))
+    coding, places = coding_of(lattice), np.zeros(len(masks), np.int64)
+    for site in range(lattice.n_sites):
+        places *= coding.width + 1
+        for level in range(1, coding.width + 1):
+            places += coding.has_level(masks, site, level)
+    return places
 
 
 def checked_any_state(state: object) -> WaveFunction | ProductState:

@@ -1,33 +1,42 @@
-"""The symmetries of a blockade graph, which knows no geometry."""
+"""The symmetries of a blockade graph and of what acts on it. They know no geometry."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
-from rydscar.lattices.symmetry import Permutation, sites_of
+from rydscar.lattices.symmetry import Permutation
+from rydscar.runtime.font_cache import provide_font_cache
 
-MAX_AUTOMORPHISMS = 1000
+
+class Coupling(NamedTuple):
+    """Some sites, each in a role. A symmetry takes it to one of the same kind."""
+
+    kind: Hashable
+    roles: tuple[tuple[int, Hashable], ...]
 
 
-def automorphisms(neighbours: Sequence[int]) -> list[Permutation]:
-    """The symmetries of a graph, given as masks; none if there are too many to list.
+def automorphisms(
+    n_sites: int, pairs: Iterable[tuple[int, int]], couplings: Iterable[Coupling]
+) -> list[Permutation]:
+    """Generators of the permutations that keep the pairs and the couplings.
 
     They can outnumber those of the geometry: the 4 × 4 torus is a hypercube.
     """
-    sites = range(len(neighbours))
-    maps: list[dict[int, int]] = [{}]
-    placed = 0
-    for _ in sites:
-        # The site most tied to those already placed has the fewest places to go.
-        free = (site for site in sites if not placed >> site & 1)
-        site = max(free, key=lambda site: (neighbours[site] & placed).bit_count())
-        alike = [s for s in sites if neighbours[s].bit_count() == neighbours[site].bit_count()]
-        extended = []
-        for moves in maps:
-            taken = sum(1 << image for image in moves.values())
-            wanted = sum(1 << moves[other] for other in sites_of(neighbours[site] & placed))
-            fits = (s for s in alike if not taken >> s & 1 and neighbours[s] & taken == wanted)
-            extended += [moves | {site: image} for image in fits]
-            if len(extended) > 20 * MAX_AUTOMORPHISMS:
-                return []
-        maps, placed = extended, placed | 1 << site
-    found = [tuple(moves[site] for site in sites) for moves in maps]
-    return found if len(found) <= MAX_AUTOMORPHISMS else []
+    provide_font_cache()
+    import igraph  # Slow to import, since it loads Matplotlib.
+
+    # A coupling is a coloured vertex, joined to each of its sites through a vertex for the role.
+    labels: list[Hashable] = ["site"] * n_sites
+    edges, role_vertices = list(pairs), {}
+    for kind, roles in couplings:
+        own = len(labels)
+        labels.append(("kind", kind))
+        for site, role in roles:
+            if (site, role) not in role_vertices:
+                role_vertices[site, role] = len(labels)
+                edges.append((site, len(labels)))
+                labels.append(("role", role))
+            edges.append((own, role_vertices[site, role]))
+    colours = {label: colour for colour, label in enumerate(dict.fromkeys(labels))}
+    graph = igraph.Graph(len(labels), edges)
+    found = graph.automorphism_group(color=[colours[label] for label in labels])
+    return [tuple(images[:n_sites]) for images in found]

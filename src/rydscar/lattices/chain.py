@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.lattices.coding import Spin
 from rydscar.lattices.lattice import MAX_SITES, Lattice, checked_size
-from rydscar.lattices.structure import Pair
+from rydscar.lattices.structure import Pair, require_two_levels
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import choice, whole_number
 
@@ -22,17 +23,32 @@ class Chain(Lattice):
     Args:
         length: The number of atoms; on an infinite chain, the unit cell.
         boundary: "periodic", "open" or "infinite".
-        blockade: Atoms up to this many sites apart exclude each other; 0 allows all 2^L states.
+        blockade: Atoms up to this many sites apart exclude each other; 0 allows all states.
+        spin: s = 1/2, 1, 3/2, … Each site has the levels 0 to 2s, and blockades its neighbours in
+            all but the lowest. In words, X = 2Sˣ, Y = 2Sʸ, Z = 2Sᶻ, P projects on the lowest level
+            and Q = 1 − P.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12, spin=1)
+        >>> ring.dimension, ring.state("Z2").bits
+        (4097, '202020202020')
     """
 
-    def __init__(self, length: int, boundary: str = "periodic", blockade: int = 1) -> None:
+    def __init__(
+        self, length: int, boundary: str = "periodic", blockade: int = 1, spin: Spin = 0.5
+    ) -> None:
         length = checked_size(length, "length")
         self._boundary = choice(boundary, "boundary", ("periodic", "open", "infinite"))
         self._blockade = whole_number(blockade, "blockade", 0)
         self._infinite = boundary == "infinite"
         if length * min(self._blockade, length) > MAX_PAIRS:
             raise InputError(f"length × blockade may be at most {MAX_PAIRS:,}. Shorten either.")
-        super().__init__(length, self._pairs_within(length, self._blockade))
+        super().__init__(length, self._pairs_within(length, self._blockade), spin=spin)
+        if self._infinite:
+            require_two_levels(self, "An infinite chain, which is for matrix product states,")
+        # On a shorter chain, too many sites blockade each other to tell their order.
+        self._is_rigid = 0 < 2 * self._blockade < length - 2
         self._positions = np.arange(length, dtype=float)[:, None]
         self._positions.flags.writeable = False
 
@@ -57,7 +73,9 @@ class Chain(Lattice):
             "open": f"an open chain of {self.length} sites",
             "infinite": f"an infinite chain with a {self.length}-site cell",
         }[self.boundary]
-        return shape if self.blockade == 1 else f"{shape} with blockade {self.blockade}"
+        return self._with_details(shape, self.blockade)
+
+    _is_regular = True
 
     def _pairs_within(self, length: int, reach: int) -> list[Pair]:
         return [
@@ -68,7 +86,7 @@ class Chain(Lattice):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        return self.length, self.boundary, self.blockade
+        return self.length, self.boundary, self.blockade, self.spin
 
     @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
@@ -83,6 +101,10 @@ class Chain(Lattice):
 
     def _periods(self) -> np.ndarray:
         return np.array([[self.length]]) if self.boundary == "periodic" else super()._periods()
+
+    @property
+    def _ordered_names(self) -> list[str]:
+        return ["Z2", "Z2'", *(f"Z{period}" for period in range(3, self.length // 2 + 1))]
 
     def _named_bits(self, name: str) -> str | None:
         match = re.fullmatch(r"Z([1-9][0-9]{0,4})('*)", name) if isinstance(name, str) else None
@@ -116,4 +138,5 @@ class Chain(Lattice):
         return pair[1] - pair[0] > self.blockade
 
     def _record(self) -> dict[str, Any]:
-        return {"length": self.length, "boundary": self.boundary, "blockade": self.blockade}
+        shape = {"length": self.length, "boundary": self.boundary, "blockade": self.blockade}
+        return shape | self._spin_record

@@ -1,15 +1,26 @@
 """Choosing sectors from the symmetry that a Hamiltonian and a state share."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Sector, parity_trace
-from rydscar.lattices.symmetry import Permutation, Symmetry, closure, compose, identity, inverse
+from rydscar.lattices.sector import Momentum, Sector, has_phases, is_reversed_by, parity_trace
+from rydscar.lattices.shared import Conserves, Symmetries
+from rydscar.lattices.subgroups import order_of, steps_into
+from rydscar.lattices.symmetry import (
+    Permutation,
+    Symmetry,
+    closure,
+    compose,
+    conjugate,
+    identity,
+    inverse,
+)
 
-Conserves = Callable[[Permutation], bool]
+MAX_SECTORS = 256
+"""Beyond the momenta, sectors are divided only while there are no more than this many."""
 
 
 def generated_sector(
@@ -25,52 +36,59 @@ def generated_sector(
     return Sector(lattice, tuple(generators))
 
 
-def stabiliser_sector(state: ProductState, conserves: Conserves) -> Sector:
+def stabiliser_sector(state: ProductState, symmetries: Symmetries) -> Sector:
     """The smallest sector that holds the whole of a product state."""
-    fixing = (g for g in state.lattice._space_group.elements if _fixes(g, state))
-    return generated_sector(state.lattice, ((g, Fraction(0)) for g in fixing), conserves)
+    fixing = ((g, Fraction(0)) for g in symmetries.fixing(state))
+    return generated_sector(state.lattice, fixing, symmetries)
 
 
-def split(sector: Sector, conserves: Conserves, *, order: int | None = None) -> list[Sector]:
+def split(sector: Sector, symmetries: Symmetries, *, order: int | None = None) -> list[Sector]:
     """The eigenspaces of one more symmetry, perhaps of a given order; none if none is left."""
-    turns = dict(sector._elements)
-    for g in _unused(sector):
-        if not _keeps(g, sector):
-            continue
-        own_order, power = 1, g
-        while power not in turns:
-            own_order, power = own_order + 1, compose(g, power)
-        if order in (None, own_order) and conserves(g):
-            roots = ((turns[power] + n) / own_order for n in range(own_order))
-            return [replace(sector, _generators=(*sector._generators, (g, t))) for t in roots]
-    return []
+    g = next(_dividing(sector, symmetries, order), None)
+    return _eigenspaces(sector, g) if g else []
 
 
 def smallest_parts(
-    sector: Sector, conserves: Conserves, *, order: int | None = None
+    sector: Sector, symmetries: Symmetries, *, order: int | None = None
 ) -> Iterator[Sector]:
     """Sectors that add up to this one, and that `split` cannot divide."""
-    if not (parts := split(sector, conserves, order=order)):
+    if not (parts := split(sector, symmetries, order=order)):
         yield sector
     for part in parts:
-        yield from smallest_parts(part, conserves, order=order)
+        yield from smallest_parts(part, symmetries, order=order)
 
 
-def commuting_sectors(lattice: Lattice, conserves: Conserves) -> list[Sector]:
-    """Those of symmetries that commute, chosen from the translations on. The first is even."""
-    chosen: list[Permutation] = []
-    for g in _unused(whole := lattice.sector()):
-        if all(compose(g, h) == compose(h, g) for h in chosen) and conserves(g):
-            chosen.append(g)
-    return list(smallest_parts(whole, set(chosen).__contains__))
+def commuting_sectors(symmetries: Symmetries) -> list[Sector]:
+    """Those of symmetries that commute. The first is even under all of them."""
+    sectors = [symmetries.lattice.sector()]
+    for g in symmetries.commuting.generators:
+        sectors = [part for sector in sectors for part in _eigenspaces(sector, g)]
+    return sectors
 
 
-def leaves_symmetry_unused(sector: Sector, conserves: Conserves) -> bool:
+def finest_sectors(symmetries: Symmetries) -> list[Sector]:
+    """The `commuting_sectors` that have states, each divided by any symmetry that keeps it."""
+    sectors = [sector for sector in commuting_sectors(symmetries) if sector.dimension]
+    limit = max(MAX_SECTORS, 4 * symmetries.lattice.n_sites)
+    final: set[Sector] = set()
+    while len(final) < len(sectors):
+        finer: list[Sector] = []
+        for place, sector in enumerate(sectors):
+            parts = [] if sector in final else _split_with_foresight(sector, symmetries)
+            if not parts or len(finer) + len(parts) + len(sectors) - place > limit:
+                final.add(sector)
+                parts = [sector]
+            finer += [part for part in parts if part.dimension]
+        sectors = finer
+    return [_with_mirror(_labelled(sector), symmetries) for sector in sectors]
+
+
+def leaves_symmetry_unused(sector: Sector, symmetries: Symmetries) -> bool:
     """Whether the sector mixes representations of H's spatial symmetries (Mackey's criterion)."""
     elements = sector._elements
     return any(
-        conserves(g) and _holds(((_conjugate(g, h), turn) for h, turn in elements), sector)
-        for g in _unused(sector)
+        symmetries(g) and _holds(((conjugate(g, h), turn) for h, turn in elements), sector)
+        for g in _unused(sector, symmetries)
     )
 
 
@@ -78,40 +96,109 @@ def reversal_trace(sector: Sector, reverses: Conserves) -> int | None:
     """|Tr ΠZ·g| in the sector, for a g that makes ΠZ·g anticommute with H; None without one."""
     if reverses(identity(sector.lattice.n_sites)):
         return abs(parity_trace(sector))
-    halves = split(sector, reverses, order=2)
+    halves = split(sector, Symmetries(sector.lattice, reverses), order=2)
     return abs(parity_trace(halves[0]) - parity_trace(halves[1])) if halves else None
 
 
-def sectors_meeting(home: Sector, conserves: Conserves) -> list[tuple[Sector, int]]:
+def sectors_meeting(home: Sector, symmetries: Symmetries) -> list[tuple[Sector, int]]:
     """The smallest sectors in which a state of `home` can have weight, and how often each occurs.
 
     Sectors that a symmetry of the state maps onto each other, such as ±k, are listed once.
     """
-    lattice, group = home.lattice, home.lattice._space_group
-    fixing = home._elements
-    steps = {g: step for step in group.steps() if conserves(g := group.translation(step))}
+    lattice, momenta = home.lattice, _momenta(home, symmetries)
+    steps = {g for g, _ in momenta[0][1]}
+    generators = [g for g, _ in generated_sector(lattice, momenta[0][1])._generators]
+    fixing = [s for s in home._elements if all(conjugate(s[0], h) in steps for h in generators)]
     found: list[tuple[Sector, int]] = []
     seen: set[frozenset[Symmetry]] = set()
-    for k in group.steps():
-        phases = [(g, _turn(k, step, group.periods)) for g, step in steps.items()]
+    for momentum, phases in momenta:
         if frozenset(phases) in seen or not _holds(phases, home):
             continue
-        images = {frozenset((_conjugate(g, h), turn) for h, turn in phases) for g, _ in fixing}
+        images = {frozenset((conjugate(g, h), turn) for h, turn in phases) for g, _ in fixing}
         seen |= images
         moving = generated_sector(lattice, phases)
         sector = generated_sector(lattice, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
-        labelled = replace(sector, momentum=k[0] if len(k) == 1 else k or None)
-        parts = smallest_parts(labelled, conserves, order=2)
-        found += [(part, len(images)) for part in parts if _holds(part._elements, home)]
+        parts = smallest_parts(replace(sector, momentum=momentum), symmetries, order=2)
+        meeting = (part for part in parts if _holds(part._elements, home))
+        found += [(_with_mirror(part, symmetries), len(images)) for part in meeting]
     return found
 
 
-def _unused(sector: Sector) -> Iterator[Permutation]:
-    """The lattice's symmetries that the sector leaves out, the translations first."""
-    group, used = sector.lattice._space_group, dict(sector._elements)
-    steps = closure([(g, Fraction(0)) for g in group.translations], group.n_sites)
-    candidates = dict.fromkeys([*(step for step, _ in steps), *group.elements])
-    return (g for g in candidates if g not in used)
+def _momenta(home: Sector, symmetries: Symmetries) -> list[tuple[Momentum | None, list[Symmetry]]]:
+    """The eigenvalues that the conserved translations can have, each set with its name.
+
+    On a lattice that has none, commuting symmetries stand in, if they divide more than `home` does.
+    """
+    group = home.lattice._space_group
+    if not group.periods and len(symmetries.commuting.elements) > len(home._elements):
+        return [(None, sector._elements) for sector in commuting_sectors(symmetries)]
+    steps = {g: step for step in group.steps() if symmetries(g := group.translation(step))}
+    return [
+        (_momentum(k), [(g, _turn(k, step, group.periods)) for g, step in steps.items()])
+        for k in group.steps()
+    ]
+
+
+def _dividing(
+    sector: Sector, symmetries: Symmetries, order: int | None = None
+) -> Iterator[Permutation]:
+    """The unused symmetries that keep a sector."""
+    used, room = dict(sector._elements), symmetries.largest_order / len(sector._elements)
+    for g in _unused(sector, symmetries) if room >= 2 else ():
+        if _keeps(g, sector):
+            own_order, _ = steps_into(g, used)
+            if order in (None, own_order) and own_order <= room and symmetries(g):
+                yield g
+
+
+def _split_with_foresight(sector: Sector, symmetries: Symmetries) -> list[Sector]:
+    """By a symmetry that commutes there with all its images, so that it shuts none of them out.
+
+    A triangle's rotation can be followed by a mirror, but no mirror by the rotation.
+    """
+    used, usable = dict(sector._elements), list(_dividing(sector, symmetries))
+
+    def is_harmless(g: Permutation) -> bool:
+        back = inverse(g)
+        return all(compose(conjugate(conjugate(h, g), g), back) in used for h in usable)
+
+    return _eigenspaces(sector, next(filter(is_harmless, usable), usable[0])) if usable else []
+
+
+def _eigenspaces(sector: Sector, g: Permutation) -> list[Sector]:
+    turns = dict(sector._elements)
+    own_order, element = steps_into(g, turns)
+    roots = ((turns[element] + n) / own_order for n in range(own_order))
+    return [replace(sector, _generators=(*sector._generators, (g, turn))) for turn in roots]
+
+
+def _labelled(sector: Sector) -> Sector:
+    """With its momentum and its inversion parity, where it has them."""
+    group, turns = sector.lattice._space_group, dict(sector._elements)
+    if all(step in turns for step in group.translations):
+        pairs = zip(group.translations, group.periods, strict=True)
+        sector = replace(sector, momentum=_momentum(tuple(int(turns[g] * n) for g, n in pairs)))
+    if group.inversion in turns:
+        sector = replace(sector, inversion=-1 if turns[group.inversion] else 1)
+    return sector
+
+
+def _with_mirror(sector: Sector, symmetries: Symmetries) -> Sector:
+    """With a symmetry that makes matrices real, if it needs one and inversion will not do."""
+    inversion = sector.lattice._space_group.inversion
+    if not has_phases(sector) or (inversion and is_reversed_by(sector, inversion)):
+        return sector
+    mirrors = (g for g in symmetries.candidates if is_reversed_by(sector, g) and order_of(g) == 2)
+    return replace(sector, _mirror=next(filter(symmetries, mirrors), None))
+
+
+def _unused(sector: Sector, symmetries: Symmetries) -> Iterator[Permutation]:
+    used = dict(sector._elements)
+    return (g for g in symmetries.candidates if g not in used)
+
+
+def _momentum(components: tuple[int, ...]) -> Momentum | None:
+    return components[0] if len(components) == 1 else components or None
 
 
 def _turn(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -> Fraction:
@@ -119,18 +206,10 @@ def _turn(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -
     return sum(turns, Fraction(0)) % 1
 
 
-def _fixes(g: Permutation, state: ProductState) -> bool:
-    return all(state.bits[site] == bit for site, bit in zip(g, state.bits, strict=True))
-
-
 def _holds(elements: Iterable[Symmetry], home: Sector) -> bool:
     turns = dict(home._elements)
     return all(turns.get(g, turn) == turn for g, turn in elements)
 
 
-def _conjugate(g: Permutation, h: Permutation) -> Permutation:
-    return compose(g, compose(h, inverse(g)))
-
-
 def _keeps(g: Permutation, sector: Sector) -> bool:
-    return all((_conjugate(g, h), turn) in sector._element_set for h, turn in sector._generators)
+    return all((conjugate(g, h), turn) in sector._element_set for h, turn in sector._generators)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
+from rydscar.lattices.coding import TWO_LEVELS, Coding, Spin
+from rydscar.lattices.counting import Census
 from rydscar.lattices.positions.given import MAX_SITES, Positions, checked_positions
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
@@ -20,7 +23,11 @@ from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rydscar.hilbert.wave_function import WaveFunction
     from rydscar.operators.algebra import Operator
+    from rydscar.operators.drives import Hamiltonian
 
 
 class Lattice(Storable):
@@ -30,11 +37,18 @@ class Lattice(Storable):
         n_sites: The number of atoms, which count from 0.
         blockaded_pairs: The pairs of sites that exclude each other.
         positions: One row of coordinates for each atom, if they have any. See `from_positions`.
+        spin: That of each site. See `Chain`.
     """
 
     def __init__(
-        self, n_sites: int, blockaded_pairs: Iterable[Pair], *, positions: Positions | None = None
+        self,
+        n_sites: int,
+        blockaded_pairs: Iterable[Pair],
+        *,
+        positions: Positions | None = None,
+        spin: Spin = 0.5,
     ) -> None:
+        self._coding = Coding.of(spin)
         self._n_sites = checked_size(n_sites, "n_sites")
         self._pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
         self._positions = None if positions is None else checked_positions(positions).points
@@ -42,7 +56,9 @@ class Lattice(Storable):
             raise InputError(f"positions has {len(self._positions)} rows for {n_sites} sites.")
 
     @staticmethod
-    def from_positions(positions: Positions, blockade_radius: float) -> Lattice:
+    def from_positions(
+        positions: Positions, blockade_radius: float, *, spin: Spin = 0.5
+    ) -> Lattice:
         """Atoms at given positions, blockaded up to and including a distance.
 
         Distances that differ only by rounding count as equal. A radius that cuts through nearly
@@ -52,18 +68,26 @@ class Lattice(Storable):
             positions: One row of coordinates for each atom; or a DataFrame, a structured array or
                 a dict with the columns x, y and z. A stated unit, as in "x (nm)", becomes µm.
             blockade_radius: In the unit of the positions; 0 blockades no pair.
+            spin: That of each site. See `Chain`.
         """
         points, _, _, unit = checked_positions(positions, screen=True)
         if (radius := real_number(blockade_radius, "blockade_radius")) < 0:
             raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
         require_same_unit(points, radius, unit=unit)
         warn_of_close_cut(points, radius)
-        return Lattice(len(points), geometry.pairs_within(points, radius), positions=points)
+        return Lattice(
+            len(points), geometry.pairs_within(points, radius), positions=points, spin=spin
+        )
 
     @property
     def n_sites(self) -> int:
         """The number of atoms."""
         return self._n_sites
+
+    @property
+    def spin(self) -> float:
+        """s: each site has the levels 0 to 2s, and is excited in all but the lowest."""
+        return self._coding.width / 2
 
     @property
     def blockaded_pairs(self) -> tuple[Pair, ...]:
@@ -78,7 +102,8 @@ class Lattice(Storable):
     @property
     def dimension(self) -> int:
         """The number of blockaded states."""
-        return self.sector().dimension
+        require_finite(self, "A sector")
+        return self._census.dimension
 
     def sector(
         self, momentum: Momentum | None = None, inversion: int | None = None, *, unit_cell: int = 1
@@ -94,8 +119,24 @@ class Lattice(Storable):
         require_finite(self, "A sector")
         return named_sector(self, momentum, inversion, unit_cell)
 
-    def sectors(self) -> list[Sector]:
-        """Every sector of momentum and inversion. Their dimensions add up to the whole."""
+    def sectors(self, H: Hamiltonian | None = None) -> list[Sector]:
+        """Symmetry sectors whose dimensions add up to the whole.
+
+        Args:
+            H: Without it, they are those of momentum and inversion. With it, they are the finest
+                that the symmetries of the blockade graph and of H allow, rotations and mirrors
+                included, and none is empty. The first is even under all that define it.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> pentagon = rs.Lattice(5, [(0, 3), (3, 1), (1, 4), (4, 2), (2, 0)])
+            >>> [sector.dimension for sector in pentagon.sectors(rs.models.pxp(pentagon))]
+            [3, 2, 2, 2, 2]
+        """
+        if H is not None:
+            from rydscar.operators.symmetries import sectors_of
+
+            return sectors_of(H, self)
         group = self._space_group
         sectors = []
         for k in group.steps():
@@ -105,7 +146,10 @@ class Lattice(Storable):
         return sectors
 
     def state(self, name: str) -> ProductState:
-        """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first."""
+        """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first.
+
+        With a higher spin a digit gives each site's level, and a named state excites the highest.
+        """
         bits = checked_bits(self, name)
         if clash := self._clash(bits):
             seam = " across the ring's seam" if self._crosses_seam(clash) else ""
@@ -126,6 +170,17 @@ class Lattice(Storable):
 
         return sum_word(self, word, coefficient)
 
+    def plot(
+        self, state: str | ProductState | WaveFunction | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the atoms and the blockaded pairs, on a new figure or on `ax`. Returns the panel.
+
+        Args:
+            state: A state, or the name of one. It colours the atoms by their level or density.
+            ax: A Matplotlib panel.
+        """
+        return resolve_name("rydscar.plots.lattice:draw")(self, state, ax)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Lattice) and self._identity == other._identity
 
@@ -133,15 +188,24 @@ class Lattice(Storable):
         return hash(self._identity)
 
     def __repr__(self) -> str:
-        return f"a lattice of {self.n_sites} sites with {len(self._pairs)} blockaded pairs"
+        of_spin = "" if self._coding == TWO_LEVELS else f" of {self._coding}"
+        return f"a lattice of {self.n_sites} sites{of_spin} with {len(self._pairs)} blockaded pairs"
 
     # Subclasses override what follows. Other folders reach it through `structure`.
 
     _infinite = False
+    _is_regular = False
+    """Whether its geometry gives all the symmetry that is worth having for speed."""
+    _is_rigid = False
+    """Whether its blockade graph is known to have no further symmetry at all."""
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        return self.n_sites, self._pairs
+        return self.n_sites, self._pairs, self.spin
+
+    @cached_property
+    def _census(self) -> Census:
+        return Census(self._neighbours, self._coding)
 
     @cached_property
     def _neighbours(self) -> tuple[int, ...]:
@@ -173,6 +237,15 @@ class Lattice(Storable):
     def _keeps_blockade(self, g: Permutation) -> bool:
         return all(self._neighbours[g[i]] >> g[j] & 1 for i, j in self._pairs)
 
+    def _with_details(self, shape: str, blockade: int) -> str:
+        details = [f"blockade {blockade}"] * (blockade != 1)
+        details += [str(self._coding)] * (self._coding != TWO_LEVELS)
+        return f"{shape} with {' and '.join(details)}" if details else shape
+
+    @property
+    def _ordered_names(self) -> list[str]:
+        return ["Z2", "Z2'"]
+
     def _named_bits(self, name: str) -> str | None:
         """The Néel states of a bipartite lattice: "Z2" has site 0 excited."""
         if name not in ("Z2", "Z2'"):
@@ -193,7 +266,7 @@ class Lattice(Storable):
         return bits
 
     def _clash(self, bits: str) -> Pair | None:
-        return next(((i, j) for i, j in self._pairs if bits[i] == bits[j] == "1"), None)
+        return next(((i, j) for i, j in self._pairs if "0" not in (bits[i], bits[j])), None)
 
     def _crosses_seam(self, pair: Pair) -> bool:
         return False
@@ -210,7 +283,13 @@ class Lattice(Storable):
 
     def _record(self) -> dict[str, Any]:
         pairs = [list(pair) for pair in self._pairs]
-        return {"n_sites": self.n_sites, "blockaded_pairs": pairs, "positions": self._positions}
+        shape = {"n_sites": self.n_sites, "blockaded_pairs": pairs, "positions": self._positions}
+        return shape | self._spin_record
+
+    @property
+    def _spin_record(self) -> dict[str, Any]:
+        """Empty for spin ½, whose files and checkpoints name no spin."""
+        return {} if self._coding == TWO_LEVELS else {"spin": self.spin}
 
 
 def checked_size(size: Any, name: str) -> int:

@@ -1,35 +1,59 @@
-"""Square and honeycomb lattices, as open patches or on a torus."""
+"""Copies of a unit cell in the plane: as an open patch, a cylinder or a torus."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import MAX_PAIRS
+from rydscar.lattices.coding import Spin
 from rydscar.lattices.lattice import Lattice, checked_size
 from rydscar.lattices.structure import Pair
 from rydscar.lattices.symmetry import Permutation, SpaceGroup
 from rydscar.runtime.arguments import choice, whole_number
 
-_THIRDS = 3  # In thirds of a lattice vector, every site has whole coordinates.
+Boundary = str | tuple[str, str]
+
+
+class Order(NamedTuple):
+    """A periodic state: the excited sites of a block of cells, and what each prime moves it by.
+
+    Sites and moves count in divisions of the lattice vectors.
+    """
+
+    name: str
+    cells: Pair
+    excited: tuple[Pair, ...]
+    primes: tuple[Pair, ...]
 
 
 class Planar(Lattice):
-    """nx × ny copies of a unit cell, with bonds of length 1."""
+    """nx × ny copies of a unit cell, whose nearest atoms lie 1 apart."""
 
     _vectors: ClassVar[np.ndarray]
     """The two lattice vectors, as rows."""
-    _cell: ClassVar[tuple[Pair, ...]]
-    """The sites of the unit cell, in thirds of the lattice vectors."""
-    _links: ClassVar[tuple[Pair, ...]]
-    """The bonds that leave the first site of a cell, in the same units."""
+    _divisions: ClassVar[int] = 1
+    """In this many parts of a lattice vector, every site has whole coordinates."""
+    _cell: ClassVar[tuple[Pair, ...]] = ((0, 0),)
+    """The sites of the unit cell, in those parts."""
+    _longest_bond: ClassVar[float] = 1
+    _orders: ClassVar[tuple[Order, ...]] = ()
+    """Of several with one name, the first that fits is meant."""
 
-    def __init__(self, nx: int, ny: int, boundary: str = "periodic", blockade: int = 1) -> None:
+    def __init__(
+        self,
+        nx: int,
+        ny: int,
+        boundary: Boundary = "periodic",
+        blockade: int = 1,
+        spin: Spin = 0.5,
+    ) -> None:
         self._shape = checked_size(nx, "nx"), checked_size(ny, "ny")
-        self._boundary = choice(boundary, "boundary", ("periodic", "open"))
+        self._boundaries = _checked_boundaries(boundary)
         self._blockade = whole_number(blockade, "blockade", 0)
         n_sites = checked_size(len(self._cell) * self.nx * self.ny, "The number of sites")
         if n_sites * min(self._blockade * (self._blockade + 1), n_sites) > MAX_PAIRS:
@@ -37,11 +61,15 @@ class Planar(Lattice):
                 f"blockade={blockade} on {n_sites:,} sites makes more than {MAX_PAIRS:,} pairs. "
                 "Lower either."
             )
+        self._wraps = np.equal(self._boundaries, "periodic")
         corners = [(x, y) for y in range(self.ny) for x in range(self.nx)]
-        self._points = (_THIRDS * np.array(corners)[:, None] + self._cell).reshape(-1, 2)
-        self._site_at = {(u, v): site for site, (u, v) in enumerate(self._points.tolist())}
-        positions = self._points / _THIRDS @ self._vectors
-        super().__init__(n_sites, self._pairs_within(self._blockade), positions=positions)
+        self._points = (self._divisions * np.array(corners)[:, None] + self._cell).reshape(-1, 2)
+        wrapped = self._wrapped(self._points).tolist()
+        self._site_at = {(u, v): site for site, (u, v) in enumerate(wrapped)}
+        positions = self._points / self._divisions @ self._vectors
+        super().__init__(
+            n_sites, self._pairs_within(self._blockade), positions=positions, spin=spin
+        )
 
     @property
     def nx(self) -> int:
@@ -54,9 +82,10 @@ class Planar(Lattice):
         return self._shape[1]
 
     @property
-    def boundary(self) -> str:
-        """Either "periodic" or "open"."""
-        return self._boundary
+    def boundary(self) -> Boundary:
+        """Either "periodic" or "open"; on a cylinder, one of these for each direction."""
+        first, second = self._boundaries
+        return first if first == second else (first, second)
 
     @property
     def blockade(self) -> int:
@@ -64,15 +93,23 @@ class Planar(Lattice):
         return self._blockade
 
     def __repr__(self) -> str:
-        edges = "a periodic" if self.boundary == "periodic" else "an open"
-        shape = f"{edges} {self.nx} × {self.ny} {type(self).__name__.lower()} lattice"
-        return shape if self.blockade == 1 else f"{shape} with blockade {self.blockade}"
+        size = f"{self.nx} × {self.ny} {type(self).__name__.lower()}"
+        shape = {
+            "periodic": f"a periodic {size} lattice",
+            "open": f"an open {size} lattice",
+            ("periodic", "open"): f"a {size} cylinder, periodic along x",
+            ("open", "periodic"): f"a {size} cylinder, periodic along y",
+        }[self.boundary]
+        return self._with_details(shape, self.blockade)
+
+    _is_regular = True
+
+    def _wrapped(self, points: np.ndarray) -> np.ndarray:
+        return np.where(self._wraps, points % (self._divisions * np.array(self._shape)), points)
 
     def _sites_at(self, points: np.ndarray) -> list[int]:
         """The site at each point, or -1 where there is none."""
-        if self.boundary == "periodic":
-            points = points % (_THIRDS * np.array(self._shape))
-        return [self._site_at.get((u, v), -1) for u, v in points.tolist()]
+        return [self._site_at.get((u, v), -1) for u, v in self._wrapped(points).tolist()]
 
     def _pairs_within(self, reach: int) -> Iterator[Pair]:
         adjacent: list[set[int]] = [set() for _ in self._points]
@@ -88,74 +125,97 @@ class Planar(Lattice):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        return type(self).__name__, self._shape, self.boundary, self.blockade
+        return type(self).__name__, self._shape, self.boundary, self.blockade, self.spin
 
     @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
-        stride = len(self._cell)
-        bonds = {
-            (min(stride * cell, end), max(stride * cell, end))
-            for link in self._links
-            for cell, end in enumerate(self._sites_at(self._points[::stride] + link))
-            if end not in (-1, stride * cell)
-        }
+        stride, bonds = len(self._cell), set()
+        for first, link in self._links():
+            ends = self._sites_at(self._points[first::stride] + link)
+            starts = range(first, len(self._points), stride)
+            bonds |= {
+                (min(p), max(p)) for p in zip(starts, ends, strict=True) if p[1] not in (-1, p[0])
+            }
         return tuple(sorted(bonds))
+
+    def _links(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each kind of bond once: the site of the cell that it leaves, and where it leads."""
+        cells = self._divisions * np.array(list(product((-1, 0, 1), repeat=2)))
+        for (first, start), end, cell in product(enumerate(self._cell), self._cell, cells):
+            link = cell + end - start
+            length = math.hypot(*link @ self._vectors) / self._divisions
+            if tuple(link) > (0, 0) and length < 1.001 * self._longest_bond:
+                yield first, link
 
     @cached_property
     def _space_group(self) -> SpaceGroup:
-        if self.boundary == "open":
+        if not self._wraps.any():
             return super()._space_group
-        steps = (self._sites_at(self._points + step) for step in ((_THIRDS, 0), (0, _THIRDS)))
-        inversion = tuple(reversed(range(self.n_sites)))
-        others = tuple(dict.fromkeys(self._rotations_and_mirrors()))
-        return SpaceGroup(self.n_sites, tuple(map(tuple, steps)), self._shape, inversion, others)
+        steps = self._divisions * np.eye(2, dtype=int)[self._wraps]
+        translations = tuple(tuple(self._sites_at(self._points + step)) for step in steps)
+        periods = tuple(np.compress(self._wraps, self._shape).tolist())
+        turned = list(self._rotations_and_mirrors())
+        # Where the cell is symmetric about its centre, inversion reverses the order of the sites.
+        inversion: Permutation | None = tuple(reversed(range(self.n_sites)))
+        if np.ptp(self._points + self._points[::-1], axis=0).any():
+            inversion = next((g for turn, g in turned if turn == (-1, 0, 0, -1)), None)
+        others = tuple(dict.fromkeys(g for _, g in turned))
+        return SpaceGroup(self.n_sites, translations, periods, inversion, others)
 
     def _periods(self) -> np.ndarray:
         around = self._vectors * [[self.nx], [self.ny]]
-        return around if self.boundary == "periodic" else super()._periods()
+        return around[self._wraps] if self._wraps.any() else super()._periods()
 
-    def _rotations_and_mirrors(self) -> Iterator[Permutation]:
-        """Those of the infinite lattice that also map the torus onto itself."""
-        metric, shape = self._vectors @ self._vectors.T, np.array(self._shape)
-        for entries, origin in product(product((-1, 0, 1), repeat=4), self._cell):
+    def _rotations_and_mirrors(self) -> Iterator[tuple[tuple[int, ...], Permutation]]:
+        """Those of the infinite lattice that also map the torus or the cylinder onto itself."""
+        metric = self._vectors @ self._vectors.T
+        loops = self._divisions * np.diag(self._shape)[self._wraps]
+        # Up to translations, site 0 goes to the first cell, or to the far edge of a cylinder.
+        far_edge = self._divisions * (np.array(self._shape) - 1) * ~self._wraps
+        targets = (
+            np.r_[self._cell, far_edge + self._cell] if far_edge.any() else np.array(self._cell)
+        )
+        for entries, target in product(product((-1, 0, 1), repeat=4), targets):
             turn = np.reshape(entries, (2, 2))
-            keeps_torus = not (shape[:, None] * turn % shape).any()
-            if keeps_torus and np.allclose(turn @ metric @ turn.T, metric):
-                sites = self._sites_at(self._points @ turn + origin)
+            if not self._wrapped(loops @ turn).any() and np.allclose(
+                turn @ metric @ turn.T, metric
+            ):
+                sites = self._sites_at((self._points - self._points[0]) @ turn + target)
                 if -1 not in sites:
-                    yield tuple(sites)
+                    yield entries, tuple(sites)
+
+    @property
+    def _ordered_names(self) -> list[str]:
+        names = (o.name + "'" * n for o in self._orders for n in range(len(o.primes) + 1))
+        return list(dict.fromkeys(names)) or super()._ordered_names
+
+    def _named_bits(self, name: str) -> str | None:
+        if not self._orders or not isinstance(name, str):
+            return super()._named_bits(name)
+        if name not in self._ordered_names:
+            return None
+        orders = [order for order in self._orders if order.name == name.rstrip("'")]
+        for order in orders:
+            if not (np.remainder(self._shape, order.cells) * self._wraps).any():
+                shift = [(0, 0), *order.primes][name.count("'")]
+                within = (self._points - shift) % (self._divisions * np.array(order.cells))
+                return "".join("01"[(u, v) in order.excited] for u, v in within.tolist())
+        blocks = " or ".join("{} × {}".format(*order.cells) for order in orders)
+        raise InputError(
+            f"{name} does not fit {self}: it repeats a block of {blocks} cells. Make each periodic "
+            "side a multiple of that, or use open boundaries."
+        )
 
     def _record(self) -> dict[str, Any]:
-        return {"nx": self.nx, "ny": self.ny, "boundary": self.boundary, "blockade": self.blockade}
+        shape = {"nx": self.nx, "ny": self.ny, "boundary": self.boundary, "blockade": self.blockade}
+        return shape | self._spin_record
 
 
-class Square(Planar):
-    """A square lattice, on which site x + nx·y stands at (x, y).
-
-    Args:
-        nx: The number of atoms in a row.
-        ny: The number of rows.
-        boundary: "periodic" or "open".
-        blockade: Atoms up to this many bonds apart exclude each other; 0 allows all states.
-    """
-
-    _vectors = np.eye(2)
-    _cell = ((0, 0),)
-    _links = ((3, 0), (0, 3))
-
-
-class Honeycomb(Planar):
-    """A honeycomb lattice of 2·nx·ny atoms, with site s + 2(x + nx·y) on sublattice s = 0 or 1.
-
-    That site stands at (x + s/3)·a + (y + s/3)·b, with a = (√3, 0) and b = (√3/2, 3/2).
-
-    Args:
-        nx: The number of two-atom cells along a.
-        ny: The number of cells along b.
-        boundary: "periodic" or "open".
-        blockade: Atoms up to this many bonds apart exclude each other; 0 allows all states.
-    """
-
-    _vectors = np.array([[3**0.5, 0], [3**0.5 / 2, 1.5]])
-    _cell = ((0, 0), (1, 1))
-    _links = ((1, 1), (-2, 1), (1, -2))
+def _checked_boundaries(boundary: Any) -> tuple[str, str]:
+    pair = boundary if isinstance(boundary, tuple | list) else (boundary, boundary)
+    if len(pair) != 2:
+        raise InputError(
+            f"boundary must be one word, or a pair such as ('periodic', 'open'), not {boundary!r}."
+        )
+    first, second = (choice(word, "boundary", ("periodic", "open")) for word in pair)
+    return first, second

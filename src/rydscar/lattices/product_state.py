@@ -1,13 +1,15 @@
-"""Product states: each atom either excited or not."""
+"""Product states: each atom in one of its levels."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
 from rydscar.lattices.ket import Ket
 from rydscar.runtime.storable import Storable
 
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from rydscar.lattices.lattice import Lattice
 
 _SPELLINGS = str.maketrans("•●r∘○◦g", "1110000", " _")
+_WITHOUT_GAPS = str.maketrans("", "", " _")
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +27,8 @@ class ProductState(Storable, Ket):
 
     Attributes:
         lattice: The lattice.
-        bits: Site 0 first, with 1 for an excited atom. On an infinite chain, one period.
+        bits: Site 0 first, with 1 for an excited atom, or with a higher spin the digit of its
+            level. On an infinite chain, one period.
         name: What the state was asked for as.
     """
 
@@ -49,23 +53,32 @@ class ProductState(Storable, Ket):
         return f"{self.name} on {self.lattice}"
 
 
-def read_bits(text: str) -> str:
-    """Bits in any accepted spelling, as 0 and 1."""
-    bits = text.translate(_SPELLINGS) if isinstance(text, str) else ""
-    if not bits or set(bits) - {"0", "1"}:
+def read_bits(text: str, coding: Coding = TWO_LEVELS, names: Sequence[str] = ("Z2",)) -> str:
+    """Levels in any accepted spelling, as digits. An error suggests the `names`."""
+    spellings = _SPELLINGS if coding == TWO_LEVELS else _WITHOUT_GAPS
+    bits, digits = (
+        text.translate(spellings) if isinstance(text, str) else "",
+        DIGITS[: coding.width + 1],
+    )
+    if not bits or set(bits) - set(digits):
+        written = (
+            "one character for each site: '1010', '•∘•∘' or 'rgrg'"
+            if coding == TWO_LEVELS
+            else f"each site's level, from 0 to {digits[-1]}, as in '{digits[-1]}010'"
+        )
         raise InputError(
-            f"{text!r} names no product state here. Use a name such as 'Z2', \"Z2'\", 'Z3' or "
-            "'vacuum', or one character for each site: '1010', '•∘•∘' or 'rgrg'."
+            f"{text!r} names no product state here. Use a name such as "
+            f"{', '.join(map(repr, names))} or 'vacuum', or {written}."
         )
     return bits
 
 
-def bits_to_mask(bits: str) -> int:
-    return int(bits[::-1], 2)
+def mask_of_state(state: ProductState) -> int:
+    return state.lattice._coding.mask(state.bits)
 
 
-def mask_to_bits(mask: int, n_sites: int) -> str:
-    return format(mask, f"0{n_sites}b")[::-1]
+def bits_of_masks(masks: np.ndarray, lattice: Lattice) -> list[str]:
+    return [lattice._coding.digits(mask, lattice.n_sites) for mask in masks.tolist()]
 
 
 def bit_strings(excited: np.ndarray) -> list[str]:

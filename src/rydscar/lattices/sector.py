@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError, TooLargeError
-from rydscar.lattices.counting import sector_trace
-from rydscar.lattices.symmetry import Symmetry, closure, power
+from rydscar.lattices.symmetry import Permutation, Symmetry, closure, conjugate, power
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.storable import Storable
 
@@ -34,11 +34,18 @@ class Sector(Storable):
     _generators: tuple[Symmetry, ...] = ()
     momentum: Momentum | None = field(default=None, compare=False)
     inversion: int | None = field(default=None, compare=False)
+    _mirror: Permutation | None = None
+    """What takes the place of inversion in making matrices real."""
 
     @cached_property
     def dimension(self) -> int:
         """The number of states, counted without listing them."""
         return self._trace(1)
+
+    @property
+    def symmetries(self) -> list[tuple[tuple[int, ...], complex]]:
+        """The permutations that define it, each with its eigenvalue. Site j goes to entry j."""
+        return [(g, _eigenvalue(turn)) for g, turn in self._generators]
 
     @cached_property
     def _elements(self) -> list[Symmetry]:
@@ -54,17 +61,30 @@ class Sector(Storable):
         return frozenset(self._elements)
 
     def _trace(self, weight: int) -> int:
-        """The trace of weight^(number of excitations)."""
+        """The trace of weight^(sum of levels)."""
         generators = [permutation for permutation, _ in self._generators]
-        return sector_trace(self.lattice._neighbours, self._elements, generators, weight)
+        return self.lattice._census.trace(self._elements, generators, weight)
 
     def __repr__(self) -> str:
         labels = [f"momentum {self.momentum}"] if self.momentum is not None else []
         if self.inversion is not None:
             labels.append(f"inversion {self.inversion:+d}")
-        if self._generators and not labels:
-            labels.append(f"{len(self._elements)} symmetries")
+        if unnamed := self._unnamed_turns():
+            values = f"eigenvalue{'s' * (len(unnamed) > 1)} {', '.join(map(_in_words, unnamed))}"
+            labels.append(f"{len(self._elements)} symmetries" + f" with {values}" * any(unnamed))
         return f"{self.lattice}, {', '.join(labels) or 'whole space'}"
+
+    def _unnamed_turns(self) -> list[Fraction]:
+        """Those of the generators that the momentum and the inversion parity do not speak for."""
+        if self.momentum is None and self.inversion is None:
+            return [turn for _, turn in self._generators]
+        group = self.lattice._space_group
+        return [
+            turn
+            for g, turn in self._generators
+            if not (self.inversion is not None and g == group.inversion)
+            and not (self.momentum is not None and group.is_translation(g))
+        ]
 
     def _record(self) -> dict[str, Any]:
         return {
@@ -74,12 +94,21 @@ class Sector(Storable):
             ],
             "momentum": self.momentum,
             "inversion": self.inversion,
-        }
+        } | ({"mirror": self._mirror} if self._mirror else {})
 
     @classmethod
     def _restore(cls, record: dict[str, Any]) -> Self:
         generators = tuple((tuple(g), Fraction(p, q)) for g, p, q in record["generators"])
-        return cls(record["lattice"], generators, record["momentum"], record["inversion"])
+        labels = record["momentum"], record["inversion"]
+        return cls(record["lattice"], generators, *labels, record.get("mirror"))
+
+
+def _eigenvalue(turn: Fraction) -> complex:
+    return cmath.exp(2j * cmath.pi * turn) if 4 * turn % 1 else (1, 1j, -1, -1j)[int(4 * turn)]
+
+
+def _in_words(turn: Fraction) -> str:
+    return f"exp(2πi·{turn})" if 2 * turn % 1 else "-1" if turn else "+1"
 
 
 def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any) -> Sector:
@@ -144,6 +173,18 @@ def has_phases(sector: Sector) -> bool:
     return any(2 * turn % 1 for _, turn in sector._generators)
 
 
+def is_reversed_by(sector: Sector, g: Permutation) -> bool:
+    """Whether g takes each eigenvalue to its conjugate, as inversion does to a momentum."""
+    images = ((conjugate(g, h), -turn % 1) for h, turn in sector._generators)
+    return all(image in sector._element_set for image in images)
+
+
+def mirror_of(sector: Sector) -> Permutation | None:
+    """A symmetry of order two that reverses the sector. With conjugation, it keeps the sector."""
+    mirror = sector._mirror or sector.lattice._space_group.inversion
+    return mirror if mirror and is_reversed_by(sector, mirror) else None
+
+
 def parity_trace(sector: Sector) -> int:
-    """The number of states with an even number of excitations, less that of the odd ones."""
+    """The number of states with an even sum of levels, less that of the odd ones."""
     return sector._trace(-1)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
+from rydscar.lattices.counting import Census
 from rydscar.lattices.product_state import read_bits
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import whole_number
@@ -28,6 +30,24 @@ def neighbour_masks(lattice: Lattice) -> tuple[int, ...]:
     return lattice._neighbours
 
 
+def coding_of(lattice: Lattice) -> Coding:
+    return lattice._coding
+
+
+def census_of(lattice: Lattice) -> Census:
+    return lattice._census
+
+
+def n_steps(lattice: Lattice) -> int:
+    """The most steps of one level that can part two configurations: one for each bit."""
+    return lattice.n_sites * lattice._coding.width
+
+
+def ordered_names(lattice: Lattice) -> list[str]:
+    """The names of its ordered states, the commonest first. Some may not fit its size."""
+    return lattice._ordered_names
+
+
 def bonds_of(lattice: Lattice) -> tuple[Pair, ...]:
     """The pairs of nearest neighbours."""
     return lattice._bonds
@@ -43,6 +63,11 @@ def require_finite(lattice: Lattice, what: str) -> None:
             f"{what} needs a finite lattice, not {lattice}. Use periodic or open boundaries, or "
             "matrix product states (method=MPS(), --method mps)."
         )
+
+
+def require_two_levels(lattice: Lattice, what: str) -> None:
+    if lattice._coding != TWO_LEVELS:
+        raise InputError(f"{what} needs spin 1/2, not {lattice._coding}. Leave out one of the two.")
 
 
 def checked_sites(lattice: Lattice, sites: Sites, name: str = "sites") -> tuple[int, ...]:
@@ -66,9 +91,11 @@ def checked_sites(lattice: Lattice, sites: Sites, name: str = "sites") -> tuple[
 
 
 def checked_bits(lattice: Lattice, text: str) -> str:
-    """One bit for each site, from a name or any spelling. They may break the blockade."""
+    """A digit for each site, from a name or any spelling. They may break the blockade."""
     named = "0" * lattice.n_sites if text == "vacuum" else lattice._named_bits(text)
-    return lattice._fitted(named or read_bits(text), text)
+    if named:
+        return lattice._fitted(named.replace("1", DIGITS[lattice._coding.width]), text)
+    return lattice._fitted(read_bits(text, lattice._coding, lattice._ordered_names[:3]), text)
 
 
 def periods_of(lattice: Lattice) -> np.ndarray:

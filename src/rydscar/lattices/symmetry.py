@@ -1,5 +1,6 @@
 """Permutations of sites, and the groups that they generate."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -25,15 +26,38 @@ def inverse(permutation: Permutation) -> Permutation:
     return tuple(sorted(range(len(permutation)), key=permutation.__getitem__))
 
 
+def conjugate(g: Permutation, h: Permutation) -> Permutation:
+    """g h g⁻¹."""
+    moved = list(h)
+    for site, image in zip(g, h, strict=True):
+        moved[site] = g[image]
+    return tuple(moved)
+
+
 def power(permutation: Permutation, exponent: int) -> Permutation:
-    moved = identity(len(permutation))
-    for _ in range(exponent):
-        moved = compose(permutation, moved)
-    return moved
+    moved = list(permutation)
+    for cycle in cycles_of(permutation):
+        for place, site in enumerate(cycle):
+            moved[site] = cycle[(place + exponent) % len(cycle)]
+    return tuple(moved)
+
+
+def cycles_of(permutation: Permutation, order: Iterable[int] | None = None) -> list[list[int]]:
+    """As they are met among the sites, in ascending or in the given order."""
+    cycles, seen = [], set()
+    for site in range(len(permutation)) if order is None else order:
+        cycle = []
+        while site not in seen:
+            seen.add(site)
+            cycle.append(site)
+            site = permutation[site]
+        if cycle:
+            cycles.append(cycle)
+    return cycles
 
 
 def sites_of(mask: int) -> list[int]:
-    """The set bits of a mask. Site j is bit j throughout the package."""
+    """The set bits of a mask. In a mask of sites, site j is bit j."""
     sites = []
     while mask:
         sites.append((mask & -mask).bit_length() - 1)
@@ -56,15 +80,19 @@ def closure(generators: Iterable[Symmetry], n_sites: int) -> list[Symmetry]:
     the group then vanish, which is right: no state has those eigenvalues.
     """
     generators = list(generators)
-    elements = [(identity(n_sites), Fraction(0))]
+    # Whole numbers of this part of a turn are far quicker than fractions.
+    parts = math.lcm(*(turn.denominator for _, turn in generators))
+    steps = [(generator, int(turn * parts)) for generator, turn in generators]
+    elements = [(identity(n_sites), 0)]
     seen = set(elements)
     for permutation, turn in elements:
-        for generator, generator_turn in generators:
-            element = (compose(generator, permutation), (turn + generator_turn) % 1)
+        for generator, step in steps:
+            element = (compose(generator, permutation), (turn + step) % parts)
             if element not in seen:
                 seen.add(element)
                 elements.append(element)
-    return elements
+    turns = {turn: Fraction(turn, parts) for turn in {turn for _, turn in elements}}
+    return [(permutation, turns[turn]) for permutation, turn in elements]
 
 
 @dataclass(frozen=True)
@@ -94,6 +122,17 @@ class SpaceGroup:
     def steps(self) -> list[tuple[int, ...]]:
         """Every displacement, which is also every momentum."""
         return list(product(*map(range, self.periods)))
+
+    def is_translation(self, g: Permutation) -> bool:
+        """Only one displacement takes site 0 where g does."""
+        displacements: dict[int, tuple[int, ...]] = {0: ()}
+        for step in self.translations:
+            displacements = {
+                site: (*before, count)
+                for start, before in displacements.items()
+                for count, site in enumerate(cycles_of(step, [start])[0])
+            }
+        return g[0] in displacements and g == self.translation(displacements[g[0]])
 
     def translation(self, displacement: tuple[int, ...]) -> Permutation:
         moved = identity(self.n_sites)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import is_infinite
+from rydscar.lattices.structure import is_infinite, require_two_levels
 from rydscar.mps.labels import row_counts
 from rydscar.mps.method import MPS, step_budget
 from rydscar.runtime.cost import Cost
@@ -24,6 +24,7 @@ def checked_chain(lattice: Any) -> Chain:
         raise InputError(
             f"Matrix product states need a Chain, not {lattice}. Use the exact method."
         )
+    require_two_levels(lattice, "The method of matrix product states")
     return lattice
 
 

@@ -17,9 +17,10 @@ from rydscar.lattices.structure import Sites, checked_sites, is_infinite
 from rydscar.mps import entanglement
 from rydscar.mps.entanglement import gram_root
 from rydscar.mps.reading import Reading
-from rydscar.operators.algebra import Operator, Q, terms_of
+from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import MATRICES
 from rydscar.operators.properties import checked_operator, is_hermitian
+from rydscar.operators.sites import Q
 from rydscar.runtime.arguments import instance
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import spans

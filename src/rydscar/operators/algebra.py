@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import cmath
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, product
 from numbers import Number
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError
-from rydscar.operators.letters import ADJOINTS, Word, flipped_sites, multiply
+from rydscar.lattices.coding import TWO_LEVELS, Coding
+from rydscar.operators.letters import Word, adjoint_of, multiply, parity_of, width_of
 from rydscar.operators.normal_form import ROUNDING, NormalForm
+from rydscar.operators.transitions import spin_letter, transition_of
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.storable import Storable
 
@@ -33,7 +36,7 @@ class Operator(Storable):
     """An immutable sum of products of site operators, with `+`, `-`, `*`, `/` and `**`.
 
     Build one from `X`, `Y`, `Z`, `P`, `Q`, `Plus` and `Minus`, or with `lattice.sum`. Products are
-    taken in the full 2^L space, and projected on the blockade last.
+    taken in the full space, and projected on the blockade last.
     """
 
     __array_ufunc__ = None  # Makes `numpy.float64(2) * operator` an operator, not an array.
@@ -43,6 +46,7 @@ class Operator(Storable):
         terms: Iterable[tuple[Word, complex]] = (),
         _cancelled: Iterable[tuple[Word, float]] = (),
         _cells: Iterable[int] = (ON_SITES,),
+        _width: int = 0,
     ) -> None:
         merged: dict[Word, complex] = {}
         # A coefficient carries the rounding of all that has cancelled in it, and not just its own.
@@ -64,14 +68,16 @@ class Operator(Storable):
             w: size for w, size in cancelled.items() if size > 0 and w in self._terms
         }
         self._cells = frozenset(_cells if any(self._terms) else ())
+        # Z² is 1 for spin ½ alone, so a result remembers the spin of what it was made from.
+        self._width = _width or width_of(self._terms)
 
     def adjoint(self) -> Operator:
         """The Hermitian conjugate."""
         terms = (
-            (tuple((site, ADJOINTS.get(letter, letter)) for site, letter in word), c.conjugate())
+            (tuple((site, adjoint_of(letter)) for site, letter in word), c.conjugate())
             for word, c in self._terms.items()
         )
-        return Operator(terms, _cells=self._cells)
+        return Operator(terms, _cells=self._cells, _width=self._width)
 
     def matrix(self, sector: Sector) -> csr_array:
         """The sparse matrix in a sector that the operator conserves; real wherever it can be."""
@@ -105,14 +111,12 @@ class Operator(Storable):
                 ((word, c * scale) for word, c in self._terms.items()),
                 ((word, size * abs(scale)) for word, size in self._cancelled.items()),
                 self._cells,
+                self._width,
             )
         if not isinstance(other, Operator):
             return NotImplemented
-        if (count := len(self._terms) * len(other._terms)) > MAX_TERMS:
-            raise InputError(
-                f"This product has {count:,} terms, and the limit is {MAX_TERMS:,}. "
-                "Multiply shorter sums."
-            )
+        require_few_terms(len(self._terms) * len(other._terms))
+        width = _shared_width([self, other])
         inherited = chain(
             _products(self._cancelled, other._terms), _products(self._terms, other._cancelled)
         )
@@ -120,6 +124,7 @@ class Operator(Storable):
             _products(self._terms, other._terms),
             ((word, abs(size)) for word, size in inherited),
             self._cells | other._cells | ({ON_SITES} if self._cells and other._cells else set()),
+            width,
         )
 
     def __rmul__(self, other: complex) -> Operator:
@@ -131,15 +136,17 @@ class Operator(Storable):
         return self * reciprocal(other)
 
     def __pow__(self, exponent: int) -> Operator:
-        product = Operator([((), 1)])
+        power = Operator([((), 1)])
         for _ in range(whole_number(exponent, "The power of an operator", 0)):
-            product *= self
-        return product
+            power *= self
+        return power
 
     def __eq__(self, other: object) -> bool:
         """Equality in the full space, up to rounding: P(0) + Q(0) == 1."""
         if (operator := _as_operator(other)) is None:
             return NotImplemented
+        if len({self._width, operator._width} - {0}) > 1:
+            return False
         scales = (abs(c) for each in (self, operator) for word, c in each._terms.items() if word)
         return is_negligible(self - operator, None, _SHARED_ROUNDING * max(scales, default=0))
 
@@ -159,7 +166,7 @@ class Operator(Storable):
     def _record(self) -> dict[str, Any]:
         return {
             "terms": [
-                ["".join(letter for _, letter in word), [site for site, _ in word], c.real, c.imag]
+                [_saved_letters(word), [site for site, _ in word], c.real, c.imag]
                 for word, c in self._terms.items()
             ]
         } | ({"cells": sorted(self._cells)} if any(self._cells) else {})
@@ -186,15 +193,56 @@ def largest_coefficient(operator: Operator) -> float:
     return operator._scale
 
 
+def spin_of(operator: Operator) -> Coding | None:
+    """None if it suits any spin."""
+    return Coding(operator._width) if operator._width else None
+
+
 def norm_limit(operator: Operator) -> float:
-    """A rigorous bound on the norm: no word is larger than 1."""
-    return sum(map(abs, operator._terms.values()))
+    """A rigorous bound on the norm: no word is larger than 1.
+
+    Words that move the same sites alike, from different levels, count only as their largest.
+    """
+    if operator._width < 2:
+        return sum(map(abs, operator._terms.values()))
+    largest: dict[tuple[Any, ...], float] = defaultdict(float)
+    for word, coefficient in operator._terms.items():
+        moves = tuple((site, _move_of(letter)) for site, letter in word)
+        largest[moves] = max(largest[moves], abs(coefficient))
+    return sum(largest.values())
+
+
+def _move_of(letter: str) -> int | None:
+    """Q overlaps the other diagonal letters, so it stands apart."""
+    step = transition_of(letter)
+    return step.to - step.source if step else 0 if letter == "P" else None
 
 
 def term(factors: Iterable[tuple[int, str]], coefficient: complex = 1) -> tuple[Word, complex]:
     """A product of letters on sites, in the form that `Operator` takes."""
     number, word = multiply(factors)
     return word, number * coefficient
+
+
+def spelled(
+    factors: Sequence[tuple[int, str]], coefficient: complex, coding: Coding
+) -> Iterator[tuple[Word, complex]]:
+    """The same for any spin, where X, Y, Z, + and - are sums of letters."""
+    if coding == TWO_LEVELS:
+        yield term(factors, coefficient)
+        return
+    sites = [site for site, _ in factors]
+    for chosen in product(*(spin_letter(letter, coding.width) for _, letter in factors)):
+        letters = zip(sites, (letter for letter, _ in chosen), strict=True)
+        yield term(letters, coefficient * math.prod(value for _, value in chosen))
+
+
+def require_few_terms(count: int) -> None:
+    if count > MAX_TERMS:
+        raise InputError(
+            f"This product has {count:,} terms, and the limit is {MAX_TERMS:,}. Use fewer factors, "
+            "or shorter sums."
+        )
 
 
 def total(operators: Iterable[Operator]) -> Operator:
@@ -204,6 +252,24 @@ def total(operators: Iterable[Operator]) -> Operator:
         (item for operator in operators for item in operator._terms.items()),
         (item for operator in operators for item in operator._cancelled.items()),
         (cell for operator in operators for cell in operator._cells),
+        _shared_width(operators),
+    )
+
+
+def _shared_width(operators: Iterable[Operator]) -> int:
+    width, *others = sorted({operator._width for operator in operators} - {0}) or [0]
+    if others:
+        raise InputError(
+            f"An operator of {Coding(width)} cannot be combined with one of {Coding(others[-1])}. "
+            f"{spin_advice(Coding(others[-1]))}"
+        )
+    return width
+
+
+def spin_advice(coding: Coding) -> str:
+    return (
+        "Build operators with lattice.sum, or give X, Y, Z, Plus and Minus the spin, as in "
+        f"rs.X(0, spin={coding.width / 2:g})."
     )
 
 
@@ -247,52 +313,23 @@ def _as_operator(value: object) -> Operator | None:
     return value if isinstance(value, Operator) else None
 
 
+def _saved_letters(word: Word) -> str | list[str]:
+    letters = [letter for _, letter in word]
+    return joined if len(joined := "".join(letters)) == len(letters) else letters
+
+
+def _name(letter: str) -> str:
+    step = transition_of(letter)
+    return f"|{step.to}⟩⟨{step.source}|" if step else _NAMES.get(letter, letter)
+
+
 def _describe(word: Word, coefficient: complex) -> str:
-    factors = [f"{_NAMES.get(letter, letter)}({site})" for site, letter in word]
+    factors = [f"{_name(letter)}({site})" for site, letter in word]
     if coefficient != 1 or not factors:
         factors.insert(0, f"({coefficient:g})" if coefficient.imag else f"{coefficient.real:g}")
     return "*".join(factors)
 
 
-def _on_site(letter: str, site: int) -> Operator:
-    return Operator([(((whole_number(site, "A site", 0), letter),), 1)])
-
-
-def X(site: int) -> Operator:
-    """X = |1⟩⟨0| + |0⟩⟨1| flips an atom."""
-    return _on_site("X", site)
-
-
-def Y(site: int) -> Operator:
-    """Y = −i|1⟩⟨0| + i|0⟩⟨1|."""
-    return _on_site("Y", site)
-
-
-def Z(site: int) -> Operator:
-    """Z = |1⟩⟨1| − |0⟩⟨0| is +1 on an excited atom."""
-    return _on_site("Z", site)
-
-
-def P(site: int) -> Operator:
-    """P = |0⟩⟨0| projects on the ground state."""
-    return _on_site("P", site)
-
-
-def Q(site: int) -> Operator:
-    """Q = |1⟩⟨1| projects on the excited state."""
-    return _on_site("Q", site)
-
-
-def Plus(site: int) -> Operator:
-    """σ⁺ = |1⟩⟨0| excites an atom."""
-    return _on_site("+", site)
-
-
-def Minus(site: int) -> Operator:
-    """σ⁻ = |0⟩⟨1| returns an atom to its ground state."""
-    return _on_site("-", site)
-
-
 def is_chiral(operator: Operator) -> bool:
-    """Whether every term flips an odd number of sites, so that H anticommutes with ΠZ."""
-    return all(len(flipped_sites(word)) % 2 for word in operator._terms)
+    """Whether every term moves an odd number of levels, so that H anticommutes with ΠZ."""
+    return all(map(parity_of, operator._terms))

@@ -1,9 +1,12 @@
 """Products of single-site operators. Two letters multiply to a number times one letter."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import product
 
 import numpy as np
+
+from rydscar.operators.transitions import product_of, transition_of
 
 Word = tuple[tuple[int, str], ...]
 """Pairs of a site and its letter, in ascending order of site, without identities."""
@@ -21,7 +24,6 @@ MATRICES = {
 }
 LETTERS = "".join(MATRICES)
 FLIPS = "XY+-"
-ADJOINTS = {"+": "-", "-": "+"}
 LADDER_PARTS = {"X": (("+", 1), ("-", 1)), "Y": (("+", -1j), ("-", 1j))}
 
 
@@ -40,10 +42,35 @@ def multiply(factors: Iterable[tuple[int, str]]) -> tuple[complex, Word]:
     number: complex = 1
     letters: dict[int, str] = {}
     for site, letter in factors:
-        factor, letters[site] = _PRODUCTS[letters.get(site, "I") + letter]
+        before = letters.get(site, "I")
+        factor, letters[site] = _PRODUCTS.get(before + letter) or product_of(before, letter)
         number *= factor
     return number, tuple(sorted(item for item in letters.items() if item[1] != "I"))
 
 
+@cache
+def adjoint_of(letter: str) -> str:
+    if step := transition_of(letter):
+        return step._replace(to=step.source, source=step.to).letter
+    return {"+": "-", "-": "+"}.get(letter, letter)
+
+
+@cache
+def levels_moved(letter: str) -> int:
+    step = transition_of(letter)
+    return abs(step.to - step.source) if step else int(letter in FLIPS)
+
+
 def flipped_sites(word: Word) -> tuple[int, ...]:
-    return tuple(site for site, letter in word if letter in FLIPS)
+    return tuple(site for site, letter in word if levels_moved(letter))
+
+
+def parity_of(word: Word) -> int:
+    """1 if it anticommutes with ΠZ, which for any spin means (−1)^(sum of levels)."""
+    return sum(levels_moved(letter) for _, letter in word) % 2
+
+
+def width_of(words: Iterable[Word]) -> int:
+    """The 2s that their letters are for, or 0 if these are P and Q, which suit any spin."""
+    letters = (letter for word in words for _, letter in word if letter not in "PQ")
+    return next((step.width if (step := transition_of(letter)) else 1 for letter in letters), 0)

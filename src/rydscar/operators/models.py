@@ -6,9 +6,16 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import checked_bits, is_infinite, neighbour_masks, require_finite
+from rydscar.lattices.structure import (
+    checked_bits,
+    coding_of,
+    is_infinite,
+    neighbour_masks,
+    require_finite,
+    require_two_levels,
+)
 from rydscar.lattices.symmetry import sites_of
-from rydscar.operators.algebra import Operator, term, total
+from rydscar.operators.algebra import Operator, spelled, total
 from rydscar.operators.words import placed, summed_over
 from rydscar.runtime.arguments import instance, real_number
 
@@ -25,7 +32,8 @@ def pxp(
     """H = Σ PXP + g₀ Σ Q + g_nn Σ P(σ⁺σ⁻ + σ⁻σ⁺)P + g_nnn Σ PXPXP + h Σ (−1)^j Z_j.
 
     In the first sum a P stands on every site that the flipped one blockades. Hopping and
-    correlated flips need a chain. The staggered field is +h on the sites excited in "Z2".
+    correlated flips need a chain. The staggered field is +h on the sites excited in "Z2". With a
+    higher spin X = 2Sˣ, Z = 2Sᶻ and σ^± = S^±.
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(24)")
     terms = [_dressed(lattice, "X")]
@@ -60,6 +68,7 @@ def frustration_free(chain: Chain, z: float) -> Operator:
     Its E = 0 state has amplitudes (−z)^(number of excitations), and is the ground state for z > 0.
     """
     chain, z = _chain(chain, "frustration_free"), _non_zero(z, "z")
+    require_two_levels(chain, "frustration_free")
     return pxp(chain) + z * _dressed(chain, "P") + _dressed(chain, "Q") / z
 
 
@@ -97,17 +106,18 @@ def _dressed(lattice: Lattice, letter: str) -> Operator:
     """Σ_j letter_j, with a P on every site that j blockades."""
     if isinstance(lattice, Chain) and is_infinite(lattice):
         guard = "P" * lattice.blockade
-        terms = (placed(lattice, guard + letter + guard, j) for j in range(lattice.length))
-        return summed_over(lattice, terms)
-    return Operator(
-        term([(site, letter), *((other, "P") for other in sites_of(blocked))])
-        for site, blocked in enumerate(neighbour_masks(lattice))
-    )
+        each = [placed(lattice, guard + letter + guard, j) for j in range(lattice.length)]
+    else:
+        each = [
+            spelled([(site, letter), *((j, "P") for j in sites_of(blocked))], 1, coding_of(lattice))
+            for site, blocked in enumerate(neighbour_masks(lattice))
+        ]
+    return summed_over(lattice, (term for terms in each for term in terms))
 
 
 def _sublattice_signs(lattice: Lattice) -> list[int]:
     if not isinstance(lattice, Chain):
-        return [1 if bit == "1" else -1 for bit in checked_bits(lattice, "Z2")]
+        return [-1 if bit == "0" else 1 for bit in checked_bits(lattice, "Z2")]
     if is_infinite(lattice) and lattice.length % 2:
         raise InputError(f"staggered_field needs a unit cell of even length, not {lattice.length}.")
     return [(-1) ** site for site in range(lattice.length)]
@@ -122,6 +132,7 @@ def _chain(lattice: Any, name: str) -> Chain:
 def _nearest_neighbour_chain(lattice: Any, name: str) -> Chain:
     if (chain := _chain(lattice, name)).blockade != 1:
         raise InputError(f"{name} holds only for blockade=1, not {chain.blockade}.")
+    require_two_levels(chain, name)
     return chain
 
 

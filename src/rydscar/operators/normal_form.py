@@ -3,15 +3,20 @@
 Every operator is a sum of monomials Π_{i∈A} σ⁺_i Π_{j∈B} σ⁻_j. The projection removes those whose
 A or B breaks the blockade, and the rest stay linearly independent. So two operators act alike on
 blockaded states exactly when their monomials agree: ΣPXP and ΣX are the same on a chain.
+
+With a higher spin, A and B also give a level to each of their sites, and the monomial is |A⟩⟨B|.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 from rydscar.errors import InputError
+from rydscar.lattices.coding import Coding
 from rydscar.lattices.symmetry import Permutation, move_mask
-from rydscar.operators.letters import Word
+from rydscar.operators.letters import Word, width_of
+from rydscar.operators.transitions import Transition, transition_of
 
 Monomial = tuple[int, int]
 """The masks A and B. A site in both carries Q."""
@@ -20,13 +25,11 @@ MAX_MONOMIALS = 200_000
 ROUNDING = 1e-13
 _CANCELLED = 4e-15  # What sums of some dozens of terms leave, relative to their moduli.
 
-# Each letter as (site is in A, site is in B, factor).
+# Each letter as (the level in A, the level in B, factor).
 _PARTS = {
     "X": ((1, 0, 1), (0, 1, 1)),
     "Y": ((1, 0, -1j), (0, 1, 1j)),
     "Z": ((1, 1, 2), (0, 0, -1)),
-    "P": ((0, 0, 1), (1, 1, -1)),
-    "Q": ((1, 1, 1),),
     "+": ((1, 0, 1),),
     "-": ((0, 1, 1),),
 }
@@ -50,12 +53,13 @@ class NormalForm:
         cancelled: Mapping[Word, float] | None = None,
         cell: int = 0,
     ) -> None:
+        self.coding = Coding(width_of(terms) or 1)
         sums: dict[Monomial, complex] = defaultdict(complex)
         self.sizes: dict[Monomial, float] = defaultdict(float)
         self.annihilated: set[Word] = set()
         for word, coefficient in terms.items():
             size = abs(coefficient) + (cancelled.get(word, 0) if cancelled else 0)
-            if not (monomials := _monomials(word, neighbours)):
+            if not (monomials := _monomials(word, neighbours, self.coding)):
                 self.annihilated.add(word)
             for raised, lowered, factor in monomials:
                 if cell and (sites := raised | lowered):
@@ -70,27 +74,55 @@ class NormalForm:
         """The largest coefficient but for the constant."""
         return max((abs(c) for monomial, c in self.values.items() if any(monomial)), default=0.0)
 
+    def word(self, monomial: Monomial) -> Word:
+        (raised, lowered), coding = monomial, self.coding
+        return tuple(
+            (j, Transition(coding.level(raised, j), coding.level(lowered, j), coding.width).letter)
+            for j in coding.excited_sites(raised | lowered)
+        )
+
+    def tolerance(self, *monomials: Monomial) -> float:
+        """How far rounding may have parted the coefficients of these."""
+        return ROUNDING * self.scale + _CANCELLED * max(self.sizes.get(m, 0) for m in monomials)
+
     def maps_onto_itself(self, g: Permutation, *, reverses: bool = False) -> bool:
         """Whether a permutation commutes with the operator, or if times ΠZ it reverses its sign."""
+        g = self.coding.moved_bits(g)
         for (raised, lowered), value in self.values.items():
             image = move_mask(g, raised), move_mask(g, lowered)
             sign = -1 if reverses and (raised ^ lowered).bit_count() % 2 == 0 else 1
-            size = max(self.sizes[raised, lowered], self.sizes.get(image, 0))
-            tolerance = ROUNDING * self.scale + _CANCELLED * size
-            if abs(self.values.get(image, 0) - sign * value) > tolerance:
+            if abs(self.values.get(image, 0) - sign * value) > self.tolerance(
+                (raised, lowered), image
+            ):
                 return False
         return True
 
 
-def _monomials(word: Word, neighbours: Sequence[int] | None) -> list[tuple[int, int, complex]]:
+@cache
+def _parts(letter: str, width: int) -> tuple[tuple[int, int, complex], ...]:
+    """With each level as the bits that it sets on site 0."""
+    excited, step = range(1, width + 1), transition_of(letter)
+    parts: Any = [(step.to, step.source, 1)] if step else _PARTS.get(letter)
+    if letter == "Q":
+        parts = [(m, m, 1) for m in excited]
+    elif letter == "P":
+        parts = [(0, 0, 1), *((m, m, -1) for m in excited)]
+    bits = Coding(width).bits
+    return tuple((bits(0, up), bits(0, down), factor) for up, down, factor in parts)
+
+
+def _monomials(
+    word: Word, neighbours: Sequence[int] | None, coding: Coding
+) -> list[tuple[int, int, complex]]:
     monomials: list[tuple[int, int, complex]] = [(0, 0, 1)]
     # Flips first: they rule out the Q inside every neighbouring P or Z before it multiplies.
     for site, letter in sorted(word, key=lambda factor: factor[1] in "PZ"):
-        blocked = neighbours[site] if neighbours else 0
+        blocked, shift = coding.spread(neighbours[site]) if neighbours else 0, site * coding.width
+        parts = _parts(letter, coding.width)
         monomials = [
-            (raised | up << site, lowered | down << site, value * factor)
+            (raised | up << shift, lowered | down << shift, value * factor)
             for raised, lowered, value in monomials
-            for up, down, factor in _PARTS[letter]
+            for up, down, factor in parts
             if not (up and raised & blocked) and not (down and lowered & blocked)
         ]
         if len(monomials) > MAX_MONOMIALS:

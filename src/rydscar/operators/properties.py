@@ -1,27 +1,31 @@
 """What an operator is like on a lattice's blockaded states. Fast paths are chosen from this."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache, partial
 from itertools import product
 from math import prod
 from typing import Any
 
 from rydscar.errors import InputError
-from rydscar.lattices.conserved import Conserves
+from rydscar.lattices.coding import DIGITS
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
-from rydscar.lattices.structure import is_infinite, neighbour_masks, space_group
+from rydscar.lattices.shared import Conserves
+from rydscar.lattices.structure import coding_of, is_infinite, neighbour_masks, space_group
 from rydscar.lattices.symmetry import Permutation
 from rydscar.operators.algebra import (
     Operator,
     form_of,
     is_negligible,
+    spin_advice,
+    spin_of,
 )
 from rydscar.operators.drives import DrivenOperator
-from rydscar.operators.letters import LADDER_PARTS, Word, flipped_sites
+from rydscar.operators.letters import LADDER_PARTS, Word, flipped_sites, parity_of
 from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.reduction import reduced
+from rydscar.operators.transitions import transition_of
 from rydscar.runtime.arguments import instance
 
 MAX_FLIPS = 16
@@ -37,6 +41,11 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
             "its value at one time, as in H.at(t)."
         )
     operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
+    if spin_of(operator) not in (None, coding := coding_of(lattice)):
+        raise InputError(
+            f"{name} is an operator of {spin_of(operator)}, and the lattice has {coding}. "
+            f"{spin_advice(coding)}"
+        )
     last = max((word[-1][0] for word in operator._terms if word), default=0)
     if last >= lattice.n_sites and not is_infinite(lattice):
         raise InputError(
@@ -65,9 +74,11 @@ def require_conserved(operator: Operator, sector: Sector, name: str = "The Hamil
     conserves = symmetry_test([operator], sector.lattice)
     for permutation, _ in generators_of(sector):
         if not conserves(permutation):
-            if permutation == space_group(sector.lattice).inversion:
+            group = space_group(sector.lattice)
+            broken, way_out = "a", "Take one of lattice.sectors(H) for this operator"
+            if permutation == group.inversion:
                 broken, way_out = "inversion", "Leave inversion out"
-            else:
+            elif group.is_translation(permutation):
                 broken, way_out = "translation", "Leave momentum out, or give a larger unit_cell"
             raise InputError(
                 f"{name} breaks {broken} symmetry, so it does not conserve the sector ({sector}). "
@@ -91,7 +102,7 @@ def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
 
 def has_one_parity(operator: Operator) -> bool:
     """Whether the operator commutes or anticommutes with ΠZ."""
-    return len({len(flipped_sites(word)) % 2 for word in operator._terms}) < 2
+    return len(set(map(parity_of, operator._terms))) < 2
 
 
 def is_diagonal(operator: Operator) -> bool:
@@ -110,7 +121,7 @@ def moved(operator: Operator, permutation: Permutation) -> Operator:
     return Operator((_moved_word(word, permutation), c) for word, c in operator._terms.items())
 
 
-def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Callable[[Permutation], bool]:
+def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Conserves:
     """A function that tells whether a permutation of the sites commutes with all the operators."""
     tests = [_commutes_with(operator, lattice) for operator in operators]
     return cache(lambda permutation: all(test(permutation) for test in tests))
@@ -153,13 +164,14 @@ def split_by_distance(operator: Operator, bits: str) -> dict[int, Operator]:
     """The parts of an operator, by how much they raise the Hamming distance from `bits`."""
     parts: dict[int, list[tuple[Word, complex]]] = defaultdict(list)
     for word, coefficient in in_ladder_letters(operator)._terms.items():
-        change = sum(
-            1 if (letter == "+") == (bits[site] == "0") else -1
-            for site, letter in word
-            if letter in "+-"
-        )
+        change = sum(_moves_away(letter, DIGITS.index(bits[site])) for site, letter in word)
         parts[change].append((word, coefficient))
     return {change: Operator(terms) for change, terms in parts.items()}
+
+
+def _moves_away(letter: str, level: int) -> int:
+    to, source, *_ = transition_of(letter) or {"+": (1, 0), "-": (0, 1)}.get(letter, (0, 0))
+    return abs(to - level) - abs(source - level)
 
 
 def _moved_word(word: Word, permutation: Permutation) -> Word:

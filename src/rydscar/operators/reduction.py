@@ -4,6 +4,7 @@ Solvers work on the reduced operator, so that neither a constant nor a term that
 annihilates can set a tolerance, a time step or a default.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,12 +12,12 @@ from typing import NamedTuple
 
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import is_infinite, neighbour_masks
-from rydscar.lattices.symmetry import sites_of
+from rydscar.lattices.structure import is_infinite, n_steps, neighbour_masks
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
-from rydscar.operators.letters import Word, flipped_sites
-from rydscar.operators.normal_form import Monomial, NormalForm
+from rydscar.operators.letters import Word, flipped_sites, levels_moved
+from rydscar.operators.normal_form import NormalForm
+from rydscar.operators.transitions import transition_of
 
 # Each of a word's letters may double its monomials. After this many, it is left as it is spelled.
 _LONGEST_EXPANDED = 10
@@ -36,10 +37,10 @@ class Reduced(NamedTuple):
 
 def reduced(operator: Operator, lattice: Lattice) -> Reduced:
     """Of a Hermitian operator. The user's words are kept unless they cancel each other."""
-    form, too_long = _expanded(operator, lattice)
+    form, too_long = expanded(operator, lattice)
     terms = operator._terms
     spelled = Operator((w, c) for w, c in terms.items() if w and w not in form.annihilated)
-    monomials = ((_word(*monomial), c) for monomial, c in form.values.items() if any(monomial))
+    monomials = ((form.word(monomial), c) for monomial, c in form.values.items() if any(monomial))
     respelled = Operator([*monomials, *too_long.items()])
     cancels = norm_limit(respelled) < _RESPELLED_BELOW * norm_limit(spelled)
     if cancels or (is_chiral(respelled) and not is_chiral(spelled)):
@@ -65,16 +66,19 @@ def energy_scale(operator: Operator, lattice: Lattice) -> float:
     """The amplitude of the strongest flip, which is 1 for PXP with or without perturbations.
 
     Without flips it is the largest coefficient, and for a constant 1. It does not depend on how the
-    operator is spelled.
+    operator is spelled. With a higher spin, flips count in units of the elements of X.
     """
-    form, too_long = _expanded(operator, lattice)
-    means: dict[Monomial, complex] = defaultdict(complex)
+    form, too_long = expanded(operator, lattice)
+    means: dict[Word, complex] = defaultdict(complex)
     largest = max((abs(c) for word, c in too_long.items() if flipped_sites(word)), default=0.0)
     for (raised, lowered), value in form.values.items():
-        if raised != lowered:  # Every other atom counts as half excited, where Z vanishes.
-            means[raised & ~lowered, lowered & ~raised] += (
-                value / 2 ** (raised & lowered).bit_count()
-            )
+        if raised != lowered:
+            word = form.word((raised, lowered))
+            flips = tuple(factor for factor in word if levels_moved(factor[1]))
+            steps = filter(None, (transition_of(letter) for _, letter in flips))
+            value /= math.prod(step.ladder_element for step in steps)
+            # Every other atom counts as spread evenly over its levels, where Z vanishes.
+            means[flips] += value / (form.coding.width + 1) ** (len(word) - len(flips))
             largest = max(largest, abs(value))
     mean = max(map(abs, means.values()), default=0.0)
     scale = mean if largest < _PERTURBED_UP_TO * mean else largest
@@ -84,11 +88,11 @@ def energy_scale(operator: Operator, lattice: Lattice) -> float:
 
 def energy_spread(operator: Operator, lattice: Lattice) -> float:
     """About that of a product state, per site if infinite: all the flips, added in quadrature."""
-    n_atoms = 1 if is_infinite(lattice) else lattice.n_sites
-    return energy_scale(operator, lattice) * n_atoms**0.5
+    count = 1 if is_infinite(lattice) else n_steps(lattice)
+    return energy_scale(operator, lattice) * count**0.5
 
 
-def _expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Word, complex]]:
+def expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Word, complex]]:
     """The normal form, and the words that are left out of it."""
     short: dict[Word, complex] = {}
     too_long: dict[Word, complex] = {}
@@ -124,8 +128,3 @@ def _neighbours(words: Iterable[Word], lattice: Lattice) -> Sequence[int]:
         return neighbour_masks(lattice)
     last = max((word[-1][0] for word in words if word), default=0)
     return neighbour_masks(Chain(last + 1, "open", lattice.blockade))
-
-
-def _word(raised: int, lowered: int) -> Word:
-    sites = sites_of(raised | lowered)
-    return tuple((site, "?-+Q"[2 * (raised >> site & 1) + (lowered >> site & 1)]) for site in sites)

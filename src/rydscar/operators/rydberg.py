@@ -11,7 +11,7 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.geometry import shortest_distance, with_rounding
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.radius import warn_of_close_cut
-from rydscar.lattices.structure import is_infinite, periods_of
+from rydscar.lattices.structure import is_infinite, periods_of, require_two_levels
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.fields import Field, PerAtom, per_atom, sharing
@@ -53,6 +53,7 @@ def rydberg(
         breakpoints: The times at which a function has a kink or a jump.
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Lattice.from_positions(positions, 0)")
+    require_two_levels(lattice, "rydberg, whose atoms have two levels,")
     spacing = real_number(spacing, "spacing", positive=True)
     reach = math.inf if cutoff is None else real_number(cutoff, "cutoff", positive=True) / spacing
     times = tuple(breakpoints) if isinstance(breakpoints, Iterable) else (breakpoints,)

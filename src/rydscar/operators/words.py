@@ -1,34 +1,42 @@
 """Words such as "PXP", summed over a lattice."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import is_infinite
-from rydscar.operators.algebra import ON_SITES, Operator, finite, term
+from rydscar.lattices.structure import coding_of, is_infinite
+from rydscar.operators.algebra import ON_SITES, Operator, finite, require_few_terms, spelled
 from rydscar.operators.letters import LETTERS, Word
+from rydscar.operators.transitions import spin_letter
 
 
 def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
     if not isinstance(word, str) or not word or set(word) - set(LETTERS):
         raise InputError(f"The word {word!r} must be made of the letters {LETTERS}, as in 'PXP'.")
-    coefficients = per_site(lattice, coefficient)
+    coefficients, coding = per_site(lattice, coefficient), coding_of(lattice)
+    sizes = (len(spin_letter(letter, coding.width)) for letter in word)
+    require_few_terms(lattice.n_sites * math.prod(sizes))
     if not isinstance(lattice, Chain):
         if len(word) > 1:
             raise InputError(
                 f"The word {word!r} needs a chain, not {lattice}. Use one letter, or multiply "
                 "site operators such as Q(0) * Q(1)."
             )
-        return Operator(term([(site, word)], c) for site, c in enumerate(coefficients))
+        each = (spelled([(site, word)], c, coding) for site, c in enumerate(coefficients))
+        return Operator(term for terms in each for term in terms)
     if lattice.boundary == "periodic" and len(word.strip("P")) > lattice.length:
         raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
     anchor = len(word) - len(word.lstrip("P")) if word.strip("P") else 0
     overhang = len(word) - 1 if lattice.boundary == "open" else 0
     terms = (
-        placed(lattice, word, start, coefficients[_anchor_site(lattice, start + anchor)])
+        term
         for start in range(-overhang, lattice.length)
+        for term in placed(
+            lattice, word, start, coefficients[_anchor_site(lattice, start + anchor)]
+        )
     )
     return summed_over(lattice, terms)
 
@@ -38,20 +46,23 @@ def summed_over(lattice: Lattice, terms: Iterable[tuple[Word, complex]]) -> Oper
     return Operator(terms, _cells=[lattice.n_sites if is_infinite(lattice) else ON_SITES])
 
 
-def placed(chain: Chain, word: str, start: int, coefficient: complex = 1) -> tuple[Word, complex]:
-    """One term, with its first letter on `start`. It is zero if more than P overhangs an open end.
+def placed(
+    chain: Chain, word: str, start: int, coefficient: complex = 1
+) -> Iterator[tuple[Word, complex]]:
+    """A word with its first letter on `start`. It is zero if more than P overhangs an open end.
 
     On an infinite chain a term stands for itself in every unit cell, and may reach into later ones.
     """
-    factors = list(enumerate(word, start))
+    factors, inside = list(enumerate(word, start)), range(chain.length)
     if chain.boundary == "periodic":
-        return term(((site % chain.length, letter) for site, letter in factors), coefficient)
-    if chain.boundary == "infinite":
-        return term(enumerate(word, start % chain.length), coefficient)
-    inside = range(chain.length)
-    if any(letter != "P" for site, letter in factors if site not in inside):
-        return (), 0
-    return term(((site, letter) for site, letter in factors if site in inside), coefficient)
+        factors = [(site % chain.length, letter) for site, letter in factors]
+    elif chain.boundary == "infinite":
+        factors = list(enumerate(word, start % chain.length))
+    elif all(letter == "P" for site, letter in factors if site not in inside):
+        factors = [(site, letter) for site, letter in factors if site in inside]
+    else:
+        factors, coefficient = [], 0
+    return spelled(factors, coefficient, coding_of(chain))
 
 
 def per_site(lattice: Lattice, coefficient: Any) -> list[complex]:

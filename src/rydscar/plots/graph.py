@@ -45,7 +45,7 @@ def _labels(ax: Axes, graph: HilbertGraph) -> None:
     size = min(8, 44 / max(graph.distances.max(), 1) * 6 / len(graph.states[0]))
     for bits, position in zip(graph.states, graph.positions, strict=True):
         ax.annotate(
-            bits.translate(_DOTS),
+            bits.translate(_DOTS) if graph.initial.lattice.spin == 0.5 else bits,
             position,
             xytext=(0, 6),
             textcoords="offset points",

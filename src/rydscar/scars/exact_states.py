@@ -9,7 +9,7 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.group import permuted
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import space_group
+from rydscar.lattices.structure import require_two_levels, space_group
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, real_number
 from rydscar.runtime.kernels import kernel
@@ -34,6 +34,7 @@ def exact_scar(
         shifted: On a ring, whether to move the state by one site.
     """
     chain = instance(chain, Chain, "chain", "rs.Chain(24)")
+    require_two_levels(chain, "exact_scar")
     if chain.boundary == "infinite" or chain.blockade != 1 or chain.length % 2:
         raise InputError(
             f"The exact scars need a ring or an open chain of even length with blockade=1, not "
@@ -48,7 +49,7 @@ def exact_scar(
         edges = np.eye(2)
     states = _listed(basis)
     if shifted:
-        states = permuted(states, space_group(chain).translations[0])
+        states = permuted(states, space_group(chain).translations[0], basis.coding)
     cells = np.array([b @ c for c in _C for b in _B])
     amplitudes = np.zeros(len(states))
     _contract(states, chain.length, cells, edges, amplitudes)
@@ -61,6 +62,7 @@ def frustration_free_state(chain: Chain, z: float) -> State:
     It is the ground state of that model for z > 0, and its top state for z < 0.
     """
     chain, z = instance(chain, Chain, "chain", "rs.Chain(24)"), real_number(z, "z")
+    require_two_levels(chain, "frustration_free_state")
     basis = Basis(chain.sector(0 if chain.boundary == "periodic" else None, +1))
     counts = distances_from(chain.state("vacuum"), _listed(basis)).astype(int)
     # Powers count from the largest amplitude, so that none overflows.

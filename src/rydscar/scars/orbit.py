@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.lattices.chain import Chain
-from rydscar.operators.algebra import Q
+from rydscar.lattices.structure import require_two_levels
 from rydscar.operators.models import pxp
+from rydscar.operators.sites import Q
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import instance, real_array
@@ -138,6 +139,7 @@ def _first_quarter() -> Any:
 
 def _exact_densities(chain: Chain, times: np.ndarray) -> np.ndarray:
     chain = instance(chain, Chain, "chain", "rs.Chain(24)")
+    require_two_levels(chain, "The variational orbit")
     if chain.boundary != "periodic" or chain.blockade != 1:
         raise InputError(
             f"The orbit is compared with a quench on a ring with blockade=1, not on {chain}. "

@@ -9,8 +9,7 @@ import numpy as np
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import sparse_map
-from rydscar.lattices.sector import Sector, has_phases, parity_trace
-from rydscar.lattices.structure import space_group
+from rydscar.lattices.sector import Sector, has_phases, mirror_of, parity_trace
 from rydscar.linalg.dense.eigensystem import all_levels
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
 from rydscar.linalg.dense.lapack import MAX_DENSE
@@ -121,7 +120,7 @@ def frame_itemsize(hamiltonian: Operator, sector: Sector) -> int:
     """8 if the matrix is real in the basis's frame, and otherwise 16."""
     image = conjugated(hamiltonian)
     if has_phases(sector):
-        if (inversion := space_group(sector.lattice).inversion) is None:
+        if (mirror := mirror_of(sector)) is None:
             return 16
-        image = moved(image, inversion)
+        image = moved(image, mirror)
     return 8 if are_equal(hamiltonian, image, sector.lattice) else 16

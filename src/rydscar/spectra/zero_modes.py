@@ -8,9 +8,10 @@ import numpy as np
 from rydscar.errors import ConvergenceError, InputError, TooLargeError
 from rydscar.hilbert.basis import Basis, require_listable
 from rydscar.hilbert.state import State, state_in
-from rydscar.lattices.conserved import Conserves, reversal_trace, smallest_parts, split
+from rydscar.lattices.conserved import reversal_trace, smallest_parts, split
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import MAX_SYMMETRIC_SITES, Sector, generators_of, has_phases
+from rydscar.lattices.shared import Conserves, Symmetries
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.properties import (
@@ -138,7 +139,7 @@ def zero_modes(
             f"{lattice.n_sites:,}. Use fewer sites."
         )
     require_conserved(checked_hermitian(H, lattice), sector)
-    conserves = symmetry_test([H], lattice)
+    conserves = Symmetries(lattice, symmetry_test([H], lattice))
     bound = _bound(sector, conserves, reversal_test(H, lattice))
     if bound_only:
         return ZeroModes(sector=sector, bound=bound)
@@ -149,7 +150,7 @@ def zero_modes(
         return ZeroModes(sector=sector, bound=bound, _refusal=str(refusal))
 
 
-def _bound(sector: Sector, conserves: Conserves, reverses: Conserves) -> int:
+def _bound(sector: Sector, conserves: Symmetries, reverses: Conserves) -> int:
     if not (parts := split(sector, conserves)):
         return reversal_trace(sector, reverses) or 0
     if has_phases(sector):
@@ -163,7 +164,7 @@ def _bound(sector: Sector, conserves: Conserves, reverses: Conserves) -> int:
 
 
 def _counted(
-    hamiltonian: Operator, sector: Sector, conserves: Conserves, bound: int, vectors: bool
+    hamiltonian: Operator, sector: Sector, conserves: Symmetries, bound: int, vectors: bool
 ) -> ZeroModes:
     # The largest block goes first, so that a refusal comes before any work.
     parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)

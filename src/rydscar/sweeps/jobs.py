@@ -6,6 +6,7 @@ import re
 from collections.abc import Generator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
@@ -18,6 +19,11 @@ from rydscar.version import __version__
 BUILT_IN = ("chemical_potential", "hopping", "correlated_flips", "staggered_field")
 # Words are in capitals, so a name is in lower case. The e of 1e-3 and the j of 2j follow a digit.
 NAME = re.compile(r"(?<![\w.])[a-z][a-z0-9_]*\b")
+
+
+def plain_fields(settings: Any) -> dict[str, Any]:
+    """Without a spin of ½, which the names of finished points and of files do not hold."""
+    return {key: value for key, value in asdict(settings).items() if (key, value) != ("spin", 0.5)}
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,11 @@ class Job:
     levels: int | None = None
     time: float | None = None
     version: str = __version__
+    spin: float = 0.5
 
     @cached_property
     def text(self) -> str:
-        return json.dumps(asdict(self), sort_keys=True)
+        return json.dumps(plain_fields(self), sort_keys=True)
 
     @property
     def key(self) -> str:
@@ -47,9 +54,9 @@ class Job:
     @cached_property
     def lattice(self) -> Lattice:
         if isinstance(self.size, int):
-            return Chain(self.size, self.boundary, self.blockade)
+            return Chain(self.size, self.boundary, self.blockade, self.spin)
         return planar_lattice(
-            self.size, "A planar size", boundary=self.boundary, blockade=self.blockade
+            self.size, "A planar size", self.boundary, blockade=self.blockade, spin=self.spin
         )
 
     @cached_property

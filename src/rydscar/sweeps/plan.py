@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError, RydscarError
+from rydscar.lattices.coding import Coding
 from rydscar.operators.default_sector import most_symmetric_sector
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
@@ -39,6 +40,7 @@ class Plan:
     couplings: dict[str, tuple[float, ...]]
     boundary: str
     blockade: int
+    spin: float
     levels: int
     time: float | None
     """None if it follows the scale of each point's model."""
@@ -59,8 +61,9 @@ class Plan:
             states=axes.listed(given["states"], "states", _state),
             add=add,
             couplings=_couplings({} if given["couplings"] is None else given["couplings"], add),
-            boundary=choice(_folded(given["boundary"]), "boundary", ("periodic", "open")),
+            boundary=_boundary(given["boundary"]),
             blockade=whole_number(blockade, "blockade", 0),
+            spin=Coding.of(given["spin"]).width / 2,
             levels=int(levels),
             time=time,
         )
@@ -98,7 +101,7 @@ class Plan:
     def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:
         own: dict[str, Any] = {"sector": sector, "state": state}
         place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
-        model = Job(size, self.boundary, self.blockade, self.add, values)
+        model = Job(size, self.boundary, self.blockade, self.add, values, spin=self.spin)
         own |= {"levels": self.levels, "time": self._time(model)}
         jobs = [
             replace(model, quantity=name, **{f: own[f] for f in quantities.QUANTITIES[name].needs})
@@ -123,7 +126,7 @@ class Plan:
             name: math.log(3 + n) / math.pi if any(values) and len(values) > 1 else values[0]
             for n, (name, values) in enumerate(self.couplings.items())
         }
-        model = Job(size, self.boundary, self.blockade, self.add, generic)
+        model = Job(size, self.boundary, self.blockade, self.add, generic, spin=self.spin)
         lattice = model.lattice
         try:
             hamiltonian = checked_hermitian(model.hamiltonian, lattice)
@@ -146,6 +149,12 @@ def _scale(model: Job) -> float:
 
 def _folded(word: Any) -> Any:
     return word.strip().lower() if isinstance(word, str) else word
+
+
+def _boundary(given: Any) -> str:
+    words = given.split(",") if isinstance(given, str) else given
+    words = words if isinstance(words, list | tuple) and len(words) in (1, 2) else [given]
+    return ",".join(choice(_folded(word), "boundary", ("periodic", "open")) for word in words)
 
 
 def _state(item: Any) -> list[str]:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError
+from rydscar.lattices.coding import Spin
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.files import PathLike, writable_folder
 from rydscar.sweeps import cluster, finished, local
-from rydscar.sweeps.jobs import Job, Outcome
+from rydscar.sweeps.jobs import Job, Outcome, plain_fields
 from rydscar.sweeps.plan import Plan, Point
 from rydscar.sweeps.result import Sweep
 
@@ -34,6 +34,7 @@ def sweep(
     couplings: Mapping[str, Axis] | None = None,
     boundary: str = "periodic",
     blockade: int = 1,
+    spin: Spin = 0.5,
     levels: int = 2,
     time: float = T_MAX,
     checkpoint: PathLike | None = None,
@@ -52,8 +53,9 @@ def sweep(
         states: The product states for "revival" and "tower".
         add: Terms in which lower-case names stand for couplings, as in `g*Q - h*(PXPZ + ZPXP)`.
         couplings: The values of each of those names, or of an argument of `models.pxp`.
-        boundary: "periodic" or "open".
+        boundary: "periodic" or "open"; in a plane also one for each direction, "periodic,open".
         blockade: The range of the blockade.
+        spin: That of each site.
         levels: How many of the lowest levels "levels" finds.
         time: How long "revival" waits for the first one. By default, 10 over the amplitude of the
             strongest flip at each point.
@@ -62,7 +64,7 @@ def sweep(
         scheduler: A Dask scheduler's address, a cluster or a client, to work there instead.
     """
     model = {"add": add, "couplings": couplings, "boundary": boundary, "blockade": blockade}
-    grid = {"sizes": sizes, "sectors": sectors, "states": states}
+    grid = {"sizes": sizes, "sectors": sectors, "states": states, "spin": spin}
     plan = Plan.checked(model | grid | {"measure": measure, "levels": levels, "time": time})
     if workers is not None:
         workers = whole_number(workers, "workers", 1)
@@ -86,7 +88,7 @@ def sweep(
         table={name: [row[name] for row in rows] for name in rows[0]},
         reused=reused,
         _axes=tuple(points[0].place),
-        settings=asdict(plan) | {"time": times.pop() if len(times) == 1 else None},
+        settings=plain_fields(plan) | {"time": times.pop() if len(times) == 1 else None},
     )
 
 

@@ -10,15 +10,16 @@ from scipy.sparse.csgraph import connected_components
 from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import sparse_map
-from rydscar.lattices.conserved import leaves_symmetry_unused
+from rydscar.lattices.conserved import leaves_symmetry_unused, split
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
+from rydscar.lattices.structure import space_group
 from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.hidden_blocks import has_hidden_blocks
 from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of, total
 from rydscar.operators.drives import parts
-from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import reduced
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.spectra.spectrum import Spectrum
 
 _CONNECTED_SHARE = 0.95
@@ -66,10 +67,21 @@ def _evened(operator: Operator, slack: float) -> Operator:
 
 
 def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
-    if leaves_symmetry_unused(sector, symmetry_test([hamiltonian], sector.lattice)):
+    symmetries = kept_symmetries([hamiltonian], sector.lattice, thorough=True)
+    if leaves_symmetry_unused(sector, symmetries):
+        finer = (
+            "Give it a momentum and an inversion parity, take"
+            if space_group(sector.lattice).periods
+            else "Take"
+        )
+        way_out = (
+            f"{finer} one of lattice.sectors(H) (--sector N), or add"
+            if split(sector, symmetries)
+            else "It does not commute with those in use: try another sector, or add"
+        )
         return (
-            f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. Give "
-            "it a momentum and an inversion parity, or add a term that breaks the symmetry."
+            f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. "
+            f"{way_out} a term that breaks the symmetry."
         )
     matrix = sparse_map(hamiltonian, Basis(sector))
     couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
@@ -87,8 +99,7 @@ def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
     if has_hidden_blocks(matrix):
         return (
             f"The sector ({sector}) leaves a symmetry of the Hamiltonian unresolved, such as a "
-            "mirror of its graph or a flip of all spins. Add a term that breaks it, or for a "
-            "mirror use a Chain or give the atoms' positions."
+            "flip of all spins. Add a term that breaks it."
         )
     return None
 

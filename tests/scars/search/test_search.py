@@ -109,7 +109,9 @@ def test_a_bare_graph_has_the_orbits_of_its_automorphisms():
     assert pxp_search(rs.Lattice(10, ring.blockaded_pairs)).states == pxp_search(ring).states
     assert len(pxp_search(rs.Square(4, 4)).states) == 21  # Independent sets of the 4-cube.
     assert len(pxp_search(rs.Lattice(4, [])).states) == 5
-    assert len(pxp_search(rs.Lattice(8, [])).states) == 256  # 8! symmetries are not listed.
+    free = pxp_search(rs.Lattice(8, [])).states  # Of 8! symmetries, only some are listed.
+    assert {bits.count("1") for bits in free} == set(range(9))
+    assert len(free) < 256 / 8
 
 
 def test_equal_peaks_give_the_earliest():

@@ -28,7 +28,7 @@ def command(
     with output.checkpoint() as checkpoint:
         levels = plan_spectrum(
             model.hamiltonian,
-            symmetry.sector(model),
+            symmetry.of(model),
             lowest=lowest,
             near=near,
             count=50 if near is not None and count is None else count,

@@ -36,8 +36,11 @@ class Grid:
         list[str] | None,
         flag("NAME=LIST", "A coupling's values, as in g=0,0.5 or g=0:1:0.1. May be repeated."),
     ] = None
-    boundary: Annotated[str | None, flag("KIND", "periodic (the default) or open.")] = None
+    boundary: Annotated[
+        str | None, flag("KIND", "periodic (the default), open, or in a plane periodic,open.")
+    ] = None
     blockade: Annotated[int | None, flag("RANGE", "The blockade's range: 1 by default.")] = None
+    spin: Annotated[str | None, flag("S", "The spin of each site: 1/2 by default.")] = None
     levels: Annotated[int | None, flag("N", "How many levels to measure: 2 by default.")] = None
     time: Annotated[
         float | None, flag("T", "How long to wait for a revival: by default 10 over H's scale.")

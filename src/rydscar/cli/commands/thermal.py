@@ -41,11 +41,11 @@ def command(
     limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
     operators = [_observable(size, observe) for size in sizes]
     with output.checkpoint() as checkpoint:
-        sector = symmetry.sector(model)
+        sector = symmetry.of(model)
         plans = [plan_for_report(model.hamiltonian, sector, operators[0], method, checkpoint)]
         measuring = partial(plan_spectrum, vectors=False, method=method, checkpoint=checkpoint)
         for size, operator in zip(sizes[1:], operators[1:], strict=True):
-            plans.append(measuring(size.hamiltonian, symmetry.sector(size), measure=[operator]))
+            plans.append(measuring(size.hamiltonian, symmetry.of(size), measure=[operator]))
         cost = in_turn(each.cost for each in plans)
         if dry_run:
             return plan.report(cost, output)

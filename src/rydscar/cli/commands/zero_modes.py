@@ -30,9 +30,14 @@ def command(
         H += rs.models.pxp(lattice, staggered_field=staggered_field) - rs.models.pxp(lattice)
     if staggered_field and not symmetry.chosen:
         sector = lattice.sector()
-    elif staggered_field and symmetry.momentum is not None and not symmetry.whole_space:
+    elif (
+        staggered_field
+        and symmetry.momentum is not None
+        and not symmetry.whole_space
+        and symmetry.sector is None
+    ):
         momentum = whole_numbers(symmetry.momentum, "--momentum")
         sector = lattice.sector(momentum, symmetry.inversion, unit_cell=2)
     else:
-        sector = symmetry.sector(model)
+        sector = symmetry.of(model, H)
     output.deliver(rs.zero_modes(H, sector, bound_only=bound_only))

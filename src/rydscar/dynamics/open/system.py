@@ -75,7 +75,8 @@ class OpenSystem:
         self.quench, basis = quench, Basis(quench.lattice.sector())
         self.start = coordinates(checked_state(quench.state), basis)
         self.observables = {name: Observable(o, basis) for name, o in operators_of(quench).items()}
-        self.sites = excited_in(basis.states, quench.lattice.n_sites).T.astype(float, order="C")
+        excited = excited_in(basis.states, quench.lattice.n_sites, basis.coding)
+        self.sites = excited.T.astype(float, order="C")
         self.jumps = [orbit_matrix(jump, basis) for jump in jumps]
         self.loss, rates = sp.csr_array((len(basis), len(basis))), []
         for jump in self.jumps:

@@ -19,7 +19,7 @@ from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import neighbour_masks
+from rydscar.lattices.structure import census_of, neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.operators.controls import Control
 
@@ -60,7 +60,7 @@ class Space:
 
     def __init__(self, atoms: DrivenAtoms) -> None:
         lattice = atoms.lattice
-        self.states = configurations(neighbour_masks(lattice), lattice.dimension)
+        self.states = configurations(census_of(lattice))
         self._take_fields(atoms)
         self.pulsed, self.shares = _sweeps(lattice)
         self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.LANE_ATOMS

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.errors import TooLargeError
-from rydscar.hilbert.basis import MAX_SITES, Basis
+from rydscar.hilbert.basis import Basis, max_sites
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.hilbert.starts import checked_product_state
 from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.product_state import ProductState, mask_to_bits
+from rydscar.lattices.product_state import ProductState, bits_of_masks
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.normal_form import ROUNDING
@@ -70,9 +70,9 @@ def hilbert_graph(
     """
     state = checked_product_state(state, "The graph")
     lattice, sector = state.lattice, state.lattice.sector()
-    if lattice.n_sites > MAX_SITES or sector.dimension > MAX_VERTICES:
+    if lattice.n_sites > (most := max_sites(lattice)) or sector.dimension > MAX_VERTICES:
         raise TooLargeError(
-            f"A graph takes at most {MAX_VERTICES:,} configurations of at most {MAX_SITES} sites, "
+            f"A graph takes at most {MAX_VERTICES:,} configurations of at most {most} sites, "
             f"which {lattice} exceeds. Use fewer sites."
         )
     hamiltonian, basis = reduced(checked_hermitian(H, lattice), lattice).operator, Basis(sector)
@@ -84,7 +84,7 @@ def hilbert_graph(
     ) > ROUNDING * largest_coefficient(hamiltonian)
     return HilbertGraph(
         initial=state,
-        states=[mask_to_bits(mask, lattice.n_sites) for mask in basis.states[order].tolist()],
+        states=bits_of_masks(basis.states[order], lattice),
         distances=distances[order],
         edges=np.column_stack(sp.triu(linked, 1).nonzero()),
         positions=np.column_stack([distances[order], _heights(linked, distances[order])]),

@@ -4,8 +4,8 @@ from collections import Counter
 
 from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.product_state import bits_to_mask
-from rydscar.lattices.structure import neighbour_masks
+from rydscar.lattices.product_state import mask_of_state
+from rydscar.lattices.structure import neighbour_masks, require_two_levels
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import choice, instance
 from rydscar.scars.forward import loop_recurrences as recurrences, zigzag
@@ -36,6 +36,7 @@ def loop_counts(chain: Chain, *, method: str = "closed-form") -> list[int]:
 
 
 def _require_countable(chain: Chain, method: str) -> None:
+    require_two_levels(chain, "loop_counts")
     if chain.boundary == "infinite" or chain.blockade != 1:
         raise InputError(
             f"loop_counts needs a finite chain with blockade=1, not {chain}. On any finite "
@@ -58,7 +59,7 @@ def _require_countable(chain: Chain, method: str) -> None:
 
 def _direct_counts(chain: Chain) -> list[int]:
     """Walk outwards, keeping the number of shortest paths to each configuration."""
-    neel = bits_to_mask(chain.state("Z2").bits)
+    neel = mask_of_state(chain.state("Z2"))
     moves = [(1 << site, blocked) for site, blocked in enumerate(neighbour_masks(chain))]
     paths, counts = Counter({neel: 1}), [1]
     for _ in progress.track(range(chain.length), "Counting loops"):

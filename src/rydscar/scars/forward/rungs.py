@@ -11,16 +11,18 @@ import numpy as np
 
 from rydscar.hilbert.basis import (
     BYTES_PER_STATE,
-    MAX_SITES,
+    MAX_BITS,
     Basis,
     require_few_sites,
 )
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.lattices.conserved import stabiliser_sector
-from rydscar.lattices.product_state import ProductState, bits_to_mask
+from rydscar.lattices.product_state import ProductState, mask_of_state
+from rydscar.lattices.structure import n_steps
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
-from rydscar.operators.properties import split_by_distance, symmetry_test
+from rydscar.operators.properties import split_by_distance
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import memory, progress
 from rydscar.runtime.kernels import kernel, popcount
 from rydscar.runtime.threads import spans
@@ -56,7 +58,7 @@ class Rungs:
         matrix = orbit_matrix(forward, basis)
         vector = (distances == 0).astype(matrix.dtype)
         betas = []
-        for distance in progress.track(range(1, start.lattice.n_sites + 1), "Climbing the ladder"):
+        for distance in progress.track(range(1, n_steps(start.lattice) + 1), "Climbing the ladder"):
             layer = np.flatnonzero(distances == distance)
             raised = matrix[layer] @ vector
             if (beta := float(np.linalg.norm(raised))) <= _CLOSED * largest_coefficient(forward):
@@ -93,15 +95,15 @@ class Rungs:
 
 def distances_from(start: ProductState, states: np.ndarray) -> np.ndarray:
     distances = np.empty(len(states), np.uint8)
-    _count_flips(states, np.uint64(bits_to_mask(start.bits)), distances)
+    _count_flips(states, np.uint64(mask_of_state(start)), distances)
     return distances
 
 
 def _basis_for(hamiltonian: Operator, start: ProductState) -> Basis:
     require_few_sites(start.lattice)
-    sector = stabiliser_sector(start, symmetry_test([hamiltonian], start.lattice))
+    sector = stabiliser_sector(start, kept_symmetries([hamiltonian], start.lattice))
     # A few vectors, and H₊, which can flip about a third of the sites at 12 bytes each.
-    per_state = BYTES_PER_STATE + 64 + 4 * start.lattice.n_sites
+    per_state = BYTES_PER_STATE + 64 + 4 * n_steps(start.lattice)
     work = f"Forward scattering among the {sector.dimension:,} states of {sector}"
     memory.require(per_state * sector.dimension, work, memory.FEWER_SITES)
     return Basis(sector)
@@ -109,7 +111,7 @@ def _basis_for(hamiltonian: Operator, start: ProductState) -> Basis:
 
 def _spread(by_layer: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """One value for each basis state: that of its layer, or 0 past the last one given."""
-    return np.append(by_layer, np.zeros(MAX_SITES + 1))[distances]
+    return np.append(by_layer, np.zeros(MAX_BITS + 1))[distances]
 
 
 @kernel

@@ -29,6 +29,7 @@ def forward_scattering(
 
     H projected on the v_j is a small matrix, whose eigenstates approximate the scars of v_0. Terms
     that keep the Hamming distance, or change it by more than one, enter only in that projection.
+    With a higher spin, the distance is the sum of the differences of levels.
 
     Args:
         H: Any static Hamiltonian.
@@ -60,7 +61,7 @@ def forward_scattering(
     if method == "closed-form":
         raise InputError(
             "method='closed-form' needs a multiple of PXP, from Z2 or Z2' on a chain with "
-            f"blockade=1, not this Hamiltonian from {state}. Leave method out."
+            f"blockade=1 and spin 1/2, not this Hamiltonian from {state}. Leave method out."
         )
     return Ladder._by_climbing(hamiltonian, state)
 
@@ -68,7 +69,7 @@ def forward_scattering(
 def _pxp_factor(hamiltonian: Operator, state: ProductState) -> float:
     """c if H acts as c ΣPXP and the state is a Néel state of a chain; otherwise 0."""
     chain, bits = state.lattice, state.bits
-    if not isinstance(chain, Chain) or chain.blockade != 1 or "00" in bits:
+    if not isinstance(chain, Chain) or (chain.blockade, chain.spin) != (1, 0.5) or "00" in bits:
         return 0
     if chain.boundary == "periodic" and chain.length % 2:
         return 0

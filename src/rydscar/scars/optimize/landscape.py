@@ -20,7 +20,7 @@ from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import symmetry_test
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime.threads import spans
 
 MAX_MOMENTS = 20_000
@@ -43,7 +43,7 @@ class Landscape:
         self, hamiltonian: Operator, terms: Sequence[Operator], state: State | ProductState
     ) -> None:
         operators = [hamiltonian, *terms]
-        self.basis = Basis(shared_sector(state, symmetry_test(operators, state.lattice)))
+        self.basis = Basis(shared_sector(state, kept_symmetries(operators, state.lattice)))
         self.start = coordinates(state, self.basis)
         self.fixed, *self.terms = (orbit_matrix(operator, self.basis) for operator in operators)
         self.fixed = self.fixed.astype(np.result_type(self.fixed.dtype, self.start))

@@ -13,8 +13,9 @@ from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.product_state import mask_to_bits
+from rydscar.lattices.product_state import bits_of_masks
 from rydscar.lattices.sector import Sector, symmetries_of
+from rydscar.lattices.structure import ordered_names
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
@@ -93,9 +94,8 @@ def leading_curves(found: RevivalSearch) -> list[np.ndarray]:
 
 def state_names(lattice: Lattice) -> dict[str, str]:
     """The usual name of each state that has one, by its bits."""
-    periods = range(lattice.n_sites // 2, 1, -1)
     names = {}
-    for name in ("Z2'", *(f"Z{k}" for k in periods), "vacuum"):
+    for name in (*reversed(ordered_names(lattice)), "vacuum"):
         with suppress(InputError):
             names[lattice.state(name).bits] = name
     return names
@@ -160,12 +160,12 @@ def _ranking(
                 batches.append((states, *peaks))
                 work.advance(sector.dimension * len(states))
     states, heights, times, frozen = map(np.concatenate, zip(*batches, strict=True))
-    order, n_sites = _order(states, heights, frozen), families[0][0].lattice.n_sites
+    order, lattice = _order(states, heights, frozen), families[0][0].lattice
     return {
-        "states": [mask_to_bits(mask, n_sites) for mask in states[order].tolist()],
+        "states": bits_of_masks(states[order], lattice),
         "fidelities": heights[order],
         "periods": times[order],
-        "frozen": [mask_to_bits(mask, n_sites) for mask in sorted(states[frozen].tolist())],
+        "frozen": bits_of_masks(np.sort(states[frozen]), lattice),
         "_curves": [curves[mask] for mask in states[order[:_LEADERS]]],
     }
 

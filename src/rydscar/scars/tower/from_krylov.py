@@ -12,13 +12,14 @@ from rydscar.hilbert.starts import touched_sectors
 from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum, Sector, has_phases
+from rydscar.lattices.structure import n_steps
 from rydscar.linalg.arrays import DEGENERACY, real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.chebyshev.strong_levels import RIVAL, Level, StrongLevels
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import energy_scale
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import blas_threads
@@ -147,14 +148,14 @@ def plan_from_krylov(
 ) -> Plan[dict[str, Any]]:
     """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
     job = Checkpoint(place, "krylov", hamiltonian, state)
-    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+    sectors = touched_sectors(state, kept_symmetries([hamiltonian], state.lattice))
 
     def start() -> dict[str, Any]:
         with job:
             branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
             return _fields(hamiltonian, state, basis, branches, central, tolerance)
 
-    count = min(central or math.inf, state.lattice.n_sites + 1)
+    count = min(central or math.inf, n_steps(state.lattice) + 1)
     return Plan(_cost(hamiltonian, [sector for sector, _ in sectors], basis, count), start)
 
 

@@ -13,9 +13,11 @@ from rydscar.hilbert.starts import touched_sectors
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
+from rydscar.lattices.structure import n_steps
 from rydscar.linalg.arrays import adjoint_times, level_labels
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import checked_hermitian, symmetry_test
+from rydscar.operators.properties import checked_hermitian
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import memory, progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, in_turn
@@ -108,14 +110,14 @@ def plan_resolution(
     method: str | None = None,
 ) -> Plan[list[SectorLevels]]:
     """All the levels of every sector that a state touches."""
-    sectors = touched_sectors(state, symmetry_test([hamiltonian], state.lattice))
+    sectors = touched_sectors(state, kept_symmetries([hamiltonian], state.lattice))
     plan = partial(
         plan_whole,
         hamiltonian,
         vectors=vectors,
         measure=NOTHING if vectors == "all" else Measure(states=(state,)),
         place=job,
-        n_chosen=(vectors == "later") * (state.lattice.n_sites // len(sectors) + 2),
+        n_chosen=(vectors == "later") * (n_steps(state.lattice) // len(sectors) + 2),
     )
 
     def cost_by(method: str | None) -> Cost:
@@ -123,7 +125,7 @@ def plan_resolution(
 
     def peak(cost: Cost) -> float:
         """A tower goes on to its entropies while it holds the vectors."""
-        return in_turn([cost, entropy_cost(state.lattice, state.lattice.n_sites + 1)]).memory
+        return in_turn([cost, entropy_cost(state.lattice, n_steps(state.lattice) + 1)]).memory
 
     cost = cost_by(method)
     # A sector that chooses alone does not count what the others keep.

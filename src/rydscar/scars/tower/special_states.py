@@ -13,9 +13,10 @@ from rydscar.hilbert.starts import shared_sector
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum
+from rydscar.lattices.structure import n_steps
 from rydscar.operators.algebra import Operator, is_chiral
-from rydscar.operators.properties import symmetry_test
 from rydscar.operators.reduction import reduced
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
@@ -196,7 +197,7 @@ def _plan(
     all_entropies: bool,
 ) -> Plan[ScarTower]:
     core, constant = reduced(H, state.lattice)
-    basis = Basis(shared_sector(state, symmetry_test([core], state.lattice)))
+    basis = Basis(shared_sector(state, kept_symmetries([core], state.lattice)))
     target = basis if vectors else None
     if method == "krylov":
         plan = plan_from_krylov(
@@ -219,7 +220,7 @@ def _plan(
     if not vectors:
         return Plan(plan.cost, start)
     # The levels ±E of a chiral H share their entropy.
-    count = len(basis) // (1 + is_chiral(core)) if all_entropies else state.lattice.n_sites + 1
+    count = len(basis) // (1 + is_chiral(core)) if all_entropies else n_steps(state.lattice) + 1
     cost = in_turn([plan.cost, entropy_cost(state.lattice, count)])
     return Plan(replace(cost, method=plan.cost.method, work=plan.cost.work), start)
 

@@ -8,10 +8,11 @@ import numpy as np
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.momenta import Momenta, MomentumParts
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
-from rydscar.lattices.structure import space_group
+from rydscar.lattices.shared import symmetries_for
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.properties import are_equal, is_hermitian, symmetry_test
 from rydscar.operators.reduction import reduced
+from rydscar.operators.symmetries import kept_symmetries
 
 
 class Estimate(NamedTuple):
@@ -38,8 +39,10 @@ class Problem:
         lattice, self.sector, self.times, self.beta = sector.lattice, sector, times, beta
         self.operators = H, A, B = reduced(H, lattice).operator, varying(A), varying(B)
         is_whole, own = not generators_of(sector), dict(symmetries_of(sector))
-        conserves = symmetry_test([H], lattice) if is_whole else own.__contains__
-        self.momenta = momenta = Momenta(lattice, conserves)
+        conserves = (
+            kept_symmetries([H], lattice) if is_whole else symmetries_for(lattice, own.__contains__)
+        )
+        self.momenta = momenta = Momenta(conserves)
         self.H, self.A = MomentumParts(H, momenta), MomentumParts(A, momenta)
         self.B = self.A if terms_of(A) == terms_of(B) else MomentumParts(B, momenta)
         self.sources: dict[int, int | Basis]
@@ -53,7 +56,7 @@ class Problem:
         is_cyclic = not beta and all(map(symmetry_test([B], lattice), own))
         self.is_real = is_cyclic and is_hermitian(A, lattice) and is_hermitian(B, lattice)
         keeps_both = symmetry_test([A, B], lattice)
-        mirrors = [g for g in space_group(lattice).elements if conserves(g) and keeps_both(g)]
+        mirrors = [g for g in conserves.candidates if conserves(g) and keeps_both(g)]
         wanted = [q for q in self.B.transfers if momenta.reversed(q) in self.A.transfers]
         self.transfers = Counter(min(self._alike(q, mirrors) & set(wanted)) for q in wanted)
 

@@ -1,0 +1,62 @@
+"""The symmetries that operators share with a lattice, found from its graph where need be."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rydscar.errors import TooLargeError
+from rydscar.lattices.automorphisms import Coupling
+from rydscar.lattices.conserved import finest_sectors
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Sector
+from rydscar.lattices.shared import Symmetries, symmetries_for
+from rydscar.lattices.structure import require_finite
+from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import parts
+from rydscar.operators.letters import Word
+from rydscar.operators.normal_form import ROUNDING
+from rydscar.operators.properties import checked_operator, symmetry_test
+from rydscar.operators.reduction import expanded
+
+MAX_SITES = 256  # The sectors of a ring take time as the cube of this.
+
+
+def kept_symmetries(
+    operators: Iterable[Operator], lattice: Lattice, *, thorough: bool = False
+) -> Symmetries:
+    """The permutations of the sites that commute with all the operators. See `symmetries_for`."""
+    operators = list(operators)
+    test = symmetry_test(operators, lattice)
+    return symmetries_for(lattice, test, lambda: _couplings(operators, lattice), thorough=thorough)
+
+
+def sectors_of(hamiltonian: Any, lattice: Lattice) -> list[Sector]:
+    require_finite(lattice, "A sector")
+    if lattice.n_sites > MAX_SITES:
+        raise TooLargeError(
+            f"sectors(H) takes at most {MAX_SITES} sites, not {lattice.n_sites:,}. Use fewer "
+            "sites, or leave H out."
+        )
+    operators = [checked_operator(part, lattice, "H") for part in parts(hamiltonian)]
+    return finest_sectors(kept_symmetries(operators, lattice, thorough=True))
+
+
+def _couplings(operators: list[Operator], lattice: Lattice) -> Iterator[Coupling]:
+    """One for each monomial, so that they do not depend on how an operator is spelled."""
+    for number, operator in enumerate(operators):
+        form, too_long = expanded(operator, lattice)
+        terms = {form.word(monomial): c for monomial, c in form.values.items() if any(monomial)}
+        slack = max([ROUNDING * form.scale, *map(form.tolerance, filter(any, form.values))])
+        for is_long, some in enumerate((terms, too_long)):
+            for word, kind in _kinds(some, slack).items():
+                yield Coupling((number, is_long, kind), word)
+
+
+def _kinds(terms: Mapping[Word, complex], slack: float) -> dict[Word, tuple[int, ...]]:
+    """The same numbers for coefficients that differ by no more than rounding, and none for 0."""
+    parts = np.array([0, *terms.values()], complex).view(float)
+    values, places = np.unique(parts, return_inverse=True)
+    runs = np.cumsum(np.diff(values, prepend=values[0]) > slack)
+    zero, *kinds = map(tuple, runs[places].reshape(-1, 2).tolist())
+    return {word: kind for word, kind in zip(terms, kinds, strict=True) if kind != zero}
