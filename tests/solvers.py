@@ -22,12 +22,11 @@ LATTICES = {
     "honeycomb": rs.Honeycomb(4, 2),
     "graph": rs.Lattice(11, [(0, 1), (1, 2), (0, 2), (3, 6), (2, 5)]),
     "atoms": rs.Lattice.from_positions(_POINTS, 0.95),
-    "triangular": rs.Triangular(4, 4),
-    "kagome": rs.Kagome(3, 2),
-    "thin ruby": rs.Ruby(3, 1),
-    "ladder": rs.Square(6, 2, ("periodic", "open")),
-    "spin 1": rs.Chain(8, spin=1),
-    "spin 3/2": rs.Chain(6, "open", spin=1.5),
+    "triangular cylinder": rs.Triangular(6, 3, ("periodic", "open")),
+    "kagome cylinder": rs.Kagome(5, 1, ("periodic", "open")),
+    "ruby with spin 1": rs.Ruby(2, 1, "open", spin=1),
+    "thin torus": rs.Honeycomb(1, 7),
+    "spin 2": rs.Chain(7, spin=2),
 }
 
 

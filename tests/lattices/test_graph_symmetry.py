@@ -1,5 +1,6 @@
 """The symmetry of any graph, found from the graph and from H."""
 
+from collections import Counter
 from itertools import combinations, permutations
 
 import numpy as np
@@ -10,6 +11,7 @@ import rydscar as rs
 from rydscar.lattices.sector import symmetries_of
 from rydscar.operators.properties import moved
 from rydscar.operators.symmetries import kept_symmetries
+from rydscar.thermal.unresolved import unresolved_symmetry
 
 
 def shuffled(lattice, seed=0):
@@ -143,6 +145,34 @@ def test_point_groups_divide_the_momenta_of_a_torus():
     assert len(set(map(str, sectors))) == len(sectors)
 
 
+@pytest.mark.parametrize(
+    "torus", [rs.Honeycomb(3, 3), rs.Kagome(3, 2), rs.Triangular(5, 2)], ids=str
+)
+def test_a_torus_with_hidden_symmetries_keeps_its_momenta(torus):
+    dimensions = Counter()
+    for sector in torus.sectors(rs.models.pxp(torus)):
+        dimensions[sector.momentum] += sector.dimension
+    assert dimensions == {k: torus.sector(k).dimension for k in np.ndindex(torus.nx, torus.ny)}
+
+
+@pytest.mark.parametrize(
+    ("lattice", "orbits"), [(PETERSEN, 6), (rs.Square(4, 4), 21), (rs.Honeycomb(3, 3), 44)], ids=str
+)
+def test_the_symmetric_sector_has_a_state_for_each_orbit_and_no_symmetry_left(lattice, orbits):
+    H = rs.models.pxp(lattice, 0.3)
+    sector = lattice.symmetric_sector(H)
+    assert sector.dimension == orbits
+    spectrum = rs.diagonalize(H, sector)
+    assert spectrum.overlaps(lattice.state("vacuum")).sum() == pytest.approx(1)
+    assert "spatial" not in (unresolved_symmetry(spectrum) or "")
+
+
+def test_without_momenta_a_solvable_group_is_divided_to_the_end():
+    for lattice, orbits in ((rs.Honeycomb(3, 3), 44), (rs.Kagome(3, 2), 54)):
+        graph, _ = shuffled(lattice)
+        assert graph.sectors(rs.models.pxp(graph))[0].dimension == orbits
+
+
 def test_a_huge_group_is_used_in_part():
     graph = star(30)
     sectors = graph.sectors(rs.models.pxp(graph))
@@ -179,5 +209,5 @@ def test_the_gap_ratio_names_the_symmetry_of_a_graph_and_the_way_out():
     assert found.mean == pytest.approx(expected.mean)
     assert second.dimension == ring.sector(0, -1).dimension
     small, _ = shuffled(rs.Chain(11, "open"))
-    with pytest.warns(rs.RydscarWarning, match=r"Take one of lattice\.sectors\(H\)"):
+    with pytest.warns(rs.RydscarWarning, match=r"Take lattice\.symmetric_sector\(H\)"):
         rs.thermal.gap_ratio(rs.diagonalize(rs.models.pxp(small, 0.4), small))

@@ -8,6 +8,7 @@ import oracle
 import pytest
 
 import rydscar as rs
+from rydscar.cli.main import main
 from rydscar.lattices.names import planar_lattice
 
 ALONG_X, ALONG_Y = ("periodic", "open"), ("open", "periodic")
@@ -128,6 +129,11 @@ def test_a_state_that_does_not_fit_is_refused():
     assert rs.Triangular(3, 4, ALONG_X).state("Z3").bits.count("1") == 4
     with pytest.raises(rs.InputError, match="such as 'Z3'"):
         rs.Kagome(2, 2).state("Z2")
+
+
+def test_a_command_starts_from_the_lattices_own_ordered_state(tmp_path, capsys):
+    assert main(["fsa", "--lattice", "kagome:2x2", "--out", str(tmp_path)]) == 0
+    assert "from Z3 on a periodic 2 × 2 kagome" in capsys.readouterr().out
 
 
 def test_names():

@@ -32,7 +32,7 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
 
     def run(**values: Any) -> None:
         groups = {parameter.name: gathered(parameter, values) for parameter in parameters}
-        given = [flag for flag in decisive if values[flag.name] not in (flag.default, [], ())]
+        given = [flag for flag in decisive if not _is_usual(flag, values[flag.name])]
         stem = _run_name(name, given, values)
         typed = {flag.name: _plain(values[flag.name]) for flag in given}
         # What was read counts, not the file: it may be a pipe, or be edited while the job runs.
@@ -58,6 +58,11 @@ def _flags(parameter: inspect.Parameter) -> list[inspect.Parameter]:
     if not is_dataclass(parameter.annotation):
         return [parameter]
     return [p for p in _parameters(parameter.annotation) if get_origin(p.annotation) is Annotated]
+
+
+def _is_usual(flag: inspect.Parameter, value: Any) -> bool:
+    """Z2 is the default state wherever it exists, so to name it makes no other job."""
+    return value in (flag.default, [], ()) or (flag.name, value) == ("state", "Z2")
 
 
 def _plain(value: Any) -> Any:

@@ -12,8 +12,11 @@ import rydscar as rs
 from rydscar.cli.output import Output as Output
 from rydscar.errors import InputError
 
-STATE_HELP = "A product state: Z2, Z2', Z3, any Zk, vacuum, or each site's level, as in 100100."
-StateName = Annotated[str, Option(metavar="NAME", help=STATE_HELP)]
+STATE_HELP = (
+    "A product state: Z2, Z2', Z3, any Zk, vacuum, or each site's level, as in 100100. By default "
+    "Z2, or the ordered state of a lattice that has no Z2."
+)
+StateName = Annotated[str | None, Option(metavar="NAME", help=STATE_HELP, show_default=False)]
 
 
 def flag(metavar: str, text: str) -> Any:
@@ -85,8 +88,10 @@ class Model:
         added = (self.operator(text, "--add") for text in self.add or ())
         return sum(added, rs.models.pxp(self.geometry))
 
-    def state(self, name: str) -> "rs.ProductState":
-        return self.geometry.state(name)
+    def state(self, name: str | None) -> "rs.ProductState":
+        from rydscar.lattices.structure import ordered_names
+
+        return self.geometry.state(ordered_names(self.geometry)[0] if name is None else name)
 
     def operator(self, text: str, source: str, weights: Any = 1) -> "rs.Operator":
         """The sum of words that was typed after the flag `source`, with a weight on each site."""
@@ -114,9 +119,11 @@ class Symmetry:
     inversion: Annotated[int | None, flag("SIGN", "The inversion parity, +1 or -1.")] = None
     whole_space: Annotated[bool, Option("--whole-space", help="Use no symmetry.")] = False
     sector: Annotated[
-        int | None,
+        str | None,
         flag(
-            "N", "One of the finest sectors of the model, with its rotations and mirrors, from 0."
+            "N|symmetric",
+            "One of the model's finest sectors, from 0; or the one that is even under all its "
+            "symmetries.",
         ),
     ] = None
 
@@ -135,7 +142,7 @@ class Symmetry:
         if self.sector is not None:
             if self != Symmetry(sector=self.sector):
                 raise InputError("--sector goes without --momentum, --inversion and --whole-space.")
-            return _numbered(model.geometry.sectors(hamiltonian), self.sector)
+            return _found_sector(self.sector, model.geometry, hamiltonian)
         if self.whole_space and (self.momentum, self.inversion) != (None, None):
             raise InputError("--whole-space goes with neither --momentum nor --inversion.")
         momentum = None if self.momentum is None else whole_numbers(self.momentum, "--momentum")
@@ -215,12 +222,16 @@ class Engine:
             import rydscar.distributed.libraries  # noqa: F401
 
 
-def _numbered(sectors: list["rs.Sector"], number: int) -> "rs.Sector":
-    if not 0 <= number < len(sectors):
+def _found_sector(name: str, lattice: "rs.Lattice", hamiltonian: "rs.Operator") -> "rs.Sector":
+    if name == "symmetric":
+        return lattice.symmetric_sector(hamiltonian)
+    sectors = {str(number): sector for number, sector in enumerate(lattice.sectors(hamiltonian))}
+    if name not in sectors:
         raise InputError(
-            f"--sector must be from 0 to {len(sectors) - 1} for this model, not {number}."
+            f"--sector must be symmetric, or for this model from 0 to {len(sectors) - 1}, not "
+            f"{name!r}."
         )
-    return sectors[number]
+    return sectors[name]
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -66,21 +66,25 @@ def commuting_sectors(symmetries: Symmetries) -> list[Sector]:
     return sectors
 
 
+def symmetric_sector(symmetries: Symmetries) -> Sector:
+    """That of the states which every symmetry leaves as they are."""
+    sector = stabiliser_sector(symmetries.lattice.state("vacuum"), symmetries)
+    return _labelled(sector)
+
+
 def finest_sectors(symmetries: Symmetries) -> list[Sector]:
-    """The `commuting_sectors` that have states, each divided by any symmetry that keeps it."""
-    sectors = [sector for sector in commuting_sectors(symmetries) if sector.dimension]
-    limit = max(MAX_SECTORS, 4 * symmetries.lattice.n_sites)
-    final: set[Sector] = set()
-    while len(final) < len(sectors):
-        finer: list[Sector] = []
-        for place, sector in enumerate(sectors):
-            parts = [] if sector in final else _split_with_foresight(sector, symmetries)
-            if not parts or len(finer) + len(parts) + len(sectors) - place > limit:
-                final.add(sector)
-                parts = [sector]
-            finer += [part for part in parts if part.dimension]
-        sectors = finer
-    return [_with_mirror(_labelled(sector), symmetries) for sector in sectors]
+    """Those of commuting symmetries, each divided by any further one that keeps it. None is empty.
+
+    The largest commuting set may shut out the most others, so without momenta to keep, the group is
+    also divided from nothing.
+    """
+    lattice, dividing = symmetries.lattice, symmetries.listed
+    starts = [commuting_sectors(symmetries)]
+    if dividing is symmetries and not symmetries.has_momenta:
+        starts.append([lattice.sector()])
+    attempts = (_divided(sectors, dividing) for sectors in starts)
+    best = min(attempts, key=lambda sectors: sum(sector.dimension**2 for sector in sectors))
+    return [_with_mirror(_labelled(sector), symmetries) for sector in best]
 
 
 def leaves_symmetry_unused(sector: Sector, symmetries: Symmetries) -> bool:
@@ -139,6 +143,23 @@ def _momenta(home: Sector, symmetries: Symmetries) -> list[tuple[Momentum | None
     ]
 
 
+def _divided(sectors: list[Sector], symmetries: Symmetries) -> list[Sector]:
+    """All in turn, so that the limit on their number leaves none much larger than the others."""
+    sectors = [sector for sector in sectors if sector.dimension]
+    limit = max(MAX_SECTORS, 4 * symmetries.lattice.n_sites)
+    final: set[Sector] = set()
+    while len(final) < len(sectors):
+        finer: list[Sector] = []
+        for place, sector in enumerate(sectors):
+            parts = [] if sector in final else _split_with_foresight(sector, symmetries)
+            if not parts or len(finer) + len(parts) + len(sectors) - place > limit:
+                final.add(sector)
+                parts = [sector]
+            finer += [part for part in parts if part.dimension]
+        sectors = finer
+    return sectors
+
+
 def _dividing(
     sector: Sector, symmetries: Symmetries, order: int | None = None
 ) -> Iterator[Permutation]:
@@ -152,7 +173,7 @@ def _dividing(
 
 
 def _split_with_foresight(sector: Sector, symmetries: Symmetries) -> list[Sector]:
-    """By a symmetry that commutes there with all its images, so that it shuts none of them out.
+    """By a symmetry and all its images, if they commute there: that shuts no other symmetry out.
 
     A triangle's rotation can be followed by a mirror, but no mirror by the rotation.
     """
@@ -162,7 +183,17 @@ def _split_with_foresight(sector: Sector, symmetries: Symmetries) -> list[Sector
         back = inverse(g)
         return all(compose(conjugate(conjugate(h, g), g), back) in used for h in usable)
 
-    return _eigenspaces(sector, next(filter(is_harmless, usable), usable[0])) if usable else []
+    if (chosen := next(filter(is_harmless, usable), None)) is None:
+        return _eigenspaces(sector, usable[0]) if usable else []
+    parts = [sector]
+    for g in dict.fromkeys([chosen, *(conjugate(h, chosen) for h in usable)]):
+        parts = [each for part in parts for each in _divided_by(part, g)]
+    return parts
+
+
+def _divided_by(sector: Sector, g: Permutation) -> list[Sector]:
+    is_usable = g not in dict(sector._elements) and _keeps(g, sector)
+    return _eigenspaces(sector, g) if is_usable else [sector]
 
 
 def _eigenspaces(sector: Sector, g: Permutation) -> list[Sector]:

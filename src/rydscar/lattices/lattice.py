@@ -145,6 +145,16 @@ class Lattice(Storable):
             sectors += [self.sector(k or None, parity) for parity in parities]
         return sectors
 
+    def symmetric_sector(self, H: Hamiltonian) -> Sector:
+        """The states that are even under every symmetry of the blockade graph and of H.
+
+        It holds the vacuum, and leaves no spatial symmetry unresolved, as level statistics need.
+        Where symmetries do not commute, it can be smaller than the first of `sectors(H)`.
+        """
+        from rydscar.operators.symmetries import symmetric_sector_of
+
+        return symmetric_sector_of(H, self)
+
     def state(self, name: str) -> ProductState:
         """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first.
 

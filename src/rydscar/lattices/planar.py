@@ -93,12 +93,13 @@ class Planar(Lattice):
         return self._blockade
 
     def __repr__(self) -> str:
-        size = f"{self.nx} × {self.ny} {type(self).__name__.lower()}"
+        cells, kind = f"{self.nx} × {self.ny}", type(self).__name__.lower()
+        size, cylinder = f"{cells} {kind}", f"a {kind} cylinder of {cells} cells, periodic along"
         shape = {
             "periodic": f"a periodic {size} lattice",
             "open": f"an open {size} lattice",
-            ("periodic", "open"): f"a {size} cylinder, periodic along x",
-            ("open", "periodic"): f"a {size} cylinder, periodic along y",
+            ("periodic", "open"): f"{cylinder} x",
+            ("open", "periodic"): f"{cylinder} y",
         }[self.boundary]
         return self._with_details(shape, self.blockade)
 

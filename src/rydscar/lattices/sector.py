@@ -71,7 +71,9 @@ class Sector(Storable):
             labels.append(f"inversion {self.inversion:+d}")
         if unnamed := self._unnamed_turns():
             values = f"eigenvalue{'s' * (len(unnamed) > 1)} {', '.join(map(_in_words, unnamed))}"
-            labels.append(f"{len(self._elements)} symmetries" + f" with {values}" * any(unnamed))
+            labels.append(
+                f"{len(self._elements)} symmetries" + f" (generators with {values})" * any(unnamed)
+            )
         return f"{self.lattice}, {', '.join(labels) or 'whole space'}"
 
     def _unnamed_turns(self) -> list[Fraction]:

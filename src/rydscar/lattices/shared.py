@@ -46,15 +46,28 @@ class Symmetries:
 
     @cached_property
     def commuting(self) -> Subgroup:
-        """As many that commute as can be found, with the translations where they serve."""
+        """As many that commute as can be found. They hold the translations that pass the test."""
         kept = filter(self, self._of_geometry)
         return subgroups.grown(kept, self.lattice.n_sites, commuting=True)
 
+    @property
+    def has_momenta(self) -> bool:
+        return any(map(self, self._translations[1:]))
+
+    @property
+    def listed(self) -> "Symmetries":
+        """These, or if they are too many to list, those of the geometry."""
+        return self
+
+    @cached_property
+    def _translations(self) -> list[Permutation]:
+        return subgroups.grown(
+            self.lattice._space_group.translations, self.lattice.n_sites
+        ).elements
+
     @cached_property
     def _of_geometry(self) -> list[Permutation]:
-        group = self.lattice._space_group
-        steps = subgroups.grown(group.translations, group.n_sites).elements
-        return list(dict.fromkeys([*steps, *group.elements]))
+        return list(dict.fromkeys([*self._translations, *self.lattice._space_group.elements]))
 
 
 class GraphSymmetries(Symmetries):
@@ -81,8 +94,14 @@ class GraphSymmetries(Symmetries):
 
     @cached_property
     def commuting(self) -> Subgroup:
+        if self.has_momenta:
+            return super().commuting
         found = self._commuting_among(self._generators, self._whole)
         return max(super().commuting, found, key=lambda group: len(group.elements))
+
+    @property
+    def listed(self) -> Symmetries:
+        return self if self._whole else Symmetries(self.lattice, self)
 
     @cached_property
     def _generators(self) -> list[Permutation]:

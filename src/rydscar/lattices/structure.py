@@ -67,7 +67,9 @@ def require_finite(lattice: Lattice, what: str) -> None:
 
 def require_two_levels(lattice: Lattice, what: str) -> None:
     if lattice._coding != TWO_LEVELS:
-        raise InputError(f"{what} needs spin 1/2, not {lattice._coding}. Leave out one of the two.")
+        raise InputError(
+            f"{what} needs spin 1/2, not {lattice._coding}. Do without it, or use spin 1/2."
+        )
 
 
 def checked_sites(lattice: Lattice, sites: Sites, name: str = "sites") -> tuple[int, ...]:

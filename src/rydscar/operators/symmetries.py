@@ -7,7 +7,7 @@ import numpy as np
 
 from rydscar.errors import TooLargeError
 from rydscar.lattices.automorphisms import Coupling
-from rydscar.lattices.conserved import finest_sectors
+from rydscar.lattices.conserved import finest_sectors, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.lattices.shared import Symmetries, symmetries_for
@@ -32,14 +32,22 @@ def kept_symmetries(
 
 
 def sectors_of(hamiltonian: Any, lattice: Lattice) -> list[Sector]:
+    return finest_sectors(_all_symmetries(hamiltonian, lattice))
+
+
+def symmetric_sector_of(hamiltonian: Any, lattice: Lattice) -> Sector:
+    return symmetric_sector(_all_symmetries(hamiltonian, lattice))
+
+
+def _all_symmetries(hamiltonian: Any, lattice: Lattice) -> Symmetries:
     require_finite(lattice, "A sector")
     if lattice.n_sites > MAX_SITES:
         raise TooLargeError(
-            f"sectors(H) takes at most {MAX_SITES} sites, not {lattice.n_sites:,}. Use fewer "
-            "sites, or leave H out."
+            f"The symmetries of H are sought on at most {MAX_SITES} sites, not "
+            f"{lattice.n_sites:,}. Use fewer sites, or name a momentum and an inversion parity."
         )
     operators = [checked_operator(part, lattice, "H") for part in parts(hamiltonian)]
-    return finest_sectors(kept_symmetries(operators, lattice, thorough=True))
+    return kept_symmetries(operators, lattice, thorough=True)
 
 
 def _couplings(operators: list[Operator], lattice: Lattice) -> Iterator[Coupling]:

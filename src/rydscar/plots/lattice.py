@@ -7,6 +7,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from scipy.spatial import KDTree
 
 from rydscar.errors import InputError
 from rydscar.hilbert.wave_function import WaveFunction, require_on
@@ -22,7 +23,8 @@ DENSITY = r"Density $\langle Q_j\rangle$"
 MAX_LABELS = 100
 MAX_WITHOUT_POSITIONS = 1000
 _POINTS_ACROSS = 280  # About the width of a panel.
-_STUB = 0.4  # Of a pair that wraps round, this much is drawn at each end.
+_BEND = 0.7
+_STUB = 0.5  # Of a pair that wraps round, this much is drawn at each end.
 
 
 def draw(lattice: Lattice, state: Any, ax: Axes | None) -> Axes:
@@ -58,7 +60,10 @@ def atoms(
     stubs = np.r_[
         np.stack([starts, starts + way], 1)[wraps], np.stack([ends, ends - way], 1)[wraps]
     ]
-    for lines, dashes in ((np.stack([starts, ends], 1)[~wraps], "solid"), (stubs, "dashed")):
+    for lines, dashes in (
+        (_curves(starts[~wraps], ends[~wraps], points), "solid"),
+        (stubs, "dashed"),
+    ):
         ax.add_collection(
             LineCollection(
                 list(lines), colors=style.GREY, linewidths=0.9, linestyles=dashes, zorder=1
@@ -79,6 +84,16 @@ def atoms(
     ax.set(aspect="equal", xlabel="$x$", ylabel="$y$")
     ax.autoscale_view()
     return dots
+
+
+def _curves(starts: np.ndarray, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Straight, but for those that would pass through a third atom and hide behind shorter ones."""
+    way, shares = ends - starts, np.linspace(0, 1, 13)[:, None]
+    lines = starts[:, None] + shares * way[:, None]
+    clearance = KDTree(points).query(lines[:, 3:-3])[0].min(axis=1)
+    is_hidden = clearance < 1e-3 * np.linalg.norm(way, axis=1)
+    aside = is_hidden[:, None] * way[:, ::-1] * [-1, 1]
+    return lines + _BEND * shares * (1 - shares) * aside[:, None]
 
 
 def shade(dots: PathCollection, densities: np.ndarray) -> None:

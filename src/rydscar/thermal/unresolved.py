@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import sparse_map
-from rydscar.lattices.conserved import leaves_symmetry_unused, split
+from rydscar.lattices.conserved import leaves_symmetry_unused
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import space_group
+from rydscar.lattices.shared import Symmetries
 from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.hidden_blocks import has_hidden_blocks
 from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of, total
@@ -69,19 +69,9 @@ def _evened(operator: Operator, slack: float) -> Operator:
 def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
     symmetries = kept_symmetries([hamiltonian], sector.lattice, thorough=True)
     if leaves_symmetry_unused(sector, symmetries):
-        finer = (
-            "Give it a momentum and an inversion parity, take"
-            if space_group(sector.lattice).periods
-            else "Take"
-        )
-        way_out = (
-            f"{finer} one of lattice.sectors(H) (--sector N), or add"
-            if split(sector, symmetries)
-            else "It does not commute with those in use: try another sector, or add"
-        )
         return (
             f"The sector ({sector}) leaves a spatial symmetry of the Hamiltonian unresolved. "
-            f"{way_out} a term that breaks the symmetry."
+            f"{_finer_sectors(sector, symmetries)} a term that breaks the symmetry."
         )
     matrix = sparse_map(hamiltonian, Basis(sector))
     couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
@@ -102,6 +92,14 @@ def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
             "flip of all spins. Add a term that breaks it."
         )
     return None
+
+
+def _finer_sectors(sector: Sector, symmetries: Symmetries) -> str:
+    if symmetries.listed is not symmetries:
+        return "The graph has too many for any sector to resolve, so add"
+    is_unnamed = symmetries.has_momenta and None in (sector.momentum, sector.inversion)
+    named = "Give it a momentum and an inversion parity, take" if is_unnamed else "Take"
+    return f"{named} lattice.symmetric_sector(H) (--sector symmetric), or add"
 
 
 def _uncoupled_parts(hamiltonian: Operator, lattice: Lattice) -> int:

@@ -11,7 +11,7 @@ from rydscar.cli.options import Method, Model, Output, StateName, flag
 def command(
     model: Model,
     output: Output,
-    state: StateName = "Z2",
+    state: StateName = None,
     method: Annotated[
         str | None,
         flag("NAME", "closed-form (the default where it applies), exact (elsewhere) or mps."),

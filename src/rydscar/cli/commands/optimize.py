@@ -12,7 +12,7 @@ from rydscar.cli.options import Model, Output, StateName, flag, given
 def command(
     model: Model,
     output: Output,
-    state: StateName = "Z2",
+    state: StateName = None,
     term: Annotated[
         list[str] | None, flag("TERMS", 'A term to tune, as in "PXPZ + ZPXP". Repeat for more.')
     ] = None,

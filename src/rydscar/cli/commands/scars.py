@@ -12,7 +12,7 @@ from rydscar.cli.options import Model, Output, StateName, flag, given
 def command(
     model: Model,
     output: Output,
-    state: StateName = "Z2",
+    state: StateName = None,
     method: Annotated[
         str | None,
         flag(

@@ -16,6 +16,7 @@ from rydscar.linalg.dense.tridiagonal import Tridiagonal, lazy_matrix
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.threads import blas_threads
 
 # Squaring costs a singular value σ a relative accuracy of (σ_max/σ)², so the small ones are redone.
 _REDONE_BELOW = 0.01
@@ -99,6 +100,8 @@ def _completed(
     left = np.c_[known, np.random.default_rng(0).standard_normal((len(known), n_null))]
     for _ in range(2 if left.size else 0):
         shares = adjoint_times(right, adjoint_times(coupling, left)) / sigmas[:, None] ** 2
-        left, triangle = np.linalg.qr(left - coupling @ (right @ shares))
+        left -= coupling @ (right @ shares)
+        with blas_threads(most=1):  # Threads only slow so thin a matrix down.
+            left, triangle = np.linalg.qr(left)
         left *= np.sign(triangle.diagonal().real)
     return np.roll(left, n_null, axis=1)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import adjoint_times
 from rydscar.runtime.storable import Storable
+from rydscar.runtime.threads import map_threads, spans
 
 _FORMED_AT_ONCE = 32
 
@@ -68,14 +69,17 @@ class ChiralVectors(Storable):
     def columns(self, levels: np.ndarray) -> np.ndarray:
         vectors = np.empty((sum(self.coupling.shape), len(levels)), self.right.dtype)
         (small, large), layout = self._halves(vectors), self._layout()
-        for first in range(0, len(levels), _FORMED_AT_ONCE):
-            part = slice(first, first + _FORMED_AT_ONCE)
+
+        def form(span: range) -> None:
+            part = slice(span.start, span.stop)
             v_index, u_index, v_factor, u_factor = (table[levels[part]] for table in layout)
             v = np.ascontiguousarray(self.right[:, v_index] if len(small) else small[:, part])
             u, stored = self.coupling @ v, u_index < self.left.shape[1]
             u[:, stored] = self.left[:, u_index[stored]]
             np.multiply(v, v_factor, small[:, part])
             np.multiply(u, u_factor, large[:, part])
+
+        map_threads(form, spans(0, len(levels), _FORMED_AT_ONCE), None)
         return vectors
 
     def amplitudes(self, vector: np.ndarray) -> np.ndarray:

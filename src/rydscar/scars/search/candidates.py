@@ -10,7 +10,7 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import byte_tables, images_of, permuted
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.conserved import generated_sector, stabiliser_sector
+from rydscar.lattices.conserved import generated_sector, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.structure import census_of, coding_of, n_steps
@@ -20,10 +20,10 @@ from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import memory
 
 
-def symmetric_sector(hamiltonian: Operator, lattice: Lattice) -> Sector:
+def sector_of_orbits(hamiltonian: Operator, lattice: Lattice) -> Sector:
     """The sector with one state for each orbit of the permutations that commute with H."""
     symmetries = kept_symmetries([hamiltonian], lattice, thorough=not isinstance(lattice, Chain))
-    return stabiliser_sector(lattice.state("vacuum"), symmetries)
+    return symmetric_sector(symmetries)
 
 
 def unit_cells(lattice: Lattice, max_cell: int) -> list[Chain]:

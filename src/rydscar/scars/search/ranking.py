@@ -129,7 +129,7 @@ def search(
     t_max, decayed_below = checked_window(t_max, decayed_below, energy_scale(H, lattice))
     max_hours = real_number(max_hours, "max_hours", positive=True)
     max_cell = None if max_cell is None else whole_number(max_cell, "max_cell", 1)
-    symmetric = candidates.symmetric_sector(H, lattice)
+    symmetric = candidates.sector_of_orbits(H, lattice)
     families = _affordable_families(H, symmetric, max_cell, t_max, max_hours)
     settings = {
         "method": "Chebyshev moments",
