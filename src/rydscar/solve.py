@@ -174,7 +174,7 @@ def evolve(
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
         tolerance: The error allowed in each step of an exact evolution with drives or jumps.
-        checkpoint: A folder in which a long, exact quench is saved, so that the same call resumes
+        checkpoint: A folder in which a long quench is saved, so that the same call resumes
             it. One with drives needs jumps for that.
         engine: "slepc" shares an exact evolution among the ranks of an MPI job.
         jumps: Any operators, each with the root of its rate as a factor. Each is projected on the
@@ -243,14 +243,8 @@ def plan_quench(
             "Jumps need the exact method, on a finite lattice and one machine. Leave out the "
             "matrix product states and the engine."
         )
-    if (
-        checkpoint is not None
-        and jumps is None
-        and (method or engine != "local" or len(parts(H)) > 1)
-    ):
-        raise InputError(
-            "checkpoint is for the exact method on one machine, without drives. Leave it out."
-        )
+    if checkpoint is not None and jumps is None and (engine != "local" or len(parts(H)) > 1):
+        raise InputError("checkpoint is for a quench on one machine, without drives. Leave it out.")
     for part in parts(H):
         checked_hermitian(part, lattice)
     for name, operator in observe.items():
@@ -260,7 +254,7 @@ def plan_quench(
     if jumps is not None:
         return plan_open(quench, jumps, trajectories, seed, tolerance=tolerance, place=checkpoint)
     if method is not None:
-        return plan_tensors(quench, method)
+        return plan_tensors(quench, method, checkpoint)
     if engine == "slepc":
         from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
 

@@ -2,8 +2,8 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -49,11 +49,13 @@ class Stepper(Protocol[S_co]):
         breakpoints: The times that no stretch may cross.
         most_times: How many times one stretch may hold.
         longest: How long one stretch may last.
+        is_spent: Whether the quench should end with the state that it has just yielded.
     """
 
     breakpoints: Sequence[float] = ()
     most_times: int = sys.maxsize
     longest: float = math.inf
+    is_spent: bool = False
 
     def begin(self, end: float) -> None:
         """Take the state at t = 0, for a run that will end at this time."""
@@ -61,9 +63,13 @@ class Stepper(Protocol[S_co]):
     def cross(self, stretch: Stretch) -> Iterator[S_co]:
         """Move to the end of the stretch, and on the way yield the state at each of its times."""
 
-    def held(self) -> np.ndarray | None:
-        """The array that a checkpoint saves and overwrites, if that is all there is to resume."""
-        return None
+    def saved(self) -> dict[str, Any]:
+        """The arrays and numbers that a checkpoint needs between two stretches."""
+        return {}
+
+    def resume(self, saved: Mapping[str, np.ndarray]) -> None:
+        """Take them back, after `begin`."""
+        return
 
 
 def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | None = None) -> None:
@@ -78,9 +84,9 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
                 continue
             times, now, before = recorder.times[rows], 0.0, work.done
             stepper.begin(end := float(times[-1]))
-            held = stepper.held()
-            if saved and held is not None and saved["direction"] == direction:
-                held[:], now = saved["held"], float(saved["now"])
+            if saved and saved["direction"] == direction:
+                stepper.resume(saved)
+                now = float(saved["now"])
 
             def reached(time: float, before: float = before) -> None:
                 work.advance(before + abs(time) - work.done)
@@ -89,10 +95,13 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
             for start, stop, wanted in _stretches(stepper, now, times):
                 for state in stepper.cross(Stretch(start, stop, wanted, reached)):
                     recorder.note(next(waiting), state)
+                    if stepper.is_spent:
+                        return recorder.end_with(state)
                 reached(stop)
-                if checkpoint and (checkpoint.due or (stop == end and checkpoint.worthwhile)):
-                    place = {"direction": direction, "now": stop, "held": held}
-                    checkpoint.save(recorder.state() | place)
+                is_due = checkpoint and (checkpoint.due or (stop == end and checkpoint.worthwhile))
+                if checkpoint and is_due and recorder.can_be_saved:
+                    place = {"direction": direction, "now": stop}
+                    checkpoint.save(recorder.state() | stepper.saved() | place)
 
 
 def _stretches(

@@ -52,8 +52,21 @@ class Recorder(Generic[S]):
         if row == self._rows[-1]:
             self.final = self._keep(state)
 
+    def end_with(self, state: S) -> None:
+        """Give up the times that are still missing. This state is then the final one."""
+        self._rows, self.final = self._rows[~self._waiting[self._rows]], self._keep(state)
+
+    @property
+    def given_times(self) -> np.ndarray:
+        return self.times[self._rows]
+
+    @property
+    def can_be_saved(self) -> bool:
+        """Not once it holds a final state that is no array."""
+        return bool(self._waiting[self._rows[-1]]) or isinstance(self.final, np.ndarray)
+
     def state(self) -> dict[str, Any]:
-        """For a checkpoint. The states must be arrays."""
+        """For a checkpoint."""
         columns = {_COLUMN + name: column for name, column in self._columns.items()}
         final = {} if self._waiting[self._rows[-1]] else {"final": self.final}
         return {"waiting": self._waiting, **columns, **final}

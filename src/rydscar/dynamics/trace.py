@@ -39,6 +39,11 @@ class Tracer:
     def note(self, time: float, fidelity: float) -> None:
         self._pieces[-1][time] = fidelity
 
+    @property
+    def latest_piece(self) -> np.ndarray:
+        """Rows of a time and the fidelity."""
+        return np.array([row for piece in self._pieces[-1:] for row in piece.items()])
+
     def trace(self) -> Trace | None:
         pieces = sorted(sorted(piece.items()) for piece in self._pieces if len(piece) > 1)
         return Trace(*np.concatenate(pieces).T.copy()) if pieces else None

@@ -5,8 +5,9 @@ atoms need 3χ × 3χ. No Schmidt value is ever inverted (Hastings, J. Math. Phy
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -127,6 +128,21 @@ class Blocks:
                 empty = tensors.pop()[0]
                 tensors[-1] = tensors[-1] @ empty
         return MatrixProductState(self.chain, tensors, (left, right), 1j)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that gates change, by name."""
+        held = {name: own[key] for name, own, key in self._places()}
+        return held | {"discarded": self.discarded, "phase": np.array(self.phase)}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        for name, own, key in self._places():
+            own[key] = arrays[name]
+        self.discarded, self.phase = arrays["discarded"], complex(arrays["phase"])
+
+    def _places(self) -> Iterator[tuple[str, dict[Any, np.ndarray], Any]]:
+        held: list[dict[Any, np.ndarray]] = [*self.tensors, *self.values]
+        for number, own in enumerate(held):
+            yield from ((f"block {number} {'-'.join(key)}", own, key) for key in own)
 
     def _sizes(self, bond: int) -> dict[str, int]:
         return {label: len(s) for label, s in self.values[bond % len(self.values)].items()}

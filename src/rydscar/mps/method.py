@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from rydscar.errors import InputError
-from rydscar.runtime.arguments import Natural, real_number, whole_number
+from rydscar.runtime.arguments import Natural, instance, real_number, whole_number
 
 SMALLEST_CUTOFF = 1e-16
 
@@ -29,6 +29,8 @@ class MPS:
         error_budget: The discarded weight, per site on an infinite chain, beyond which a result
             warns that it cannot be trusted. The time steps may add an error in the state of
             0.01 √error_budget at order 4, and of 3 √error_budget at order 2.
+        stop_when_full: End a quench at the first of its times at which a bond has reached
+            `max_bond`. The result then holds only the times up to that one.
     """
 
     max_bond: int = 256
@@ -36,6 +38,7 @@ class MPS:
     order: int = 4
     cutoff: float | None = None
     error_budget: float = 1e-4
+    stop_when_full: bool = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -44,6 +47,7 @@ class MPS:
             "order": whole_number(self.order, "order"),
             "error_budget": real_number(self.error_budget, "error_budget", positive=True),
         }
+        instance(self.stop_when_full, bool, "stop_when_full", "True")
         if isinstance(self.step, Natural):
             checked["step"] = self.step
         if self.order not in (2, 4):
@@ -69,5 +73,6 @@ def step_budget(method: MPS) -> float:
 def settings_of(
     method: MPS, algorithm: str, cutoff: float, *, steps: bool = False
 ) -> dict[str, Any]:
-    used = {k: v for k, v in asdict(method).items() if steps or k not in ("step", "order")}
+    unused = ["step", "order"] * (not steps) + ["stop_when_full"] * (not method.stop_when_full)
+    used = {key: value for key, value in asdict(method).items() if key not in unused}
     return {"method": "mps", "algorithm": algorithm, **used, "cutoff": cutoff}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, ClassVar, NoReturn
 
@@ -33,6 +33,7 @@ from rydscar.operators.properties import is_hermitian
 from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import in_units
+from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import thread_count
 
@@ -110,8 +111,15 @@ class MPSEvolution(Evolution):
         return table
 
 
-def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
+def plan_tensors(quench: Quench, method: MPS, place: Place = None) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
+    if (method.stop_when_full or place is not None) and quench.times.min() < 0:
+        raise InputError(
+            "With matrix product states, checkpoint and stop_when_full need times from 0 on. Leave "
+            "out the negative times, or those."
+        )
+    if method.stop_when_full and (np.diff(quench.times) < 0).any():
+        raise InputError("stop_when_full needs the times in ascending order. Sort them.")
     operators = parts(quench.generator)
     method = replace(method, step=in_units(method.step, 1 / typical_scale(quench)))
     if chain.boundary == "periodic":
@@ -119,7 +127,7 @@ def plan_tensors(quench: Quench, method: MPS) -> Plan[MPSEvolution]:
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
     layers = gates.layers(operators, chain, n_tensors)
     cost = _cost(quench, chain, method, layers, n_tensors)
-    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors))
+    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, place))
 
 
 def _plan_on_ring(
@@ -161,7 +169,12 @@ def _cost(
 
 
 def _run(
-    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
+    quench: Quench,
+    chain: Chain,
+    method: MPS,
+    layers: list[list[gates.Gate]],
+    n_tensors: int,
+    place: Place,
 ) -> MPSEvolution:
     span = max(quench.times.max(), 0) - min(quench.times.min(), 0)
     if span > MAX_STEPS * method.step:
@@ -178,9 +191,13 @@ def _run(
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     recorder = Recorder(quench.times, _meter(quench, initial))
-    drive(stepper, recorder)
+    identity = quench.hamiltonian, quench.state, quench.times, quench.observe, quench.sites
+    with Checkpoint(place, "mps", *identity, asdict(method)) as job:
+        drive(stepper, recorder, job)
+    if is_cut_short := len(recorder.given_times) < len(quench.times):
+        quench = replace(quench, times=recorder.given_times)
     evolution = MPSEvolution(
-        **quench.fields(recorder, sampler.trace() if sampler else None),
+        **quench.fields(recorder, sampler.trace() if sampler and not is_cut_short else None),
         half_chain_entropy=recorder["half_chain_entropy"],
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],

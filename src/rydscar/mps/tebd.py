@@ -2,7 +2,7 @@
 
 import cmath
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import lru_cache
@@ -68,7 +68,22 @@ class TEBD(Stepper[Truncated]):
             self._advance(stretch)
         if len(stretch.times):
             blocks, step_error = self.blocks, self.control.error
+            self.is_spent = self.method.stop_when_full and (
+                blocks.bond_dimension >= self.method.max_bond
+            )
             yield Truncated(blocks.snapshot(), blocks.phase, blocks.discarded_weight, step_error)
+
+    def saved(self) -> dict[str, Any]:
+        """Only for a run forwards in time without drives, which is one smooth piece."""
+        numbers = [self.control.length, self.control.error, self.trusted_time]
+        samples = {"samples": self.sampler.tracer.latest_piece} if self.sampler else {}
+        return self.blocks.arrays() | {"numbers": numbers} | samples
+
+    def resume(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.blocks.restore(saved)
+        self.control.length, self.control.error, self.trusted_time = saved["numbers"].tolist()
+        if self.sampler:
+            self.sampler.resume(saved["samples"], self.edges[-1])
 
     def _advance(self, stretch: Stretch) -> None:
         near, far = self._smooth_around(stretch)

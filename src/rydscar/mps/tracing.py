@@ -40,6 +40,13 @@ class Sampler:
     def end_piece(self, fidelity: float) -> None:
         self.tracer.note(self.stop, fidelity)
 
+    def resume(self, samples: np.ndarray, stop: float) -> None:
+        """Carry on with the `latest_piece` of an earlier run's tracer."""
+        self.tracer.begin_piece()
+        for time, fidelity in samples.tolist():
+            self.tracer.note(time, fidelity)
+            self.latest, self.stop = time, stop
+
     def trace(self) -> Trace | None:
         """None if the steps were so long that a revival could hide in one."""
         trace = self.tracer.trace()

@@ -31,11 +31,13 @@ def command(
     """Follow product states in time: fidelity, revivals and densities."""
     from rydscar.solve import plan_quench
 
-    states = {name: model.state(name) for name in state or ["Z2"]}
+    starts = [model.state(name) for name in state or ()] or [model.state(None)]
+    states = {start.name: start for start in starts}
     method, arguments = engine.choice(model), measure.arguments(model) | noise.arguments(model)
     arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
     with output.checkpoint() as checkpoint:
-        place = checkpoint if method is None and cluster.engine == "local" else None
+        can_resume = method is None or min(arguments["times"]) >= 0
+        place = checkpoint if can_resume and cluster.engine == "local" else None
         plans = {
             name: plan_quench(model.hamiltonian, start, checkpoint=place, **arguments)
             for name, start in states.items()

@@ -1,6 +1,6 @@
 """The density matrix itself, which has no noise and takes D² numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,11 @@ class _Lindblad(Stepper[np.ndarray]):
             if stretch.stop in stretch.times:
                 yield self.block.numbers
 
-    def held(self) -> np.ndarray:
-        return self.block.numbers
+    def saved(self) -> dict[str, Any]:
+        return {"held": self.block.numbers}
+
+    def resume(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.block.numbers[:] = saved["held"]
 
 
 class _Reader:

@@ -1,6 +1,7 @@
 """Static Hamiltonians, by Chebyshev series: of the state, or of its return amplitude alone."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,8 +51,11 @@ class Chebyshev(Stepper[np.ndarray]):
         self.most_times = self.propagator.window
         yield from map(self.propagator.state, range(len(times)))
 
-    def held(self) -> np.ndarray:
-        return self.propagator.current
+    def saved(self) -> dict[str, Any]:
+        return {"held": self.propagator.current}
+
+    def resume(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.propagator.current[:] = saved["held"]
 
 
 class ReturnAmplitude(Stepper[complex]):
