@@ -43,7 +43,7 @@ def quick(tmp_path_factory):
 
     def recorded(H, sector, **options):
         if "lowest" not in options:
-            solved.append((H, str(sector)))
+            solved.append((H, str(sector), options.get("vectors", True)))
         return diagonalize(H, sector, **options)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -85,9 +85,37 @@ def test_figures_share_their_diagonalisations(quick):
 
 def test_only_the_known_claims_differ(quick):
     differing = [c["claim"] for c in quick[1]["claims"] if c["verdict"] == "differs"]
-    known = ("momentum π: L/2 − 1", "forward-scattering gap", "far off resonance")
+    known = ("towers at momentum π", "forward-scattering gap", "far off resonance")
     assert len(differing) == len(known)
     assert all(words in claim for words, claim in zip(known, differing, strict=True))
+
+
+def test_each_claim_is_a_sentence_with_both_values(quick):
+    for claim in quick[1]["claims"]:
+        ending = f" is {claim['paper']} in the paper, and {claim['ours']} here."
+        assert claim["claim"].startswith("The ")
+        assert claim["claim"].endswith(ending)
+
+
+def test_the_figure_beyond_the_paper_matches_brute_force(tmp_path, monkeypatch):
+    small = replace(sizes.QUICK, beyond=range(19, 24, 2), beyond_flipped=range(18, 23, 4))
+    monkeypatch.setitem(sizes.SIZES, "quick", small)
+    assert [figure["number"] for figure in run(tmp_path, "--figure", "14")["figures"]] == [14]
+    means, ratios = {}, {}
+    for ring in map(rs.Chain, (19, 23)):
+        sector = ring.sector(0, +1)
+        energies, vectors = np.linalg.eigh(rs.models.pxp(ring).matrix(sector).toarray())
+        z = ring.sum("Z").matrix(sector).diagonal() @ vectors**2 / ring.length
+        inside = (energies > 1.33) & (energies < 2.66)
+        means[len(z)], gaps = abs(np.diff(z[inside])).mean(), np.diff(energies[inside])
+        ratios[ring.length] = np.mean(np.minimum(gaps[1:] / gaps[:-1], gaps[:-1] / gaps[1:]))
+    windows, slopes = read(tmp_path, 14, "windows"), read(tmp_path, 14, "slopes")
+    (row,) = windows[(windows["L"] == 23) & (windows["window"] == "1.33 < E < 2.66")]
+    assert row["r"] == pytest.approx(ratios[23])
+    (row,) = slopes[
+        (slopes["L"] == 23) & (slopes["shorter"] == 19) & (slopes["window"] == row["window"])
+    ]
+    assert row["slope"] == pytest.approx(np.polyfit(*np.log(list(means.items())).T, 1)[0])
 
 
 def test_data_match_brute_force_references(quick):
@@ -180,7 +208,7 @@ def test_the_papers_size_states_its_cost_before_any_work(tmp_path, monkeypatch, 
 
     monkeypatch.setattr("rydscar.paper.reproduce.reproduce", stop)
     main(["paper", "--size", "paper", "--out", str(tmp_path)])
-    assert re.search(r"day.*GB of memory.*GB of disk", said[0])
+    assert re.search(r"hours.*GB of memory.*GB of disk", said[0])
     assert run(tmp_path, "--dry-run", size="paper")["cost"] in said[0]
     assert len(said) == 1
 

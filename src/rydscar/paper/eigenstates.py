@@ -1,11 +1,12 @@
-"""The whole spectra behind Figs. 2, 3 and 9. Each is found once, and all is read from it then."""
+"""The spectra behind Figs. 2, 3 and 9, at momentum 0 and even inversion. Each is found once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
 import rydscar as rs
-from rydscar.paper.study import Study, kept
+from rydscar.paper.study import Study, kept, kept_result
 from rydscar.paper.tables import Data, Table, stacked, table
 
 STRENGTHS = {"chemical_potential": 1, "hopping": 0.5, "correlated_flips": 0.25}
@@ -13,6 +14,8 @@ MODELS = ("pxp", *STRENGTHS)
 SPACING = 1.33
 """Between special states in the middle of the spectrum, as the paper prints it."""
 SIZES_IN_FIT = 3
+EXACT_UP_TO = 24
+"""On longer rings, f² comes from correlations of random vectors."""
 
 _FREQUENCY_EDGES = np.linspace(0, 10, 101)
 
@@ -26,13 +29,52 @@ def neel_problem(length: int, boundary: str = "periodic") -> tuple[rs.Operator, 
     return rs.models.pxp(chain), chain.state("Z2")
 
 
-def eigenstates(study: Study, length: int, model: str = "pxp") -> Data:
-    """The tests of thermalisation at momentum 0 and even inversion; for Fig. 3, entropies too."""
-    return _eigenstates(study, length, model, (length, model) == (study.size.scatter, "pxp"))
+def mean_z(length: int) -> rs.Operator:
+    return rs.Chain(length).sum("Z") / length
 
 
-def over_lengths(study: Study, name: str, lengths: Iterable[int], model: str = "pxp") -> Table:
-    return stacked([eigenstates(study, length, model)[name] for length in lengths])
+@kept_result
+def levels(study: Study, length: int, model: str) -> rs.Spectrum:
+    """Every level with its ⟨Z⟩, without the vectors: from moments, but for the shortest rings."""
+    return _diagonalized(study, length, model, vectors=False, measure=[mean_z(length)])
+
+
+@kept
+def statistics(study: Study, length: int, model: str) -> Data:
+    """In the paper's windows."""
+    spectrum, own = levels(study, length, model), {"model": model, "L": length}
+    steps = rs.thermal.fluctuations(spectrum, mean_z(length), window=(0, SPACING))
+    ratio = rs.thermal.gap_ratio(spectrum)
+    return {
+        "differences": table(**own, difference=steps.differences),
+        "means": table(**own, dimension=len(spectrum), mean=steps.mean, error=steps.error),
+        "ratio": table(**own, mean=ratio.mean, error=ratio.error),
+    }
+
+
+@kept
+def spectral(study: Study, length: int, model: str) -> Data:
+    if length <= EXACT_UP_TO:
+        return {"spectral": eigenstates(study, length, model)["spectral"]}
+    spectrum = levels(study, length, model)
+    f2 = rs.thermal.spectral_function(spectrum, mean_z(length), bins=_FREQUENCY_EDGES)
+    return {"spectral": _spectral_table(f2, model=model, L=length)}
+
+
+def eigenstates(study: Study, length: int, model: str) -> Data:
+    """What needs the vectors: f² at the lowest frequencies, and for Fig. 3 the entropies."""
+    return _from_vectors(study, length, model, (length, model) == (study.size.scatter, "pxp"))
+
+
+def over_lengths(
+    measure: Callable[[Study, int, str], Data],
+    name: str,
+    study: Study,
+    lengths: Iterable[int],
+    model: str = "pxp",
+) -> Table:
+    """One table of a measurement, for several rings."""
+    return stacked([measure(study, length, model)[name] for length in lengths])
 
 
 def power_law(means: Table) -> np.ndarray:
@@ -41,39 +83,35 @@ def power_law(means: Table) -> np.ndarray:
     return np.polyfit(x, y, 1)
 
 
-@kept
-def _eigenstates(study: Study, length: int, model: str, with_entropies: bool) -> Data:
-    chain = rs.Chain(length)
-    sector, z = chain.sector(momentum=0, inversion=+1), chain.sum("Z") / length
-    spectrum = rs.diagonalize(hamiltonian(chain, model), sector, checkpoint=study.folder)
-    canonical = rs.thermal.canonical(spectrum, z)
-    steps = rs.thermal.fluctuations(spectrum, z, window=(0, SPACING))
-    f2 = rs.thermal.spectral_function(spectrum, z, bins=_FREQUENCY_EDGES)
-    ratio = rs.thermal.gap_ratio(spectrum)
-    levels = {
-        "energy": spectrum.energies,
-        "degenerate": spectrum.degenerate,
-        "Z": canonical.level_values,
-        "overlap": spectrum.overlaps(chain.state("Z2")),
-    }
-    if with_entropies:
-        levels["entropy"] = spectrum.entropies()
-    own = {"model": model, "L": length}
-    return {
-        "levels": table(**own, **levels),
-        "canonical": table(**own, energy=canonical.energies, Z=canonical.values),
-        "differences": table(**own, difference=steps.differences),
-        "means": table(**own, dimension=sector.dimension, mean=steps.mean, error=steps.error),
-        "spectral": table(**own, omega=f2.frequencies, f2=f2.values),
-        "scaled": table(
-            **own, omega=f2.scaled_frequencies, f2=f2.scaled_values, pairs=f2.scaled_pairs
-        ),
-        "ratio": table(**own, mean=ratio.mean, error=ratio.error),
-    }
-
-
 def tower_tops(energies: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     """The levels of one sector that have a larger overlap than all others within 1 of them."""
     starts, ends = np.searchsorted(energies, [energies - 1, energies + 1])
     highest = [overlaps[start:end].max() for start, end in zip(starts, ends, strict=True)]
     return np.flatnonzero(overlaps == highest)
+
+
+@kept
+def _from_vectors(study: Study, length: int, model: str, with_entropies: bool) -> Data:
+    spectrum, own = _diagonalized(study, length, model), {"model": model, "L": length}
+    f2 = rs.thermal.spectral_function(spectrum, mean_z(length), bins=_FREQUENCY_EDGES)
+    scaled = {"omega": f2.scaled_frequencies, "f2": f2.scaled_values, "pairs": f2.scaled_pairs}
+    data = {"spectral": _spectral_table(f2, **own), "scaled": table(**own, **scaled)}
+    if with_entropies:
+        data["levels"] = table(
+            **own,
+            energy=spectrum.energies,
+            degenerate=spectrum.degenerate,
+            overlap=spectrum.overlaps(rs.Chain(length).state("Z2")),
+            entropy=spectrum.entropies(),
+        )
+    return data
+
+
+def _diagonalized(study: Study, length: int, model: str, **options: Any) -> rs.Spectrum:
+    chain = rs.Chain(length)
+    sector = chain.sector(momentum=0, inversion=+1)
+    return rs.diagonalize(hamiltonian(chain, model), sector, checkpoint=study.folder, **options)
+
+
+def _spectral_table(f2: rs.thermal.SpectralFunction, **own: Any) -> Table:
+    return table(**own, omega=f2.frequencies, f2=f2.values, error=f2.errors)

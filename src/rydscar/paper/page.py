@@ -7,13 +7,15 @@ from string import Template
 from typing import NamedTuple
 
 from rydscar.paper.claims.claim import FIT_TOLERANCE
-from rydscar.paper.figures import NUMBERS, figure
+from rydscar.paper.figures import figure
 from rydscar.paper.files import Files
 from rydscar.paper.misprints import MISPRINTS
 from rydscar.results.names import RECORD_KEY, record_text
 from rydscar.version import __version__
 
 Rows = list[dict[str, str]]
+SHOWN = ("place", "claim", "tolerance", "size", "verdict")
+"""Of a claim's row. Its sentence holds the two values."""
 _PIXELS_PER_INCH = 100
 
 
@@ -27,7 +29,7 @@ class FigureFiles(NamedTuple):
     inches: tuple[float, float]
 
 
-def render(names: Files, figures: list[FigureFiles], claims: Rows) -> str:
+def render(names: Files, figures: list[FigureFiles], claims: Rows, n_figures: int) -> str:
     template = Template(files("rydscar.paper").joinpath("page.html").read_text(encoding="utf-8"))
     partial = (
         "<p><b>This page holds only what has been computed at this size so far.</b> "
@@ -38,11 +40,11 @@ def render(names: Files, figures: list[FigureFiles], claims: Rows) -> str:
         size=names.size,
         record_key=RECORD_KEY,
         record=record_text(names.job),
-        partial=partial if len(figures) < len(NUMBERS) else "",
+        partial=partial if len(figures) < n_figures else "",
         links=" ".join(_link(f"#figure-{f.number}", f"Fig. {f.number}") for f in figures),
         tally=f"{tally(claims)}. {_link(names.claims, 'As CSV') if claims else ''}",
         fit_tolerance=f"{FIT_TOLERANCE:.0%}",
-        claims=_table(claims),
+        claims=_table([{key: row[key] for key in SHOWN} for row in claims]),
         figures="\n".join(map(_figure, figures)),
         misprints=_table([misprint._asdict() for misprint in MISPRINTS]),
     )

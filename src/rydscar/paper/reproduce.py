@@ -8,7 +8,7 @@ from typing import Any
 
 from rydscar.paper import page
 from rydscar.paper.claims import claims
-from rydscar.paper.figures import NUMBERS, figure
+from rydscar.paper.figures import figure
 from rydscar.paper.files import Files, files_in
 from rydscar.paper.study import NotKeptError, Study
 from rydscar.plots.style import save_figure
@@ -32,7 +32,7 @@ class Reproduction:
         lines = [f"Figures at size {self.size}: {numbers}", page.tally(self.claims)]
         for row in self.claims:
             if row["verdict"] != "agrees":
-                lines.append("  {verdict}: {claim} (paper {paper}; ours {ours})".format(**row))
+                lines.append("  {place}, {verdict}: {claim}".format(**row))
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
@@ -44,14 +44,16 @@ class Reproduction:
 def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
     """Everything, or `only` some figures, beside whatever earlier runs kept at this size."""
     rest, files, figures = replace(study, may_compute=not only), _claimed(study), []
-    for number in progress.track(NUMBERS, "Figures"):
+    for number in progress.track(study.size.figures, "Figures"):
         with suppress(NotKeptError):
             figures.append(_write_figure(study if number in only else rest, number, files))
     rows = [claim.row() for claim in claims(rest)]
     if rows:
         columns = {key: [row[key] for row in rows] for key in rows[0]}
         write_csv(columns, study.out / files.claims)
-    _write_page(index := study.out / files.index, page.render(files, figures, rows))
+    _write_page(
+        index := study.out / files.index, page.render(files, figures, rows, len(study.size.figures))
+    )
     return Reproduction(study.size.name, index, figures, rows)
 
 
@@ -60,7 +62,7 @@ def _claimed(study: Study) -> Files:
     with locked(writable_folder(study.out) / "paper", wait=True):
         files = files_in(study.out, study.size.name)
         if not (index := study.out / files.index).exists():
-            _write_page(index, page.render(files, [], []))
+            _write_page(index, page.render(files, [], [], len(study.size.figures)))
     return files
 
 

@@ -10,10 +10,14 @@ class Size:
     Attributes:
         name: What `--size` calls it.
         cost: What a whole run takes, in words.
-        thermal: Whole spectra of PXP, for Figs. 2b and 2c.
-        scatter: The one of those that Figs. 2a and 3 show.
+        thermal: Every level of PXP with its ⟨Z⟩, for Fig. 2b and the level statistics.
+        diagonal: The one of those that Fig. 2a shows.
+        spectral: The spectral functions of Fig. 2c.
+        plateaus: Its inset, which needs eigenvectors.
+        scatter: Every eigenstate, for Fig. 3.
         flipped: Whole spectra with correlated flips, for the exponent of the fluctuations.
-        perturbed: Whole spectra of the four models of Fig. 9.
+        perturbed: The spectral functions of the four models of Fig. 9.
+        perturbed_plateaus: Its inset, which needs eigenvectors.
         gaps: The central special energies of Fig. 4.
         z3: The overlaps of Fig. 5.
         quench: The fidelities of Fig. 6, and other checks on one ring.
@@ -22,14 +26,21 @@ class Size:
         bond: The bond dimension of Fig. 10.
         duration: Its last time.
         leakage: The quench of Fig. 12.
+        ends_when_full: Whether a curve of Fig. 10 ends once it needs a larger bond dimension.
+        beyond: The rings of Fig. 14, which the paper does not have.
+        beyond_flipped: The same with correlated flips.
     """
 
     name: str
     cost: str
     thermal: range
+    diagonal: int
+    spectral: range
+    plateaus: range
     scatter: int
     flipped: range
     perturbed: int
+    perturbed_plateaus: int
     gaps: range
     z3: int
     quench: int
@@ -38,6 +49,13 @@ class Size:
     bond: int
     duration: int
     leakage: int
+    ends_when_full: bool = False
+    beyond: range = range(0)
+    beyond_flipped: range = range(0)
+
+    @property
+    def figures(self) -> range:
+        return range(1, 15 if self.beyond else 14)
 
 
 def even(first: int, last: int) -> range:
@@ -48,9 +66,13 @@ QUICK = Size(
     name="quick",
     cost="under a minute",
     thermal=even(18, 22),
+    diagonal=22,
+    spectral=even(18, 22),
+    plateaus=even(18, 22),
     scatter=22,
     flipped=even(16, 20),
     perturbed=20,
+    perturbed_plateaus=20,
     gaps=even(10, 20),
     z3=18,
     quench=24,
@@ -63,10 +85,14 @@ QUICK = Size(
 DEFAULT = Size(
     name="default",
     cost="several minutes and 2 GB of memory",
-    thermal=even(20, 28),
+    thermal=even(24, 32),
+    diagonal=30,
+    spectral=even(22, 28),
+    plateaus=even(22, 26),
     scatter=26,
-    flipped=even(20, 26),
+    flipped=even(24, 28),
     perturbed=24,
+    perturbed_plateaus=24,
     gaps=even(10, 32),
     z3=24,
     quench=24,
@@ -79,11 +105,15 @@ DEFAULT = Size(
 # The paper states no length for Fig. 9, or for the exponent with correlated flips.
 PAPER = Size(
     name="paper",
-    cost="roughly a day on two cores, 8 GB of memory and 20 GB of disk",
+    cost="some hours on two cores, 8 GB of memory and 4 GB of disk",
     thermal=even(24, 32),
+    diagonal=30,
+    spectral=even(26, 32),
+    plateaus=even(26, 30),
     scatter=30,
-    flipped=even(24, 30),
+    flipped=even(28, 32),
     perturbed=30,
+    perturbed_plateaus=26,
     gaps=even(10, 36),
     z3=30,
     quench=24,
@@ -92,5 +122,8 @@ PAPER = Size(
     bond=1200,
     duration=25,
     leakage=32,
+    ends_when_full=True,
+    beyond=range(24, 35),
+    beyond_flipped=range(24, 33),
 )
 SIZES = {size.name: size for size in (QUICK, DEFAULT, PAPER)}

@@ -7,14 +7,13 @@ from typer import Option
 
 from rydscar.cli.options import Output, flag
 from rydscar.errors import InputError
-from rydscar.paper.figures import NUMBERS
 from rydscar.paper.sizes import SIZES
 
 
 def command(
     output: Output,
     size: Annotated[
-        str, flag("NAME", "quick, default, or paper for the paper's own sizes, which take a day.")
+        str, flag("NAME", "quick, default, or paper for the paper's own sizes, which take hours.")
     ] = "default",
     figure: Annotated[
         list[int] | None, flag("N", "Compute only this figure. It may be given several times.")
@@ -24,9 +23,11 @@ def command(
     """Reproduce Turner et al., PRB 98, 155134: its 13 figures and its numbers, on one page."""
     if size not in SIZES:
         raise InputError(f"--size must be one of {', '.join(SIZES)}, not {size!r}.")
-    if unknown := [number for number in figure or () if number not in NUMBERS]:
-        raise InputError(f"--figure must be from 1 to {NUMBERS[-1]}, not {unknown[0]}.")
     chosen = SIZES[size]
+    if unknown := [number for number in figure or () if number not in chosen.figures]:
+        raise InputError(
+            f"--figure must be from 1 to {chosen.figures[-1]}, not {unknown[0]}, at --size {size}."
+        )
     cost = f"All figures at --size {size} take {chosen.cost}. The same command resumes a run."
     if dry_run:
         output.report(cost, lambda: {"size": size, "cost": chosen.cost})

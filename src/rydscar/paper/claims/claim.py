@@ -11,7 +11,7 @@ FIT_TOLERANCE = 0.1
 
 @dataclass(frozen=True)
 class Rule:
-    """The paper's statement, and the values that count as agreeing with it."""
+    """The paper's value, in figures or in words, and the values that count as agreeing with it."""
 
     paper: str
     tolerance: str
@@ -36,6 +36,10 @@ def at_most(limit: float, statement: str) -> Rule:
     return Rule(statement, f"at most {listed(limit)}", -np.inf, limit)
 
 
+def at_least(limit: float, statement: str) -> Rule:
+    return Rule(statement, f"at least {listed(limit)}", limit, np.inf)
+
+
 def listed(values: Any) -> str:
     """Integers in full, and other numbers to five digits."""
     numbers = np.atleast_1d(values).tolist()
@@ -50,9 +54,9 @@ class Claim:
 
     Attributes:
         place: Where the paper states it.
-        what: The quantity.
+        what: The quantity, as the subject of a sentence in the singular.
         rule: The paper's value, with the tolerance.
-        ours: One number or several, all of which must meet the rule.
+        ours: One number, or a sequence whose members must all meet the rule.
         size: The system that ours comes from.
         undersized: Whether the number depends on size, and ours is short of the paper's.
     """
@@ -72,11 +76,12 @@ class Claim:
         return "needs a larger size" if self.undersized else "differs"
 
     def row(self) -> dict[str, str]:
+        ours = listed(self.ours)
         return {
-            "claim": self.what,
+            "claim": f"{self.what} is {self.rule.paper} in the paper, and {ours} here.",
             "place": self.place,
             "paper": self.rule.paper,
-            "ours": listed(self.ours),
+            "ours": ours,
             "tolerance": self.rule.tolerance,
             "size": self.size,
             "verdict": self.verdict,

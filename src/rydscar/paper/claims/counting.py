@@ -19,17 +19,13 @@ def fibonacci(n: int) -> int:
 def dimensions(study: Study) -> Iterator[Claim]:
     n = 32
     found = counted_dimensions(study, n, 36)["dimensions"]
-    for what, paper, ours, size in (
-        ("an open chain, F(L + 2)", [fibonacci(n + 2)], found["open"][:1], f"L = {n}"),
-        (
-            "a ring, F(L − 1) + F(L + 1)",
-            [fibonacci(n - 1) + fibonacci(n + 1)],
-            found["ring"][:1],
-            f"L = {n}",
-        ),
-        ("momentum 0, even inversion", [77436, 467160], found["sector"], f"L = {n}, 36"),
+    for what, paper, ours, length in (
+        ("an open chain, F(L + 2),", fibonacci(n + 2), found["open"][0], n),
+        ("a ring, F(L − 1) + F(L + 1),", fibonacci(n - 1) + fibonacci(n + 1), found["ring"][0], n),
+        (f"the even sector at momentum 0 of {n} atoms", 77436, found["sector"][0], n),
+        ("that sector of 36 atoms", 467160, found["sector"][1], 36),
     ):
-        yield Claim("Sec. II B", f"Dimension of {what}", exactly(*paper), ours, size)
+        yield Claim("Sec. II B", f"The dimension of {what}", exactly(paper), ours, f"L = {length}")
 
 
 @kept
@@ -47,15 +43,17 @@ def zero_modes(study: Study) -> Iterator[Claim]:
     n = 7
     found = counted_zero_modes(study, 2 * n)["counts"]
     f = {shift: fibonacci(n + shift) for shift in (-2, -1, 0, 1)}
-    for name, what, paper in (
-        ("open", "an open chain: F(n + 1), F(n)", (f[1], f[0])),
-        ("staggered", "an open chain in a staggered field: F(n + 1), 0", (f[1], 0)),
-        ("zero", "momentum 0, both parities: F(n − 1), F(n − 1)", (f[-1], f[-1])),
+    for name, what, odd, paper in (
+        ("open", "an open chain of even length, F(n + 1),", 0, f[1]),
+        ("open", "an open chain of odd length, F(n),", 1, f[0]),
+        ("staggered", "an even, open chain in a staggered field, F(n + 1),", 0, f[1]),
+        ("staggered", "an odd, open chain in a staggered field", 1, 0),
+        ("zero", "an even ring at momentum 0, F(n − 1),", 0, f[-1]),
+        ("zero", "an odd ring at momentum 0, F(n − 1),", 1, f[-1]),
+        ("pi", "a ring at momentum π, F(n − 2),", 0, f[-2]),
     ):
-        size = f"L = 2n, 2n + 1 = {2 * n}, {2 * n + 1}"
-        yield Claim("App. A", f"Zero modes of {what}", exactly(*paper), found[name], size)
-    what = "Zero modes of momentum π, both parities: F(n − 2)"
-    yield Claim("App. A", what, exactly(f[-2]), found["pi"][0], f"L = 2n = {2 * n}")
+        what, size = f"The number of zero modes of {what}", f"L = 2n{' + 1' * odd} = {2 * n + odd}"
+        yield Claim("App. A", what, exactly(paper), found[name][odd], size)
 
 
 @kept
@@ -76,11 +74,19 @@ def counted_zero_modes(study: Study, length: int) -> Data:
 
 def loops(study: Study) -> Iterator[Claim]:
     counts = counted_loops(study, 4)["loops"]["count"]
-    yield Claim("App. C", "Loop counts W₁ … W₄", exactly(2, 5, 13, 25), counts, "L = 4, open")
+    yield Claim(
+        "App. C",
+        "The sequence of loop counts W₁ … W₄",
+        exactly(2, 5, 13, 25),
+        counts,
+        "L = 4, open",
+    )
     betas = fig13.compute(study)["betas"]
-    what = "Largest difference between β directly and by recurrence"
+    what = "The largest difference between β found directly and by recurrence"
     difference = abs(betas["direct"] - betas["recurrence"]).max()
-    yield Claim("Fig. 13", what, at_most(1e-10, "none"), difference, f"{lengths_in(betas)}, open")
+    yield Claim(
+        "Fig. 13", what, at_most(1e-10, "invisible"), difference, f"{lengths_in(betas)}, open"
+    )
 
 
 @kept

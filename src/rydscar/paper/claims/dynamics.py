@@ -22,12 +22,18 @@ def density_waves(study: Study) -> Iterator[Claim]:
     data = fig06.compute(study)
     peaks, size = grouped(data["revivals"], "period"), lengths_in(data["fidelity"])
     z2, z3 = peaks[2]["time"][0], peaks[3]["time"][0]
-    yield Claim("Sec. III D", "2π over the period of Z₂", roughly(SPACING), 2 * np.pi / z2, size)
-    yield Claim("Sec. III D", "Period of Z₃ over that of Z₂", roughly(0.75), z3 / z2, size)
+    yield Claim(
+        "Sec. III D",
+        "The angular frequency of the revivals of Z₂",
+        roughly(SPACING),
+        2 * np.pi / z2,
+        size,
+    )
+    yield Claim("Sec. III D", "The ratio of the periods of Z₃ and Z₂", roughly(0.75), z3 / z2, size)
     z4 = grouped(data["fidelity"], "period")[4]
     highest = z4["fidelity"][z4["time"] > 1].max()
-    what = "Highest fidelity of Z₄ in 1 < t ≤ 30"
-    yield Claim("Fig. 6", what, at_most(0.1, "no revival"), highest, size)
+    what = "The highest fidelity of Z₄ in 1 < t ≤ 30"
+    yield Claim("Fig. 6", what, at_most(0.1, "too low for a revival"), highest, size)
 
 
 def best_z(study: Study) -> Iterator[Claim]:
@@ -51,16 +57,18 @@ def solvable_lines(study: Study) -> Iterator[Claim]:
         shares = [revival_share(study, _LENGTH, model, v)["revival"]["share"][0] for v in values]
         return f"{name} = {listed(values)}", values[int(np.argmax(shares))], max(shares)
 
-    place, size, weaker = "Sec. V B", f"L = {_LENGTH}", at_most(1, "weaker")
-    revival = "Highest Z₂ revival to t = 30, over that of PXP"
+    def revival(line: str, tried: str) -> str:
+        return f"The best revival of Z₂ on the {line} line ({tried}), as a multiple of PXP's,"
+
+    place, size, weaker = "Sec. V B", f"L = {_LENGTH}, t ≤ 30", at_most(1, "below 1")
     tried, _, share = best("integrable", "v", _V)
-    yield Claim(place, f"{revival}: integrable, {tried}", weaker, share, size)
+    yield Claim(place, revival("integrable", tried), weaker, share, size)
     tried, z, share = best("frustration_free", "z", _NEAR_Z)
-    yield Claim(place, f"{revival}: frustration-free, {tried}", weaker, share, size)
-    yield Claim(place, "The z among those with the highest revival", roughly(0.636), z, size)
+    yield Claim(place, revival("frustration-free", tried), weaker, share, size)
+    yield Claim(place, "The z that revives best among those", roughly(0.636), z, size)
     tried, _, share = best("frustration_free", "z", _FAR_Z)
-    what = f"{revival}: frustration-free, {tried}, where flips are far off resonance"
-    yield Claim(place, what, at_most(1, "weaker for all z"), share, size)
+    far = revival("frustration-free", f"{tried}, where flips are far off resonance")
+    yield Claim(place, far, weaker, share, size)
 
 
 @kept

@@ -1,17 +1,19 @@
 """Claims about levels and eigenstates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 import rydscar as rs
-from rydscar.paper.claims.claim import Claim, at_most, exactly, roughly, within
+from rydscar.paper.claims.claim import Claim, at_least, exactly, roughly, within
 from rydscar.paper.eigenstates import (
     SIZES_IN_FIT,
-    eigenstates,
     neel_problem,
     over_lengths,
     power_law,
+    spectral,
+    statistics,
     tower_tops,
 )
 from rydscar.paper.figures import fig04, fig08
@@ -29,9 +31,17 @@ def neel_sectors(length: int) -> list[rs.Sector]:
 def special_states(study: Study) -> Iterator[Claim]:
     n = study.size.quench
     (zero, pi), size = counted_towers(study, n)["towers"]["count"], f"L = {n}"
-    yield Claim("Sec. III A", "Towers of Z₂ overlap: L + 1", exactly(n + 1), zero + pi, size)
-    yield Claim("Sec. III B", "Towers at momentum 0: L/2 + 1", exactly(n // 2 + 1), zero, size)
-    yield Claim("Sec. III B", "Towers at momentum π: L/2 − 1", exactly(n // 2 - 1), pi, size)
+    yield Claim(
+        "Sec. III A", "The number of towers of Z₂ overlap, L + 1,", exactly(n + 1), zero + pi, size
+    )
+    yield Claim(
+        "Sec. III B",
+        "The number of towers at momentum 0, L/2 + 1,",
+        exactly(n // 2 + 1),
+        zero,
+        size,
+    )
+    yield Claim("Sec. III B", "The number of towers at momentum π", exactly(n // 2 - 1), pi, size)
 
 
 @kept
@@ -49,15 +59,17 @@ def gap_fit(study: Study) -> Iterator[Claim]:
     gaps = grouped(fig04.compute(study)["exact"], "number")[1]
     slope, _, limit = fig04.exact_fit(gaps)
     size = lengths_in(gaps), study.size.gaps != PAPER.gaps
-    yield Claim("Sec. III C", "Central gap a + c/L²: a", within(1.337, 0.001), limit, *size)
-    yield Claim("Sec. III C", "Central gap a + c/L²: c", roughly(0.582), slope, *size)
+    yield Claim(
+        "Sec. III C", "The limit a of the central gap a + c/L²", within(1.337, 0.001), limit, *size
+    )
+    yield Claim("Sec. III C", "The coefficient c of that fit", roughly(0.582), slope, *size)
 
 
 def forward_gap(study: Study) -> Iterator[Claim]:
     data = fig04.compute(study)
     exact, forward = (grouped(data[name], "number")[1] for name in ("exact", "forward"))
     shortfall = 100 * (1 - fig04.forward_fit(forward)[-1] / fig04.exact_fit(exact)[-1])
-    what = "Error of the extrapolated forward-scattering gap, in %"
+    what = "The percentage by which the forward-scattering gap falls short, for L → ∞,"
     size = f"{lengths_in(forward)}; exact {lengths_in(exact)}"
     yield Claim("Sec. IV C", what, within(2.6, 0.1), shortfall, size)
 
@@ -65,8 +77,8 @@ def forward_gap(study: Study) -> Iterator[Claim]:
 def edge(study: Study) -> Iterator[Claim]:
     found = lowest_levels(study, study.size.quench)["lowest"]
     gap, entropy, size = np.ptp(found["energy"]), found["entropy"][0], lengths_in(found)
-    yield Claim("Sec. III C", "Gap at the edge of the spectrum", within(0.96, 0.01), gap, size)
-    yield Claim("Sec. IV C", "Entropy of the ground state", within(0.346, 0.001), entropy, size)
+    yield Claim("Sec. III C", "The gap at the edge of the spectrum", within(0.96, 0.01), gap, size)
+    yield Claim("Sec. IV C", "The entropy of the ground state", within(0.346, 0.001), entropy, size)
 
 
 @kept
@@ -78,48 +90,49 @@ def lowest_levels(study: Study, length: int) -> Data:
 
 
 def exponents(study: Study) -> Iterator[Claim]:
-    size, what = study.size, "Exponent of the mean |ΔZ| against the dimension"
+    size, what = study.size, "The exponent of the mean |ΔZ| against the dimension"
     for place, label, model, lengths, enough, paper in (
         ("Fig. 2b", what, "pxp", size.thermal, PAPER.thermal, -1 / 3),
         (
             "Sec. V A",
-            f"{what}, with correlated flips",
+            f"{what}, with correlated flips,",
             "correlated_flips",
             size.flipped,
             PAPER.flipped,
             -1 / 2,
         ),
     ):
-        means = over_lengths(study, "means", lengths[-SIZES_IN_FIT:], model)
+        means = over_lengths(statistics, "means", study, lengths[-SIZES_IN_FIT:], model)
         slope = power_law(means)[0]
         yield Claim(place, label, roughly(paper), slope, lengths_in(means), lengths != enough)
 
 
 def spectral_peak(study: Study) -> Iterator[Claim]:
-    f2 = eigenstates(study, length := study.size.thermal[-1])["spectral"]
+    f2 = spectral(study, length := study.size.spectral[-1], "pxp")["spectral"]
     beyond_the_fall = where(f2, f2["omega"] > 1)
     peak = beyond_the_fall["omega"][beyond_the_fall["f2"].argmax()]
-    size = lengths_in(f2), length < PAPER.thermal[-1]
-    yield Claim("Fig. 2c", "Frequency of the peak of f²", roughly(2.66), peak, *size)
+    size = lengths_in(f2), length < PAPER.spectral[-1]
+    yield Claim("Fig. 2c", "The frequency of the peak of f²", roughly(2.66), peak, *size)
 
 
 def level_statistics(study: Study) -> Iterator[Claim]:
     """A gap ratio agrees with an ensemble if it is less than halfway to the next."""
     margin, lengths = round((_WIGNER_DYSON - _SEMI_POISSON) / 2, 4), study.size.thermal
-    for what, paper, length, enough in (
-        ("Gap ratio: semi-Poisson up to L = 28", _SEMI_POISSON, min(lengths[-1], 28), 28),
-        ("Gap ratio: Wigner–Dyson on longer rings", _WIGNER_DYSON, lengths[-1], PAPER.thermal[-1]),
+    for ensemble, value, length, enough in (
+        ("semi-Poisson", _SEMI_POISSON, min(lengths[-1], 28), 28),
+        ("close to Wigner–Dyson", _WIGNER_DYSON, lengths[-1], PAPER.thermal[-1]),
     ):
-        ratio = eigenstates(study, length)["ratio"]
-        size = lengths_in(ratio), length < enough
-        yield Claim("Sec. III A", what, within(paper, margin), ratio["mean"], *size)
+        ratio = statistics(study, length, "pxp")["ratio"]
+        rule = replace(within(value, margin), paper=f"{ensemble} ({value})")
+        what, size = f"The gap ratio of {length} atoms", (lengths_in(ratio), length < enough)
+        yield Claim("Sec. III A", what, rule, ratio["mean"], *size)
 
 
 def entropy_growth(study: Study) -> Iterator[Claim]:
     forward = fig08.compute(study)["forward"]
     size, short = lengths_in(forward), study.size.ladder_entropy != PAPER.ladder_entropy
-    what = "Slope of the special states' entropy against ln L"
+    what = "The slope of the special states' entropy against ln L"
     yield Claim("Fig. 8", what, roughly(0.48), fig08.fit(forward)[0], size, short)
-    what = "Fall in the entropy of the lowest forward-scattering state"
-    fall = forward["ground"][0] - forward["ground"][-1]
-    yield Claim("Fig. 8, inset", what, at_most(0, "it rises"), fall, size, forward["L"][-1] < 26)
+    what = f"The change in the lowest forward-scattering state's entropy over {size}"
+    change = forward["ground"][-1] - forward["ground"][0]
+    yield Claim("Fig. 8, inset", what, at_least(0, "positive"), change, size, forward["L"][-1] < 26)

@@ -7,7 +7,8 @@ needs nothing but those tables.
 from importlib import import_module
 from types import ModuleType
 
-NUMBERS = range(1, 14)
+NUMBERS = range(1, 15)
+"""The last goes beyond the paper, and only the largest size has it."""
 
 
 def figure(number: int) -> ModuleType:

@@ -9,11 +9,16 @@ from matplotlib.figure import Figure
 import rydscar as rs
 from rydscar.paper import drawing
 from rydscar.paper.eigenstates import (
+    EXACT_UP_TO,
     SIZES_IN_FIT,
     eigenstates,
+    levels,
+    mean_z,
     neel_problem,
     over_lengths,
     power_law,
+    spectral,
+    statistics,
 )
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, Table, grouped, lengths_in, table, where
@@ -25,26 +30,40 @@ CAPTION = (
     "(a) ⟨Z⟩ per site in each eigenstate, with the canonical curve and the forward-scattering "
     "states of this sector. (b) Its differences between neighbouring levels in 0 < E < 1.33; the "
     "inset fits their mean over the three largest sizes. (c) The spectral function of the middle "
-    "two thirds of the levels, with dashed lines at 2.66 and 5.32; the inset counts frequency in "
-    "level spacings Δ."
+    "two thirds of the levels, with dashed lines at 2.66 and 5.32. Beyond "
+    f"L = {EXACT_UP_TO} it comes from correlations of random vectors, with bands of one error. The "
+    "inset counts frequency in level spacings Δ. It needs eigenvectors, and names its own sizes."
 )
+_CURVES = 4
 
 
 def compute(study: Study) -> Data:
-    size, names = study.size, ("differences", "means", "spectral", "scaled")
-    shown = eigenstates(study, size.scatter)
+    size = study.size
     return {
-        "levels": {key: shown["levels"][key] for key in ("L", "energy", "degenerate", "Z")},
-        "canonical": shown["canonical"],
-        **ladder_values(study, size.scatter),
-        **{name: over_lengths(study, name, size.thermal) for name in names},
+        **diagonal_values(study, size.diagonal),
+        **ladder_values(study, size.diagonal),
+        "differences": over_lengths(statistics, "differences", study, size.thermal[-_CURVES:]),
+        "means": over_lengths(statistics, "means", study, size.thermal),
+        "spectral": over_lengths(spectral, "spectral", study, size.spectral),
+        "scaled": over_lengths(eigenstates, "scaled", study, size.plateaus),
+    }
+
+
+@kept
+def diagonal_values(study: Study, length: int) -> Data:
+    spectrum = levels(study, length, "pxp")
+    canonical = rs.thermal.canonical(spectrum, mean_z(length))
+    own = {"energy": spectrum.energies, "degenerate": spectrum.degenerate}
+    return {
+        "levels": table(L=length, **own, Z=canonical.level_values),
+        "canonical": table(model="pxp", L=length, energy=canonical.energies, Z=canonical.values),
     }
 
 
 @kept
 def ladder_values(study: Study, length: int) -> Data:
     ladder: Any = rs.forward_scattering(*neel_problem(length))
-    values = ladder.expectations(rs.Chain(length).sum("Z") / length)
+    values = ladder.expectations(mean_z(length))
     # From the ground state on, every other level has momentum 0.
     return {"forward": table(L=length, energy=ladder.energies[::2], Z=values[::2])}
 
@@ -58,11 +77,11 @@ def draw(data: Data) -> Figure:
 
 
 def _diagonal(ax: Axes, data: Data) -> None:
-    levels = where(data["levels"], ~data["levels"]["degenerate"])
-    style.density_bar(style.scatter_by_density(ax, levels["energy"], levels["Z"]), [ax])
+    shown = where(data["levels"], ~data["levels"]["degenerate"])
+    style.density_bar(style.scatter_by_density(ax, shown["energy"], shown["Z"]), [ax])
     ax.plot("energy", "Z", data=data["canonical"], color="black", label="Canonical")
     ax.plot("energy", "Z", "x", data=data["forward"], c=style.RED, ms=7, label="Forward scattering")
-    ax.set(xlabel=drawing.ENERGY, ylabel=r"$\langle Z \rangle$", title=f"(a) {lengths_in(levels)}")
+    ax.set(xlabel=drawing.ENERGY, ylabel=r"$\langle Z \rangle$", title=f"(a) {lengths_in(shown)}")
     ax.legend(loc="lower center")
 
 
@@ -72,24 +91,30 @@ def _differences(ax: Axes, differences: Table, means: Table) -> None:
         counts = np.histogram(rows["difference"], edges)[0]
         density = counts / len(rows["L"]) / np.diff(edges)
         ax.plot((edges[1:] + edges[:-1]) / 2, density, ".-", label=f"L = {length}")
-    ax.set(xlabel=r"$|\Delta Z|$", ylabel="Probability density", title=f"(b) {lengths_in(means)}")
+    ax.set(
+        xlabel=r"$|\Delta Z|$", ylabel="Probability density", title=f"(b) {lengths_in(differences)}"
+    )
     ax.set(xlim=(0, None), ylim=(0, 1.25 * ax.get_ylim()[1]))
     ax.legend(loc="center right", bbox_to_anchor=(1, 0.28))
 
     line, logs = power_law(means), np.log(means["dimension"])
     labels = r"$\ln D$", r"$\ln\,\overline{|\Delta Z|}$"
-    small = drawing.inset(ax, (0.52, 0.6, 0.45, 0.32), f"Slope ${line[0]:.2f}$", *labels)
+    small = drawing.inset(
+        ax, (0.52, 0.6, 0.45, 0.32), f"{lengths_in(means)}, slope ${line[0]:.2f}$", *labels
+    )
     small.errorbar(logs, np.log(means["mean"]), means["error"] / means["mean"], fmt="ko", ms=3)
     small.plot(logs[-SIZES_IN_FIT:], np.polyval(line, logs[-SIZES_IN_FIT:]), color=style.GREY)
 
 
-def _spectral(ax: Axes, spectral: Table, scaled: Table) -> None:
-    for length, rows in grouped(spectral, "L").items():
-        ax.semilogy(rows["omega"], rows["f2"], linewidth=1.1, label=f"L = {length}")
+def _spectral(ax: Axes, curves: Table, scaled: Table) -> None:
+    for length, rows in grouped(curves, "L").items():
+        style.with_band(ax, rows["omega"], rows["f2"], rows["error"], lw=1.1, label=f"L = {length}")
     drawing.mark_spacings(ax, 1, 2, bottom=0.48)
-    ax.set(xlabel=drawing.FREQUENCY, ylabel=drawing.F2, title=f"(c) {lengths_in(spectral)}")
-    ax.set(xlim=(0, 8), ylim=(1e-6, 10))
+    ax.set(xlabel=drawing.FREQUENCY, ylabel=drawing.F2, title=f"(c) {lengths_in(curves)}")
+    ax.set(yscale="log", xlim=(0, 8), ylim=(1e-6, 10))
     ax.legend(loc="upper right")
-    small = drawing.inset(ax, (0.17, 0.12, 0.45, 0.33), "", r"$\omega/\Delta$", "$f^2$")
+    small = drawing.inset(
+        ax, (0.17, 0.12, 0.45, 0.3), lengths_in(scaled), r"$\omega/\Delta$", "$f^2$"
+    )
     drawing.plateaus(small, scaled, "L")
     small.set_ylim(0.05, None)

@@ -18,7 +18,7 @@ CAPTION = (
 
 
 def compute(study: Study) -> Data:
-    every = eigenstates(study, study.size.scatter)["levels"]
+    every = eigenstates(study, study.size.scatter, "pxp")["levels"]
     levels = {
         key: every[key][~every["degenerate"]] for key in ("L", "energy", "overlap", "entropy")
     }

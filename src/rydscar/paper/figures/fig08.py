@@ -17,7 +17,6 @@ CAPTION = (
     "where the state mixes with a thermal neighbour. The inset shows the lowest forward-scattering "
     "state. It differs from the paper's inset, which lies higher and rises with L."
 )
-_WHOLE_UP_TO = 32
 _LABELS = {"first": r"$E \approx 1.33$", "second": r"$E \approx 2.66$"}
 
 
@@ -38,15 +37,9 @@ def ladder_entropies(study: Study, length: int) -> Data:
 
 @kept
 def exact_entropies(study: Study, length: int) -> Data:
-    # The entropy jumps when two levels all but coincide, and a Krylov space tells those apart only
-    # at a residual far below the level spacing. So whole spectra serve as long as they can.
-    tower = rs.scar_tower(
-        *neel_problem(length),
-        central=5 if length > _WHOLE_UP_TO else None,
-        tolerance=0.05 / rs.Chain(length).sector(0, +1).dimension,
-        all_entropies=False,
-        checkpoint=study.folder,
-    )
+    # The entropy jumps when two levels all but coincide. Moments tell every level apart, which a
+    # Krylov space of the Néel state does only slowly.
+    tower = rs.scar_tower(*neel_problem(length), all_entropies=False, checkpoint=study.folder)
     assert tower.entropies is not None
     first, second = tower.entropies[len(tower.energies) // 2 + 1 :][:2]
     return {"entropies": table(L=length, first=first, second=second)}
