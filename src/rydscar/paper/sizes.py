@@ -84,7 +84,7 @@ QUICK = Size(
 )
 DEFAULT = Size(
     name="default",
-    cost="several minutes and 2 GB of memory",
+    cost="about five minutes on two cores, and 2 GB of memory",
     thermal=even(24, 32),
     diagonal=30,
     spectral=even(22, 28),
