@@ -24,7 +24,9 @@ LATE_IMPORTS = {
     # The conveniences `lattice.sum` and `lattice.sectors`.
     "lattices/lattice.py": {"rydscar.operators.words", "rydscar.operators.symmetries"},
     "lattices/product_state.py": {"rydscar.hilbert.state"},  # Their sums and products.
-    "operators/algebra.py": {"rydscar.hilbert.matrix"},  # The convenience `operator.matrix`.
+    # The convenience `operator.matrix`, and printing as sums of words.
+    "operators/algebra.py": {"rydscar.hilbert.matrix", "rydscar.operators.printing"},
+    "runtime/display.py": {"rydscar.runtime.bars"},  # Rich is slow to import.
     "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
     "mps/ground.py": {"rydscar.mps.contest"},  # So is TeNPy.
     # PETSc is optional.

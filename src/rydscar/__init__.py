@@ -57,6 +57,7 @@ _HOMES = {
     "sweeps.sweep": "sweep",
     "sweeps.result": "Sweep",
     "loading": "load",
+    "runtime.display": "show_progress",
 }
 _MODULES = ("models", "thermal")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
@@ -122,6 +123,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
         Z as Z,
     )
     from rydscar.results.base import Result as Result
+    from rydscar.runtime.display import show_progress as show_progress
     from rydscar.scars.exact_states import (
         exact_scar as exact_scar,
         frustration_free_state as frustration_free_state,

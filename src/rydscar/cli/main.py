@@ -51,7 +51,8 @@ def _application() -> typer.Typer:
     for module in iter_modules(commands.__path__):
         name = module.name.replace("_", "-")
         command = import_module(f"{commands.__name__}.{module.name}").command
-        application.command(name)(with_flat_flags(command, name))
+        # Given in full, a description is wrapped and not cut short.
+        application.command(name, short_help=command.__doc__)(with_flat_flags(command, name))
     return application
 
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from rydscar.cli.options import Model, flag
+from rydscar.cli.options import Model, flag, last_time
 from rydscar.errors import InputError
 
 # The first two count time in units of one over the amplitude of H's strongest flip.
@@ -15,7 +15,7 @@ MAX_DEFAULT_POINTS = 30_001  # No picture shows more.
 
 @dataclass(frozen=True)
 class Times:
-    time: Annotated[float | None, flag("T", f"The last time: {END:g} by default, for PXP.")] = None
+    time: Annotated[float | None, last_time(f"The last time: {END:g} by default, for PXP.")] = None
     points: Annotated[
         int | None,
         flag("N", f"The number of even times from 0: {POINTS}, or more for a long --time."),

@@ -19,14 +19,18 @@ STATE_HELP = (
 StateName = Annotated[str | None, Option(metavar="NAME", help=STATE_HELP, show_default=False)]
 
 
-def flag(metavar: str, text: str) -> Any:
+def last_time(text: str) -> Any:
+    return flag("T", text, "--time", "--t-max")
+
+
+def flag(metavar: str, text: str, *spellings: str) -> Any:
     """An option whose help shows no default, because it has none or explains it."""
-    return Option(metavar=metavar, help=text, show_default=False)
+    return Option(*spellings, metavar=metavar, help=text, show_default=False)
 
 
 @dataclass(frozen=True)
 class Model:
-    """The atoms and their Hamiltonian: PXP with whatever is added to it."""
+    """The atoms and their Hamiltonian: PXP or another model, with whatever is added to it."""
 
     length: Annotated[
         int | None,
@@ -41,7 +45,7 @@ class Model:
         flag("RANGE", "Sites this far apart exclude each other: 1 by default, 0 for none."),
     ] = None
     add: Annotated[
-        list[str] | None, flag("TERMS", 'Add to PXP, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
+        list[str] | None, flag("TERMS", 'Add to the model, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
     ] = None
     lattice: Annotated[
         str | None,
@@ -56,6 +60,15 @@ class Model:
     ] = None
     radius: Annotated[float | None, flag("R", "The blockade radius for --atoms, in µm.")] = None
     spin: Annotated[str, flag("S", "The spin of each site: 1/2 (the default), 1, 3/2, …")] = "1/2"
+
+    model: Annotated[
+        str,
+        flag(
+            "NAME[:KEY=X,…]",
+            "pxp (the default), su2, integrable:v=1.2, frustration-free:z=0.6, "
+            "schrieffer-wolff:epsilon=0.1, rydberg:rabi=12,detuning=0, paramagnet or none.",
+        ),
+    ] = "pxp"
 
     @cached_property
     def geometry(self) -> "rs.Lattice":
@@ -85,8 +98,10 @@ class Model:
 
     @cached_property
     def hamiltonian(self) -> "rs.Operator":
+        from rydscar.operators.named import NamedModel
+
         added = (self.operator(text, "--add") for text in self.add or ())
-        return sum(added, rs.models.pxp(self.geometry))
+        return sum(added, NamedModel.read(self.model, "--model").on(self.geometry))
 
     def state(self, name: str | None) -> "rs.ProductState":
         from rydscar.lattices.structure import ordered_names
@@ -112,8 +127,8 @@ class Symmetry:
         str | None,
         flag(
             "K",
-            "The momentum in units of 2π/L; on a torus a pair, as in 1,0. With no sector given, "
-            "momentum is 0 and inversion +1, wherever the model conserves them.",
+            "The momentum in units of 2π/L, or pi; on a torus a pair, as in pi,0. With no sector "
+            "given, momentum is 0 and inversion +1, wherever the model conserves them.",
         ),
     ] = None
     inversion: Annotated[int | None, flag("SIGN", "The inversion parity, +1 or -1.")] = None
@@ -145,8 +160,23 @@ class Symmetry:
             return _found_sector(self.sector, model.geometry, hamiltonian)
         if self.whole_space and (self.momentum, self.inversion) != (None, None):
             raise InputError("--whole-space goes with neither --momentum nor --inversion.")
-        momentum = None if self.momentum is None else whole_numbers(self.momentum, "--momentum")
-        return model.geometry.sector(momentum, self.inversion)
+        return model.geometry.sector(self.components(model), self.inversion)
+
+    def components(self, model: Model) -> tuple[int, ...] | None:
+        """Those of the momentum, in units of 2π/L."""
+        from rydscar.lattices.sector import momentum_from_words
+
+        if self.momentum is None:
+            return None
+        try:
+            return momentum_from_words(self.momentum.split(","), model.geometry)
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(
+                "--momentum takes whole numbers or pi, with commas between them, not "
+                f"{self.momentum!r}."
+            ) from None
 
 
 @dataclass(frozen=True)

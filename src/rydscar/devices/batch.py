@@ -7,7 +7,8 @@ import numpy as np
 from rydscar.devices import phase_sign
 from rydscar.devices.simulation import Simulation, distance_note, final_shots, last_densities
 from rydscar.results.base import Result, result, table_of
-from rydscar.results.export import Table, as_text
+from rydscar.results.export import Table
+from rydscar.results.summary import Summary, both_ends
 
 
 @result
@@ -23,8 +24,8 @@ class Batch(Result):
     _drawing: ClassVar[str] = "batch:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("simulations",)
 
-    def __repr__(self) -> str:
-        return f"{self._headline()}\n{as_text(self._overview(), 40)}"
+    def _summary(self) -> Summary:
+        return Summary(self._headline(), overview := self._overview(), both_ends(overview, 40))
 
     def _headline(self) -> str:
         notes: dict[str, list[int]] = {}

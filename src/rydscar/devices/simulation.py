@@ -17,7 +17,8 @@ from rydscar.hilbert.observables import excited_in
 from rydscar.lattices.product_state import bit_strings, read_bits
 from rydscar.operators.controls import TIME_DIGITS
 from rydscar.results.base import Result, headline_of, result
-from rydscar.results.export import Table, as_text
+from rydscar.results.export import Table
+from rydscar.results.summary import as_text
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 

@@ -13,9 +13,11 @@ from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import total
 from rydscar.operators.drives import Hamiltonian, parts
+from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_spread
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.results.summary import Summary, evenly_spread
 
 EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy")
 
@@ -55,6 +57,7 @@ class Evolution(Result):
 
     _drawing: ClassVar[str] = "evolution:draw"
     _json_keys: ClassVar[tuple[str, ...]] = EVOLUTION_KEYS
+    _summary_rows: ClassVar[int] = 21
 
     @property
     @abstractmethod
@@ -109,11 +112,20 @@ class Evolution(Result):
         revivals = {key: values.tolist() for key, values in self._peaks.every._asdict().items()}
         return super().to_dict() | {"revivals": revivals, "revivals_resolved": self._peaks.resolved}
 
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
+
     def _headline(self) -> str:
         main = zip(*self._peaks.main, strict=True)
         shown = [f"{height:.3f} at t = {_time(t)}" for t, height in main][:_REVIVALS_SHOWN]
         doubt = "" if self._peaks.resolved else f" (uncertain: {self._doubt})"
         return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
+
+    def _summary(self) -> Summary:
+        summary = super()._summary()
+        rows = evenly_spread(summary.table, self._summary_rows)
+        footer = f"{len(rows)} of {len(self.times):,} times" * (len(rows) < len(self.times))
+        return summary._replace(rows=rows, footer=footer)
 
     def _table(self) -> Table:
         table = {"time": self.times, "fidelity": self.fidelity}

@@ -5,12 +5,16 @@ Which maxima count depends on the question. `prominent_peaks` lists those that a
 `best_peaks` picks one for each state, to rank or to improve.
 """
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.results.summary import Summary, as_frame, both_ends
 from rydscar.runtime.arguments import Natural, in_units, real_number
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 PROMINENCE = 0.02
 """How far a listed revival stands above the valleys on both sides."""
@@ -26,6 +30,7 @@ _RIPPLES_WITHIN = 0.6
 # In times of the first decay. Later peaks cannot make a ripple of the first revival, which
 # would otherwise depend on the length of the run.
 _RIVALS_WITHIN = 30
+_SHOWN = 20
 _MAX_REFINEMENTS = 60  # Enough to bisect down to rounding.
 _SETTLED = 1e-9  # Of the distance between two samples.
 _TIE = 1e-10  # The accuracy of a fidelity.
@@ -36,6 +41,22 @@ class Revivals(NamedTuple):
 
     times: np.ndarray
     heights: np.ndarray
+
+    def to_pandas(self) -> "DataFrame":
+        """A table of `time` and `fidelity`. It needs pandas."""
+        return as_frame({"time": self.times, "fidelity": self.heights})
+
+    def _summary(self) -> Summary:
+        table = {"time": self.times, "fidelity": self.heights}
+        count = len(self.times)
+        headline = f"{count or 'No'} revival{'s' * (count != 1)}"
+        return Summary(headline, table if count else {}, both_ends(table, _SHOWN))
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
 
 
 class Peaks(NamedTuple):

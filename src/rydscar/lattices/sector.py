@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -66,7 +67,9 @@ class Sector(Storable):
         return self.lattice._census.trace(self._elements, generators, weight)
 
     def __repr__(self) -> str:
-        labels = [f"momentum {self.momentum}"] if self.momentum is not None else []
+        labels = []
+        if self.momentum is not None:
+            labels.append(f"momentum {momentum_in_words(self.momentum, self.lattice)}")
         if self.inversion is not None:
             labels.append(f"inversion {self.inversion:+d}")
         if unnamed := self._unnamed_turns():
@@ -103,6 +106,28 @@ class Sector(Storable):
         generators = tuple((tuple(g), Fraction(p, q)) for g, p, q in record["generators"])
         labels = record["momentum"], record["inversion"]
         return cls(record["lattice"], generators, *labels, record.get("mirror"))
+
+
+def momentum_in_words(momentum: Momentum | None, lattice: Lattice) -> str | None:
+    """0, π, or 2π·k/L with the k that names it."""
+    if momentum is None:
+        return None
+    components = momentum if isinstance(momentum, tuple) else (momentum,)
+    pairs = zip(components, lattice._space_group.periods, strict=True)
+    words = ["0" if not k else "π" if 2 * k == n else f"2π·{k}/{n}" for k, n in pairs]
+    return words[0] if len(words) == 1 else f"({', '.join(words)})"
+
+
+def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ...]:
+    """Each component is a whole number, or "pi". Others raise `ValueError`."""
+    periods = (*lattice._space_group.periods, *[0] * len(parts))
+    components = []
+    for part, period in zip(parts, periods, strict=False):
+        is_pi = part.strip().lower() in ("pi", "π")
+        if is_pi and period % 2:
+            raise InputError(f"Momentum pi needs an even length, which {lattice} does not have.")
+        components.append(period // 2 if is_pi else int(part))
+    return tuple(components)
 
 
 def _eigenvalue(turn: Fraction) -> complex:

@@ -14,6 +14,7 @@ from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.variance import energy_variance
 from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
@@ -58,6 +59,9 @@ class GroundState(Result):
     def energy_per_site(self) -> float:
         """The energy, divided by the chain's length."""
         return self.energy / self.state.lattice.length
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.state.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         chain = self.state.lattice

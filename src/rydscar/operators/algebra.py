@@ -29,7 +29,6 @@ _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation,
 # A large term passes on this share of its rounding to other terms: enough for cos(π/2) to be 0.
 _SHARED_ROUNDING = 0.002
 ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own sites only.
-_NAMES = {"+": "Plus", "-": "Minus"}
 
 
 class Operator(Storable):
@@ -154,10 +153,9 @@ class Operator(Storable):
         return 0  # Equal operators can be spelled with different terms.
 
     def __repr__(self) -> str:
-        shown = [_describe(word, c) for word, c in list(self._terms.items())[:6]]
-        if len(self._terms) > len(shown):
-            shown.append(f"... ({len(self._terms)} terms)")
-        return " + ".join(shown).replace("+ -", "- ") or "0"
+        from rydscar.operators.printing import without_lattice
+
+        return without_lattice(self)
 
     @property
     def _scale(self) -> float:
@@ -316,18 +314,6 @@ def _as_operator(value: object) -> Operator | None:
 def _saved_letters(word: Word) -> str | list[str]:
     letters = [letter for _, letter in word]
     return joined if len(joined := "".join(letters)) == len(letters) else letters
-
-
-def _name(letter: str) -> str:
-    step = transition_of(letter)
-    return f"|{step.to}⟩⟨{step.source}|" if step else _NAMES.get(letter, letter)
-
-
-def _describe(word: Word, coefficient: complex) -> str:
-    factors = [f"{_name(letter)}({site})" for site, letter in word]
-    if coefficient != 1 or not factors:
-        factors.insert(0, f"({coefficient:g})" if coefficient.imag else f"{coefficient.real:g}")
-    return "*".join(factors)
 
 
 def is_chiral(operator: Operator) -> bool:

@@ -17,6 +17,7 @@ from rydscar.lattices.structure import is_infinite
 from rydscar.plots import style
 
 MAX_MARKERS = 30
+_LEGEND_ROW = 13  # Points.
 
 
 def draw(result: Evolution, ax: Axes | None) -> Axes:
@@ -71,7 +72,7 @@ def _shade_untrusted(panels: list[Axes], runs: Mapping[str, Evolution]) -> None:
             panel.axvspan(np.sign(end) * limit, end, color="0.8", alpha=0.6, linewidth=0, zorder=2)
     if np.abs(times).max() > limit:
         note = f"Trusted only up to $t$ = {limit:.4g}"
-        panels[0].set_title(f"{panels[0].get_title()}\n{note}", wrap=True)
+        panels[0].title.set_text(f"{panels[0].get_title()}\n{note}")
 
 
 def _densities(runs: Mapping[str, Evolution]) -> dict[str, np.ndarray]:
@@ -119,9 +120,12 @@ def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     )
     ax.set(ylabel=f"${formula}${per_site}", ylim=(-0.02, 1.04))
     start = f" from {name}" if len(runs) == 1 else ""
-    ax.set_title(style.literal(f"Quench{start} on {lattice}"), wrap=True)
-    if len(runs) > 1 or is_noisy:
-        ax.legend(ncols=min(len(runs), 3), loc="upper right")
+    entries, columns = len(ax.get_legend_handles_labels()[0]), 3 + is_noisy
+    legend_rows = -(-entries // columns) if entries > 1 else 0
+    title = style.literal(f"Quench{start} on {lattice}")
+    ax.set_title(title, wrap=True, pad=6 + _LEGEND_ROW * legend_rows)
+    if legend_rows:
+        style.legend_above(ax, min(entries, columns))
 
 
 def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
@@ -137,7 +141,7 @@ def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
                 _curve(ax, run, values.real, label=label, **look)
     is_complex = any(map(np.iscomplexobj, run.observables.values()))
     ax.set_ylabel("Real part" if is_complex else "Expectation")
-    ax.legend(ncols=min(len(run.observables), 4), loc="upper right", frameon=True)
+    style.legend_above(ax, min(len(run.observables), 4))
 
 
 def _entropies(ax: Axes, runs: Mapping[str, Evolution]) -> None:

@@ -1,5 +1,6 @@
 """The one look of every picture, safe for colour-blind readers."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 GREY = "#8C8C8C"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
 COLOUR_MAP = "viridis"
+_LETTERS_PER_INCH = 14
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
@@ -39,6 +41,21 @@ _STYLE: Any = {
 
 
 @contextmanager
+def _house_style() -> Iterator[None]:
+    """Only its own settings are put back afterwards.
+
+    `rc_context` would put back all, and so undo the interactive mode that a notebook's backend
+    turns on with the first figure.
+    """
+    before = {key: mpl.rcParams[key] for key in _STYLE}
+    mpl.rcParams.update(_STYLE)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(before)
+
+
+@contextmanager
 def panels(
     ax: Axes | None = None,
     rows: int = 1,
@@ -47,7 +64,7 @@ def panels(
     **options: Any,
 ) -> Iterator[list[Axes]]:
     """The panels of a new figure in the house style, or only `ax` if the user gave one."""
-    with mpl.rc_context(_STYLE):
+    with _house_style():
         if ax is not None:
             yield [instance(ax, Axes, "ax", "the one panel plt.subplots()[1]")]
         else:
@@ -57,7 +74,7 @@ def panels(
 @contextmanager
 def mosaic(layout: Any, size: tuple[float, float], **options: Any) -> Iterator[dict[str, Axes]]:
     """The same for panels of several sizes, by the names that rows of cells give them."""
-    with mpl.rc_context(_STYLE):
+    with _house_style():
         yield plt.subplot_mosaic(layout, figsize=size, **options)[1]
 
 
@@ -65,6 +82,20 @@ def literal(text: object) -> str:
     """Users' text as a label that is neither read as mathematics nor hidden from the legend."""
     escaped = str(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
+
+
+def caption(ax: Axes, lines: list[str]) -> None:
+    """Name the model below a figure."""
+    if lines:
+        figure = figure_of(ax)
+        width = int(_LETTERS_PER_INCH * figure.get_figwidth())
+        wrapped = textwrap.fill(";   ".join(lines), width, max_lines=3, placeholder=" …")
+        figure.supxlabel(literal(wrapped), size=9)
+
+
+def legend_above(ax: Axes, columns: int, **options: Any) -> None:
+    """Clear of the curves."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=columns, **options)
 
 
 def note(ax: Axes, text: str, height: float = 0.5) -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_LEGEND = 16
 MAX_MARKERS = 40
+_DASHES, _MARKS = ("-", "--", ":", "-."), "os^Dv"
 _LABELS = {
     "size": "Size $L$",
     "sector": "Sector",
@@ -38,20 +39,20 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
         groups["energy" if column.startswith("energy_") else column].append(column)
     across, curves = _curves(sweep)
     places = table[across] if _is_numeric(table[across]) else [*map(style.literal, table[across])]
-    colours: Any = style.COLOURS
-    if len(curves) > len(colours):
-        colours = mpl.colormaps[style.COLOUR_MAP](np.linspace(0, 0.9, len(curves)))
+    looks = _looks(list(curves))
     columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3
     rows = -(-len(groups) // columns)
     size = 2.6 + 3.2 * columns, 0.9 + 2.7 * rows
     with style.panels(ax, rows, columns, size) as panels:
         for panel, (name, members) in zip(panels, groups.items(), strict=False):
-            for (label, points), colour in zip(curves.items(), colours, strict=False):
+            for (label, points), look in zip(curves.items(), looks, strict=True):
                 x = [places[row] for row in points]
                 y = np.array([[table[column][row] for column in members] for row in points], float)
-                marks = "o" if across in ("sector", "state") else "o-"
-                lines = panel.plot(x, y, marks if len(x) <= MAX_MARKERS else "-", color=colour)
-                lines[0].set_label(style.literal(label))
+                if len(x) > MAX_MARKERS:
+                    look = look | {"marker": ""}
+                elif across in ("sector", "state"):
+                    look = look | {"linestyle": "none"}
+                panel.plot(x, y, **look)[0].set_label(style.literal(", ".join(label)))
             panel.set(xlabel=_LABELS.get(across, style.literal(across)), ylabel=_LABELS[name])
             for axis, column in ((panel.xaxis, across), (panel.yaxis, members[0])):
                 if all(isinstance(value, int | None) for value in table[column]):
@@ -62,14 +63,16 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
         if ax is None:
             style.figure_of(panels[0]).suptitle(_title(sweep), wrap=True)
         if shown and ax is None:
-            style.figure_of(panels[0]).legend(handles=shown, loc="outside right center")
+            style.figure_of(panels[0]).legend(
+                handles=shown, loc="outside right center", handlelength=3
+            )
         elif shown:
             panels[0].legend(handles=shown)
     return panels[0]
 
 
-def _curves(sweep: "Sweep") -> tuple[str, dict[str, list[int]]]:
-    """The axis to draw across, and the rows of each curve by its label."""
+def _curves(sweep: "Sweep") -> tuple[str, dict[tuple[str, ...], list[int]]]:
+    """The axis to draw across, and the rows of each curve by its other values."""
     table = sweep.table
     counts = {name: len(set(table[name])) for name in axis_columns(sweep)}
     varied = [name for name, count in counts.items() if count > 1]
@@ -78,10 +81,31 @@ def _curves(sweep: "Sweep") -> tuple[str, dict[str, list[int]]]:
     curves = defaultdict(list)
     for row in range(len(table[across])):
         parts = (_named(name, table[name][row]) for name in varied if name != across)
-        curves[", ".join(parts)].append(row)
+        curves[tuple(parts)].append(row)
     for points in curves.values() if _is_numeric(table[across]) else ():
         points.sort(key=table[across].__getitem__)
     return across, curves
+
+
+def _looks(labels: list[tuple[str, ...]]) -> list[dict[str, Any]]:
+    """The axis with the most values gives the colour, and the others the dashes and the marks."""
+    counts = [len(set(values)) for values in zip(*labels, strict=True)]
+    main = int(np.argmax(counts)) if counts else 0
+    by_colour = [label[main : main + 1] for label in labels]
+    by_dashes = [label[:main] + label[main + 1 :] for label in labels]
+    hues, kinds = list(dict.fromkeys(by_colour)), list(dict.fromkeys(by_dashes))
+    colours: Any = style.COLOURS
+    if len(hues) > len(colours):
+        colours = mpl.colormaps[style.COLOUR_MAP](np.linspace(0, 0.9, len(hues)))
+    return [
+        {
+            "color": colours[hues.index(hue)],
+            "linestyle": _DASHES[kinds.index(kind) % len(_DASHES)],
+            "marker": _MARKS[kinds.index(kind) % len(_MARKS)],
+            "fillstyle": "none" if kinds.index(kind) % 2 else "full",
+        }
+        for hue, kind in zip(by_colour, by_dashes, strict=True)
+    ]
 
 
 def _is_numeric(values: list[Any]) -> bool:
@@ -100,7 +124,5 @@ def _title(sweep: "Sweep") -> str:
         for name in axis_columns(sweep)
         if len(set(sweep.table[name])) == 1
     ]
-    added = sweep.settings["add"][:100]
     failed = [f"{len(sweep.failures)} failed"] if sweep.failures else []
-    model = f"PXP + {added}".replace("+ -", "- ") if added else "PXP"
-    return style.literal(", ".join([model, sweep.settings["boundary"], *fixed, *failed]))
+    return style.literal(", ".join([f"Sweep, {sweep.settings['boundary']}", *fixed, *failed]))

@@ -20,7 +20,7 @@ def draw(tower: ScarTower, ax: Axes | None) -> Axes:
         cloud = _overlaps(main, tower)
         main.set_title(style.literal(f"Scars of {tower.initial}"), wrap=True, pad=20)
         above: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-        main.legend(ncols=2, handletextpad=0.1, **above)
+        main.legend(ncols=2, handletextpad=0.4, **above)
         for panel in below:
             _entropies(panel, tower)
             for letter, lettered in zip("ab", panels, strict=True):
@@ -37,16 +37,9 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
     cloud = log_overlaps(ax, tower.all_energies, tower.all_overlaps, reach=special.min())
     _ring(ax, tower.energies, special, label="Special states")
     if tower.forward_energies is not None:
-        ax.plot(
-            tower.forward_energies,
-            np.ones(len(tower.forward_energies)),
-            marker="|",
-            markersize=10,
-            linestyle="none",
-            color="black",
-            transform=ax.get_xaxis_transform(),
-            label="Forward-scattering levels",
-        )
+        lines: Any = {"colors": style.GREEN, "linestyles": "dashed", "linewidths": 0.7, "zorder": 0}
+        place, label = ax.get_xaxis_transform(), "Forward-scattering levels"
+        ax.vlines(tower.forward_energies, 0, 1, transform=place, label=label, **lines)
     ax.set_ylabel(overlap_label(tower.initial))
     ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
     return cloud

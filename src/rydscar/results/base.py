@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 from rydscar.results import export
 from rydscar.results.export import Table
+from rydscar.results.summary import Summary, as_frame, both_ends
 from rydscar.runtime.files import PathLike
 from rydscar.runtime.storable import Storable
 from rydscar.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 T = TypeVar("T")
+
+_SYMBOLS = {"hamiltonian": "H", "observable": "O"}
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
@@ -48,12 +52,34 @@ class Result(Storable, ABC):
     def _table(self) -> Table:
         """The main numbers, for the summary and for CSV."""
 
+    def _labels(self) -> dict[str, str]:
+        """The operators that it was computed from, in words, by their keys in JSON."""
+        return {}
+
+    def _summary(self) -> Summary:
+        title, *details = self._headline().split("\n")
+        table, lines = self._table(), [title, *label_lines(self), *details]
+        return Summary("\n".join(lines), table, both_ends(table, self._summary_rows))
+
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{export.as_text(self._table(), self._summary_rows)}".rstrip()
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a new figure, or only its main panel on `ax`. Returns the main panel."""
-        return resolve_name(f"rydscar.plots.{self._drawing}")(self, ax)
+        return self._drawn(ax)
+
+    def _drawn(self, ax: "Axes | None", *details: Any) -> "Axes":
+        main = resolve_name(f"rydscar.plots.{self._drawing}")(self, ax, *details)
+        if ax is None:
+            resolve_name("rydscar.plots.style:caption")(main, label_lines(self))
+        return main
+
+    def to_pandas(self) -> "DataFrame":
+        """The whole of the summary's table, as `to_csv` writes it. It needs pandas."""
+        return as_frame(self._table())
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file that `load` reads. An old file is replaced whole or not at all."""
@@ -68,7 +94,11 @@ class Result(Storable, ABC):
     def to_dict(self) -> dict[str, Any]:
         """The main attributes as plain data: what `--json` prints."""
         keys = (*self._json_keys, "settings", "version")
-        return {key: export.as_json(getattr(self, key)) for key in keys}
+        return {key: export.as_json(getattr(self, key)) for key in keys} | self._labels()
+
+
+def label_lines(item: Result) -> list[str]:
+    return [f"{_SYMBOLS.get(key, key)} = {text}" for key, text in item._labels().items()]
 
 
 def headline_of(item: Result) -> str:

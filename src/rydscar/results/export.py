@@ -1,4 +1,4 @@
-"""Tables as text and CSV, and values as JSON."""
+"""Tables as CSV, and values as JSON."""
 
 import csv
 import math
@@ -11,20 +11,6 @@ from rydscar.runtime.files import PathLike, atomic
 
 Table = dict[str, Any]
 """Columns of equal length, by heading."""
-
-
-def as_text(table: Table, max_rows: int) -> str:
-    """Aligned columns, with the middle left out of a long table."""
-    length = max(map(len, table.values()), default=0)
-    shown: list[int | None] = list(range(min(length, max_rows)))
-    if length > max_rows:
-        shown[max_rows // 2 :] = [None, *range(length - max_rows // 2, length)]
-    columns = [
-        [heading, *("..." if row is None else _cell(values[row]) for row in shown)]
-        for heading, values in table.items()
-    ]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
 
 
 def write_csv(table: Table, path: PathLike) -> None:
@@ -50,15 +36,6 @@ def as_json(value: Any) -> Any:
         case list() | tuple():
             return [as_json(item) for item in value]
     return value.to_dict() if hasattr(value, "to_dict") else str(value)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float | np.floating):
-        number = float(value) + 0.0  # No negative zero.
-        return f"{number:.6f}" if number == 0 or 1e-3 <= abs(number) < 1e6 else f"{number:.3e}"
-    if isinstance(value, complex):
-        return f"{value:.6g}"
-    return "-" if value is None else str(value)
 
 
 def _inert(value: Any) -> Any:

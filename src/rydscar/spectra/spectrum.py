@@ -15,6 +15,7 @@ from rydscar.linalg.arrays import squared
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
 from rydscar.linalg.moments.levels import Levels
 from rydscar.operators.algebra import Operator
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
@@ -109,6 +110,9 @@ class Spectrum(Result):
             )
             record["_vectors"] = None
         return record
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.sector.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         accuracy = f"\nEstimated errors: {listed_errors(self)}" if "errors" in self.settings else ""

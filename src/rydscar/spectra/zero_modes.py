@@ -14,6 +14,7 @@ from rydscar.lattices.sector import MAX_SYMMETRIC_SITES, Sector, generators_of, 
 from rydscar.lattices.shared import Conserves, Symmetries
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import (
     checked_hermitian,
     require_conserved,
@@ -23,6 +24,7 @@ from rydscar.operators.properties import (
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table, as_json
+from rydscar.results.summary import Summary
 from rydscar.runtime import memory, progress
 from rydscar.runtime.arguments import instance, position
 from rydscar.runtime.checkpoint import Checkpoint
@@ -40,10 +42,12 @@ class ZeroModes(Result):
     Attributes:
         sector: The sector.
         bound: The number of zero modes that symmetry alone guarantees.
+        hamiltonian: The model; None in files that predate it.
     """
 
     sector: Sector
     bound: int
+    hamiltonian: Operator | None = None
     _count: int | None = None
     _refusal: str | None = None
     _next_levels: np.ndarray | None = None
@@ -88,13 +92,16 @@ class ZeroModes(Result):
         """The main attributes as plain data. The count is None where it is not known."""
         return {"count": as_json(self._count)} | super().to_dict()
 
-    def __repr__(self) -> str:
-        return self._headline()
+    def _summary(self) -> Summary:
+        return super()._summary()._replace(table={})
 
     def _states(self) -> list[tuple[Basis, np.ndarray]]:
         if self.count and self._blocks is None:
             raise InputError("These zero modes were only counted. Ask again with vectors=True.")
         return [(part, vector) for part, block in self._blocks or () for vector in block.T]
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.sector.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         lines = [f"Zero modes on {self.sector}", f"Bound from symmetry: {self.bound:,}"]
@@ -142,12 +149,12 @@ def zero_modes(
     conserves = Symmetries(lattice, symmetry_test([H], lattice))
     bound = _bound(sector, conserves, reversal_test(H, lattice))
     if bound_only:
-        return ZeroModes(sector=sector, bound=bound)
+        return ZeroModes(sector=sector, hamiltonian=H, bound=bound)
     try:
         require_listable(sector)
         return _counted(H, sector, conserves, bound, vectors)
     except TooLargeError as refusal:
-        return ZeroModes(sector=sector, bound=bound, _refusal=str(refusal))
+        return ZeroModes(sector=sector, hamiltonian=H, bound=bound, _refusal=str(refusal))
 
 
 def _bound(sector: Sector, conserves: Symmetries, reverses: Conserves) -> int:
@@ -190,6 +197,7 @@ def _counted(
         )
     return ZeroModes(
         sector=sector,
+        hamiltonian=hamiltonian,
         bound=bound,
         _count=count,
         _next_levels=above,

@@ -10,7 +10,7 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, momentum_from_words
 from rydscar.lattices.structure import space_group
 from rydscar.runtime.arguments import real_number, whole_number
 
@@ -133,13 +133,8 @@ def sectors(item: Any) -> list[str]:
 def sector_named(label: str, lattice: Lattice) -> Sector:
     if not (match := _SECTOR.fullmatch(label)):
         return lattice.sector(inversion=_WITHOUT_MOMENTUM[label])
-    periods, momentum = space_group(lattice).periods, []
-    for axis, part in enumerate(match[1].split("/")):
-        period = periods[axis] if axis < len(periods) else 0
-        if part == "pi" and period % 2:
-            raise InputError(f"Momentum pi needs an even length, which {lattice} does not have.")
-        momentum.append(period // 2 if part == "pi" else int(part))
-    return lattice.sector(tuple(momentum), {"+": 1, "-": -1, "": None}[match[2]])
+    momentum = momentum_from_words(match[1].split("/"), lattice)
+    return lattice.sector(momentum, {"+": 1, "-": -1, "": None}[match[2]])
 
 
 def name_of(sector: Sector) -> str:

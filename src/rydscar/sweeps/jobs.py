@@ -12,18 +12,18 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.names import planar_lattice
 from rydscar.operators.algebra import Operator
-from rydscar.operators.models import pxp
+from rydscar.operators.named import NamedModel
 from rydscar.operators.parser import parse
 from rydscar.version import __version__
 
-BUILT_IN = ("chemical_potential", "hopping", "correlated_flips", "staggered_field")
 # Words are in capitals, so a name is in lower case. The e of 1e-3 and the j of 2j follow a digit.
 NAME = re.compile(r"(?<![\w.])[a-z][a-z0-9_]*\b")
 
 
 def plain_fields(settings: Any) -> dict[str, Any]:
-    """Without a spin of ½, which the names of finished points and of files do not hold."""
-    return {key: value for key, value in asdict(settings).items() if (key, value) != ("spin", 0.5)}
+    """Without spin ½ and PXP, which the names of finished points and of files do not hold."""
+    usual = (("spin", 0.5), ("model", "pxp"))
+    return {key: value for key, value in asdict(settings).items() if (key, value) not in usual}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Job:
     time: float | None = None
     version: str = __version__
     spin: float = 0.5
+    model: str = "pxp"
 
     @cached_property
     def text(self) -> str:
@@ -62,7 +63,8 @@ class Job:
     @cached_property
     def hamiltonian(self) -> Operator:
         named = set(NAME.findall(self.add))
-        model = pxp(self.lattice, **{k: g for k, g in self.couplings.items() if k not in named})
+        arguments = {key: g for key, g in self.couplings.items() if key not in named}
+        model = NamedModel.read(self.model, "model").on(self.lattice, arguments)
         terms = NAME.sub(lambda name: f"({self.couplings[name[0]]!r})", self.add)
         return model + parse(terms, self.lattice) if terms else model
 

@@ -11,11 +11,12 @@ from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError, RydscarError
 from rydscar.lattices.coding import Coding
 from rydscar.operators.default_sector import most_symmetric_sector
+from rydscar.operators.named import NamedModel
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
 from rydscar.runtime.arguments import Natural, choice, instance, real_number, whole_number
 from rydscar.sweeps import axes, quantities
-from rydscar.sweeps.jobs import BUILT_IN, NAME, Job
+from rydscar.sweeps.jobs import NAME, Job
 
 MAX_LEVELS = MAX_TIME = 1_000
 _HEADINGS = ("size", "sector", "state", "warning", "error")
@@ -44,6 +45,7 @@ class Plan:
     levels: int
     time: float | None
     """None if it follows the scale of each point's model."""
+    model: str = "pxp"
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
@@ -51,6 +53,8 @@ class Plan:
         levels, blockade = (axes.as_number(given[name], name) for name in ("levels", "blockade"))
         if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
+        model = NamedModel.read(given["model"], "model")
+        free = [key for key in model.parameters if key not in model.values]
         time = None
         if not isinstance(given["time"], Natural | None):
             time = real_number(axes.as_number(given["time"], "time"), "time", positive=True)
@@ -60,12 +64,15 @@ class Plan:
             sectors=None if sectors is None else axes.listed(sectors, "sectors", axes.sectors),
             states=axes.listed(given["states"], "states", _state),
             add=add,
-            couplings=_couplings({} if given["couplings"] is None else given["couplings"], add),
+            couplings=_couplings(
+                {} if given["couplings"] is None else given["couplings"], add, free
+            ),
             boundary=_boundary(given["boundary"]),
             blockade=whole_number(blockade, "blockade", 0),
             spin=Coding.of(given["spin"]).width / 2,
             levels=int(levels),
             time=time,
+            model=_folded(given["model"]),
         )
         for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
             if is_set and not plan.needs(name):
@@ -101,7 +108,9 @@ class Plan:
     def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:
         own: dict[str, Any] = {"sector": sector, "state": state}
         place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
-        model = Job(size, self.boundary, self.blockade, self.add, values, spin=self.spin)
+        model = Job(
+            size, self.boundary, self.blockade, self.add, values, spin=self.spin, model=self.model
+        )
         own |= {"levels": self.levels, "time": self._time(model)}
         jobs = [
             replace(model, quantity=name, **{f: own[f] for f in quantities.QUANTITIES[name].needs})
@@ -126,7 +135,9 @@ class Plan:
             name: math.log(3 + n) / math.pi if any(values) and len(values) > 1 else values[0]
             for n, (name, values) in enumerate(self.couplings.items())
         }
-        model = Job(size, self.boundary, self.blockade, self.add, generic, spin=self.spin)
+        model = Job(
+            size, self.boundary, self.blockade, self.add, generic, spin=self.spin, model=self.model
+        )
         lattice = model.lattice
         try:
             hamiltonian = checked_hermitian(model.hamiltonian, lattice)
@@ -169,7 +180,7 @@ def _terms(add: Any) -> str:
     return texts[0] if len(texts) == 1 else " + ".join(f"({text})" for text in texts)
 
 
-def _couplings(given: Any, add: str) -> dict[str, tuple[float, ...]]:
+def _couplings(given: Any, add: str, arguments: list[str]) -> dict[str, tuple[float, ...]]:
     if not isinstance(given, Mapping):
         raise InputError(f"couplings must give values by name, as g = [0, 0.5], not {given!r:.60}.")
     named = NAME.findall(add)
@@ -177,10 +188,10 @@ def _couplings(given: Any, add: str) -> dict[str, tuple[float, ...]]:
         raise InputError(f"couplings gives a name twice, among {list(given)!s:.80}. Keep one.")
     given = folded
     for name in given:
-        if name not in (*named, *BUILT_IN):
+        if name not in (*named, *arguments):
             raise InputError(
                 f"The coupling {name!r:.60} is neither a lower-case name used in add (as g is in "
-                f'"g*Q") nor one of {", ".join(BUILT_IN)}.'
+                f'"g*Q") nor one of the model\'s: {", ".join(arguments) or "it has none left"}.'
             )
     for name in named:
         if name not in given:

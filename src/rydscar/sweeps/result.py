@@ -2,9 +2,9 @@
 
 from typing import Any, ClassVar
 
-from rydscar.results import export
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.results.summary import Summary
 
 _REMARKS_SHOWN = 5
 
@@ -32,9 +32,9 @@ class Sweep(Result):
         """The place and the `error` of each point where something failed."""
         return self._remarks("error")
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         numbers = {name: self.table[name] for name in (*self._axes, *measured_columns(self))}
-        lines = [self._headline(), export.as_text(numbers, self._summary_rows)]
+        lines = []
         for kind, title in (("warning", "Warning"), ("error", "Failed")):
             remarks = self._remarks(kind)
             for remark in remarks[:_REMARKS_SHOWN]:
@@ -42,7 +42,7 @@ class Sweep(Result):
                 lines.append(f"{title} at {place}: {remark[kind]}")
             if (more := len(remarks) - _REMARKS_SHOWN) > 0:
                 lines.append(f"... and {more:,} more in the table's column {kind}.")
-        return "\n".join(lines)
+        return super()._summary()._replace(table=numbers, footer="\n".join(lines))
 
     def _remarks(self, kind: str) -> list[dict[str, Any]]:
         return [
@@ -50,6 +50,11 @@ class Sweep(Result):
             for row, text in enumerate(self.table[kind])
             if text
         ]
+
+    def _labels(self) -> dict[str, str]:
+        model, added = self.settings.get("model", "pxp"), self.settings["add"]
+        parts = [{"pxp": "PXP", "none": ""}.get(model, model), added]
+        return {"hamiltonian": " + ".join(filter(None, parts)).replace("+ -", "- ")}
 
     def _headline(self) -> str:
         count = len(self.table["size"])

@@ -35,13 +35,14 @@ def sweep(
     boundary: str = "periodic",
     blockade: int = 1,
     spin: Spin = 0.5,
+    model: str = "pxp",
     levels: int = 2,
     time: float = T_MAX,
     checkpoint: PathLike | None = None,
     workers: int | None = None,
     scheduler: "str | Cluster | Client | None" = None,
 ) -> Sweep:
-    """Measure H = PXP + `add` at every combination of sizes, sectors, states and couplings.
+    """Measure H = `model` + `add` at every combination of sizes, sectors, states and couplings.
 
     A point that fails is listed in the result's `failures`, and costs none of the others.
 
@@ -52,10 +53,11 @@ def sweep(
             symmetric one that the model conserves at every value of the couplings.
         states: The product states for "revival" and "tower".
         add: Terms in which lower-case names stand for couplings, as in `g*Q - h*(PXPZ + ZPXP)`.
-        couplings: The values of each of those names, or of an argument of `models.pxp`.
+        couplings: The values of each of those names, or of an argument of the model.
         boundary: "periodic" or "open"; in a plane also one for each direction, "periodic,open".
         blockade: The range of the blockade.
         spin: That of each site.
+        model: The name of one of `models`, with any fixed arguments, as in "integrable:v=1.2".
         levels: How many of the lowest levels "levels" finds.
         time: How long "revival" waits for the first one. By default, 10 over the amplitude of the
             strongest flip at each point.
@@ -63,9 +65,15 @@ def sweep(
         workers: The number of processes on this machine; by default, one for each core.
         scheduler: A Dask scheduler's address, a cluster or a client, to work there instead.
     """
-    model = {"add": add, "couplings": couplings, "boundary": boundary, "blockade": blockade}
+    terms = {
+        "model": model,
+        "add": add,
+        "couplings": couplings,
+        "boundary": boundary,
+        "blockade": blockade,
+    }
     grid = {"sizes": sizes, "sectors": sectors, "states": states, "spin": spin}
-    plan = Plan.checked(model | grid | {"measure": measure, "levels": levels, "time": time})
+    plan = Plan.checked(terms | grid | {"measure": measure, "levels": levels, "time": time})
     if workers is not None:
         workers = whole_number(workers, "workers", 1)
         if scheduler is not None:

@@ -8,12 +8,12 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from rydscar.errors import InputError
-from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
-from rydscar.results.base import Result, result
+from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, real_number
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.thermal.base import OfSpectrum
 from rydscar.thermal.windows import checked_observable, is_whole
 
 # The default β, in units of one over the spectrum's standard deviation: dense around zero.
@@ -21,7 +21,7 @@ _REDUCED_BETAS = np.sinh(np.arange(-100, 101) / 20)
 
 
 @result
-class Canonical(Result):
+class Canonical(OfSpectrum):
     """⟨O⟩_β = Tr(O e^{−βH}) / Tr e^{−βH} in one sector.
 
     Attributes:
@@ -34,7 +34,6 @@ class Canonical(Result):
         degenerate: True where a level is degenerate, so that its own value is arbitrary.
     """
 
-    sector: Sector
     betas: np.ndarray
     energies: np.ndarray
     values: np.ndarray
@@ -84,7 +83,7 @@ def canonical(
     operator = checked_observable(operator, spectrum)
     require_whole(spectrum)
     betas = None if betas is None else real_array(betas, "betas")
-    return canonical_from(spectrum, spectrum.expectations(operator), betas)
+    return canonical_from(spectrum, operator, spectrum.expectations(operator), betas)
 
 
 def require_whole(spectrum: Spectrum) -> None:
@@ -97,7 +96,9 @@ def require_whole(spectrum: Spectrum) -> None:
         )
 
 
-def canonical_from(spectrum: Spectrum, values: np.ndarray, betas: np.ndarray | None) -> Canonical:
+def canonical_from(
+    spectrum: Spectrum, operator: Operator, values: np.ndarray, betas: np.ndarray | None
+) -> Canonical:
     levels = spectrum.energies
     betas = _REDUCED_BETAS / (levels.std() or 1) if betas is None else betas
     both = np.array([levels, values])
@@ -107,6 +108,8 @@ def canonical_from(spectrum: Spectrum, values: np.ndarray, betas: np.ndarray | N
     energies, averages = np.transpose(means)
     return Canonical(
         sector=spectrum.sector,
+        hamiltonian=spectrum.hamiltonian,
+        observable=operator,
         betas=betas,
         energies=energies,
         values=averages,

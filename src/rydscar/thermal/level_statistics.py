@@ -9,14 +9,14 @@ from numpy.polynomial import Chebyshev
 from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.errors import InputError, warn
 from rydscar.lattices.conserved import reversal_trace
-from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import level_tolerance
 from rydscar.operators.properties import reversal_test
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.thermal.base import OfSpectrum
 from rydscar.thermal.circle import Arc, arc_of
 from rydscar.thermal.unresolved import unresolved_symmetry
 from rydscar.thermal.windows import (
@@ -39,7 +39,7 @@ _MAX_LENGTH = 20
 
 
 @result
-class LevelStatistics(Result):
+class LevelStatistics(OfSpectrum):
     """r_i = min(s_i, s_{i+1}) / max(s_i, s_{i+1}), with s_i = E_{i+1} − E_i.
 
     Attributes:
@@ -53,7 +53,6 @@ class LevelStatistics(Result):
         n_mirrored: How many levels were left out as mirror images of others.
     """
 
-    sector: Sector
     window: Window
     ratios: np.ndarray
     spacings: np.ndarray
@@ -127,6 +126,7 @@ def gap_ratio(
     lengths = np.linspace(0, min(_MAX_LENGTH, len(positions) / 8), 41)[1:]
     return LevelStatistics(
         sector=spectrum.sector,
+        hamiltonian=spectrum.hamiltonian if isinstance(spectrum, Spectrum) else None,
         window=arc.window,
         ratios=np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1]),
         spacings=np.diff(positions),

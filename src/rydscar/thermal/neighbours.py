@@ -4,13 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import has_one_parity
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.spectra.spectrum import Spectrum
+from rydscar.thermal.base import OfSpectrum
 from rydscar.thermal.windows import (
     Selection,
     Window,
@@ -22,7 +22,7 @@ from rydscar.thermal.windows import (
 
 
 @result
-class Fluctuations(Result):
+class Fluctuations(OfSpectrum):
     """ΔO_i = |O_{i+1,i+1} − O_{ii}| over the levels of a window.
 
     Attributes:
@@ -34,7 +34,6 @@ class Fluctuations(Result):
         n_mirrored: How many levels were left out as mirror images of others.
     """
 
-    sector: Sector
     window: Window
     energies: np.ndarray
     differences: np.ndarray
@@ -80,7 +79,7 @@ def fluctuations(
     """
     operator = checked_observable(operator, spectrum)
     chosen = distinct_levels(spectrum, operator, window)
-    return fluctuations_from(chosen, spectrum.expectations(operator))
+    return fluctuations_from(chosen, operator, spectrum.expectations(operator))
 
 
 def distinct_levels(spectrum: Spectrum, operator: Operator, window: Window | None) -> Selection:
@@ -92,10 +91,12 @@ def distinct_levels(spectrum: Spectrum, operator: Operator, window: Window | Non
     return chosen.folded(constant) if mirrored else chosen
 
 
-def fluctuations_from(chosen: Selection, values: np.ndarray) -> Fluctuations:
+def fluctuations_from(chosen: Selection, operator: Operator, values: np.ndarray) -> Fluctuations:
     energies = chosen.energies
     return Fluctuations(
         sector=chosen.spectrum.sector,
+        hamiltonian=chosen.spectrum.hamiltonian,
+        observable=operator,
         window=chosen.window,
         energies=(energies[1:] + energies[:-1]) / 2,
         differences=np.abs(np.diff(values[chosen.levels])),

@@ -43,6 +43,9 @@ class ThermalReport(Result):
         """The sector."""
         return self.canonical.sector
 
+    def _labels(self) -> dict[str, str]:
+        return self.canonical._labels()
+
     def _headline(self) -> str:
         return (
             f"Thermalisation on {self.sector}\n"
@@ -78,8 +81,10 @@ def report(
     require_whole(spectrum)
     statistics, values = gap_ratio(spectrum, window=window), spectrum.expectations(operator)
     return ThermalReport(
-        canonical=canonical_from(spectrum, values, None),
-        fluctuations=fluctuations_from(distinct_levels(spectrum, operator, window), values),
+        canonical=canonical_from(spectrum, operator, values, None),
+        fluctuations=fluctuations_from(
+            distinct_levels(spectrum, operator, window), operator, values
+        ),
         spectral_function=spectral_function(spectrum, operator, window=window),
         gap_ratio=statistics,
     )

@@ -1,6 +1,7 @@
 """How the differences between neighbouring eigenstates fall with the dimension."""
 
 from collections.abc import Iterable
+from dataclasses import field
 from typing import ClassVar
 
 import numpy as np
@@ -35,11 +36,16 @@ class FluctuationScaling(Result):
     exponent: float
     exponent_error: float
     prefactor: float
+    _described: dict[str, str] = field(default_factory=dict)
+    """The labels of the largest size."""
 
     _drawing: ClassVar[str] = "thermal:draw_scaling"
     _json_keys: ClassVar[tuple[str, ...]] = (
         "exponent", "exponent_error", "prefactor", "n_fitted", "dimensions", "means", "errors",
     )  # fmt: skip
+
+    def _labels(self) -> dict[str, str]:
+        return self._described
 
     def _headline(self) -> str:
         return (
@@ -81,4 +87,5 @@ def scaling(results: Iterable[Fluctuations], *, largest: int | None = None) -> F
         exponent=float(slope),
         exponent_error=float(np.linalg.norm(weights[0] * [f.error / f.mean for f in fitted])),
         prefactor=float(np.exp(intercept)),
+        _described=sizes[-1]._labels(),
     )

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
-from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
-from rydscar.results.base import Result, result
+from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum, has_vectors
+from rydscar.thermal.base import OfSpectrum
 from rydscar.thermal.bins import Bins, Means, add_to_bins, decade_edges, linear_edges
 from rydscar.thermal.elements import squared_elements
 from rydscar.thermal.filtered import (
@@ -32,7 +32,7 @@ BINS = 100
 
 
 @result
-class SpectralFunction(Result):
+class SpectralFunction(OfSpectrum):
     """f²(ω) = L · D · (the mean of |O_αβ|² over pairs α ≠ β with |E_α − E_β| in a bin at ω).
 
     L is the number of sites and D the sector's dimension. Bins that hold no pair are left out,
@@ -51,7 +51,6 @@ class SpectralFunction(Result):
         n_degenerate: How many degenerate levels were left out.
     """
 
-    sector: Sector
     window: Window
     frequencies: np.ndarray
     values: np.ndarray
@@ -143,6 +142,8 @@ def spectral_function(
     found, scaled = linear.filled(means[0], factor), logarithmic.filled(means[1], factor)
     return SpectralFunction(
         sector=sector,
+        hamiltonian=spectrum.hamiltonian,
+        observable=operator,
         window=chosen.window,
         frequencies=(found.starts + found.ends) / 2,
         values=found.values,

@@ -6,7 +6,7 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli.commands.search import DecayLevel
-from rydscar.cli.options import Model, Output, StateName, flag, given
+from rydscar.cli.options import Model, Output, StateName, flag, given, last_time
 
 
 def command(
@@ -23,7 +23,7 @@ def command(
         list[float] | None, flag("G", "The first guess, once for each term: 0 by default.")
     ] = None,
     t_max: Annotated[
-        float | None, flag("T", "How long to wait for the first revival: 10 by default, for PXP.")
+        float | None, last_time("How long to wait for the first revival: 10 by default, for PXP.")
     ] = None,
     decayed_below: DecayLevel = 0.5,
     tolerance: Annotated[

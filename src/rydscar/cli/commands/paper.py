@@ -1,6 +1,8 @@
 """`rydscar paper`."""
 
 import sys
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -10,8 +12,13 @@ from rydscar.errors import InputError
 from rydscar.paper.sizes import SIZES
 
 
+@dataclass(frozen=True)
+class OwnFolder(Output):
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for files.")] = Output.out / "paper"
+
+
 def command(
-    output: Output,
+    output: OwnFolder,
     size: Annotated[
         str, flag("NAME", "quick, default, or paper for the paper's own sizes, which take hours.")
     ] = "default",

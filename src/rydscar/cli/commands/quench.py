@@ -63,9 +63,12 @@ def _run(plans: dict[str, Plan["rs.Evolution"]], densities: bool, output: Output
             files.append(output.tabulate(density_table(run), f"{label}-densities"))
 
     def drawing() -> Any:
+        from rydscar.plots import style
         from rydscar.plots.evolution import compare
+        from rydscar.results.base import label_lines
 
-        return run.plot() if len(runs) == 1 and densities else compare(runs, maps=densities)
+        style.caption(main := compare(runs, maps=densities), label_lines(run))
+        return main
 
     if not ranks.is_first():
         return

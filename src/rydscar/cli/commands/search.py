@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Model, Output, flag, given
+from rydscar.cli.options import Model, Output, flag, given, last_time
 
 DecayLevel = Annotated[
     float, Option(metavar="F", help="A state whose fidelity never falls below this is frozen.")
@@ -15,7 +15,7 @@ DecayLevel = Annotated[
 def command(
     model: Model,
     output: Output,
-    t_max: Annotated[float | None, flag("T", "The last time: 10 by default, for PXP.")] = None,
+    t_max: Annotated[float | None, last_time("The last time: 10 by default, for PXP.")] = None,
     max_cell: Annotated[
         int | None, flag("N", "On a chain, try only unit cells of up to this many sites.")
     ] = None,

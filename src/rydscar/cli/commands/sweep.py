@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 import rydscar as rs
-from rydscar.cli.options import Output, flag, given
+from rydscar.cli.options import Output, flag, given, last_time
 from rydscar.errors import InputError, RydscarError
 
 
@@ -30,7 +30,8 @@ class Grid:
     ] = None
     states: Annotated[str | None, flag("LIST", "For revival and tower: Z2 by default.")] = None
     add: Annotated[
-        list[str] | None, flag("TERMS", 'Add to PXP, with couplings in lower case, as in "g*Q".')
+        list[str] | None,
+        flag("TERMS", 'Add to the model, with couplings in lower case, as in "g*Q".'),
     ] = None
     vary: Annotated[
         list[str] | None,
@@ -41,9 +42,12 @@ class Grid:
     ] = None
     blockade: Annotated[int | None, flag("RANGE", "The blockade's range: 1 by default.")] = None
     spin: Annotated[str | None, flag("S", "The spin of each site: 1/2 by default.")] = None
+    model: Annotated[str | None, flag("NAME", "In place of pxp; --vary sets its parameters.")] = (
+        None
+    )
     levels: Annotated[int | None, flag("N", "How many levels to measure: 2 by default.")] = None
     time: Annotated[
-        float | None, flag("T", "How long to wait for a revival: by default 10 over H's scale.")
+        float | None, last_time("How long to wait for a revival: by default 10 over H's scale.")
     ] = None
 
     def over(self, file: Path | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
+from rydscar.cli.options import Model, Output, Symmetry, flag
 
 
 def command(
@@ -36,8 +36,7 @@ def command(
         and not symmetry.whole_space
         and symmetry.sector is None
     ):
-        momentum = whole_numbers(symmetry.momentum, "--momentum")
-        sector = lattice.sector(momentum, symmetry.inversion, unit_cell=2)
+        sector = lattice.sector(symmetry.components(model), symmetry.inversion, unit_cell=2)
     else:
         sector = symmetry.of(model, H)
     output.deliver(rs.zero_modes(H, sector, bound_only=bound_only))

@@ -1,6 +1,5 @@
 """The quasi-energies of a periodic evolution, with their states."""
 
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.operators.algebra import Operator
+from rydscar.operators.printing import in_words
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import position
@@ -71,7 +71,7 @@ class FloquetSpectrum(Result):
         self, ax: "Axes | None" = None, *, state: State | ProductState | None = None
     ) -> "Axes":
         """Draw the entropies against ε and, as the main panel, the overlaps with any `state`."""
-        return resolve_name(f"rydscar.plots.{self._drawing}")(self, ax, state)
+        return self._drawn(ax, state)
 
     def __len__(self) -> int:
         return len(self.quasienergies)
@@ -79,6 +79,10 @@ class FloquetSpectrum(Result):
     @property
     def _eigenstates(self) -> Eigenstates:
         return Eigenstates(self._basis, self._vectors, len(self))
+
+    def _labels(self) -> dict[str, str]:
+        stages = [f"{in_words(H, self.sector.lattice)} for {time:.6g}" for H, time in self.stages]
+        return {"hamiltonian": ", then ".join(stages)}
 
     def _headline(self) -> str:
         return (

@@ -14,10 +14,10 @@ from rydscar.paper.tables import Data, grouped, stacked, table, where
 from rydscar.plots import style
 
 TITLE = "Entanglement of two sites under perturbations"
-_BUDGET, _CUTOFF = 1e-3, 1e-7
+_BUDGET, _CUTOFF = 1e-3, 1e-8
 CAPTION = (
     "The Néel quench on an infinite chain, for the models of Fig. 9. Each truncation may drop a "
-    "weight of 10⁻⁷. With the paper's bond dimension, a curve ends at a dot where that needs a "
+    "weight of 10⁻⁸. With the paper's bond dimension, a curve ends at a dot where that needs a "
     f"larger one. With a smaller one it goes on, and is dotted once {_BUDGET} per site is lost. "
     "The curves for hopping and correlated flips differ from the paper's, which seem to have been "
     "computed with weaker perturbations than their labels say."

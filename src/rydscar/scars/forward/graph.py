@@ -14,6 +14,7 @@ from rydscar.lattices.product_state import ProductState, bits_of_masks
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.normal_form import ROUNDING
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
@@ -35,6 +36,7 @@ class HilbertGraph(Result):
         edges: Pairs of indices into `states`, as edges × 2.
         positions: Where each vertex is drawn, as vertices × 2: the distance, then a height.
         weights: |⟨configuration|ψ⟩|² in the state given as `color`, or None.
+        hamiltonian: The model; None in files that predate it.
     """
 
     initial: ProductState
@@ -43,9 +45,13 @@ class HilbertGraph(Result):
     edges: np.ndarray
     positions: np.ndarray
     weights: np.ndarray | None
+    hamiltonian: Operator | None = None
 
     _drawing: ClassVar[str] = "graph:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("states", "distances", "edges", "positions", "weights")
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         return (
@@ -83,6 +89,7 @@ def hilbert_graph(
         orbit_matrix(hamiltonian, basis)[order][:, order]
     ) > ROUNDING * largest_coefficient(hamiltonian)
     return HilbertGraph(
+        hamiltonian=H,
         initial=state,
         states=bits_of_masks(basis.states[order], lattice),
         distances=distances[order],

@@ -11,6 +11,7 @@ from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import Sites
 from rydscar.operators.algebra import Operator
+from rydscar.operators.printing import labels
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
@@ -63,6 +64,9 @@ class ForwardScattering(Result):
             vector = eigh_tridiagonal(self.alphas, self.betas, **only)[1][:, 0]
         first = vector[np.argmax(np.abs(vector) > 1e-8)]
         return vector * (abs(first) / first)
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         lines = [f"Forward scattering from {self.initial}"]

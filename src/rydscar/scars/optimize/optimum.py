@@ -14,6 +14,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator, largest_coefficient, total
 from rydscar.operators.parser import parse
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
@@ -64,6 +65,9 @@ class RevivalOptimum(Result):
         "terms", "couplings", "fidelity", "period", "gradient", "history", "converged",
     )  # fmt: skip
     _summary_rows: ClassVar[int] = 32
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         return (

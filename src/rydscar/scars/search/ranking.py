@@ -17,11 +17,12 @@ from rydscar.lattices.product_state import bits_of_masks
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.structure import ordered_names
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.results import export
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.results.summary import Summary
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import instance, real_number, whole_number
 from rydscar.runtime.cost import Cost, in_turn
@@ -44,6 +45,7 @@ class RevivalSearch(Result):
         fidelities: The highest peak of each after its first decay; 0 if it has none.
         periods: The time of that peak, the earliest among equals; NaN if there is none.
         frozen: The bit strings of the states that never decay. They are not in `states`.
+        hamiltonian: The model; None in files that predate it.
     """
 
     lattice: Lattice
@@ -51,18 +53,21 @@ class RevivalSearch(Result):
     fidelities: np.ndarray
     periods: np.ndarray
     frozen: list[str]
+    hamiltonian: Operator | None = None
     _curves: list[np.ndarray]
     """The fidelities of the leading states, each at equal steps from 0 to t_max."""
 
     _drawing: ClassVar[str] = "search:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("states", "fidelities", "periods", "frozen")
 
-    def __repr__(self) -> str:
-        rows = self._summary_rows
-        best = {heading: column[:rows] for heading, column in self._table().items()}
-        hidden = len(self.states) + len(self.frozen) - rows
-        more = f"\n... and {hidden:,} more" if hidden > 0 else ""
-        return f"{self._headline()}\n{export.as_text(best, rows)}{more}"
+    def _summary(self) -> Summary:
+        count = len(self.states) + len(self.frozen)
+        best = range(min(count, self._summary_rows))
+        more = f"... and {count - len(best):,} more" * (count > len(best))
+        return super()._summary()._replace(rows=best, footer=more)
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         cell = self.settings["max_cell"]
@@ -125,7 +130,8 @@ def search(
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
     require_exact(lattice, "A search")
-    H = reduced(checked_hermitian(H, lattice), lattice).operator
+    model = checked_hermitian(H, lattice)
+    H = reduced(model, lattice).operator
     t_max, decayed_below = checked_window(t_max, decayed_below, energy_scale(H, lattice))
     max_hours = real_number(max_hours, "max_hours", positive=True)
     max_cell = None if max_cell is None else whole_number(max_cell, "max_cell", 1)
@@ -141,7 +147,7 @@ def search(
     # The products' threads and those of BLAS would spin against each other.
     with blas_threads(most=1):
         ranking = _ranking(H, families, t_max, decayed_below)
-    return RevivalSearch(lattice=lattice, settings=settings, **ranking)
+    return RevivalSearch(lattice=lattice, hamiltonian=model, settings=settings, **ranking)
 
 
 def _ranking(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
+from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
@@ -54,6 +55,9 @@ class OverlapSpectrum(Result):
             for energy in real_array(energies, "energies")
         ]
         return np.array(sums) / (width * np.sqrt(2 * np.pi))
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
         return f"Overlaps of {self.initial} with {len(self.energies):,} levels"

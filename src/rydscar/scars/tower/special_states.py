@@ -12,13 +12,15 @@ from rydscar.hilbert.entanglement import Cut, entropy_cost
 from rydscar.hilbert.starts import shared_sector
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Momentum
+from rydscar.lattices.sector import Momentum, momentum_in_words
 from rydscar.lattices.structure import n_steps
 from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.printing import labels
 from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
+from rydscar.results.summary import Summary
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import choice, position, real_number, whole_number
 from rydscar.runtime.checkpoint import Place
@@ -78,11 +80,21 @@ class ScarTower(Result):
         vector = self._vectors[position(index, len(self.energies), "special states")]
         return state_in(self._basis, vector)
 
+    def _labels(self) -> dict[str, str]:
+        return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
+
     def _headline(self) -> str:
         return (
             f"Scar tower of {self.initial}\n{len(self.energies)} special states hold "
             f"{self.overlaps.sum():.1%} of its weight"
         )
+
+    def _summary(self) -> Summary:
+        summary, lattice = super()._summary(), self.initial.lattice
+        table = summary.table | {"momentum": [momentum_in_words(k, lattice) for k in self.momenta]}
+        if all(k is None for k in self.momenta):
+            del table["momentum"]
+        return summary._replace(table=table)
 
     def _table(self) -> Table:
         table = {

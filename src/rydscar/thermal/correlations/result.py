@@ -8,6 +8,7 @@ from scipy import fft
 from rydscar.errors import InputError, warn
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.printing import labels
 from rydscar.operators.properties import are_equal
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import Result, result
@@ -69,6 +70,9 @@ class Correlation(Result):
                 "may be folded into the spectrum. Space the times more closely."
             )
         return frequencies, values, errors
+
+    def _labels(self) -> dict[str, str]:
+        return labels(self.sector.lattice, hamiltonian=self.hamiltonian, A=self.A, B=self.B)
 
     def _headline(self) -> str:
         vectors = self.settings.get("vectors")

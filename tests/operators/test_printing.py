@@ -1,0 +1,112 @@
+"""Operators print as a paper would print them, and results say what they were computed from."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rydscar as rs
+from rydscar.cli.main import main
+from rydscar.operators.parser import parse
+from rydscar.operators.printing import in_words
+
+RING = rs.Chain(12)
+PXP = rs.models.pxp(RING)
+CHAINS = [
+    RING,
+    rs.Chain(11, "open"),
+    rs.Chain(2, "infinite"),
+    rs.Chain(9, spin=1),
+    rs.Chain(9, "open", spin=1.5),
+]
+
+
+@pytest.mark.parametrize("chain", CHAINS, ids=str)
+def test_sums_of_words_are_found(chain):
+    H = rs.models.pxp(chain, 0.5) - 0.02 * (chain.sum("PXPZ") + chain.sum("ZPXP")) + 3
+    assert in_words(H, chain) == "ΣPXP + 0.5 ΣQ - 0.02 ΣPXPZ - 0.02 ΣZPXP + 3"
+    flips = rs.models.pxp(chain, hopping=0.5, correlated_flips=0.25)
+    assert in_words(flips, chain) == "ΣPXP + 0.5 ΣP₊₋P + 0.5 ΣP₋₊P + 0.25 ΣPXPXP"
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_text_means_the_operator(seed):
+    chain, random = CHAINS[seed % 2], np.random.default_rng(seed)
+    words = ["".join(random.choice(list("XYZQP"), random.integers(1, 5))) for _ in range(3)]
+    operator = sum(round(random.normal(), 2) * chain.sum(word) for word in words)
+    text = in_words(operator, chain)
+    assert (
+        parse(
+            text.replace(" Σ", "*").replace("+*", "+ ").replace("-*", "- ").replace("Σ", ""), chain
+        )
+        == operator
+    )
+
+
+@pytest.mark.parametrize(
+    ("extra", "text"),
+    [
+        (RING.sum("Q") + 0.3 * rs.Q(5), "ΣQ + 0.3*Q(5)"),
+        (RING.sum("Z", 0.2 * (-1) ** np.arange(12)), "0.2 Σ(-1)^j Z"),
+        (RING.sum("Z", np.linspace(-1, 2, 12)), "Σ c_j Z (c from -1 to 2)"),
+        (rs.Q(0) * rs.Q(5), "Q(0)*Q(5)"),
+        (sum(rs.Q(j) for j in range(6)), "Σ c Q (6 terms, c = 1)"),
+        (rs.driven(RING.sum("Q"), np.cos), "cos(t) [ΣQ]"),
+    ],
+)
+def test_what_is_no_plain_sum(extra, text):
+    assert in_words(PXP + extra, RING) == f"ΣPXP + {text}"
+
+
+def test_other_lattices_and_operators_without_one():
+    square = rs.Square(4, 4)
+    assert in_words(rs.models.pxp(square, 0.2), square) == "ΣPXP + 0.2 ΣQ"
+    assert str(rs.models.pxp(square, 0.2)) == "ΣPXP + 0.2 ΣQ on 16 sites"
+    assert str(rs.models.pxp(rs.Chain(9, blockade=2))) == "ΣPPXPP on 9 sites"
+    assert str(rs.Chain(2, "infinite").sum("QIQ")) == "ΣQIQ on an infinite chain"
+    assert str(rs.models.rydberg(rs.Square(3, 3, "open", 0), 2, c6=1)).startswith("ΣX + Σ c QQ (36")
+    assert str(2 * rs.X(0) * rs.Plus(1) - 1j) == "2*X(0)*Plus(1) - 1j"
+    assert len(str(rs.models.su2(rs.Chain(40)))) < 300
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["scars", "spectrum", "quench", "fsa", "search", "zero-modes", "thermal", "correlation"],
+)
+def test_the_added_term_is_in_the_summary_the_json_and_the_file(
+    command, tmp_path, capsys, monkeypatch
+):
+    captions = []
+    monkeypatch.setattr(
+        "rydscar.plots.style.save_figure",
+        lambda figure, *_, **__: captions.append(figure.get_supxlabel()),
+    )
+    flags = [
+        command,
+        "14" if command == "thermal" else "8",
+        "--add",
+        "0.5*Q",
+        "--out",
+        str(tmp_path),
+    ]
+    assert main([*flags, "--json"]) == 0
+    data = json.loads(capsys.readouterr().out)
+    assert data["hamiltonian"] == "ΣPXP + 0.5 ΣQ"
+    assert captions[0].startswith("H = ΣPXP + 0.5 ΣQ")
+    assert main(["show", str(next(tmp_path.glob("*.h5")))]) == 0
+    assert "\nH = ΣPXP + 0.5 ΣQ\n" in (shown := capsys.readouterr().out)
+    if command == "thermal":
+        assert data["observable"] == "ΣZ/14"
+        assert "\nO = ΣZ/14\n" in shown
+
+
+def test_momenta_show_as_angles():
+    assert [str(RING.sector(k)).split(", ")[1] for k in (0, 6, 5)] == [
+        "momentum 0",
+        "momentum π",
+        "momentum 2π·5/12",
+    ]
+    assert str(rs.Square(4, 3).sector((2, 1))).endswith("momentum (π, 2π·1/3)")
+    tower = rs.scar_tower(PXP, RING.state("Z2"))
+    assert " π " in str(tower)
+    assert set(tower.to_pandas()["momentum"]) == {0, 6}

@@ -1,0 +1,108 @@
+"""What a notebook shows: HTML summaries, tables for pandas, pictures and progress."""
+
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rydscar as rs
+
+RING = rs.Chain(8)
+PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
+STORED = sorted((Path(__file__).parents[1] / "stored").glob("*/*.h5"))
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = set(), ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, _):
+        self.tags.add(tag)
+        self.text += " " * (tag != "span")
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_every_kind_of_result_has_the_same_words_in_html_and_its_table_in_pandas(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    for result in map(rs.load, STORED):
+        assert Page(result._repr_html_()).text.split() == repr(result).split()
+        result.to_csv(tmp_path / "table.csv")
+        frame, table = result.to_pandas(), pandas.read_csv(tmp_path / "table.csv")
+        assert (list(frame), len(frame)) == (list(table), len(table))
+        floats = frame.select_dtypes(float)
+        np.testing.assert_allclose(floats, table[list(floats)].astype(float))
+
+
+def test_a_users_name_stays_text():
+    name = "<script>$x$</script>"
+    html = rs.evolve(PXP, NEEL, [0, 1], observe={name: rs.Q(0)})._repr_html_()
+    assert name in Page(html).text
+    assert "script" not in Page(html).tags
+    assert "$x$" not in html
+
+
+def test_a_quench_shows_times_from_all_along_and_its_revivals_as_a_table():
+    run = rs.evolve(PXP, NEEL, np.linspace(0, 30, 301))
+    assert [float(line.split()[0]) for line in repr(run).splitlines()[4:-1]] == list(
+        np.arange(21) * 1.5
+    )
+    headline, headings, first, *_ = repr(run.revivals).splitlines()
+    assert (headline, headings.split()) == (
+        f"{len(run.revivals.times)} revivals",
+        ["time", "fidelity"],
+    )
+    assert float(first.split()[1]) == pytest.approx(run.revivals.heights[0], abs=1e-6)
+    assert repr(rs.evolve(PXP, NEEL, [0, 1]).revivals) == "No revivals"
+
+
+def test_without_pandas_the_way_out_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(rs.RydscarError, match="pip install pandas"):
+        rs.evolve(PXP, NEEL, [1]).to_pandas()
+
+
+def test_progress_is_shown_only_when_asked_for(capsys, monkeypatch):
+    monkeypatch.setattr("rydscar.runtime.display.FIRST_LINE_AFTER", 0)
+    for switches, lines in (((True, True), 1), ((False,), 0)):
+        for on in switches:
+            rs.show_progress(on)
+        rs.evolve(PXP, NEEL, [1])
+        assert capsys.readouterr().err.count("Evolving: 0%") == lines
+
+
+def test_in_a_real_kernel_every_plot_appears_and_so_does_progress(monkeypatch):
+    nbclient, cells = pytest.importorskip("nbclient"), pytest.importorskip("nbformat").v4
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    sources = [
+        "import rydscar as rs\nring = rs.Chain(8)\n"
+        "levels = rs.diagonalize(rs.models.pxp(ring), ring)\nlevels.plot();",
+        "levels.plot();",
+        "import matplotlib.pyplot as plt\nplt.plot([0, 1]);",
+        "levels",
+        "rs.show_progress()\nrs.diagonalize(rs.models.pxp(ring), ring);",
+    ]
+    notebook = cells.new_notebook(cells=list(map(cells.new_code_cell, sources)))
+    updates = []
+    client = nbclient.NotebookClient(notebook, kernel_name="python3")
+    process = client.process_message
+
+    def noting(message, *rest):
+        updates.append(message["content"].get("data", {}).get("text/html", ""))
+        return process(message, *rest)
+
+    client.process_message = noting
+    client.execute()
+    kinds = [
+        {kind for output in cell.outputs for kind in output.get("data", ())}
+        for cell in notebook.cells
+    ]
+    assert all("image/png" in shown for shown in kinds[:3])
+    assert "text/html" in kinds[3]
+    assert any("<progress" in html for html in updates)
+    assert not any(output.data["text/html"] for output in notebook.cells[4].outputs)
