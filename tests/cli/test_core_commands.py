@@ -165,7 +165,7 @@ def test_users_text_stays_text(run):
         ("spectrum 70", "at most 64 sites"),
         ("spectrum 24 --momentum 5 --inversion 1", "needs momentum 0 or 12"),
         ("spectrum 8 --inversion 1 --add PXPZ", "breaks inversion"),
-        ("spectrum 8 --momentum pi", "takes whole numbers"),
+        ("spectrum 8 --momentum 1.5", "takes whole numbers"),
         ("spectrum 8 --momentum 0 --whole-space", "goes with neither"),
         ("spectrum 8 --lowest 0", "at least 1"),
         ("quench 8 --entropy 8", "out of range"),

@@ -9,8 +9,8 @@ import warnings
 import pytest
 
 from rydscar import RydscarWarning
-from rydscar.cli import bars, terminal
-from rydscar.runtime import progress
+from rydscar.cli import terminal
+from rydscar.runtime import bars, display, progress
 
 # Stands in for the solver with a call that, like LAPACK in SciPy, never lets Python run.
 BUSY = """
@@ -44,7 +44,7 @@ def test_ctrl_c_stops_a_call_that_never_returns(tmp_path):
 @pytest.mark.parametrize("on_terminal", [True, False])
 @pytest.mark.parametrize("lasts", [True, False])
 def test_only_lasting_work_is_reported(monkeypatch, capsys, on_terminal, lasts):
-    for module, name in ((bars, "APPEAR_AFTER"), (terminal, "FIRST_LINE_AFTER")):
+    for module, name in ((bars, "APPEAR_AFTER"), (display, "FIRST_LINE_AFTER")):
         monkeypatch.setattr(module, name, -1 if lasts else 1e9)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: on_terminal)

@@ -64,7 +64,9 @@ def test_other_lattices_and_operators_without_one():
     assert str(rs.models.pxp(square, 0.2)) == "ΣPXP + 0.2 ΣQ on 16 sites"
     assert str(rs.models.pxp(rs.Chain(9, blockade=2))) == "ΣPPXPP on 9 sites"
     assert str(rs.Chain(2, "infinite").sum("QIQ")) == "ΣQIQ on an infinite chain"
-    assert str(rs.models.rydberg(rs.Square(3, 3, "open", 0), 2, c6=1)).startswith("ΣX + Σ c QQ (36")
+    assert str(rs.models.rydberg(rs.Square(5, 4, "open", 0), 2, c6=1)).startswith(
+        "ΣX + Σ c QQ (190"
+    )
     assert str(2 * rs.X(0) * rs.Plus(1) - 1j) == "2*X(0)*Plus(1) - 1j"
     assert len(str(rs.models.su2(rs.Chain(40)))) < 300
 

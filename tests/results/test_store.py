@@ -19,7 +19,7 @@ import pytest
 import rydscar as rs
 from rydscar import loading
 from rydscar.lattices.planar import Planar
-from rydscar.results import export, store
+from rydscar.results import store, summary
 from rydscar.results.base import Result, result
 from rydscar.runtime.storable import Storable
 
@@ -287,5 +287,5 @@ def test_json_is_strict():
 
 
 def test_long_table_shows_both_ends():
-    assert export.as_text({"n": range(100)}, 4).split() == ["n", "0", "1", "...", "98", "99"]
+    assert summary.as_text({"n": range(100)}, 4).split() == ["n", "0", "1", "...", "98", "99"]
     assert repr(Sample(value={"n": []})) == "A sample\nn"

@@ -21,6 +21,7 @@ Terms = dict[Word, complex]
 
 MAX_SUMS = 8
 MAX_SINGLE_TERMS = 4
+_MOST_EXCEPTIONS = 2  # Sites with a factor of their own, such as the two ends of a chain.
 _MOST_TRIES = 12
 _MOST_TERMS = 200_000
 _LONGEST_WORD = 12
@@ -95,7 +96,10 @@ def _parts(operator: Operator, lattice: Lattice) -> list[_Part]:
         if (word := next(fresh, None)) is None:
             break
         tried.add(_shape(word, lattice))
-        fits = [_fitted(name, summed, rest) for name, summed in _candidates(word, lattice, rest)]
+        fits = [
+            _fitted(name, summed, rest, lattice.n_sites)
+            for name, summed in _candidates(word, lattice, rest)
+        ]
         if best := min(filter(None, fits), key=lambda fit: len(fit[1]), default=None):
             sums.append(best[0])
             rest = best[1]
@@ -160,7 +164,9 @@ def _origin(word: Word, place: int, terms: Terms) -> str:
     )
 
 
-def _fitted(name: str, summed: Mapping[Word, complex], terms: Terms) -> tuple[_Part, Terms] | None:
+def _fitted(
+    name: str, summed: Mapping[Word, complex], terms: Terms, n_sites: int
+) -> tuple[_Part, Terms] | None:
     """A multiple of the sum, or one with a factor on each site, if most of its words are there."""
     ratios = {word: terms[word] / c for word, c in summed.items() if word in terms}
     if not ratios or len(ratios) < 0.75 * len(summed):
@@ -168,7 +174,9 @@ def _fitted(name: str, summed: Mapping[Word, complex], terms: Terms) -> tuple[_P
     text, values = f"Σ{name.translate(_SIGNS)}", list(ratios.values())
     common, count = Counter(map(_rounded, values)).most_common(1)[0]
     rest = {word: c for word, c in terms.items() if word not in ratios}
-    if count > len(summed) / 2:
+    if count > len(summed) / 2 and (len(summed) - count) * n_sites <= _MOST_EXCEPTIONS * len(
+        summed
+    ):
         odd = {
             word: ratios.get(word, 0) for word in summed if _rounded(ratios.get(word, 0)) != common
         }

@@ -35,11 +35,11 @@ def draw(tower: ScarTower, ax: Axes | None) -> Axes:
 def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
     special = np.log10(np.maximum(tower.overlaps, 1e-300))
     cloud = log_overlaps(ax, tower.all_energies, tower.all_overlaps, reach=special.min())
-    _ring(ax, tower.energies, special, label="Special states")
     if tower.forward_energies is not None:
         lines: Any = {"colors": style.GREEN, "linestyles": "dashed", "linewidths": 0.7, "zorder": 0}
         place, label = ax.get_xaxis_transform(), "Forward-scattering levels"
         ax.vlines(tower.forward_energies, 0, 1, transform=place, label=label, **lines)
+    _ring(ax, tower.energies, special, label="Special states")
     ax.set_ylabel(overlap_label(tower.initial))
     ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
     return cloud

@@ -57,8 +57,7 @@ class Result(Storable, ABC):
         return {}
 
     def _summary(self) -> Summary:
-        title, *details = self._headline().split("\n")
-        table, lines = self._table(), [title, *label_lines(self), *details]
+        table, lines = self._table(), [self._headline(), *label_lines(self)]
         return Summary("\n".join(lines), table, both_ends(table, self._summary_rows))
 
     def __repr__(self) -> str:
