@@ -5,7 +5,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-.PHONY: scars test lint docs package
+.PHONY: scars test lint docs examples package
 
 scars: $(VENV)/.installed
 	$(BIN)/rydscar scars 24
@@ -22,6 +22,13 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
+
+# Runs every script and notebook, outside the checkout.
+examples: $(VENV)/.installed-test
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && cp examples/* "$$scratch" && \
+	export PATH="$(abspath $(BIN)):$$PATH" && cd "$$scratch" && \
+	for script in *.py; do MPLBACKEND=agg python "$$script" >/dev/null || exit; done && \
+	jupyter-execute *.ipynb
 
 # Builds a wheel, and runs the main job from it in a new environment outside the checkout.
 package: $(BIN)/pip

@@ -1,55 +1,38 @@
-"""The manual's examples work: Python blocks run, and command lines name real flags."""
+"""The manual's examples and commands run, and its one list of contents is whole."""
 
 import re
-import runpy
 import shlex
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
+from page_examples import BLOCK, ROOT, commands_in, outputs_of
 
 from rydscar.cli.main import main
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONTENTS = re.findall(r"^\| *(.*?) *\| \[.*?\]\(docs/(.*?)\) \|", PAGES[0].read_text("utf-8"), re.M)
 
 
-def blocks(page, language):
-    """The text with all but its blocks of one language blanked, so line numbers are the page's."""
-    lines, inside = [], False
-    for line in page.read_text(encoding="utf-8").splitlines():
-        fence = line.startswith("```")
-        lines.append(line if inside and not fence else "")
-        inside = line == f"```{language}" if fence else inside
-    return "\n".join(lines)
+def is_guide(page):
+    parts = [part for part, _ in CONTENTS[: 1 + [name for _, name in CONTENTS].index(page.name)] if part]
+    return parts[-1] == "**Guides**"
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language).strip()]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_each_guide_shows_output_and_a_picture(page):
+    outputs = [output for block in outputs_of(page) for output in block]
+    assert all(output.text for output in outputs if output.command)
+    if page.name != "README.md" and is_guide(page):
+        assert any(output.text for output in outputs)
+        assert any(output.pictures for output in outputs)
 
 
-@pages_with("python")
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    script = tmp_path / f"{page.name}.py"
-    script.write_text(blocks(page, "python"), encoding="utf-8")
-    try:
-        runpy.run_path(str(script), run_name="__main__")
-    finally:
-        plt.close("all")
+def test_commands_that_are_too_long_to_run_name_real_flags():
+    blocks = (text for page in PAGES for kind, text in BLOCK.findall(page.read_text("utf-8")) if kind == "bash")
+    lines = [line for text in blocks for line in commands_in(re.sub(r"mpiexec -n 2 ", "", text))]
+    assert lines
+    for line in lines:
+        assert main([*shlex.split(line)[1:], "--help"]) == 0, line
 
 
-@pages_with("sh")
-def test_command_lines_use_existing_commands_and_flags(page):
-    text = blocks(page, "sh").replace("\\\n", " ")
-    for line in re.findall(r"^(?:mpiexec .*? )?rydscar ([^|>\n]*)", text, re.MULTILINE):
-        assert main([*shlex.split(line, comments=True), "--help"]) == 0, line
-
-
-@pytest.mark.parametrize("name", ["README.md", "docs/index.md"])
-def test_tables_of_contents_list_exactly_the_pages(name):
-    contents = ROOT / name
-    links = re.findall(r"\]\(([\w/-]+\.md)", contents.read_text(encoding="utf-8"))
-    topics = {page for page in PAGES if page.name not in ("README.md", "index.md")}
-    assert {contents.parent / link for link in links} == topics
+def test_the_contents_list_each_page_once():
+    assert sorted(name for _, name in CONTENTS) == [page.name for page in PAGES[1:]]

@@ -98,7 +98,13 @@ def test_every_class_that_users_receive_can_be_imported():
     assert named & classes - set(PUBLIC) == set()
 
 
+def test_every_public_function_says_what_it_returns_and_has_an_example():
+    texts = {name: item.__doc__ for name, item in PUBLIC.items() if inspect.isfunction(item)}
+    assert [name for name, text in texts.items() if "Returns:" not in text or ">>>" not in text] == []
+
+
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
-def test_examples_in_docstrings_run(name):
+def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (example,) = doctest.DocTestFinder(recurse=False).find(PUBLIC[name], name, globs={})
     assert doctest.DocTestRunner().run(example).failed == 0

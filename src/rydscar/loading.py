@@ -23,7 +23,18 @@ PARTS = {
 
 
 def load(path: PathLike) -> Result:
-    """Read a result that `save` wrote."""
+    """Read a result that `save` wrote.
+
+    Returns:
+        The result, of the class that was saved.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(8)
+        >>> rs.diagonalize(rs.models.pxp(ring), ring).save("levels.h5")
+        >>> len(rs.load("levels.h5").energies)
+        47
+    """
     return cast(Result, store.read(path, _find_class))
 
 

@@ -83,6 +83,15 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
         H: A Hermitian operator.
         chain: An open, periodic or infinite chain. A ring needs a much larger bond dimension.
         method: The bond dimension, cutoff and error budget; by default `MPS()`.
+
+    Returns:
+        The state, with its energy, its densities and what truncation cost.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> chain = rs.Chain(6, "open")
+        >>> print(f"{rs.ground_state(rs.models.pxp(chain), chain).energy:.5f}")
+        -3.89999
     """
     # TeNPy takes a second to import, and loading a file needs none.
     from rydscar.mps.contest import lowest_of_starts, mean_energy

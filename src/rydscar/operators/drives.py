@@ -123,6 +123,15 @@ def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()
         f: A function from the time to a real number.
         breakpoints: Times at which f has a kink or a jump. No step crosses one. Pulses and jumps
             are also found by sampling f, down to about 1e-5 of the run's length.
+
+    Returns:
+        An operator that depends on time. It adds to others, and `.at(t)` gives its value.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> H = rs.X(0) + rs.driven(rs.Q(0), lambda t: 2 * t)
+        >>> H.at(1.5)
+        X(0) + 3*Q(0)
     """
     operator = instance(operator, Operator, "The driven operator", "chain.sum('Q')")
     if not callable(f):

@@ -34,6 +34,14 @@ def pxp(
     In the first sum a P stands on every site that the flipped one blockades. Hopping and
     correlated flips need a chain. The staggered field is +h on the sites excited in "Z2". With a
     higher spin X = 2Sˣ, Z = 2Sᶻ and σ^± = S^±.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.models.pxp(rs.Chain(12), chemical_potential=0.5)
+        ΣPXP + 0.5 ΣQ on 12 sites
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(24)")
     terms = [_dressed(lattice, "X")]
@@ -49,7 +57,16 @@ def pxp(
 
 
 def paramagnet(lattice: Lattice) -> Operator:
-    """H = Σ X. The atoms are free on a lattice without blockade, such as `Chain(L, blockade=0)`."""
+    """H = Σ X. The atoms are free on a lattice without blockade, such as `Chain(L, blockade=0)`.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.models.paramagnet(rs.Chain(12, blockade=0))
+        ΣX on 12 sites
+    """
     return instance(lattice, Lattice, "lattice", "rs.Chain(12, blockade=0)").sum("X")
 
 
@@ -57,6 +74,14 @@ def integrable(chain: Chain, v: float) -> Operator:
     """H = Σ PXP − Σ [v Q_{j−1}Q_{j+1} + (1/v − v) Q_j], solved by Bethe ansatz on a ring.
 
     It is critical at v = ±φ^(5/2), with φ the golden ratio.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.models.integrable(rs.Chain(12), 2)
+        ΣPXP - 2 ΣQIQ + 1.5 ΣQ on 12 sites
     """
     chain, v = _nearest_neighbour_chain(chain, "integrable"), _non_zero(v, "v")
     return pxp(chain) - chain.sum("QIQ", v) - chain.sum("Q", 1 / v - v)
@@ -66,6 +91,14 @@ def frustration_free(chain: Chain, z: float) -> Operator:
     """H = Σ P (X + z P + Q/z) P.
 
     Its E = 0 state has amplitudes (−z)^(number of excitations), and is the ground state for z > 0.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.models.frustration_free(rs.Chain(12), 0.5)
+        ΣPXP + 0.5 ΣPPP + 2 ΣPQP on 12 sites
     """
     chain, z = _chain(chain, "frustration_free"), _non_zero(z, "z")
     require_two_levels(chain, "frustration_free")
@@ -77,6 +110,14 @@ def schrieffer_wolff(chain: Chain, epsilon: float) -> Operator:
 
     This is ΣQQ + εΣX on the blockaded states, to second order. Site j has n_j neighbours: two, or
     one at an open end.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.models.schrieffer_wolff(rs.Chain(12), 0.1)
+        0.1 ΣPXP - 0.01 ΣP₊₋P - 0.01 ΣP₋₊P - 0.02 ΣQ + 0.015 ΣQIQ on 12 sites
     """
     chain = _nearest_neighbour_chain(chain, "schrieffer_wolff")
     epsilon = real_number(epsilon, "epsilon")
@@ -89,6 +130,16 @@ def su2(chain: Chain, h0: float = 0.0506656) -> Operator:
 
     This is the model of Choi et al. (arXiv:1812.05561), whose Néel revivals are almost perfect.
     On an open chain a Z beyond an end is left out.
+
+    Returns:
+        The Hamiltonian.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(14)
+        >>> quench = rs.evolve(rs.models.su2(ring), ring.state("Z2"), [0, 6])
+        >>> print(f"{quench.revivals.heights[0]:.5f}")
+        0.99995
     """
     chain, h0 = _nearest_neighbour_chain(chain, "su2"), real_number(h0, "h0")
     require_finite(chain, "su2, whose terms reach halfway along the chain,")

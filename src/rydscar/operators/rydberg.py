@@ -51,6 +51,15 @@ def rydberg(
         spacing: The lattice's unit of length in µm. Chains and planar lattices have bonds of 1.
         cutoff: Leave out pairs farther apart than this, in µm. An infinite chain needs one.
         breakpoints: The times at which a function has a kink or a jump.
+
+    Returns:
+        The Hamiltonian, which depends on time if a field does.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> pair = rs.Lattice.from_positions([0, 10], blockade_radius=0)
+        >>> rs.models.rydberg(pair, rabi=12)
+        6*X(0) + 6*X(1) + 5.42*Q(0)*Q(1)
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Lattice.from_positions(positions, 0)")
     require_two_levels(lattice, "rydberg, whose atoms have two levels,")

@@ -32,6 +32,16 @@ def exact_scar(
         chain: A ring or an open chain of even length, with nearest-neighbour blockade.
         ends: On an open chain, the signs (a, b); by default (+1, +1).
         shifted: On a ring, whether to move the state by one site.
+
+    Returns:
+        The normalised eigenstate.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> chain = rs.Chain(10, "open")
+        >>> scar = rs.exact_scar(chain, ends=(+1, -1))
+        >>> print(f"{scar.expectation(rs.models.pxp(chain)):.6f}")
+        1.414214
     """
     chain = instance(chain, Chain, "chain", "rs.Chain(24)")
     require_two_levels(chain, "exact_scar")
@@ -60,6 +70,16 @@ def frustration_free_state(chain: Chain, z: float) -> State:
     """ψ(n) ∝ (−z)^(Σ n_j), the E = 0 state of `models.frustration_free(chain, z)`.
 
     It is the ground state of that model for z > 0, and its top state for z < 0.
+
+    Returns:
+        The normalised state.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> trial = rs.frustration_free_state(ring, 0.636)
+        >>> print(f"{trial.expectation(rs.models.pxp(ring)):.4f}")
+        -7.2068
     """
     chain, z = instance(chain, Chain, "chain", "rs.Chain(24)"), real_number(z, "z")
     require_two_levels(chain, "frustration_free_state")

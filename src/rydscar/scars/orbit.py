@@ -69,6 +69,14 @@ def variational_orbit(
     Args:
         chain: A ring of even length on which to run the exact quench as well.
         times: The times; by default 401 of them over two periods.
+
+    Returns:
+        The angles and densities along the orbit, and its period.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> print(f"{rs.variational_orbit().period:.4f}")
+        4.8198
     """
     period = 4 * _first_quarter().t_max
     times = np.linspace(0, 2 * period, 401) if times is None else real_array(times, "times")

@@ -137,6 +137,16 @@ def zero_modes(
         sector: From `lattice.sector`. A lattice stands for its whole space.
         vectors: Whether to keep a basis of the zero modes.
         bound_only: Do not diagonalise, however small the sector.
+
+    Returns:
+        The count, the bound and, if it is kept, a basis.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(16)
+        >>> modes = rs.zero_modes(rs.models.pxp(ring), ring.sector(momentum=0))
+        >>> modes.count, modes.bound
+        (13, 13)
     """
     sector = sector.sector() if isinstance(sector, Lattice) else sector
     lattice = instance(sector, Sector, "sector", "chain.sector(momentum=0)").lattice

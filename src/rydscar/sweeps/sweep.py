@@ -64,6 +64,15 @@ def sweep(
         checkpoint: A folder that keeps finished points, which any later sweep skips.
         workers: The number of processes on this machine; by default, one for each core.
         scheduler: A Dask scheduler's address, a cluster or a client, to work there instead.
+
+    Returns:
+        A table with a row for each point.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> scan = rs.sweep([8, 10], "gap", sectors="whole", workers=1)
+        >>> [round(gap, 3) for gap in scan.table["gap"]]
+        [0.973, 0.969]
     """
     terms = {
         "model": model,

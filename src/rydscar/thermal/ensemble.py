@@ -79,6 +79,16 @@ def canonical(
         spectrum: All the levels of a sector, with their vectors or with the operator measured.
         operator: A Hermitian observable. It need not conserve the sector.
         betas: The inverse temperatures; by default 201 that span the spectrum.
+
+    Returns:
+        The curve, and the value in each eigenstate.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(18)
+        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> print(f"{rs.thermal.canonical(levels, rs.Z(0)).value_at(0):.4f}")
+        -0.4492
     """
     operator = checked_observable(operator, spectrum)
     require_whole(spectrum)

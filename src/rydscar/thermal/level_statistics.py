@@ -108,6 +108,17 @@ def gap_ratio(
         window: The lowest and highest energy; by default the middle two thirds of the levels, or
             the whole circle of quasi-energies.
         degree: The highest degree of the polynomial that unfolds the levels. ⟨r⟩ does not need it.
+
+    Returns:
+        ⟨r⟩ with its error, the unfolded spacings and the number variance.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(18)
+        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> ratio = rs.thermal.gap_ratio(levels)
+        >>> print(f"{ratio.mean:.2f} ± {ratio.error:.2f}")
+        0.37 ± 0.04
     """
     if whole_number(degree, "degree", 1) > MAX_DEGREE:
         raise InputError(f"degree may be at most {MAX_DEGREE}, not {degree}. Narrow the window.")

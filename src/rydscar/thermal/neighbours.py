@@ -76,6 +76,16 @@ def fluctuations(
             out.
         operator: A Hermitian observable. It need not conserve the sector.
         window: The lowest and highest energy; by default the middle two thirds of the levels.
+
+    Returns:
+        The differences, with their mean and its error.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(18)
+        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> print(f"{rs.thermal.fluctuations(levels, rs.Z(0)).mean:.4f}")
+        0.0339
     """
     operator = checked_observable(operator, spectrum)
     chosen = distinct_levels(spectrum, operator, window)

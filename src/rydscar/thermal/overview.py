@@ -76,6 +76,16 @@ def report(
         spectrum: All the levels of a sector, with their vectors or with the operator measured.
         operator: A Hermitian observable.
         window: The lowest and highest energy; by default the middle two thirds of the levels.
+
+    Returns:
+        The four results, under the names of their functions.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(18)
+        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> print(f"{rs.thermal.report(levels, rs.Z(0)).fluctuations.mean:.4f}")
+        0.0339
     """
     operator = checked_observable(operator, spectrum)
     require_whole(spectrum)

@@ -63,6 +63,19 @@ def scaling(results: Iterable[Fluctuations], *, largest: int | None = None) -> F
     Args:
         results: What `fluctuations` returned for each of several sizes, in any order.
         largest: Fit only this many of the largest sizes.
+
+    Returns:
+        The exponent with its error, and the means that were fitted.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> sizes = []
+        >>> for ring in map(rs.Chain, (16, 18, 20)):
+        ...     H = rs.models.pxp(ring, correlated_flips=0.25)
+        ...     levels = rs.diagonalize(H, ring.sector(0, +1))
+        ...     sizes.append(rs.thermal.fluctuations(levels, rs.Z(0)))
+        >>> print(f"{rs.thermal.scaling(sizes).exponent:.2f}")
+        -0.52
     """
     example = "[rs.thermal.fluctuations(spectrum, operator), ...]"
     listed = list(results) if isinstance(results, Iterable) else [results]

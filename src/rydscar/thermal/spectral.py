@@ -117,6 +117,17 @@ def spectral_function(
         samples: Use this many random vectors, in whole eights, even if there are eigenvectors.
             Without eigenvectors the default is 16.
         seed: The same seed gives the same vectors.
+
+    Returns:
+        f² in linear bins of ω, and in logarithmic ones of ω over the level spacing.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(18)
+        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> f2 = rs.thermal.spectral_function(levels, rs.Z(0), bins=[1, 2, 3, 4])
+        >>> print(f2.values.round(2))
+        [0.29 1.01 0.67]
     """
     operator = checked_observable(operator, spectrum)
     chosen = Selection.of(spectrum, window)

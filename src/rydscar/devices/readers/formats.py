@@ -40,6 +40,25 @@ def load_program(
             found from its content.
         c6: C₆ in rad µm⁶/µs, in place of the device's own.
         flip_phase: Take the sign of the phase opposite to that of the vendor's own simulator.
+
+    Returns:
+        One `Program` for each task of the file, in its order.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> import json
+        >>> from pathlib import Path
+        >>> def field(value):
+        ...     return {"global": {"times": [0, 1e-6], "values": [value, value]}}
+        >>> pulses = {"rabi_frequency_amplitude": field(3e6), "rabi_frequency_phase": field(0)}
+        >>> task = {
+        ...     "lattice": {"sites": [[0, 0]], "filling": [1]},
+        ...     "effective_hamiltonian": {"rydberg": pulses | {"detuning": field(0)}},
+        ... }
+        >>> _ = Path("task.json").write_text(json.dumps(task))
+        >>> (program,) = rs.load_program("task.json")
+        >>> print(program.simulate().densities[-1].round(3))
+        [0.995]
     """
     contents = _recognised(read_json(path))
     programs = [item for item in contents if isinstance(item, Program)]
@@ -62,6 +81,16 @@ def load_shots(path: PathLike) -> list[Shots]:
 
     Shots that failed, or in which the atoms were not loaded as asked, are left out. A task that
     has not run gives an empty set.
+
+    Returns:
+        One `Shots` for each task, with its counts and densities.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> from pathlib import Path
+        >>> _ = Path("counts.json").write_text('{"10": 3, "01": 1}')
+        >>> print(rs.load_shots("counts.json")[0].densities)
+        [0.75 0.25]
     """
     sets = [_shots_of(item) for item in _recognised(read_json(path))]
     if not any(shots.total for shots in sets):

@@ -30,6 +30,16 @@ def load_positions(path: PathLike | Positions, *, sheet: str | None = None) -> n
         path: A text file such as CSV, an `.xlsx` workbook or an `.npy` array. Or the table itself,
             as a DataFrame, an array or a dict of columns.
         sheet: The name of the workbook's sheet, if several hold positions.
+
+    Returns:
+        The positions in µm, with a row for each atom.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> from pathlib import Path
+        >>> _ = Path("atoms.csv").write_text("x (nm),y (nm)\\n0,0\\n5500,0")
+        >>> rs.load_positions("atoms.csv").tolist()
+        [[0.0, 0.0], [5.5, 0.0]]
     """
     data = read_bytes(path, MAX_BYTES) if isinstance(path, str | os.PathLike) else None
     if sheet is not None and not (data and data.startswith(_ZIP)):

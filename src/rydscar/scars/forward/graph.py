@@ -73,6 +73,16 @@ def hilbert_graph(
         H: Any static Hamiltonian.
         state: The configuration in the first column.
         color: A `State` or a product state, whose weights colour the vertices.
+
+    Returns:
+        The vertices and edges, with a place to draw each.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(6)
+        >>> graph = rs.hilbert_graph(rs.models.pxp(ring), ring.state("Z2"))
+        >>> len(graph.states), len(graph.edges)
+        (18, 30)
     """
     state = checked_product_state(state, "The graph")
     lattice, sector = state.lattice, state.lattice.sector()

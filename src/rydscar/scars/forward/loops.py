@@ -23,6 +23,14 @@ def loop_counts(chain: Chain, *, method: str = "closed-form") -> list[int]:
         chain: An open chain or a ring of even length, with nearest-neighbour blockade.
         method: "closed-form" (up to 600 sites), the "recurrence" of Turner et al. (128 sites, or
             32 on a ring), or "direct" counting of paths (34 sites). All give the same numbers.
+
+    Returns:
+        W₀ … W_L.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> rs.loop_counts(rs.Chain(4, "open"))
+        [1, 2, 5, 13, 25]
     """
     chain = instance(chain, Chain, "chain", "rs.Chain(24)")
     method = choice(method, "method", tuple(MAX_LENGTHS))

@@ -37,6 +37,16 @@ def forward_scattering(
         method: "closed-form" for a multiple of PXP from a Néel state, on up to 40,000 sites;
             "exact" for anything on up to 64 sites; or `MPS(...)`. By default, the closed form
             where it applies, and otherwise "exact".
+
+    Returns:
+        The ladder's couplings, levels and errors. Its states are formed on demand.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(200)
+        >>> ladder = rs.forward_scattering(rs.models.pxp(ring), ring.state("Z2"))
+        >>> print(f"{ladder.energies[101]:.5f}")
+        1.30713
     """
     state = checked_product_state(state, "Forward scattering")
     if not (method in (None, "closed-form", "exact") or isinstance(method, MPS)):

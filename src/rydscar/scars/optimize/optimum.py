@@ -113,6 +113,16 @@ def optimize_revival(
         tolerance: The limit on each |∂ ln F/∂g_k|, with V_k scaled to that amplitude.
         max_iterations: The limit on the number of steps.
         strict: If False, return an unconverged result instead of raising `ConvergenceError`.
+
+    Returns:
+        The best couplings, with the fidelity and the period that they give.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> best = rs.optimize_revival(rs.models.pxp(ring), ring.state("Z2"), "PXPZ + ZPXP")
+        >>> print(f"{best.couplings[0]:.3f} {best.fidelity:.4f}")
+        -0.049 0.9997
     """
     lattice = checked_state(state).lattice
     require_exact(lattice, "Optimising")

@@ -127,6 +127,15 @@ def search(
         decayed_below: A state has decayed once its fidelity falls below this. If it never does,
             the state is frozen.
         max_hours: Refuse a search that is estimated to take longer.
+
+    Returns:
+        The states with the height and time of their revivals, the best first.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> rs.search(rs.models.pxp(ring), ring).states[:2]
+        ['100100100100', '101010101010']
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
     require_exact(lattice, "A search")

@@ -67,7 +67,18 @@ class OverlapSpectrum(Result):
 
 
 def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
-    """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches."""
+    """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches.
+
+    Returns:
+        Each level with the weight of the state on it.
+
+    Examples:
+        >>> import rydscar as rs
+        >>> ring = rs.Chain(12)
+        >>> found = rs.overlap_spectrum(rs.models.pxp(ring), ring.state("Z3"))
+        >>> print(f"{found.overlaps.sum():.6f}")
+        1.000000
+    """
     state = checked_start(H, state)
     core, constant = reduced(H, state.lattice)
     sectors = plan_resolution(core, state, Checkpoint(None, "overlaps"), vectors="none").run()
