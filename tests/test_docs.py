@@ -13,7 +13,9 @@ CONTENTS = re.findall(r"^\| *(.*?) *\| \[.*?\]\(docs/(.*?)\) \|", PAGES[0].read_
 
 
 def is_guide(page):
-    parts = [part for part, _ in CONTENTS[: 1 + [name for _, name in CONTENTS].index(page.name)] if part]
+    parts = [
+        part for part, _ in CONTENTS[: 1 + [name for _, name in CONTENTS].index(page.name)] if part
+    ]
     return parts[-1] == "**Guides**"
 
 
@@ -27,7 +29,12 @@ def test_the_examples_run_and_each_guide_shows_output_and_a_picture(page):
 
 
 def test_commands_that_are_too_long_to_run_name_real_flags():
-    blocks = (text for page in PAGES for kind, text in BLOCK.findall(page.read_text("utf-8")) if kind == "bash")
+    blocks = (
+        text
+        for page in PAGES
+        for kind, text in BLOCK.findall(page.read_text("utf-8"))
+        if kind == "bash"
+    )
     lines = [line for text in blocks for line in commands_in(re.sub(r"mpiexec -n 2 ", "", text))]
     assert lines
     for line in lines:

@@ -100,7 +100,9 @@ def test_every_class_that_users_receive_can_be_imported():
 
 def test_every_public_function_says_what_it_returns_and_has_an_example():
     texts = {name: item.__doc__ for name, item in PUBLIC.items() if inspect.isfunction(item)}
-    assert [name for name, text in texts.items() if "Returns:" not in text or ">>>" not in text] == []
+    assert [
+        name for name, text in texts.items() if "Returns:" not in text or ">>>" not in text
+    ] == []
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])

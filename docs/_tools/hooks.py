@@ -38,7 +38,9 @@ def on_files(files: Files, config: Any) -> None:
     for page in list(files.documentation_pages()):
         for outputs in outputs_of(Path(page.abs_src_path)):
             for name in (name for output in outputs[:1] for name in output.pictures):
-                files.append(File.generated(config, f"output/{name}", abs_src_path=str(CACHE / name)))
+                files.append(
+                    File.generated(config, f"output/{name}", abs_src_path=str(CACHE / name))
+                )
 
 
 def on_page_markdown(markdown: str, page: Any, **context: Any) -> str:

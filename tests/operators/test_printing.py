@@ -51,7 +51,9 @@ def test_the_text_means_the_operator(seed):
         (RING.sum("Z", np.linspace(-1, 2, 12)), "Σ c_j Z (c from -1 to 2)"),
         (rs.Q(0) * rs.Q(5), "Q(0)*Q(5)"),
         (sum(rs.Q(j) for j in range(6)), "Σ c Q (6 terms, c = 1)"),
+        (sum(rs.Z(j) * rs.Q(j + 4) for j in range(5)), "5 terms in Q, Z (c = 1)"),
         (rs.driven(RING.sum("Q"), np.cos), "cos(t) [ΣQ]"),
+        (rs.driven(RING.sum("Q"), lambda t: t), "f(t) [ΣQ]"),
     ],
 )
 def test_what_is_no_plain_sum(extra, text):

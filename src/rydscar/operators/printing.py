@@ -46,7 +46,10 @@ def labels(lattice: Lattice, **operators: Hamiltonian | None) -> dict[str, str]:
 
 def in_words(operator: Hamiltonian, lattice: Lattice) -> str:
     if isinstance(operator, DrivenOperator):
-        driven = [f"{d.name}(t) [{in_words(d.operator, lattice)}]" for d in operator.drives]
+        driven = [
+            f"{drive.name.replace('<lambda>', 'f')}(t) [{in_words(drive.operator, lattice)}]"
+            for drive in operator.drives
+        ]
         if len(driven) > MAX_SINGLE_TERMS:
             driven[2:] = [f"{len(driven) - 2} more drives"]
         static = [in_words(operator.static, lattice)] if terms_of(operator.static) else []
@@ -194,9 +197,9 @@ def _single(terms: Mapping[Word, complex]) -> list[_Part]:
         return [
             _Part(c, "*".join(f"{_name(x)}({j})" for j, x in word)) for word, c in terms.items()
         ]
-    alike: dict[str, Terms] = defaultdict(dict)
+    alike: dict[tuple[str, ...], Terms] = defaultdict(dict)
     for word, c in terms.items():
-        alike["".join(sorted(_name(letter) for _, letter in word))[: 4 * _LONGEST_WORD]][word] = c
+        alike[tuple(sorted(_name(letter) for _, letter in word)[: 4 * _LONGEST_WORD])][word] = c
     if len(alike) > MAX_SINGLE_TERMS:
         return [
             *_single(dict(islice(terms.items(), 2))),
@@ -204,8 +207,11 @@ def _single(terms: Mapping[Word, complex]) -> list[_Part]:
         ]
     parts = []
     for letters, own in alike.items():
-        many = _Part(1, f"Σ c {letters} ({len(own):,} terms, {_range(list(own.values()))})")
-        parts += _single(own) if len(own) == 1 else [many]
+        count, spread = f"{len(own):,}", _range(list(own.values()))
+        many = f"Σ c {''.join(letters)} ({count} terms, {spread})"
+        if len(set(letters)) > 1:  # Sorted letters would read as a word that is not there.
+            many = f"{count} terms in {', '.join(dict.fromkeys(letters))} ({spread})"
+        parts += _single(own) if len(own) == 1 else [_Part(1, many)]
     return parts
 
 

@@ -115,10 +115,11 @@ def gap_ratio(
     Examples:
         >>> import rydscar as rs
         >>> ring = rs.Chain(18)
-        >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+        >>> H = rs.models.pxp(ring, correlated_flips=0.25)
+        >>> levels = rs.diagonalize(H, ring.sector(momentum=1))
         >>> ratio = rs.thermal.gap_ratio(levels)
         >>> print(f"{ratio.mean:.2f} ± {ratio.error:.2f}")
-        0.37 ± 0.04
+        0.50 ± 0.02
     """
     if whole_number(degree, "degree", 1) > MAX_DEGREE:
         raise InputError(f"degree may be at most {MAX_DEGREE}, not {degree}. Narrow the window.")

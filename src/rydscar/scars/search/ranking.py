@@ -133,9 +133,9 @@ def search(
 
     Examples:
         >>> import rydscar as rs
-        >>> ring = rs.Chain(12)
-        >>> rs.search(rs.models.pxp(ring), ring).states[:2]
-        ['100100100100', '101010101010']
+        >>> ring = rs.Chain(14)
+        >>> rs.search(rs.models.pxp(ring), ring).states[0]
+        '10101010101010'
     """
     lattice = instance(lattice, Lattice, "lattice", "rs.Chain(18)")
     require_exact(lattice, "A search")
