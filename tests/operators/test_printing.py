@@ -60,6 +60,21 @@ def test_what_is_no_plain_sum(extra, text):
     assert in_words(PXP + extra, RING) == f"ΣPXP + {text}"
 
 
+@pytest.mark.parametrize("boundary", ["periodic", "open"])
+@pytest.mark.parametrize("spin", [0.5, 1, 1.5])
+@pytest.mark.parametrize("word", ["Z", "X", "Y", "Q", "PXP", "QIQ", "ZZ", "PXPZ", "ZPXP"])
+def test_a_staggered_sum_is_named_with_its_sign(word, spin, boundary):
+    chain = rs.Chain(10, boundary, spin=spin)
+    staggered = chain.sum(word, 0.3 * (-1) ** np.arange(10))
+    assert in_words(staggered, chain) == f"0.3 Σ(-1)^j {word}"
+
+
+@pytest.mark.parametrize("spin", [1, 1.5, 2])
+def test_the_square_of_a_higher_spin_is_no_sum_of_z(spin):
+    squares = sum(rs.Z(j, spin=spin) ** 2 for j in range(8))
+    assert "Z" not in in_words(squares, rs.Chain(8, spin=spin))
+
+
 def test_other_lattices_and_operators_without_one():
     square = rs.Square(4, 4)
     assert in_words(rs.models.pxp(square, 0.2), square) == "ΣPXP + 0.2 ΣQ"

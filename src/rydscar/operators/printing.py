@@ -100,7 +100,7 @@ def _parts(operator: Operator, lattice: Lattice) -> list[_Part]:
             break
         tried.add(_shape(word, lattice))
         fits = [
-            _fitted(name, summed, rest, lattice.n_sites)
+            _fitted(name, summed, rest, lattice)
             for name, summed in _candidates(word, lattice, rest)
         ]
         if best := min(filter(None, fits), key=lambda fit: len(fit[1]), default=None):
@@ -168,27 +168,40 @@ def _origin(word: Word, place: int, terms: Terms) -> str:
 
 
 def _fitted(
-    name: str, summed: Mapping[Word, complex], terms: Terms, n_sites: int
+    name: str, summed: Mapping[Word, complex], terms: Terms, lattice: Lattice
 ) -> tuple[_Part, Terms] | None:
     """A multiple of the sum, or one with a factor on each site, if most of its words are there."""
     ratios = {word: terms[word] / c for word, c in summed.items() if word in terms}
     if not ratios or len(ratios) < 0.75 * len(summed):
         return None
-    text, values = f"Σ{name.translate(_SIGNS)}", list(ratios.values())
-    common, count = Counter(map(_rounded, values)).most_common(1)[0]
+    text = f"Σ{name.translate(_SIGNS)}"
+    common, count = Counter(map(_rounded, ratios.values())).most_common(1)[0]
     rest = {word: c for word, c in terms.items() if word not in ratios}
-    if count > len(summed) / 2 and (len(summed) - count) * n_sites <= _MOST_EXCEPTIONS * len(
-        summed
-    ):
+    exceptions = (len(summed) - count) * lattice.n_sites / len(summed)
+    if count > len(summed) / 2 and exceptions <= _MOST_EXCEPTIONS:
         odd = {
             word: ratios.get(word, 0) for word in summed if _rounded(ratios.get(word, 0)) != common
         }
         return _Part(common, text), rest | {w: (c - common) * summed[w] for w, c in odd.items()}
-    if len(ratios) == len(summed) and all(
-        _rounded(c * (-1) ** j) == _rounded(values[0]) for j, c in enumerate(values)
-    ):
-        return _Part(values[0], f"Σ(-1)^j {text[1:]}"), rest
-    return _Part(1, f"Σ c_j {text[1:]} ({_range(values)})"), rest
+    on_sites = {tuple(site for site, _ in word): ratio for word, ratio in ratios.items()}
+    # A letter of a higher spin is several words, which one factor must fit together.
+    for word in summed:
+        factor = on_sites.get(tuple(site for site, _ in word), 0)
+        if _rounded(ratios.get(word, 0)) != _rounded(factor):
+            return None
+    if len(ratios) == len(summed) and (amplitude := _staggered_amplitude(name, terms, lattice)):
+        return _Part(amplitude, f"Σ(-1)^j {text[1:]}"), rest
+    return _Part(1, f"Σ c_j {text[1:]} ({_range(list(ratios.values()))})"), rest
+
+
+def _staggered_amplitude(name: str, terms: Terms, lattice: Lattice) -> complex:
+    """The multiple of Σ(-1)^j name that the terms hold, or 0."""
+    with suppress(InputError):  # Only a chain sums words of several letters.
+        staggered = terms_of(lattice.sum(name, (-1) ** np.arange(lattice.n_sites)))
+        ratios = {_rounded(terms.get(word, 0) / c) for word, c in staggered.items()}
+        if len(ratios) == 1:
+            return ratios.pop()
+    return 0
 
 
 def _single(terms: Mapping[Word, complex]) -> list[_Part]:

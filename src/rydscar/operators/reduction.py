@@ -63,8 +63,9 @@ def reduced_hamiltonian(
 
 
 def energy_scale(operator: Operator, lattice: Lattice) -> float:
-    """The amplitude of the strongest flip, which is 1 for PXP with or without perturbations.
+    """The amplitude of the strongest flip, averaged over the other atoms: 1 for PXP.
 
+    Where they can raise it to twice that mean or more, it is the largest amplitude.
     Without flips it is the largest coefficient, and for a constant 1. It does not depend on how the
     operator is spelled. With a higher spin, flips count in units of the elements of X.
     """
