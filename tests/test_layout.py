@@ -105,8 +105,15 @@ def test_every_public_function_says_what_it_returns_and_has_an_example():
     ] == []
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
-def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
+EXAMPLES = [
+    example
+    for name, item in PUBLIC.items()
+    for example in doctest.DocTestFinder().find(item, name, globs={})
+    if example.examples
+]
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_examples_in_docstrings_run(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (example,) = doctest.DocTestFinder(recurse=False).find(PUBLIC[name], name, globs={})
     assert doctest.DocTestRunner().run(example).failed == 0

@@ -69,6 +69,11 @@ class Lattice(Storable):
                 a dict with the columns x, y and z. A stated unit, as in "x (nm)", becomes µm.
             blockade_radius: In the unit of the positions; 0 blockades no pair.
             spin: That of each site. See `Chain`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Lattice.from_positions([0, 5, 10], blockade_radius=6).dimension
+            5
         """
         points, _, _, unit = checked_positions(positions, screen=True)
         if (radius := real_number(blockade_radius, "blockade_radius")) < 0:
@@ -115,6 +120,11 @@ class Lattice(Storable):
             inversion: +1 or -1.
             unit_cell: Use only translations by multiples of this many sites, for a model with a
                 longer period. T^unit_cell is then exp(2πik · unit_cell/L).
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Chain(26).sector(momentum=0, inversion=+1).dimension
+            5536
         """
         require_finite(self, "A sector")
         return named_sector(self, momentum, inversion, unit_cell)
@@ -159,6 +169,11 @@ class Lattice(Storable):
         """A product state: "Z2", "Z2'", any "Zk" on a chain, "vacuum", or bits, site 0 first.
 
         With a higher spin a digit gives each site's level, and a named state excites the highest.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Chain(6).state("Z3").bits
+            '100100'
         """
         bits = checked_bits(self, name)
         if clash := self._clash(bits):
@@ -175,6 +190,11 @@ class Lattice(Storable):
         Args:
             word: For example "PXP".
             coefficient: One number, or one for each site.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> print(rs.Chain(8).sum("PXP") + rs.Chain(8).sum("Q", 0.5))
+            ΣPXP + 0.5 ΣQ on 8 sites
         """
         from rydscar.operators.words import sum_word
 
