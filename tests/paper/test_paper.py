@@ -16,8 +16,10 @@ import rydscar as rs
 from rydscar.cli.main import main
 from rydscar.paper import sizes
 from rydscar.paper.claims.claim import Claim, at_most, exactly, roughly, within
+from rydscar.paper.figures import fig04
 from rydscar.paper.files import files_in
 from rydscar.paper.misprints import MISPRINTS
+from rydscar.paper.study import Study
 
 
 def run(out, *flags, size="quick"):
@@ -95,6 +97,13 @@ def test_each_claim_is_a_sentence_with_both_values(quick):
         ending = f" is {claim['paper']} in the paper, and {claim['ours']} here."
         assert claim["claim"].startswith("The ")
         assert claim["claim"].endswith(ending)
+
+
+def test_the_gaps_tell_a_special_state_from_its_close_neighbours(tmp_path):
+    ring = rs.Chain(24)
+    exact = rs.scar_tower(rs.models.pxp(ring), ring.state("Z2"), vectors=False).energies[12:16]
+    gaps = fig04.exact_gaps(Study(sizes.QUICK, tmp_path), 24)["gaps"]["gap"]
+    np.testing.assert_allclose(gaps, np.diff(exact), rtol=0, atol=1e-5)
 
 
 def test_the_figure_beyond_the_paper_matches_brute_force(tmp_path, monkeypatch):

@@ -17,8 +17,9 @@ CAPTION = (
     "Solid lines fit a + c/L² to the exact gaps, and dashed ones a + c/L to those of forward "
     f"scattering from L = {_LINEAR_FROM} on."
 )
-# A bound on the residual. The error of an energy is of second order in it.
-_TOLERANCE = 1e-2
+# A bound on the residual. Where a special state mixes with close levels, its energy can be off by
+# as much, and the fit is of differences of 1e-3.
+_TOLERANCE = 1e-4
 
 
 def compute(study: Study) -> Data:
