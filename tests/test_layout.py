@@ -105,6 +105,22 @@ def test_every_public_function_says_what_it_returns_and_has_an_example():
     ] == []
 
 
+def test_every_public_method_has_an_example_or_overrides_one_that_has():
+    def has_example(cls, name):
+        family = (*cls.__mro__, *cls.__subclasses__())
+        return any(">>>" in (getattr(each, name, "").__doc__ or "") for each in family)
+
+    classes = [item for item in PUBLIC.values() if inspect.isclass(item)]
+    methods = [
+        (cls, name)
+        for cls in classes
+        for name, member in inspect.getmembers(cls, inspect.isroutine)
+        if name[0] != "_" and (getattr(member, "__module__", None) or "").startswith("rydscar")
+    ]
+    assert (rs.Spectrum, "overlaps") in methods
+    assert [method for method in methods if not has_example(*method)] == []
+
+
 EXAMPLES = [
     example
     for name, item in PUBLIC.items()
@@ -116,4 +132,8 @@ EXAMPLES = [
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_examples_in_docstrings_run(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "import pulser" in example.docstring:
+        pytest.importorskip("pulser")
+    if "From the example of load_program" in example.docstring:
+        doctest.run_docstring_examples(rs.load_program, {})
     assert doctest.DocTestRunner().run(example).failed == 0

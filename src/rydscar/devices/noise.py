@@ -87,6 +87,11 @@ class Noise(Storable):
         Args:
             source: "bloqade" for those in Bloqade.jl, or "braket" for the larger ones of Amazon
                 Braket's device sheet of June 2024.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Noise.aquila().false_ground
+            0.08
         """
         source = PRESETS.get(source, source) if isinstance(source, str) else source
         if choice(source, "source", ("bloqade", "braket")) == "bloqade":
@@ -104,7 +109,14 @@ class Noise(Storable):
 
     @staticmethod
     def from_pulser(model: pulser.NoiseModel) -> Noise:
-        """The same noise as a Pulser `NoiseModel`. What cannot be simulated is refused by name."""
+        """The same noise as a Pulser `NoiseModel`. What cannot be simulated is refused by name.
+
+        Examples:
+            >>> import pulser
+            >>> import rydscar as rs
+            >>> rs.Noise.from_pulser(pulser.NoiseModel(relaxation_rate=0.01))
+            Noise(decay=0.01)
+        """
         if not hasattr(model, "noise_types"):
             raise InputError(f"model must be a pulser.NoiseModel, not {type(model).__name__}.")
 
@@ -136,7 +148,15 @@ class Noise(Storable):
 
     @staticmethod
     def from_toml(path: PathLike) -> Noise:
-        """From lines such as `decay = 0.01`, which may change a `preset = "aquila"`."""
+        """From lines such as `decay = 0.01`, which may change a `preset = "aquila"`.
+
+        Examples:
+            >>> from pathlib import Path
+            >>> import rydscar as rs
+            >>> _ = Path("noise.toml").write_text("decay = 0.01")
+            >>> rs.Noise.from_toml("noise.toml")
+            Noise(decay=0.01)
+        """
         settings = read_toml(path, tables=("noise",))
         if isinstance(table := settings.get("noise"), dict):
             if twice := set(table) & set(settings):
@@ -154,7 +174,13 @@ class Noise(Storable):
             raise FileError(f"{path}: {error}") from None
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, by name."""
+        """Every figure, by name.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Noise(decay=0.01).to_dict()["decay"]
+            0.01
+        """
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:

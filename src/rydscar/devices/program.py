@@ -97,12 +97,24 @@ class Program(Storable):
             trajectories: How many noisy runs to average over: 100 by default.
             seed: The same seed gives the same runs, on any number of threads.
             checkpoint: A folder in which the noisy runs are saved, so that the same call resumes.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> print(program.simulate([0.5, 1]).densities[:, 0].round(3))  # sin²(3t/2)
+            [0.465 0.995]
         """
         runs = noisy_runs(self, noise, trajectories, seed, checkpoint)
         return simulate(self, times, blockade_radius, tolerance, runs)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the atoms and the pulses, or only the pulses on `ax`. Returns the pulses' panel."""
+        """Draw the atoms and the pulses, or only the pulses on `ax`. Returns the pulses' panel.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.plot().figure.savefig("program.png")
+        """
         return resolve_name("rydscar.plots.program:draw")(self, ax)
 
     def with_shots(self, shots: Shots) -> Program:
@@ -110,6 +122,12 @@ class Program(Storable):
 
         The shots that were loaded as this program asks are kept, and atoms with names are put in
         its order. If that file repeats its own program, a warning says when it is not this one.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.with_shots(program.simulate().sample(50, seed=0)).shots.count
+            50
         """
         shots = instance(shots, Shots, "shots", "rs.load_shots(path)[0]")
         shots = shots._for_sites(self.sites)._in_order(self._names)
@@ -126,13 +144,27 @@ class Program(Storable):
         return replace(self, shots=replace(shots, _program=None, _pictures=None))
 
     def lattice(self, blockade_radius: float = 0.0) -> Lattice:
-        """The atoms as a lattice, for use with `hamiltonian`."""
+        """The atoms as a lattice, for use with `hamiltonian`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.lattice().dimension
+            2
+        """
         return Lattice.from_positions(
             dict(zip("xyz", self.positions.T, strict=False)), blockade_radius
         )
 
     def hamiltonian(self, blockade_radius: float = 0.0) -> Hamiltonian:
-        """H(t) in rad/µs, for `evolve`; its `.at(t)` is an operator for any other solver."""
+        """H(t) in rad/µs, for `evolve`; its `.at(t)` is an operator for any other solver.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.hamiltonian().at(0.5)
+            1.5*X(0)
+        """
         warn_if_near(self, "this Hamiltonian is that of one alone", "Use simulate for them all.")
         lattice = self.lattice(blockade_radius)
         parts: list[tuple[Control, str, float, Callable[[Any], Any]]]
@@ -148,7 +180,14 @@ class Program(Storable):
         return hamiltonian
 
     def to_dict(self) -> dict[str, Any]:
-        """The atoms and settings as plain data, without the fields and the shots."""
+        """The atoms and settings as plain data, without the fields and the shots.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.to_dict()["duration"]
+            1.0
+        """
         keys = ("source", "positions", "sites", "duration", "c6", "copies", "parameters")
         return {key: as_json(getattr(self, key)) for key in keys}
 

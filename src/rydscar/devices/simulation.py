@@ -81,7 +81,14 @@ class Simulation(Result):
         return float(np.abs(last_densities(self) - shots.densities).mean()) if shots else None
 
     def likeliest(self, count: int = 10) -> dict[str, float]:
-        """The likeliest bit strings at the latest time, with their probabilities."""
+        """The likeliest bit strings at the latest time, with their probabilities.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> list(program.simulate().likeliest(2))
+            ['1', '0']
+        """
         count = whole_number(count, "count", 1)
         excited, chances = np.zeros((1, self.program.n_atoms), bool), np.ones(1)
         for group in self._outcomes:
@@ -94,7 +101,14 @@ class Simulation(Result):
         return dict(zip(bit_strings(excited), chances.tolist(), strict=True))
 
     def probability(self, bits: str) -> float:
-        """The probability of one bit string at the latest time."""
+        """The probability of one bit string at the latest time.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> print(f"{program.simulate().probability('1'):.3f}")
+            0.995
+        """
         if len(plain := read_bits(bits)) != self.program.n_atoms:
             raise InputError(
                 f"bits has {len(plain)} characters for {self.program.n_atoms} atoms. Give one for "
@@ -104,7 +118,14 @@ class Simulation(Result):
         return math.prod(self._readout.probability(each, seen[each[0]]) for each in self._outcomes)
 
     def sample(self, shots: int = 100, seed: int | None = None) -> Shots:
-        """Random measurements at the latest time, in the same form as a machine's."""
+        """Random measurements at the latest time, in the same form as a machine's.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> program.simulate().sample(50, seed=0).excited.shape
+            (50, 1)
+        """
         shots, n_atoms = whole_number(shots, "shots", 1), self.program.n_atoms
         memory.require(shots * (26 * n_atoms + 100), f"Drawing {shots:,} shots", "Draw fewer.")
         random = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))

@@ -43,7 +43,16 @@ class Revivals(NamedTuple):
     heights: np.ndarray
 
     def to_pandas(self) -> "DataFrame":
-        """A table of `time` and `fidelity`. It needs pandas."""
+        """A table of `time` and `fidelity`. It needs pandas.
+
+        Examples:
+            >>> import numpy as np
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> run = rs.evolve(rs.models.pxp(ring), ring.state("Z2"), np.linspace(0, 6, 61))
+            >>> list(run.revivals.to_pandas().columns)
+            ['time', 'fidelity']
+        """
         return as_frame({"time": self.times, "fidelity": self.heights})
 
     def _summary(self) -> Summary:

@@ -67,7 +67,14 @@ class State(Result, WaveFunction):
 
     @staticmethod
     def from_dense(lattice: Lattice, amplitudes: ArrayLike) -> State:
-        """The state with these (2s + 1)^L amplitudes, in the order of `to_dense`, normalised."""
+        """The state with these (2s + 1)^L amplitudes, in the order of `to_dense`, normalised.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> psi = rs.State.from_dense(rs.Chain(2, "open"), [0, 3, 4, 0])
+            >>> print(psi.densities.round(2))
+            [0.64 0.36]
+        """
         basis = Basis(instance(lattice, Lattice, "lattice", "rs.Chain(12)").sector())
         levels, n = coding_of(lattice).width + 1, lattice.n_sites
         dense = _checked_vector(amplitudes, levels**n, "amplitudes", f"{levels}^{n}")
@@ -84,7 +91,14 @@ class State(Result, WaveFunction):
 
     @staticmethod
     def from_vector(sector: Sector | Lattice, vector: ArrayLike) -> State:
-        """From coordinates in the basis of `operator.matrix(sector)`. It keeps their norm."""
+        """From coordinates in the basis of `operator.matrix(sector)`. It keeps their norm.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> psi = rs.State.from_vector(rs.Chain(2, "open"), [0, 3, 4])
+            >>> print(f"{psi.norm:.1f}")
+            5.0
+        """
         basis = Basis(exact_sector(sector, "A state"))
         given = _checked_vector(vector, len(basis), "vector", f"{len(basis):,}")
         if not math.isfinite(scale := float(np.abs(given).max())):
@@ -93,7 +107,14 @@ class State(Result, WaveFunction):
 
     @staticmethod
     def random(sector: Sector | Lattice, seed: int | None = None) -> State:
-        """A normalised state, drawn evenly from a sector. The same seed gives the same one."""
+        """A normalised state, drawn evenly from a sector. The same seed gives the same one.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> psi = rs.State.random(rs.Chain(6).sector(momentum=0), seed=1)
+            >>> print(f"{psi.norm:.1f}")
+            1.0
+        """
         basis = Basis(exact_sector(sector, "A random state"))
         require_listable(basis.sector)
         memory.require(48 * len(basis), f"A random state on {basis.sector}", "Use fewer sites.")
@@ -112,48 +133,120 @@ class State(Result, WaveFunction):
         return Densities(self._basis).values(squared(self._unit))
 
     def expectation(self, operator: Operator) -> float | complex:
-        """⟨ψ|O|ψ⟩, a float if the operator is Hermitian."""
+        """⟨ψ|O|ψ⟩, a float if the operator is Hermitian.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.expectation(rs.Q(0)):.4f}")
+            0.5000
+        """
         return Observable(operator, self._basis).values(self._unit).item()
 
     def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of some sites; by default, of the first half."""
+        """S = −Tr ρ ln ρ of some sites; by default, of the first half.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.entropy():.4f}")  # ln 2
+            0.6931
+        """
         return Cut(self._basis, sites).entropy(self._unit)
 
     def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
-        """Those that are not zero, descending, for the cut around some sites. Σ s² = 1."""
+        """Those that are not zero, descending, for the cut around some sites. Σ s² = 1.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(cat.schmidt_values().round(4))
+            [0.7071 0.7071]
+        """
         return Cut(self._basis, sites).schmidt_values(self._unit)
 
     def correlations(self) -> np.ndarray:
-        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, as sites × sites."""
+        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, as sites × sites.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(cat.correlations()[0].round(2))
+            [ 0.25 -0.25  0.25 -0.25  0.25 -0.25]
+        """
         pairs = pair_densities(self._basis, squared(self._unit))
         return pairs - np.outer(pairs.diagonal(), pairs.diagonal())
 
     def fisher_information(self, operator: Operator) -> float:
-        """The quantum Fisher information 4 Var O, for a Hermitian O within the blockade."""
+        """The quantum Fisher information 4 Var O, for a Hermitian O within the blockade.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.fisher_information(rs.Z(0) - rs.Z(1)):.4f}")
+            16.0000
+        """
         state = self.normalized()
         image = checked_hermitian(operator, self.lattice, "The operator") * state
         return 4 * (image - state.inner(image).real * state).norm ** 2
 
     def normalized(self) -> State:
-        """The same state with the norm 1."""
+        """The same state with the norm 1.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.norm:.4f} {cat.normalized().norm:.4f}")
+            1.4142 1.0000
+        """
         return state_in(self._basis, self._unit)
 
     def inner(self, other: State | ProductState) -> complex:
-        """⟨self|other⟩, with the norms of both."""
+        """⟨self|other⟩, with the norms of both.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.inner(cat).real:.1f}")
+            2.0
+        """
         if not self._partner(other).norm:
             return 0j
         overlap = np.vdot(self._vector, coordinates(other, self._basis))
         return self.norm * other.norm * complex(overlap)
 
     def to_vector(self, sector: Sector | Lattice | None = None) -> np.ndarray:
-        """Its part in a sector (by default the whole space), in the basis of `operator.matrix`."""
+        """Its part in a sector (by default the whole space), in the basis of `operator.matrix`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> cat.to_vector().shape, cat.to_vector(ring.sector(momentum=0)).shape
+            ((18,), (5,))
+        """
         basis = Basis(exact_sector(self.lattice if sector is None else sector, "A vector"))
         if not self.norm and basis.sector.lattice == self.lattice:
             return np.zeros(len(basis))
         return real_if_exact(self.norm * basis.to_frame(coordinates(self, basis)))
 
     def overlap(self, other: WaveFunction | ProductState) -> float:
-        """|⟨other|ψ⟩|²."""
+        """|⟨other|ψ⟩|².
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.overlap(ring.state('Z2')):.4f}")
+            0.5000
+        """
         if isinstance(other, WaveFunction) and not isinstance(other, State):
             return other.overlap(self)
         return float(abs(np.vdot(coordinates(other, self._basis), self._unit)) ** 2)

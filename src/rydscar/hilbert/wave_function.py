@@ -57,14 +57,30 @@ class WaveFunction(Ket):
         """|⟨other|ψ⟩|²."""
 
     def mutual_information(self, a: Sites, b: Sites) -> float:
-        """S(a) + S(b) − S(a ∪ b), for two sets of sites that share none."""
+        """S(a) + S(b) − S(a ∪ b), for two sets of sites that share none.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{cat.mutual_information([0], [3]):.4f}")  # ln 2
+            0.6931
+        """
         a, b = checked_sites(self.lattice, a, "a"), checked_sites(self.lattice, b, "b")
         if shared := set(a) & set(b):
             raise InputError(f"a and b both hold site {min(shared)}. Give sets that share no site.")
         return max(self.entropy(a) + self.entropy(b) - self.entropy(a + b), 0.0)
 
     def amplitude(self, bits: str | ProductState) -> complex:
-        """⟨bits|ψ⟩, for bits or a name such as "Z2". It is 0 if the bits break the blockade."""
+        """⟨bits|ψ⟩, for bits or a name such as "Z2". It is 0 if the bits break the blockade.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> print(f"{abs(cat.normalized().amplitude('Z2')):.4f}")
+            0.7071
+        """
         require_finite(self.lattice, "An amplitude")
         if isinstance(bits, ProductState):
             require_on(self.lattice, bits)
@@ -74,7 +90,13 @@ class WaveFunction(Ket):
         return self.norm * complex(self._amplitudes(np.array([mask], kind))[0])
 
     def to_dense(self) -> np.ndarray:
-        """All (2s + 1)^L amplitudes in `numpy.kron` order: site 0 first, the ground state as 0."""
+        """All (2s + 1)^L amplitudes in `numpy.kron` order: site 0 first, the ground state as 0.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> print(rs.Chain(2, "open").state("10").normalized().to_dense().real)
+            [0. 0. 1. 0.]
+        """
         require_finite(self.lattice, "A dense vector")
         size = (coding_of(self.lattice).width + 1) ** self.lattice.n_sites
         needed = 16 * size + 80 * self.lattice.dimension
@@ -85,7 +107,15 @@ class WaveFunction(Ket):
         return dense
 
     def sample(self, shots: int, seed: int | None = None) -> list[str]:
-        """Bit strings drawn with probability |⟨bits|ψ⟩|². The same seed gives the same ones."""
+        """Bit strings drawn with probability |⟨bits|ψ⟩|². The same seed gives the same ones.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> cat = ring.state("Z2") + ring.state("Z2'")
+            >>> sorted(set(cat.sample(100, seed=0)))
+            ['010101', '101010']
+        """
         shots = whole_number(shots, "shots", 1)
         checked_any_state(self)
         needed = shots * (_BYTES_PER_SHOT + 2 * self.lattice.n_sites)

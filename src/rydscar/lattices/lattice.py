@@ -160,6 +160,12 @@ class Lattice(Storable):
 
         It holds the vacuum, and leaves no spatial symmetry unresolved, as level statistics need.
         Where symmetries do not commute, it can be smaller than the first of `sectors(H)`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> torus = rs.Square(4, 4)
+            >>> torus.symmetric_sector(rs.models.pxp(torus)).dimension
+            21
         """
         from rydscar.operators.symmetries import symmetric_sector_of
 
@@ -208,6 +214,10 @@ class Lattice(Storable):
         Args:
             state: A state, or the name of one. It colours the atoms by their level or density.
             ax: A Matplotlib panel.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Square(4, 4).plot("Z2").figure.savefig("lattice.png")
         """
         return resolve_name("rydscar.plots.lattice:draw")(self, state, ax)
 

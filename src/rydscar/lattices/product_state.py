@@ -37,13 +37,26 @@ class ProductState(Storable, Ket):
     name: str = field(compare=False)
 
     def normalized(self) -> State:
-        """The same as a `State`, which has entropies and expectation values."""
+        """The same as a `State`, which has entropies and expectation values.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Chain(6).state("Z2").normalized().expectation(rs.Q(0))
+            1.0
+        """
         from rydscar.hilbert.state import as_state
 
         return as_state(self)
 
     def inner(self, other: State | ProductState) -> complex:
-        """⟨self|other⟩."""
+        """⟨self|other⟩.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> abs(ring.state("Z2").inner(ring.state("101010")))
+            1.0
+        """
         return self.normalized().inner(other)
 
     def __rmul__(self, factor: Any) -> State:

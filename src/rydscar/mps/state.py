@@ -63,13 +63,28 @@ class MatrixProductState(Storable, WaveFunction):
 
         On an infinite chain, a sum over the chain gives its mean for one unit cell, even if the
         state repeats only after several. An operator on given sites is measured on those.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> chain = rs.Chain(8, "open")
+            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
+            >>> print(f"{psi.expectation(rs.Q(0)):.3f}")
+            0.353
         """
         operator = checked_operator(operator, self.lattice)
         value = self._read(Reading(operator, self.lattice, self._hamiltonian))
         return value.real if is_hermitian(operator, self.lattice) else value
 
     def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0."""
+        """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> chain = rs.Chain(8, "open")
+            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
+            >>> print(f"{psi.entropy():.3f}")
+            0.157
+        """
         length, infinite = self.lattice.length, is_infinite(self.lattice)
         if sites is None:
             return self._cut_entropy(0 if infinite else length // 2)
@@ -91,7 +106,15 @@ class MatrixProductState(Storable, WaveFunction):
         )
 
     def overlap(self, other: WaveFunction | ProductState) -> float:
-        """|⟨other|ψ⟩|²; on an infinite chain, per site."""
+        """|⟨other|ψ⟩|²; on an infinite chain, per site.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> chain = rs.Chain(8, "open")
+            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
+            >>> print(f"{psi.overlap(psi):.3f}")
+            1.000
+        """
         require_on(self.lattice, other)
         if isinstance(other, ProductState):
             return self.fidelity(other)
@@ -113,7 +136,15 @@ class MatrixProductState(Storable, WaveFunction):
         return min(growth ** (2 / n_sites), 1.0)
 
     def fidelity(self, state: ProductState) -> float:
-        """|⟨state|ψ⟩|² with a product state; on an infinite chain, per site."""
+        """|⟨state|ψ⟩|² with a product state; on an infinite chain, per site.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> chain = rs.Chain(8, "open")
+            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
+            >>> print(f"{psi.fidelity(chain.state('vacuum')):.3f}")
+            0.091
+        """
         state = instance(state, ProductState, "state", "chain.state('Z2')")
         if state.lattice != self.lattice:
             raise InputError(f"The state {state} does not live on {self.lattice}.")

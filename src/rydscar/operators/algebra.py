@@ -71,7 +71,13 @@ class Operator(Storable):
         self._width = _width or width_of(self._terms)
 
     def adjoint(self) -> Operator:
-        """The Hermitian conjugate."""
+        """The Hermitian conjugate.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.Plus(0).adjoint()
+            Minus(0)
+        """
         terms = (
             (tuple((site, adjoint_of(letter)) for site, letter in word), c.conjugate())
             for word, c in self._terms.items()
@@ -79,7 +85,16 @@ class Operator(Storable):
         return Operator(terms, _cells=self._cells, _width=self._width)
 
     def matrix(self, sector: Sector) -> csr_array:
-        """The sparse matrix in a sector that the operator conserves; real wherever it can be."""
+        """The sparse matrix in a sector that the operator conserves; real wherever it can be.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> pair = rs.Chain(2, "open")
+            >>> print(rs.models.pxp(pair).matrix(pair.sector()).toarray())
+            [[0. 1. 1.]
+             [1. 0. 0.]
+             [1. 0. 0.]]
+        """
         from rydscar.hilbert.matrix import checked_matrix
 
         return checked_matrix(self, sector)

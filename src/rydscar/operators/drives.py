@@ -26,6 +26,13 @@ class Drive(Storable):
     breakpoints: tuple[float, ...]
 
     def strength(self, time: float) -> float:
+        """f at one time.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.driven(rs.Q(0), lambda t: 2 * t).drives[0].strength(1.5)
+            3.0
+        """
         if self.function is None:
             raise InputError(
                 f"The drive {self.name} comes from a file, which holds no code. "
@@ -73,7 +80,13 @@ class DrivenOperator(Storable):
         return sorted({time for drive in self.drives for time in drive.breakpoints})
 
     def at(self, time: float) -> Operator:
-        """The operator at one time."""
+        """The operator at one time.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.driven(rs.Q(0), lambda t: 2 * t).at(1.5)
+            3*Q(0)
+        """
         return total([self.static, *(d.strength(time) * d.operator for d in self.drives)])
 
     def __add__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:

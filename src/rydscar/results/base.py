@@ -67,7 +67,14 @@ class Result(Storable, ABC):
         return self._summary().html()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a new figure, or only its main panel on `ax`. Returns the main panel."""
+        """Draw a new figure, or only its main panel on `ax`. Returns the main panel.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> levels.plot().figure.savefig("levels.png")
+        """
         return self._drawn(ax)
 
     def _drawn(self, ax: "Axes | None", *details: Any) -> "Axes":
@@ -77,21 +84,53 @@ class Result(Storable, ABC):
         return main
 
     def to_pandas(self) -> "DataFrame":
-        """The whole of the summary's table, as `to_csv` writes it. It needs pandas."""
+        """The whole of the summary's table, as `to_csv` writes it. It needs pandas.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> len(levels.to_pandas())
+            5
+        """
         return as_frame(self._table())
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 file that `load` reads. An old file is replaced whole or not at all."""
+        """Write an HDF5 file that `load` reads. An old file is replaced whole or not at all.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> levels.save("levels.h5")
+            >>> len(rs.load("levels.h5"))
+            5
+        """
         from rydscar.results import store  # HDF5 is slow to import.
 
         store.write(self, path)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the result's table."""
+        """Write the result's table.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> levels.to_csv("levels.csv")
+        """
         export.write_csv(self._table(), path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The main attributes as plain data: what `--json` prints."""
+        """The main attributes as plain data: what `--json` prints.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> len(levels.to_dict()["energies"])
+            5
+        """
         keys = (*self._json_keys, "settings", "version")
         return {key: export.as_json(getattr(self, key)) for key in keys} | self._labels()
 

@@ -54,14 +54,30 @@ class Spectrum(Result):
         return self._basis.sector
 
     def overlaps(self, state: State | ProductState) -> np.ndarray:
-        """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector."""
+        """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.overlaps(ring.state("Z2")).round(3))
+            [0.026 0.224 0.    0.224 0.026]
+        """
         measured = self._measured
         if measured and (known := measured.overlaps_of(state, self._basis)) is not None:
             return known
         return squared(eigenstates_of(self).amplitudes(state))
 
     def expectations(self, operator: Operator) -> np.ndarray:
-        """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
+        """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.expectations(rs.Q(0)).round(3))
+            [0.199 0.342 0.25  0.342 0.199]
+        """
         checked_operator(operator, self.sector.lattice)
         measured = self._measured
         if measured and (known := measured.expectations_of(operator, self._basis)) is not None:
@@ -69,11 +85,27 @@ class Spectrum(Result):
         return eigenstates_of(self).expectations(operator)
 
     def entropies(self, sites: Sites | None = None) -> np.ndarray:
-        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level."""
+        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.entropies().round(3))
+            [0.347 1.093 1.386 1.093 0.347]
+        """
         return eigenstates_of(self).entropies(sites)
 
     def state(self, index: int) -> State:
-        """The eigenstate with energy `energies[index]`."""
+        """The eigenstate with energy `energies[index]`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(f"{levels.state(0).expectation(rs.models.pxp(ring)):.4f}")
+            -3.6303
+        """
         levels = np.array([position(index, len(self.energies), "levels")])
         # LAPACK and a second pass would choose differently among degenerate states.
         columns = self._eigenvectors.columns if self.degenerate[levels] else self._few_columns

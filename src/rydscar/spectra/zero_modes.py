@@ -83,7 +83,15 @@ class ZeroModes(Result):
         return real_if_exact(vectors)
 
     def state(self, index: int) -> State:
-        """One of `count` orthonormal zero modes."""
+        """One of `count` orthonormal zero modes.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> H = rs.models.pxp(ring)
+            >>> (H * rs.zero_modes(H, ring.sector()).state(0)).norm < 1e-10
+            True
+        """
         states = self._states()
         part, vector = states[position(index, len(states), "zero modes")]
         return state_in(part, vector.copy())

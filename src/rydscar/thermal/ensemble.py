@@ -45,7 +45,15 @@ class Canonical(OfSpectrum):
     _json_keys: ClassVar[tuple[str, ...]] = ("betas", "energies", "values")
 
     def beta_at(self, energy: float) -> float:
-        """The β at which ⟨H⟩_β is this energy; negative above the middle of the spectrum."""
+        """The β at which ⟨H⟩_β is this energy; negative above the middle of the spectrum.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(12)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(f"{rs.thermal.canonical(levels, rs.Z(0)).beta_at(-2):.3f}")
+            0.191
+        """
         energy, levels = real_number(energy, "energy"), self.level_energies
         if not levels[0] < energy < levels[-1]:
             raise InputError(
@@ -60,7 +68,15 @@ class Canonical(OfSpectrum):
         return float(np.sinh(brentq(excess, -60, 60, xtol=1e-14)) / levels.std())
 
     def value_at(self, energy: float) -> float:
-        """⟨O⟩_β at the β that gives this energy: what a thermal state of that energy shows."""
+        """⟨O⟩_β at the β that gives this energy: what a thermal state of that energy shows.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(12)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(f"{rs.thermal.canonical(levels, rs.Z(0)).value_at(-2):.3f}")
+            -0.465
+        """
         return float(softmax(-self.beta_at(energy) * self.level_energies) @ self.level_values)
 
     def _headline(self) -> str:

@@ -79,7 +79,15 @@ class SpectralFunction(OfSpectrum):
         return self._errors[1] if self._errors else np.zeros(len(self.scaled_values))
 
     def plot_scaled(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw f² against ω/Δ on logarithmic axes, where a thermal system shows a plateau."""
+        """Draw f² against ω/Δ on logarithmic axes, where a thermal system shows a plateau.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(18)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> f2 = rs.thermal.spectral_function(levels, rs.Z(0))
+            >>> f2.plot_scaled().figure.savefig("f2.png")
+        """
         return resolve_name("rydscar.plots.thermal_spectral:draw_scaled")(self, ax)
 
     def _headline(self) -> str:

@@ -51,26 +51,70 @@ class FloquetSpectrum(Result):
         return self._basis.sector
 
     def overlaps(self, state: State | ProductState) -> np.ndarray:
-        """|⟨state|ε⟩|² for each level. They add up to the state's weight in the sector."""
+        """|⟨state|ε⟩|² for each level. They add up to the state's weight in the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> kicks = [(rs.models.pxp(ring), 1.0), (ring.sum("Q"), 2.0)]
+            >>> levels = rs.floquet(kicks, ring.sector(0, +1))
+            >>> print(levels.overlaps(ring.state("Z2")).round(3))
+            [0.141 0.099 0.003 0.198 0.06 ]
+        """
         return squared(self._eigenstates.amplitudes(state))
 
     def expectations(self, operator: Operator) -> np.ndarray:
-        """⟨ε|O|ε⟩ for each level, real if O is Hermitian. O need not conserve the sector."""
+        """⟨ε|O|ε⟩ for each level, real if O is Hermitian. O need not conserve the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> kicks = [(rs.models.pxp(ring), 1.0), (ring.sum("Q"), 2.0)]
+            >>> levels = rs.floquet(kicks, ring.sector(0, +1))
+            >>> print(levels.expectations(rs.Q(0)).round(3))
+            [0.368 0.216 0.196 0.356 0.197]
+        """
         return self._eigenstates.expectations(operator)
 
     def entropies(self, sites: Sites | None = None) -> np.ndarray:
-        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level."""
+        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> kicks = [(rs.models.pxp(ring), 1.0), (ring.sum("Q"), 2.0)]
+            >>> levels = rs.floquet(kicks, ring.sector(0, +1))
+            >>> print(levels.entropies().round(3))
+            [1.189 1.252 0.687 0.673 1.031]
+        """
         return self._eigenstates.entropies(sites)
 
     def state(self, index: int) -> State:
-        """The state with the quasi-energy `quasienergies[index]`, at t = 0."""
+        """The state with the quasi-energy `quasienergies[index]`, at t = 0.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> kicks = [(rs.models.pxp(ring), 1.0), (ring.sum("Q"), 2.0)]
+            >>> levels = rs.floquet(kicks, ring.sector(0, +1))
+            >>> print(f"{levels.state(0).entropy():.3f}")
+            1.189
+        """
         levels = np.array([position(index, len(self), "levels")])
         return state_in(self._basis, self._eigenstates.columns(levels)[:, 0].copy())
 
     def plot(
         self, ax: "Axes | None" = None, *, state: State | ProductState | None = None
     ) -> "Axes":
-        """Draw the entropies against ε and, as the main panel, the overlaps with any `state`."""
+        """Draw the entropies against ε and, as the main panel, the overlaps with any `state`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> kicks = [(rs.models.pxp(ring), 1.0), (ring.sum("Q"), 2.0)]
+            >>> levels = rs.floquet(kicks, ring.sector(0, +1))
+            >>> levels.plot(state=ring.state("Z2")).figure.savefig("floquet.png")
+        """
         return self._drawn(ax, state)
 
     def __len__(self) -> int:

@@ -40,18 +40,45 @@ class Ladder(ForwardScattering):
         return self.state(index).entropy(sites)
 
     def entropies(self, sites: Sites | None = None) -> np.ndarray:
-        """The entropy of `sites` (by default the first half) in each eigenstate."""
+        """The entropy of `sites` (by default the first half) in each eigenstate.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
+            >>> ladder = rs.forward_scattering(H, neel, method="exact")
+            >>> print(ladder.entropies().round(3))
+            [0.347 0.702 1.093 1.201 1.093 0.702 0.347]
+        """
         cut, levels = Cut(self._rungs.basis, sites), range(len(self.energies))
         vectors = (self._vector(index) for index in progress.track(levels, "Entropies"))
         return np.array([cut.entropy(vector) for vector in vectors])
 
     def expectations(self, operator: Operator) -> np.ndarray:
-        """⟨E|O|E⟩ for each eigenstate, real if O is Hermitian."""
+        """⟨E|O|E⟩ for each eigenstate, real if O is Hermitian.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
+            >>> ladder = rs.forward_scattering(H, neel, method="exact")
+            >>> print(ladder.expectations(rs.Q(0)).round(3))
+            [0.199 0.321 0.342 0.357 0.342 0.321 0.199]
+        """
         observable, levels = Observable(operator, self._rungs.basis), range(len(self.energies))
         return np.array([observable.values(self._vector(index)) for index in levels])
 
     def overlaps(self, state: State | ProductState | Spectrum) -> np.ndarray:
-        """|⟨state|E⟩|² for each eigenstate. A `Spectrum` gives a column for each of its levels."""
+        """|⟨state|E⟩|² for each eigenstate. A `Spectrum` gives a column for each of its levels.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
+            >>> ladder = rs.forward_scattering(H, neel, method="exact")
+            >>> print(ladder.overlaps(neel).round(3))
+            [0.026 0.107 0.224 0.286 0.224 0.107 0.026]
+        """
         levels = range(len(self.energies))
         if isinstance(state, Spectrum):
             return np.array([state.overlaps(self.state(index)) for index in levels])
@@ -59,7 +86,16 @@ class Ladder(ForwardScattering):
         return squared(np.array([np.vdot(self.coefficients(i), components) for i in levels]))
 
     def weight(self, times: ArrayLike) -> np.ndarray:
-        """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder."""
+        """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(12)
+            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
+            >>> ladder = rs.forward_scattering(H, neel, method="exact")
+            >>> print(ladder.weight([0, 2, 4]).round(3))
+            [1.    0.952 0.899]
+        """
         times, rungs = real_array(times, "times"), self._rungs
         core = reduced(self.hamiltonian, self.initial.lattice).operator
         series_cost(core, rungs.basis.sector, times).require()

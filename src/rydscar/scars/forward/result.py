@@ -48,14 +48,38 @@ class ForwardScattering(Result):
 
     @abstractmethod
     def state(self, index: int) -> WaveFunction:
-        """The eigenstate with energy `energies[index]`, in the physical basis."""
+        """The eigenstate with energy `energies[index]`, in the physical basis.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> ladder = rs.forward_scattering(rs.models.pxp(ring), ring.state("Z2"))
+            >>> print(f"{ladder.state(0).overlap(ring.state('Z2')):.3f}")
+            0.026
+        """
 
     @abstractmethod
     def entropy(self, index: int, sites: Sites | None = None) -> float:
-        """The entropy of `sites` (by default the first half) in one eigenstate."""
+        """The entropy of `sites` (by default the first half) in one eigenstate.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> ladder = rs.forward_scattering(rs.models.pxp(ring), ring.state("Z2"))
+            >>> print(f"{ladder.entropy(0):.3f}")
+            0.347
+        """
 
     def coefficients(self, index: int) -> np.ndarray:
-        """⟨v_j|E⟩ for j = 0 … n: one eigenstate on the ladder."""
+        """⟨v_j|E⟩ for j = 0 … n: one eigenstate on the ladder.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> ladder = rs.forward_scattering(rs.models.pxp(ring), ring.state("Z2"))
+            >>> print(abs(ladder.coefficients(0)).round(3))
+            [0.161 0.338 0.473 0.522 0.473 0.338 0.161]
+        """
         index = position(index, len(self.energies), "forward-scattering levels")
         if self.jumps or not len(self.betas):
             vector = eigh(ladder_matrix(self.alphas, self.betas, self.jumps))[1][:, index]

@@ -47,6 +47,13 @@ class OverlapSpectrum(Result):
         """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`.
 
         By default that is a tenth of the amplitude of H's strongest flip.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> found = rs.overlap_spectrum(rs.models.pxp(ring), ring.state("Z2"))
+            >>> print(found.smoothed([0, 0.7, 1.4], width=0.2).round(3))
+            [0.57  0.004 0.433]
         """
         width = in_units(width, energy_scale(self.hamiltonian, self.initial.lattice))
         width = real_number(width, "width", positive=True)

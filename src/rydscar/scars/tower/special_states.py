@@ -74,7 +74,15 @@ class ScarTower(Result):
     _summary_rows: ClassVar[int] = 65
 
     def state(self, index: int) -> State:
-        """The special state with energy `energies[index]`."""
+        """The special state with energy `energies[index]`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> tower = rs.scar_tower(rs.models.pxp(ring), ring.state("Z2"))
+            >>> print(f"{tower.state(0).entropy():.3f}")
+            0.347
+        """
         if self._vectors is None:
             raise InputError("This tower holds no states. Find it again with vectors=True.")
         vector = self._vectors[position(index, len(self.energies), "special states")]

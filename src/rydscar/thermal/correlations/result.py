@@ -60,6 +60,15 @@ class Correlation(Result):
 
         Returns:
             Ascending frequencies of both signs, S at each, and its standard errors.
+
+        Examples:
+            >>> import numpy as np
+            >>> import rydscar as rs
+            >>> ring, times = rs.Chain(10), np.linspace(0, 20, 101)
+            >>> found = rs.thermal.correlation(rs.models.pxp(ring), ring, ring.sum("Z"), times)
+            >>> frequencies, values, errors = found.spectrum()
+            >>> bool(values.min() >= 0)
+            True
         """
         if obstacle := why_no_spectrum(self):
             raise InputError(obstacle)
