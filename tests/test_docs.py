@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import gallery
 import pytest
 from page_examples import BLOCK, ROOT, commands_in, outputs_of
 
@@ -43,3 +44,11 @@ def test_commands_that_are_too_long_to_run_name_real_flags():
 
 def test_the_contents_list_each_page_once():
     assert sorted(name for _, name in CONTENTS) == [page.name for page in PAGES[1:]]
+
+
+def test_the_gallery_follows_its_tables_and_the_captions_and_stays_small():
+    page, pictures = gallery.PAGE.read_text("utf-8"), list(gallery.FOLDER.glob("*.png"))
+    assert gallery.filled(page) == page
+    assert len(pictures) == 14
+    assert all(f"(gallery/{picture.name})" in page for picture in pictures)
+    assert sum(picture.stat().st_size for picture in pictures) < 3e6

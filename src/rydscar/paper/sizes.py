@@ -105,7 +105,7 @@ DEFAULT = Size(
 # The paper states no length for Fig. 9, or for the exponent with correlated flips.
 PAPER = Size(
     name="paper",
-    cost="some hours on two cores, 8 GB of memory and 4 GB of disk",
+    cost="two to three hours on two cores, 8 GB of memory and 4 GB of disk",
     thermal=even(24, 32),
     diagonal=30,
     spectral=even(26, 32),

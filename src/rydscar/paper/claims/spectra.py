@@ -91,20 +91,14 @@ def lowest_levels(study: Study, length: int) -> Data:
 
 def exponents(study: Study) -> Iterator[Claim]:
     size, what = study.size, "The exponent of the mean |ΔZ| against the dimension"
-    for place, label, model, lengths, enough, paper in (
-        ("Fig. 2b", what, "pxp", size.thermal, PAPER.thermal, -1 / 3),
-        (
-            "Sec. V A",
-            f"{what}, with correlated flips,",
-            "correlated_flips",
-            size.flipped,
-            PAPER.flipped,
-            -1 / 2,
-        ),
+    flipped = f"{what}, with correlated flips,"
+    for place, label, model, lengths, enough, root in (
+        ("Fig. 2b", what, "pxp", size.thermal, PAPER.thermal, 3),
+        ("Sec. V A", flipped, "correlated_flips", size.flipped, PAPER.flipped, 2),
     ):
         means = over_lengths(statistics, "means", study, lengths[-SIZES_IN_FIT:], model)
-        slope = power_law(means)[0]
-        yield Claim(place, label, roughly(paper), slope, lengths_in(means), lengths != enough)
+        rule, slope = replace(roughly(-1 / root), paper=f"−1/{root}"), power_law(means)[0]
+        yield Claim(place, label, rule, slope, lengths_in(means), lengths != enough)
 
 
 def spectral_peak(study: Study) -> Iterator[Claim]:
@@ -120,7 +114,7 @@ def level_statistics(study: Study) -> Iterator[Claim]:
     margin, lengths = round((_WIGNER_DYSON - _SEMI_POISSON) / 2, 4), study.size.thermal
     for ensemble, value, length, enough in (
         ("semi-Poisson", _SEMI_POISSON, min(lengths[-1], 28), 28),
-        ("close to Wigner–Dyson", _WIGNER_DYSON, lengths[-1], PAPER.thermal[-1]),
+        ("approaching Wigner–Dyson", _WIGNER_DYSON, lengths[-1], PAPER.thermal[-1]),
     ):
         ratio = statistics(study, length, "pxp")["ratio"]
         rule = replace(within(value, margin), paper=f"{ensemble} ({value})")
