@@ -28,7 +28,7 @@ def peer(length: int) -> Answer:
     """With LAPACK's fastest driver, and only one triangle of the matrix elements."""
     import quspin_peer
 
-    model = quspin_peer.pxp(length)
+    model = quspin_peer.pxp(length, stepping=True)
     dense = model.tocsr().toarray(order="F")
     energies, vectors = eigh(dense, driver="evd", overwrite_a=True, check_finite=False)
     density = (model.basis.states[:, None] >> np.arange(length) & 1).mean(axis=1)

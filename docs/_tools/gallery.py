@@ -74,9 +74,8 @@ def _figure(number: int) -> str:
     tables = sorted(FOLDER.glob(f"{stem}-*.csv"))
     links = ", ".join(f"[{path.stem[len(stem) + 1 :]}](gallery/{path.name})" for path in tables)
     caption = module.CAPTION + f" Tables: {links}." * bool(links)
-    return (
-        f"### Fig. {number}. {module.TITLE}\n\n![{module.TITLE}](gallery/{stem}.png)\n\n{caption}"
-    )
+    picture = f"[![{module.TITLE}](gallery/{stem}.png)](gallery/{stem}.png)"
+    return f"### Fig. {number}. {module.TITLE}\n\n{picture}\n\n{caption}"
 
 
 def _rows(name: str) -> list[dict[str, str]]:
