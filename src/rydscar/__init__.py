@@ -26,7 +26,7 @@ _HOMES = {
     "spectra.zero_modes": "zero_modes ZeroModes",
     "dynamics.evolution": "Evolution",
     "dynamics.exact": "ExactEvolution",
-    "dynamics.revivals": "Revivals",
+    "dynamics.revivals": "Revivals Revival",
     "dynamics.open.evolution": "NoisyEvolution",
     "dynamics.periodic.solver": "floquet",
     "dynamics.periodic.spectrum": "FloquetSpectrum",
@@ -80,7 +80,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from rydscar.dynamics.open.evolution import NoisyEvolution as NoisyEvolution
     from rydscar.dynamics.periodic.solver import floquet as floquet
     from rydscar.dynamics.periodic.spectrum import FloquetSpectrum as FloquetSpectrum
-    from rydscar.dynamics.revivals import Revivals as Revivals
+    from rydscar.dynamics.revivals import Revival as Revival, Revivals as Revivals
     from rydscar.errors import (
         ConvergenceError as ConvergenceError,
         FileError as FileError,

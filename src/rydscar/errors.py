@@ -2,6 +2,11 @@
 
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_HEARD: ContextVar[list[str]] = ContextVar("heard_warnings")
 
 
 class RydscarError(Exception):
@@ -30,7 +35,25 @@ class RydscarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `RydscarWarning` that points at the user's own line, however deep the call."""
+    if message in heard():  # Several steps of one solver may find the same fault.
+        return
+    heard().append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "rydscar":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RydscarWarning, stacklevel=level)
+
+
+@contextmanager
+def listening(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Collect the block's warnings, whatever Python's filters do with them."""
+    token = _HEARD.set(messages := list(earlier))
+    try:
+        yield messages
+    finally:
+        _HEARD.reset(token)
+
+
+def heard() -> list[str]:
+    """The list that the innermost `listening` collects."""
+    return _HEARD.get([])

@@ -1,31 +1,37 @@
 """The two solvers: each checks its arguments, chooses a method and delegates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.exact import plan_exact
 from rydscar.dynamics.open.solver import plan_open
 from rydscar.dynamics.quench import Quench
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State
-from rydscar.hilbert.wave_function import WaveFunction, checked_any_state
+from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, driven_until
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import Sites, checked_sites, is_infinite
+from rydscar.lattices.structure import Sites, checked_region, is_infinite
+from rydscar.mps.limits import EXACT_INSTEAD
 from rydscar.mps.method import MPS
 from rydscar.mps.quench import plan_tensors
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
+from rydscar.operators.regrouping import depends_on_start
+from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
 from rydscar.runtime.checkpoint import Place
 from rydscar.runtime.cost import Plan
+from rydscar.spectra.by_sectors import plan_lowest
 from rydscar.spectra.measured import Measure
 from rydscar.spectra.some_levels import NEAREST_METHODS, Wanted, plan_some
 from rydscar.spectra.spectrum import Spectrum
@@ -34,6 +40,7 @@ from rydscar.spectra.whole import WHOLE_METHODS, Vectors, plan_whole
 ENGINES = ("local", "slepc")
 
 
+@keeps_warnings
 def diagonalize(
     H: Operator,
     sector: Sector | Lattice,
@@ -52,7 +59,8 @@ def diagonalize(
     Args:
         H: A Hermitian operator that conserves the sector.
         sector: From `lattice.sector`. A lattice stands for its whole space.
-        lowest: How many levels to find from the bottom.
+        lowest: How many levels to find from the bottom. Any further symmetry of H is used, so
+            that each state has it even in an ordered phase.
         near: The energy around which to find `count` levels.
         count: How many levels to find around `near`.
         vectors: Whether to keep the eigenvectors. Without them, large sectors are far quicker.
@@ -136,13 +144,17 @@ def plan_spectrum(
         kept: Vectors = "none" if not vectors else "later" if can_wait else "all"
         return plan_whole(H, basis, vectors=kept, measure=measure, method=method, place=checkpoint)
     wanted = Wanted(H, basis, near=near, count=count, vectors=vectors, measure=measure)
+    plan_one: Callable[[Wanted], Plan[Spectrum]]
     if shared:
         from rydscar.distributed.shared_levels import plan_shared  # PETSc is optional.
 
-        return plan_shared(wanted)
-    return plan_some(wanted, method, checkpoint)
+        plan_one = plan_shared
+    else:
+        plan_one = partial(plan_some, method=method, place=checkpoint)
+    return plan_lowest(wanted, plan_one) if near is None else plan_one(wanted)
 
 
+@keeps_warnings
 def evolve(
     H: Hamiltonian,
     state: WaveFunction | ProductState,
@@ -158,6 +170,7 @@ def evolve(
     jumps: Iterable[Operator] | None = None,
     trajectories: int | None = None,
     seed: int | None = None,
+    start_time: float | None = None,
 ) -> Evolution:
     """Solve i d|ψ⟩/dt = H|ψ⟩ from |ψ(0)⟩ = state, using the symmetry that the two share.
 
@@ -165,10 +178,10 @@ def evolve(
 
     Args:
         H: A Hermitian operator, with or without `driven` terms.
-        state: The state at t = 0, which may be the `final` of another quench.
-        times: One time or many, in any order. Negative ones run backwards from 0.
+        state: The state at `start_time`, which may be the `final` of another quench.
+        times: One time or many, in any order. Those before the start run backwards.
         observe: Operators to measure, by name.
-        entropy: The sites whose entropy to measure.
+        entropy: The sites whose entropy to measure, or "half".
         method: `MPS(...)` for matrix product states, the default on an infinite chain and from a
             `MatrixProductState`.
         densities: Record the site densities in this run. Otherwise, when only the fidelity is
@@ -181,6 +194,8 @@ def evolve(
             blockade. The result is then a `NoisyEvolution`.
         trajectories: Average over this many quantum trajectories, in place of the density matrix.
         seed: The same seed gives the same trajectories, on any number of threads.
+        start_time: The time at which the state is given: 0 by default. To carry on with the same
+            drives from the `final` of a quench, give the time at which that ended.
 
     Returns:
         The fidelity and whatever else was measured, at each of the times, and the final state.
@@ -206,6 +221,7 @@ def evolve(
         jumps=jumps,
         trajectories=trajectories,
         seed=seed,
+        start_time=start_time,
     ).run()
 
 
@@ -224,6 +240,7 @@ def plan_quench(
     jumps: Iterable[Operator] | None = None,
     trajectories: int | None = None,
     seed: int | None = None,
+    start_time: float | None = None,
 ) -> Plan[Evolution]:
     times, observe = real_array(times, "times"), _checked_observables(observe)
     tolerance = real_number(tolerance, "tolerance", positive=True)
@@ -233,24 +250,26 @@ def plan_quench(
     elif is_infinite(lattice) or isinstance(state, MatrixProductState):
         method = MPS()
     if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
-        raise InputError("The engine 'slepc' is exact: it takes no MPS and no infinite chain.")
+        raise InputError(
+            f"The engine 'slepc' is exact: it takes no MPS and no infinite chain. {EXACT_INSTEAD}"
+        )
     if jumps is None and trajectories is not None:
         raise InputError(
             "trajectories needs jumps (--decay, --dephasing). Give some, or leave it out."
         )
     if jumps is not None and (method or engine != "local"):
         raise InputError(
-            "Jumps need the exact method, on a finite lattice and one machine. Leave out the "
-            "matrix product states and the engine."
+            "Jumps need the exact method, on a finite lattice and one machine, so take no engine. "
+            + EXACT_INSTEAD
         )
     if checkpoint is not None and jumps is None and (engine != "local" or len(parts(H)) > 1):
         raise InputError("checkpoint is for a quench on one machine, without drives. Leave it out.")
     for part in parts(H):
-        checked_hermitian(part, lattice)
+        checked_operator(part, lattice, "The Hamiltonian")
     for name, operator in observe.items():
         checked_operator(operator, lattice, f"The observable {name!r}")
-    sites = None if entropy is None else checked_sites(lattice, entropy, "entropy")
-    quench = Quench(H, state, times, observe, sites)
+    sites = None if entropy is None else checked_region(lattice, entropy, "entropy")
+    quench = Quench(H, state, times, observe, sites, _checked_start(start_time, H, state, times))
     if jumps is not None:
         return plan_open(quench, jumps, trajectories, seed, tolerance=tolerance, place=checkpoint)
     if method is not None:
@@ -260,6 +279,19 @@ def plan_quench(
 
         return plan_shared_quench(quench, tolerance)
     return plan_exact(quench, densities=densities, tolerance=tolerance, place=checkpoint)
+
+
+def _checked_start(
+    start_time: float | None, H: Hamiltonian, state: WaveFunction | ProductState, times: np.ndarray
+) -> float:
+    if start_time is not None:
+        return real_number(start_time, "start_time")
+    if (ended := driven_until(state)) and depends_on_start(H, ended, times):
+        warn(
+            f"This state ended a driven quench at t = {ended:g}, and the drives now start again "
+            f"from t = 0. Give start_time={ended!r} to carry on, or start_time=0 for a new clock."
+        )
+    return 0.0
 
 
 def _checked_observables(observe: object) -> dict[str, Operator]:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import rydscar as rs
 from rydscar.cli.options import Model, flag, last_time
 from rydscar.errors import InputError
 
@@ -59,7 +60,7 @@ class Measurements(Times):
 
     def arguments(self, model: Model) -> dict[str, Any]:
         """Keyword arguments for `evolve`."""
-        sites = None if self.entropy is None else _sites(self.entropy, model.geometry.n_sites)
+        sites = None if self.entropy is None else _sites(self.entropy, model.geometry)
         return {"times": self.listed(model), "observe": self._observables(model), "entropy": sites}
 
     def _observables(self, model: Model) -> dict[str, Any] | None:
@@ -72,13 +73,20 @@ class Measurements(Times):
         return observables or None
 
 
-def _sites(text: str, n_sites: int) -> list[int]:
+def _sites(text: str, lattice: "rs.Lattice") -> list[int] | str:
+    from rydscar.lattices.structure import checked_sites
+
     if text == "half":
-        return list(range(n_sites // 2))
+        return text
     sites: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", part.strip())
         if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
             raise InputError(f"--entropy takes half, or sites as in 0,1 or 0-3,8, not {text!r}.")
         sites += span
+    if text.strip().isdigit() and (site := checked_sites(lattice, sites, "--entropy")[0]):
+        raise InputError(
+            f"--entropy {site} may mean the first {site} sites, or site {site} alone. Write "
+            f"0-{site - 1} or {site}-{site}, or half."
+        )
     return sites

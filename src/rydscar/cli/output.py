@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
+from rydscar.errors import heard
 from rydscar.runtime import ranks
 from rydscar.runtime.files import writable_folder
 from rydscar.runtime.font_cache import provide_font_cache
@@ -63,9 +64,11 @@ class Output:
         return Checkpoint(self.out, self.stem, self.job)
 
     def save(self, result: "Result", label: str = "") -> list[Path]:
-        """Write HDF5 and CSV. A label tells several results of one run apart."""
+        """Write HDF5 and CSV, with the command's warnings. A label tells several results apart."""
         from rydscar.results import store
+        from rydscar.results.base import with_warnings
 
+        with_warnings(result, heard())
         with self._names.claim(label, ".h5", ".csv") as (data, table):
             store.write(result, data, job=self.job + label)
             result.to_csv(table)
@@ -103,7 +106,7 @@ class Output:
             # In one write: Open MPI 5 can move an unfinished line to the other stream.
             (sys.stderr if self.json else sys.stdout).write(f"\nSaved{saved}\n")
             if self._names.stem != self.stem:
-                print(f"The files named {self.stem} are another run's, and stay.", file=sys.stderr)
+                print(self._names.why_renamed, file=sys.stderr)
 
     @cached_property
     def _names(self) -> "Names":

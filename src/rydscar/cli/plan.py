@@ -32,6 +32,8 @@ def report(cost: Cost, output: Output, engine: str = "local") -> None:
         ]
     if not memory.fits(cost.memory):
         lines += [f"This does not fit in memory. {cost.way_out}"]
+    elif not cost.fits:
+        lines += [f"This is beyond 32-bit LAPACK. {cost.way_out}"]
     elif cost.disk > free_disk:
         lines += ["This does not fit on the disk. Free some space, or choose another --out."]
     data = {
@@ -39,7 +41,7 @@ def report(cost: Cost, output: Output, engine: str = "local") -> None:
         "memory_bytes": round(cost.memory),
         "disk_bytes": round(cost.disk),
         "seconds": float(f"{cost.seconds:.2g}"),
-        "fits": bool(memory.fits(cost.memory) and cost.disk <= free_disk),
+        "fits": bool(cost.fits and cost.disk <= free_disk),
     }
     output.report("\n".join(lines), lambda: data)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rydscar.errors import listening
 from rydscar.runtime.display import is_showing_progress, show_progress
 
 
@@ -18,7 +19,7 @@ def reporting() -> Iterator[None]:
     was_on = is_showing_progress()
     show_progress()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), listening():
             warnings.showwarning = _print_warning
             yield
     finally:

@@ -21,6 +21,7 @@ from rydscar.errors import InputError, warn
 from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.radius import warn_of_close_cut
 from rydscar.operators.controls import TIME_DIGITS, peak
+from rydscar.results.base import keeps_warnings
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint, Place
@@ -65,6 +66,7 @@ def noisy_runs(
     return NoisyRuns(noise, count, seed, Checkpoint(place, "noise", program, noise, count, seed))
 
 
+@keeps_warnings
 def simulate(
     program: Program, times: Any, radius: float | None, tolerance: float, runs: NoisyRuns | None
 ) -> Simulation:

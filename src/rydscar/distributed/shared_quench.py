@@ -19,7 +19,7 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.runge_kutta import FEWEST_STEPS, LEAST_TOLERANCE, require_reachable
 from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
-from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.observables import Observable, observables_cost
 from rydscar.hilbert.starts import basis_for, shared_sector
 from rydscar.hilbert.state import checked_state
 from rydscar.linalg.arrays import as_real_matrix
@@ -48,6 +48,8 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
         work=f"Holding the {len(basis):,} states of {basis.sector} on each rank",
     )
 
+    observing = observables_cost(quench.observe.values(), basis.sector, share=1 / WORLD.size)
+
     def start() -> ExactEvolution:
         settings: dict[str, Any] = {"method": cost.method}
         meter = Meter(quench, basis, _SharedObservable)
@@ -56,17 +58,17 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
         stepper: _Shared
         if isinstance(hamiltonian, DrivenOperator):
             settings["tolerance"] = tolerance
-            require_reachable(hamiltonian, quench.times)
+            require_reachable(hamiltonian, quench.elapsed)
             stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
             stepper.breakpoints = WORLD.bcast(quench.breakpoints)
         else:
             stepper = _Exponential(generators, meter.start)
-        recorder = Recorder(quench.times, meter)
+        recorder = Recorder(quench.elapsed, meter)
         drive(stepper, recorder)
         settings |= {"engine": "slepc", "ranks": WORLD.size}
         return exact_evolution(quench, meter, recorder, None, settings)
 
-    return SharedPlan(together(cost, quench.recording_cost()), start)
+    return SharedPlan(together(cost, observing, quench.recording_cost()), start)
 
 
 class _SharedObservable(Observable):

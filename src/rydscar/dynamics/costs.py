@@ -8,15 +8,18 @@ from rydscar.dynamics.meter import operators_of
 from rydscar.dynamics.quench import Quench
 from rydscar.hilbert.basis import BYTES_PER_STATE
 from rydscar.hilbert.maps import product_cost
+from rydscar.hilbert.observables import observables_cost
 from rydscar.hilbert.split import can_split, split_cost, suits_split
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
-from rydscar.runtime.cost import Cost
+from rydscar.operators.drives import Hamiltonian
+from rydscar.runtime.cost import Cost, together
 
 # Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
 _MOMENT_BYTES, _SERIES_BYTES = 24, 140
 # Without a stored matrix: four complex vectors and a real one, and more if they must be unpacked.
 _SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
+_LINK_BYTES = 0.3  # For each state, in the links of a diagonal observable.
 _SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
 _SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
 # Under a blockade the levels reach to about this share of the sum of all coefficients.
@@ -54,7 +57,19 @@ def split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> 
     is_fused = all(can_split(each, sector.lattice) for each in operators_of(quench).values())
     listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
     terms = typical_terms(norm_limit(hamiltonian), quench.duration)
-    terms += _SPLIT_TERMS * len(quench.times)
+    terms += _SPLIT_TERMS * len(quench.elapsed)
     return split_cost(
         "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
     )
+
+
+def meter_cost(quench: Quench, hamiltonian: Hamiltonian, sector: Sector) -> Cost:
+    """The observables that are stored as matrices, which beside a matrix-free H are not all."""
+    is_split = isinstance(hamiltonian, Operator) and suits_split(hamiltonian, sector)
+    operators = quench.observe.values()
+    stored = (each for each in operators if not (is_split and can_split(each, sector.lattice)))
+    cost = observables_cost(stored, sector)
+    links = (
+        split_cost("", each, sector, products=0, bytes_per_state=_LINK_BYTES) for each in operators
+    )
+    return together(cost, *links) if is_split else cost

@@ -6,7 +6,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rydscar.dynamics.revivals import Revivals, prominent_peaks, without_ripples
+from rydscar.dynamics.revivals import (
+    Revival,
+    Revivals,
+    first_revival,
+    once_a_period,
+    prominent_peaks,
+)
 from rydscar.dynamics.trace import Spline, Trace
 from rydscar.errors import warn
 from rydscar.hilbert.wave_function import WaveFunction
@@ -16,21 +22,23 @@ from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_spread
 from rydscar.results.base import Result, result
-from rydscar.results.export import Table
+from rydscar.results.export import Table, as_json
 from rydscar.results.summary import Summary
 
-EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy")
+EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy", "start_time")
 
 _REVIVALS_SHOWN = 4
-_RESOLVED_TO = 1e-3
-_PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
+_RESOLVED_TO, _ROUNDING = 1e-3, 1e-9
+PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
 _UNRESOLVED = "the times are too far apart to follow the fidelity"
 _ROUGH = "the fidelity is not smooth from one time step to the next"
 
 
 class _Peaks(NamedTuple):
+    """In the time since the start."""
+
     every: Revivals
-    main: Revivals
+    first: Revival | None
     resolved: bool
 
 
@@ -40,11 +48,12 @@ class Evolution(Result):
 
     Attributes:
         hamiltonian: The model.
-        initial: The state at t = 0.
+        initial: The state at `start_time`.
         times: The times.
         fidelity: |⟨ψ(0)|ψ(t)⟩|², per site on an infinite chain.
         observables: One array of expectation values for each name in `observe`.
         entropy: The entropy of the sites given as `entropy`, or None.
+        start_time: The time of the initial state.
     """
 
     hamiltonian: Hamiltonian
@@ -53,6 +62,7 @@ class Evolution(Result):
     fidelity: np.ndarray
     observables: dict[str, np.ndarray]
     entropy: np.ndarray | None
+    start_time: float = 0.0
     _trace: Trace | None = None
 
     _drawing: ClassVar[str] = "evolution:draw"
@@ -83,7 +93,14 @@ class Evolution(Result):
         if not self._peaks.resolved:
             way_out = "Use shorter or more accurate steps" if self._trace else "Ask for more times"
             warn(f"Some revivals may be missed or misplaced: {self._doubt}. {way_out}.")
-        return self._peaks.every
+        return self._revivals
+
+    @property
+    def _revivals(self) -> Revivals:
+        (times, heights), first, _ = self._peaks
+        found = Revivals(times + self.start_time, heights.copy())
+        found.first = first and first._replace(time=first.time + self.start_time)
+        return found
 
     @property
     def _doubt(self) -> str:
@@ -91,32 +108,32 @@ class Evolution(Result):
 
     @cached_property
     def _peaks(self) -> _Peaks:
-        times, first = np.unique(self.times, return_index=True)
+        times, first = np.unique(self.times - self.start_time, return_index=True)
         if len(times) < 2:
-            nothing = Revivals(np.empty(0), np.empty(0))
-            return _Peaks(nothing, nothing, resolved=True)
+            return _Peaks(Revivals(np.empty(0), np.empty(0)), None, resolved=True)
         trace = self._trace or Trace(times, self.fidelity[first])
-        curves = Spline(trace, times[0], times[-1])
-        every = prominent_peaks(curves)
+        every = prominent_peaks(Spline(trace, times[0], times[-1]))
         # A cubic spline is much worse, so the two agree only if the samples are dense enough.
         cubic = Spline(trace, times[0], times[-1], degree=3)
         rough, *_ = cubic.derivatives(np.zeros(0), every.times)
         resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= _RESOLVED_TO
         if self._trace is None:
             spread = energy_spread(total(parts(self.hamiltonian)), self.initial.lattice)
-            resolved &= np.diff(times).max() * spread <= _PHASE_BETWEEN_TIMES
-        return _Peaks(every, without_ripples(every, curves), bool(resolved))
+            resolved &= np.diff(times).max() * spread <= PHASE_BETWEEN_TIMES
+        return _Peaks(every, _first_revival(trace, times), bool(resolved))
 
     def to_dict(self) -> dict[str, Any]:
-        revivals = {key: values.tolist() for key, values in self._peaks.every._asdict().items()}
+        found = self._revivals
+        revivals = as_json(found._asdict() | {"first": found.first and found.first._asdict()})
         return super().to_dict() | {"revivals": revivals, "revivals_resolved": self._peaks.resolved}
 
     def _labels(self) -> dict[str, str]:
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
-        main = zip(*self._peaks.main, strict=True)
-        shown = [f"{height:.3f} at t = {_time(t)}" for t, height in main][:_REVIVALS_SHOWN]
+        every, first, _ = self._peaks
+        main = once_a_period(every, first)[:_REVIVALS_SHOWN] if first else []
+        shown = [f"{height:.3f} at t = {_time(t + self.start_time)}" for t, height in main]
         doubt = "" if self._peaks.resolved else f" (uncertain: {self._doubt})"
         return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
 
@@ -141,9 +158,14 @@ def density_table(run: Evolution) -> Table:
     return {"time": run.times, "domain_walls": run.domain_walls, **sites}
 
 
-def main_revivals(run: Evolution) -> Revivals:
-    """Those of the summary, without the ripples between them."""
-    return run._peaks.main if len(run.revivals.times) else run.revivals
+def _first_revival(trace: Trace, times: np.ndarray) -> Revival | None:
+    """Forwards from the start, or backwards if the run goes only that way."""
+    sign, end = (1, times[-1]) if times[-1] > 0 else (-1, -times[0])
+    trace = trace if sign > 0 else trace.mirrored()
+    if trace.times[0] > trace.times[1] - trace.times[0] + _ROUNDING * end:
+        return None  # The samples begin late, so which revival is the first cannot be told.
+    first = first_revival(Spline(trace, 0, end))
+    return first and first._replace(time=sign * first.time)
 
 
 def _time(time: float) -> str:

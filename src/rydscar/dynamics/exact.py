@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.dynamics.costs import moments_cost, series_cost, split_series_cost, typical_terms
+from rydscar.dynamics.costs import (
+    meter_cost,
+    moments_cost,
+    series_cost,
+    split_series_cost,
+    typical_terms,
+)
 from rydscar.dynamics.driver import drive
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.meter import Meter, Snapshots, SplitMeter
@@ -64,8 +70,8 @@ class ExactEvolution(Evolution):
     def _snapshots(self) -> Snapshots:
         if self._recorded is not None:
             return self._recorded
-        again = plan_exact(Quench(self.hamiltonian, self.initial, self.times), densities=True)
-        return again.run()._snapshots
+        again = Quench(self.hamiltonian, self.initial, self.times, start_time=self.start_time)
+        return plan_exact(again, densities=True).run()._snapshots
 
 
 def plan_exact(
@@ -77,7 +83,7 @@ def plan_exact(
     symmetries = kept_symmetries(parts(hamiltonian), state.lattice)
     basis = basis_for(state, shared_sector(state, symmetries))
     job = Checkpoint(
-        place, "quench", hamiltonian, state, quench.times, quench.observe, quench.sites
+        place, "quench", hamiltonian, state, quench.elapsed, quench.observe, quench.sites
     )
     terms = typical_terms(sum(map(norm_limit, parts(hamiltonian))), quench.duration)
     forms_states = densities or quench.observe or quench.sites is not None
@@ -88,16 +94,18 @@ def plan_exact(
         cost = split_series_cost(quench, hamiltonian, basis.sector)
         start = partial(_by_split_series, quench, hamiltonian, basis, job)
     elif forms_states:
-        cost = series_cost(hamiltonian, basis.sector, quench.times)
+        cost = series_cost(hamiltonian, basis.sector, quench.elapsed)
         start = partial(_by_series, quench, hamiltonian, basis, job)
     else:
         is_halved = len(basis) > _HALVED_ABOVE and not suits_split(hamiltonian, basis.sector)
         sectors = (is_halved and split(basis.sector, symmetries, order=2)) or [basis.sector]
         cost = in_turn(moments_cost(hamiltonian, sector, quench.duration) for sector in sectors)
         start = partial(_by_moments, quench, hamiltonian, basis, sectors, job)
+    if forms_states or isinstance(hamiltonian, DrivenOperator):
+        cost = together(cost, meter_cost(quench, hamiltonian, basis.sector))
     cost = together(cost, quench.recording_cost())
     if quench.sites is not None:
-        cost = together(cost, entropy_cost(state.lattice, len(quench.times), quench.sites))
+        cost = together(cost, entropy_cost(state.lattice, len(quench.elapsed), quench.sites))
 
     def run() -> ExactEvolution:
         # The products' threads and those of BLAS would spin against each other.
@@ -124,11 +132,11 @@ def exact_evolution(
 def _by_runge_kutta(
     quench: Quench, hamiltonian: DrivenOperator, basis: Basis, tolerance: float
 ) -> ExactEvolution:
-    require_reachable(hamiltonian, quench.times)
+    require_reachable(hamiltonian, quench.elapsed)
     meter = Meter(quench, basis)
     matrices = [packed_map(part, basis) for part in parts(hamiltonian)]
     stepper = RungeKutta(hamiltonian, matrices, meter, quench.breakpoints, tolerance)
-    recorder = Recorder(quench.times, meter)
+    recorder = Recorder(quench.elapsed, meter)
     drive(stepper, recorder)
     if stepper.error > _TRUSTED_UP_TO:
         warn(
@@ -166,10 +174,10 @@ def _record(
     read: Callable[[np.ndarray], dict[str, Any]],
 ) -> tuple[Recorder[np.ndarray], Trace | None]:
     trace, bounds = None, None
-    if np.ptp(quench.times):  # Moments cost a fraction of the series, and resolve the revivals.
+    if np.ptp(quench.elapsed):  # Moments cost a fraction of the series, and resolve the revivals.
         measure = _measure(matrix, start, quench, job)
-        trace, bounds = trace_of([measure], quench.times), measure.bounds
-    return follow(matrix, start, quench.times, read, job=job, bounds=bounds), trace
+        trace, bounds = trace_of([measure], quench.elapsed), measure.bounds
+    return follow(matrix, start, quench.elapsed, read, job=job, bounds=bounds), trace
 
 
 def _measure(
@@ -198,9 +206,11 @@ def _by_moments(
             return None
         return _measure(matrix, start, quench, job.part("sector", sector))
 
-    recorder = Recorder[complex](quench.times, lambda amplitude: {"fidelity": abs(amplitude) ** 2})
+    recorder = Recorder[complex](
+        quench.elapsed, lambda amplitude: {"fidelity": abs(amplitude) ** 2}
+    )
     measures = list(filter(None, map(measure, sectors)))
     drive(ReturnAmplitude(measures), recorder)
     settings = {"method": "Chebyshev moments", "dimension": len(basis)}
-    fields = quench.fields(recorder, trace_of(measures, quench.times))
+    fields = quench.fields(recorder, trace_of(measures, quench.elapsed))
     return ExactEvolution(**fields, _recorded=None, settings=settings)

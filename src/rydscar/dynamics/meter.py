@@ -12,7 +12,7 @@ from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.observables import Densities, Observable
 from rydscar.hilbert.split import can_split, split_map
-from rydscar.hilbert.state import State, checked_state, coordinates, state_in
+from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import bonds_of, coding_of
 from rydscar.linalg.arrays import squared
@@ -36,7 +36,7 @@ class Meter:
     def __init__(
         self, quench: Quench, basis: Basis, observable: type[Observable] = Observable
     ) -> None:
-        self.basis, self.final_phase = basis, quench.final_phase
+        self.basis, self.quench = basis, quench
         self.start = coordinates(checked_state(quench.state), basis)
         self.occupied = np.flatnonzero(self.start)
         self.cut = None if quench.sites is None else Cut(basis, quench.sites)
@@ -58,9 +58,8 @@ class Meter:
         return float(abs(np.vdot(self.start[self.occupied], vector[self.occupied])) ** 2)
 
     def snapshots(self, recorder: Recorder[np.ndarray]) -> Snapshots:
-        final = state_in(
-            self.basis, recorder.final * (self.final_phase / np.linalg.norm(recorder.final))
-        )
+        vector = recorder.final * (self.quench.final_phase / np.linalg.norm(recorder.final))
+        final = State(_basis=self.basis, _vector=vector, _driven_until=self.quench.driven_until)
         return Snapshots(recorder["densities"], recorder["domain_walls"], final)
 
 
@@ -68,7 +67,7 @@ class SplitMeter(Meter):
     """The same in the packed vectors of `Blocks`, for the most part without listing the states."""
 
     def __init__(self, quench: Quench, basis: Basis, blocks: Blocks) -> None:
-        self.basis, self.final_phase, self.blocks = basis, quench.final_phase, blocks
+        self.basis, self.quench, self.blocks = basis, quench, blocks
         self.start = blocks.packed_state(checked_state(quench.state), basis)
         self.occupied = np.flatnonzero(self.start)
         self.cut = None if quench.sites is None else Cut(basis, quench.sites)

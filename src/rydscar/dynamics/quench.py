@@ -13,9 +13,11 @@ from rydscar.dynamics.trace import Trace
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import Sites
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
 from rydscar.operators.reduction import reduced_hamiltonian
+from rydscar.operators.regrouping import delayed, hermitian_form
 from rydscar.operators.scanning import driven_angle, smooth_pieces
 from rydscar.runtime.cost import Cost
 
@@ -24,13 +26,21 @@ _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
 
 @dataclass(frozen=True, eq=False)
 class Quench:
-    """The checked arguments of `evolve`. `sites` are those whose entropy is wanted, if any."""
+    """The checked arguments of `evolve`. `sites` are those whose entropy is wanted, if any.
+
+    Steppers count time from the start: they take `elapsed` and `generator`, not `times` and H.
+    """
 
     hamiltonian: Hamiltonian
     state: WaveFunction | ProductState
     times: np.ndarray
     observe: Mapping[str, Operator] = field(default_factory=dict)
-    sites: tuple[int, ...] | None = None
+    sites: Sites | None = None
+    start_time: float = 0.0
+
+    @cached_property
+    def elapsed(self) -> np.ndarray:
+        return self.times - self.start_time
 
     @property
     def lattice(self) -> Lattice:
@@ -38,8 +48,8 @@ class Quench:
 
     @property
     def duration(self) -> float:
-        """The farthest that a time lies from 0."""
-        return float(np.abs(self.times).max())
+        """The farthest that a time lies from the start."""
+        return float(np.abs(self.elapsed).max())
 
     @property
     def generator(self) -> Hamiltonian:
@@ -49,21 +59,27 @@ class Quench:
     @cached_property
     def final_phase(self) -> complex:
         """What the constants do to the state at the last of the times."""
-        (static, *driven), last = self._reduced[1], self.times[-1]
+        (static, *driven), last = self._reduced[1], self.elapsed[-1]
         angle = static * last
-        if isinstance(self.hamiltonian, DrivenOperator):
-            pairs = zip(driven, self.hamiltonian.drives, strict=True)
+        if isinstance(self.generator, DrivenOperator):
+            pairs = zip(driven, self.generator.drives, strict=True)
             angle += sum(driven_angle(c, drive, last) for c, drive in pairs if c)
         return cmath.exp(-1j * angle)
 
     @cached_property
     def breakpoints(self) -> list[float]:
         """Those that the user gave, and those around every pulse and jump that a scan finds."""
-        return smooth_pieces(self.generator, self.times)
+        return smooth_pieces(self.generator, self.elapsed)
 
     @cached_property
     def _reduced(self) -> tuple[Hamiltonian, list[float]]:
-        return reduced_hamiltonian(self.hamiltonian, self.lattice)
+        own = delayed(self.hamiltonian, self.start_time, self.times)
+        return reduced_hamiltonian(hermitian_form(own, self.lattice, self.elapsed), self.lattice)
+
+    @property
+    def driven_until(self) -> float | None:
+        """What the final state remembers of the drives' clock."""
+        return float(self.times[-1]) if isinstance(self.hamiltonian, DrivenOperator) else None
 
     @cached_property
     def observables(self) -> dict[str, Operator]:
@@ -83,6 +99,7 @@ class Quench:
             "hamiltonian": self.hamiltonian,
             "initial": self.state,
             "times": self.times,
+            "start_time": self.start_time,
             "fidelity": recorder["fidelity"],
             "observables": dict(zip(self.observe, values, strict=True)),
             "entropy": None if self.sites is None else recorder["entropy"],

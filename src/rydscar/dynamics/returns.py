@@ -47,11 +47,11 @@ class Returns:
             found[2, span] = 2 * (amplitude.conj() * bend).real + 2 * squared(rate)
         return found
 
-    def peaks(self, decayed_below: float, share: float = 1.0) -> Peaks:
+    def peaks(self, decayed_below: float) -> Peaks:
         # |F″| is at most twice the variance of H, which limits what can hide between samples.
         variance = self.weights @ self.energies**2 - (self.weights @ self.energies) ** 2
         slack = variance * self.times[1] ** 2 / 4
-        return best_peaks(self, slack=slack, decayed_below=decayed_below, share=share)
+        return best_peaks(self, slack=slack, decayed_below=decayed_below)
 
     def moment_gradient(self, time: float) -> np.ndarray:
         """∂F/∂μ_n of the first state."""

@@ -1,8 +1,8 @@
 """The one peak finder. A revival is a maximum of the fidelity, located between its samples.
 
-Which maxima count depends on the question. `prominent_peaks` lists those that a plot shows,
-`without_ripples` those that a person would name, and
-`best_peaks` picks one for each state, to rank or to improve.
+`prominent_peaks` lists the maxima that a plot shows. `first_revival` is the one definition of the
+first, for summaries, sweeps, towers and the optimiser. `best_peaks` finds the highest of each
+state, for a ranking.
 """
 
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -22,25 +22,48 @@ PROMINENCE = 0.02
 T_MAX = Natural(10.0)
 """By default, how long to wait for a revival: two periods of PXP."""
 DECAYED_BELOW = 0.5
-FIRST_REVIVAL = 0.5
-"""The first revival is the first peak with this share of the highest. Earlier ones are ripples."""
+FAINT = 1e-9
+"""The prominence for work that must also follow revivals which no plot would show."""
 
 # A ripple lies within half a period of a revival, and the next revival a whole one away.
-_RIPPLES_WITHIN = 0.6
-# In times of the first decay. Later peaks cannot make a ripple of the first revival, which
-# would otherwise depend on the length of the run.
-_RIVALS_WITHIN = 30
+RIPPLES_WITHIN = 0.6
+_CLEAR_RISE = 0.05  # Above the typical fidelity.
+_LEAST_FIDELITY = 1e-8  # The zeros of the amplitude must not decide a geometric mean.
+_SHARES = (np.arange(256) + 0.5) / 256  # Of a peak's time, at which that mean is sampled.
 _SHOWN = 20
 _MAX_REFINEMENTS = 60  # Enough to bisect down to rounding.
 _SETTLED = 1e-9  # Of the distance between two samples.
 _TIE = 1e-10  # The accuracy of a fidelity.
 
 
-class Revivals(NamedTuple):
-    """The times and heights of the fidelity's peaks."""
+class Revival(NamedTuple):
+    """One peak of the fidelity.
 
+    Attributes:
+        time: When it comes.
+        height: The fidelity then.
+        valley: The least fidelity before it.
+    """
+
+    time: float
+    height: float
+    valley: float
+
+
+class _PeakList(NamedTuple):
     times: np.ndarray
     heights: np.ndarray
+
+
+class Revivals(_PeakList):
+    """The `times` and `heights` of the fidelity's peaks, as a pair.
+
+    Attributes:
+        first: The first revival since the start, or None if the run has none. A longer run finds
+            the same one.
+    """
+
+    first: Revival | None = None
 
     def to_pandas(self) -> "DataFrame":
         """A table of `time` and `fidelity`. It needs pandas.
@@ -93,34 +116,70 @@ class Curves(Protocol):
         """F, F′ and F″ as rows, for each of the states at a time of its own."""
 
 
-def prominent_peaks(curves: Curves) -> Revivals:
-    """Those of the first state."""
+def prominent_peaks(curves: Curves, prominence: float = PROMINENCE) -> Revivals:
+    """The peaks of the first state."""
     from scipy.signal import find_peaks  # Slow to import.
 
-    highest, _ = find_peaks(curves.values[0], prominence=PROMINENCE)
+    highest, _ = find_peaks(curves.values[0], prominence=prominence)
     cells = highest - (curves.slopes[0, highest] <= 0)
     heights, times = _turning_points(curves, np.zeros_like(cells), cells, sign=+1)
     return Revivals(times, np.minimum(heights, 1.0))
 
 
-def without_ripples(peaks: Revivals, curves: Curves) -> Revivals:
-    """The highest peak of each period, where the first revival after the decay sets the period."""
-    distances, heights = np.abs(peaks.times), peaks.heights
-    decayed = np.abs(curves.times[curves.values[0] < DECAYED_BELOW])
-    decay = decayed.min() if len(decayed) else 0
-    if not (late := distances > decay).any():
-        return peaks
-    rivals = late & (distances <= max(_RIVALS_WITHIN * decay, 2 * distances[late].min()))
-    period = distances[rivals & (heights >= FIRST_REVIVAL * heights[rivals].max())].min()
-    reach = _RIPPLES_WITHIN * period
-    firsts, stops = np.searchsorted(peaks.times, [peaks.times - reach, peaks.times + reach])
+def first_revival(curves: Curves, prominence: float = PROMINENCE) -> Revival | None:
+    """The top of the fidelity's first return, for curves that start at t = 0.
+
+    A return begins with a peak that stands well above the fidelity before it, and ends when half
+    of the rise is lost again. Nothing later is looked at, so the run's length does not matter.
+    """
+    first = None
+    for time, height in zip(*prominent_peaks(curves, prominence), strict=True):
+        if first and _least(curves, first.time, time) < (first.height + first.valley) / 2:
+            break
+        if height > first.height + _TIE if first else _stands_out(curves, time, height):
+            first = Revival(float(time), float(height), _least(curves, 0, time))
+    return first
+
+
+def _stands_out(curves: Curves, time: float, height: float) -> bool:
+    """Whether a peak regains half of the mean of −ln F, or clearly exceeds the geometric mean.
+
+    The first test holds alike at any size, since −ln F grows with the number of sites.
+    """
+    before = curves.derivatives(np.zeros(len(_SHARES), int), time * _SHARES)[0]
+    typical = np.exp(np.log(np.maximum(before, _LEAST_FIDELITY)).mean())
+    return bool(height >= min(np.sqrt(typical), typical + _CLEAR_RISE))
+
+
+def _least(curves: Curves, start: float, stop: float) -> float:
+    """The least fidelity between two of its maxima."""
+    slopes, inside = curves.slopes[0], (curves.times[1:] > start) & (curves.times[:-1] < stop)
+    cells = np.flatnonzero(inside & (slopes[:-1] < 0) & (slopes[1:] >= 0))
+    valleys, _ = _turning_points(curves, np.zeros_like(cells), cells, sign=-1)
+    sampled = curves.values[0, 1:][inside].min()
+    return float(max(valleys.min(initial=sampled), 0))
+
+
+def once_a_period(peaks: Revivals, first: Revival) -> list[tuple[float, float]]:
+    """The time and height of the first revival, then of the highest peak in each later period."""
+    times, heights, reach = peaks.times, peaks.heights, RIPPLES_WITHIN * abs(first.time)
+    is_later = times * np.sign(first.time) > abs(first.time) + reach
+    kept = is_later & is_highest_nearby(times, heights, reach, tie=_TIE)
+    later = sorted(zip(times[kept], heights[kept], strict=True), key=lambda peak: abs(peak[0]))
+    return [(first.time, first.height), *later]
+
+
+def is_highest_nearby(
+    places: np.ndarray, heights: np.ndarray, reach: float, *, tie: float
+) -> np.ndarray:
+    """For peaks at ascending places, whether none within reach is higher by more than a share."""
+    firsts, stops = np.searchsorted(places, [places - reach, places + reach])
     highest = np.array([heights[a:b].max() for a, b in zip(firsts, stops, strict=True)])
-    kept = (distances >= period) & (heights >= highest - _TIE)
-    return Revivals(peaks.times[kept], heights[kept])
+    return heights >= (1 - tie) * highest
 
 
-def best_peaks(curves: Curves, *, slack: np.ndarray, decayed_below: float, share: float) -> Peaks:
-    """The earliest peak after the first decay that reaches a share of the highest one.
+def best_peaks(curves: Curves, *, slack: np.ndarray, decayed_below: float) -> Peaks:
+    """The highest peak after the first decay; among equals, the earliest.
 
     `slack` is how far each state's fidelity can pass beyond two neighbouring samples.
     """
@@ -136,10 +195,10 @@ def best_peaks(curves: Curves, *, slack: np.ndarray, decayed_below: float, share
 
     tops = decayed & rising[:, :-1] & ~rising[:, 1:]
     sampled = tops * np.maximum(before, after)
-    tops &= sampled + slack >= share * sampled.max(axis=1, keepdims=True)
+    tops &= sampled + slack >= sampled.max(axis=1, keepdims=True)
     heights, times = np.zeros(tops.shape), np.full(tops.shape, np.nan)
     heights[tops], times[tops] = _turning_points(curves, *np.nonzero(tops), sign=+1)
-    tops &= heights >= (share - _TIE) * heights.max(axis=1, keepdims=True)
+    tops &= heights >= (1 - _TIE) * heights.max(axis=1, keepdims=True)
     chosen = np.arange(len(tops)), tops.argmax(axis=1)
     return Peaks(np.minimum(heights[chosen], 1), times[chosen], frozen)
 

@@ -20,10 +20,13 @@ _DEGREE = 5
 
 @dataclass(frozen=True, eq=False)
 class Trace(Storable):
-    """Samples at ascending times. A time stands twice where the fidelity may have a kink."""
+    """Samples at ascending times since the start. A time stands twice where F may have a kink."""
 
     times: np.ndarray
     fidelity: np.ndarray
+
+    def mirrored(self) -> "Trace":
+        return Trace(-self.times[::-1], self.fidelity[::-1])
 
 
 class Tracer:
@@ -50,11 +53,11 @@ class Tracer:
 
 
 def trace_of(measures: Sequence[SpectralMeasure], times: np.ndarray) -> Trace | None:
-    """Between the first and the last of some times, from the measures of a state's parts."""
-    first, last = float(times.min()), float(times.max())
+    """From t = 0 through some times that differ, from the measures of a state's parts."""
+    first, last = float(times.min(initial=0)), float(times.max(initial=0))
     edges = np.concatenate([measure.energies[[0, -1]] for measure in measures])
     count = max(math.ceil(SAMPLES_PER_RADIAN * np.ptp(edges) / 2 * (last - first)), FEWEST_SAMPLES)
-    if first == last or count > MAX_SAMPLES or not memory.fits(200 * count):
+    if not np.ptp(times) or count > MAX_SAMPLES or not memory.fits(200 * count):
         return None
     samples, step = np.linspace(first, last, count, retstep=True)
     amplitudes = sum(measure.evenly_sampled(first, step, count) for measure in measures)

@@ -13,7 +13,12 @@ from rydscar.lattices.coding import Coding
 from rydscar.lattices.counting import Census
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import symmetries_of
-from rydscar.lattices.structure import Sites, checked_sites, coding_of, neighbour_masks
+from rydscar.lattices.structure import (
+    Sites,
+    checked_region,
+    coding_of,
+    neighbour_masks,
+)
 from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, map_threads, spans
@@ -45,7 +50,7 @@ class Cut:
 
     def __init__(self, basis: Basis, sites: Sites | None = None) -> None:
         lattice = basis.sector.lattice
-        sites = None if sites is None else checked_sites(lattice, sites)
+        sites = checked_region(lattice, sites)
         entropy_cost(lattice, 1, sites).require()
         left, right = map(configurations, parts_of(lattice, sites))
         self.blocks = list(_blocks(basis, left, right, _mirror(basis, _inside(lattice, sites))))
@@ -88,7 +93,7 @@ def parts_of(lattice: Lattice, sites: Sites | None) -> Iterator[Census]:
 
 
 def _inside(lattice: Lattice, sites: Sites | None) -> int:
-    return mask_of(checked_sites(lattice, range(lattice.n_sites // 2) if sites is None else sites))
+    return mask_of(map(int, checked_region(lattice, sites)))
 
 
 def _mirror(basis: Basis, inside: int) -> tuple[Permutation, int] | None:

@@ -1,21 +1,33 @@
 """Expectation values in a sector, of operators that need not conserve it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.sparse as sp
 
 from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import diagonal_of, orbit_matrix
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.coding import TWO_LEVELS, Coding
-from rydscar.lattices.sector import symmetries_of
+from rydscar.lattices.sector import Sector, has_phases, symmetries_of
 from rydscar.lattices.symmetry import mask_of
 from rydscar.linalg.arrays import squared
-from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import averaged, checked_operator, is_diagonal, is_hermitian
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.letters import flipped_sites
+from rydscar.operators.properties import (
+    averaged,
+    checked_operator,
+    conjugated,
+    is_diagonal,
+    is_hermitian,
+)
+from rydscar.runtime.cost import Cost
 from rydscar.runtime.kernels import compiled, popcount
 from rydscar.runtime.threads import spans
 
 _STATES_AT_ONCE = 1 << 13
+_POINTER = 8  # Bytes.
 
 
 class Observable:
@@ -47,6 +59,18 @@ class Observable:
 
     def _mean(self, vectors: np.ndarray) -> np.ndarray:
         return np.einsum("i...,i...", vectors.conj(), self.matrix @ vectors)
+
+
+def observables_cost(operators: Iterable[Operator], sector: Sector, share: float = 1) -> Cost:
+    """Holding an `Observable` for each, with a share of the rows of those that are not diagonal."""
+    per_state = 0.0
+    for operator in (averaged(each, sector) for each in operators):
+        is_real = not has_phases(sector) and terms_of(operator) == terms_of(conjugated(operator))
+        size, has_diagonal = 8 if is_real else 16, not all(map(flipped_sites, terms_of(operator)))
+        entries = entries_per_row(operator, sector.lattice) + has_diagonal
+        per_state += size if is_diagonal(operator) else share * (_POINTER + (size + 4) * entries)
+    way_out = "Measure fewer operators in one run, or their sum as one."
+    return Cost("measuring", per_state * sector.dimension, 0, way_out=way_out)
 
 
 class Densities:

@@ -59,10 +59,15 @@ def likeliest(state: State | ProductState) -> ProductState:
     return state.lattice.state(state._basis.coding.digits(int(mask), state.lattice.n_sites))
 
 
+def is_configuration(state: State | ProductState) -> bool:
+    return isinstance(state, ProductState) or state.overlap(likeliest(state)) >= 1 - 1e-12
+
+
 def checked_product_state(state: object, work: str) -> ProductState:
     """A product state, which may come as a `State` with one configuration."""
     bits = likeliest(checked_state(state))
-    if isinstance(state, State) and (weight := state.overlap(bits)) < 1 - 1e-12:
+    if isinstance(state, State) and not is_configuration(state):
+        weight = state.overlap(bits)
         raise InputError(
             f"{work} counts flips from a product state, and this state is a superposition. Give "
             f"one such as its likeliest, lattice.state('{bits.bits}'), of weight {weight:.3g}."

@@ -61,6 +61,7 @@ class State(Result, WaveFunction):
     _vector: np.ndarray
     """Normalised."""
     norm: float = 1.0
+    _driven_until: float | None = None
 
     _drawing: ClassVar[str] = "state:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("densities", "norm")

@@ -39,6 +39,9 @@ class WaveFunction(Ket):
         @property
         def lattice(self) -> Lattice: ...
 
+        @property
+        def _driven_until(self) -> float | None: ...
+
     @property
     @abstractmethod
     def densities(self) -> np.ndarray:
@@ -132,6 +135,11 @@ class WaveFunction(Ket):
 
     @abstractmethod
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]: ...
+
+
+def driven_until(state: WaveFunction | ProductState) -> float | None:
+    """The time at which it ended a quench with drives, if it did."""
+    return state._driven_until if isinstance(state, WaveFunction) else None
 
 
 def expanded(state: WaveFunction) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _SPELLINGS = str.maketrans("•●r∘○◦g", "1110000", " _")
 _WITHOUT_GAPS = str.maketrans("", "", " _")
+_KET = re.compile(r"\|(.*)[>⟩]")
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,11 +70,10 @@ class ProductState(Storable, Ket):
 
 def read_bits(text: str, coding: Coding = TWO_LEVELS, names: Sequence[str] = ("Z2",)) -> str:
     """Levels in any accepted spelling, as digits. An error suggests the `names`."""
-    spellings = _SPELLINGS if coding == TWO_LEVELS else _WITHOUT_GAPS
-    bits, digits = (
-        text.translate(spellings) if isinstance(text, str) else "",
-        DIGITS[: coding.width + 1],
-    )
+    digits, written = DIGITS[: coding.width + 1], text if isinstance(text, str) else ""
+    if ket := _KET.fullmatch(written):
+        written = ket[1]
+    bits = written.translate(_SPELLINGS if coding == TWO_LEVELS else _WITHOUT_GAPS)
     if not bits or set(bits) - set(digits):
         written = (
             "one character for each site: '1010', '•∘•∘' or 'rgrg'"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final, Literal
 
 import numpy as np
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from rydscar.lattices.lattice import Lattice
 
 Pair = tuple[int, int]
-Sites = int | Iterable[int]
+Sites = int | Iterable[int] | Literal["half"]
+HALF: Final = "half"
 
 
 def is_infinite(lattice: Lattice) -> bool:
@@ -90,6 +91,21 @@ def checked_sites(lattice: Lattice, sites: Sites, name: str = "sites") -> tuple[
     if len(set(checked)) < len(checked):
         raise InputError(f"{name} names a site twice: {listed}. Give each once.")
     return tuple(checked)
+
+
+def checked_region(
+    lattice: Lattice, sites: Sites | None, name: str = "sites"
+) -> tuple[int, ...] | Literal["half"]:
+    """The sites on one side of a cut. Only half of an infinite chain cannot be listed."""
+    if sites is None or (isinstance(sites, str) and sites == HALF):
+        return HALF if is_infinite(lattice) else tuple(range(lattice.n_sites // 2))
+    checked = checked_sites(lattice, sites, name)
+    if not isinstance(sites, Iterable) and sites != 0:
+        raise InputError(
+            f"{name}={sites} may mean the first {sites} sites, or site {sites} alone. Write "
+            f'range({sites}) or [{sites}], or "half" for the first half.'
+        )
+    return checked
 
 
 def checked_bits(lattice: Lattice, text: str) -> str:

@@ -127,7 +127,7 @@ class Blocks:
             while len(tensors) > self.chain.length:
                 empty = tensors.pop()[0]
                 tensors[-1] = tensors[-1] @ empty
-        return MatrixProductState(self.chain, tensors, (left, right), 1j)
+        return MatrixProductState(self.chain, tensors, (left, right), 1j, _is_own=True)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that gates change, by name."""

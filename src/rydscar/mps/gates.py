@@ -15,6 +15,7 @@ from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.labels import all_labels, row_counts, successors
+from rydscar.mps.limits import EXACT_INSTEAD
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import FLIPS, MATRICES, Word, flipped_sites
 
@@ -82,8 +83,8 @@ def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
         raise InputError(
             f"The term {Operator([(widest, 1)])} is too long for matrix product states: with the "
             f"atoms that it blockades it covers {chain.blockade + width} sites, and one gate can "
-            f"hold {limit}. Leave the longest couplings out (`cutoff` in models.rydberg), or use "
-            "the exact method."
+            f"hold {limit}. Leave the longest couplings out (`cutoff` in models.rydberg). "
+            f"{EXACT_INSTEAD}"
         )
     # Empty atoms beyond an open end let the last real ones flip without changing an outer label.
     return -(-width // period) * period if is_infinite(chain) else chain.length + chain.blockade

@@ -8,16 +8,18 @@ import numpy as np
 
 from rydscar.errors import TooLargeError, warn
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import is_infinite
+from rydscar.lattices.structure import is_infinite, space_group
 from rydscar.mps import limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.variance import energy_variance
 from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.printing import labels
-from rydscar.operators.properties import checked_hermitian
+from rydscar.operators.properties import checked_hermitian, symmetry_test
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.results.base import Result, result
+from rydscar.operators.sites import X, Y, Z
+from rydscar.operators.symmetries import spin_flips
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import instance
 
@@ -25,6 +27,7 @@ CUTOFF = 1e-12
 # The rounding of terms that are larger than this, in DMRG's unit, would swamp its tolerances.
 _STIFFEST = 100
 _DIGITS = 12
+_BROKEN_ABOVE = 0.01  # Truncation alone leaves less asymmetry than this.
 
 
 @result
@@ -76,6 +79,7 @@ class GroundState(Result):
         return {"site": range(len(self.densities)), "density": self.densities}
 
 
+@keeps_warnings
 def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> GroundState:
     """E₀ = min ⟨ψ|H|ψ⟩ over matrix product states, by DMRG from several starts.
 
@@ -110,7 +114,7 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
         variance, doubt = math.nan, doubt or str(error)
     found = GroundState(
         hamiltonian=H,
-        state=replace(state, _hamiltonian=H if is_infinite(chain) else None),
+        state=replace(state, _hamiltonian=H if is_infinite(chain) else None, _is_own=True),
         energy=energy + constant,
         densities=state.densities,
         bond_dimension=np.array(sweeps["max_chi"]),
@@ -127,7 +131,33 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
     limits.warn_past_budget(found.discarded_weight[-1], method, "the energy is only an upper bound")
     if doubt and found.discarded_weight[-1] <= method.error_budget:
         warn(f"DMRG cannot vouch for this ground state: its energy is only an upper bound. {doubt}")
+    if not is_infinite(chain) and (broken := _broken_symmetry(state, operator)):
+        warn(
+            f"DMRG has broken a symmetry that H has on {chain}: {broken}. The exact ground state "
+            "of a finite chain is a symmetric sum of such ordered states, with other densities "
+            "and more entanglement. On a short chain, diagonalize(H, chain, lowest=1) finds it."
+        )
     return found
+
+
+def _broken_symmetry(state: MatrixProductState, hamiltonian: Operator) -> str | None:
+    """In words, the largest one-site value that a symmetry of H forbids."""
+    chain, sites = state.lattice, range(state.lattice.length)
+    conserves, densities = symmetry_test([hamiltonian], chain), state.densities
+    group = space_group(chain)
+    steps = (group.translation(step) for step in group.steps())
+    for g in filter(None, [group.inversion, *steps]):
+        changes = np.abs(densities[list(g)] - densities)
+        if changes.max() > _BROKEN_ABOVE and conserves(g):
+            site = int(changes.argmax())
+            return f"the densities of sites {site} and {g[site]} differ by {changes[site]:.2g}"
+    for flip in spin_flips(hamiltonian, chain):
+        for letter in (X, Y, Z):
+            if flip * letter(0) * flip != letter(0):
+                values = np.abs([state.expectation(letter(site)) for site in sites])
+                if values.max() > _BROKEN_ABOVE:
+                    return f"|⟨{letter(int(values.argmax()))}⟩| is {values.max():.2g}, not 0"
+    return None
 
 
 def _rounded(operator: Operator) -> Operator:

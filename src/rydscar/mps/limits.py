@@ -14,6 +14,10 @@ from rydscar.runtime.cost import Cost
 
 # For one update of a bond, the second times the cube of its dimension.
 _SECONDS_IN_PYTHON, _SECONDS_TO_DECOMPOSE = 3e-4, 3e-9
+EXACT_INSTEAD = (
+    "For the exact method, leave out method= (--method, --max-bond), and convert a matrix product "
+    "state first, with rs.State.from_dense(chain, state.to_dense())."
+)
 _NO_LIMIT = 10**18
 _LIGHT_CONE = 4  # Sites for each unit of time, at H's scale.
 _HARMLESS_WEIGHT = 1e-9  # A rule of thumb from PXP: less moves a fidelity by under 0.01.
@@ -21,9 +25,7 @@ _HARMLESS_WEIGHT = 1e-9  # A rule of thumb from PXP: less moves a fidelity by un
 
 def checked_chain(lattice: Any) -> Chain:
     if not isinstance(lattice, Chain):
-        raise InputError(
-            f"Matrix product states need a Chain, not {lattice}. Use the exact method."
-        )
+        raise InputError(f"Matrix product states need a Chain, not {lattice}. {EXACT_INSTEAD}")
     require_two_levels(lattice, "The method of matrix product states")
     return lattice
 

@@ -52,7 +52,7 @@ def projected(
             lambda g: reduce(carry_left, tensors[::-1], g), right_edge, passes
         )
         tensors[-1] /= growth**0.5
-    return MatrixProductState(chain, tensors, (left, right_edge))
+    return MatrixProductState(chain, tensors, (left, right_edge), _is_own=True)
 
 
 def _fixed_point(

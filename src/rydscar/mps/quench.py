@@ -55,7 +55,7 @@ class MPSEvolution(Evolution):
         discarded_weight: The weight dropped since t = 0, per site on an infinite chain.
         step_error: An estimate of the norm of the error that the time steps have added to the
             state since t = 0, per site on an infinite chain. None in files that predate it.
-        trusted_time: The |t| up to which both stayed within the error budget.
+        trusted_time: The |t − start_time| up to which both stayed within the error budget.
     """
 
     half_chain_entropy: np.ndarray
@@ -88,10 +88,14 @@ class MPSEvolution(Evolution):
     @property
     def trusted(self) -> np.ndarray:
         """Which of the times lie within `trusted_time`."""
-        return np.abs(self.times) <= self.trusted_time
+        return np.abs(self.times - self.start_time) <= self.trusted_time
+
+    @property
+    def _trusted_to(self) -> str:
+        return f"t = {self.start_time + self.trusted_time:.4g}"
 
     def _headline(self) -> str:
-        trusted_to = None if self.trusted.all() else f"t = {self.trusted_time:.4g}"
+        trusted_to = None if self.trusted.all() else self._trusted_to
         per_site = is_infinite(self.initial.lattice)
         cost = limits.describe_cost(
             self.bond_dimension, self.discarded_weight, per_site, trusted_to, self.step_error
@@ -113,12 +117,12 @@ class MPSEvolution(Evolution):
 
 def plan_tensors(quench: Quench, method: MPS, place: Place = None) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
-    if (method.stop_when_full or place is not None) and quench.times.min() < 0:
+    if (method.stop_when_full or place is not None) and quench.elapsed.min() < 0:
         raise InputError(
-            "With matrix product states, checkpoint and stop_when_full need times from 0 on. Leave "
-            "out the negative times, or those."
+            "With matrix product states, checkpoint and stop_when_full need times from the start "
+            "on. Leave out the earlier times, or those."
         )
-    if method.stop_when_full and (np.diff(quench.times) < 0).any():
+    if method.stop_when_full and (np.diff(quench.elapsed) < 0).any():
         raise InputError("stop_when_full needs the times in ascending order. Sort them.")
     operators = parts(quench.generator)
     method = replace(method, step=in_units(method.step, 1 / typical_scale(quench)))
@@ -139,7 +143,7 @@ def _plan_on_ring(
         raise InputError(
             f"A quench with matrix product states needs open or infinite boundaries, not "
             f"{ring}: a term across the seam is as long as the ring. Use boundary='open' or "
-            "'infinite' (--boundary), or the exact method."
+            f"'infinite' (--boundary). {limits.EXACT_INSTEAD}"
         )
 
     chain = Chain(ring.length, "open", ring.blockade)
@@ -176,7 +180,7 @@ def _run(
     n_tensors: int,
     place: Place,
 ) -> MPSEvolution:
-    span = max(quench.times.max(), 0) - min(quench.times.min(), 0)
+    span = max(quench.elapsed.max(), 0) - min(quench.elapsed.min(), 0)
     if span > MAX_STEPS * method.step:
         raise TooLargeError(
             f"Covering a time of {span:g} with step={method.step:g} takes more than "
@@ -190,12 +194,12 @@ def _run(
     sampler = Sampler(chain, quench.generator) if is_product else None
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
-    recorder = Recorder(quench.times, _meter(quench, initial))
-    identity = quench.hamiltonian, quench.state, quench.times, quench.observe, quench.sites
+    recorder = Recorder(quench.elapsed, _meter(quench, initial))
+    identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
     with Checkpoint(place, "mps", *identity, asdict(method)) as job:
         drive(stepper, recorder, job)
-    if is_cut_short := len(recorder.given_times) < len(quench.times):
-        quench = replace(quench, times=recorder.given_times)
+    if is_cut_short := len(recorder.given_times) < len(quench.elapsed):
+        quench = replace(quench, times=quench.times[: len(recorder.given_times)])
     evolution = MPSEvolution(
         **quench.fields(recorder, sampler.trace() if sampler and not is_cut_short else None),
         half_chain_entropy=recorder["half_chain_entropy"],
@@ -205,27 +209,29 @@ def _run(
         trusted_time=min(stepper.trusted_time, quench.duration),
         _densities=recorder["densities"],
         _domain_walls=recorder["domain_walls"],
-        _final=_turned(recorder.final.state, recorder.final.phase * quench.final_phase),
+        _final=_final(recorder.final, quench),
         settings=settings_of(method, "TEBD", cutoff, steps=True),
     )
-    consequence = f"trust this quench only up to t = {evolution.trusted_time:.4g}"
+    consequence = f"trust this quench only up to {evolution._trusted_to}"
     limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
     limits.warn_of_steps(recorder["step_error"].max(), method, consequence)
     if not is_infinite(chain):
         return evolution
-    turns = typical_scale(quench) * evolution.times
+    turns = typical_scale(quench) * quench.elapsed
     doubtful = limits.doubtful_fidelities(evolution.fidelity, evolution.discarded_weight, turns)
     if evolution.trusted.all():  # Or else there has been a warning.
         limits.warn_of_fidelity(evolution.times[doubtful], method)
     return replace(evolution, _doubtful_fidelity=doubtful)
 
 
-def _turned(state: MatrixProductState, phase: complex) -> MatrixProductState:
-    """The state times a global phase, which an infinite chain does not have."""
-    if is_infinite(state.lattice):
-        return state
-    first, *others = state.tensors
-    return replace(state, tensors=[np.real_if_close(phase) * first, *others])
+def _final(last: Truncated, quench: Quench) -> MatrixProductState:
+    """With its global phase, which an infinite chain does not have."""
+    first, *others = last.state.tensors
+    if not is_infinite(quench.lattice):
+        first = np.real_if_close(last.phase * quench.final_phase) * first
+    return replace(
+        last.state, tensors=[first, *others], _driven_until=quench.driven_until, _is_own=True
+    )
 
 
 def _meter(

@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cached_property, reduce
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -13,7 +14,7 @@ from rydscar.errors import InputError
 from rydscar.hilbert.wave_function import WaveFunction, expanded, require_on
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState, bit_strings
-from rydscar.lattices.structure import Sites, checked_sites, is_infinite
+from rydscar.lattices.structure import HALF, Sites, checked_region, is_infinite
 from rydscar.mps import entanglement
 from rydscar.mps.entanglement import gram_root
 from rydscar.mps.reading import Reading
@@ -27,6 +28,7 @@ from rydscar.runtime.threads import spans
 
 MAX_SPAN = 10_000
 _ROWS_AT_ONCE = 1024
+_FIXED_TO = 1e-6
 _DENSE_UP_TO = 64  # Entries of a Gram matrix. ARPACK needs room for its own vectors.
 
 
@@ -47,6 +49,12 @@ class MatrixProductState(Storable, WaveFunction):
     edges: tuple[np.ndarray, np.ndarray]
     phase: complex = 1
     _hamiltonian: Operator | None = None  # Of a ground state: a sum, however it was written.
+    _driven_until: float | None = None
+    _is_own: InitVar[bool] = False  # From a solver, whose truncation leaves the edges a little off.
+
+    def __post_init__(self, _is_own: bool) -> None:
+        if not _is_own:
+            self._require_fitting_edges()
 
     @property
     def bond_dimension(self) -> int:
@@ -86,9 +94,9 @@ class MatrixProductState(Storable, WaveFunction):
             0.157
         """
         length, infinite = self.lattice.length, is_infinite(self.lattice)
-        if sites is None:
-            return self._cut_entropy(0 if infinite else length // 2)
-        region = list(checked_sites(self.lattice, sites))
+        if (checked := checked_region(self.lattice, sites)) == HALF:
+            return self._cut_entropy(0)
+        region = list(map(int, checked))
         if not infinite:
             rest = sorted(set(range(length)) - set(region))
             for part in (region, rest):
@@ -159,6 +167,31 @@ class MatrixProductState(Storable, WaveFunction):
 
     def __repr__(self) -> str:
         return f"A matrix product state on {self.lattice}, bond dimension {self.bond_dimension}"
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        return cls(**record, _is_own=True)
+
+    def _require_fitting_edges(self) -> None:
+        left, right = self.edges
+        if not is_infinite(self.lattice):
+            if np.shape(left) != (1, 1) or np.shape(right) != (1, 1):
+                raise InputError(
+                    "On a finite chain the outer bonds have dimension 1, so edges must be two "
+                    "1 × 1 matrices. Contract the boundary vectors into the outer tensors."
+                )
+            return
+        moved = (
+            reduce(carry_right, self.tensors, left),
+            reduce(carry_left, self.tensors[::-1], right),
+        )
+        for side, edge, image in zip(("left", "right"), self.edges, moved, strict=True):
+            if not np.linalg.norm(image - edge) < _FIXED_TO * np.linalg.norm(edge):
+                raise InputError(
+                    f"The {side} one of edges changes when it is carried through the tensors. On "
+                    "an infinite chain, give the leading left and right eigenvectors of their "
+                    "transfer matrix, and scale the tensors so that its eigenvalue is 1."
+                )
 
     def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
         found = np.empty(len(masks), complex)

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, product
 from numbers import Number
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from rydscar.errors import InputError
 from rydscar.lattices.coding import TWO_LEVELS, Coding
@@ -31,6 +31,18 @@ _SHARED_ROUNDING = 0.002
 ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own sites only.
 
 
+class Home(NamedTuple):
+    """A lattice that a sum ran over. Its `bonds` are empty if the sum does not depend on them."""
+
+    name: str
+    n_sites: int
+    is_infinite: bool
+    bonds: tuple[tuple[int, int], ...]
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # Quicker than the bonds.
+
+
 class Operator(Storable):
     """An immutable sum of products of site operators, with `+`, `-`, `*`, `/` and `**`.
 
@@ -46,6 +58,7 @@ class Operator(Storable):
         _cancelled: Iterable[tuple[Word, float]] = (),
         _cells: Iterable[int] = (ON_SITES,),
         _width: int = 0,
+        _homes: Iterable[Home] = (),
     ) -> None:
         merged: dict[Word, complex] = {}
         # A coefficient carries the rounding of all that has cancelled in it, and not just its own.
@@ -67,6 +80,7 @@ class Operator(Storable):
             w: size for w, size in cancelled.items() if size > 0 and w in self._terms
         }
         self._cells = frozenset(_cells if any(self._terms) else ())
+        self._homes = frozenset(_homes if self._cells else ())
         # Z² is 1 for spin ½ alone, so a result remembers the spin of what it was made from.
         self._width = _width or width_of(self._terms)
 
@@ -82,7 +96,7 @@ class Operator(Storable):
             (tuple((site, adjoint_of(letter)) for site, letter in word), c.conjugate())
             for word, c in self._terms.items()
         )
-        return Operator(terms, _cells=self._cells, _width=self._width)
+        return Operator(terms, _cells=self._cells, _width=self._width, _homes=self._homes)
 
     def matrix(self, sector: Sector) -> csr_array:
         """The sparse matrix in a sector that the operator conserves; real wherever it can be.
@@ -126,6 +140,7 @@ class Operator(Storable):
                 ((word, size * abs(scale)) for word, size in self._cancelled.items()),
                 self._cells,
                 self._width,
+                self._homes,
             )
         if not isinstance(other, Operator):
             return NotImplemented
@@ -139,6 +154,7 @@ class Operator(Storable):
             ((word, abs(size)) for word, size in inherited),
             self._cells | other._cells | ({ON_SITES} if self._cells and other._cells else set()),
             width,
+            self._homes | other._homes,
         )
 
     def __rmul__(self, other: complex) -> Operator:
@@ -266,6 +282,7 @@ def total(operators: Iterable[Operator]) -> Operator:
         (item for operator in operators for item in operator._cancelled.items()),
         (cell for operator in operators for cell in operator._cells),
         _shared_width(operators),
+        (home for operator in operators for home in operator._homes),
     )
 
 

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Number
+from types import FunctionType
 from typing import Any, Self
+
+import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.operators.algebra import Operator, reciprocal, total
 from rydscar.runtime.arguments import instance, real_number
 from rydscar.runtime.storable import Storable
 
-Waveform = Callable[[float], float]
+Waveform = Callable[[float], Any]
 
 
 @dataclass(frozen=True)
@@ -26,13 +32,22 @@ class Drive(Storable):
     breakpoints: tuple[float, ...]
 
     def strength(self, time: float) -> float:
-        """f at one time.
+        """f at one time, where it is real.
 
         Examples:
             >>> import rydscar as rs
             >>> rs.driven(rs.Q(0), lambda t: 2 * t).drives[0].strength(1.5)
             3.0
         """
+        value = self._value(time)
+        if value.imag:
+            raise InputError(
+                f"The drive {self.name} gave {value!r} at t = {time:g}, and a real number at the "
+                "other times that were tried. Let it give complex numbers throughout."
+            )
+        return value.real
+
+    def _value(self, time: float) -> complex:
         if self.function is None:
             raise InputError(
                 f"The drive {self.name} comes from a file, which holds no code. "
@@ -41,21 +56,14 @@ class Drive(Storable):
         value: Any = self.function(time)
         if isinstance(value, float) and math.isfinite(value):
             return float(value)
-        try:
-            number = complex(value)
-        except (TypeError, ValueError):
-            number = complex(math.nan)
-        if number.imag or not math.isfinite(number.real):
-            way_out = (
-                "In models.rydberg it may give one for each atom, if it does so at t = 0 too."
-                if isinstance(value, Iterable)
-                else "Write a complex drive as two real ones, on X and on Y."
-            )
-            raise InputError(
-                f"The drive {self.name} gave {value!r} at t = {time:g}, and must give a finite "
-                f"real number. {way_out}"
-            )
-        return number.real
+        with suppress(TypeError, ValueError):
+            if cmath.isfinite(number := complex(value)):
+                return number if np.iscomplexobj(value) else number.real
+        way_out = " In models.rydberg it may give one for each atom, if it does so at t = 0 too."
+        raise InputError(
+            f"The drive {self.name} gave {value!r} at t = {time:g}, and must give a finite "
+            f"number.{way_out * isinstance(value, Iterable)}"
+        )
 
     def _record(self) -> dict[str, Any]:
         return {"operator": self.operator, "name": self.name, "breakpoints": self.breakpoints}
@@ -87,11 +95,11 @@ class DrivenOperator(Storable):
             >>> rs.driven(rs.Q(0), lambda t: 2 * t).at(1.5)
             3*Q(0)
         """
-        return total([self.static, *(d.strength(time) * d.operator for d in self.drives)])
+        return total([self.static, *(d._value(time) * d.operator for d in self.drives)])
 
     def __add__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:
         if isinstance(other, DrivenOperator):
-            return DrivenOperator(self.static + other.static, self.drives + other.drives)
+            return DrivenOperator(self.static + other.static, _merged(self.drives + other.drives))
         if isinstance(other, Operator | Number):
             return DrivenOperator(self.static + other, self.drives)
         return NotImplemented
@@ -132,8 +140,8 @@ def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()
     """f(t) · operator, to add to a Hamiltonian for `evolve`.
 
     Args:
-        operator: A Hermitian operator.
-        f: A function from the time to a real number.
+        operator: Any operator. Only the whole Hamiltonian must be Hermitian, at every time.
+        f: A function from the time to a number, which may be complex.
         breakpoints: Times at which f has a kink or a jump. No step crosses one. Pulses and jumps
             are also found by sampling f, down to about 1e-5 of the run's length.
 
@@ -154,6 +162,31 @@ def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()
     times = tuple(real_number(time, "A breakpoint") for time in breakpoints)
     name = getattr(f, "__name__", type(f).__name__)
     return DrivenOperator(Operator(), (Drive(operator, f, name, times),))
+
+
+def _merged(drives: Iterable[Drive]) -> tuple[Drive, ...]:
+    """Drives with one function as one, so that a sum over sites has the symmetry of the sum."""
+    alike: dict[Hashable, list[Drive]] = defaultdict(list)
+    for place, drive in enumerate(drives):
+        alike[place if drive.function is None else _identity(drive.function)].append(drive)
+    return tuple(
+        replace(
+            first,
+            operator=total(drive.operator for drive in (first, *others)),
+            breakpoints=tuple(sorted({t for drive in (first, *others) for t in drive.breakpoints})),
+        )
+        if others
+        else first
+        for first, *others in alike.values()
+    )
+
+
+def _identity(function: Waveform) -> Hashable:
+    """The same for the copies that one lambda in a loop makes, if they hold the same objects."""
+    if not isinstance(function, FunctionType) or function.__kwdefaults__:
+        return (id(function),)
+    held = *(function.__defaults__ or ()), *(function.__closure__ or ())
+    return id(function.__code__), id(function.__globals__), *map(id, held)
 
 
 def parts(hamiltonian: Hamiltonian) -> list[Operator]:

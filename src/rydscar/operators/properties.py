@@ -7,14 +7,21 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.lattices.coding import DIGITS
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.shared import Conserves
-from rydscar.lattices.structure import coding_of, is_infinite, neighbour_masks, space_group
+from rydscar.lattices.structure import (
+    bonds_of,
+    coding_of,
+    is_infinite,
+    neighbour_masks,
+    space_group,
+)
 from rydscar.lattices.symmetry import Permutation
 from rydscar.operators.algebra import (
+    Home,
     Operator,
     form_of,
     is_negligible,
@@ -52,7 +59,21 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
             f"{name} acts on site {last}, which is out of range: {lattice} has sites 0 to "
             f"{lattice.n_sites - 1}. Build it for this lattice."
         )
+    if stale := sorted(home.name for home in operator._homes if not _is_alike(home, lattice)):
+        warn(
+            f"An operator that was built for {stale[0]} is used on {lattice}. Build it for this "
+            "lattice or, if you mean it, from site operators such as rs.X(j)."
+        )
     return operator
+
+
+def _is_alike(home: Home, lattice: Lattice) -> bool:
+    """The blockade may differ, since words spell out their projectors."""
+    if home.is_infinite or is_infinite(lattice):
+        return home.is_infinite == is_infinite(lattice)
+    if home.n_sites != lattice.n_sites:
+        return False
+    return not home.bonds or not bonds_of(lattice) or set(home.bonds) == set(bonds_of(lattice))
 
 
 def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamiltonian") -> Operator:

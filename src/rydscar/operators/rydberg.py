@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.geometry import shortest_distance, with_rounding
 from rydscar.lattices.lattice import Lattice
@@ -120,6 +120,8 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
             "in µm."
         )
     points = np.asarray(lattice.positions)
+    if not len(distances) and reach < math.inf:
+        _object_to_cutoff(lattice, spacing, reach)
     if len(points) > 1 and reach < _CUTOFF_MATTERS_WITHIN * shortest_distance(points):
         warn_of_close_cut(spacing * points, spacing * reach, name="cutoff", verb="couple")
     strengths = c6 / (spacing * distances) ** 6
@@ -128,6 +130,21 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
         for i, j, strength in zip(first.tolist(), second.tolist(), strengths, strict=True)
     )
     return summed_over(lattice, terms)
+
+
+def _object_to_cutoff(lattice: Lattice, spacing: float, reach: float) -> None:
+    """For a cutoff that leaves no interaction, as one that was meant in sites would."""
+    points, infinite = np.asarray(lattice.positions), is_infinite(lattice)
+    if not infinite and len(lattice.blockaded_pairs) == math.comb(lattice.n_sites, 2):
+        return
+    nearest = 1.0 if infinite else shortest_distance(points)
+    message = (
+        f"cutoff={spacing * reach:g} drops every interaction: it is in µm, not in sites, and the "
+        f"nearest atoms are {spacing * nearest:g} µm apart. Lengthen it, or give c6=0."
+    )
+    if with_rounding(points, reach) < nearest:
+        raise InputError(message)
+    warn(message)  # It reaches only blockaded pairs, which is one way to write PXP.
 
 
 def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -24,8 +24,8 @@ MAX_PIECES = 200_000
 _NEGLIGIBLE_PHASE = 1e-7  # What may hide in one piece.
 _ROUNDING = 1e-9  # Relative to a drive's values.
 _DEGREE = 16  # A polynomial of this degree cannot hide between the stages of one step.
-_NODES = chebyshev.chebpts1(_DEGREE + 1)
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+NODES = chebyshev.chebpts1(_DEGREE + 1)
+_FIT = np.linalg.inv(chebyshev.chebvander(NODES, _DEGREE))
 _FEWEST_SAMPLES = 32  # A piece with fewer gets more.
 _FIRST_LOOK = 256  # Samples, on which most pieces fail at little cost.
 _AT_ONCE = 2**14
@@ -109,7 +109,7 @@ class _Scan:
         middle, half = (piece.start + piece.stop) / 2, (piece.stop - piece.start) / 2
         if half < self.shortest:
             return True
-        series = _FIT @ self._one_by_one(middle + half * _NODES)
+        series = _FIT @ self._one_by_one(middle + half * NODES)
         allowed = _NEGLIGIBLE_PHASE / (2 * half) + _ROUNDING * np.abs(series).sum(0) @ self.norms
 
         def misses(some: slice) -> np.ndarray:

@@ -7,16 +7,17 @@ import numpy as np
 
 from rydscar.errors import TooLargeError
 from rydscar.lattices.automorphisms import Coupling
+from rydscar.lattices.coding import TWO_LEVELS
 from rydscar.lattices.conserved import finest_sectors, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.lattices.shared import Symmetries, symmetries_for
-from rydscar.lattices.structure import require_finite
-from rydscar.operators.algebra import Operator
+from rydscar.lattices.structure import coding_of, require_finite
+from rydscar.operators.algebra import Operator, term
 from rydscar.operators.drives import parts
 from rydscar.operators.letters import Word
 from rydscar.operators.normal_form import ROUNDING
-from rydscar.operators.properties import checked_operator, symmetry_test
+from rydscar.operators.properties import are_equal, checked_operator, symmetry_test
 from rydscar.operators.reduction import expanded
 
 MAX_SITES = 256  # The sectors of a ring take time as the cube of this.
@@ -29,6 +30,17 @@ def kept_symmetries(
     operators = list(operators)
     test = symmetry_test(operators, lattice)
     return symmetries_for(lattice, test, lambda: _couplings(operators, lattice), thorough=thorough)
+
+
+def spin_flips(hamiltonian: Operator, lattice: Lattice) -> list[Operator]:
+    """Those of ΠZ, ΠX and ΠY that commute with H and with each other. No `Sector` holds them."""
+    if coding_of(lattice) != TWO_LEVELS:
+        return []
+    letters = "Z" if lattice.blockaded_pairs else "ZXY"
+    flips = (Operator([term((j, letter) for j in range(lattice.n_sites))]) for letter in letters)
+    kept = [flip for flip in flips if are_equal(flip * hamiltonian * flip, hamiltonian, lattice)]
+    # The third is the product of two, and on an odd number of sites two anticommute.
+    return kept[: 2 - lattice.n_sites % 2]
 
 
 def sectors_of(hamiltonian: Any, lattice: Lattice) -> list[Sector]:

@@ -7,8 +7,8 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import coding_of, is_infinite
-from rydscar.operators.algebra import ON_SITES, Operator, finite, require_few_terms, spelled
+from rydscar.lattices.structure import bonds_of, coding_of, is_infinite
+from rydscar.operators.algebra import ON_SITES, Home, Operator, finite, require_few_terms, spelled
 from rydscar.operators.letters import LETTERS, Word
 from rydscar.operators.transitions import spin_letter
 
@@ -26,7 +26,7 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
                 "site operators such as Q(0) * Q(1)."
             )
         each = (spelled([(site, word)], c, coding) for site, c in enumerate(coefficients))
-        return Operator(term for terms in each for term in terms)
+        return summed_over(lattice, (term for terms in each for term in terms))
     if lattice.boundary == "periodic" and len(word.strip("P")) > lattice.length:
         raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
     anchor = len(word) - len(word.lstrip("P")) if word.strip("P") else 0
@@ -42,8 +42,11 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
 
 
 def summed_over(lattice: Lattice, terms: Iterable[tuple[Word, complex]]) -> Operator:
-    """On an infinite chain the terms are those of one cell, and the operator remembers that."""
-    return Operator(terms, _cells=[lattice.n_sites if is_infinite(lattice) else ON_SITES])
+    """The operator remembers the lattice. On an infinite chain the terms are those of one cell."""
+    terms, infinite = list(terms), is_infinite(lattice)
+    bonds = bonds_of(lattice) if any(len(word) > 1 for word, _ in terms) else ()
+    home = Home(str(lattice), lattice.n_sites, infinite, bonds)
+    return Operator(terms, _cells=[lattice.n_sites if infinite else ON_SITES], _homes=[home])
 
 
 def placed(

@@ -14,7 +14,7 @@ from rydscar.paper.sizes import Size
 from rydscar.paper.tables import Data
 from rydscar.results.base import Result
 from rydscar.runtime.files import atomic, writable_folder
-from rydscar.version import __version__
+from rydscar.runtime.source import SOURCE_HASH
 
 Settings = ParamSpec("Settings")
 R = TypeVar("R", bound=Result)
@@ -34,8 +34,8 @@ class Study:
 
     @property
     def folder(self) -> Path:
-        """Where measurements and the solvers' checkpoints lie, apart for each size and version."""
-        return self.out / "kept" / f"{self.size.name}-{__version__}"
+        """Where measurements and the solvers' checkpoints lie, for each size and source code."""
+        return self.out / "kept" / f"{self.size.name}-{SOURCE_HASH}"
 
 
 def kept(

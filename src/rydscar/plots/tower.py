@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.plots.overlaps import log_overlaps, overlap_label
+from rydscar.scars.tower.cells import WEIGHT
 from rydscar.scars.tower.special_states import ScarTower
 
 
@@ -38,6 +39,8 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
     if tower.forward_energies is not None:
         lines: Any = {"colors": style.GREEN, "linestyles": "dashed", "linewidths": 0.7, "zorder": 0}
         place, label = ax.get_xaxis_transform(), "Forward-scattering levels"
+        if tower.settings.get("centres") == WEIGHT:
+            label = "Peaks of the spectral weight"
         ax.vlines(tower.forward_energies, 0, 1, transform=place, label=label, **lines)
     _ring(ax, tower.energies, special, label="Special states")
     ax.set_ylabel(overlap_label(tower.initial))

@@ -1,11 +1,15 @@
 """What every result can do: print a summary, plot, export and save itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import wraps
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar, dataclass_transform
 
+from rydscar.errors import heard, listening
 from rydscar.results import export
+from rydscar.results.copies import GivesCopies
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary, as_frame, both_ends
 from rydscar.runtime.files import PathLike
@@ -17,6 +21,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 T = TypeVar("T")
+R = TypeVar("R", bound="Result")
+Arguments = ParamSpec("Arguments")
 
 _SYMBOLS = {"hamiltonian": "H", "observable": "O"}
 
@@ -28,16 +34,18 @@ def result(cls: type[T]) -> type[T]:
 
 
 @result
-class Result(Storable, ABC):
-    """The base of all results.
+class Result(Storable, GivesCopies, ABC):
+    """The base of all results. Each reading of an array gives a copy, which is yours to edit.
 
     Attributes:
         settings: The method that was used, and its parameters.
         version: The version of the package that computed the result.
+        warnings: The text of each `RydscarWarning` that was given while it was computed.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
+    warnings: list[str] = field(default_factory=list)
 
     _drawing: ClassVar[str]
     """A function `(result, ax or None) -> Axes` in `rydscar.plots`, as "module:function"."""
@@ -61,10 +69,10 @@ class Result(Storable, ABC):
         return Summary("\n".join(lines), table, both_ends(table, self._summary_rows))
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._summary().warning_of(self.warnings).text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._summary().warning_of(self.warnings).html()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a new figure, or only its main panel on `ax`. Returns the main panel.
@@ -84,7 +92,7 @@ class Result(Storable, ABC):
         return main
 
     def to_pandas(self) -> "DataFrame":
-        """The whole of the summary's table, as `to_csv` writes it. It needs pandas.
+        """The whole of the summary's table, with the columns of `to_csv`. It needs pandas.
 
         Examples:
             >>> import rydscar as rs
@@ -111,7 +119,7 @@ class Result(Storable, ABC):
         store.write(self, path)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the result's table.
+        """Write the result's table. Configurations are in r and g, lest they be read as numbers.
 
         Examples:
             >>> import rydscar as rs
@@ -131,8 +139,27 @@ class Result(Storable, ABC):
             >>> len(levels.to_dict()["energies"])
             5
         """
-        keys = (*self._json_keys, "settings", "version")
+        keys = (*self._json_keys, "settings", "version", "warnings")
         return {key: export.as_json(getattr(self, key)) for key in keys} | self._labels()
+
+
+def keeps_warnings(solver: Callable[Arguments, R]) -> Callable[Arguments, R]:
+    """Let a solver's result keep the warnings that are given while it runs."""
+
+    @wraps(solver)
+    def listened_to(*arguments: Arguments.args, **named: Arguments.kwargs) -> R:
+        with listening() as messages:
+            found = solver(*arguments, **named)
+        heard().extend(messages)  # They concern any result that is made from this one, too.
+        return with_warnings(found, messages)
+
+    return listened_to
+
+
+def with_warnings(item: R, messages: Iterable[str]) -> R:
+    """The same result, which from now on lists these too."""
+    vars(item)["warnings"] = list(dict.fromkeys([*item.warnings, *messages]))
+    return item
 
 
 def label_lines(item: Result) -> list[str]:

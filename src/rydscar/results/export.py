@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,23 @@ from rydscar.runtime.files import PathLike, atomic
 
 Table = dict[str, Any]
 """Columns of equal length, by heading."""
+
+
+_LETTERS = str.maketrans("01", "gr")
+
+
+class Configuration(str):
+    """The level of each site, as digits. A reader of CSV would take 0010 for the number 10."""
+
+    in_csv: str
+
+
+def configurations(states: Iterable[str], spin: float = 0.5) -> list[Configuration]:
+    """A column that CSV holds as ggrg, or with a higher spin as |0020>."""
+    column = list(map(Configuration, states))
+    for state in column:
+        state.in_csv = state.translate(_LETTERS) if spin == 0.5 else f"|{state}>"
+    return column
 
 
 def write_csv(table: Table, path: PathLike) -> None:
@@ -39,7 +56,9 @@ def as_json(value: Any) -> Any:
 
 
 def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
+    """Keep a spreadsheet from running text as a formula, or reading it as a number."""
+    if isinstance(value, Configuration):
+        return value.in_csv
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
     return value

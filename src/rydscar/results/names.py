@@ -49,6 +49,19 @@ class Names:
             self.stem = next(stem for stem in self._stems() if self._may_use(stem, label))
             yield [self.folder / f"{self.stem}{label}{suffix}" for suffix in suffixes]
 
+    @property
+    def why_renamed(self) -> str:
+        """In words, for a job whose files did not get the stem that it wanted."""
+        names = (name for name in _listing(self.folder) if name.endswith(_RECORDING))
+        plain = re.compile(rf"{re.escape(self.wanted)}(-\d+)?\.\w+")
+        for name in sorted(filter(plain.fullmatch, names)):
+            if recorded_job(self.folder / name) is None:
+                return (
+                    f"{name} is damaged or does not say which run wrote it, so the files named "
+                    f"{self.wanted} stay."
+                )
+        return f"The files named {self.wanted} are another run's, and stay."
+
     def _stems(self) -> Iterator[str]:
         # A job that once made way keeps its new name, even when the plain one is free again.
         if not any(name.startswith(self._hashed) for name in _listing(self.folder)):

@@ -5,16 +5,19 @@ import io
 import json
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from rydscar.errors import FileError
+from rydscar.errors import FileError, TooLargeError
 from rydscar.runtime import memory
 from rydscar.runtime.files import PathLike, atomic
 from rydscar.runtime.storable import Storable, record_of, restored
@@ -23,6 +26,8 @@ from rydscar.version import __version__
 FORMAT_VERSION = 1
 MAX_NESTING = 64
 _MANIFEST = ".manifest"
+_BLOCK_BYTES = 2**23
+_ROOM_TO_WORK = 3  # A matrix is read into memory only if this many would fit.
 # What file systems without locks answer. The last is Linux's own ENOTSUPP, from NFS and Lustre.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
 _IN_USE = re.compile("unable to lock file|file is already open")
@@ -89,8 +94,25 @@ def _write_arrays(arrays: dict[str, np.ndarray], job: str | None, stream: _Strea
         if job is not None:
             file.attrs["job"] = np.bytes_(job)
         for name, array in arrays.items():
-            if not stream.abandoned:
+            if stream.abandoned:
+                return
+            if array.ndim != 2 or array.nbytes <= _BLOCK_BYTES:
                 file.create_dataset(name, data=array, fletcher32=bool(array.size and array.ndim))
+                continue
+            # Eigenvectors may lie on disk, and be larger than the memory.
+            blocks = _column_blocks(array)
+            chunks = len(array), blocks[0].stop
+            dataset = file.create_dataset(
+                name, array.shape, array.dtype, chunks=chunks, fletcher32=True
+            )
+            for block in takewhile(lambda _: not stream.abandoned, blocks):
+                dataset[:, block] = array[:, block]
+
+
+def _column_blocks(matrix: np.ndarray | h5py.Dataset) -> list[slice]:
+    n_rows, n_columns = matrix.shape
+    width = max(_BLOCK_BYTES // (n_rows * matrix.dtype.itemsize), 1)
+    return [slice(first, first + width) for first in range(0, n_columns, width)]
 
 
 def read(path: PathLike, find_class: FindClass) -> Storable:
@@ -207,6 +229,20 @@ def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
     raise TypeError(f"A {type(value).__name__} cannot be stored (at {place}).")
 
 
+def _mapped(dataset: h5py.Dataset) -> np.ndarray:
+    """A copy in a temporary file, which stands for memory and goes when nothing refers to it."""
+    if dataset.nbytes > (free := shutil.disk_usage(folder := tempfile.gettempdir()).free):
+        raise TooLargeError(
+            f"Reading {dataset.name} needs about {memory.describe(dataset.nbytes)} of memory, or "
+            f"of disk in {folder}, which has {memory.describe(free)}. Set TMPDIR to a larger disk."
+        )
+    with tempfile.TemporaryFile() as file:
+        for block in _column_blocks(dataset):
+            file.write(dataset[:, block].tobytes("F"))
+        file.flush()
+        return np.asarray(np.memmap(file, dataset.dtype, "c", shape=dataset.shape, order="F"))
+
+
 class _Malformed(ValueError):
     """A manifest that no version of the package writes."""
 
@@ -224,6 +260,9 @@ class _Reader:
 
     def array(self, name: str) -> np.ndarray:
         dataset = self.file[name]
+        is_large = dataset.ndim == 2 and dataset.nbytes > _BLOCK_BYTES
+        if is_large and not memory.fits(_ROOM_TO_WORK * dataset.nbytes):
+            return _mapped(dataset)
         memory.require(dataset.nbytes, f"Reading {name}", "Open the file on a larger machine.")
         return np.asarray(dataset[()])
 

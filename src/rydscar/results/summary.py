@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rydscar.errors import RydscarError
-from rydscar.results.export import Table
+from rydscar.results.export import Configuration, Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -28,6 +28,10 @@ class Summary(NamedTuple):
         rows, count = _evenly_spread(self.table, _TIMES_SHOWN), length_of(self.table)
         footer = f"{len(rows)} of {count:,} times" * (len(rows) < count)
         return self._replace(rows=rows, footer=footer)
+
+    def warning_of(self, warnings: Sequence[str]) -> "Summary":
+        lines = [self.footer, *(f"Warning: {text}" for text in warnings)]
+        return self._replace(footer="\n".join(filter(None, lines)))
 
     def text(self) -> str:
         padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in self._cells]
@@ -86,7 +90,9 @@ def as_frame(table: Table) -> "DataFrame":
 
 def _column(values: Any) -> Any:
     """A copy, so that changing the frame leaves the result as it is."""
-    return values.copy() if isinstance(values, np.ndarray) else list(values)
+    if isinstance(values, np.ndarray):
+        return values.copy()
+    return [str(value) if isinstance(value, Configuration) else value for value in values]
 
 
 def _lines(text: str) -> str:

@@ -25,7 +25,7 @@ from rydscar.runtime.files import PathLike, atomic, writable_folder
 from rydscar.runtime.identity import fingerprint
 from rydscar.runtime.locks import locked
 from rydscar.runtime.memory import describe
-from rydscar.version import __version__
+from rydscar.runtime.source import SOURCE_HASH
 
 INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 60.0
@@ -36,7 +36,7 @@ _SAVES_IN_A_LONG_JOB = 10
 
 
 class Checkpoint:
-    """Named sets of arrays in a folder that belongs to one job with one set of settings.
+    """Named sets of arrays in a folder that belongs to one job, its settings and this source code.
 
     The folder is made by the first save. It is removed when the `with` block ends without an
     error, or for a part of a larger job, when that job's block does.
@@ -58,7 +58,7 @@ class Checkpoint:
             raise InputError(f"checkpoint must be the name of a folder, not {place!r}.")
         self.folder: Path | None = None
         if place is not None:
-            self.folder = Path(place, f"{job}-{fingerprint(__version__, identity)}.checkpoint")
+            self.folder = Path(place, f"{job}-{fingerprint(SOURCE_HASH, identity)}.checkpoint")
         self.interval = _interval()
         self._next = time.monotonic() + self.interval
         self._claimed = False

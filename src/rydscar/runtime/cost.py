@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
+from rydscar.errors import TooLargeError
 from rydscar.runtime import memory
 from rydscar.runtime.threads import blas_threads
 
 T_co = TypeVar("T_co", covariant=True)
+
+MAX_ORDER = 46_338
+"""Beyond this, the workspace n² + 4n + 1 of LAPACK's `stedc` overflows a 32-bit integer."""
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,22 @@ class Cost:
     disk: float = 0
     kept: float = 0
     """The memory that the result goes on holding."""
+    order: int = 0
+    """That of the largest matrix whose eigenvectors LAPACK finds at once."""
     work: str = "This"
     way_out: str = "Use fewer sites."
 
     def require(self) -> None:
         memory.require(self.memory, self.work, self.way_out)
+        if self.order > MAX_ORDER:
+            raise TooLargeError(
+                f"{self.work} needs a dense matrix of order {self.order:,}, and 32-bit LAPACK ends "
+                f"at {MAX_ORDER:,}. {self.way_out}"
+            )
+
+    @property
+    def fits(self) -> bool:
+        return self.order <= MAX_ORDER and memory.fits(self.memory)
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,7 @@ def in_turn(steps: Iterable[Cost]) -> Cost:
         seconds=sum(step.seconds for step in steps),
         disk=sum(step.disk for step in steps),
         kept=kept,
+        order=max(step.order for step in steps),
     )
 
 
@@ -61,5 +77,6 @@ def together(main: Cost, *others: Cost) -> Cost:
         main,
         memory=sum(part.memory for part in parts),
         seconds=sum(part.seconds for part in parts),
+        order=max(part.order for part in parts),
         way_out=max(parts, key=lambda part: part.memory).way_out,
     )

@@ -1,10 +1,10 @@
 """Where compiled kernels are kept between runs, and when they are out of date.
 
 A kernel holds copies of the kernels and constants that it uses, but Numba watches only the file
-that defines it. So here the names of the cache's files hold a hash of all the kernels' sources.
+that defines it. So here the names of the cache's files hold a hash of every file that a kernel
+can read.
 """
 
-import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,22 +14,17 @@ from typing import Any
 from numba.core import caching
 
 from rydscar.runtime.files import writable_folder
+from rydscar.runtime.source import SOURCES, hash_of, with_imports
 
-_PACKAGE = Path(__file__).parents[1]
 _COMPILES = re.compile(rb"numba|kernels")
 
 
-def sources() -> dict[str, bytes]:
-    """The files that mention Numba or `runtime.kernels`. Kernels may use nothing from others."""
-    texts = {}
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        with suppress(OSError):  # Editors leave links that lead nowhere.
-            texts[path.relative_to(_PACKAGE).as_posix()] = path.read_bytes()
-    return {name: text for name, text in texts.items() if _COMPILES.search(text)}
+def sources() -> set[str]:
+    """The files that mention Numba or `runtime.kernels`, and all that they import."""
+    return with_imports(name for name, text in SOURCES.items() if _COMPILES.search(text))
 
 
-# Read on import: a process that outlives an upgrade must not file its old code under the new hash.
-_PREFIX = "kernel-" + hashlib.sha256(b"\0".join(sources().values())).hexdigest()[:16]
+_PREFIX = f"kernel-{hash_of(sources())}"
 
 
 def cache_for(function: Callable[..., Any]) -> Any:

@@ -10,7 +10,7 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import require_two_levels
 from rydscar.operators.models import pxp
 from rydscar.operators.sites import Q
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary
 from rydscar.runtime.arguments import instance, real_array
@@ -62,6 +62,7 @@ class VariationalOrbit(Result):
         return table
 
 
+@keeps_warnings
 def variational_orbit(
     chain: Chain | None = None, times: ArrayLike | None = None
 ) -> VariationalOrbit:

@@ -6,19 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import sparse_map
 from rydscar.lattices.sector import Sector, has_phases, mirror_of, parity_trace
 from rydscar.linalg.dense.eigensystem import all_levels
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
-from rydscar.linalg.dense.lapack import MAX_DENSE
 from rydscar.linalg.dense.tridiagonal import BLOCK_COPIES, block_size
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import are_equal, conjugated, moved
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.runtime.cost import Cost, Plan
+from rydscar.runtime.cost import MAX_ORDER, Cost, Plan
 
 DENSE_METHODS = ("dense", "streamed")
 FEWER_LEVELS = (
@@ -97,6 +95,8 @@ def dense_cost(
         seconds=seconds,
         disk=0,
         kept=square + held,
+        order=order,
+        way_out=f"{values.way_out} With method='streamed' the vectors stay on disk.",
     )
     streamed = replace(
         values,
@@ -106,13 +106,9 @@ def dense_cost(
         kept=2 * held,
         disk=(1 + saved / 2) * square,
     )
-    if method == "dense" and order > MAX_DENSE:
-        raise TooLargeError(
-            f"{dense.work} with method='dense' is beyond 32-bit LAPACK. Use method='streamed'."
-        )
     if method is None:
         fits = dense.memory <= streamed.memory or memory.fits(dense.memory)
-        method = "dense" if fits and order <= MAX_DENSE and not saved else "streamed"
+        method = "dense" if fits and order <= MAX_ORDER and not saved else "streamed"
     return dense if method == "dense" else streamed
 
 

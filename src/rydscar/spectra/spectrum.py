@@ -1,11 +1,11 @@
 """The result of a diagonalisation."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from rydscar.errors import InputError, warn
+from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
@@ -19,7 +19,6 @@ from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-from rydscar.runtime import memory
 from rydscar.runtime.arguments import position
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.spectra.eigenstates import Eigenstates
@@ -130,18 +129,6 @@ class Spectrum(Result):
             with Checkpoint(place, "vectors", later.hamiltonian, self.sector) as job:
                 return found.columns(levels, job)
         return self._eigenvectors.columns(levels)
-
-    def _record(self) -> dict[str, Any]:
-        """Streamed eigenvectors that `load` could not hold are left out of a file."""
-        record, size = super()._record(), self._vectors.nbytes if self._vectors else 0
-        if self.settings.get("method", "").startswith("streamed") and size > memory.available() / 3:
-            warn(
-                "The file gets the energies but not the eigenvectors, whose "
-                f"{memory.describe(size)} are too much to read back. Save the overlaps or other "
-                "values that you need."
-            )
-            record["_vectors"] = None
-        return record
 
     def _labels(self) -> dict[str, str]:
         return labels(self.sector.lattice, hamiltonian=self.hamiltonian)

@@ -22,7 +22,7 @@ from rydscar.operators.properties import (
     symmetry_test,
 )
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table, as_json
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory, progress
@@ -131,6 +131,7 @@ def next_levels(modes: ZeroModes) -> np.ndarray | None:
     return modes._next_levels
 
 
+@keeps_warnings
 def zero_modes(
     H: Operator, sector: Sector | Lattice, *, vectors: bool = True, bound_only: bool = False
 ) -> ZeroModes:

@@ -16,6 +16,7 @@ from rydscar.runtime.arguments import real_number, whole_number
 
 T = TypeVar("T")
 MAX_POINTS = 100_000
+SYMMETRIC = "symmetric"
 
 _SECTOR = re.compile(r"((?:-?[0-9]{1,9}|pi)(?:/(?:-?[0-9]{1,9}|pi))?)([+-]?)")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -121,12 +122,12 @@ def sectors(item: Any) -> list[str]:
     given = as_number(item, "Each of sectors") if is_number else item
     label = str(given).lower().replace("π", "pi").replace(" ", "")
     if isinstance(given, str | int | np.integer) and (
-        label in (*_WITHOUT_MOMENTUM, "all") or _SECTOR.fullmatch(label)
+        label in (*_WITHOUT_MOMENTUM, SYMMETRIC, "all") or _SECTOR.fullmatch(label)
     ):
         return [label]
     raise InputError(
         f"sectors takes 0+, pi-, 3 (a momentum alone), 1/0 (on a torus), even or odd (inversion "
-        f"alone), whole or all, not {item!r:.60}."
+        f"alone), symmetric, whole or all, not {item!r:.60}."
     )
 
 

@@ -14,10 +14,13 @@ from rydscar.lattices.names import planar_lattice
 from rydscar.operators.algebra import Operator
 from rydscar.operators.named import NamedModel
 from rydscar.operators.parser import parse
+from rydscar.runtime.source import SOURCE_HASH
 from rydscar.version import __version__
 
 # Words are in capitals, so a name is in lower case. The e of 1e-3 and the j of 2j follow a digit.
 NAME = re.compile(r"(?<![\w.])[a-z][a-z0-9_]*\b")
+BUILD = f"{__version__}+{SOURCE_HASH}"
+"""Points are shared only between copies of the same source code."""
 
 
 def plain_fields(settings: Any) -> dict[str, Any]:
@@ -40,7 +43,7 @@ class Job:
     state: str | None = None
     levels: int | None = None
     time: float | None = None
-    version: str = __version__
+    version: str = BUILD
     spin: float = 0.5
     model: str = "pxp"
 

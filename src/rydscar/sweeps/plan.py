@@ -105,17 +105,19 @@ class Plan:
             for values in product(*self.couplings.values())
         ]
 
-    def _point(self, size: int | str, sector: str, state: str, values: dict[str, float]) -> Point:
-        own: dict[str, Any] = {"sector": sector, "state": state}
+    def _point(
+        self, size: int | str, sectors: dict[str, str], state: str, values: dict[str, float]
+    ) -> Point:
+        own: dict[str, Any] = {"sector": ", ".join(dict.fromkeys(sectors.values())), "state": state}
         place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
         model = Job(
             size, self.boundary, self.blockade, self.add, values, spin=self.spin, model=self.model
         )
         own |= {"levels": self.levels, "time": self._time(model)}
-        jobs = [
-            replace(model, quantity=name, **{f: own[f] for f in quantities.QUANTITIES[name].needs})
-            for name in self.measure
-        ]
+        jobs = []
+        for name in self.measure:
+            own["sector"], needs = sectors.get(name), quantities.QUANTITIES[name].needs
+            jobs.append(replace(model, quantity=name, **{field: own[field] for field in needs}))
         return Point(place, jobs)
 
     def _time(self, model: Job) -> float | None:
@@ -129,8 +131,11 @@ class Plan:
             )
         return self.time
 
-    def _sectors(self, size: int | str) -> Iterator[str]:
-        """The default suits every value of the couplings, so that one curve keeps to one sector."""
+    def _sectors(self, size: int | str) -> Iterator[dict[str, str]]:
+        """For each row, the sector of each quantity that needs one.
+
+        A named default suits every value of the couplings, so that one curve keeps to one sector.
+        """
         generic = {
             name: math.log(3 + n) / math.pi if any(values) and len(values) > 1 else values[0]
             for n, (name, values) in enumerate(self.couplings.items())
@@ -143,12 +148,14 @@ class Plan:
             hamiltonian = checked_hermitian(model.hamiltonian, lattice)
         except InputError as error:
             raise InputError(f"In the model of size {size} (add, couplings): {error}") from None
+        kinds = {name: quantities.QUANTITIES[name] for name in self.measure}
+        defaults = {name: kind.sector for name, kind in kinds.items() if "sector" in kind.needs}
         if self.sectors is None:
-            yield axes.name_of(most_symmetric_sector(hamiltonian, lattice))
-        elif "all" in self.sectors:
-            yield from map(axes.name_of, lattice.sectors())
-        else:
-            yield from self.sectors
+            usual = axes.name_of(most_symmetric_sector(hamiltonian, lattice))
+            yield {name: sector or usual for name, sector in defaults.items()}
+            return
+        names = map(axes.name_of, lattice.sectors()) if "all" in self.sectors else self.sectors
+        yield from (dict.fromkeys(defaults, name) for name in names)
 
 
 def _scale(model: Job) -> float:

@@ -6,18 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import rydscar as rs
-from rydscar.dynamics.evolution import main_revivals
 from rydscar.errors import InputError
-from rydscar.sweeps.axes import sector_named
+from rydscar.sweeps.axes import SYMMETRIC, sector_named
 from rydscar.sweeps.jobs import Job
+from rydscar.thermal.level_statistics import resolved_statistics
 
 
 class Quantity(NamedTuple):
-    """`needs` names the fields of a job that the values depend on, besides the model."""
+    """`needs` names the fields of a job that the values depend on, besides the model.
+
+    `sector` is the one to use when none is given, or None for the most symmetric named one.
+    """
 
     measure: Callable[[Job], Sequence[Any]]
     needs: tuple[str, ...]
     columns: tuple[str, ...]
+    sector: str | None = None
 
 
 def columns_of(quantity: str, levels: int) -> tuple[str, ...]:
@@ -25,6 +29,8 @@ def columns_of(quantity: str, levels: int) -> tuple[str, ...]:
 
 
 def _sector(job: Job) -> "rs.Sector":
+    if job.sector == SYMMETRIC:
+        return job.lattice.symmetric_sector(job.hamiltonian)
     return sector_named(str(job.sector), job.lattice)
 
 
@@ -44,8 +50,7 @@ def _gap(job: Job) -> Sequence[float]:
 
 def _revival(job: Job) -> Sequence[float]:
     quench = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), [0, job.time or 0])
-    peaks = main_revivals(quench)
-    return (peaks.heights[0], peaks.times[0]) if len(peaks.times) else (np.nan, np.nan)
+    return (first.height, first.time) if (first := quench.revivals.first) else (np.nan, np.nan)
 
 
 def _tower(job: Job) -> Sequence[float]:
@@ -54,6 +59,8 @@ def _tower(job: Job) -> Sequence[float]:
 
 
 def _gap_ratio(job: Job) -> Sequence[float]:
+    if job.sector == SYMMETRIC:
+        return [resolved_statistics(job.hamiltonian, job.lattice).mean]
     spectrum = rs.diagonalize(job.hamiltonian, _sector(job), vectors=False)
     return [rs.thermal.gap_ratio(spectrum).mean]
 
@@ -64,11 +71,11 @@ def _zero_modes(job: Job) -> Sequence[int]:
 
 
 QUANTITIES = {
-    "levels": Quantity(_levels, ("sector", "levels"), ()),
-    "gap": Quantity(_gap, ("sector",), ("gap",)),
+    "levels": Quantity(_levels, ("sector", "levels"), (), "whole"),
+    "gap": Quantity(_gap, ("sector",), ("gap",), "whole"),
     "revival": Quantity(_revival, ("state", "time"), ("revival_fidelity", "revival_time")),
     "tower": Quantity(_tower, ("state",), ("tower_overlap",)),
-    "gap_ratio": Quantity(_gap_ratio, ("sector",), ("gap_ratio",)),
+    "gap_ratio": Quantity(_gap_ratio, ("sector",), ("gap_ratio",), SYMMETRIC),
     "zero_modes": Quantity(_zero_modes, ("sector",), ("zero_modes", "zero_mode_bound")),
 }
 

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from rydscar.results.base import Result, result
-from rydscar.results.export import Table
+from rydscar.results.export import Table, configurations
 from rydscar.results.summary import Summary
 
 _REMARKS_SHOWN = 5
@@ -64,7 +64,11 @@ class Sweep(Result):
         )
 
     def _table(self) -> Table:
-        return self.table
+        if "state" not in self._axes:
+            return self.table
+        spin, names = self.settings.get("spin", 0.5), self.table["state"]
+        states = [configurations([name], spin)[0] if name[:1].isdigit() else name for name in names]
+        return self.table | {"state": states}
 
 
 def axis_columns(sweep: Sweep) -> tuple[str, ...]:

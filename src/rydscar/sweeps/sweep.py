@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError
 from rydscar.lattices.coding import Spin
+from rydscar.results.base import keeps_warnings
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.files import PathLike, writable_folder
@@ -24,6 +25,7 @@ Axis = float | str | Iterable[float | str | tuple[int, ...]]
 """One value, several, or text such as "12,14" or "0:1:0.1"."""
 
 
+@keeps_warnings
 def sweep(
     sizes: Axis,
     measure: str | Iterable[str] = "gap",
@@ -49,8 +51,9 @@ def sweep(
     Args:
         sizes: Lengths of chains, or lattices such as "square:4x4".
         measure: Any of "levels", "gap", "revival", "tower", "gap_ratio" and "zero_modes".
-        sectors: Such as "0+", "pi-", 3, "even", "odd", "whole" or "all". By default, the most
-            symmetric one that the model conserves at every value of the couplings.
+        sectors: Such as "0+", "pi-", 3, "even", "odd", "symmetric", "whole" or "all". By default
+            "levels" and "gap" are those of the whole spectrum, and "gap_ratio" resolves all
+            symmetry. "zero_modes" takes momentum 0 and inversion +1, where the model has them.
         states: The product states for "revival" and "tower".
         add: Terms in which lower-case names stand for couplings, as in `g*Q - h*(PXPZ + ZPXP)`.
         couplings: The values of each of those names, or of an argument of the model.
@@ -70,7 +73,7 @@ def sweep(
 
     Examples:
         >>> import rydscar as rs
-        >>> scan = rs.sweep([8, 10], "gap", sectors="whole", workers=1)
+        >>> scan = rs.sweep([8, 10], "gap", workers=1)
         >>> [round(gap, 3) for gap in scan.table["gap"]]
         [0.973, 0.969]
     """

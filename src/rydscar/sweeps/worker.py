@@ -17,9 +17,8 @@ import numpy as np
 
 from rydscar.errors import RydscarError, RydscarWarning
 from rydscar.runtime import memory
-from rydscar.sweeps.jobs import Job, Outcome
+from rydscar.sweeps.jobs import BUILD, Job, Outcome
 from rydscar.sweeps.quantities import QUANTITIES, columns_of
-from rydscar.version import __version__
 
 
 def answer(text: str) -> str:
@@ -33,8 +32,8 @@ def answer(text: str) -> str:
 
 
 def _outcome(job: Job) -> Outcome:
-    if job.version != __version__:
-        return Outcome(error=f"A worker has rydscar {__version__}. Install {job.version} on it.")
+    if job.version != BUILD:
+        return Outcome(error=f"A worker has rydscar {BUILD}. Install {job.version} on it.")
     if not isinstance(warnings.showwarning, _Listener):
         warnings.showwarning = _Listener(warnings.showwarning)
     warnings.simplefilter("always", RydscarWarning)

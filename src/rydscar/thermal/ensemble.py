@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from rydscar.errors import InputError
 from rydscar.operators.algebra import Operator
-from rydscar.results.base import result
+from rydscar.results.base import keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import real_array, real_number
 from rydscar.spectra.spectrum import Spectrum
@@ -86,6 +86,7 @@ class Canonical(OfSpectrum):
         return {"beta": self.betas, "energy": self.energies, "value": self.values}
 
 
+@keeps_warnings
 def canonical(
     spectrum: Spectrum, operator: Operator, *, betas: ArrayLike | None = None
 ) -> Canonical:

@@ -1,6 +1,7 @@
 """Level statistics: the gap ratio, the unfolded spacings and the number variance."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,12 +10,16 @@ from numpy.polynomial import Chebyshev
 from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.errors import InputError, warn
 from rydscar.lattices.conserved import reversal_trace
+from rydscar.lattices.lattice import Lattice
 from rydscar.linalg.arrays import level_tolerance
+from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import reversal_test
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import result
+from rydscar.operators.symmetries import spin_flips
+from rydscar.results.base import keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
+from rydscar.solve import diagonalize
 from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.base import OfSpectrum
 from rydscar.thermal.circle import Arc, arc_of
@@ -29,13 +34,15 @@ from rydscar.thermal.windows import (
     standard_error,
 )
 
+POISSON = 2 * math.log(2) - 1
 KNOWN_RATIOS = (
-    f"Poisson {2 * math.log(2) - 1:.3f}, semi-Poisson 0.500, "
-    "Wigner–Dyson 0.531 (0.600 without time reversal)"
+    f"Poisson {POISSON:.3f}, semi-Poisson 0.500, Wigner–Dyson 0.531 (0.600 without time reversal)"
 )
-MAX_DEGREE = 100
+MAX_DEGREE, _DEGREE = 100, 9
 _LEVELS_PER_DEGREE = 20
 _MAX_LENGTH = 20
+_WELL_BELOW = 0.03  # Beside three standard errors.
+_POISSON_SPREAD = 0.28  # The standard deviation of one ratio.
 
 
 @result
@@ -95,13 +102,15 @@ class LevelStatistics(OfSpectrum):
         return {"length": self.lengths, "number_variance": self.number_variance}
 
 
+@keeps_warnings
 def gap_ratio(
-    spectrum: Spectrum | FloquetSpectrum, *, window: Window | None = None, degree: int = 9
+    spectrum: Spectrum | FloquetSpectrum, *, window: Window | None = None, degree: int = _DEGREE
 ) -> LevelStatistics:
     """⟨r⟩ = ⟨min(s_i, s_{i+1}) / max(s_i, s_{i+1})⟩, with the other statistics of the levels.
 
     Degenerate levels are left out, and so is one half of a spectrum that is its own mirror image.
     A symmetry that the sector leaves unresolved gives a warning, as it fakes Poisson statistics.
+    So does a ratio well below Poisson's, which neither chaos nor integrability explains.
 
     Args:
         spectrum: Levels, with or without their vectors, or the quasi-energies from `floquet`.
@@ -127,6 +136,39 @@ def gap_ratio(
         checked_spectrum(spectrum)
     if cause := unresolved_symmetry(spectrum):
         warn(f"{cause} Levels of independent blocks do not repel, which fakes Poisson statistics.")
+        return _statistics(spectrum, window, degree)
+    return _checked_for_clusters(_statistics(spectrum, window, degree))
+
+
+def resolved_statistics(hamiltonian: Operator, lattice: Lattice) -> LevelStatistics:
+    """Of the levels that are even under every spatial symmetry and every flip of all spins."""
+    flips, sector = spin_flips(hamiltonian, lattice), lattice.symmetric_sector(hamiltonian)
+    spectrum = diagonalize(hamiltonian, sector, vectors=False, measure=flips)
+    if cause := unresolved_symmetry(spectrum, flips):
+        raise InputError(f"{cause} To mix the blocks all the same, name a sector.")
+    window = None
+    if flips:
+        even = np.min([spectrum.expectations(flip) for flip in flips], axis=0) > 0
+        energies, degenerate = spectrum.energies[even], spectrum.degenerate[even]
+        spectrum = replace(spectrum, energies=energies, degenerate=degenerate, _measured=None)
+        window = tuple(np.quantile(energies, [1 / 6, 5 / 6]))
+    return _checked_for_clusters(_statistics(spectrum, window, _DEGREE))
+
+
+def _checked_for_clusters(found: LevelStatistics) -> LevelStatistics:
+    noise = _POISSON_SPREAD / math.sqrt(len(found.ratios))
+    if found.mean < POISSON - _WELL_BELOW - 3 * noise:
+        warn(
+            f"The gap ratio {found.mean:.3f} is well below Poisson's {POISSON:.3f}: the levels "
+            "come in clusters, so it says nothing about chaos. H may break a symmetry only "
+            "weakly. Break it more strongly, or restore it and take one of its sectors."
+        )
+    return found
+
+
+def _statistics(
+    spectrum: Spectrum | FloquetSpectrum, window: Window | None, degree: int
+) -> LevelStatistics:
     arc = (
         arc_of(spectrum, window)
         if isinstance(spectrum, FloquetSpectrum)

@@ -7,7 +7,7 @@ import numpy as np
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import has_one_parity
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import result
+from rydscar.results.base import keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.base import OfSpectrum
@@ -66,6 +66,7 @@ class Fluctuations(OfSpectrum):
         return {"energy": self.energies, "difference": self.differences}
 
 
+@keeps_warnings
 def fluctuations(
     spectrum: Spectrum, operator: Operator, *, window: Window | None = None
 ) -> Fluctuations:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Place
@@ -67,6 +67,7 @@ class ThermalReport(Result):
         return dict(zip(("quantity", "value", "error"), zip(*rows, strict=True), strict=True))
 
 
+@keeps_warnings
 def report(
     spectrum: Spectrum, operator: Operator, *, window: Window | None = None
 ) -> ThermalReport:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import instance, whole_number
 from rydscar.thermal.neighbours import Fluctuations
@@ -57,6 +57,7 @@ class FluctuationScaling(Result):
         return {"dimension": self.dimensions, "mean": self.means, "error": self.errors}
 
 
+@keeps_warnings
 def scaling(results: Iterable[Fluctuations], *, largest: int | None = None) -> FluctuationScaling:
     """Fit mean ΔO = prefactor · D^exponent, by least squares in the logarithms.
 

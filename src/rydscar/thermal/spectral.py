@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
 from rydscar.operators.algebra import Operator
-from rydscar.results.base import result
+from rydscar.results.base import keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum, has_vectors
@@ -101,6 +101,7 @@ class SpectralFunction(OfSpectrum):
         return table | ({"error": self.errors} if self._errors else {})
 
 
+@keeps_warnings
 def spectral_function(
     spectrum: Spectrum,
     operator: Operator,

@@ -1,6 +1,7 @@
 """The symmetries that a sector leaves unresolved, and which keep its levels from repelling."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.hidden_blocks import has_hidden_blocks
 from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of, total
 from rydscar.operators.drives import parts
+from rydscar.operators.properties import is_diagonal
 from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.spectra.spectrum import Spectrum
@@ -27,20 +29,25 @@ _CONNECTED_SHARE = 0.95
 _TOO_WEAK_TO_MIX = 0.01
 
 
-def unresolved_symmetry(spectrum: Spectrum | FloquetSpectrum) -> str | None:
-    """In words. One that only the rounding of positions breaks, say, is as bad as an exact one."""
+def unresolved_symmetry(
+    spectrum: Spectrum | FloquetSpectrum, flips: Sequence[Operator] = ()
+) -> str | None:
+    """In words. One that only the rounding of positions breaks, say, is as bad as an exact one.
+
+    The caller itself resolves the `flips`, which come from `spin_flips`.
+    """
     sector = spectrum.sector
     if isinstance(spectrum, FloquetSpectrum):
-        return _exact_symmetry(_mixture(spectrum), sector)
+        return _exact_symmetry(_mixture(spectrum), sector, flips)
     hamiltonian = reduced(spectrum.hamiltonian, sector.lattice).operator
-    if (cause := _exact_symmetry(hamiltonian, sector)) or len(spectrum.energies) < 2:
+    if (cause := _exact_symmetry(hamiltonian, sector, flips)) or len(spectrum.energies) < 2:
         return cause
     # A term of size c has elements of about c/√D between levels, and terms add in quadrature.
     spacing = min(np.median(np.diff(spectrum.energies)), norm_limit(hamiltonian) / sector.dimension)
     n_terms = len(terms_of(hamiltonian)) or 1
     slack = _TOO_WEAK_TO_MIX * spacing * math.sqrt(sector.dimension / n_terms)
     evened = _evened(hamiltonian, slack)
-    if evened != hamiltonian and (cause := _exact_symmetry(evened, sector)):
+    if evened != hamiltonian and (cause := _exact_symmetry(evened, sector, flips)):
         return f"{cause} H breaks the symmetry, but far too weakly to mix levels."
     return None
 
@@ -66,7 +73,7 @@ def _evened(operator: Operator, slack: float) -> Operator:
     return Operator(zip(terms, evened.view(complex).tolist(), strict=True))
 
 
-def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
+def _exact_symmetry(hamiltonian: Operator, sector: Sector, flips: Sequence[Operator]) -> str | None:
     symmetries = kept_symmetries([hamiltonian], sector.lattice, thorough=True)
     if leaves_symmetry_unused(sector, symmetries):
         return (
@@ -76,7 +83,8 @@ def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
     matrix = sparse_map(hamiltonian, Basis(sector))
     couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
     sizes = np.bincount(connected_components(couplings, directed=False)[1])
-    if sizes.max(initial=0) < _CONNECTED_SHARE * sector.dimension:
+    n_parities = 1 + any(map(is_diagonal, flips))
+    if np.sort(sizes)[-n_parities:].sum() < _CONNECTED_SHARE * sector.dimension:
         return (
             f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
             "an unresolved symmetry, such as a conserved number of excitations."
@@ -86,7 +94,7 @@ def _exact_symmetry(hamiltonian: Operator, sector: Sector) -> str | None:
             f"The atoms fall into {count:,} groups that neither H nor the blockade couples, so the "
             "energy of each is an unresolved symmetry. Study one group alone."
         )
-    if has_hidden_blocks(matrix):
+    if not flips and has_hidden_blocks(matrix):
         return (
             f"The sector ({sector}) leaves a symmetry of the Hamiltonian unresolved, such as a "
             "flip of all spins. Add a term that breaks it."

@@ -9,6 +9,7 @@ import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
 from rydscar.cli.options import STATE_HELP, Engine, Jumps, Method, Model, Output, flag
+from rydscar.errors import heard, listening
 from rydscar.runtime import ranks
 from rydscar.runtime.cost import Plan, in_turn
 
@@ -54,11 +55,12 @@ def _run(plans: dict[str, Plan["rs.Evolution"]], densities: bool, output: Output
 
     runs, files, several = {}, [], len(plans) > 1
     for number, name in enumerate(list(plans), 1):
-        runs[name] = run = plans.pop(name).run()  # A plan may hold a listed basis.
-        if not ranks.is_first():
-            continue
         label = f"-{number}" if several else ""
-        files += output.save(run, label)
+        with listening(heard()):  # The warnings of one state are not those of the next.
+            runs[name] = run = plans.pop(name).run()  # A plan may hold a listed basis.
+            if not ranks.is_first():
+                continue
+            files += output.save(run, label)
         if densities:
             files.append(output.tabulate(density_table(run), f"{label}-densities"))
 

@@ -50,6 +50,7 @@ def command(
     """Simulate a program for Rydberg hardware, beside its measured shots."""
     from rydscar.devices.batch import Batch
     from rydscar.lattices.product_state import bit_strings
+    from rydscar.results.export import configurations
     from rydscar.runtime import progress
 
     # The name made from the flags holds the file's whole path, which nobody wants to read.
@@ -69,7 +70,7 @@ def command(
         for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
             run = each.simulate(seed=seed + number, checkpoint=checkpoint, **options)
             runs.append(replace(run, samples=(drawn := run.sample(shots, seed + number))))
-            samples += [(number, bits) for bits in bit_strings(drawn.excited)]
+            samples += [(number, bits) for bits in configurations(bit_strings(drawn.excited))]
         result = runs[0] if len(runs) == 1 else Batch(simulations=runs)
         columns = dict(zip(("program", "bits"), zip(*samples, strict=True), strict=True))
         files = [*output.save(result), output.tabulate(columns, "-samples")]

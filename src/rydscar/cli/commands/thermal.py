@@ -41,16 +41,24 @@ def command(
     limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
     operators = [_observable(size, observe) for size in sizes]
     with output.checkpoint() as checkpoint:
-        sector = symmetry.of(model)
+        sector = _sector(symmetry, model)
         plans = [plan_for_report(model.hamiltonian, sector, operators[0], method, checkpoint)]
         measuring = partial(plan_spectrum, vectors=False, method=method, checkpoint=checkpoint)
         for size, operator in zip(sizes[1:], operators[1:], strict=True):
-            plans.append(measuring(size.hamiltonian, symmetry.of(size), measure=[operator]))
+            plans.append(measuring(size.hamiltonian, _sector(symmetry, size), measure=[operator]))
         cost = in_turn(each.cost for each in plans)
         if dry_run:
             return plan.report(cost, output)
         cost.require()
         _test(list(zip(plans, operators, strict=True)), limits, output)
+
+
+def _sector(symmetry: Symmetry, model: Model) -> "rs.Sector":
+    """A symmetry that the default left unresolved would fake integrability."""
+    if symmetry.chosen:
+        return symmetry.of(model)
+    usual, resolved = symmetry.of(model), Symmetry(sector="symmetric").of(model)
+    return usual if usual.dimension == resolved.dimension else resolved
 
 
 def _test(

@@ -32,7 +32,7 @@ def density_cost(quench: Quench, jumps: Sequence[Operator]) -> Cost:
 
 def by_density_matrix(system: OpenSystem, tolerance: float, job: Checkpoint) -> Record:
     stepper = _Lindblad(system, tolerance)
-    recorder = Recorder(system.quench.times, _Reader(system), keep=lambda _: np.empty(0))
+    recorder = Recorder(system.quench.elapsed, _Reader(system), keep=lambda _: np.empty(0))
     drive(stepper, recorder, job.part("density matrix", *stepper.steps[:2]))
     values = {name: recorder[name] for name in ("fidelity", "densities", *system.observables)}
     settings = {"method": "density matrix", "tolerance": tolerance, "error": stepper.steps.error}

@@ -8,24 +8,28 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.averages import checked_runs
+from rydscar.dynamics.evolution import PHASE_BETWEEN_TIMES
 from rydscar.dynamics.exact import ExactEvolution, plan_exact
 from rydscar.dynamics.open.density import by_density_matrix, density_cost
 from rydscar.dynamics.open.evolution import NoisyEvolution
 from rydscar.dynamics.open.system import OpenSystem, Record
 from rydscar.dynamics.open.trajectories import by_trajectories, trajectories_cost
 from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.trace import Trace
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import checked_state
 from rydscar.lattices.lattice import Lattice
-from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
-from rydscar.operators.drives import DrivenOperator
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of, total
+from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.properties import MOST_SCALE, checked_operator
+from rydscar.operators.reduction import energy_spread
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
 
 MAX_JUMPS = 10_000
+_MOST_TIMES_ADDED = 100_000
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-15, 1e-4
 
 
@@ -37,26 +41,31 @@ def plan_open(
     trajectories, seed = checked_runs(trajectories, seed)
     acting = [jump for jump in listed if terms_of(jump)]
     job = Checkpoint(
-        place, "jumps", quench.hamiltonian, quench.state, quench.times, quench.observe, acting
+        place, "jumps", quench.hamiltonian, quench.state, quench.elapsed, quench.observe, acting
     )
     is_driven = isinstance(quench.hamiltonian, DrivenOperator)
     ideal = plan_exact(
         quench, densities=True, tolerance=tolerance, place=None if is_driven else job
     )
+    fine = _with_times_for_revivals(quench)
     tolerance = float(np.clip(tolerance, _LEAST_TOLERANCE, _MOST_TOLERANCE))
     if trajectories is None:
-        cost, method = density_cost(quench, acting), partial(by_density_matrix, job=job)
+        cost, method = density_cost(fine, acting), partial(by_density_matrix, job=job)
     else:
-        cost = trajectories_cost(quench, acting, trajectories)
+        cost = trajectories_cost(fine, acting, trajectories)
         method = partial(by_trajectories, count=trajectories, seed=seed, job=job)
 
     def run() -> NoisyEvolution:
         with blas_threads(most=1), job:
-            record = method(OpenSystem(quench, acting), tolerance) if acting else None
+            record = method(OpenSystem(fine, acting), tolerance) if acting else None
             found = ideal.start()
-        return _result(quench, listed, record or _without_jumps(quench, found), found)
+        if record is None:
+            return _result(quench, listed, _without_jumps(quench, found), found, found._trace)
+        times, rows = np.unique(fine.elapsed, return_index=True)
+        trace = Trace(times, record.values["fidelity"][rows]) if fine is not quench else None
+        return _result(quench, listed, record.first(len(quench.times)), found, trace)
 
-    both = in_turn([together(cost, quench.recording_cost()), ideal.cost])
+    both = in_turn([together(cost, fine.recording_cost()), ideal.cost])
     return Plan(
         replace(both, method=cost.method, work=cost.work, way_out=cost.way_out)
         if acting
@@ -65,10 +74,24 @@ def plan_open(
     )
 
 
+def _with_times_for_revivals(quench: Quench) -> Quench:
+    """After those that were asked for, as many more as it takes to follow the fidelity."""
+    edges = np.unique(np.r_[0, quench.elapsed])
+    if not np.ptp(quench.elapsed):
+        return quench
+    spread = energy_spread(total(parts(quench.generator)), quench.lattice)
+    counts = np.ceil(np.diff(edges) * spread / PHASE_BETWEEN_TIMES)
+    if counts.sum() > _MOST_TIMES_ADDED + len(edges):
+        return quench
+    every = np.interp(np.arange(counts.sum()), np.r_[0, np.cumsum(counts)], edges)
+    added = quench.start_time + np.setdiff1d(every, quench.elapsed)
+    return replace(quench, times=np.r_[quench.times, added]) if len(added) else quench
+
+
 def _require_meaningful(quench: Quench) -> None:
     require_exact(quench.lattice, "A quench with jumps")
     checked_state(quench.state)
-    if quench.times.min() < 0:
+    if quench.elapsed.min() < 0:
         raise InputError(
             f"With jumps, time runs only forwards, so times may not hold {quench.times.min():g}."
         )
@@ -104,13 +127,17 @@ def _without_jumps(quench: Quench, ideal: ExactEvolution) -> Record:
 
 
 def _result(
-    quench: Quench, jumps: list[Operator], record: Record, ideal: ExactEvolution
+    quench: Quench,
+    jumps: list[Operator],
+    record: Record,
+    ideal: ExactEvolution,
+    trace: Trace | None,
 ) -> NoisyEvolution:
     errors = {
         name: np.zeros(values.shape) for name, values in record.values.items()
     } | record.errors
     return NoisyEvolution(
-        **quench.fields(record.values, None),
+        **quench.fields(record.values, trace),
         jumps=jumps,
         fidelity_error=errors["fidelity"],
         density_errors=errors["densities"],

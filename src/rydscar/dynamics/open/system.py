@@ -33,6 +33,11 @@ class Record(NamedTuple):
     errors: dict[str, np.ndarray]
     settings: dict[str, object]
 
+    def first(self, count: int) -> "Record":
+        """At so many of its times."""
+        values, errors = ({name: rows[:count] for name, rows in each.items()} for each in self[:2])
+        return Record(values, errors, self.settings)
+
 
 class Workload(NamedTuple):
     """Estimates, before any state is listed. `entries` are those of a row of H."""
@@ -50,7 +55,7 @@ class Workload(NamedTuple):
         norm = typical_norm(H, duration) if isinstance(H, DrivenOperator) else norm_limit(H)
         rate = sum(norm_limit(jump) ** 2 for jump in jumps)
         terms = _TERMS_PER_RADIAN * width * (norm + rate) * duration
-        terms += _TERMS_PER_STOP * (len(quench.times) + rate * duration)
+        terms += _TERMS_PER_STOP * (len(quench.elapsed) + rate * duration)
         entries = sum(1 + entries_per_row(part, lattice) for part in parts(H))
         each = [entries_per_row(o, lattice) for o in (*jumps, *operators_of(quench).values())]
         products = sum(count**2 for count in each[: len(jumps)] if count > 1)
@@ -95,7 +100,7 @@ class OpenSystem:
         radii = self._centred.radii.copy()
         radii[0] += _row_bound(loss) / 2 + of_density * self.rates.sum() / 2
         radii *= 1 + of_density
-        edges = np.unique([0.0, *self.quench.times, *self.quench.breakpoints]).tolist()
+        edges = np.unique([0.0, *self.quench.elapsed, *self.quench.breakpoints]).tolist()
         steps = self._centred._replace(radii=radii, centres=0 * radii).steps(edges, tolerance)
         return generator_rows([static - 0.5j * loss, *driven]), steps, middle
 

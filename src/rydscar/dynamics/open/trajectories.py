@@ -53,7 +53,7 @@ def by_trajectories(
     for name, operator in operators_of(quench).items():
         effect = min(norm_limit(operator), _TERMS_PER_JUMP * largest_coefficient(operator))
         errors[name] = found.errors(name, effect * allowance)
-    order = np.searchsorted(runs.times, quench.times)
+    order = np.searchsorted(runs.times, quench.elapsed)
     return Record(
         {name: found.means[name][order] for name in errors},
         {name: values[order] for name, values in errors.items()},
@@ -69,7 +69,9 @@ def by_trajectories(
 
 
 def _block_bytes(quench: Quench, n_jumps: int, copies: int) -> float:
-    recorded = len(quench.times) * (quench.lattice.n_sites + 2 * len(quench.observe) + n_jumps + 3)
+    recorded = len(quench.elapsed) * (
+        quench.lattice.n_sites + 2 * len(quench.observe) + n_jumps + 3
+    )
     return 16 * WIDTH * ((copies + _SPARE_COPIES) * quench.lattice.dimension + 2 * recorded)
 
 
@@ -86,7 +88,7 @@ class _Schedule(NamedTuple):
 
 class _Runs:
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
-        self.system, self.times = system, np.unique(system.quench.times)
+        self.system, self.times = system, np.unique(system.quench.elapsed)
         self.rows, self.steps, self.middle = system.motion(tolerance, of_density=False)
         self.occupied = np.flatnonzero(system.start)
 

@@ -1,15 +1,19 @@
 """What happens in one period, as the user gave it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from rydscar.errors import InputError
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, generators_of
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
-from rydscar.operators.properties import checked_hermitian, require_conserved
+from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
+from rydscar.operators.properties import require_conserved, symmetry_test
+from rydscar.operators.regrouping import hermitian_form
+from rydscar.operators.scanning import smooth_pieces
 from rydscar.runtime.arguments import real_number
 
 Stage = tuple[Hamiltonian, float]
@@ -18,6 +22,7 @@ Stage = tuple[Hamiltonian, float]
 MAX_KICKS = 100_000
 _SAME_TO = 1e-6  # So a period may be typed with seven digits.
 _PERIODS_COMPARED = 16
+_SPLINE_DEGREE, _ROUNDING = 3, 1e-10
 _SHARES = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
 _KICKS = "a list of pairs of a Hamiltonian and a duration, as in [(H, 1.5), (chain.sum('Q'), 3.1)]"
 
@@ -35,31 +40,77 @@ def checked_stages(H: Any, sector: Sector, period: Any) -> list[Stage]:
             raise InputError(
                 f"The kicks last {total:g} in all, not period={period:g}. Leave the period out."
             )
-    for hamiltonian in {id(each): each for each, _ in stages}.values():
-        for part in parts(hamiltonian):
-            require_conserved(checked_hermitian(part, sector.lattice), sector)
-    return stages
+
+    def conserves(part: Operator) -> bool:
+        commutes = symmetry_test([part], sector.lattice)
+        return all(commutes(g) for g, _ in generators_of(sector))
+
+    times = np.array([stages[0][1]])  # Only a single stage can have drives.
+    forms = {id(each): each for each, _ in stages}  # Long sequences repeat a few Hamiltonians.
+    for key, given in forms.items():
+        forms[key] = hermitian_form(given, sector.lattice, times, conserves)
+        for part in parts(forms[key]):
+            require_conserved(part, sector)
+    return [(forms[id(each)], duration) for each, duration in stages]
 
 
-def require_periodic(hamiltonian: DrivenOperator, period: float, edges: list[float]) -> None:
-    """`edges` cut the first two periods into pieces on which the drives are smooth."""
+def pieces_of_period(hamiltonian: DrivenOperator, period: float) -> list[float]:
+    """The edges between which the drives are smooth. A drive of another period is refused."""
+    second = period * (1 + _SHARES)
+    reach = 2 if all(np.isfinite(_read(d, second)).all() for d in hamiltonian.drives) else 1
+    edges = smooth_pieces(hamiltonian, np.array([reach * period]))
     cuts = np.unique(np.r_[np.mod(edges, period), period])
-    lengths = np.repeat(np.diff(cuts), len(_SHARES))
-    times = (cuts[:-1, None] + np.diff(cuts)[:, None] * _SHARES).ravel()
     for drive in hamiltonian.drives:
-        now = np.array([drive.strength(t) for t in times.tolist()])
-        # An error in the period shifts the drive, which changes it by that times its variation.
-        allowed = period * np.abs(np.diff(now)).sum() + _SAME_TO * lengths @ np.abs(now)
-        for count in range(1, _PERIODS_COMPARED):
-            later = np.array([drive.strength(t) for t in (times + count * period).tolist()])
-            if (changes := lengths * np.abs(later - now)).sum() > count * _SAME_TO * allowed:
-                worst = changes.argmax()
-                raise InputError(
-                    f"The drive {drive.name} does not have the period {period:.9g}: it is "
-                    f"{now[worst]:.12g} at t = {times[worst]:.6g}, and {later[worst]:.12g} at "
-                    f"t = {times[worst] + count * period:.6g}. Give its exact period, or make it "
-                    "repeat with t % period."
-                )
+        _require_periodic(drive, cuts)
+    return [*(time for time in edges if time < period), period]
+
+
+def _require_periodic(drive: Drive, cuts: np.ndarray) -> None:
+    period, lengths = cuts[-1], np.repeat(np.diff(cuts), len(_SHARES)) / len(_SHARES)
+    times = (cuts[:-1, None] + np.diff(cuts)[:, None] * _SHARES).ravel()
+    counts = np.arange(_PERIODS_COMPARED)
+    every = times + period * counts[:, None]
+    now = np.array([drive.strength(t) for t in times.tolist()])
+    values = np.vstack([now, *(_read(drive, row) for row in every[1:])])
+    # An error in the period shifts the drive, which changes it by that times its variation.
+    allowed = period * np.abs(np.diff(now)).sum() + _SAME_TO * lengths @ np.abs(now)
+    changes = np.nan_to_num(lengths * np.abs(values - now))
+    differs = changes.sum(axis=1) > counts * _SAME_TO * allowed
+    if differs.any() and not _is_continued_table(drive, every, values):
+        count = differs.argmax()
+        worst = changes[count].argmax()
+        raise InputError(
+            f"The drive {drive.name} does not have the period {period:.9g}: it is "
+            f"{now[worst]:.12g} at t = {times[worst]:.6g}, and {values[count, worst]:.12g} at "
+            f"t = {every[count, worst]:.6g}. Give its exact period, or make it repeat with "
+            "t % period."
+        )
+
+
+def _is_continued_table(drive: Drive, times: np.ndarray, values: np.ndarray) -> bool:
+    """Whether it is given over one period, and beyond that held or extrapolated, as tables are.
+
+    `times` and `values` have a row for each period.
+    """
+    if not np.isfinite(values).all():
+        return False
+    tail = Polynomial.fit(times[1:].ravel(), values[1:].ravel(), _SPLINE_DEGREE)
+    fits = np.abs(tail(times) - values) <= _ROUNDING * np.abs(values).max()
+    if not fits[1:].all() or fits[0].all():
+        return False
+    # A drive that merely switches off within the period was more likely meant for a quench.
+    is_held = np.ptp(values[1:]) <= _ROUNDING * np.abs(values).max()
+    closes = abs(drive.strength(0.0) - values[1, 0]) <= _SAME_TO * np.abs(values).max()
+    return bool(not is_held or closes or not fits[0, -1])
+
+
+def _read(drive: Drive, times: np.ndarray) -> np.ndarray:
+    """NaN where a table has ended."""
+    values = np.full(len(times), np.nan)
+    with suppress(ValueError, LookupError):
+        for place, time in enumerate(times.tolist()):
+            values[place] = drive.strength(time)
+    return values
 
 
 def _checked_kicks(kicks: Any) -> list[Stage]:

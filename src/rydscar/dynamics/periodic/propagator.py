@@ -50,6 +50,7 @@ def floquet_cost(stages: list[Stage], sector: Sector) -> Cost:
         method=method,
         memory=_COPIES * 16 * size**2,
         seconds=seconds + _SECONDS_TO_DIAGONALISE * size**3,
+        order=sector.dimension,
         work=f"Finding all {sector.dimension:,} quasi-energies of {sector}",
         way_out="Use more symmetry or fewer sites, or follow a state with evolve.",
     )

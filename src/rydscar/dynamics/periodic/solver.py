@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rydscar.dynamics.periodic.cycle import Stage, checked_stages, require_periodic
+from rydscar.dynamics.periodic.cycle import Stage, checked_stages, pieces_of_period
 from rydscar.dynamics.periodic.propagator import (
     Propagated,
     floquet_cost,
@@ -23,7 +23,7 @@ from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.dense.unitary import eigenphases
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
-from rydscar.operators.scanning import smooth_pieces
+from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import real_number
 from rydscar.runtime.cost import Plan
 
@@ -31,6 +31,7 @@ LEAST_TOLERANCE, MOST_TOLERANCE = 1e-15, 1e-3
 _TRUSTED_UP_TO = 0.01  # The error, in mean spacings of the levels.
 
 
+@keeps_warnings
 def floquet(
     H: Hamiltonian | Iterable[tuple[Operator, float]],
     sector: Sector | Lattice,
@@ -41,9 +42,10 @@ def floquet(
     """Solve U|ε⟩ = exp(−iεT)|ε⟩, where U is the evolution from t = 0 to the period T.
 
     Args:
-        H: A Hamiltonian whose `driven` terms have the period. Or kicks, as pairs of a Hamiltonian
-            and its duration: [(H1, t1), (H2, t2)] gives U = exp(−iH₂t₂) exp(−iH₁t₁).
-        sector: One that every term conserves. A lattice stands for its whole space.
+        H: A Hamiltonian whose `driven` terms have the period, or are tables over one. Or kicks,
+            as pairs of a Hamiltonian and its duration:
+            [(H1, t1), (H2, t2)] gives U = exp(−iH₂t₂) exp(−iH₁t₁).
+        sector: One that H conserves at all times. A lattice stands for its whole space.
         period: T. For kicks it is the sum of the durations, and may be left out.
         tolerance: The error allowed in each time step of a drive.
 
@@ -100,6 +102,4 @@ def _over_one_period(stages: list[Stage], basis: Basis, tolerance: float) -> Pro
     if not isinstance(hamiltonian, DrivenOperator):
         return through_kicks(stages, basis)
     require_reachable(hamiltonian, np.array([period]))
-    edges = smooth_pieces(hamiltonian, np.array([2 * period]))
-    require_periodic(hamiltonian, period, edges)
-    return through_drive(hamiltonian, basis, [*(t for t in edges if t < period), period], tolerance)
+    return through_drive(hamiltonian, basis, pieces_of_period(hamiltonian, period), tolerance)

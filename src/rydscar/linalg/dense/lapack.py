@@ -8,10 +8,9 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from rydscar.errors import ConvergenceError
+from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads
 
-MAX_DENSE = 32_000
-"""Beyond this order, `eigh` comes close to overflowing LAPACK's 32-bit sizes."""
 _REDUCED_AT_ONCE = 48
 _APPLIED_AT_ONCE = 256
 
@@ -22,6 +21,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     These are the three stages of `syevd`, whose own last stage takes twice as long.
     """
     n, kind = len(matrix), matrix.dtype
+    Cost("dense", 0, 0, order=n).require()  # Should a plan have left it out.
     values, beside, scales = np.empty(n), np.zeros(n), np.zeros(n, kind)
     if not n:
         return values, matrix

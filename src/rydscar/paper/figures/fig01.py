@@ -8,13 +8,14 @@ from rydscar.paper.eigenstates import neel_problem
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, lengths_in, table
 from rydscar.plots import style
+from rydscar.results.export import configurations
 
 TITLE = "The graph of blockaded states"
 CAPTION = (
     "Each vertex is a configuration (● is an excited atom), and each edge a flip that PXP allows. "
     "The paper's caption says L = 8, but its picture has the distances 0 to 6, and so six sites."
 )
-_DOTS = str.maketrans("01", "○●")
+_DOTS = str.maketrans("gr", "○●")
 
 
 def compute(study: Study) -> Data:
@@ -24,9 +25,10 @@ def compute(study: Study) -> Data:
 @kept
 def graph(study: Study, length: int) -> Data:
     found = rs.hilbert_graph(*neel_problem(length))
+    states = [state.in_csv for state in configurations(found.states)]
     heights, (first, second) = found.positions[:, 1], found.edges.T
     return {
-        "vertices": table(L=length, state=found.states, distance=found.distances, height=heights),
+        "vertices": table(L=length, state=states, distance=found.distances, height=heights),
         "edges": table(first=first, second=second),
     }
 

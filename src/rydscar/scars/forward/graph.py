@@ -17,8 +17,8 @@ from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import reduced
-from rydscar.results.base import Result, result
-from rydscar.results.export import Table
+from rydscar.results.base import Result, keeps_warnings, result
+from rydscar.results.export import Table, configurations
 from rydscar.scars.forward.rungs import distances_from
 
 MAX_VERTICES = 20_000
@@ -61,9 +61,11 @@ class HilbertGraph(Result):
 
     def _table(self) -> Table:
         weights = {} if self.weights is None else {"weight": self.weights}
-        return {"state": self.states, "distance": self.distances, **weights}
+        states = configurations(self.states, self.initial.lattice.spin)
+        return {"state": states, "distance": self.distances, **weights}
 
 
+@keeps_warnings
 def hilbert_graph(
     H: Operator, state: State | ProductState, *, color: State | ProductState | None = None
 ) -> HilbertGraph:

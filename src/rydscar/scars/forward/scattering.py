@@ -14,6 +14,7 @@ from rydscar.operators.models import pxp
 from rydscar.operators.normal_form import NormalForm
 from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.operators.reduction import reduced
+from rydscar.results.base import keeps_warnings
 from rydscar.scars.forward import zigzag
 from rydscar.scars.forward.ladder import Ladder
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
@@ -22,6 +23,7 @@ from rydscar.scars.forward.tensor_ladder import tensor_ladder
 MAX_CLOSED_FORM_LENGTH = 40_000
 
 
+@keeps_warnings
 def forward_scattering(
     H: Operator, state: State | ProductState, *, method: MPS | str | None = None
 ) -> ForwardScattering:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from rydscar.dynamics.revivals import FIRST_REVIVAL
 from rydscar.runtime.progress import Task
 from rydscar.scars.optimize.landscape import Landscape
 
@@ -119,7 +118,8 @@ class Ascent:
         if np.abs(moved / self.units).max() > MAX_DISTANCE:
             return nothing
         quench = self.landscape.quench(couplings, _WINDOW * near)
-        (height,), (time,), _ = quench.returns.peaks(self.decayed_below, FIRST_REVIVAL)
-        if not height:
+        if not (first := quench.first_revival) or first.valley >= self.decayed_below:
             return nothing
-        return Point(couplings, float(height), float(time), self.landscape.gradient(quench, time))
+        return Point(
+            couplings, first.height, first.time, self.landscape.gradient(quench, first.time)
+        )

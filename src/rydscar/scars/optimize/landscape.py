@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.dynamics.returns import Returns
+from rydscar.dynamics.revivals import FAINT, Revival, first_revival
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
@@ -34,6 +35,11 @@ class Trial:
     matrix: SparseMap
     recurrence: Recurrence
     returns: Returns
+
+    @property
+    def first_revival(self) -> Revival | None:
+        """A faint one serves as a start where none shows yet."""
+        return first_revival(self.returns) or first_revival(self.returns, FAINT)
 
 
 class Landscape:

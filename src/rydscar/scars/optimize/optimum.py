@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.dynamics.revivals import FIRST_REVIVAL, T_MAX, checked_window
+from rydscar.dynamics.revivals import T_MAX, checked_window
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import State, checked_state
@@ -17,7 +17,7 @@ from rydscar.operators.parser import parse
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array, real_number, whole_number
@@ -85,6 +85,7 @@ def curves_of(best: RevivalOptimum) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(np.linspace(0, best._last_time, len(curve)), curve) for curve in best._curves]
 
 
+@keeps_warnings
 def optimize_revival(
     H: Operator,
     state: State | ProductState,
@@ -99,8 +100,8 @@ def optimize_revival(
 ) -> RevivalOptimum:
     """Maximise F = |⟨ψ|exp(−i(H + Σ g_k V_k)t)|ψ⟩|² over g, with t at the first revival.
 
-    The first revival is the first peak after the decay that is at least half as high as any
-    other. The gradients are exact, and the maximum is a local one.
+    The first revival is that of a quench's `revivals.first`. The gradients are exact, and the
+    maximum is a local one.
 
     Args:
         H: The fixed part.
@@ -176,17 +177,16 @@ def optimize_revival(
 
 
 def _first_period(landscape: Landscape, start: np.ndarray, t_max: float, level: float) -> float:
-    returns = landscape.quench(start, t_max).returns
-    (height,), (period,), (frozen,) = returns.peaks(level, FIRST_REVIVAL)
-    if height < 1e-12:
-        fault = (
-            f"its fidelity stays above {level:g}" if frozen else "it has no peak after its decay"
-        )
-        raise InputError(
-            f"The state has no revival to improve: {fault} up to t_max={t_max:g}. Raise t_max "
-            "(--t-max), or start from other couplings."
-        )
-    return period
+    trial = landscape.quench(start, t_max)
+    if (first := trial.first_revival) and first.valley < level:
+        return first.time
+    fault = f"it has no peak that stands out up to t_max={t_max:g}. Raise t_max (--t-max)"
+    if first or trial.returns.values.min() >= level:
+        until = f"its first revival, at t = {first.time:.3g}" if first else f"t_max={t_max:g}"
+        fault = f"its fidelity stays above {level:g} up to {until}. Raise decayed_below or t_max"
+    raise InputError(
+        f"The state has no revival to improve: {fault}, or start from other couplings."
+    )
 
 
 def _checked_terms(terms: Any, lattice: Lattice) -> tuple[list[str], list[Operator]]:

@@ -20,8 +20,8 @@ from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.results.base import Result, result
-from rydscar.results.export import Table
+from rydscar.results.base import Result, keeps_warnings, result
+from rydscar.results.export import Table, configurations
 from rydscar.results.summary import Summary
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import instance, real_number, whole_number
@@ -85,7 +85,7 @@ class RevivalSearch(Result):
             [None] * len(self.frozen),
         )
         return {
-            "state": states,
+            "state": configurations(states, self.lattice.spin),
             "name": [names.get(bits, "") for bits in states],
             "fidelity": [*self.fidelities, *blank],
             "period": [*self.periods, *blank],
@@ -106,6 +106,7 @@ def state_names(lattice: Lattice) -> dict[str, str]:
     return names
 
 
+@keeps_warnings
 def search(
     H: Operator,
     lattice: Lattice,

@@ -5,27 +5,36 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rydscar.hilbert.starts import likeliest
+from rydscar.hilbert.starts import is_configuration, likeliest
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
-from rydscar.operators.algebra import Operator
+from rydscar.operators.algebra import Operator, terms_of
+from rydscar.operators.letters import levels_moved
 from rydscar.operators.reduction import energy_scale
 from rydscar.scars.forward.scattering import forward_scattering
+from rydscar.scars.tower.weight import peaks_of_weight
 
 LEAST_OVERLAP = 1e-13
 """A fainter level is lost in the rounding of a Krylov space, and is never special."""
 TIE = 1e-6
 """Overlaps that differ by less than this share are equal, as are those of ±E under a chiral H."""
+FORWARD, WEIGHT = "forward scattering", "spectral weight"
 
+_LEAST_ON_THE_LADDER = 0.25  # The share of the energy variance that single flips must carry.
 _ON_THE_EDGE = 1e-7  # Of H's scale. Under a chiral H, E = 0 can lie just between two cells.
 
 
 class Cells:
-    """For each forward-scattering level, the energies that are no nearer to any other."""
+    """For each of some centres, the energies that are no nearer to any other.
 
-    def __init__(self, forward: np.ndarray, scale: float) -> None:
+    Attributes:
+        forward: The centres, ascending.
+        origin: Where they come from: `FORWARD` or `WEIGHT`.
+    """
+
+    def __init__(self, forward: np.ndarray, scale: float, origin: str = FORWARD) -> None:
         middles, slack = (forward[1:] + forward[:-1]) / 2, _ON_THE_EDGE * scale
-        self.forward = forward
+        self.forward, self.origin = forward, origin
         self.lows, self.highs = np.r_[-np.inf, middles - slack], np.r_[middles + slack, np.inf]
 
     def special(
@@ -46,5 +55,19 @@ class Cells:
 
 
 def cells_of(hamiltonian: Operator, state: State | ProductState) -> Cells:
-    forward = forward_scattering(hamiltonian, likeliest(state)).energies
-    return Cells(forward, energy_scale(hamiltonian, state.lattice))
+    """Around the forward-scattering levels if they describe the state, else around its peaks."""
+    start, scale = likeliest(state), energy_scale(hamiltonian, state.lattice)
+    if is_configuration(state):
+        ladder = forward_scattering(hamiltonian, start)
+        if _is_climbed(hamiltonian, start, ladder.betas):
+            return Cells(ladder.energies, scale)
+    return Cells(peaks_of_weight(hamiltonian, state), scale, WEIGHT)
+
+
+def _is_climbed(hamiltonian: Operator, start: ProductState, betas: np.ndarray) -> bool:
+    """Whether the state leaves by the single flips that make the ladder, and not by hopping."""
+    steps = (sum(levels_moved(letter) for _, letter in word) for word in terms_of(hamiltonian))
+    if max(steps, default=0) <= 1:
+        return True
+    variance = start.normalized().fisher_information(hamiltonian) / 4
+    return bool(np.sum(betas[:1] ** 2) >= _LEAST_ON_THE_LADDER * variance)

@@ -200,7 +200,7 @@ def _fields(
         chosen, forward = cells.special(energies, overlaps, rungs)
         if not len(chosen):
             raise InputError(
-                f"The state has no weight near the {count} central forward-scattering levels, so "
+                f"The state has no weight near the {count} central levels of its tower, so "
                 "no special state lies there. Leave central out, for the whole tower."
             )
         specials = [found[n] for n in chosen]
@@ -217,7 +217,12 @@ def _fields(
         "all_overlaps": overlaps,
         "all_entropies": None,
         "_vectors": vectors,
-        "settings": {"method": "krylov", "tolerance": tolerance, "order": order},
+        "settings": {
+            "method": "krylov",
+            "tolerance": tolerance,
+            "order": order,
+            "centres": cells.origin,
+        },
     }
 
 

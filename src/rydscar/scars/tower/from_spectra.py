@@ -72,7 +72,7 @@ def _fields(
         "all_overlaps": all_overlaps[order],
         "all_entropies": np.concatenate(entropies)[order] if entropies else None,
         "_vectors": vectors,
-        "settings": settings_of(sectors),
+        "settings": settings_of(sectors) | {"centres": cells.origin},
     }
 
 

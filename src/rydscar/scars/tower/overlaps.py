@@ -10,7 +10,7 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import Operator
 from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import Natural, in_units, real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint
@@ -73,6 +73,7 @@ class OverlapSpectrum(Result):
         return {"energy": self.energies, "overlap": self.overlaps}
 
 
+@keeps_warnings
 def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectrum:
     """|⟨state|E⟩|² for every level of H, over all the sectors that a state touches.
 

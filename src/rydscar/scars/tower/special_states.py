@@ -18,7 +18,7 @@ from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.printing import labels
 from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory
@@ -35,7 +35,7 @@ _LONGEST_FOR_ALL = 6 * 3600  # Seconds that the entropies of all levels may take
 
 @result
 class ScarTower(Result):
-    """The special states of a product state, in ascending order of energy.
+    """The special states of a state, in ascending order of energy.
 
     Attributes:
         hamiltonian: The model.
@@ -45,7 +45,8 @@ class ScarTower(Result):
         overlaps: |⟨initial|E⟩|².
         entropies: The entropy of the first half of the sites; None with `vectors=False`.
         momenta: The momentum that holds most of each state; None without translation symmetry.
-        forward_energies: The forward-scattering level that each state belongs to.
+        forward_energies: The forward-scattering level that each state belongs to; or the peak of
+            the spectral weight, if `settings["centres"]` says so.
         all_energies: Every level of the sectors that the product state touches. A level that is
             degenerate in its sector, or between momenta ±k, stands once. With the Krylov
             method, only the special ones.
@@ -116,6 +117,7 @@ class ScarTower(Result):
         return {heading: column for heading, column in table.items() if column is not None}
 
 
+@keeps_warnings
 def scar_tower(
     H: Operator,
     state: State | ProductState,
@@ -133,10 +135,12 @@ def scar_tower(
     largest overlap, if that exceeds 1e-13. Levels that tie are all special, and one that is special
     for two stands once. Of a degenerate level it is the state's normalised projection.
 
+    Forward scattering does not describe a superposition, or a model that hops more than it flips.
+    There the peaks of the state's own spectral weight take the place of its levels.
+
     Args:
         H: A Hermitian operator.
-        state: A product state, or a `State`, whose likeliest configuration then gives the
-            forward-scattering levels.
+        state: A product state, or any `State`.
         method: "dense", "streamed" or "moments" find every level, and by default time and memory
             choose among them. "krylov" finds only the special states, and reaches larger sizes.
         central: Find only this many states from the middle of the tower. It implies "krylov".

@@ -38,6 +38,7 @@ def exact_cost(problem: Problem) -> Cost:
         memory=16 * size**2 * (n_sectors + _WORKING_COPIES),
         seconds=_SECONDS_TO_DIAGONALISE * n_sectors * size**3
         + _SECONDS_TO_MULTIPLY * n_sources * len(problem.transfers) * for_a_pair,
+        order=max(each.dimension for each in problem.momenta.sectors),
         work=f"A correlation from all the eigenstates of {problem.sector}",
         way_out="Use random vectors (samples=, --samples), or fewer sites.",
     )

@@ -11,7 +11,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
-from rydscar.runtime import memory
+from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import choice, real_array, real_number, whole_number
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
@@ -26,6 +26,7 @@ METHODS = ("exact", "random")
 _LONGEST_EXACT = 15.0  # Seconds.
 
 
+@keeps_warnings
 def correlation(
     H: Operator,
     space: Lattice | Sector,
@@ -132,7 +133,7 @@ def _chosen(
         nothing = Estimate(np.zeros(count, complex), np.zeros((0, count)), {"method": "exact"})
         return Plan(Cost("exact", 0, 0, work="A correlation that vanishes"), lambda: nothing)
     cost = exact_cost(problem)
-    is_small = cost.seconds <= _LONGEST_EXACT and memory.fits(cost.memory)
+    is_small = cost.seconds <= _LONGEST_EXACT and cost.fits
     if method == "exact" or (method is None and is_small):
         return Plan(cost, partial(exactly, problem))
     samples = samples or default_samples(problem)

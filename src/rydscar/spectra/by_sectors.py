@@ -1,0 +1,93 @@
+"""The lowest levels of a space that has further symmetry, sector by sector.
+
+In an ordered phase the lowest levels of different sectors agree to rounding, and a solver that
+sees them together returns an arbitrary mixture of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.matrix import orbit_matrix
+from rydscar.lattices.conserved import smallest_parts
+from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import degenerate_mask, level_labels, real_if_exact
+from rydscar.operators.algebra import Operator, norm_limit
+from rydscar.operators.symmetries import kept_symmetries, spin_flips
+from rydscar.runtime.cost import Plan, in_turn
+from rydscar.spectra.measured import NOTHING
+from rydscar.spectra.some_levels import Wanted
+from rydscar.spectra.spectrum import Spectrum, basis_of, eigenstates_of
+
+_TIE = 1e-14  # Of ‖H‖. Energies that are this close cannot be told apart.
+_SPARE_VECTORS = 4  # While one is carried from its sector into the whole space.
+
+
+def plan_lowest(wanted: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]]) -> Plan[Spectrum]:
+    """`plan_one` finds the lowest levels of one sector."""
+    core, sector = wanted.core.operator, wanted.basis.sector
+    require_few_sites(sector.lattice)
+    parts = smallest_parts(sector, kept_symmetries([core], sector.lattice))
+    sectors = [part for part in parts if part.dimension]
+    flips = spin_flips(core, sector.lattice) if wanted.needs_vectors else []
+    if not sectors or (sectors == [sector] and not flips):
+        return plan_one(wanted)
+    each = replace(wanted, vectors=wanted.needs_vectors, measure=NOTHING)
+
+    def plan_in(part: Sector) -> Plan[Spectrum]:
+        return plan_one(replace(each, basis=Basis(part)))
+
+    cost = in_turn(replace(plan_in(part).cost, kept=0) for part in sectors)
+    if wanted.needs_vectors:
+        held = BYTES_PER_STATE * 2 + 16 * (2 * wanted.count + _SPARE_VECTORS)
+        cost = replace(cost, memory=cost.memory + held * sector.dimension)
+    work = f"Finding the lowest {wanted.count:,} of the {sector.dimension:,} levels of {sector}"
+    return Plan(
+        replace(cost, work=work),
+        lambda: _merged(wanted, [plan_in(part).run() for part in sectors], flips),
+    )
+
+
+def _merged(wanted: Wanted, spectra: list[Spectrum], flips: list[Operator]) -> Spectrum:
+    energies = np.concatenate([each.energies for each in spectra])
+    origins = [(each, level) for each in spectra for level in range(len(each))]
+    order, norm = np.argsort(energies, kind="stable"), norm_limit(wanted.core.operator)
+    energies = energies[order]
+    # Among levels that tie, the more symmetric sector comes first.
+    ties = np.cumsum(np.diff(energies, prepend=energies[0]) > _TIE * norm)
+    order = order[np.lexsort((order, ties))]
+    degenerate = np.concatenate([each.degenerate for each in spectra])[order]
+
+    def columns(places: np.ndarray) -> np.ndarray:
+        found, vectors = [], cache(partial(_with_parity, flips=flips, scale=norm / 2))
+        for spectrum, level in (origins[n] for n in order[places]):
+            found.append(wanted.basis.project(vectors(spectrum)[:, level], basis_of(spectrum)))
+        return real_if_exact(wanted.basis.to_frame(np.column_stack(found)))
+
+    largest = max(spectra, key=lambda each: each.sector.dimension)
+    return wanted.among(
+        energies,
+        columns,
+        degenerate=degenerate | degenerate_mask(energies, norm / 2),
+        settings=largest.settings | {"sectors": len(spectra)},
+    )
+
+
+def _with_parity(spectrum: Spectrum, *, flips: list[Operator], scale: float) -> np.ndarray:
+    """The eigenvectors as coordinates, each of them even or odd under flips of all spins."""
+    basis, labels = basis_of(spectrum), level_labels(spectrum.energies, scale)
+    vectors = eigenstates_of(spectrum).columns(np.arange(len(spectrum)))
+    matrices = [orbit_matrix(flip, basis) for flip in flips]
+    for label in np.unique(labels) if flips else ():
+        parts = [vectors[:, labels == label]]
+        for matrix in matrices:
+            parts = [part + sign * (matrix @ part) for part in parts for sign in (1, -1)]
+        # A level may have more states than were asked for, so the strongest parts are kept.
+        bases, strengths, _ = zip(*(np.linalg.svd(part, False) for part in parts), strict=True)
+        strongest = np.argsort(-np.concatenate(strengths).round(6), kind="stable")
+        vectors = vectors.astype(np.result_type(vectors, *bases), copy=False)
+        vectors[:, labels == label] = np.hstack(bases)[:, strongest[: parts[0].shape[1]]]
+    return vectors
