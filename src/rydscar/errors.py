@@ -35,7 +35,7 @@ class RydscarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `RydscarWarning` that points at the user's own line, however deep the call."""
-    if message in heard():  # Several steps of one solver may find the same fault.
+    if message in heard():  # Several steps of one job may find the same fault.
         return
     heard().append(message)
     frame, level = sys._getframe(), 1

@@ -11,6 +11,7 @@ from rydscar.errors import InputError
 
 # The first two count time in units of one over the amplitude of H's strongest flip.
 END, SPACING, POINTS, MAX_POINTS = 30.0, 0.1, 301, 1_000_000
+_FURTHER_FLIPS = 2  # That H adds to the probe's own, with a weight that still shows.
 MAX_DEFAULT_POINTS = 30_001  # No picture shows more.
 
 
@@ -19,11 +20,14 @@ class Times:
     time: Annotated[float | None, last_time(f"The last time: {END:g} by default, for PXP.")] = None
     points: Annotated[
         int | None,
-        flag("N", f"The number of even times from 0: {POINTS}, or more for a long --time."),
+        flag(
+            "N", f"The number of even times from 0: {POINTS}, or more for a long --time or fast H."
+        ),
     ] = None
     times: Annotated[str | None, flag("LIST", "Only these times, as in 1,3.6,4.8.")] = None
 
-    def listed(self, model: Model) -> list[float]:
+    def listed(self, model: Model, probe: "rs.Operator | None" = None) -> list[float]:
+        """By default close enough to resolve what one flip does, or a word of the `probe`."""
         if self.times is not None:
             if (self.time, self.points) != (None, None):
                 raise InputError("--times lists every time, so leave out --time and --points.")
@@ -36,10 +40,12 @@ class Times:
         from rydscar.operators.reduction import energy_scale
 
         scale = energy_scale(model.hamiltonian, model.geometry)
-        end = END / scale if self.time is None else self.time
+        spacing, end = min(SPACING / scale, _resolving(model, probe)), self.time
+        if end is None:  # A folded spectrum is wrong, and a short one only blurred.
+            end = min(END / scale, (MAX_DEFAULT_POINTS - 1) * spacing if probe else math.inf)
         if not math.isfinite(end):
             raise InputError(f"--time must be finite, not {end}.")
-        following = round(min(abs(end) * scale / SPACING + 1, MAX_DEFAULT_POINTS))
+        following = round(min(abs(end) / spacing + 1, MAX_DEFAULT_POINTS))
         points = max(POINTS, following) if self.points is None else self.points
         if not 2 <= points <= MAX_POINTS:
             raise InputError(
@@ -71,6 +77,17 @@ class Measurements(Times):
                 raise InputError(f"--observe names {name!r} twice. Give each its own name.")
             observables[name] = model.operator(terms, "--observe")
         return observables or None
+
+
+def _resolving(model: Model, probe: "rs.Operator | None") -> float:
+    """The spacing of times whose Nyquist frequency lies well beyond the lines."""
+    from rydscar.operators.algebra import terms_of
+    from rydscar.operators.letters import flipped_sites
+    from rydscar.operators.reduction import flip_bandwidth
+
+    flips = max(map(len, map(flipped_sites, terms_of(probe))), default=0) if probe else 0
+    fastest = (flips + _FURTHER_FLIPS) * flip_bandwidth(model.hamiltonian, model.geometry)
+    return math.pi / fastest if fastest else math.inf
 
 
 def _sites(text: str, lattice: "rs.Lattice") -> list[int] | str:

@@ -5,7 +5,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rydscar.devices import phase_sign
-from rydscar.devices.simulation import Simulation, distance_note, final_shots, last_densities
+from rydscar.devices.simulation import (
+    Simulation,
+    distance_note,
+    error_note,
+    final_shots,
+    last_densities,
+)
 from rydscar.results.base import Result, result, table_of
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary, both_ends
@@ -39,6 +45,7 @@ class Batch(Result):
         for note, numbers in notes.items():
             everywhere = len(numbers) == len(self.simulations)
             lines.append(note if everywhere else f"Programs {str(numbers)[1:-1]}: {note}")
+        lines += error_note(self.simulations)
         if any(map(final_shots, self.simulations)):
             lines.append(distance_note(self.simulations))
         return "\n".join(lines)

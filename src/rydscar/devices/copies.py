@@ -17,18 +17,23 @@ if TYPE_CHECKING:
     from rydscar.devices.program import Program
 
 
-def plan_together(
-    program: Program, radius: float | None, times: np.ndarray, tolerance: float
-) -> spaces.Grouping | None:
-    """How to simulate the atoms of all copies, unless that is needless or too large."""
-    if _negligible(program, tolerance) or program.n_atoms > spaces.MAX_GROUP:
-        return None
+def groups_of(program: Program, planner: spaces.Planner) -> tuple[list[spaces.Group], bool]:
+    """From a planner for the atoms of all copies, and whether the groups are those of them all.
+
+    Otherwise they are those of one copy, with the errors of the worst.
+    """
+    first = np.arange(program.n_atoms)
     try:
-        plan = spaces.choose(program._all_copies(), radius, times, tolerance, patient=False)
+        groups = planner.groups(np.arange(planner.program.n_atoms))
     except TooLargeError:
-        return None
-    joins_copies = any(np.ptp(atoms // program.n_atoms) for atoms in plan.groups)
-    return plan if joins_copies else None
+        if planner.radius is None or program.copies == 1:
+            raise
+        return planner.groups(first), False
+    if any(np.ptp(group.atoms // program.n_atoms) for group in groups):
+        return groups, True
+    worst = max(group.coupling_error for group in groups) if program.copies > 1 else 0.0
+    own = (group for group in groups if group.atoms[0] in first)
+    return [each._replace(coupling_error=worst or each.coupling_error) for each in own], False
 
 
 def pooled(outcomes: list[Outcomes], program: Program) -> Outcomes:
@@ -39,34 +44,24 @@ def pooled(outcomes: list[Outcomes], program: Program) -> Outcomes:
     return copies[0], states, np.bincount(places, np.concatenate(chances)) / program.copies
 
 
-def notes_if_alone(program: Program, tolerance: float) -> list[str]:
-    """What the simulation of only one copy leaves out, with a warning if that is much."""
-    if _negligible(program, tolerance):
+def notes_if_alone(program: Program) -> list[str]:
+    """What the simulation of only one copy leaves out."""
+    if program.copies == 1:
         return []
-    warn_if_near(
-        program,
-        "one was simulated alone, as all would take too long",
-        "Lay them out farther apart, or insist on all with a blockade_radius (--radius, 0 for "
-        "none), if they fit in memory.",
-    )
     return [
         f"Simulated one of the {program.copies} copies alone, without the interactions of up to "
         f"{_between(program).max():.2g} rad/µs between copies."
     ]
 
 
-def warn_if_near(program: Program, consequence: str, way_out: str) -> None:
+def warn_if_near(program: Program) -> None:
+    """For the Hamiltonian of one copy."""
     if (strongest := _between(program).max(initial=0)) * program.duration > spaces.FAR_APART:
         warn(
-            f"The {program.copies} copies interact with up to {strongest:.2g} rad/µs, but "
-            f"{consequence}, so its densities are not those of the machine. {way_out}"
+            f"The {program.copies} copies interact with up to {strongest:.2g} rad/µs, but this "
+            "Hamiltonian is that of one alone, so its densities are not those of the machine. Use "
+            "simulate for them all."
         )
-
-
-def _negligible(program: Program, tolerance: float) -> bool:
-    """No probability of a copy moves by more than twice the phase it gains with the others."""
-    phase = _between(program).sum() / program.copies * program.duration
-    return bool(2 * phase <= tolerance)
 
 
 def _between(program: Program) -> np.ndarray:

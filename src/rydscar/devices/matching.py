@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rydscar.devices.shots import Shots
 from rydscar.operators.controls import Control
 
 if TYPE_CHECKING:
@@ -19,10 +20,15 @@ _FIELD_ROUNDING = 0.001
 _SAMPLES = 4000  # One for each nanosecond of Aquila's longest program.
 
 
-def difference(ours: Program, theirs: Program) -> str | None:
-    """In words, the first way in which `theirs` differs. Both have the same number of atoms."""
-    if abs(ours.duration - theirs.duration) > _TIME_ROUNDING:
-        return f"lasts {theirs.duration:g} µs, not {ours.duration:g}"
+def difference(ours: Program, shots: Shots) -> str | None:
+    """In words, the first way in which the program of some shots of these atoms differs."""
+    theirs = shots._program
+    duration = theirs.duration if theirs else shots._duration or ours.duration
+    ours = min(filter(None, [ours, ours._twin]), key=lambda each: abs(each.duration - duration))
+    if abs(ours.duration - duration) > _TIME_ROUNDING:
+        return f"lasts {duration:g} µs, not {ours.duration:g}"
+    if theirs is None:
+        return None
     if not np.allclose(ours._distances(), theirs._distances(), rtol=0, atol=_DISTANCE_ROUNDING):
         return f"has its atoms in other places, by more than {_DISTANCE_ROUNDING} µm"
     times = (np.arange(_SAMPLES) + 0.5) * ours.duration / _SAMPLES

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from rydscar.errors import FileError, InputError
-from rydscar.runtime.arguments import choice, real_number
+from rydscar.errors import FileError, InputError, warn
+from rydscar.runtime.arguments import as_number, choice, real_number
 from rydscar.runtime.files import PathLike
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.toml import read_toml, require_known
@@ -85,8 +85,8 @@ class Noise(Storable):
         """Published figures for QuEra's Aquila.
 
         Args:
-            source: "bloqade" for those in Bloqade.jl, or "braket" for the larger ones of Amazon
-                Braket's device sheet of June 2024.
+            source: "bloqade" for those in Bloqade.jl, or "braket" for those that give the
+                coherence times on Amazon Braket's device sheet of June 2024.
 
         Examples:
             >>> import rydscar as rs
@@ -99,17 +99,26 @@ class Noise(Storable):
                 position=0.05, global_detuning=0.18, local_detuning=0.5, global_rabi=0.008,
                 local_rabi=0.018, decay=0.01, dephasing=0.02, false_excited=0.01, false_ground=0.08,
             )  # fmt: skip
-        # The sheet has a systematic and a thermal error of position, T₁, and the T₂ of an echo.
-        lifetime, echo = 75, 8
+        # The sheet's errors of detuning and of the sites are the same in every shot. What changes
+        # between shots follows from its coherence times, in µs, at which a contrast falls to 1/e.
+        lifetime, echo, ramsey, driven, rabi = 75, 8, 5, 8, 15.8
+        detuning = math.sqrt(2 * (1 - ramsey / echo)) / ramsey
+        amplitude = math.sqrt(2 - driven / echo - driven / lifetime) / (rabi * driven)
+        half = math.sqrt(0.5)  # The sheet has equal global and local errors.
         return Noise(
-            position=math.hypot(0.1, 0.2), global_detuning=1, local_detuning=1, global_rabi=0.02,
-            local_rabi=0.02, decay=1 / lifetime, dephasing=(1 / echo - 0.5 / lifetime) / 2,
-            false_excited=0.05, false_ground=0.1,
+            position=0.2, global_detuning=half * detuning, local_detuning=half * detuning,
+            global_rabi=half * amplitude, local_rabi=half * amplitude, decay=1 / lifetime,
+            dephasing=(1 / echo - 0.5 / lifetime) / 2, missing=0.01, false_excited=0.05,
+            false_ground=0.1,
         )  # fmt: skip
 
     @staticmethod
     def from_pulser(model: pulser.NoiseModel) -> Noise:
         """The same noise as a Pulser `NoiseModel`. What cannot be simulated is refused by name.
+
+        Two things differ from Pulser's emulator. Errors of detuning act between the pulses too,
+        as they do on real atoms, and a warning says so. All channels share one draw of the global
+        errors, where Pulser draws them for each channel.
 
         Examples:
             >>> import pulser
@@ -128,6 +137,13 @@ class Noise(Storable):
             raise InputError(
                 f"This NoiseModel has {' and '.join(others)}, which cannot be simulated here. "
                 "Leave that out."
+            )
+        if kinds & {"doppler", "detuning"}:
+            warn(
+                "This noise differs from Pulser's emulator wherever a sequence waits. Errors of "
+                "detuning (temperature, detuning_sigma) act here at all times, as on real atoms, "
+                "and there only during pulses, so a Ramsey sequence dephases faster here. To make "
+                "them agree, fill each delay with a pulse of zero amplitude."
             )
         doppler, sideways, upwards = _thermal_motion(
             given("temperature"), given("trap_waist"), given("trap_depth")
@@ -169,7 +185,7 @@ class Noise(Storable):
             name = settings.pop("preset", None)
             name = name.strip().lower() if isinstance(name, str) else name
             base = Noise() if name is None else Noise.aquila(choice(name, "preset", (*PRESETS,)))
-            return replace(base, **settings)
+            return replace(base, **{key: as_number(value, key) for key, value in settings.items()})
         except InputError as error:
             raise FileError(f"{path}: {error}") from None
 

@@ -69,12 +69,13 @@ class NoisyRuns:
         each = splitting_cost(atoms, times, tolerance).memory
         found = averaged(run, self.count, self.seed, job, together=1, bytes_each=each)
         self.seed = found.seed
-        jumping = np.outer([noise.decay, noise.dephasing, noise.depolarizing], times)
-        chances = np.vstack([jumping, np.full(len(times), min(noise.missing, 1 - noise.missing))])
-        # Only depolarising can do much to atoms that have hardly been excited.
-        excited = np.maximum.accumulate(found.means["densities"].max(axis=1))
-        effect = (1 if noise.depolarizing else excited) / 2
-        errors = found.errors("densities", effect * found.allowance(chances, chances))
+        rate = noise.decay + noise.dephasing + noise.depolarizing
+        chance = np.minimum(part.n_atoms * (rate * times + noise.missing * (times > 0)), 1)
+        reach = found.reach("densities")
+        if not noise.depolarizing:  # Nothing else can do much to atoms that are hardly excited.
+            excited = np.maximum.accumulate(found.means["densities"].max(axis=1))
+            reach = np.minimum(reach, 2 * excited[:, None])
+        errors = found.errors("densities", reach, chance)
         errors = np.hypot(errors, trial.error * (times > 0)[:, None])
         return trial._replace(
             probabilities=found.means["last"], densities=found.means["densities"], errors=errors

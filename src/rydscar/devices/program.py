@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from rydscar.devices.copies import warn_if_near
 from rydscar.devices.matching import difference
 from rydscar.devices.noise import Noise
-from rydscar.devices.shots import DIGITS, Shots
+from rydscar.devices.shots import DIGITS, SAMPLED, Shots
 from rydscar.devices.simulation import Simulation
 from rydscar.devices.solver import noisy_runs, simulate
 from rydscar.dynamics.steppers.splitting import DrivenAtoms
-from rydscar.errors import warn
+from rydscar.errors import InputError, warn
 from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.controls import Control
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
 from rydscar.operators.rydberg import rydberg
+from rydscar.results.copies import GivesCopies
 from rydscar.results.export import as_json
 from rydscar.runtime.arguments import instance
 from rydscar.runtime.checkpoint import Place
@@ -37,7 +39,7 @@ PULSER = "Pulser sequence"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Program(Storable):
+class Program(Storable, GivesCopies):
     """Atoms that start in their ground states, and the fields on them. See `load_program`.
 
     Attributes:
@@ -50,6 +52,8 @@ class Program(Storable):
         copies: The number of copies of these atoms that the machine ran at once. Their shots are
             pooled, and a simulation gives their average.
         parameters: The values of the variables of a Bloqade batch or a Pulser sequence.
+        modulation: Whether the fields have passed through Pulser's model of the channels'
+            bandwidth, which rounds the pulses and makes the program a little longer.
     """
 
     source: str
@@ -60,10 +64,13 @@ class Program(Storable):
     shots: Shots | None = None
     copies: int = 1
     parameters: dict[str, Any] = field(default_factory=dict)
+    modulation: bool = False
     _drives: tuple[Control, ...]  # Each adds (f/2) σ⁺ + h.c.
     _detunings: tuple[Control, ...]  # Each adds −f Q.
     _layout: np.ndarray | None = None  # Copies × atoms × coordinates, if there are several.
     _names: tuple[str, ...] = ()  # Of the atoms, in a Pulser sequence.
+    _twin: Program | None = None  # The same with the other `modulation`, if that differs.
+    _is_modulation_chosen: bool = False
 
     @property
     def n_atoms(self) -> int:
@@ -75,7 +82,7 @@ class Program(Storable):
         times: ArrayLike | None = None,
         *,
         blockade_radius: float | None = None,
-        tolerance: float = 1e-6,
+        tolerance: float | None = None,
         noise: Noise | None = None,
         trajectories: int | None = None,
         seed: int | None = None,
@@ -83,15 +90,20 @@ class Program(Storable):
     ) -> Simulation:
         """Evolve the atoms from their ground states.
 
-        If the phase varies, the other sign of it is simulated too, and a warning says when that
-        changes the result.
+        The result's `settings["error"]` covers the time steps and every approximation. Unless you
+        give a radius it stays below 0.01, and a program for which that would take over half an
+        hour is refused.
+
+        If the phase of a program for Aquila varies, the other sign of it is simulated too, and a
+        warning says when that changes the result.
 
         Args:
-            times: When to record the densities, in µs. By default, 101 times from start to end.
+            times: When to record the densities, in µs. By default, 101 times from start to end,
+                or more if the drive is too fast for those.
             blockade_radius: Atoms up to this many µm apart exclude each other; 0 keeps the full
-                space. By default the full space is used where it is affordable, and otherwise the
-                smallest blockade that is. The result says which.
-            tolerance: The error allowed in any density, and in the probability of any bit string.
+                space. By default a blockade is used only where it is needed, and accurate.
+            tolerance: The error that the time steps may add to a density or to the probability of
+                a bit string. By default 1e-6, or up to 1e-3 where that would take over a minute.
                 Trajectories take longer steps, whose error stays far below their noise.
             noise: The machine's errors. The result then holds the `ideal` one too.
             trajectories: How many noisy runs to average over: 100 by default.
@@ -122,6 +134,7 @@ class Program(Storable):
 
         The shots that were loaded as this program asks are kept, and atoms with names are put in
         its order. If that file repeats its own program, a warning says when it is not this one.
+        Beside measured shots a Pulser sequence gets its modulation, unless you chose otherwise.
 
         Examples:
             >>> import rydscar as rs
@@ -130,18 +143,13 @@ class Program(Storable):
             50
         """
         shots = instance(shots, Shots, "shots", "rs.load_shots(path)[0]")
-        shots = shots._for_sites(self.sites)._in_order(self._names)
-        if shots._program and (other := difference(self, shots._program)):
-            warn(
-                f"The shots come from another program, which {other}. Give the result of this "
-                "program, or read both from the result's file."
+        if shots.settings.get(DIGITS) and not self._is_pulser:
+            raise InputError(
+                "The shots are digits, and do not say which is the excited atom: Pasqal writes 1, "
+                "but Bloqade and Braket write 0. Read them with excited=0 or excited=1 (--excited)."
             )
-        if shots.settings.get(DIGITS) and self.source != PULSER:
-            warn(
-                "In the shots 1 was read as excited, as Pasqal writes it, but Bloqade and Braket "
-                "write 1 for the ground state. Give their whole result, or the letters g and r."
-            )
-        return replace(self, shots=replace(shots, _program=None, _pictures=None))
+        is_measured = not self._is_modulation_chosen and not shots.settings.get(SAMPLED)
+        return (self._with_modulation(True) if is_measured else self)._beside(shots)
 
     def lattice(self, blockade_radius: float = 0.0) -> Lattice:
         """The atoms as a lattice, for use with `hamiltonian`.
@@ -165,7 +173,7 @@ class Program(Storable):
             >>> program.hamiltonian().at(0.5)
             1.5*X(0)
         """
-        warn_if_near(self, "this Hamiltonian is that of one alone", "Use simulate for them all.")
+        warn_if_near(self)
         lattice = self.lattice(blockade_radius)
         parts: list[tuple[Control, str, float, Callable[[Any], Any]]]
         parts = [(detuning, "Q", -1.0, np.real) for detuning in self._detunings]
@@ -188,13 +196,23 @@ class Program(Storable):
             >>> program.to_dict()["duration"]
             1.0
         """
-        keys = ("source", "positions", "sites", "duration", "c6", "copies", "parameters")
+        keys = (
+            "source",
+            "positions",
+            "sites",
+            "duration",
+            "c6",
+            "copies",
+            "parameters",
+            "modulation",
+        )
         return {key: as_json(getattr(self, key)) for key in keys}
 
     def __repr__(self) -> str:
         atoms = f"{self.n_atoms} atom{'s' * (self.n_atoms > 1)}"
         copies = f" in {self.copies} copies" if self.copies > 1 else ""
-        return f"{self.source}: {atoms}{copies} for {self.duration:g} µs"
+        modulated = ", with modulation" * self.modulation
+        return f"{self.source}: {atoms}{copies} for {self.duration:g} µs{modulated}"
 
     def _part(self, atoms: np.ndarray) -> Program:
         """Some of the atoms, as if the others were not there."""
@@ -206,6 +224,7 @@ class Program(Storable):
             copies=1,
             _layout=None,
             _names=(),
+            _twin=None,
             _drives=tuple(drive.on(atoms) for drive in self._drives),
             _detunings=tuple(detuning.on(atoms) for detuning in self._detunings),
         )
@@ -218,7 +237,41 @@ class Program(Storable):
         return replace(repeated, positions=np.concatenate(self._layout))
 
     def _with_other_sign(self) -> Program:
-        return replace(self, _drives=tuple(drive.conjugate() for drive in self._drives))
+        drives = tuple(drive.conjugate() for drive in self._drives)
+        return replace(self, _drives=drives, _twin=self._twin and self._twin._with_other_sign())
+
+    def _with_modulation(self, modulation: bool) -> Program:
+        if not (twin := self._twin) or modulation == self.modulation:
+            return self
+        return replace(
+            self,
+            duration=twin.duration,
+            modulation=modulation,
+            _drives=twin._drives,
+            _detunings=twin._detunings,
+            _twin=replace(self, shots=None, _twin=None),
+        )
+
+    def _beside(self, shots: Shots) -> Program:
+        """With shots that are checked to be its own."""
+        shots = shots._for_sites(self.sites)._in_order(self._names)
+        if other := difference(self, shots):
+            warn(
+                f"The shots come from another program, which {other}. Give the result of this "
+                "program, or read both from the result's file."
+            )
+        return replace(self, shots=replace(shots, _program=None, _pictures=None))
+
+    @property
+    def _is_pulser(self) -> bool:
+        return self.source == PULSER
+
+    @property
+    def _shape(self) -> bytes:
+        """The same for groups of one program that are copies of each other."""
+        shape = np.round(self.positions - self.positions[0], 9) + 0.0
+        weights = [control.weights for control in (*self._drives, *self._detunings)]
+        return np.column_stack([shape, *weights]).tobytes()
 
     def _atoms(self, blockade_radius: float) -> DrivenAtoms:
         # Radii are tried in turn, so this must not warn of each as `lattice` would.
@@ -236,6 +289,11 @@ class Program(Storable):
 
     def _interactions(self) -> np.ndarray:
         return self.c6 / self._distances() ** 6
+
+    def _couplings(self, atoms: np.ndarray) -> np.ndarray:
+        """|V| between some atoms and all the others."""
+        others = np.delete(self.positions, atoms, axis=0)
+        return abs(self.c6) / cdist(self.positions[atoms], others) ** 6
 
 
 def fields_of(program: Program) -> tuple[tuple[Control, ...], tuple[Control, ...]]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError, warn
 from rydscar.lattices.product_state import bit_strings
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 DIGITS = "from_digits"
 """The setting of shots that were read from strings of 0 and 1, whose meaning differs by vendor."""
+SAMPLED = "sampled"
+"""The setting of shots that a simulation drew."""
 
 # A site that shows an atom in a smaller share of the shots was more likely meant to be empty.
 _RARELY_LOADED = 0.1
@@ -39,9 +42,19 @@ class Shots(Result):
     _program: Program | None = None  # The one that the file of the shots repeats.
     _names: tuple[str, ...] = ()  # Of the atoms, if the file gives them.
     _pictures: tuple[np.ndarray, np.ndarray] | None = None  # Kept while the filling is a guess.
+    _duration: float | None = None  # In µs, if the file gives it.
 
     _drawing: ClassVar[str] = "devices:draw_shots"
     _json_keys: ClassVar[tuple[str, ...]] = ("densities", "errors", "sites", "count", "total")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "excited", as_bits(self.excited))
+        object.__setattr__(self, "sites", np.array(self.sites))
+        if self.sites.shape != self.excited.shape[1:]:
+            raise InputError(
+                f"There are {self.excited.shape[1]} atoms in each shot, and {self.sites.size} "
+                "sites. Give one site for each atom."
+            )
 
     @property
     def count(self) -> int:
@@ -103,6 +116,22 @@ class Shots(Result):
         order = np.array([self._names.index(name) for name in names])
         program = self._program and self._program._part(order)
         return replace(self, excited=self.excited[:, order], _names=names, _program=program)
+
+
+def as_bits(digits: ArrayLike) -> np.ndarray:
+    """Shots × atoms of zeros and ones, as a new Boolean array."""
+    try:
+        array = np.asarray(digits)
+    except ValueError:
+        array = np.empty(0)
+    if array.ndim != 2 or array.dtype.kind not in "biuf":
+        raise InputError("Shots must be a table of numbers, with a row for each shot.")
+    if array.dtype != bool and len(wrong := array[(array != 0) & (array != 1)]):
+        raise InputError(
+            f"Shots may hold only 0 and 1, not {wrong[0]:g}. If they are spins of ±1, give "
+            "array == 1 or array == -1, whichever marks the excited atoms."
+        )
+    return array.astype(bool)
 
 
 def post_selected(

@@ -11,7 +11,7 @@ from rydscar.devices import phase_sign
 from rydscar.devices.noise import Noise
 from rydscar.devices.outcomes import Outcomes, largest
 from rydscar.devices.readout import Readout
-from rydscar.devices.shots import Shots
+from rydscar.devices.shots import SAMPLED, Shots
 from rydscar.errors import InputError
 from rydscar.hilbert.observables import excited_in
 from rydscar.lattices.product_state import bit_strings, read_bits
@@ -36,7 +36,7 @@ class Simulation(Result):
         program: The program.
         times: The times in µs, as asked for.
         densities: ⟨Q_j⟩, as times × atoms.
-        blockade_radius: The radius that was used, in µm; 0 for the full space.
+        blockade_radius: The largest radius that was used, in µm; 0 for the full space.
         approximations: In words, whatever was left out of the program's Hamiltonian.
         phase_sign_effect: The largest change of a density or probability under the other sign of
             the laser phase. It is 0 if none shows at the tolerance, and None in older files.
@@ -133,9 +133,8 @@ class Simulation(Result):
         for atoms, states, probabilities in self._outcomes:
             drawn = random.choice(states, shots, p=probabilities / probabilities.sum())
             excited[:, atoms] = excited_in(drawn, len(atoms))
-        return Shots(
-            excited=self._readout.read(excited, random), sites=self.program.sites, total=shots
-        )
+        seen = self._readout.read(excited, random)
+        return Shots(excited=seen, sites=self.program.sites, total=shots, settings={SAMPLED: True})
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict() | {"likeliest": self.likeliest()}
@@ -157,7 +156,7 @@ class Simulation(Result):
     def _headline(self) -> str:
         likeliest = self.likeliest(5)
         ranking: Table = {"likeliest": list(likeliest), "probability": list(likeliest.values())}
-        lines = [repr(self.program), *self._notes]
+        lines = [repr(self.program), *self._notes, *error_note([self])]
         if self.ideal:
             ranking["ideal"] = [self.ideal.probability(bits) for bits in likeliest]
         if self.phase_sign_effect:
@@ -187,6 +186,16 @@ def last_densities(run: Simulation) -> np.ndarray:
 
 def last_errors(run: Simulation) -> np.ndarray:
     return run.density_errors[run.times.argmax()]
+
+
+def error_note(runs: list[Simulation]) -> list[str]:
+    """The line on the least accurate of some runs. Older files have none."""
+    worst = max((run.settings for run in runs), key=lambda settings: settings["error"])
+    if "errors" not in worst:
+        return []
+    parts = [f"{error:.1g} from the {name}" for name, error in worst["errors"].items() if error]
+    details = f" ({', '.join(parts)})" * (len(parts) > 1)
+    return [f"Estimated error{', at most' * (len(runs) > 1)}: {worst['error']:.2g}{details}."]
 
 
 def distance_note(runs: list[Simulation]) -> str:

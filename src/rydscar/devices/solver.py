@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -29,7 +30,7 @@ from rydscar.runtime.checkpoint import Checkpoint, Place
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
 
-DEFAULT_TIMES = 101
+DEFAULT_STEPS = 100
 MAX_TIMES = 100_000
 MIN_TOLERANCE = 1e-11
 
@@ -68,40 +69,46 @@ def noisy_runs(
 
 @keeps_warnings
 def simulate(
-    program: Program, times: Any, radius: float | None, tolerance: float, runs: NoisyRuns | None
+    program: Program,
+    times: Any,
+    radius: float | None,
+    tolerance: float | None,
+    runs: NoisyRuns | None,
 ) -> Simulation:
     asked = _checked_times(program, times)
-    if not MIN_TOLERANCE <= (tolerance := real_number(tolerance, "tolerance")) <= 0.01:
-        raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
-    if radius is not None and real_number(radius, "blockade_radius") < 0:
-        raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
-    if radius:
-        warn_of_close_cut(program.positions, radius)
     n_values = len(asked) * program.n_atoms * program.copies
     memory.require(32 * n_values, "The densities", "Ask for fewer times.")
     ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
-    if plan := copies.plan_together(program, radius, ordered, tolerance):
-        solve = partial(_solve_copies, plan, ordered)
-        notes = _approximations(program._all_copies(), *plan)
+    planner = _planner(program, ordered, radius, tolerance, runs.noise if runs else Noise())
+    groups, joins_copies = copies.groups_of(program, planner)
+    if joins_copies:
+        solve = partial(_solve_copies, groups, ordered)
+        notes = _approximations(planner.program, groups)
     else:
-        plan = spaces.choose(program, radius, ordered, tolerance)
-        solve = partial(_solve, plan, ordered)
-        notes = _approximations(program, *plan) + copies.notes_if_alone(program, tolerance)
-    found = solve(program, tolerance)
-    if effect := phase_sign.effect(program, found, solve, tolerance):
+        solve = partial(_solve, groups, ordered)
+        notes = _approximations(program, groups) + copies.notes_if_alone(program)
+    if (dropped := max(group.coupling_error for group in groups)) > spaces.MOST_ERROR:
+        warn(
+            f"The interactions between far-apart groups or copies are left out, which errs by "
+            f"about {dropped:.2g}. Lay them out farther apart, or leave blockade_radius (--radius) "
+            "out, to join them if that takes under half an hour."
+        )
+    found, tolerance = solve(program, 0.0), max(group.tolerance for group in groups)
+    effect = 0.0 if program._is_pulser else phase_sign.effect(program, found, solve, tolerance)
+    if effect:
         warn(phase_sign.WARNING)
     ideal = Simulation(
         program=program,
         times=asked,
         densities=found.densities[rows],
-        blockade_radius=float(plan.radius),
+        blockade_radius=float(max(group.radius for group in groups)),
         approximations=notes,
         phase_sign_effect=effect,
         _outcomes=found.outcomes,
         settings={
             "method": "splitting",
             "tolerance": tolerance,
-            "error": found.error,
+            **_errors(groups, found),
             "dimension": found.dimension,
         },
     )
@@ -110,8 +117,10 @@ def simulate(
     noise, settings = runs.noise, ideal.settings
     if is_random(noise):
         with runs.job:
-            found = solve(program, tolerance, runs)
-        settings = settings | {"error": found.error, "trajectories": runs.count, "seed": runs.seed}
+            found = solve(program, 0.0, runs)
+        settings = (
+            settings | _errors(groups, found) | {"trajectories": runs.count, "seed": runs.seed}
+        )
     readout = Readout(noise.false_excited, noise.false_ground)
     return replace(
         ideal,
@@ -124,24 +133,62 @@ def simulate(
     )
 
 
+def _planner(
+    program: Program, times: np.ndarray, radius: float | None, tolerance: float | None, noise: Noise
+) -> spaces.Planner:
+    if tolerance is not None and not MIN_TOLERANCE <= real_number(tolerance, "tolerance") <= 0.01:
+        raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
+    if radius is not None and real_number(radius, "blockade_radius") < 0:
+        raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
+    if radius:
+        warn_of_close_cut(program.positions, radius)
+    if radius and noise.depolarizing and pairs_within(program._all_copies().positions, radius):
+        raise InputError(
+            f"Depolarising excites an atom whatever its neighbours do, which blockade_radius="
+            f"{radius:g} forbids. Leave the radius (--radius) out, or set depolarizing=0."
+        )
+    return spaces.Planner(
+        program._all_copies(),
+        times,
+        radius=radius,
+        tolerance=tolerance,
+        may_blockade=not noise.depolarizing,
+        # The shots of copies are pooled, so their correlations are never seen.
+        shares_noise=program.copies == 1 and bool(noise.global_detuning or noise.global_rabi),
+        patience=spaces.AFFORDABLE if program.copies == 1 or radius is not None else spaces.QUICK,
+    )
+
+
+def _errors(groups: list[spaces.Group], found: Answers) -> dict[str, Any]:
+    """The settings that give the estimated error of each approximation, and their sum."""
+    parts = {
+        "time steps": found.error,
+        "blockade": max(group.blockade_error for group in groups),
+        "dropped couplings": max(group.coupling_error for group in groups),
+    }
+    worst = max(group.blockade_error + group.coupling_error for group in groups)
+    return {"error": min(found.error + worst, 1.0), "errors": parts}
+
+
 def _without_noise(part: Program, radius: float, times: np.ndarray, tolerance: float) -> Solution:
     return refine(part._atoms(radius), times, tolerance)
 
 
 def _solve(
-    plan: spaces.Grouping,
+    groups: list[spaces.Group],
     times: np.ndarray,
     program: Program,
     tolerance: float,
     method: Method = _without_noise,
 ) -> Answers:
+    """Each group to its own tolerance, or to this one if that is looser."""
     densities, errors = np.empty((2, len(times), program.n_atoms))
     solved: dict[bytes, Solution] = {}
     outcomes = []
-    for atoms in plan.groups:
-        part = program._part(atoms)
-        if (key := _fingerprint(part)) not in solved:
-            solved[key] = method(part, plan.radius, times, tolerance)
+    for group in groups:
+        atoms, part = group.atoms, program._part(group.atoms)
+        if (key := part._shape + repr(group.radius).encode()) not in solved:
+            solved[key] = method(part, group.radius, times, max(tolerance, group.tolerance))
         densities[:, atoms], errors[:, atoms] = solved[key].densities, solved[key].errors
         outcomes.append((atoms, solved[key].states, solved[key].probabilities))
     error = max(solution.error for solution in solved.values())
@@ -150,14 +197,14 @@ def _solve(
 
 
 def _solve_copies(
-    plan: spaces.Grouping,
+    groups: list[spaces.Group],
     times: np.ndarray,
     program: Program,
     tolerance: float,
     method: Method = _without_noise,
 ) -> Answers:
     """All the copies together, then the average over them."""
-    whole = _solve(plan, times, program._all_copies(), tolerance, method)
+    whole = _solve(groups, times, program._all_copies(), tolerance, method)
     # The copies' errors may all go the same way, so their mean bounds that of the average.
     densities, errors = (
         each.reshape(len(times), program.copies, -1).mean(axis=1) for each in whole[:2]
@@ -168,7 +215,10 @@ def _solve_copies(
 
 def _checked_times(program: Program, times: Any) -> np.ndarray:
     if times is None:
-        return np.linspace(0, program.duration, DEFAULT_TIMES)
+        # Whole multiples keep the usual times, and no step is longer than a radian of the drive.
+        multiple = math.ceil(peak(program._drives) * program.duration / DEFAULT_STEPS)
+        steps = DEFAULT_STEPS * int(np.clip(multiple, 1, MAX_TIMES // DEFAULT_STEPS))
+        return np.linspace(0, program.duration, steps + 1)
     if len(asked := real_array(times, "times")) > MAX_TIMES:
         raise InputError(f"times may have {MAX_TIMES:,} entries, not {len(asked):,}.")
     rounded = np.round(asked, TIME_DIGITS)
@@ -180,24 +230,23 @@ def _checked_times(program: Program, times: Any) -> np.ndarray:
     return asked
 
 
-def _fingerprint(part: Program) -> bytes:
-    """The same for groups of one program that are copies of each other."""
-    shape = np.round(part.positions - part.positions[0], 9) + 0.0
-    weights = [control.weights for control in (*part._drives, *part._detunings)]
-    return np.column_stack([shape, *weights]).tobytes()
-
-
-def _approximations(program: Program, groups: list[np.ndarray], radius: float) -> list[str]:
+def _approximations(program: Program, groups: list[spaces.Group]) -> list[str]:
     notes, interactions = [], np.abs(program._interactions())
-    if pairs := pairs_within(program.positions, radius):
+    radius = max(group.radius for group in groups)
+    pairs = [
+        (group.atoms[i], group.atoms[j])
+        for group in groups
+        for i, j in pairs_within(program.positions[group.atoms], group.radius)
+    ]
+    if pairs:
         notes.append(
             f"Used a blockade instead of the full space: {len(pairs)} pairs within {radius:g} µm "
             f"are never both excited. They interact with {min(interactions[p] for p in pairs):.3g} "
             f"rad/µs or more, and Ω reaches {peak(program._drives):.3g} rad/µs."
         )
     if len(groups) > 1:
-        for atoms in groups:
-            interactions[np.ix_(atoms, atoms)] = 0
+        for group in groups:
+            interactions[np.ix_(group.atoms, group.atoms)] = 0
         notes.append(
             f"Simulated {len(groups)} far-apart groups of atoms separately, without the "
             f"interactions of up to {interactions.max():.2g} rad/µs between them."

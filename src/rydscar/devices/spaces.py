@@ -1,20 +1,20 @@
-"""The most faithful space in which a program can be simulated in reasonable time."""
+"""The most faithful space in which each group of atoms can be simulated in reasonable time."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
+from rydscar.devices import patches
 from rydscar.dynamics.refinement import splitting_cost
 from rydscar.errors import TooLargeError
 from rydscar.lattices.geometry import with_rounding
 from rydscar.operators.controls import peak
 from rydscar.runtime import memory
-from rydscar.runtime.cost import in_turn
 
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
@@ -23,61 +23,154 @@ MAX_GROUP = 64  # A state is one machine word.
 MAX_STATES = 2**32  # And its index is half of one.
 QUICK, AFFORDABLE, BEARABLE = 3.0, 60.0, 1800.0  # Seconds.
 FAR_APART = 0.25  # The phase in radians that a pair may gain over a program and count as apart.
+TOLERANCES = (1e-6, 1e-5, 1e-4, 1e-3)
+"""By default the time steps meet the first of these that is affordable."""
+MOST_ERROR = 0.01
+"""No approximations are chosen unasked whose errors add up to more."""
+
+_NEGLIGIBLE = 0.01  # Of the tolerance.
+_SAME_DISTANCE = 1.05
+# A patch may take this share of the time of what it checks, and at least so many seconds.
+_PATCH_SHARE, _PATCH_SECONDS = 0.03, 0.02
 
 
-class Grouping(NamedTuple):
-    """The groups of atoms that are simulated separately, and the blockade radius in each."""
+class Group(NamedTuple):
+    """Atoms that are simulated together, how, and the estimated errors of that."""
 
-    groups: list[np.ndarray]
+    atoms: np.ndarray
     radius: float
+    tolerance: float
+    blockade_error: float
+    coupling_error: float
 
 
-def choose(
-    program: Program,
-    radius: float | None,
-    times: np.ndarray,
-    tolerance: float,
-    *,
-    patient: bool = True,
-) -> Grouping:
-    """The first affordable of: everything; far-apart groups; those under a growing blockade.
+@dataclass(frozen=True)
+class Planner:
+    """Chooses for each group alone: longer steps first, then smaller groups, then a blockade.
 
-    A caller who is not `patient` has something to fall back on. Far-apart groups are then joined
-    only if that is quick, and what is not affordable is refused.
+    Attributes:
+        radius: The user's own. It is used whatever its error, and far-apart groups may be parted.
+        tolerance: The user's own, which is never loosened.
+        may_blockade: Whether a blockade may be chosen.
+        shares_noise: Whether errors that all atoms share tie even the farthest together.
+        patience: The seconds to spend on joining groups that could be parted.
     """
-    whole = [np.arange(program.n_atoms)]
-    apart = _groups(program, radius or 0)
-    if (largest := max(map(len, apart))) > MAX_GROUP:
-        raise TooLargeError(
-            f"This program has {largest} atoms that interact, and at most {MAX_GROUP} can be "
-            "simulated together, even under a blockade. Use fewer atoms."
-        )
-    plans = (
-        [Grouping(whole, radius or 0.0)] if len(apart) > 1 and len(whole[0]) <= MAX_GROUP else []
-    )
-    radii = [0.0, *_sound_radii(program)] if radius is None else [radius]
-    for plan in plans + [Grouping(apart, candidate) for candidate in radii]:
-        groups = [program._part(atoms)._atoms(plan.radius) for atoms in plan.groups]
-        costs = [splitting_cost(group, times, tolerance) for group in groups]
-        cost = replace(in_turn(costs), seconds=max(each.seconds for each in costs))
-        limit = AFFORDABLE if patient or plan.groups is apart else QUICK
-        if cost.seconds <= limit and memory.fits(cost.memory):
-            return plan
-    cost.require()
-    states = max(group.lattice.dimension for group in groups)
-    if states >= MAX_STATES or (radius is None and (cost.seconds > BEARABLE or not patient)):
-        raise TooLargeError(
-            f"{cost.work} would take about {cost.seconds / 60:.2g} minutes. {cost.way_out} To run "
-            f"it all the same, ask for the radius {plan.radius:.4g}."
-        )
-    return plan
 
+    program: Program
+    times: np.ndarray
+    radius: float | None = None
+    tolerance: float | None = None
+    may_blockade: bool = True
+    shares_noise: bool = False
+    patience: float = AFFORDABLE
+    _known: dict[tuple[str, float, bytes], float] = field(default_factory=dict)
 
-def _groups(program: Program, radius: float) -> list[np.ndarray]:
-    reach = max(radius, (abs(program.c6) * program.duration / FAR_APART) ** (1 / 6))
-    reach = with_rounding(program.positions, reach)
-    count, labels = connected_components(program._distances() <= reach)
-    return [np.flatnonzero(labels == label) for label in range(count)]
+    def groups(self, atoms: np.ndarray) -> list[Group]:
+        parts = self._far_apart(atoms)
+        bounds = [self._bound(part) for part in parts]
+        is_free = bool(parts) and max(bounds) <= _NEGLIGIBLE * self._tolerances[0]
+        if not is_free or self.shares_noise:
+            seconds = self.patience if parts else AFFORDABLE
+            if group := self._within(atoms, self.radius or 0.0, seconds):
+                return [group]
+        # The most exposed come first, and so speak for their copies.
+        parts = [parts[place] for place in np.argsort(bounds, kind="stable")[::-1]]
+        room = MOST_ERROR - self._tolerances[-1]
+        if parts and (self.radius is not None or all(self._cut(part) <= room for part in parts)):
+            found = [group for part in parts for group in self.groups(part)]
+            return sorted(found, key=lambda group: group.atoms[0])
+        return [self._at_length(atoms, parts)]
+
+    @property
+    def _tolerances(self) -> tuple[float, ...]:
+        return TOLERANCES if self.tolerance is None else (self.tolerance,)
+
+    def _at_length(self, atoms: np.ndarray, parts: list[np.ndarray]) -> Group:
+        """For atoms that can be neither parted nor quickly solved."""
+        if self.radius is not None:
+            if group := self._within(atoms, self.radius, np.inf):
+                return group
+            raise self._refusal(atoms, self.radius, "")
+        radii = [*_sound_radii(self.program._part(atoms))] if self.may_blockade else []
+        ways = [f"Parting its far-apart groups errs by about {self._cut(parts[0]):.2g}. "
+                "blockade_radius=0 (--radius 0) accepts that. "] if parts else []  # fmt: skip
+        for seconds in (AFFORDABLE, BEARABLE):
+            if group := self._within(atoms, 0.0, seconds):
+                return group
+            # A larger blockade only errs by more, so the first that is quick enough decides.
+            groups = (self._within(atoms, radius, seconds) for radius in radii)
+            if not (blockaded := next(filter(None, groups), None)):
+                continue
+            if (error := sum(blockaded[2:])) <= MOST_ERROR:
+                return blockaded
+            if seconds == BEARABLE:
+                ways.append(
+                    f"A blockade errs by about {error:.2g}. blockade_radius={blockaded.radius:g} "
+                    f"(--radius {blockaded.radius:g}) accepts that. "
+                )
+        raise self._refusal(atoms, 0.0, "".join(ways))
+
+    def _within(self, atoms: np.ndarray, radius: float, seconds: float) -> Group | None:
+        """None if even the longest steps take longer. Shorter ones must be affordable too."""
+        if len(atoms) > MAX_GROUP:
+            return None
+        part = self.program._part(atoms)
+        if (driven := part._atoms(radius)).lattice.dimension >= MAX_STATES:
+            return None
+        for tolerance in self._tolerances:
+            cost = splitting_cost(driven, self.times, tolerance)
+            is_last = tolerance == self._tolerances[-1]
+            if cost.fits and cost.seconds <= (seconds if is_last else min(seconds, AFFORDABLE)):
+                break
+        else:
+            return None
+        error = 0.0
+        if driven.lattice.blockaded_pairs:
+            if (key := ("blockade", radius, part._shape)) not in self._known:
+                patience = max(_PATCH_SHARE * cost.seconds, _PATCH_SECONDS)
+                self._known[key] = patches.blockade_error(part, radius, self.times, patience)
+            error = self._known[key]
+        return Group(atoms, radius, tolerance, error, self._cut(atoms))
+
+    def _far_apart(self, atoms: np.ndarray) -> list[np.ndarray]:
+        """What is left of some atoms without their longest links, if those are weak."""
+        part = self.program._part(atoms)
+        distances = np.nan_to_num(part._distances(), posinf=0)
+        longest = minimum_spanning_tree(distances).data.max(initial=0)
+        reach = max(self.radius or 0, (abs(part.c6) * part.duration / FAR_APART) ** (1 / 6))
+        reach = max(with_rounding(part.positions, reach), longest / _SAME_DISTANCE)
+        count, labels = connected_components(distances <= reach)
+        return [atoms[labels == label] for label in range(count)] if count > 1 else []
+
+    def _bound(self, atoms: np.ndarray) -> float:
+        return patches.coupling_bound(self.program._couplings(atoms), self.times[-1])
+
+    def _cut(self, atoms: np.ndarray) -> float:
+        """The error of parting some atoms from all others. A more exposed copy's will do."""
+        if (bound := self._bound(atoms)) <= 2 * patches.TOLERANCE:
+            return bound
+        shape = self.program._part(atoms)._shape
+        for (kind, exposure, other), error in self._known.items():
+            if (kind, other) == ("couplings", shape) and exposure >= bound * (1 - 1e-9):
+                return min(error, bound)
+        error = patches.coupling_error(
+            self.program, atoms, self.radius or 0.0, self.times, 5 * _PATCH_SECONDS
+        )
+        return self._known.setdefault(("couplings", bound, shape), error)
+
+    def _refusal(self, atoms: np.ndarray, radius: float, ways: str) -> TooLargeError:
+        if len(atoms) > MAX_GROUP:
+            return TooLargeError(
+                f"This program has {len(atoms)} atoms that interact, and at most {MAX_GROUP} can "
+                f"be simulated together, even under a blockade. {ways}Or use fewer atoms."
+            )
+        driven = self.program._part(atoms)._atoms(radius)
+        cost = splitting_cost(driven, self.times, self._tolerances[-1])
+        needs = f"{cost.seconds / 60:,.0f} minutes and {memory.describe(cost.memory)} of memory"
+        limit = f"Unasked, no approximation may err by more than {MOST_ERROR}. " * bool(ways)
+        if self.radius is None and cost.fits and not ways.startswith("Parting"):
+            ways += "blockade_radius=0 (--radius 0) runs it in full. "
+        return TooLargeError(f"{cost.work} needs about {needs}. {limit}{ways}{cost.way_out}")
 
 
 def _sound_radii(program: Program) -> Iterator[float]:
@@ -87,5 +180,5 @@ def _sound_radii(program: Program) -> Iterator[float]:
     distances = np.unique(program._distances())[:-1]
     blockaded = distances[program.c6 / distances**6 >= weakest]
     for distance, following in zip(blockaded, [*blockaded[1:], np.inf], strict=False):
-        if following > 1.05 * distance:
+        if following > _SAME_DISTANCE * distance:
             yield float(np.ceil(distance * 1000 + 1e-6) / 1000)

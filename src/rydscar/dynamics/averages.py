@@ -15,7 +15,8 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
-_SEEN_AFTER = 4  # Events.
+_UNSEEN_RUNS = 2
+_TAIL = 3  # Standard deviations: how far off an unseen run without jumps may lie.
 _ALONE_BELOW = 300_000  # Bytes for a run. With fewer, threads only wait for the interpreter.
 _ROUNDS_BETWEEN_SAVES = 2
 
@@ -42,21 +43,27 @@ class Averages:
             self.scatters[name] = self.scatters.get(name, 0) + scatter
         self.count += len(rows)
 
-    def errors(self, name: str, allowance: np.ndarray) -> np.ndarray:
-        """Standard errors, with an allowance for each time. They are NaN for a single run."""
+    def errors(self, name: str, reach: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """Standard errors that hold for skewed means too. They are NaN for a single run.
+
+        The scatter knows nothing of outcomes that are too rare to have been drawn. So two runs
+        that lie as far off as they can are added to it, as Agresti and Coull do for a proportion
+        (Am. Stat. 52, 119).
+
+        Args:
+            reach: How far one run can lie from each mean.
+            chance: At each time, that of a run with a jump. Others stay near the typical run.
+        """
         if self.count == 1:
             return np.full(self.scatters[name].shape, np.nan)
-        variances = self.scatters[name] / (self.count * (self.count - 1))
-        return np.sqrt(variances.T + allowance**2).T
+        variances, share = self.scatters[name] / (self.count - 1), _UNSEEN_RUNS / self.count
+        jumped = (np.minimum(chance / 2, share) * reach.T).T
+        in_the_tail = share * np.minimum(reach, _TAIL * np.sqrt(variances))
+        return np.sqrt(variances / self.count + np.maximum(jumped, in_the_tail) ** 2)
 
-    def allowance(self, chances: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """The weight of an event that is too rare for the scatter to know of it, at each time.
-
-        For each kind of event (rows), `chances` bounds how often a run has it, and `seen` is how
-        often one did.
-        """
-        weights = np.minimum(chances, 1 / self.count) * np.exp(-self.count * seen / _SEEN_AFTER)
-        return weights.max(axis=0)
+    def reach(self, name: str) -> np.ndarray:
+        """How far one run can lie from the means of probabilities."""
+        return np.maximum(self.means[name], 1 - self.means[name])
 
 
 def checked_runs(trajectories: Any, seed: Any) -> tuple[int | None, int | None]:

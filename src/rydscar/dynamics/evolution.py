@@ -106,6 +106,11 @@ class Evolution(Result):
     def _doubt(self) -> str:
         return _ROUGH if self._trace else _UNRESOLVED
 
+    @property
+    def _accuracy(self) -> float:
+        """That to which the heights of the revivals must be resolved."""
+        return _RESOLVED_TO
+
     @cached_property
     def _peaks(self) -> _Peaks:
         times, first = np.unique(self.times - self.start_time, return_index=True)
@@ -116,7 +121,7 @@ class Evolution(Result):
         # A cubic spline is much worse, so the two agree only if the samples are dense enough.
         cubic = Spline(trace, times[0], times[-1], degree=3)
         rough, *_ = cubic.derivatives(np.zeros(0), every.times)
-        resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= _RESOLVED_TO
+        resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= self._accuracy
         if self._trace is None:
             spread = energy_spread(total(parts(self.hamiltonian)), self.initial.lattice)
             resolved &= np.diff(times).max() * spread <= PHASE_BETWEEN_TIMES

@@ -93,6 +93,17 @@ def energy_spread(operator: Operator, lattice: Lattice) -> float:
     return energy_scale(operator, lattice) * count**0.5
 
 
+def flip_bandwidth(operator: Operator, lattice: Lattice) -> float:
+    """A bound on how much the energy changes when one atom changes its level."""
+    touching: dict[int, list[tuple[Word, complex]]] = defaultdict(list)
+    for word, coefficient in reduced(operator, lattice).operator._terms.items():
+        # A product of projectors spans only 0 to 1, where other words span −1 to 1.
+        width = 1 if all(letter in "PQ" for _, letter in word) else 2
+        for site, _ in word:
+            touching[site % lattice.n_sites].append((word, width * coefficient))
+    return max((norm_limit(Operator(terms)) for terms in touching.values()), default=0.0)
+
+
 def expanded(operator: Operator, lattice: Lattice) -> tuple[NormalForm, dict[Word, complex]]:
     """The normal form, and the words that are left out of it."""
     short: dict[Word, complex] = {}

@@ -1,6 +1,7 @@
 """Conversions of users' arguments, with errors that name the argument."""
 
 import math
+import re
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -9,6 +10,8 @@ import numpy as np
 from rydscar.errors import InputError
 
 T = TypeVar("T")
+
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
 def whole_number(value: Any, name: str, minimum: int | None = None) -> int:
@@ -32,6 +35,16 @@ def _is_finite(value: Real) -> bool:
         return math.isfinite(value)
     except OverflowError:  # A whole number beyond all floats.
         return False
+
+
+def as_number(value: Any, name: str) -> Any:
+    """Text such as "7.5" as its number, and 12.0 as 12. Anything else is left to later checks."""
+    if isinstance(value, str | bool):
+        if not NUMBER.fullmatch(text := str(value).replace("−", "-").strip()):
+            raise InputError(f"{name} must be a number such as 2 or 7.5, not {value!r:.60}.")
+        value = float(text)
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole else value
 
 
 def real_array(values: Any, name: str) -> np.ndarray:

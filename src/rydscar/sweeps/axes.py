@@ -12,14 +12,13 @@ from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, momentum_from_words
 from rydscar.lattices.structure import space_group
-from rydscar.runtime.arguments import real_number, whole_number
+from rydscar.runtime.arguments import NUMBER, as_number, real_number, whole_number
 
 T = TypeVar("T")
 MAX_POINTS = 100_000
 SYMMETRIC = "symmetric"
 
 _SECTOR = re.compile(r"((?:-?[0-9]{1,9}|pi)(?:/(?:-?[0-9]{1,9}|pi))?)([+-]?)")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WITHOUT_MOMENTUM = {"even": 1, "odd": -1, "whole": None}
 
 
@@ -49,19 +48,9 @@ def require_few(count: int, name: str) -> None:
         raise InputError(f"{name} has over {MAX_POINTS:,} points. Split it into several sweeps.")
 
 
-def as_number(value: Any, name: str) -> Any:
-    """Text such as "7.5" as its number, and 12.0 as 12. Anything else is left to later checks."""
-    if isinstance(value, str | bool):
-        if not _NUMBER.fullmatch(text := str(value).replace("−", "-").strip()):
-            raise InputError(f"{name} must be a number such as 2 or 7.5, not {value!r:.60}.")
-        value = float(text)
-    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if is_whole else value
-
-
 def sizes(item: Any) -> Iterable[int | str]:
     """A length, FIRST:LAST:STEP, or the name of a planar lattice."""
-    if not isinstance(item, str) or _NUMBER.fullmatch(item):
+    if not isinstance(item, str) or NUMBER.fullmatch(item):
         return [whole_number(as_number(item, "Each of sizes"), "Each of sizes", 1)]
     item = re.sub(r"\s*([:x×])\s*", r"\1", item.lower())
     if item[:1].isalpha():
@@ -118,7 +107,7 @@ def _steps(first: float, last: float, step: float, label: str) -> list[float]:
 
 def sectors(item: Any) -> list[str]:
     """A momentum ("3", "pi", on a torus "1/0") with perhaps a parity ("0+"), or a word."""
-    is_number = not isinstance(item, str) or _NUMBER.fullmatch(item)
+    is_number = not isinstance(item, str) or NUMBER.fullmatch(item)
     given = as_number(item, "Each of sectors") if is_number else item
     label = str(given).lower().replace("π", "pi").replace(" ", "")
     if isinstance(given, str | int | np.integer) and (

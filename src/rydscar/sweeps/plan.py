@@ -14,7 +14,14 @@ from rydscar.operators.default_sector import most_symmetric_sector
 from rydscar.operators.named import NamedModel
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
-from rydscar.runtime.arguments import Natural, choice, instance, real_number, whole_number
+from rydscar.runtime.arguments import (
+    Natural,
+    as_number,
+    choice,
+    instance,
+    real_number,
+    whole_number,
+)
 from rydscar.sweeps import axes, quantities
 from rydscar.sweeps.jobs import NAME, Job
 
@@ -50,14 +57,14 @@ class Plan:
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
         sectors, add = given["sectors"], _terms(given["add"])
-        levels, blockade = (axes.as_number(given[name], name) for name in ("levels", "blockade"))
+        levels, blockade = (as_number(given[name], name) for name in ("levels", "blockade"))
         if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
         model = NamedModel.read(given["model"], "model")
         free = [key for key in model.parameters if key not in model.values]
         time = None
         if not isinstance(given["time"], Natural | None):
-            time = real_number(axes.as_number(given["time"], "time"), "time", positive=True)
+            time = real_number(as_number(given["time"], "time"), "time", positive=True)
         plan = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
             measure=axes.listed(given["measure"], "measure", quantities.named),

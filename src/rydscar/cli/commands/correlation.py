@@ -40,7 +40,7 @@ def command(
             model.hamiltonian,
             model.geometry,
             operator.adjoint(),
-            when.listed(model),
+            when.listed(model, operator),
             B=operator,
             beta=beta,
             samples=samples,
@@ -51,8 +51,9 @@ def command(
         if dry_run:
             return plan.report(planned.cost, output)
         found = planned.run()
+        table = spectrum_table(found)  # First, so that the file keeps its warnings.
         files = [*output.save(found), *output.draw(found.plot)]
-        if table := spectrum_table(found):
+        if table:
             files.append(output.tabulate(table, "-spectrum"))
         output.report(found, found.to_dict, files)
 

@@ -29,7 +29,7 @@ def command(
     ] = None,
     radius: Annotated[
         float | None,
-        flag("R", "The blockade radius in µm, 0 for none. By default none where affordable."),
+        flag("R", "The blockade radius in µm, 0 for none. By default only an accurate one."),
     ] = None,
     shots: Annotated[int, Option(metavar="N", min=1, help="The samples to draw.")] = 100,
     seed: Annotated[
@@ -41,11 +41,23 @@ def command(
     trajectories: Annotated[
         int | None, flag("N", "The noisy runs to average: 100 by default.")
     ] = None,
-    tolerance: Annotated[float, Option(metavar="E", help="The error in probabilities.")] = 1e-6,
+    tolerance: Annotated[
+        float | None, flag("E", "The error of the time steps: 1e-6, or up to 1e-3 in a long run.")
+    ] = None,
     c6: Annotated[float | None, flag("C", "C₆ in rad µm⁶/µs, in place of the device's.")] = None,
     flip_phase: Annotated[
         bool, Option("--flip-phase", help="Reverse the vendor's sign of the laser phase.")
     ] = False,
+    modulation: Annotated[
+        bool | None,
+        Option(
+            help="Round Pulser's pulses as its channels do. By default, beside measured shots.",
+            show_default=False,
+        ),
+    ] = None,
+    excited: Annotated[
+        int | None, flag("DIGIT", "That of an excited atom in counts: 1 for Pasqal, 0 for Bloqade.")
+    ] = None,
 ) -> None:
     """Simulate a program for Rydberg hardware, beside its measured shots."""
     from rydscar.devices.batch import Batch
@@ -56,7 +68,10 @@ def command(
     # The name made from the flags holds the file's whole path, which nobody wants to read.
     digest = hashlib.sha256(output.stem.encode()).hexdigest()[:6]
     stem = f"run-{re.sub(r'[^A-Za-z0-9_-]', '', file.stem):.50}-{digest}"
-    programs = _chosen(rs.load_program(file, c6=c6, flip_phase=flip_phase), measured, program)
+    listed = rs.load_program(
+        file, c6=c6, flip_phase=flip_phase, modulation=modulation, excited=excited
+    )
+    programs = _chosen(listed, measured and rs.load_shots(measured, excited), program)
     errors = None if noise is None else _noise(noise)
     output = output.named(stem, output.job, programs, *filter(None, [errors]))
     options: dict[str, Any] = {
@@ -89,9 +104,11 @@ def _noise(name: str) -> "rs.Noise":
     return rs.Noise.from_toml(name)
 
 
-def _chosen(programs: list["Program"], measured: Path | None, only: int | None) -> list["Program"]:
-    if measured is not None:
-        if len(sets := rs.load_shots(measured)) != len(programs):
+def _chosen(
+    programs: list["Program"], sets: "list[rs.Shots] | None", only: int | None
+) -> list["Program"]:
+    if sets is not None:
+        if len(sets) != len(programs):
             raise InputError(
                 f"--measured holds {len(sets)} sets of shots for {len(programs)} programs. Give "
                 "the results of this file."

@@ -37,7 +37,8 @@ class Node:
 
     def __getitem__(self, key: str) -> Node:
         if (child := self.get(key)) is None:
-            raise self.fault(f"the entry {key!r} is missing. Export the file again.")
+            fault = "is null, and needs a value" if key in self.entries() else "is missing"
+            raise self.fault(f"the entry {key!r} {fault}. Export the file again.")
         return child
 
     def get(self, *spellings: str) -> Node | None:
@@ -121,7 +122,11 @@ class Node:
 
 
 def read_json(path: PathLike) -> Node:
-    return Node(_parse(read_text(path, MAX_BYTES), str(path)), str(path)).unpacked()
+    return json_in(read_text(path, MAX_BYTES), str(path))
+
+
+def json_in(text: str, file: str) -> Node:
+    return Node(_parse(text, file), file).unpacked()
 
 
 def _parse(text: str, where: str) -> Any:

@@ -1,15 +1,17 @@
 """Telling the vendors' files apart."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.devices.program import Program
 from rydscar.devices.readers import braket, measurements, pulser, quera
 from rydscar.devices.readers.documents import Node, read_json
-from rydscar.devices.shots import Shots
+from rydscar.devices.shots import DIGITS, Shots, as_bits
 from rydscar.errors import FileError, InputError, warn
-from rydscar.runtime.arguments import real_number
+from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.files import PathLike
 
 MAX_TASKS = 10_000
@@ -17,8 +19,8 @@ MAX_TASKS = 10_000
 # The keys under which libraries and people keep a program or a result, the most telling first.
 _PROGRAMS = ("sequence", "sequence_builder", "program", "action", "programs", "sequences", "tasks")
 _RESULTS = (
-    "counter", "counts", "bitstring_counts", "full_result", "result", "results", "task_result_ir",
-    "bitstrings", "raw", "shots", "samples",
+    "serialised_results", "counter", "counts", "bitstring_counts", "full_result", "result",
+    "results", "task_result_ir", "bitstrings", "raw", "shots", "samples",
 )  # fmt: skip
 _JOBS = ("ordered_jobs", "jobs", "job_params")
 # The entries that make up a program, in which neither shots nor stray values are sought.
@@ -31,7 +33,12 @@ Contents = list[Program | Shots]
 
 
 def load_program(
-    path: PathLike, *, c6: float | None = None, flip_phase: bool = False
+    path: PathLike,
+    *,
+    c6: float | None = None,
+    flip_phase: bool = False,
+    modulation: bool | None = None,
+    excited: int | None = None,
 ) -> list[Program]:
     """The programs in a file of Braket, QuEra, Bloqade or Pulser, with any shots that it holds.
 
@@ -40,6 +47,9 @@ def load_program(
             found from its content.
         c6: C₆ in rad µm⁶/µs, in place of the device's own.
         flip_phase: Take the sign of the phase opposite to that of the vendor's own simulator.
+        modulation: Whether a Pulser sequence passes through Pulser's model of its channels'
+            bandwidth. By default it does where measured shots stand beside it.
+        excited: As in `load_shots`, for counts in digits that stand beside a program.
 
     Returns:
         One `Program` for each task of the file, in its order.
@@ -71,16 +81,24 @@ def load_program(
     if len(programs) < len(contents):
         warn(f"{path} also holds shots without a program. They are left out: use load_shots.")
     _warn_of_unusable(path, [_shots_of(program) for program in programs])
+    programs = [
+        _settled(program, path, modulation, _checked_digit(excited)) for program in programs
+    ]
     if c6 is not None:
         programs = [replace(program, c6=real_number(c6, "c6")) for program in programs]
     return [program._with_other_sign() for program in programs] if flip_phase else programs
 
 
-def load_shots(path: PathLike) -> list[Shots]:
+def load_shots(source: PathLike | ArrayLike, excited: int | None = None) -> list[Shots]:
     """The shots in a result, a batch or counts of bit strings: one set for each program, in order.
 
     Shots that failed, or in which the atoms were not loaded as asked, are left out. A task that
     has not run gives an empty set.
+
+    Args:
+        source: A JSON file, or an array of shots × atoms that holds 0 and 1.
+        excited: The digit of an excited atom: 1 as Pasqal writes it, or 0 as Bloqade does. By
+            default it is 1, but counts in a file cannot then be set beside a program for Aquila.
 
     Returns:
         One `Shots` for each task, with its counts and densities.
@@ -92,14 +110,47 @@ def load_shots(path: PathLike) -> list[Shots]:
         >>> print(rs.load_shots("counts.json")[0].densities)
         [0.75 0.25]
     """
-    sets = [_shots_of(item) for item in _recognised(read_json(path))]
+    excited = _checked_digit(excited)
+    if not isinstance(source, str | os.PathLike):
+        bits = as_bits(source) == (excited != 0)
+        return [Shots(excited=bits, sites=np.arange(bits.shape[1]), total=len(bits))]
+    sets = [_read_as(_shots_of(item), excited) for item in _recognised(read_json(source))]
     if not any(shots.total for shots in sets):
         raise FileError(
-            f"{path} holds no shots. Give a result, counts of bit strings, or a batch that was "
+            f"{source} holds no shots. Give a result, counts of bit strings, or a batch that was "
             "saved after its results were fetched. Programs are read by load_program."
         )
-    _warn_of_unusable(path, sets)
+    _warn_of_unusable(source, sets)
     return sets
+
+
+def _checked_digit(excited: int | None) -> int | None:
+    if excited is not None and whole_number(excited, "excited") not in (0, 1):
+        raise InputError(f"excited is the digit of an excited atom, 0 or 1, not {excited}.")
+    return excited
+
+
+def _read_as(shots: Shots, excited: int | None) -> Shots:
+    """Counts in digits with their meaning settled. Pictures and letters have only one."""
+    if excited is None or not shots.settings.get(DIGITS):
+        return shots
+    return replace(shots, excited=shots.excited == excited, settings={"excited": excited})
+
+
+def _settled(
+    program: Program, path: PathLike, modulation: bool | None, excited: int | None
+) -> Program:
+    """With its modulation, and the meaning of its shots' digits."""
+    if modulation is not None:
+        program = replace(program._with_modulation(bool(modulation)), _is_modulation_chosen=True)
+    if not (program.shots and program.shots.total):
+        return program
+    bare, shots = replace(program, shots=None), _read_as(program.shots, excited)
+    try:
+        return bare.with_shots(replace(shots, _duration=None))
+    except InputError as error:
+        warn(f"The shots in {path} are left out. {error}")
+        return bare
 
 
 def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
@@ -121,6 +172,10 @@ def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
         return _completed(_joined(jobs, [_job(job, root, around) for job in _limited(jobs)]), root)
     if "measuredQubits" not in keys and (found := _with_results(_programs(root, around), root)):
         return found
+    if data := root.document("data"):  # Pasqal's cloud wraps its replies.
+        return _recognised(data, around)
+    if "data" in keys and (said := root.get("message")):
+        raise root.fault(f"this reply holds no data, and says {said.value!r:.200}. Fetch it again.")
     header = root.get("braketSchemaHeader")
     kind = header["name"].value if header else f"an object with the keys {list(keys)[:5]}"
     raise root.fault(
@@ -171,8 +226,8 @@ def _results(root: Node) -> Contents:
         return [braket.read_result(root)]
     inner = pulser.final_counts(root) if "tagmap" in root.entries() else root.document(*_RESULTS)
     found = _recognised(inner) if inner else []
-    if order := root.get("atom_order"):
-        return [pulser.named(item, order) if isinstance(item, Shots) else item for item in found]
+    if root.get("atom_order"):
+        return [pulser.described(item, root) if isinstance(item, Shots) else item for item in found]
     return found
 
 
@@ -185,7 +240,7 @@ def _with_results(programs: Contents, root: Node) -> Contents:
         if len(sets) not in (0, len(programs)):
             raise root.fault(f"there are {len(sets)} sets of shots for {len(programs)} programs.")
         found = [
-            item.with_shots(shots) if isinstance(item, Program) and shots.total else item
+            item._beside(shots) if isinstance(item, Program) and shots.total else item
             for item, shots in zip(programs, sets, strict=False)
         ] or programs
         if not _have_shots(found):

@@ -40,7 +40,9 @@ class Pictures(NamedTuple):
 
 def is_result(node: Node) -> bool:
     """Whether this is a result of Braket or QuEra, which lists its shots."""
-    return any(key in node.entries() for key in (*_LISTS, "task_status"))
+    return any(
+        key in node.entries() for key in (*_LISTS, "task_status", "taskMetadata", "task_metadata")
+    )
 
 
 def are_shots(node: Node) -> bool:

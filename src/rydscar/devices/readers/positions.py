@@ -5,6 +5,8 @@ import os
 
 import numpy as np
 
+from rydscar.devices.readers import registers
+from rydscar.devices.readers.documents import json_in
 from rydscar.devices.readers.text_table import text_table
 from rydscar.devices.readers.workbook import sheet_of
 from rydscar.errors import FileError, InputError
@@ -27,8 +29,8 @@ def load_positions(path: PathLike | Positions, *, sheet: str | None = None) -> n
     columns are then skipped. Whatever is ambiguous is refused.
 
     Args:
-        path: A text file such as CSV, an `.xlsx` workbook or an `.npy` array. Or the table itself,
-            as a DataFrame, an array or a dict of columns.
+        path: A text file such as CSV or JSON, a Pulser register, an `.xlsx` workbook or an `.npy`
+            array. Or the table itself, as a DataFrame, an array or a dict of columns.
         sheet: The name of the workbook's sheet, if several hold positions.
 
     Returns:
@@ -53,7 +55,9 @@ def load_positions(path: PathLike | Positions, *, sheet: str | None = None) -> n
             return _checked(coordinates_of(_saved_array(data)))
         if data.startswith(_ZIP):
             return _checked(coordinates_in(sheet_of(data, sheet)))
-        return _checked(coordinates_in(text_table(decoded(data, source, fallback="cp1252"))))
+        if registers.is_json(text := decoded(data, source, fallback="cp1252")):
+            return _checked(coordinates_of(registers.table_in(json_in(text, source))))
+        return _checked(coordinates_in(text_table(text)))
 
 
 def _checked(found: Coordinates) -> np.ndarray:

@@ -29,7 +29,7 @@ def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
     for beside in around:
         variables.warn_of_strays(beside, values | ({"qubits": traps} if traps else {}))
     _check_before_building(root, values)
-    sequence, samples = _sampled(root, values, traps)
+    sequence, samples, modulated = _sampled(root, values, traps)
     for basis in sorted(samples.used_bases | {root.entries().get("measurement") or BASIS}):
         if basis != BASIS:
             raise root.fault(f"the basis {basis!r} is not supported, only {BASIS!r}.")
@@ -38,7 +38,7 @@ def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
     qubits = sequence.register.qubits
     positions = np.array([np.asarray(point, float) for point in qubits.values()])
     drives, detunings = _fields(samples, list(qubits))
-    return Program(
+    program = Program(
         source=PULSER,
         positions=positions,
         sites=np.arange(len(qubits)),
@@ -49,21 +49,40 @@ def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
         _detunings=detunings,
         _names=tuple(map(str, qubits)),
     )
+    if modulated is None:
+        return program
+    drives, detunings = _fields(modulated, list(qubits))
+    duration = modulated.max_duration / 1000
+    twin = replace(
+        program, duration=duration, modulation=True, _drives=drives, _detunings=detunings
+    )
+    return replace(program, _twin=twin)
 
 
 def final_counts(results: Node) -> Node:
     """From the `Results` of a backend, which lists each observable's values in time."""
-    if (tag := results["tagmap"].get("bitstrings")) is None:
-        raise results["tagmap"].fault("there are no bitstrings. Run with BitStrings() observed.")
-    times, counts = (results[key][str(tag.value)].items() for key in ("times", "results"))
-    for time, found in zip(times, counts, strict=False):
-        if time.number() == 1:  # Times are shares of the sequence's duration.
-            return found
-    raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
+    tagmap = results["tagmap"]
+    if not (tags := [tag for tag in tagmap.entries() if tag.startswith("bitstrings")]):
+        raise tagmap.fault("there are no bitstrings. Run with BitStrings() observed.")
+    final = {}
+    for tag in tags:
+        times, counts = (
+            results[key][str(tagmap[tag].value)].items() for key in ("times", "results")
+        )
+        # Times are shares of the sequence's duration.
+        final |= {tag: found for t, found in zip(times, counts, strict=False) if t.number() == 1}
+    if not final:
+        raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
+    if len(final) > 1 and "bitstrings" not in final:
+        raise tagmap.fault(f"{' and '.join(final):.200} were all taken at the end. Keep one.")
+    return final.get("bitstrings") or final.popitem()[1]
 
 
-def named(shots: Shots, order: Node) -> Shots:
-    """With the names in a result's `atom_order`, which need not be the register's order."""
+def described(shots: Shots, results: Node) -> Shots:
+    """With the result's duration, and its `atom_order`, which need not be the register's order."""
+    if duration := results.get("total_duration"):
+        shots = replace(shots, _duration=duration.number() / 1000)
+    order = results["atom_order"]
     names = tuple(str(name.value) for name in order.items())
     if not shots.total or not names:
         return shots
@@ -110,7 +129,8 @@ def _nanoseconds(part: Any, values: dict[str, np.ndarray]) -> float:
 
 def _sampled(
     root: Node, values: dict[str, np.ndarray], traps: dict[str, int] | None
-) -> tuple[Any, Any]:
+) -> tuple[Any, Any, Any]:
+    """The sequence, its samples, and those after modulation if any channel has a bandwidth."""
     try:
         from pulser import Sequence
         from pulser.sampler import sample
@@ -124,7 +144,10 @@ def _sampled(
             sequence = Sequence.from_abstract_repr(json.dumps(root.value))
             if sequence.is_parametrized() or traps:
                 sequence = sequence.build(qubits=traps, **values)
-            return sequence, sample(sequence)
+            if not any(each.mod_bandwidth for each in sequence.declared_channels.values()):
+                return sequence, sample(sequence), None
+            duration = sequence.get_duration(include_fall_time=True)
+            return sequence, sample(sequence), duration and sample(sequence, True, duration)
     except Exception as error:  # Pulser and its schema validators raise many kinds.
         raise root.fault(f"Pulser refuses this sequence: {_reason(error)}") from error
 

@@ -19,14 +19,30 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^\s*(%|//|```|\"?sep=).*")
 _LABEL = re.compile(
     r'("[^",;]*"|#(?![1-9]\d*\b)[0-9a-fA-F]{6}([0-9a-fA-F]{2})?)(?=[,;|\s]+"?[+-]?\.?\d)'
 )
+_QUOTED = r'"(?:[^"]|""){0,1000}+"(?=[,;|\t\n]|\Z)'
+_CELLS = rf'(?:{_QUOTED}|[^"\n,;|\t]*+)'
+_ROW = re.compile(rf"^{_CELLS}(?:[,;|\t]{_CELLS})*+$", re.MULTILINE)
+_TWO_NUMBERS = re.compile(r"\d[,;|\t] *[+-]?\d")
 
 
 def text_table(text: str) -> Table:
+    text = _with_whole_rows(text)
     lines, remarks = _lines(text)
     separator = _separator([line for _, line in lines])
     rows = [_row(number, line, separator) for number, line in lines]
     _doubt_labels_as_remarks(text, rows, remarks, separator)
     return Table(rows, remarks, separator)
+
+
+def _with_whole_rows(text: str) -> str:
+    """Without the line breaks inside quoted cells. Every row keeps the number of its first line."""
+
+    def joined(row: re.Match[str]) -> str:
+        if any("\n" in cell and _TWO_NUMBERS.search(cell) for cell in re.findall(_QUOTED, row[0])):
+            return row[0]  # A stray quote must not swallow an atom.
+        return row[0].replace("\n", " ") + "\n" * row[0].count("\n")
+
+    return _ROW.sub(joined, text) if '"' in text else text
 
 
 def _doubt_labels_as_remarks(

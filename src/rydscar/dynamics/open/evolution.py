@@ -15,7 +15,8 @@ from rydscar.results.export import Table
 class NoisyEvolution(Evolution):
     """An `Evolution` under Lindblad's equation. The fidelity is ⟨ψ(0)|ρ(t)|ψ(0)⟩.
 
-    The errors are the standard errors of means over trajectories, and 0 for a density matrix.
+    The errors are the standard errors of means over trajectories, widened for outcomes too rare
+    to have been drawn. They are 0 for a density matrix.
 
     Attributes:
         jumps: The jump operators.
@@ -52,6 +53,10 @@ class NoisyEvolution(Evolution):
             "With jumps the final state is mixed, and no wave function. Measure what you need with "
             "observe=, and write a later stage of the quench as a drive."
         )
+
+    @property
+    def _accuracy(self) -> float:
+        return float(np.nanmax(self.fidelity_error, initial=super()._accuracy))
 
     def _headline(self) -> str:
         count = self.settings.get("trajectories")

@@ -80,7 +80,8 @@ def _with_times_for_revivals(quench: Quench) -> Quench:
     if not np.ptp(quench.elapsed):
         return quench
     spread = energy_spread(total(parts(quench.generator)), quench.lattice)
-    counts = np.ceil(np.diff(edges) * spread / PHASE_BETWEEN_TIMES)
+    gaps = np.diff(edges) * spread / PHASE_BETWEEN_TIMES
+    counts = np.where(gaps > 1, np.ceil(2 * gaps), 1)
     if counts.sum() > _MOST_TIMES_ADDED + len(edges):
         return quench
     every = np.interp(np.arange(counts.sum()), np.r_[0, np.cumsum(counts)], edges)

@@ -31,7 +31,7 @@ def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> 
     for_a_term = _SECONDS_PER_ENTRY * size * load.entries + _SECONDS_PER_TERM
     return Cost(
         method="trajectories",
-        memory=_block_bytes(quench, len(jumps), load.copies) + load.matrix_bytes,
+        memory=_block_bytes(quench, load.copies) + load.matrix_bytes,
         seconds=for_a_term * load.terms * -(-count // WIDTH),
         work=f"Following {count:,} trajectories of the {size:,} states of {quench.lattice}",
         way_out="Use fewer sites or fewer times.",
@@ -43,16 +43,15 @@ def by_trajectories(
 ) -> Record:
     quench, runs = system.quench, _Runs(system, tolerance)
     job = job.part("trajectories", *runs.steps[:2], count, seed)
-    each = _block_bytes(quench, len(system.jumps), runs.steps.polynomials.shape[2] + 2)
+    each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
     found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
-    # The rare event may be a jump in any channel, or a trajectory without any.
-    any_jump, seen = found.means["chance"], found.means["jumps"].T
-    chances = np.minimum(np.vstack([np.outer(system.rates, runs.times), 1 - any_jump]), any_jump)
-    allowance = found.allowance(chances, np.vstack([seen, 1 - any_jump]))
-    errors = {name: found.errors(name, allowance) for name in ("fidelity", "densities")}
+    reaches = {name: found.reach(name) for name in ("fidelity", "densities")}
     for name, operator in operators_of(quench).items():
-        effect = min(norm_limit(operator), _TERMS_PER_JUMP * largest_coefficient(operator))
-        errors[name] = found.errors(name, effect * allowance)
+        farthest = norm_limit(operator) + np.abs(found.means[name])
+        reaches[name] = np.minimum(farthest, _TERMS_PER_JUMP * largest_coefficient(operator))
+    errors = {
+        name: found.errors(name, reach, found.means["chance"]) for name, reach in reaches.items()
+    }
     order = np.searchsorted(runs.times, quench.elapsed)
     return Record(
         {name: found.means[name][order] for name in errors},
@@ -61,17 +60,15 @@ def by_trajectories(
             "method": "trajectories",
             "trajectories": count,
             "seed": found.seed,
-            "jumps": float(seen[:, -1].sum()),
+            "jumps": float(found.means["jumps"][-1]),
             "tolerance": tolerance,
             "error": runs.steps.error,
         },
     )
 
 
-def _block_bytes(quench: Quench, n_jumps: int, copies: int) -> float:
-    recorded = len(quench.elapsed) * (
-        quench.lattice.n_sites + 2 * len(quench.observe) + n_jumps + 3
-    )
+def _block_bytes(quench: Quench, copies: int) -> float:
+    recorded = len(quench.elapsed) * (quench.lattice.n_sites + 2 * len(quench.observe) + 4)
     return 16 * WIDTH * ((copies + _SPARE_COPIES) * quench.lattice.dimension + 2 * recorded)
 
 
@@ -93,10 +90,10 @@ class _Runs:
         self.occupied = np.flatnonzero(system.start)
 
     def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
-        """By each time, `chance` is that of any jump, and `jumps` counts those of each channel."""
+        """By each time, `chance` is that of any jump, and `jumps` counts them."""
         block = Block(self.rows, self.steps, np.tile(self.system.start[:, None], WIDTH))
         lengths, numbers = np.diff(self.steps.edges), block.numbers[0]
-        hazards, n_jumps = np.zeros(WIDTH), np.zeros((len(self.system.jumps), WIDTH))
+        hazards, n_jumps = np.zeros((2, WIDTH))
         records = {
             name: np.repeat(values.T[:, None], len(self.times), axis=1)
             for name, values in self._measure(block, hazards, n_jumps).items()
@@ -110,7 +107,7 @@ class _Runs:
             hazards += self.middle * widths * lengths[steps] - np.log(weights)
             for column in np.flatnonzero(channels != _NOTHING):
                 channel, parts = channels[column], numbers[..., column]
-                n_jumps[channel, column] += self._jump(parts, channel, thresholds[column])
+                n_jumps[column] += self._jump(parts, channel, thresholds[column])
             if len(due := np.flatnonzero(rows != _NOTHING)):
                 for name, values in self._measure(block, hazards, n_jumps).items():
                     records[name][due, rows[due]] = values.T[due]

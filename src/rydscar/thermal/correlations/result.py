@@ -7,19 +7,19 @@ from scipy import fft
 
 from rydscar.errors import InputError, warn
 from rydscar.lattices.sector import Sector
-from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.algebra import Operator
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import are_equal
-from rydscar.operators.reduction import reduced
-from rydscar.results.base import Result, result
+from rydscar.results.base import Result, result, with_warnings
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary
-from rydscar.thermal.correlations.problem import varying
 
 _FEWEST_TIMES = 8
 _EVEN_TO = 1e-6  # Of a step.
 _OVERSAMPLING = 4
-_MOST_PRODUCTS = 200_000  # Of terms, in a commutator.
+_OFF_THE_GRID = np.array([0.5, 0.382, 0.09])  # In steps. No folding leaves all of them alike.
+_SHARPNESS = 1.0  # Of the Gaussian that ends Whittaker's series with the last time.
+_FOLDED_ABOVE, _ERRORS = 1e-3, 4
 _OUTER_BAND, _ALIASED_ABOVE = 0.8, 0.01  # Of the highest frequency, and of the spectrum's peak.
 
 
@@ -45,6 +45,7 @@ class Correlation(Result):
     times: np.ndarray
     values: np.ndarray
     _deviations: np.ndarray
+    _folded: float = 0.0
 
     _drawing: ClassVar[str] = "correlation:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("times", "values", "errors", "beta")
@@ -75,10 +76,12 @@ class Correlation(Result):
             raise InputError(obstacle)
         frequencies, values, errors = transformed(self)
         if is_aliased(self, frequencies, values, errors):
-            warn(
+            message = (
                 f"These times resolve frequencies up to ω = {frequencies[-1]:.3g}, and higher ones "
                 "may be folded into the spectrum. Space the times more closely."
             )
+            with_warnings(self, [message])
+            warn(message)
         return frequencies, values, errors
 
     def _labels(self) -> dict[str, str]:
@@ -107,8 +110,7 @@ def spectrum_table(found: Correlation) -> Table | None:
 def why_no_spectrum(found: Correlation) -> str | None:
     if not are_equal(found.A.adjoint(), found.B, found.sector.lattice):
         return "A spectrum needs B = A†, so that C(−t) = C(t)*. Transform the values yourself."
-    even, step = np.linspace(0, found.times[-1], len(found.times), retstep=True)
-    if len(even) < _FEWEST_TIMES or not np.abs(found.times - even).max() < _EVEN_TO * step:
+    if not _rise_evenly(found.times):
         return (
             f"A spectrum needs {_FEWEST_TIMES} or more times that rise evenly from 0, as in "
             "np.linspace(0, 20, 201)."
@@ -127,14 +129,36 @@ def transformed(found: Correlation) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return frequencies, spectra[0], np.linalg.norm(spectra[1:], axis=0)
 
 
+def check_times(times: np.ndarray) -> np.ndarray:
+    """A few more, off the grid, at which a folded line differs from the true one."""
+    return _OFF_THE_GRID * times[1] if _rise_evenly(times) else np.empty(0)
+
+
+def folded_share(times: np.ndarray, values: np.ndarray, deviations: np.ndarray) -> float:
+    """The least share of C(0) in lines that the grid folds, given C there and at `check_times`.
+
+    Whittaker's series gives C between the times, if no line lies beyond the Nyquist frequency.
+    """
+    count = len(times)
+    if len(values) == count or not values[0]:
+        return 0.0
+    curves, places = np.vstack([values, deviations]), np.arange(1 - count, count)
+    both_ways = np.hstack([curves[:, count - 1 : 0 : -1].conj(), curves[:, :count]])
+    offsets = _OFF_THE_GRID[:, None] - places
+    kernel = np.sinc(offsets) * np.exp(-_SHARPNESS * offsets**2 / (count - 1))
+    misses = curves[:, count:] - both_ways @ kernel.T
+    certain = np.abs(misses[0]) - _ERRORS * np.linalg.norm(misses[1:], axis=0)
+    return float(max(certain.max(), 0) / (2 * abs(values[0])))
+
+
 def is_aliased(
     found: Correlation, frequencies: np.ndarray, values: np.ndarray, errors: np.ndarray
 ) -> bool:
-    """A line may fold to anywhere, so the speed at which H changes B counts too."""
     outer = np.abs(frequencies) > _OUTER_BAND * frequencies[-1]
-    if np.any((values - 4 * errors)[outer] > _ALIASED_ABOVE * values.max()):
-        return True
-    H, B = reduced(found.hamiltonian, found.sector.lattice).operator, varying(found.B)
-    if len(terms_of(H)) * len(terms_of(B)) > _MOST_PRODUCTS:
-        return False
-    return bool(norm_limit(H * B - B * H) > frequencies[-1] * norm_limit(B))
+    is_crowded = np.any((values - _ERRORS * errors)[outer] > _ALIASED_ABOVE * values.max())
+    return bool(is_crowded or found._folded > _FOLDED_ABOVE)
+
+
+def _rise_evenly(times: np.ndarray) -> bool:
+    even, step = np.linspace(0, times[-1], len(times), retstep=True)
+    return len(times) >= _FEWEST_TIMES and bool(np.abs(times - even).max() < _EVEN_TO * step)

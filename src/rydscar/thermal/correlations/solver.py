@@ -18,7 +18,7 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
 from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.result import Correlation
+from rydscar.thermal.correlations.result import Correlation, check_times, folded_share
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
 from rydscar.thermal.jackknife import checked_samples
 
@@ -95,11 +95,13 @@ def plan_correlation(
     times, beta = real_array(times, "times"), real_number(beta, "beta")
     samples = None if samples is None else checked_samples(samples)
     seed, method = whole_number(seed, "seed", 0), _checked_method(method, samples)
-    problem = Problem(H, sector, A, B, times, beta)
+    problem = Problem(H, sector, A, B, np.r_[times, check_times(times)], beta)
     chosen = _chosen(problem, method, samples, seed, checkpoint)
 
     def start() -> Correlation:
         values, deviations, settings = chosen.start()
+        if problem.is_real:
+            values, deviations = values.real, deviations.real
         return Correlation(
             hamiltonian=H,
             sector=sector,
@@ -107,8 +109,9 @@ def plan_correlation(
             B=B,
             beta=beta,
             times=times,
-            values=values.real.copy() if problem.is_real else values,
-            _deviations=deviations.real.copy() if problem.is_real else deviations,
+            values=values[: len(times)].copy(),
+            _deviations=deviations[:, : len(times)].copy(),
+            _folded=folded_share(times, values, deviations),
             settings=settings,
         )
 

@@ -1,0 +1,59 @@
+"""Positions in JSON: a Pulser register, or a list or columns of coordinates, named or bare."""
+
+import re
+from typing import Any
+
+from rydscar.devices.readers.documents import Node
+
+_LISTS = ("register", "positions", "coordinates", "coords", "atoms", "sites")
+_UNITS = ("unit", "units")
+# Entries that would change what the coordinates mean.
+_MEANINGFUL = re.compile("unit|scale|spacing|fill|offset|origin", re.IGNORECASE)
+_PROGRAMS = ("setup", "lattice")
+_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|"\{)')
+
+
+def is_json(text: str) -> bool:
+    """Rows such as {0, 0} or [0, 0] are a table of text."""
+    return bool(_START.match(text))
+
+
+def table_in(root: Node) -> Any:
+    """Rows of numbers, or columns by heading, for `coordinates_of`."""
+    if isinstance(root.value, list):
+        return _table(root)
+    if root.get(*_PROGRAMS):
+        raise root.fault("this is a program. Read it with load_program, and take its .positions.")
+    for key in filter(_MEANINGFUL.search, root.entries().keys() - _UNITS):
+        raise root[key].fault("this entry is not read. Apply it to the coordinates, and remove it.")
+    lists = [
+        root[key] for key in _LISTS if root.get(key) and isinstance(root.value[key], list | dict)
+    ]
+    if len(lists) > 1:
+        raise root.fault(f"both {lists[0].place} and {lists[1].place} list atoms. Keep one.")
+    columns = {key: value for key, value in root.value.items() if isinstance(value, list)}
+    table = _table(lists[0]) if lists else columns
+    if not table:
+        raise root.fault(f"there are no atoms. List their coordinates under {_LISTS[1]!r}.")
+    return _with_unit(table, unit) if (unit := root.get(*_UNITS)) else table
+
+
+def _table(atoms: Node) -> Any:
+    if isinstance(atoms.value, dict):
+        return atoms.value
+    items = atoms.items()
+    if not any(isinstance(item.value, dict) for item in items):
+        return atoms.value
+    if any("qid" in item.entries() for item in items):
+        raise atoms.fault("this register is mappable, and has no positions yet. Build it first.")
+    keys = dict.fromkeys(key for item in items for key in item.entries())
+    return {key: [item.value.get(key) for item in items] for key in keys}
+
+
+def _with_unit(table: Any, unit: Node) -> dict[str, Any]:
+    if isinstance(table, dict):
+        return table | {"unit": [unit.value] * len(next(iter(table.values())))}
+    rows = [row if isinstance(row, list) else [row] for row in table]
+    if len(set(map(len, rows))) > 1 or len(rows[0]) > 3:
+        raise unit.fault("each atom needs the same one, two or three coordinates.")
+    return _with_unit(dict(zip("xyz", map(list, zip(*rows, strict=True)), strict=False)), unit)
