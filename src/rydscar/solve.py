@@ -151,7 +151,8 @@ def plan_spectrum(
         plan_one = plan_shared
     else:
         plan_one = partial(plan_some, method=method, place=checkpoint)
-    return plan_lowest(wanted, plan_one) if near is None else plan_one(wanted)
+    # Screening would build each whole matrix on every rank.
+    return plan_lowest(wanted, plan_one, screens=not shared) if near is None else plan_one(wanted)
 
 
 @keeps_warnings

@@ -23,37 +23,43 @@ TOLERANCE = 1e-3
 _FEWEST_ATOMS, _MOST_ATOMS = 8, 14
 _MOST_TIMES = 101
 _MARGIN = 2  # For what the atoms beyond a patch may add.
-# A pair that interacts this many times more than Ω is too stiff to solve, and needs no solving.
-_STIFF = 200
+_STIFF = 100  # Times Ω. A stronger interaction would force tiny steps, so it is softened to this.
+_LINEAR_BELOW = 0.3
 
 
 def blockade_error(group: Program, radius: float, times: np.ndarray, seconds: float) -> float:
     """Of forbidding the pairs within a radius. Each patch may take about so many seconds."""
-    distances, interactions = group._distances(), np.abs(group._interactions())
-    rabi, detuning = peak(group._drives), peak(group._detunings)
+    interactions, times = np.abs(group._interactions()), _thinned(times)
     is_blockaded = group._atoms(radius).interactions != group._interactions()
-    is_stiff = is_blockaded & (interactions > _STIFF * rabi + 2 * detuning)
-    # To second order, a pair shifts levels by Ω²/4V and lets an excitation hop as fast.
-    shifts = np.divide(rabi**2, interactions, np.zeros_like(distances), where=is_stiff)
-    stiff = times[-1] * max(shifts.sum(axis=1).max(), shifts.sum() / 8)
-    if not (is_soft := is_blockaded & ~is_stiff).any():
-        return min(float(stiff), 1.0)
-    inner, times = distances[is_stiff].max(initial=0), _thinned(times)
+    if not (rabi := peak(group._drives)) or not is_blockaded.any():
+        return TOLERANCE if rabi else 0.0
+    stiffest = _STIFF * rabi + 2 * peak(group._detunings)
 
     def around(atom: int, count: int) -> Program:
         return group._part(np.sort(_nearest(group, atom)[:count]))
 
-    exposure = np.divide(1, interactions, np.zeros_like(distances), where=is_soft).sum(axis=1)
+    def in_full(patch: Program) -> DrivenAtoms:
+        full, kept = patch._atoms(0), patch._atoms(radius).interactions
+        softened = np.clip(full.interactions, -stiffest, stiffest)
+        return full._replace(interactions=np.where(kept == 0, softened, kept))
+
+    exposure = np.divide(1, interactions, np.zeros_like(interactions), where=is_blockaded).sum(1)
     centre = int(exposure.argmax())
-    count = _affordable(lambda n: around(centre, n)._atoms(inner), group.n_atoms, times, seconds)
-    patches, margin, more = [group], 1.0, group.n_atoms / count
+    count = _affordable(lambda n: in_full(around(centre, n)), group.n_atoms, times, seconds)
+    patches, margin = [group], 1.0
     if count < group.n_atoms:  # Order may fit an odd number of atoms and not an even one.
         edge = next(atom for atom in _nearest(group, centre)[::-1] if exposure[atom])
         patches = [around(centre, count), around(centre, count - 1), around(edge, count)]
         margin = _MARGIN
-    changes = [_changes(p._atoms(inner), p._atoms(radius), times, p.n_atoms) for p in patches]
+    changes = [
+        _changes(in_full(each), each._atoms(radius), times, each.n_atoms) for each in patches
+    ]
     density, probability = np.max(changes, axis=0)
-    return min(float(stiff + margin * max(density, more * probability) + TOLERANCE), 1.0)
+    # The error of a bit string's probability grows with the number of atoms.
+    error = margin * max(density, probability * group.n_atoms / count) + TOLERANCE
+    if error < _LINEAR_BELOW:  # The effect of a softened pair then falls as 1/V.
+        error *= min(_MARGIN * stiffest / interactions[is_blockaded].min(), 1)
+    return min(float(error), 1.0)
 
 
 def coupling_bound(couplings: np.ndarray, duration: float) -> float:
@@ -85,7 +91,8 @@ def coupling_error(
     # The effects of weak couplings add, so those that the patch lacks are made up for.
     on_one, on_all = couplings.sum(axis=1).max() / kept[0].sum(), couplings.sum() / kept.sum()
     change = max(density * max(on_one, on_all**0.5), probability * on_all)
-    return min(bound, (_MARGIN if count < program.n_atoms else 1) * change + TOLERANCE)
+    margin = _MARGIN if count < program.n_atoms else 1
+    return min(bound, float(margin * change + TOLERANCE))
 
 
 def _changes(

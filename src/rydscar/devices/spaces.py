@@ -90,10 +90,9 @@ class Planner:
         if self.radius is not None:
             if group := self._within(atoms, self.radius, np.inf):
                 return group
-            raise self._refusal(atoms, self.radius, "")
+            raise self._refusal(atoms, self.radius, {})
         radii = [*_sound_radii(self.program._part(atoms))] if self.may_blockade else []
-        ways = [f"Parting its far-apart groups errs by about {self._cut(parts[0]):.2g}. "
-                "blockade_radius=0 (--radius 0) accepts that. "] if parts else []  # fmt: skip
+        ways = {0.0: self._cut(parts[0])} if parts else {}
         for seconds in (AFFORDABLE, BEARABLE):
             if group := self._within(atoms, 0.0, seconds):
                 return group
@@ -104,11 +103,8 @@ class Planner:
             if (error := sum(blockaded[2:])) <= MOST_ERROR:
                 return blockaded
             if seconds == BEARABLE:
-                ways.append(
-                    f"A blockade errs by about {error:.2g}. blockade_radius={blockaded.radius:g} "
-                    f"(--radius {blockaded.radius:g}) accepts that. "
-                )
-        raise self._refusal(atoms, 0.0, "".join(ways))
+                ways[blockaded.radius] = error
+        raise self._refusal(atoms, 0.0, ways)
 
     def _within(self, atoms: np.ndarray, radius: float, seconds: float) -> Group | None:
         """None if even the longest steps take longer. Shorter ones must be affordable too."""
@@ -158,19 +154,29 @@ class Planner:
         )
         return self._known.setdefault(("couplings", bound, shape), error)
 
-    def _refusal(self, atoms: np.ndarray, radius: float, ways: str) -> TooLargeError:
+    def _refusal(
+        self, atoms: np.ndarray, radius: float, errors: dict[float, float]
+    ) -> TooLargeError:
+        """`errors` are those of the radii that would run. Radius 0 parts far-apart groups."""
+        ways = "".join(
+            f"{'A blockade' if each else 'Parting its far-apart groups'} would err by about "
+            f"{error:.2g}, past the {MOST_ERROR} that is allowed unasked: blockade_radius={each:g} "
+            f"(--radius {each:g}) accepts that. "
+            for each, error in errors.items()
+        )
         if len(atoms) > MAX_GROUP:
             return TooLargeError(
                 f"This program has {len(atoms)} atoms that interact, and at most {MAX_GROUP} can "
-                f"be simulated together, even under a blockade. {ways}Or use fewer atoms."
+                f"be simulated together, even under a blockade. {ways}Use fewer atoms."
             )
         driven = self.program._part(atoms)._atoms(radius)
         cost = splitting_cost(driven, self.times, self._tolerances[-1])
-        needs = f"{cost.seconds / 60:,.0f} minutes and {memory.describe(cost.memory)} of memory"
-        limit = f"Unasked, no approximation may err by more than {MOST_ERROR}. " * bool(ways)
-        if self.radius is None and cost.fits and not ways.startswith("Parting"):
+        if self.radius is None and cost.fits and 0.0 not in errors:
             ways += "blockade_radius=0 (--radius 0) runs it in full. "
-        return TooLargeError(f"{cost.work} needs about {needs}. {limit}{ways}{cost.way_out}")
+        return TooLargeError(
+            f"{cost.work} would take about {cost.seconds / 60:,.0f} minutes, and "
+            f"{memory.describe(cost.memory)} of memory. {ways}{cost.way_out}"
+        )
 
 
 def _sound_radii(program: Program) -> Iterator[float]:

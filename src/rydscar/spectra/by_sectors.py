@@ -11,24 +11,35 @@ from functools import cache, partial
 import numpy as np
 
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.maps import packed_map
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.lattices.conserved import smallest_parts
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, has_phases
 from rydscar.linalg.arrays import degenerate_mask, level_labels, real_if_exact
+from rydscar.linalg.chebyshev.bounds import floor_of
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.symmetries import kept_symmetries, spin_flips
-from rydscar.runtime.cost import Plan, in_turn
+from rydscar.runtime import progress
+from rydscar.runtime.cost import Plan
+from rydscar.runtime.threads import blas_threads
 from rydscar.spectra.measured import NOTHING
 from rydscar.spectra.some_levels import Wanted
 from rydscar.spectra.spectrum import Spectrum, basis_of, eigenstates_of
 
 _TIE = 1e-14  # Of ‖H‖. Energies that are this close cannot be told apart.
+_CLEAR = 1e-9  # Of ‖H‖. A sector that starts this much higher holds no copy of a wanted level.
+_SCREENING = 0.1  # The time that it takes, as a share of solving a sector.
 _SPARE_VECTORS = 4  # While one is carried from its sector into the whole space.
 
 
-def plan_lowest(wanted: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]]) -> Plan[Spectrum]:
-    """`plan_one` finds the lowest levels of one sector."""
-    core, sector = wanted.core.operator, wanted.basis.sector
+def plan_lowest(
+    wanted: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]], *, screens: bool
+) -> Plan[Spectrum]:
+    """`plan_one` finds the lowest levels of one sector.
+
+    If it `screens`, a short Lanczos run first rules out the sectors that lie too high.
+    """
+    core, sector, count = wanted.core.operator, wanted.basis.sector, wanted.count
     require_few_sites(sector.lattice)
     parts = smallest_parts(sector, kept_symmetries([core], sector.lattice))
     sectors = [part for part in parts if part.dimension]
@@ -40,15 +51,33 @@ def plan_lowest(wanted: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]]) ->
     def plan_in(part: Sector) -> Plan[Spectrum]:
         return plan_one(replace(each, basis=Basis(part)))
 
-    cost = in_turn(replace(plan_in(part).cost, kept=0) for part in sectors)
-    if wanted.needs_vectors:
-        held = BYTES_PER_STATE * 2 + 16 * (2 * wanted.count + _SPARE_VECTORS)
-        cost = replace(cost, memory=cost.memory + held * sector.dimension)
-    work = f"Finding the lowest {wanted.count:,} of the {sector.dimension:,} levels of {sector}"
-    return Plan(
-        replace(cost, work=work),
-        lambda: _merged(wanted, [plan_in(part).run() for part in sectors], flips),
+    def floor(part: Sector) -> float:
+        if not screens or len(sectors) == 1:
+            return -np.inf
+        return floor_of(packed_map(core, Basis(part))) + wanted.core.constant
+
+    def start() -> Spectrum:
+        with blas_threads(most=1):
+            floors = [floor(part) for part in progress.track(sectors, "Screening sectors")]
+        spectra: dict[int, Spectrum] = {}
+        for place in np.argsort(floors, kind="stable").tolist():
+            known = sorted(energy for found in spectra.values() for energy in found.energies)
+            if len(known) >= count and floors[place] > known[count - 1] + _CLEAR * norm_limit(core):
+                break
+            spectra[place] = plan_in(sectors[place]).run()
+        return _merged(wanted, [spectra[place] for place in sorted(spectra)], flips)
+
+    # The largest sector takes the most memory, unless a smaller one is complex.
+    largest = max(sectors, key=lambda part: part.dimension * (1 + has_phases(part)))
+    cost, n_solved = plan_in(largest).cost, min(count + 1, len(sectors))
+    held = wanted.needs_vectors * (2 * BYTES_PER_STATE + 16 * (2 * count + _SPARE_VECTORS))
+    cost = replace(
+        cost,
+        memory=cost.memory + held * sector.dimension,
+        seconds=cost.seconds * (n_solved + _SCREENING * len(sectors)),
+        work=f"Finding the lowest {count:,} of the {sector.dimension:,} levels of {sector}",
     )
+    return Plan(cost, start)
 
 
 def _merged(wanted: Wanted, spectra: list[Spectrum], flips: list[Operator]) -> Spectrum:

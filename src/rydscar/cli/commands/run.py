@@ -71,7 +71,8 @@ def command(
     listed = rs.load_program(
         file, c6=c6, flip_phase=flip_phase, modulation=modulation, excited=excited
     )
-    programs = _chosen(listed, measured and rs.load_shots(measured, excited), program)
+    sets = None if measured is None else rs.load_shots(measured, excited)
+    programs = _chosen(listed, sets, program)
     errors = None if noise is None else _noise(noise)
     output = output.named(stem, output.job, programs, *filter(None, [errors]))
     options: dict[str, Any] = {

@@ -64,13 +64,14 @@ def final_counts(results: Node) -> Node:
     tagmap = results["tagmap"]
     if not (tags := [tag for tag in tagmap.entries() if tag.startswith("bitstrings")]):
         raise tagmap.fault("there are no bitstrings. Run with BitStrings() observed.")
-    final = {}
+    final: dict[str, Node] = {}
     for tag in tags:
         times, counts = (
             results[key][str(tagmap[tag].value)].items() for key in ("times", "results")
         )
-        # Times are shares of the sequence's duration.
-        final |= {tag: found for t, found in zip(times, counts, strict=False) if t.number() == 1}
+        for time, found in zip(times, counts, strict=False):
+            if time.number() == 1:  # Times are shares of the sequence's duration.
+                final[tag] = found
     if not final:
         raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
     if len(final) > 1 and "bitstrings" not in final:

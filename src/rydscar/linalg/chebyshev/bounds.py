@@ -15,6 +15,7 @@ GROWTH = 1 + 1e-6
 
 # The edges of a spectrum converge first, as 1/steps²: to well within this margin.
 _LANCZOS_STEPS, _MARGIN = 24, 0.02
+_FLOOR_STEPS = 120
 _WIDENING = 1.3
 # Relative to the norm: a β below which the Krylov space is closed, and the least radius.
 _CLOSED, _LEAST_RADIUS = 1e-12, 1e-6
@@ -63,6 +64,17 @@ def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
     return Bounds(
         round(float(centre), decimals) + 0.0, round(float(radius), decimals) or _RADIUS_OF_ZERO
     )
+
+
+def floor_of(matrix: FusedMap) -> float:
+    """An energy below every level, but for a chance of 1e-9 that the random start hides one.
+
+    The margin is that of Kuczyński and Woźniakowski, SIAM J. Matrix Anal. Appl. 13, 1094.
+    """
+    alphas, betas = _lanczos(matrix, min(_FLOOR_STEPS, 2 * matrix.size))
+    values = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[:-1], -1))
+    share = (np.log(1.65e9 * np.sqrt(matrix.size)) / (2 * _FLOOR_STEPS - 1)) ** 2
+    return float(values[0] - share / (1 - 2 * share) * np.ptp(values))
 
 
 def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
