@@ -49,8 +49,12 @@ def exact(lattice, model):
 
 
 def _lanczos(H, sector):
+    """A lattice with many symmetries has sectors that are too small for it."""
     with mock.patch.object(some_levels, "_LOWEST_DENSE_UP_TO", 0):
-        return rs.diagonalize(H, sector, lowest=COUNT)
+        found = rs.diagonalize(H, sector, lowest=COUNT)
+    if found.settings.get("sectors") and found.settings["method"].startswith("dense"):
+        found.settings["method"] = "Lanczos, or LAPACK in small sectors"
+    return found
 
 
 def _moments(H, sector):

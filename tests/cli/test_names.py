@@ -14,6 +14,7 @@ import vendor_files
 
 import rydscar as rs
 from rydscar.cli import main as cli
+from rydscar.cli.main import main
 from rydscar.cli.output import Output
 from rydscar.results.base import Result
 from rydscar.runtime.checkpoint import Checkpoint
@@ -191,3 +192,13 @@ def test_a_job_keeps_its_checkpoint_while_another_of_its_name_runs(run, monkeypa
     monkeypatch.setattr(Checkpoint, "save", lambda *_: pytest.fail("It was computed again."))
     run(line)
     assert not list(OUT.glob("*.checkpoint"))
+
+
+def test_a_jobs_own_damaged_file_is_not_called_anothers(tmp_path, capsys):
+    line = ["fsa", "8", "--out", str(tmp_path)]
+    assert main(line) == 0
+    (data := tmp_path / "fsa-8.h5").write_bytes(data.read_bytes()[:300])
+    assert main(line) == 0
+    said = capsys.readouterr().err
+    assert "fsa-8.h5 is damaged" in said and "another run's" not in said
+    assert data.stat().st_size == 300

@@ -59,23 +59,29 @@ def test_groups_that_cut_across_the_copies(tmp_path, monkeypatch):
     assert files.probabilities(run) == pytest.approx(averaged(whole), abs=1e-4)
 
 
-def test_too_many_near_copies_give_one_alone_and_a_warning(tmp_path):
+def test_too_many_near_copies_are_refused_unless_a_radius_accepts_one_alone(tmp_path):
     program, _ = parallel(tmp_path, PAIR, [(0, 10 * j) for j in range(40)])
-    with pytest.warns(rs.RydscarWarning, match="40 copies interact with up to 5.4 rad/µs"):
-        run = program.simulate([0.8])
+    with pytest.raises(rs.TooLargeError, match="blockade_radius=0"):
+        program.simulate([0.8])
+    with pytest.warns(rs.RydscarWarning, match="copies are left out"):
+        run = program.simulate([0.8], blockade_radius=0)
+    assert run.settings["error"] > 0.1
     assert "one of the 40 copies alone" in repr(run)
     assert files.probabilities(run) == pytest.approx(files.naive_probabilities(PAIR, -1), abs=2e-6)
     with pytest.warns(rs.RydscarWarning, match="Hamiltonian is that of one alone"):
         program.hamiltonian()
 
 
-def test_slow_copies_are_simulated_together_only_on_request(tmp_path, monkeypatch):
+def test_slow_copies_are_simulated_together_all_the_same(tmp_path, monkeypatch):
     program, _ = parallel(tmp_path, PAIR, [(0, 0), (0, 10)])
     together = program.simulate([0.8]).densities
     monkeypatch.setattr(spaces, "AFFORDABLE", 0)
-    with pytest.warns(rs.RydscarWarning, match="insist on all with a blockade_radius"):
-        program.simulate([0.8])
-    assert np.array_equal(program.simulate([0.8], blockade_radius=0).densities, together)
+    monkeypatch.setattr(spaces, "QUICK", 0)
+    run = program.simulate([0.8])
+    assert run.settings["dimension"] == 16
+    assert run.densities == pytest.approx(together, abs=run.settings["error"])
+    insisted = program.simulate([0.8], blockade_radius=0, tolerance=1e-6)
+    assert np.array_equal(insisted.densities, together)
 
 
 @pytest.mark.parametrize(("spacing", "notes"), [(24, 1), (250, 0)])

@@ -17,6 +17,7 @@ from rydscar.devices import noisy
 from rydscar.runtime.threads import at_most
 
 pytestmark = vendor_files.EITHER_SIGN
+IDLE_DIFFERS = pytest.mark.filterwarnings("ignore:This noise differs from Pulser")
 
 RABI, DURATION = 9.0, 1.0
 
@@ -111,9 +112,13 @@ def test_a_missing_atom_blockades_nothing(load):
         assert_within_errors(run, 0.7 * (0.7 * run.ideal.densities + 0.3 * rabi_curve(TIMES)))
 
 
-@pytest.mark.parametrize("radius", [0, 7])
 @pytest.mark.parametrize(
-    "rates", [{"decay": 1.5}, {"dephasing": 0.5}, {"depolarizing": 1, "decay": 0.3}], ids=str
+    ("rates", "radius"),
+    [
+        *((rates, radius) for rates in ({"decay": 1.5}, {"dephasing": 0.5}) for radius in (0, 7)),
+        ({"depolarizing": 1, "decay": 0.3}, 0),
+    ],
+    ids=str,
 )
 def test_jumps_match_the_master_equation(rates, radius, load):
     program, noise = load(steady([[0, 0], [6.5, 0], [13, 2]], detuning=3)), rs.Noise(**rates)
@@ -192,6 +197,7 @@ def test_a_seeded_run_resumes_and_ignores_the_threads(load, tmp_path, monkeypatc
     )
 
 
+@IDLE_DIFFERS
 def test_a_noise_model_matches_pulsers_emulator(tmp_path):
     simulation = pytest.importorskip("pulser_simulation")
     sequence = pulser.Sequence(pulser.Register.rectangle(1, 2, 8, prefix="q"), pulser.MockDevice)
@@ -219,6 +225,42 @@ def test_a_noise_model_matches_pulsers_emulator(tmp_path):
         assert (np.abs(run.ideal.densities - expected) > 5 * errors).any()
 
 
+def test_from_pulser_says_that_a_ramsey_sequence_differs():
+    for figures in {"temperature": 50}, {"detuning_sigma": 1}:
+        with pytest.warns(rs.RydscarWarning, match="only during pulses.*Ramsey"):
+            rs.Noise.from_pulser(pulser.NoiseModel(**figures))
+
+
+def pulses(areas, wait):
+    """Short pulses of so many π, evenly spread over a wait."""
+    starts = np.linspace(0, wait, len(areas))
+    times = (starts[:, None] + [0, 0.005, 0.01]).ravel()
+    heights = np.outer(areas, [0, 200 * np.pi, 0]).ravel()
+    return vendor_files.stretched(steady([[0, 0]]), times[-1]) | {"rabi": (times, heights)}
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        pulses([0.5, 0.5], wait=5),
+        pulses([0.5, 1, 0.5], wait=8),
+        vendor_files.stretched(steady([[0, 0]], rabi=15.8), 40 * np.pi / 15.8),
+    ],
+    ids=["Ramsey", "echo", "driven"],
+)
+def test_the_braket_preset_has_the_coherence_times_of_its_sheet(spec, load):
+    noise = replace(rs.Noise.aquila("braket"), false_excited=0, false_ground=0, missing=0)
+    program = load(spec)
+    run = program.simulate([program.duration], noise=noise, trajectories=700, seed=0)
+    assert abs(2 * run.densities[0, 0] - 1) == pytest.approx(np.exp(-1), abs=0.08)
+
+
+def test_a_quoted_number_in_a_file(tmp_path):
+    (path := tmp_path / "noise.toml").write_text('decay = "0.02"')
+    assert rs.Noise.from_toml(path) == rs.Noise(decay=0.02)
+
+
+@IDLE_DIFFERS
 def test_the_widths_are_pulsers_own():
     helpers = pytest.importorskip("pulser.noise_model")
     if not hasattr(helpers, "_register_sigma_xy_z"):
@@ -285,7 +327,7 @@ def test_a_file_of_figures(encoding, tmp_path):
         ("position = 0.05 µm", "without its unit"),
         ("dephase = 0.1", "Did you mean dephasing"),
         ("missing = 5", "noise.toml: missing is a probability"),
-        ('decay = "0.1"', "decay must be"),
+        ('decay = "0.1 per µs"', "decay must be"),
         ('preset = "fresnel"', "preset must be"),
         ("decay = 1" + "0" * 400, "finite"),
         ("decay = 1\n[noise]\ndecay = 2", "set twice"),

@@ -38,7 +38,8 @@ def test_a_program_with_shots_from_another_file(run, tmp_path):
     assert int(next(iter(data["likeliest"])), 2) == expected.argmax()
     assert data["shots"]["densities"] == [1, 0, 0, 0.5]
     with next(tmp_path.glob("out/*-samples.csv")).open() as stream:
-        assert Counter(row["bits"] for row in csv.DictReader(stream)) == data["samples"]
+        drawn = (row["bits"].translate(str.maketrans("gr", "01")) for row in csv.DictReader(stream))
+        assert Counter(drawn) == data["samples"]
     assert sum(data["samples"].values()) == 50
 
 

@@ -28,6 +28,12 @@ def steady(sites, rabi):
     return fields | {"sites": sites, "filling": [1] * len(sites), "pattern": [0] * len(sites)}
 
 
+def test_the_default_times_follow_a_long_program(load):
+    run = load(files.stretched(steady([[0, 0]], 9), 50)).simulate()
+    assert 9 * np.diff(run.times).max() <= 1
+    assert np.isin(np.linspace(0, 50, 101).round(9), run.times.round(9)).all()
+
+
 def test_one_atom_oscillates_at_the_rabi_frequency(load):
     run = load(steady([[0, 0]], 9)).simulate()
     assert run.densities.shape == (101, 1)
@@ -140,12 +146,14 @@ def test_a_blockade_is_used_only_when_needed_and_is_announced(load, monkeypatch)
     full = program.simulate([0.8])
     assert (full.blockade_radius, full.approximations) == (0, [])
     assert "Simulated in the full space" in repr(full)
+    tight = load(files.chain(12, 4))
+    full = tight.simulate([0.8], tolerance=1e-4)
     monkeypatch.setattr(spaces, "AFFORDABLE", 0.024)
-    run = program.simulate([0.8])
-    assert 5.5 <= run.blockade_radius < 11
+    run = tight.simulate([0.8])
+    assert 4 <= run.blockade_radius < 8
     assert run.settings["dimension"] == rs.Chain(12, "open").dimension
     assert "Used a blockade instead of the full space: 11 pairs" in repr(run)
-    assert run.densities == pytest.approx(full.densities, abs=0.03)
+    assert np.abs(run.densities - full.densities).max() < run.settings["error"] <= 0.01
 
 
 def test_only_a_radius_of_the_user_warns_of_a_close_cut(load, monkeypatch):
@@ -155,7 +163,8 @@ def test_only_a_radius_of_the_user_warns_of_a_close_cut(load, monkeypatch):
     with pytest.warns(rs.RydscarWarning, match="nearly equal") as caught:
         program.simulate([0.1], blockade_radius=7.01)
     assert len(caught) == 1
-    monkeypatch.setattr(spaces, "AFFORDABLE", 0)
+    monkeypatch.setattr(spaces, "MOST_ERROR", 2)
+    monkeypatch.setattr(spaces, "MAX_STATES", 2**12)
     assert 7 <= program.simulate([0.1]).blockade_radius < 7.02
 
 

@@ -5,6 +5,7 @@ import oracle
 import pytest
 from cases import LATTICES, chain_models, random_hermitian
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline, interp1d
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
@@ -190,11 +191,65 @@ def test_a_multiple_of_the_period_or_seven_digits_will_do():
 
 def test_what_is_out_of_reach_is_refused():
     with pytest.raises(rs.TooLargeError, match="quasi-energies"):
-        rs.floquet([(PXP, 1)], rs.Chain(40))
+        rs.floquet([(rs.X(0), 1)], rs.Chain(40))
     with pytest.raises(rs.TooLargeError, match="units of H"):
         rs.floquet(1e9 * cosine(1), RING, 2 * np.pi)
     with pytest.warns(rs.RydscarWarning, match="may be off"):
         rs.floquet([(PXP, 1e13)], RING)
+
+
+def lowest(drive, period):
+    return rs.floquet(PXP + drive, RING.sector(0, +1), period).quasienergies
+
+
+def test_a_period_typed_to_seven_digits():
+    drive = rs.driven(COUNT, lambda t: np.cos(2 * t))
+    assert_allclose(lowest(drive, 3.141593), lowest(drive, np.pi), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "on_site",
+    [
+        lambda j: rs.driven(rs.Q(j), np.cos),
+        lambda j: rs.driven(rs.Q(j) / (j + 1), lambda t: (j + 1) * np.cos(t)),
+        lambda j: rs.driven(rs.Q(j), lambda t: np.cos(t) + j) - j * rs.Q(j),
+        lambda j: sum(rs.driven(rs.Q(j) / 2, lambda t, s=s: np.exp(s * 1j * t)) for s in (1, -1)),
+    ],
+)
+def test_symmetry_is_that_of_the_sum(on_site):
+    expected = lowest(rs.driven(COUNT, np.cos), 2 * np.pi)
+    assert_allclose(lowest(sum(map(on_site, range(10))), 2 * np.pi), expected, atol=1e-8)
+
+
+def test_a_short_pulse_that_breaks_the_symmetry_is_seen():
+    def with_pulse(t):
+        return np.cos(t) + (abs(t % (2 * np.pi) - 1) < 1e-3)
+
+    drive = rs.driven(COUNT - rs.Q(0), np.cos) + rs.driven(rs.Q(0), with_pulse)
+    with pytest.raises(rs.InputError, match="breaks"):
+        lowest(drive, 2 * np.pi)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        interp1d([0, 1, 2], [0, 1, 0]),
+        interp1d([0, 1, 2], [0, 1, 0], bounds_error=False),
+        interp1d([0, 1, 2], [0, 1, 0.5], fill_value="extrapolate"),
+        interp1d([0, 1, 2, 3, 4], [0, 1, 0, 1, 0]),
+        lambda t: np.interp(t, [0, 1, 2], [0.3, 1, 0]),
+        lambda t: np.interp(t, [0, 0.5, 1, 2], [0, 1, 0, 0]),
+        CubicSpline([0, 0.4, 1, 1.5, 2], [0, 1, 0.2, 0.7, 0]),
+    ],
+)
+def test_a_table_over_one_period(table):
+    repeated = lowest(rs.driven(COUNT, lambda t: table(t % 2)), 2)
+    assert_allclose(lowest(rs.driven(COUNT, table), 2), repeated, atol=1e-8)
+
+
+def test_a_longer_table_is_not_taken_for_one_period():
+    with pytest.raises(rs.InputError, match="does not have the period"):
+        lowest(rs.driven(COUNT, interp1d([0, 1, 3], [0, 1, 0])), 2)
 
 
 class TestGapRatio:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import rydscar as rs
 from rydscar.cli.main import main
+from rydscar.dynamics.averages import Averages
 from rydscar.linalg.taylor.series import Block
 from rydscar.runtime.threads import at_most
 
@@ -145,6 +146,38 @@ def test_the_errors_allow_for_jumps_that_have_not_happened(H, bits, time, jumps)
             run.observables["Z"], run.observable_errors["Z"], exact.observables["Z"]
         )
         assert run.fidelity_error[0] < 1e-15
+
+
+@pytest.mark.parametrize(
+    ("H", "time", "jumps", "count"),
+    [
+        (PXP, 0.1, [0.13 * rs.Minus(j) for j in range(8)], 104),
+        (10 * PXP, 0.75, [*map(rs.Plus, range(8)), *(rs.Minus(j) / 2 for j in range(8))], 64),
+    ],
+    ids=["rare jumps", "skewed mean"],
+)
+def test_three_errors_cover_the_truth(H, time, jumps, count):
+    exact = rs.evolve(H, NEEL, time, jumps=jumps)
+    runs = [rs.evolve(H, NEEL, time, jumps=jumps, trajectories=count, seed=n) for n in range(40)]
+    misses = [abs(run.fidelity - exact.fidelity) > 3 * run.fidelity_error for run in runs]
+    assert np.sum(misses) <= 1
+    misses = [abs(run.densities - exact.densities) > 3 * run.density_errors for run in runs]
+    assert np.mean(misses) <= 0.015
+
+
+def test_moments_do_not_depend_on_the_batches():
+    rows, found = np.random.default_rng(0).exponential(size=(50, 3)), Averages(0)
+    for batch in np.split(rows, [1, 9, 30]):
+        found.add({"x": batch})
+    assert_allclose(found.scatters["x"], ((rows - rows.mean(axis=0)) ** 2).sum(axis=0))
+    assert_allclose(found.skews["x"], ((rows - rows.mean(axis=0)) ** 3).sum(axis=0))
+
+
+def test_revivals_do_not_depend_on_the_times_asked_for():
+    coarse, fine = (rs.evolve(PXP, NEEL, np.linspace(0, 10, n), jumps=JUMPS) for n in (3, 201))
+    assert_allclose(coarse.revivals, fine.revivals, atol=2e-4)
+    assert_allclose(coarse.revivals.first, fine.revivals.first, atol=2e-4)
+    assert_allclose(coarse.densities, fine.densities[::100], atol=1e-8)
 
 
 def test_the_seed_decides_all_on_any_number_of_threads(monkeypatch):

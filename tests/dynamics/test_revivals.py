@@ -54,3 +54,36 @@ def test_a_late_recurrence_does_not_displace_the_first_revival():
     for end in (10, 30, 1000):
         run = rs.evolve(rs.models.pxp(ring), ring.state("Z4"), [0, end])
         assert "Revivals: 0.137 at t = 5.61" in str(run)
+
+
+@pytest.mark.parametrize(
+    ("length", "name", "detuning"),
+    [(12, "Z2", 1.5), (12, "Z2", 0), (12, "Z4", 0), (14, "Z2", 2), (10, "vacuum", 0)],
+)
+def test_there_is_one_first_revival(length, name, detuning):
+    ring = rs.Chain(length)
+    H, state = rs.models.pxp(ring, detuning), ring.state(name)
+    first = rs.evolve(H, state, [0, 10]).revivals.first
+    for times in [0, first.time + 0.7], [0, 300], [20, 30], [-10, 10]:
+        assert rs.evolve(H, state, times).revivals.first == pytest.approx(first, abs=1e-5)
+    assert rs.evolve(H, state, [0, first.time - 0.1]).revivals.first is None
+    assert rs.evolve(H, state, [-10, 0]).revivals.first.time == pytest.approx(-first.time)
+
+    fine = rs.evolve(H, state, np.linspace(0, first.time, 3000))
+    assert (fine.fidelity[-1], fine.fidelity.min()) == pytest.approx(first[1:], abs=1e-5)
+    headline = f"Revivals: {first.height:.3f} at t = {first.time:.2f}"
+    assert headline in repr(rs.evolve(H, state, [0, 30]))
+    couplings = {"chemical_potential": [detuning]}
+    table = rs.sweep(length, "revival", states=name, couplings=couplings, workers=1).table
+    assert (*table["revival_time"], *table["revival_fidelity"]) == pytest.approx(first[:2])
+    best = rs.optimize_revival(H, state, "PXPZ + ZPXP", max_iterations=2, strict=False)
+    assert best.history[0] == pytest.approx(first.height, abs=1e-5)
+    tuned = rs.evolve(best.hamiltonian, state, [0, 20]).revivals.first
+    assert (best.period, best.fidelity) == pytest.approx(tuned[:2], abs=1e-5)
+
+
+def test_a_shallow_revival_has_its_valley():
+    atom = rs.Chain(1, "open")
+    run = rs.evolve(rs.X(0) + 3 * rs.Z(0), atom.state("0"), [0, 5])
+    assert run.revivals.first == pytest.approx((np.pi / 10**0.5, 1, 0.9), abs=1e-5)
+    assert run.to_dict()["revivals"]["first"]["valley"] == pytest.approx(0.9, abs=1e-5)

@@ -57,10 +57,33 @@ def test_a_state_from_another_lattice_is_refused():
         ground(CHAIN.sector()).overlap(rs.Chain(8, "open").state("Z2"))
 
 
-@pytest.mark.parametrize("sites", [True, "half", slice(0, 2), [0.5]])
+@pytest.mark.parametrize("sites", [True, "all", slice(0, 2), [0.5]])
 def test_what_is_no_list_of_sites_gets_an_example(sites):
     with pytest.raises(rs.InputError, match=r"entropy must give sites .* range\(4\)"):
         rs.evolve(rs.X(0), rs.Chain(4).state("Z2"), 1, entropy=sites)
+
+
+def test_half_is_a_region_and_a_bare_number_is_not():
+    row = rs.Chain(8, "open")
+    H, neel = rs.models.pxp(row), row.state("Z2")
+    final = rs.evolve(H, neel, 2).final
+    expected = oracle.entropy(final.to_dense(), range(4))
+    for method in (None, rs.MPS()):
+        run = rs.evolve(H, neel, 2, entropy="half", method=method)
+        assert [*run.entropy, run.final.entropy("half")] == pytest.approx([expected] * 2, abs=1e-5)
+        with pytest.raises(rs.InputError, match=r"range\(4\) or \[4\]"):
+            run.final.entropy(4)
+    for mistake in (
+        lambda: rs.evolve(H, neel, 2, entropy=4),
+        lambda: rs.diagonalize(H, row).entropies(4),
+        lambda: rs.forward_scattering(H, neel).entropies(4),
+        lambda: final.schmidt_values(4),
+    ):
+        with pytest.raises(rs.InputError, match="first 4 sites, or site 4 alone"):
+            mistake()
+    cell = rs.Chain(2, "infinite")
+    run = rs.evolve(rs.models.pxp(cell), cell.state("Z2"), 1, entropy="half")
+    assert run.entropy == pytest.approx(run.half_chain_entropy)
 
 
 def test_a_plot_needs_one_panel():

@@ -102,3 +102,16 @@ def test_a_cell_that_does_not_fit_the_order_is_given_up_early(monkeypatch):
     H = INFINITE.sum("X") - INFINITE.sum("Q", 4) + INFINITE.sum("QIQ", 9)
     with pytest.raises(rs.ConvergenceError, match=r"after \d\d sweeps.*does not fit"):
         rs.ground_state(H, INFINITE, method=rs.MPS(max_bond=8))
+
+
+@pytest.mark.parametrize(
+    ("chain", "model", "sign"),
+    [
+        (rs.Chain(12), lambda chain: rs.models.pxp(chain, -30), "densities of sites"),
+        (rs.Chain(20, "open", 0), lambda c: 0.1 * c.sum("X") - c.sum("ZZ"), r"⟨Z\(\d+\)⟩"),
+    ],
+)
+def test_a_broken_symmetry_is_announced(chain, model, sign):
+    with pytest.warns(rs.RydscarWarning, match=f"broken a symmetry.*{sign}"):
+        found = rs.ground_state(model(chain), chain)
+    assert "broken a symmetry" in repr(found)

@@ -74,3 +74,25 @@ def test_exact_methods_say_how_to_convert_one():
         rs.overlap_spectrum(rs.models.pxp(chain), final)
     with pytest.raises(rs.InputError, match="lies on"):
         final.overlap(rs.Chain(8).state("Z2"))
+
+
+def test_the_edges_of_an_infinite_state_must_fit_its_tensors():
+    cell = rs.Chain(2, "infinite")
+    tensors = [np.array([[[np.cos(x), 0], [1, 0]], [[0, np.sin(x)], [0, 0]]]) for x in (0.5, 1)]
+    with pytest.raises(rs.InputError, match="eigenvectors of their transfer matrix"):
+        rs.MatrixProductState(cell, tensors, (np.eye(2), np.eye(2)))
+    first, second = np.sin([0.5, 1]) ** 2
+    excited = second * (1 - first) / (1 - first * second)
+    right = np.array([[1, np.cos(0.5)], [np.cos(0.5), 1]])
+    state = rs.MatrixProductState(cell, tensors, (np.diag([1 - excited, excited]), right))
+    assert state.densities == pytest.approx([0.0801, 0.6513], abs=1e-4)
+
+
+def test_the_way_to_the_exact_method_works():
+    ring = rs.Chain(6)
+    H = rs.models.pxp(ring)
+    state = rs.ground_state(H, ring).state
+    with pytest.raises(rs.InputError, match=r"rs.State.from_dense\(chain, state.to_dense\(\)\)"):
+        rs.evolve(H, state, 1)
+    exact = rs.evolve(H, rs.State.from_dense(ring, state.to_dense()), 1)
+    assert exact.fidelity == pytest.approx([1])

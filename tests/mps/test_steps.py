@@ -97,10 +97,10 @@ def test_steps_that_stay_too_long_are_not_trusted(monkeypatch):
 def test_the_final_state_has_its_phase():
     H = ROW.sum("X") + 7 + rs.driven(ROW.sum("Q") + 2, np.cos)
     ours = exact = ROW.state("Z2")
-    for _ in range(2):
-        from_exact = rs.evolve(H, exact, 0.2, method=rs.MPS()).final
-        ours = rs.evolve(H, ours, 0.2, method=rs.MPS()).final
-        exact = rs.evolve(H, exact, 0.2).final
+    for start in (0, 0.2):
+        from_exact = rs.evolve(H, exact, start + 0.2, method=rs.MPS(), start_time=start).final
+        ours = rs.evolve(H, ours, start + 0.2, method=rs.MPS(), start_time=start).final
+        exact = rs.evolve(H, exact, start + 0.2, start_time=start).final
         for state in (ours, from_exact):
             np.testing.assert_allclose(state.to_dense(), exact.to_dense(), atol=1e-5)
 

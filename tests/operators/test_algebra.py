@@ -158,7 +158,7 @@ def test_driven_operators_add_and_scale():
             "breaks inversion",
         ),
         (lambda: rs.driven(rs.X(0), 2), "function of time"),
-        (lambda: rs.driven(rs.X(0), lambda t: 1j).at(0), "finite real number"),
+        (lambda: rs.driven(rs.X(0), lambda t: np.nan).at(0), "finite number"),
     ],
 )
 def test_mistakes_name_their_cause(mistake, cause):

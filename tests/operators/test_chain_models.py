@@ -128,3 +128,26 @@ def test_misprint_the_open_boundary_term_flips_the_last_site():
 def test_bad_input(model, lattice, parameter, message):
     with pytest.raises(rs.InputError, match=message):
         model(lattice, parameter)
+
+
+@pytest.mark.parametrize(
+    "stale", [rs.Chain(10), rs.Chain(12, "open"), rs.Square(4, 3), rs.Chain(2, "infinite")], ids=str
+)
+def test_a_sum_over_another_lattice_warns(stale):
+    ring = rs.Chain(12)
+    H, old, neel = rs.models.pxp(ring), rs.models.pxp(stale), ring.state("Z2")
+    for use in (
+        lambda: rs.evolve(old, neel, 1),
+        lambda: rs.evolve(H + rs.driven(2 * old, np.cos), neel, 0.1),
+        lambda: rs.evolve(H, neel, 1, observe={"energy": old.adjoint()}),
+        lambda: rs.diagonalize(H + old, ring, lowest=1),
+        lambda: rs.scar_tower(old, neel, vectors=False),
+    ):
+        with pytest.warns(rs.RydscarWarning, match=f"built for {stale} is used on {ring}"):
+            assert len(use().warnings) == 1
+
+
+def test_another_blockade_on_the_same_sites_is_no_mistake():
+    free = rs.Chain(8, blockade=0)
+    H = rs.models.pxp(rs.Chain(8)) + rs.Chain(8, "open").sum("Q")
+    assert rs.evolve(H, free.state("Z2"), 1).warnings == []

@@ -123,3 +123,11 @@ def test_a_function_that_changes_how_many_numbers_it_gives():
     np.testing.assert_allclose(mixed, plain, atol=1e-9)
     with pytest.raises(rs.InputError, match="one for each atom, if it does so at t = 0"):
         densities(atoms, lambda t: 4.0 if t < 0.5 else [1.0, 2.0])
+
+
+def test_a_cutoff_that_drops_every_pair():
+    for row in rs.Chain(9, "open"), rs.Chain(2, "infinite"), rs.Square(2, 2, "open", blockade=0):
+        with pytest.raises(rs.InputError, match=r"in µm, not in sites.* 5.74 µm apart"):
+            rs.models.rydberg(row, 12, spacing=5.74, cutoff=3)
+    with pytest.warns(rs.RydscarWarning, match="drops every interaction"):
+        rs.models.rydberg(rs.Chain(9, "open"), 12, spacing=2.5, cutoff=3)

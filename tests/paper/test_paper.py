@@ -150,7 +150,7 @@ def test_vertices_are_coloured_by_their_own_weights(quick):
     ground = np.linalg.eigh(oracle.matrix(rs.models.pxp(chain), chain))[1][:, 0]
     weights = abs(oracle.embed(ground, chain)) ** 2
     vertices = read(quick[0], 7, "vertices")
-    places = [int(str(bits), 2) for bits in vertices["state"]]
+    places = [int(bits.replace("g", "0").replace("r", "1"), 2) for bits in vertices["state"]]
     np.testing.assert_allclose(vertices["ground"], weights[places], atol=1e-12)
 
 

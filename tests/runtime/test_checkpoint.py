@@ -50,9 +50,9 @@ def test_other_settings_are_never_reused(tmp_path, place, other):
     assert path.exists()
 
 
-def test_another_version_is_never_reused(tmp_path, monkeypatch):
+def test_the_work_of_other_source_code_is_never_reused(tmp_path, monkeypatch):
     interrupted(tmp_path)
-    monkeypatch.setattr(module, "__version__", "99")
+    monkeypatch.setattr(module, "SOURCE_HASH", "99")
     assert loaded(tmp_path) is None
 
 

@@ -15,6 +15,7 @@ from numba.core import caching
 import rydscar as rs
 from rydscar.runtime import kernel_cache
 from rydscar.runtime.kernels import kernel
+from rydscar.runtime.source import SOURCES
 
 SOURCE = Path(rs.__file__).parent
 KERNEL = "from rydscar.runtime.kernels import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
@@ -50,8 +51,34 @@ def test_an_upgrade_of_one_file_renews_the_kernels_that_inlined_it(package):
     assert kept and not any(path.exists() for path in kept)
 
 
+def test_a_constant_from_a_plain_file_renews_the_kernels_that_read_it(package):
+    script = "from rydscar.outer import outer; print(outer())"
+    (package / "outer.py").write_text(KERNEL.format("from rydscar.middle import N", "outer", "N"))
+    (package / "middle.py").write_text("from rydscar import (\n    far,\n)\nN = 2 * far.M")
+    for value in (1, 5):
+        (package / "far.py").write_text(f"M = {value}")
+        assert int(python(package, script)) == 2 * value
+
+
+def test_a_bug_fix_renews_all_kept_work(package, tmp_path):
+    script = f"""
+import pathlib, rydscar as rs
+from rydscar.paper.sizes import SIZES
+from rydscar.paper.study import Study
+from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.sweeps.jobs import Job
+print(Checkpoint({str(tmp_path)!r}, "job").folder, Job(8, "open", 1, "", {{}}).key)
+print(Study(SIZES["quick"], pathlib.Path()).folder)
+"""
+    before = python(package, script).split()
+    assert python(package, script).split() == before
+    with (package / "operators" / "models.py").open("a") as stream:
+        stream.write("GOLDEN_RATIO = 1.6\n")
+    assert len(before) == 3 and not set(python(package, script).split()) & set(before)
+
+
 def test_kernels_use_only_what_the_cache_is_keyed_on():
-    sources = kernel_cache.sources()
+    sources = {name: SOURCES[name] for name in kernel_cache.sources()}
     assert [name for name in sources if b"njit(" in sources[name]] == ["runtime/kernels.py"]
     used = set()
     for text in sources.values():

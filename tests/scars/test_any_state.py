@@ -1,8 +1,11 @@
 """What takes a product state takes a `State` too."""
 
+from functools import reduce
+
 import numpy as np
 import oracle
 import pytest
+from scipy.stats import binom
 
 import rydscar as rs
 
@@ -59,3 +62,43 @@ def test_a_state_with_one_configuration_is_a_product_state():
     state = rs.State.from_dense(CHAIN, 1j * oracle.embed(oracle.vector(NEEL), CHAIN))
     assert rs.forward_scattering(H, state).betas[0] == pytest.approx(np.sqrt(5))
     assert rs.hilbert_graph(H, state).states[0] == NEEL.bits
+
+
+BOTH = pytest.mark.parametrize("method", ["dense", "krylov"])
+
+
+@BOTH
+@pytest.mark.parametrize(("length", "field", "tilt"), [(6, 1, 1), (6, 0.07, 1), (4, 3, 0.4)])
+def test_the_exact_tower_of_a_superposition(length, field, tilt, method):
+    """The spin-1 XY chain of Schecter and Iadecola."""
+    ring = rs.Chain(length, blockade=0, spin=1)
+    model = (ring.sum("XX") + ring.sum("YY")) / 4 + field * ring.sum("Z") / 2
+    sites = [np.array([1, 0, tilt * (-1) ** j]) for j in range(length)]
+    tower = rs.scar_tower(model, rs.State.from_dense(ring, reduce(np.kron, sites)), method=method)
+    steps = np.arange(length + 1)
+    np.testing.assert_allclose(tower.energies, field * (2 * steps - length), atol=1e-5)
+    weights = binom.pmf(steps, length, tilt**2 / (1 + tilt**2))
+    np.testing.assert_allclose(tower.overlaps, weights, atol=1e-5)
+
+
+@BOTH
+def test_the_tower_of_a_ground_state_holds_no_thermal_level(method):
+    ring = rs.Chain(20)
+    start = rs.diagonalize(rs.models.pxp(ring, -0.76), ring.sector(0, +1), lowest=1).state(0)
+    tower = rs.scar_tower(rs.models.pxp(ring, 1.6), start, method=method, vectors=False)
+    middle = tower.energies[(tower.energies > -8) & (tower.energies < 11)]
+    np.testing.assert_allclose(middle, [-7.47, -3.91, -0.36, 3.16, 6.63, 10.0], atol=0.005)
+
+
+def test_a_cat_state_has_every_second_level():
+    cat, tower = NEEL + CHAIN.state("Z2'"), rs.scar_tower(H, NEEL)
+    np.testing.assert_allclose(rs.scar_tower(H, cat).energies, tower.energies[::2], atol=1e-9)
+
+
+@BOTH
+def test_a_product_state_that_only_hops(method):
+    """One excitation on a chain made for perfect transfer is a spin of 3."""
+    row, bonds = rs.Chain(7, "open", blockade=0), np.sqrt(np.arange(1, 8) * np.arange(6, -1, -1))
+    model = row.sum("+-", bonds) + row.sum("-+", bonds)
+    tower = rs.scar_tower(model, row.state("1000000"), method=method)
+    np.testing.assert_allclose(tower.energies, np.arange(-6, 7, 2), atol=1e-5)

@@ -113,13 +113,47 @@ def test_reference_lowest_levels(sector, expected):
 
 @pytest.mark.parametrize("model", ["pxp", "complex"])
 @pytest.mark.parametrize("sector", [rs.Chain(15).sector(), rs.Chain(21).sector(2)], ids=str)
-def test_lanczos_finds_every_copy_of_a_level(model, sector):
+def test_lanczos_finds_every_copy_of_a_level(model, sector, monkeypatch):
+    monkeypatch.setattr("rydscar.spectra.by_sectors.smallest_parts", lambda sector, _: [sector])
     H = chain_models(sector.lattice)[model]
     whole, lowest = rs.diagonalize(H, sector, vectors=False), rs.diagonalize(H, sector, lowest=8)
     assert lowest.settings["method"] == "Lanczos"
     np.testing.assert_allclose(lowest.energies, whole.energies[:8], atol=1e-10)
     np.testing.assert_array_equal(lowest.degenerate, whole.degenerate[:8])
     assert_eigenpairs(H, lowest)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize(
+    ("lattice", "part"),
+    [
+        (rs.Chain(24), {}),
+        (rs.Chain(20), {"momentum": 0, "unit_cell": 2}),
+        (rs.Chain(18, blockade=2), {}),
+        (rs.Square(4, 4), {}),
+        (rs.Chain(10, spin=1), {}),
+    ],
+    ids=str,
+)
+def test_the_lowest_states_of_an_ordered_phase_are_symmetric(lattice, part, count):
+    H = rs.models.pxp(lattice, chemical_potential=-30)
+    found = rs.diagonalize(H, lattice.sector(**part), lowest=count, measure=[rs.Q(0)])
+    assert np.ptp(found.state(0).densities) < 1e-9
+    assert found.expectations(rs.Q(0))[0] == pytest.approx(found.state(0).densities[1])
+    np.testing.assert_allclose(found.expectations(H), found.energies, atol=1e-8)
+    assert found.overlaps(found.state(0)) == pytest.approx(np.eye(count)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("length", [10, 11])
+@pytest.mark.parametrize(("order", "field"), [("Z", "X"), ("X", "Z"), ("Y", "Z")])
+def test_the_lowest_states_of_a_ferromagnet_are_cats(order, field, length):
+    row = rs.Chain(length, "open", blockade=0)
+    H = 0.02 * row.sum(field) - row.sum(2 * order)
+    for count in (1, 2):
+        found = rs.diagonalize(H, row, lowest=count)
+        np.testing.assert_allclose(found.expectations(row.sum(order)), 0, atol=1e-8)
+        np.testing.assert_allclose(found.expectations(H), found.energies, atol=1e-9)
+        assert found.overlaps(found.state(0)).sum() == pytest.approx(1)
 
 
 def test_lanczos_on_levels_that_are_zero_or_many_times_degenerate():

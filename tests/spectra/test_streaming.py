@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import rydscar as rs
 from rydscar.dynamics.steppers import chebyshev
-from rydscar.errors import FileError, RydscarWarning
+from rydscar.errors import FileError
 from rydscar.linalg.dense import streaming
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.runtime import checkpoint as checkpoints
@@ -64,18 +64,19 @@ def test_short_memory_streams_with_the_same_answers(monkeypatch, tmp_path):
     assert [s.settings["method"].split(",")[0] for s in (dense, streamed)] == ["dense", "streamed"]
     with pytest.raises(rs.TooLargeError):
         rs.diagonalize(H, sector, method="dense")
-    with pytest.warns(RydscarWarning, match="not the eigenvectors"):
-        streamed.save(tmp_path / "energies.h5")
-    assert np.array_equal(rs.load(tmp_path / "energies.h5").energies, streamed.energies)
-    monkeypatch.delenv("RYDSCAR_MEMORY_GB")
+    monkeypatch.setattr("rydscar.results.store._BLOCK_BYTES", 50_000)
     streamed.save(tmp_path / "whole.h5")
+    monkeypatch.setenv("RYDSCAR_MEMORY_GB", "0.0015")
+    mapped = rs.load(tmp_path / "whole.h5")
+    assert isinstance(mapped._vectors.right.base, np.memmap)
+    monkeypatch.delenv("RYDSCAR_MEMORY_GB")
     for measure in (
         lambda s: s.overlaps(chain.state("Z2"))[plain],
         lambda s: s.expectations(Z)[plain],
         lambda s: s.entropies(range(4))[plain],
         lambda s: rs.thermal.spectral_function(s, Z / 22).values,
     ):
-        for spectrum in (streamed, rs.load(tmp_path / "whole.h5")):
+        for spectrum in (streamed, mapped, rs.load(tmp_path / "whole.h5")):
             np.testing.assert_allclose(measure(spectrum), measure(dense), atol=1e-8)
 
 

@@ -86,7 +86,8 @@ def test_every_quantity(done):
         spectrum = rs.diagonalize(H, chain.sector(0, 1))
         times = np.linspace(4, 6, 2001)
         fidelity = rs.evolve(H, neel, times).fidelity
-        expected = {f"energy_{n}": spectrum.energies[n] for n in range(3)} | {
+        levels = np.linalg.eigvalsh(H.matrix(chain.sector()).toarray())
+        expected = {f"energy_{n}": levels[n] for n in range(3)} | {
             "tower_overlap": rs.scar_tower(H, neel).overlaps.sum(),
             "gap_ratio": rs.thermal.gap_ratio(spectrum).mean,
             "zero_modes": np.count_nonzero(np.abs(spectrum.energies) < 1e-10),
@@ -142,9 +143,48 @@ def test_all_sectors_share_the_jobs_that_need_none(done):
 
 
 def test_the_default_sector_suits_every_coupling(done):
-    assert rs.sweep(8, couplings={"staggered_field": [0, 1]}).table["sector"] == ["whole"] * 2
-    assert rs.sweep(8, boundary="open").table["sector"] == ["even"]
-    assert rs.sweep("square:3x3").table["sector"] == ["0/0+"]
+    sweep = partial(rs.sweep, measure="zero_modes")
+    assert sweep(8, couplings={"staggered_field": [0, 1]}).table["sector"] == ["whole"] * 2
+    assert sweep(8, boundary="open").table["sector"] == ["even"]
+    assert sweep("square:3x3").table["sector"] == ["0/0+"]
+
+
+def test_the_default_gap_is_that_of_the_whole_spectrum(done):
+    table = rs.sweep(16, "gap, gap_ratio", couplings={"chemical_potential": [-1.308]}).table
+    assert table["gap"] == pytest.approx([0.0909], abs=1e-4)
+    assert table["sector"] == ["whole, symmetric"]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"sizes": "square:6x4"},
+        {
+            "sizes": 12,
+            "boundary": "open",
+            "blockade": 0,
+            "add": "ZZ + 0.6*ZIZ",
+            "model": "paramagnet",
+        },
+        {
+            "sizes": 12,
+            "boundary": "open",
+            "blockade": 0,
+            "add": "XX + 0.6*XIX + Z",
+            "model": "none",
+        },
+    ],
+    ids=["torus", "flip of X", "flip of Z"],
+)
+def test_the_default_gap_ratio_resolves_all_symmetry(done, model):
+    table = rs.sweep(measure="gap_ratio", **model).table
+    assert (table["gap_ratio"], table["warning"]) == (pytest.approx([0.53], abs=0.04), [""])
+
+
+def test_a_symmetry_that_cannot_be_resolved_gives_no_ratio(done):
+    model = {"blockade": 0, "model": "none", "add": "XX + YY + 0.5*ZZ + 0.7*ZIZ"}
+    table = rs.sweep(12, "gap_ratio", **model).table
+    assert table["gap_ratio"] == [None] and "conserved number" in table["error"][0]
 
 
 def test_finished_points_are_skipped_but_never_those_of_other_settings(done, tmp_path):

@@ -257,7 +257,9 @@ def test_mistakes(changes, message):
         correlation(**{"H": PXP, "space": RING, "A": ENERGY, "times": 1} | changes)
 
 
-@pytest.mark.parametrize("changes", [{"space": rs.Chain(60)}, {"times": 1e9}, {"beta": 1e9}])
+@pytest.mark.parametrize(
+    "changes", [{"space": rs.Chain(60), "H": rs.X(0), "A": rs.Q(0)}, {"times": 1e9}, {"beta": 1e9}]
+)
 def test_what_is_out_of_reach_is_refused(changes):
     with pytest.raises(rs.TooLargeError):
         correlation(**{"H": PXP, "space": RING, "A": ENERGY, "times": 1, "samples": 1} | changes)
@@ -281,3 +283,23 @@ def test_the_command(flags, operator, beta, tmp_path, capsys):
     (table,) = tmp_path.glob("*-spectrum.csv")
     assert next(csv.reader(table.read_text().splitlines())) == ["frequency", "value", "error"]
     assert len(list(tmp_path.glob("*.png"))) == 1
+
+
+@pytest.mark.parametrize("samples", [None, 2])
+@pytest.mark.parametrize("detuning", [40, 20 * np.pi])
+def test_a_grid_that_folds_a_line_warns(detuning, samples):
+    ring = rs.Chain(10)
+    problem, options = (rs.models.pxp(ring, detuning), ring, rs.X(0)), {"samples": samples}
+    folded = correlation(*problem, np.linspace(0, 10, 101), **options)
+    with pytest.warns(rs.RydscarWarning, match="folded"):
+        folded.spectrum()
+    assert "folded" in repr(folded)
+    frequencies, values, _ = correlation(*problem, np.linspace(0, 3, 101), **options).spectrum()
+    assert abs(frequencies[values.argmax()]) == pytest.approx(detuning, abs=0.5)
+
+
+def test_the_commands_grid_follows_the_bandwidth(tmp_path):
+    line = ["correlation", "10", "--add", "40*Q", "--beta", "1", "--out", str(tmp_path)]
+    assert main(line) == 0
+    table = np.loadtxt(next(tmp_path.glob("*-spectrum.csv")), delimiter=",", skiprows=1)
+    assert table[table[:, 1].argmax(), 0] == pytest.approx(40.08, abs=0.05)

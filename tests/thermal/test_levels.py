@@ -146,3 +146,10 @@ def test_uncoupled_chains_warn():
     H = rs.models.pxp(pair) + pair.sum("Q", np.random.default_rng(0).random(11))
     with pytest.warns(rs.RydscarWarning, match="2 groups"):
         rs.thermal.gap_ratio(levels(H, pair.sector()))
+
+
+def test_a_ratio_well_below_poissons_warns():
+    ring, fields = rs.Chain(16), np.random.default_rng(0).uniform(-0.005, 0.005, 16)
+    levels = rs.diagonalize(rs.models.pxp(ring) + ring.sum("Z", fields), ring, vectors=False)
+    with pytest.warns(rs.RydscarWarning, match="well below Poisson"):
+        assert rs.thermal.gap_ratio(levels).mean < 0.25

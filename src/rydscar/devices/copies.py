@@ -25,9 +25,15 @@ def groups_of(program: Program, planner: spaces.Planner) -> tuple[list[spaces.Gr
     first = np.arange(program.n_atoms)
     try:
         groups = planner.groups(np.arange(planner.program.n_atoms))
-    except TooLargeError:
-        if planner.radius is None or program.copies == 1:
+    except TooLargeError as error:
+        if program.copies == 1:
             raise
+        if planner.radius is None:
+            raise TooLargeError(
+                f"The {program.copies} copies interact too much to be simulated apart. {error} "
+                "Where they are too many to join, blockade_radius=0 (--radius 0) simulates one "
+                "alone, and reports its error."
+            ) from None
         return planner.groups(first), False
     if any(np.ptp(group.atoms // program.n_atoms) for group in groups):
         return groups, True

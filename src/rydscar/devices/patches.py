@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3
 _FEWEST_ATOMS, _MOST_ATOMS = 8, 14
 _MOST_TIMES = 101
-_MARGIN = 2  # For what the atoms beyond a patch may add.
+# For what the atoms beyond a patch may add: to the blockade's error, and to that of weak couplings.
+_MARGIN, _COUPLING_MARGIN = 2, 1.5
 _STIFF = 100  # Times Ω. A stronger interaction would force tiny steps, so it is softened to this.
 _LINEAR_BELOW = 0.3
 
@@ -91,7 +92,7 @@ def coupling_error(
     # The effects of weak couplings add, so those that the patch lacks are made up for.
     on_one, on_all = couplings.sum(axis=1).max() / kept[0].sum(), couplings.sum() / kept.sum()
     change = max(density * max(on_one, on_all**0.5), probability * on_all)
-    margin = _MARGIN if count < program.n_atoms else 1
+    margin = _COUPLING_MARGIN if count < program.n_atoms else 1
     return min(bound, float(margin * change + TOLERANCE))
 
 

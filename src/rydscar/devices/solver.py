@@ -81,13 +81,15 @@ def simulate(
     ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
     planner = _planner(program, ordered, radius, tolerance, runs.noise if runs else Noise())
     groups, joins_copies = copies.groups_of(program, planner)
+    dropped = max(group.coupling_error for group in groups)
     if joins_copies:
         solve = partial(_solve_copies, groups, ordered)
         notes = _approximations(planner.program, groups)
     else:
         solve = partial(_solve, groups, ordered)
-        notes = _approximations(program, groups) + copies.notes_if_alone(program)
-    if (dropped := max(group.coupling_error for group in groups)) > spaces.MOST_ERROR:
+        notes = _approximations(program, groups)
+        notes += copies.notes_if_alone(program) if dropped > groups[0].tolerance else []
+    if dropped > spaces.MOST_ERROR:
         warn(
             f"The interactions between far-apart groups or copies are left out, which errs by "
             f"about {dropped:.2g}. Lay them out farther apart, or leave blockade_radius (--radius) "

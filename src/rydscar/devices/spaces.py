@@ -75,8 +75,8 @@ class Planner:
                 return [group]
         # The most exposed come first, and so speak for their copies.
         parts = [parts[place] for place in np.argsort(bounds, kind="stable")[::-1]]
-        room = MOST_ERROR - self._tolerances[-1]
-        if parts and (self.radius is not None or all(self._cut(part) <= room for part in parts)):
+        is_fine = (self._allows(self._tolerances[0], self._cut(part)) for part in parts)
+        if parts and all(is_fine):
             found = [group for part in parts for group in self.groups(part)]
             return sorted(found, key=lambda group: group.atoms[0])
         return [self._at_length(atoms, parts)]
@@ -84,6 +84,10 @@ class Planner:
     @property
     def _tolerances(self) -> tuple[float, ...]:
         return TOLERANCES if self.tolerance is None else (self.tolerance,)
+
+    def _allows(self, tolerance: float, error: float) -> bool:
+        """Whether steps of this tolerance leave room for an approximation's error."""
+        return self.radius is not None or min(tolerance, TOLERANCES[-1]) + error <= MOST_ERROR
 
     def _at_length(self, atoms: np.ndarray, parts: list[np.ndarray]) -> Group:
         """For atoms that can be neither parted nor quickly solved."""
@@ -100,7 +104,8 @@ class Planner:
             groups = (self._within(atoms, radius, seconds) for radius in radii)
             if not (blockaded := next(filter(None, groups), None)):
                 continue
-            if (error := sum(blockaded[2:])) <= MOST_ERROR:
+            error = blockaded.blockade_error + blockaded.coupling_error
+            if self._allows(blockaded.tolerance, error):
                 return blockaded
             if seconds == BEARABLE:
                 ways[blockaded.radius] = error
@@ -113,9 +118,11 @@ class Planner:
         part = self.program._part(atoms)
         if (driven := part._atoms(radius)).lattice.dimension >= MAX_STATES:
             return None
-        for tolerance in self._tolerances:
+        cut, (first, *looser) = self._cut(atoms), self._tolerances
+        tolerances = [first, *(each for each in looser if self._allows(each, cut))]
+        for tolerance in tolerances:
             cost = splitting_cost(driven, self.times, tolerance)
-            is_last = tolerance == self._tolerances[-1]
+            is_last = tolerance == tolerances[-1]
             if cost.fits and cost.seconds <= (seconds if is_last else min(seconds, AFFORDABLE)):
                 break
         else:
@@ -126,7 +133,7 @@ class Planner:
                 patience = max(_PATCH_SHARE * cost.seconds, _PATCH_SECONDS)
                 self._known[key] = patches.blockade_error(part, radius, self.times, patience)
             error = self._known[key]
-        return Group(atoms, radius, tolerance, error, self._cut(atoms))
+        return Group(atoms, radius, tolerance, error, cut)
 
     def _far_apart(self, atoms: np.ndarray) -> list[np.ndarray]:
         """What is left of some atoms without their longest links, if those are weak."""

@@ -16,7 +16,7 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
 _UNSEEN_RUNS = 2
-_TAIL = 3  # Standard deviations: how far off an unseen run without jumps may lie.
+_TINY = 1e-200
 _ALONE_BELOW = 300_000  # Bytes for a run. With fewer, threads only wait for the interpreter.
 _ROUNDS_BETWEEN_SAVES = 2
 
@@ -26,40 +26,52 @@ Runs = Callable[[list[np.random.Generator]], Mapping[str, np.ndarray]]
 
 @dataclass
 class Averages:
-    """Of `count` runs, by name. `scatters` are the sums of the squared distances from the means."""
+    """Of `count` runs, by name.
+
+    Attributes:
+        scatters: The sums of the squared distances from the means.
+        skews: The sums of the cubed ones.
+    """
 
     seed: int
     count: int = 0
     means: dict[str, np.ndarray] = field(default_factory=dict)
     scatters: dict[str, np.ndarray] = field(default_factory=dict)
+    skews: dict[str, np.ndarray] = field(default_factory=dict)
 
     def add(self, runs: Mapping[str, np.ndarray]) -> None:
-        """By Chan's rule, in which nothing cancels."""
+        """By the rules of Chan and Pébay, in which nothing cancels."""
         for name, rows in runs.items():
-            mean, share = rows.mean(axis=0), len(rows) / (self.count + len(rows))
-            shift = mean - self.means.get(name, 0)
-            scatter = squared(rows - mean).sum(axis=0) + self.count * share * squared(shift)
+            share = len(rows) / (self.count + len(rows))
+            distances = rows - (mean := rows.mean(axis=0))
+            shift, squares = mean - self.means.get(name, 0), squared(distances)
+            old, new = self.scatters.get(name, 0), squares.sum(axis=0)
+            between = self.count * share * squared(shift)
+            skew = shift * ((1 - 2 * share) * between + 3 * ((1 - share) * new - share * old))
             self.means[name] = self.means.get(name, 0) + share * shift
-            self.scatters[name] = self.scatters.get(name, 0) + scatter
+            self.scatters[name] = old + new + between
+            self.skews[name] = self.skews.get(name, 0) + (squares * distances).sum(axis=0) + skew
         self.count += len(rows)
 
     def errors(self, name: str, reach: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        """Standard errors that hold for skewed means too. They are NaN for a single run.
+        """Standard errors, widened so that three of them hold the true mean. NaN for one run.
 
-        The scatter knows nothing of outcomes that are too rare to have been drawn. So two runs
-        that lie as far off as they can are added to it, as Agresti and Coull do for a proportion
+        A skewed mean gets the shift of Hall's interval (J. R. Stat. Soc. B 54, 221). The scatter
+        knows nothing of what has not been drawn. So until runs have strayed half as far as they
+        can, two that go all the way are added, as Agresti and Coull add them to a proportion
         (Am. Stat. 52, 119).
 
         Args:
             reach: How far one run can lie from each mean.
-            chance: At each time, that of a run with a jump. Others stay near the typical run.
+            chance: At each time, that of a jump, without which a run does not stray.
         """
-        if self.count == 1:
-            return np.full(self.scatters[name].shape, np.nan)
-        variances, share = self.scatters[name] / (self.count - 1), _UNSEEN_RUNS / self.count
-        jumped = (np.minimum(chance / 2, share) * reach.T).T
-        in_the_tail = share * np.minimum(reach, _TAIL * np.sqrt(variances))
-        return np.sqrt(variances / self.count + np.maximum(jumped, in_the_tail) ** 2)
+        scatters, count = self.scatters[name], self.count
+        if count == 1:
+            return np.full(scatters.shape, np.nan)
+        skewed = np.abs(self.skews[name]) / (count * np.maximum(scatters, _TINY))
+        unseen = reach * np.exp(-scatters / np.maximum(reach**2 / 4, _TINY))
+        unseen = (np.minimum(chance / 2, _UNSEEN_RUNS / count) * unseen.T).T
+        return np.hypot(np.sqrt(scatters / (count * (count - 1))) + skewed, unseen)
 
     def reach(self, name: str) -> np.ndarray:
         """How far one run can lie from the means of probabilities."""
@@ -126,12 +138,12 @@ def candidates(
 def _saved(found: Averages) -> dict[str, Any]:
     arrays = {f"mean {name}": values for name, values in found.means.items()}
     arrays |= {f"scatter {name}": values for name, values in found.scatters.items()}
+    arrays |= {f"skew {name}": values for name, values in found.skews.items()}
     return arrays | {"seed": str(found.seed), "count": found.count}
 
 
 def _restored(saved: dict[str, np.ndarray]) -> Averages:
     names = [key.removeprefix("mean ") for key in saved if key.startswith("mean ")]
-    means, scatters = (
-        {name: saved[f"{kind} {name}"] for name in names} for kind in ("mean", "scatter")
-    )
-    return Averages(int(str(saved["seed"])), int(saved["count"]), means, scatters)
+    kinds = "mean", "scatter", "skew"
+    sums = ({name: saved[f"{kind} {name}"] for name in names} for kind in kinds)
+    return Averages(int(str(saved["seed"])), int(saved["count"]), *sums)

@@ -18,7 +18,7 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
 from rydscar.operators.reduction import reduced_hamiltonian
 from rydscar.operators.regrouping import delayed, hermitian_form
-from rydscar.operators.scanning import driven_angle, smooth_pieces
+from rydscar.operators.scanning import driven_angle, scan_bytes, smooth_pieces
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
@@ -87,8 +87,12 @@ class Quench:
         return {f"observable {n}": operator for n, operator in enumerate(self.observe.values())}
 
     def recording_cost(self) -> Cost:
+        """What is recorded, and the samples of any drives."""
         numbers = len(self.times) * (len(self.observe) + self.lattice.n_sites // 8 + 4)
-        return Cost("recording", _BYTES_PER_NUMBER * numbers, 0, way_out="Ask for fewer times.")
+        scanning = scan_bytes(self.generator)
+        return Cost(
+            "recording", _BYTES_PER_NUMBER * numbers + scanning, 0, way_out="Ask for fewer times."
+        )
 
     def fields(
         self, recorder: Recorder[Any] | Mapping[str, np.ndarray], trace: Trace | None

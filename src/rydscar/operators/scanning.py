@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from rydscar.errors import warn
 from rydscar.operators.algebra import Operator, norm_limit
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian
+from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
 
 # Over the whole run: for functions that take arrays, and for those that are called time by time.
 SAMPLES, SINGLE_SAMPLES = 2**20, 2**17
@@ -72,6 +72,12 @@ def smooth_pieces(hamiltonian: Hamiltonian, times: np.ndarray) -> list[float]:
             "for pulses, so some may be missed. Give their edges in driven(..., breakpoints=...)."
         )
     return sorted(edges)
+
+
+def scan_bytes(hamiltonian: Hamiltonian) -> int:
+    """The times, the values of each drive, and two more arrays while one is evaluated."""
+    is_driven = isinstance(hamiltonian, DrivenOperator)
+    return 8 * SAMPLES * (len(parts(hamiltonian)) + 2) * is_driven
 
 
 def driven_angle(constant: float, drive: Drive, end: float) -> float:

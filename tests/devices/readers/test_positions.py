@@ -1,5 +1,7 @@
 """Tables of positions, as people save them."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -274,3 +276,51 @@ def test_one_and_three_coordinates(read):
 def test_what_is_wrong_or_ambiguous_is_named(read, text, words):
     with pytest.raises(rs.FileError, match=words):
         read(text)
+
+
+ATOMS = [[0, 0], [5.5, 0], [11, 2.5]]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        ATOMS,
+        {"name": "row", "positions": ATOMS},
+        {"coordinates": (1000 * np.array(ATOMS)).tolist(), "unit": "nm"},
+        {"y": [0, 0, 2.5], "x": [0, 5.5, 11]},
+        {"atoms": [{"id": 7 - j, "y": y, "x": x} for j, (x, y) in enumerate(ATOMS)]},
+        {"register": [{"name": str(j), "x": x, "y": y} for j, (x, y) in enumerate(ATOMS)]},
+    ],
+)
+@pytest.mark.parametrize("indent", [None, 1])
+def test_json(tmp_path, document, indent):
+    (path := tmp_path / "atoms.json").write_text(json.dumps(document, indent=indent))
+    assert rs.load_positions(path).tolist() == ATOMS
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        ({"positions": ATOMS, "spacing": 2}, "at spacing: this entry is not read"),
+        ({"positions": ATOMS, "sites": ATOMS}, "Keep one"),
+        ({"lattice": {"sites": ATOMS}}, "load_program"),
+        ({"register": [{"qid": "a"}]}, "mappable"),
+        ({"name": "row"}, "no atoms"),
+    ],
+)
+def test_json_that_may_mean_something_else(tmp_path, document, cause):
+    (path := tmp_path / "atoms.json").write_text(json.dumps(document))
+    with pytest.raises(rs.FileError, match=cause):
+        rs.load_positions(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'name,x,y\n"left\nend",0,0\nmiddle,5.5,0\n"the ""last""\n\none",11,2.5\n',
+        '"x\n(µm)";"y\n(µm)";note\n0;0;"a\nb"\n5.5;0;c\n11;2.5;d',
+    ],
+)
+def test_line_breaks_in_quoted_cells(tmp_path, text):
+    (path := tmp_path / "atoms.csv").write_text(text, encoding="utf-8")
+    assert rs.load_positions(path).tolist() == ATOMS

@@ -72,8 +72,71 @@ def test_in_digits_one_is_excited_and_the_summary_says_so(write, document):
     assert (shots.counts, shots.total) == (COUNTS, 3)
     assert "1 read as excited" in repr(shots)
     (program,) = rs.load_program(write(files.quera(files.chain(3))))
-    with pytest.warns(rs.RydscarWarning, match="Bloqade and Braket write 1 for the ground"):
+    with pytest.raises(rs.InputError, match=r"Bloqade and Braket write 0.*excited=0"):
         program.with_shots(shots)
+    for digit, densities in ((1, [2 / 3, 1 / 3, 2 / 3]), (0, [1 / 3, 2 / 3, 1 / 3])):
+        (told,) = rs.load_shots(write(document), excited=digit)
+        assert program.with_shots(told).shots.densities == pytest.approx(densities)
+
+
+def test_digits_inside_the_file_of_an_aquila_program_need_their_meaning(write):
+    path = write({"program": files.quera(files.chain(3)), "counts": COUNTS})
+    with pytest.warns(rs.RydscarWarning, match=r"left out.*excited=0"):
+        assert rs.load_program(path)[0].shots is None
+    assert rs.load_program(path, excited=0)[0].shots.counts == {"010": 2, "101": 1}
+
+
+def test_shots_from_an_array():
+    array = np.array([[1, 0], [1, 1], [0, 0], [1, 0]])
+    assert rs.load_shots(array)[0].densities.tolist() == [0.75, 0.25]
+    assert rs.load_shots(array.tolist(), excited=0)[0].densities.tolist() == [0.25, 0.75]
+    for mistake, message in (
+        (lambda: rs.load_shots(2 * array - 1), "only 0 and 1, not -1"),
+        (lambda: rs.Shots(excited=2 * array - 1, sites=np.arange(2), total=4), "not -1"),
+        (lambda: rs.Shots(excited=array, sites=np.arange(3), total=4), "one site for each"),
+        (lambda: rs.load_shots(array / 2), "not 0.5"),
+        (lambda: rs.load_shots([1, 0]), "a row for each shot"),
+        (lambda: rs.load_shots(array, excited=-1), "0 or 1, not -1"),
+    ):
+        with pytest.raises(rs.InputError, match=message):
+            mistake()
+
+
+def pulser_results(tag="bitstrings", duration=100):
+    return {
+        "atom_order": ["a", "b", "c"],
+        "total_duration": duration,
+        "tagmap": {"energy": "0", tag: "1"},
+        "results": {"0": [1.5], "1": [{"111": 3}, COUNTS]},
+        "times": {"0": [1.0], "1": [0.5, 1.0]},
+    }
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"code": 200, "message": "OK.", "data": {"status": "DONE", "result": COUNTS}},
+        {"data": [{"status": "DONE", "result": COUNTS}]},
+        {"raw": None, "counter": None, "serialised_results": json.dumps(pulser_results())},
+        {"counter": {"000": 1}, "serialised_results": json.dumps(pulser_results())},
+        pulser_results("bitstrings_end"),
+    ],
+)
+def test_results_as_pasqal_sends_them(write, document):
+    assert rs.load_shots(write(document))[0].counts == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        ({"10": 3, "01": None}, "'01' is null"),
+        ({"code": 404, "message": "No such job.", "data": None}, "no data.*No such job"),
+        ({"taskMetadata": {"status": "FAILED"}, "braketSchemaHeader": {"name": "x"}}, "no shots"),
+    ],
+)
+def test_the_true_cause_is_named(write, document, cause):
+    with pytest.raises(rs.FileError, match=cause):
+        rs.load_shots(write(document))
 
 
 def test_a_list_of_programs_and_tasks(write):

@@ -313,3 +313,52 @@ def test_faulty_sequences(pulser, tmp_path, change, words):
     change(document := json.loads(masked(pulser).to_abstract_repr()))
     with pytest.raises(rs.FileError, match=words):
         rs.load_program(files.write(tmp_path, document))
+
+
+@pytest.fixture
+def rounded(pulser):
+    """A sequence whose channel has a bandwidth, and whose phase varies."""
+    sequence = pulser.Sequence(pulser.Register({"a": (0, 0), "b": (8, 0)}), pulser.AnalogDevice)
+    sequence.declare_channel("all", "rydberg_global")
+    for phase in (0, 1.2):
+        sequence.add(pulser.Pulse.ConstantPulse(120, 9, 4, phase), "all")
+    return sequence
+
+
+def test_modulation_is_pulsers(rounded, tmp_path):
+    simulation = pytest.importorskip("pulser_simulation")
+    path, found = files.write(tmp_path, json.loads(rounded.to_abstract_repr())), []
+    for modulation in (False, True):
+        emulator = simulation.QutipEmulator.from_sequence(rounded, with_modulation=modulation)
+        theirs = np.abs(emulator.run().get_final_state().full().ravel()[::-1]) ** 2
+        run = simulated(path, modulation=modulation)
+        found.append(files.probabilities(run))
+        assert found[-1] == pytest.approx(theirs, abs=1e-3)
+        assert (run.program.modulation, run.warnings) == (modulation, [])
+    assert np.abs(np.subtract(*found)).max() > 0.005
+
+
+def test_measured_shots_bring_modulation(rounded, tmp_path):
+    sequence, counts = json.loads(rounded.to_abstract_repr()), {"10": 3, "01": 1}
+    both = files.write(tmp_path, {"sequence": sequence, "counts": counts}, "both.json")
+    alone, (shots,) = files.write(tmp_path, sequence), rs.load_shots(both)
+    (plain,), (beside,) = rs.load_program(alone), rs.load_program(both)
+    assert (plain.modulation, beside.modulation) == (False, True)
+    assert beside.duration == rounded.get_duration(include_fall_time=True) / 1000
+    assert plain.with_shots(shots).simulate().distance == beside.simulate().distance > 0
+    assert not plain.with_shots(plain.simulate().sample(5)).modulation
+    assert not rs.load_program(both, modulation=False)[0].modulation
+    assert not rs.load_program(alone, modulation=False)[0].with_shots(shots).modulation
+
+
+def test_results_of_another_duration(rounded, tmp_path):
+    (program,) = rs.load_program(files.write(tmp_path, json.loads(rounded.to_abstract_repr())))
+
+    def lasting(duration):
+        results = {"atom_order": ["a", "b"], "total_duration": duration, "counts": {"10": 1}}
+        return program.with_shots(rs.load_shots(files.write(tmp_path, results))[0])
+
+    for falls in (False, True):
+        assert lasting(rounded.get_duration(include_fall_time=falls)).shots.count == 1
+    with pytest.warns(rs.RydscarWarning, match="another program, which lasts 3 µs"):
+        lasting(3000)

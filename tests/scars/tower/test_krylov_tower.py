@@ -154,8 +154,7 @@ def test_the_tower_of_an_eigenstate_is_that_state(method):
     tower = rs.scar_tower(H, ground.state(0), method=method)
     assert tower.energies == pytest.approx(ground.energies)
     assert tower.overlaps == pytest.approx([1])
-    with pytest.raises(rs.InputError, match="no weight near the 3 central"):
-        rs.scar_tower(H, ground.state(0), central=3)
+    assert rs.scar_tower(H, ground.state(0), central=3).energies == pytest.approx(ground.energies)
 
 
 def test_a_level_that_is_strongest_only_with_its_parts_in_many_sectors():

@@ -20,14 +20,8 @@ class Rates(NamedTuple):
     y: np.ndarray
 
     def losses(self, space: Space) -> np.ndarray:
-        """½ Σ L†L on each state, or nothing if that is constant. A blockade bars some flips."""
-        flipping = (self.x + self.y) * bool(space.atoms.lattice.blockaded_pairs)
-        if not (self.lowering.any() or flipping.any()):
-            return np.empty(0)
-        losses = space.diagonal(np.diag(self.lowering))
-        for atom in np.flatnonzero(flipping).tolist():
-            losses[space.pairs(atom)] += flipping[atom]
-        return losses / 2
+        """½ Σ L†L on each state, or nothing if that is constant. X and Y need the full space."""
+        return space.diagonal(np.diag(self.lowering)) / 2 if self.lowering.any() else np.empty(0)
 
 
 class Jumping(Splitting):
