@@ -87,3 +87,11 @@ def test_a_shallow_revival_has_its_valley():
     run = rs.evolve(rs.X(0) + 3 * rs.Z(0), atom.state("0"), [0, 5])
     assert run.revivals.first == pytest.approx((np.pi / 10**0.5, 1, 0.9), abs=1e-5)
     assert run.to_dict()["revivals"]["first"]["valley"] == pytest.approx(0.9, abs=1e-5)
+
+
+def test_a_matrix_product_from_any_state_follows_the_fidelity_between_the_times():
+    row = rs.Chain(8, "open")
+    H, start = rs.models.pxp(row), rs.evolve(rs.models.pxp(row), row.state("Z2"), 0.4).final
+    exact, ours = (rs.evolve(H, start, [2, 6], method=method) for method in (None, rs.MPS()))
+    np.testing.assert_allclose(ours.revivals.first, exact.revivals.first, atol=1e-3)
+    np.testing.assert_allclose(ours.densities, exact.densities, atol=1e-5)

@@ -63,10 +63,10 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
             stepper.breakpoints = WORLD.bcast(quench.breakpoints)
         else:
             stepper = _Exponential(generators, meter.start)
-        recorder = Recorder(quench.elapsed, meter)
+        recorder = Recorder(quench.elapsed, meter, fill_in=quench.fill_in)
         drive(stepper, recorder)
         settings |= {"engine": "slepc", "ranks": WORLD.size}
-        return exact_evolution(quench, meter, recorder, None, settings)
+        return exact_evolution(quench, meter, recorder, recorder.trace(), settings)
 
     return SharedPlan(together(cost, observing, quench.recording_cost()), start)
 

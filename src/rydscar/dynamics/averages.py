@@ -16,6 +16,7 @@ from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
 MAX_TRAJECTORIES = 10_000_000
 MAX_JUMPS_IN_A_RUN = 1_000_000
 _UNSEEN_RUNS = 2
+_SKEW_SHARE = 0.6  # Of Hall's shift, which is made for three errors and overstates one.
 _TINY = 1e-200
 _ALONE_BELOW = 300_000  # Bytes for a run. With fewer, threads only wait for the interpreter.
 _ROUNDS_BETWEEN_SAVES = 2
@@ -56,9 +57,9 @@ class Averages:
     def errors(self, name: str, reach: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """Standard errors, widened so that three of them hold the true mean. NaN for one run.
 
-        A skewed mean gets the shift of Hall's interval (J. R. Stat. Soc. B 54, 221). The scatter
-        knows nothing of what has not been drawn. So until runs have strayed half as far as they
-        can, two that go all the way are added, as Agresti and Coull add them to a proportion
+        A skewed mean gets much of the shift of Hall's interval (J. R. Stat. Soc. B 54, 221). The
+        scatter knows nothing of what has not been drawn. So until runs have strayed half as far as
+        they can, two that go all the way are added, as Agresti and Coull add them to a proportion
         (Am. Stat. 52, 119).
 
         Args:
@@ -68,7 +69,7 @@ class Averages:
         scatters, count = self.scatters[name], self.count
         if count == 1:
             return np.full(scatters.shape, np.nan)
-        skewed = np.abs(self.skews[name]) / (count * np.maximum(scatters, _TINY))
+        skewed = _SKEW_SHARE * np.abs(self.skews[name]) / (count * np.maximum(scatters, _TINY))
         unseen = reach * np.exp(-scatters / np.maximum(reach**2 / 4, _TINY))
         unseen = (np.minimum(chance / 2, _UNSEEN_RUNS / count) * unseen.T).T
         return np.hypot(np.sqrt(scatters / (count * (count - 1))) + skewed, unseen)

@@ -13,7 +13,7 @@ from rydscar.dynamics.revivals import (
     once_a_period,
     prominent_peaks,
 )
-from rydscar.dynamics.trace import Spline, Trace
+from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Spline, Trace
 from rydscar.errors import warn
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
@@ -29,7 +29,6 @@ EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy", "start_time")
 
 _REVIVALS_SHOWN = 4
 _RESOLVED_TO, _ROUNDING = 1e-3, 1e-9
-PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
 _UNRESOLVED = "the times are too far apart to follow the fidelity"
 _ROUGH = "the fidelity is not smooth from one time step to the next"
 

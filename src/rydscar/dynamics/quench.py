@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.recorder import Recorder
-from rydscar.dynamics.trace import Trace
+from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Trace
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import Sites
-from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import DrivenOperator, Hamiltonian
-from rydscar.operators.reduction import reduced_hamiltonian
+from rydscar.operators.algebra import Operator, total
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
+from rydscar.operators.reduction import energy_spread, reduced_hamiltonian
 from rydscar.operators.regrouping import delayed, hermitian_form
 from rydscar.operators.scanning import driven_angle, scan_bytes, smooth_pieces
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
+_MOST_FILLED_IN = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,18 @@ class Quench:
     def _reduced(self) -> tuple[Hamiltonian, list[float]]:
         own = delayed(self.hamiltonian, self.start_time, self.times)
         return reduced_hamiltonian(hermitian_form(own, self.lattice, self.elapsed), self.lattice)
+
+    @cached_property
+    def fill_in(self) -> np.ndarray:
+        """Further elapsed times, for a stepper that leaves no trace of the fidelity between."""
+        edges = np.union1d(self.elapsed, 0)
+        spread = energy_spread(total(parts(self.generator)), self.lattice)
+        gaps = np.diff(edges) * spread / PHASE_BETWEEN_TIMES
+        counts = np.where(gaps > 1, np.ceil(2 * gaps), 1)
+        if not np.ptp(self.elapsed) or counts.sum() > _MOST_FILLED_IN + len(edges):
+            return np.empty(0)
+        every = np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges)
+        return np.setdiff1d(every, self.elapsed)
 
     @property
     def driven_until(self) -> float | None:

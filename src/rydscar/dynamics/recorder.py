@@ -6,6 +6,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rydscar.dynamics.trace import Trace
+
 S = TypeVar("S")
 
 _COLUMN = "column "  # Keeps measurements apart from the other arrays of a checkpoint.
@@ -26,9 +28,14 @@ class Recorder(Generic[S]):
         times: np.ndarray,
         measure: Callable[[S], Mapping[str, ArrayLike]],
         keep: Callable[[S], S] = lambda state: state,
+        fill_in: ArrayLike = (),
     ) -> None:
-        """`keep` copies the final state, if the stepper may overwrite it."""
-        self.times, self._rows = np.unique(times, return_inverse=True)
+        """`keep` copies the final state, if the stepper may overwrite it.
+
+        The times of `fill_in` are measured too, but show only in the `trace`.
+        """
+        self.times, rows = np.unique(np.r_[times, fill_in], return_inverse=True)
+        self._rows, self._is_filled_in = rows[: len(times)], len(rows) > len(times)
         self._measure, self._keep = measure, keep
         self._waiting = np.ones(len(self.times), bool)
         self._columns: dict[str, np.ndarray] = {}
@@ -51,6 +58,12 @@ class Recorder(Generic[S]):
         self._waiting[row] = False
         if row == self._rows[-1]:
             self.final = self._keep(state)
+
+    def trace(self) -> Trace | None:
+        """The fidelity at every time that was reached, if any were filled in."""
+        done = ~self._waiting
+        is_worthwhile = self._is_filled_in and done.sum() > 1
+        return Trace(self.times[done], self._columns["fidelity"][done]) if is_worthwhile else None
 
     def end_with(self, state: S) -> None:
         """Give up the times that are still missing. This state is then the final one."""

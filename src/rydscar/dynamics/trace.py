@@ -14,6 +14,7 @@ from rydscar.runtime.storable import Storable
 
 # Beyond this, a trace would take more memory than most quenches.
 MAX_SAMPLES = 20_000_000
+PHASE_BETWEEN_TIMES = 1.0  # A revival is about two of these radians wide.
 
 _DEGREE = 5
 

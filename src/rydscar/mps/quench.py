@@ -194,14 +194,17 @@ def _run(
     sampler = Sampler(chain, quench.generator) if is_product else None
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
-    recorder = Recorder(quench.elapsed, _meter(quench, initial))
+    # A run that may be cut short must end at one of its own times.
+    fill_in = () if sampler or method.stop_when_full else quench.fill_in
+    recorder = Recorder(quench.elapsed, _meter(quench, initial), fill_in=fill_in)
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
     with Checkpoint(place, "mps", *identity, asdict(method)) as job:
         drive(stepper, recorder, job)
     if is_cut_short := len(recorder.given_times) < len(quench.elapsed):
         quench = replace(quench, times=quench.times[: len(recorder.given_times)])
+    trace = sampler.trace() if sampler and not is_cut_short else recorder.trace()
     evolution = MPSEvolution(
-        **quench.fields(recorder, sampler.trace() if sampler and not is_cut_short else None),
+        **quench.fields(recorder, trace),
         half_chain_entropy=recorder["half_chain_entropy"],
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.averages import checked_runs
-from rydscar.dynamics.evolution import PHASE_BETWEEN_TIMES
 from rydscar.dynamics.exact import ExactEvolution, plan_exact
 from rydscar.dynamics.open.density import by_density_matrix, density_cost
 from rydscar.dynamics.open.evolution import NoisyEvolution
@@ -20,16 +19,14 @@ from rydscar.errors import InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import checked_state
 from rydscar.lattices.lattice import Lattice
-from rydscar.operators.algebra import Operator, largest_coefficient, terms_of, total
-from rydscar.operators.drives import DrivenOperator, parts
+from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
+from rydscar.operators.drives import DrivenOperator
 from rydscar.operators.properties import MOST_SCALE, checked_operator
-from rydscar.operators.reduction import energy_spread
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
 
 MAX_JUMPS = 10_000
-_MOST_TIMES_ADDED = 100_000
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-15, 1e-4
 
 
@@ -47,7 +44,7 @@ def plan_open(
     ideal = plan_exact(
         quench, densities=True, tolerance=tolerance, place=None if is_driven else job
     )
-    fine = _with_times_for_revivals(quench)
+    fine = replace(quench, times=np.r_[quench.times, quench.start_time + quench.fill_in])
     tolerance = float(np.clip(tolerance, _LEAST_TOLERANCE, _MOST_TOLERANCE))
     if trajectories is None:
         cost, method = density_cost(fine, acting), partial(by_density_matrix, job=job)
@@ -62,7 +59,7 @@ def plan_open(
         if record is None:
             return _result(quench, listed, _without_jumps(quench, found), found, found._trace)
         times, rows = np.unique(fine.elapsed, return_index=True)
-        trace = Trace(times, record.values["fidelity"][rows]) if fine is not quench else None
+        trace = Trace(times, record.values["fidelity"][rows]) if len(quench.fill_in) else None
         return _result(quench, listed, record.first(len(quench.times)), found, trace)
 
     both = in_turn([together(cost, fine.recording_cost()), ideal.cost])
@@ -72,21 +69,6 @@ def plan_open(
         else ideal.cost,
         run,
     )
-
-
-def _with_times_for_revivals(quench: Quench) -> Quench:
-    """After those that were asked for, as many more as it takes to follow the fidelity."""
-    edges = np.unique(np.r_[0, quench.elapsed])
-    if not np.ptp(quench.elapsed):
-        return quench
-    spread = energy_spread(total(parts(quench.generator)), quench.lattice)
-    gaps = np.diff(edges) * spread / PHASE_BETWEEN_TIMES
-    counts = np.where(gaps > 1, np.ceil(2 * gaps), 1)
-    if counts.sum() > _MOST_TIMES_ADDED + len(edges):
-        return quench
-    every = np.interp(np.arange(counts.sum()), np.r_[0, np.cumsum(counts)], edges)
-    added = quench.start_time + np.setdiff1d(every, quench.elapsed)
-    return replace(quench, times=np.r_[quench.times, added]) if len(added) else quench
 
 
 def _require_meaningful(quench: Quench) -> None:
