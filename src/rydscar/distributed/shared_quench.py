@@ -63,7 +63,7 @@ def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]
             stepper.breakpoints = WORLD.bcast(quench.breakpoints)
         else:
             stepper = _Exponential(generators, meter.start)
-        recorder = Recorder(quench.elapsed, meter, fill_in=quench.fill_in)
+        recorder = Recorder(quench.elapsed, meter, fill_in=quench.fill_in())
         drive(stepper, recorder)
         settings |= {"engine": "slepc", "ranks": WORLD.size}
         return exact_evolution(quench, meter, recorder, recorder.trace(), settings)

@@ -22,7 +22,7 @@ from rydscar.operators.scanning import driven_angle, scan_bytes, smooth_pieces
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
-_MOST_FILLED_IN = 100_000
+_MOST_FILLED_IN, _ROUNDING = 100_000, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +77,21 @@ class Quench:
         own = delayed(self.hamiltonian, self.start_time, self.times)
         return reduced_hamiltonian(hermitian_form(own, self.lattice, self.elapsed), self.lattice)
 
-    @cached_property
-    def fill_in(self) -> np.ndarray:
-        """Further elapsed times, for a stepper that leaves no trace of the fidelity between."""
+    def fill_in(self, step: float = 0) -> np.ndarray:
+        """Further elapsed times, for a stepper that leaves no trace of the fidelity between.
+
+        If it takes equal steps of up to this length, they fall on their ends.
+        """
         edges = np.union1d(self.elapsed, 0)
         spread = energy_spread(total(parts(self.generator)), self.lattice)
         gaps = np.diff(edges) * spread / PHASE_BETWEEN_TIMES
         counts = np.where(gaps > 1, np.ceil(2 * gaps), 1)
         if not np.ptp(self.elapsed) or counts.sum() > _MOST_FILLED_IN + len(edges):
             return np.empty(0)
-        every = np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges)
-        return np.setdiff1d(every, self.elapsed)
+        steps = np.ceil(np.diff(edges) / step - _ROUNDING).clip(1) if step else counts
+        ends, places = (np.r_[0, np.cumsum(each)] for each in (steps, counts))
+        chosen = np.interp(np.arange(places[-1] + 1), places, ends).round()
+        return np.setdiff1d(np.interp(chosen, ends, edges), self.elapsed)
 
     @property
     def driven_until(self) -> float | None:

@@ -195,7 +195,7 @@ def _run(
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     # A run that may be cut short must end at one of its own times.
-    fill_in = () if sampler or method.stop_when_full else quench.fill_in
+    fill_in = () if sampler or method.stop_when_full else quench.fill_in(method.step)
     recorder = Recorder(quench.elapsed, _meter(quench, initial), fill_in=fill_in)
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
     with Checkpoint(place, "mps", *identity, asdict(method)) as job:

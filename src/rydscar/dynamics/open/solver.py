@@ -44,7 +44,7 @@ def plan_open(
     ideal = plan_exact(
         quench, densities=True, tolerance=tolerance, place=None if is_driven else job
     )
-    fine = replace(quench, times=np.r_[quench.times, quench.start_time + quench.fill_in])
+    fine = replace(quench, times=np.r_[quench.times, quench.start_time + quench.fill_in()])
     tolerance = float(np.clip(tolerance, _LEAST_TOLERANCE, _MOST_TOLERANCE))
     if trajectories is None:
         cost, method = density_cost(fine, acting), partial(by_density_matrix, job=job)
@@ -59,7 +59,11 @@ def plan_open(
         if record is None:
             return _result(quench, listed, _without_jumps(quench, found), found, found._trace)
         times, rows = np.unique(fine.elapsed, return_index=True)
-        trace = Trace(times, record.values["fidelity"][rows]) if len(quench.fill_in) else None
+        trace = (
+            Trace(times, record.values["fidelity"][rows])
+            if len(fine.times) > len(quench.times)
+            else None
+        )
         return _result(quench, listed, record.first(len(quench.times)), found, trace)
 
     both = in_turn([together(cost, fine.recording_cost()), ideal.cost])
