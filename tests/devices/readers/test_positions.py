@@ -324,3 +324,9 @@ def test_json_that_may_mean_something_else(tmp_path, document, cause):
 def test_line_breaks_in_quoted_cells(tmp_path, text):
     (path := tmp_path / "atoms.csv").write_text(text, encoding="utf-8")
     assert rs.load_positions(path).tolist() == ATOMS
+
+
+def test_json_under_a_remark_is_named_as_such(tmp_path):
+    (path := tmp_path / "atoms.json").write_text(f"// A row\n{json.dumps({'atoms': ATOMS})}")
+    with pytest.raises(rs.FileError, match="line 1, column 1: this is not valid JSON"):
+        rs.load_positions(path)

@@ -10,11 +10,11 @@ _UNITS = ("unit", "units")
 # Entries that would change what the coordinates mean.
 _MEANINGFUL = re.compile("unit|scale|spacing|fill|offset|origin", re.IGNORECASE)
 _PROGRAMS = ("setup", "lattice")
-_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|"\{)')
+# A remark or a fence above it is a fault, but one of JSON. A title such as [1] Atoms is a table's.
+_START = re.compile(r'\s*((//|```).*\s*)?(\{\s*"|"\{|\[\s*([\[{]|[-0-9.]+\s*,))')
 
 
 def is_json(text: str) -> bool:
-    """Rows such as {0, 0} or [0, 0] are a table of text."""
     return bool(_START.match(text))
 
 
