@@ -261,7 +261,7 @@ def plan_quench(
     if jumps is not None and (method or engine != "local"):
         raise InputError(
             "Jumps need the exact method, on a finite lattice and one machine, so take no engine. "
-            + EXACT_INSTEAD
+            + EXACT_INSTEAD * (not is_infinite(lattice))
         )
     if checkpoint is not None and jumps is None and (engine != "local" or len(parts(H)) > 1):
         raise InputError("checkpoint is for a quench on one machine, without drives. Leave it out.")

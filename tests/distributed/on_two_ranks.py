@@ -54,9 +54,15 @@ def test_zero_modes_are_neither_missed_nor_doubled(near, count):
 @pytest.mark.parametrize(
     "wanted", [{"near": 2, "count": 17}, {"lowest": 9}, {"lowest": 70}], ids=str
 )
-def test_free_spins_where_every_level_is_degenerate(wanted):
+def test_free_spins_where_every_level_is_degenerate(wanted, monkeypatch):
+    monkeypatch.setattr("rydscar.spectra.by_sectors.smallest_parts", lambda sector, _: [sector])
     chain = rs.Chain(6, blockade=0)
     check_levels(rs.models.paramagnet(chain), chain.sector(), **wanted)
+
+
+def test_the_ground_state_of_an_ordered_ring_is_symmetric():
+    found = check_levels(rs.models.pxp(CHAIN, chemical_potential=-30), CHAIN.sector(), lowest=1)
+    assert np.ptp(found.state(0).densities) < 1e-9
 
 
 def test_a_real_model_stays_real_at_any_momentum():

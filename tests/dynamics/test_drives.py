@@ -22,7 +22,7 @@ def test_a_rotating_field_is_a_detuning(options):
     H = raising + rs.driven(ROW.sum("P-P"), lambda t: np.exp(-2j * t))
     still = rs.evolve(rs.models.pxp(ROW, chemical_potential=2), NEEL, [0.5, 1.5])
     assert_allclose(rs.evolve(H, NEEL, [0.5, 1.5], **options).densities, still.densities, atol=1e-5)
-    assert H.at(np.pi / 4) == -ROW.sum("PYP")
+    assert H.at(np.pi / 4) == (raising + raising.adjoint()).at(np.pi / 4) == -ROW.sum("PYP")
 
 
 def test_a_rotating_field_on_a_higher_spin():
@@ -82,6 +82,12 @@ def test_back_to_the_beginning_with_a_table_that_ends_there():
     final = rs.evolve(H, NEEL, 0.7, start_time=0.1).final
     back = rs.evolve(H, final, 0.1, start_time=0.7).final
     assert_allclose(back.to_dense(), oracle.embed(oracle.vector(NEEL), ROW), atol=1e-8)
+
+
+def test_a_clock_that_starts_again_on_a_table_warns():
+    H = rs.models.pxp(ROW) + rs.driven(COUNT, interp1d([0, 4], [0, 3]))
+    with pytest.warns(rs.RydscarWarning, match="start_time=2"):
+        rs.evolve(H, rs.evolve(H, NEEL, 2).final, [3, 4])
 
 
 def test_a_static_quench_only_moves_its_clock():

@@ -239,12 +239,20 @@ def test_a_short_pulse_that_breaks_the_symmetry_is_seen():
         interp1d([0, 1, 2, 3, 4], [0, 1, 0, 1, 0]),
         lambda t: np.interp(t, [0, 1, 2], [0.3, 1, 0]),
         lambda t: np.interp(t, [0, 0.5, 1, 2], [0, 1, 0, 0]),
+        lambda t: np.interp(t, [0, 0.9, 1, 2], [1, 1, 0, 0]),
+        interp1d([0, 1, 2], [1, -1, 1], bounds_error=False, fill_value=0),
+        CubicSpline([0, 1, 2], [0, 1, 2]),
         CubicSpline([0, 0.4, 1, 1.5, 2], [0, 1, 0.2, 0.7, 0]),
     ],
 )
 def test_a_table_over_one_period(table):
     repeated = lowest(rs.driven(COUNT, lambda t: table(t % 2)), 2)
     assert_allclose(lowest(rs.driven(COUNT, table), 2), repeated, atol=1e-8)
+
+
+def test_a_table_that_ends_just_before_the_period_as_typed():
+    drive = rs.driven(COUNT, interp1d([0, 1, np.pi], [0, 1, 0]))
+    assert_allclose(lowest(drive, 3.141593), lowest(drive, np.pi), atol=1e-5)
 
 
 def test_a_longer_table_is_not_taken_for_one_period():

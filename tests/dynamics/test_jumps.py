@@ -1,6 +1,7 @@
 """Quenches with jumps, against closed forms, dense matrices and QuTiP."""
 
 import json
+from functools import partial
 
 import lindblad
 import numpy as np
@@ -136,7 +137,7 @@ def test_the_standard_errors_are_honest_from_the_first_moments_on():
 def test_the_errors_allow_for_jumps_that_have_not_happened(H, bits, time, jumps):
     problem, options = (
         (H, RING.state(bits), [0, time]),
-        {"jumps": jumps, "observe": {"Z": RING.sum("Z")}},
+        {"jumps": jumps, "observe": {"Z": RING.sum("Z") / RING.n_sites}},
     )
     exact = rs.evolve(*problem, **options)
     for run in (rs.evolve(*problem, **options, trajectories=64, seed=n) for n in range(5)):
@@ -163,6 +164,17 @@ def test_three_errors_cover_the_truth(H, time, jumps, count):
     assert np.sum(misses) <= 1
     misses = [abs(run.densities - exact.densities) > 3 * run.density_errors for run in runs]
     assert np.mean(misses) <= 0.015
+
+
+def test_three_errors_cover_an_avalanche():
+    row = rs.Chain(6, "open", blockade=0)
+    jumps = [0.05 * rs.Plus(0), *(2 * rs.Q(j) * rs.Plus(j + 1) for j in range(5))]
+    quench = partial(
+        rs.evolve, rs.Q(0), row.state("vacuum"), 3, jumps=jumps, observe={"Z": row.sum("Z")}
+    )
+    exact = quench().observables["Z"]
+    for run in (quench(trajectories=104, seed=seed) for seed in range(8)):
+        assert abs(run.observables["Z"] - exact) < 3 * run.observable_errors["Z"]
 
 
 def test_moments_do_not_depend_on_the_batches():

@@ -95,3 +95,15 @@ def test_a_matrix_product_from_any_state_follows_the_fidelity_between_the_times(
     exact, ours = (rs.evolve(H, start, [2, 6], method=method) for method in (None, rs.MPS()))
     np.testing.assert_allclose(ours.revivals.first, exact.revivals.first, atol=1e-3)
     np.testing.assert_allclose(ours.densities, exact.densities, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("detuning", "hopping", "name"), [(3, 0.5, "Z2"), (4, 1, "Z2"), (5, 0, "Z3")]
+)
+def test_no_run_finds_another_first_revival(detuning, hopping, name):
+    ring = rs.Chain(12)
+    problem = rs.models.pxp(ring, detuning, hopping), ring.state(name)
+    *shorter, longest = (rs.evolve(*problem, [0, t]).revivals for t in np.arange(0.5, 8, 0.13))
+    assert all(each.first in (None, pytest.approx(longest.first, abs=1e-5)) for each in shorter)
+    earlier = longest.heights[longest.times < longest.first.time]
+    assert (earlier < longest.first.height).all()

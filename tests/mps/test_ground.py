@@ -107,8 +107,17 @@ def test_a_cell_that_does_not_fit_the_order_is_given_up_early(monkeypatch):
 @pytest.mark.parametrize(
     ("chain", "model", "sign"),
     [
-        (rs.Chain(12), lambda chain: rs.models.pxp(chain, -30), "densities of sites"),
-        (rs.Chain(20, "open", 0), lambda c: 0.1 * c.sum("X") - c.sum("ZZ"), r"⟨Z\(\d+\)⟩"),
+        (rs.Chain(12), lambda chain: rs.models.pxp(chain, -30), r"⟨Q\(0\)⟩ and ⟨Q\(11\)⟩"),
+        (
+            rs.Chain(20, "open", 0),
+            lambda c: 0.1 * c.sum("X") - c.sum("ZZ"),
+            r"⟨Q\(0\)⟩ and ⟨P\(0\)⟩",
+        ),
+        (
+            rs.Chain(10, blockade=0),
+            lambda c: sum(c.sum(a + a) + c.sum(f"{a}I{a}") / 2 for a in "XYZ"),
+            r"⟨Q\(0\)\*Q\(1\)⟩",
+        ),
     ],
 )
 def test_a_broken_symmetry_is_announced(chain, model, sign):

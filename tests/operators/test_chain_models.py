@@ -147,7 +147,16 @@ def test_a_sum_over_another_lattice_warns(stale):
             assert len(use().warnings) == 1
 
 
-def test_another_blockade_on_the_same_sites_is_no_mistake():
-    free = rs.Chain(8, blockade=0)
-    H = rs.models.pxp(rs.Chain(8)) + rs.Chain(8, "open").sum("Q")
-    assert rs.evolve(H, free.state("Z2"), 1).warnings == []
+def test_a_model_for_a_stronger_blockade_warns():
+    row, free = rs.Chain(8, "open"), rs.Chain(8, "open", blockade=0)
+    for H in rs.models.pxp(row), rs.models.rydberg(row, 12, spacing=6):
+        with pytest.warns(rs.RydscarWarning, match="was built for"):
+            rs.evolve(H, free.state("Z2"), 0.1)
+
+
+def test_what_would_be_the_same_on_this_lattice_is_no_mistake():
+    ring, graph = rs.Chain(8), rs.Lattice(8, [(j, (j + 1) % 8) for j in range(8)])
+    H = ring.sum("PXP") + rs.Chain(8, "open").sum("Q")
+    assert rs.evolve(H, rs.Chain(8, blockade=0).state("Z2"), 1).warnings == []
+    for lattice in graph, rs.Chain(8, blockade=2):
+        assert rs.evolve(rs.models.pxp(ring), lattice.state("vacuum"), 1).warnings == []

@@ -63,11 +63,11 @@ def test_a_quench_shows_times_from_all_along_and_its_revivals_as_a_table():
 
 @pytest.mark.parametrize("count, footer", [(301, ["21 of 301 times"]), (21, [])])
 def test_other_curves_show_times_from_all_along_too(count, footer):
-    times = np.linspace(0, 30, count)
+    times = np.linspace(0, 5, count)
     correlation = rs.thermal.correlation(PXP, RING, rs.Z(0), times)
     for curve in (correlation, rs.variational_orbit(times=times)):
         _, *rows = repr(curve).partition(" time ")[2].splitlines()
-        assert [float(row.split()[0]) for row in rows[:21]] == list(np.arange(21) * 1.5)
+        assert [float(row.split()[0]) for row in rows[:21]] == list(np.arange(21) * 0.25)
         assert rows[21:] == footer
 
 

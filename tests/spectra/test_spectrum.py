@@ -144,10 +144,10 @@ def test_the_lowest_states_of_an_ordered_phase_are_symmetric(lattice, part, coun
     assert found.overlaps(found.state(0)) == pytest.approx(np.eye(count)[0], abs=1e-9)
 
 
-@pytest.mark.parametrize("length", [10, 11])
+@pytest.mark.parametrize(("length", "spin"), [(10, 0.5), (11, 0.5), (7, 1), (5, 1.5)])
 @pytest.mark.parametrize(("order", "field"), [("Z", "X"), ("X", "Z"), ("Y", "Z")])
-def test_the_lowest_states_of_a_ferromagnet_are_cats(order, field, length):
-    row = rs.Chain(length, "open", blockade=0)
+def test_the_lowest_states_of_a_ferromagnet_are_cats(order, field, length, spin):
+    row = rs.Chain(length, "open", blockade=0, spin=spin)
     H = 0.02 * row.sum(field) - row.sum(2 * order)
     for count in (1, 2):
         found = rs.diagonalize(H, row, lowest=count)

@@ -291,9 +291,9 @@ def test_a_grid_that_folds_a_line_warns(detuning, samples):
     ring = rs.Chain(10)
     problem, options = (rs.models.pxp(ring, detuning), ring, rs.X(0)), {"samples": samples}
     folded = correlation(*problem, np.linspace(0, 10, 101), **options)
+    assert "folded" in repr(folded)
     with pytest.warns(rs.RydscarWarning, match="folded"):
         folded.spectrum()
-    assert "folded" in repr(folded)
     frequencies, values, _ = correlation(*problem, np.linspace(0, 3, 101), **options).spectrum()
     assert abs(frequencies[values.argmax()]) == pytest.approx(detuning, abs=0.5)
 

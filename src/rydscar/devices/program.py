@@ -256,10 +256,12 @@ class Program(Storable, GivesCopies):
         """With shots that are checked to be its own."""
         shots = shots._for_sites(self.sites)._in_order(self._names)
         if other := difference(self, shots):
-            warn(
+            message = (
                 f"The shots come from another program, which {other}. Give the result of this "
                 "program, or read both from the result's file."
             )
+            shots = replace(shots, warnings=[*shots.warnings, message])
+            warn(message)
         return replace(self, shots=replace(shots, _program=None, _pictures=None))
 
     @property

@@ -107,6 +107,7 @@ def simulate(
         approximations=notes,
         phase_sign_effect=effect,
         _outcomes=found.outcomes,
+        warnings=[*program.shots.warnings] if program.shots else [],
         settings={
             "method": "splitting",
             "tolerance": tolerance,

@@ -139,6 +139,8 @@ class Evolution(Result):
         main = once_a_period(every, first)[:_REVIVALS_SHOWN] if first else []
         shown = [f"{height:.3f} at t = {_time(t + self.start_time)}" for t, height in main]
         doubt = "" if self._peaks.resolved else f" (uncertain: {self._doubt})"
+        if not np.ptp(self.times):
+            shown = ["not sought at a single time"]
         return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
 
     def _summary(self) -> Summary:

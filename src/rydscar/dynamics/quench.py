@@ -74,7 +74,8 @@ class Quench:
 
     @cached_property
     def _reduced(self) -> tuple[Hamiltonian, list[float]]:
-        own = delayed(self.hamiltonian, self.start_time, self.times)
+        own, start = self.hamiltonian, self.start_time
+        own = delayed(own, start, self.times) if start else own
         return reduced_hamiltonian(hermitian_form(own, self.lattice, self.elapsed), self.lattice)
 
     def fill_in(self, step: float = 0) -> np.ndarray:

@@ -27,7 +27,8 @@ FAINT = 1e-9
 
 # A ripple lies within half a period of a revival, and the next revival a whole one away.
 RIPPLES_WITHIN = 0.6
-_CLEAR_RISE = 0.05  # Above the typical fidelity.
+_CLEAR_RISE = 0.05  # Above the least fidelity so far.
+_CLEAR_FALL = 0.15  # As a share of a peak. After a shallower dip, the peak was only a shoulder.
 _LEAST_FIDELITY = 1e-8  # The zeros of the amplitude must not decide a geometric mean.
 _SHARES = (np.arange(256) + 0.5) / 256  # Of a peak's time, at which that mean is sampled.
 _SHOWN = 20
@@ -129,30 +130,38 @@ def prominent_peaks(curves: Curves, prominence: float = PROMINENCE) -> Revivals:
 def first_revival(curves: Curves, prominence: float = PROMINENCE) -> Revival | None:
     """The top of the fidelity's first return, for curves that start at t = 0.
 
-    A return begins with a peak that stands well above the fidelity before it, and ends when half
-    of the rise is lost again. Nothing later is looked at, so the run's length does not matter.
+    A return begins with a peak that stands out, and ends once the fidelity has clearly fallen
+    again. Nothing later is looked at, and a return that has not ended is none yet. So every run
+    that finds a first revival finds the same one.
     """
     first = None
     for time, height in zip(*prominent_peaks(curves, prominence), strict=True):
-        if first and _least(curves, first.time, time) < (first.height + first.valley) / 2:
-            break
-        if height > first.height + _TIE if first else _stands_out(curves, time, height):
-            first = Revival(float(time), float(height), _least(curves, 0, time))
-    return first
+        if first and _has_ended(curves, first, time):
+            return first
+        if first is None or height > first.height + _TIE:
+            peak = Revival(float(time), float(height), least_between(curves, 0, time))
+            first = peak if first or _stands_out(curves, peak) else None
+    return first if first and _has_ended(curves, first, curves.times[-1]) else None
 
 
-def _stands_out(curves: Curves, time: float, height: float) -> bool:
-    """Whether a peak regains half of the mean of −ln F, or clearly exceeds the geometric mean.
+def _stands_out(curves: Curves, peak: Revival) -> bool:
+    """Whether it rises clearly, or else regains half of the mean of −ln F before it.
 
-    The first test holds alike at any size, since −ln F grows with the number of sites.
+    The second test holds alike at any size, since −ln F grows with the number of sites.
     """
-    before = curves.derivatives(np.zeros(len(_SHARES), int), time * _SHARES)[0]
-    typical = np.exp(np.log(np.maximum(before, _LEAST_FIDELITY)).mean())
-    return bool(height >= min(np.sqrt(typical), typical + _CLEAR_RISE))
+    if peak.height >= peak.valley + _CLEAR_RISE:
+        return True
+    before = curves.derivatives(np.zeros(len(_SHARES), int), peak.time * _SHARES)[0]
+    return bool(2 * np.log(max(peak.height, _TIE)) >= np.log(before.clip(_LEAST_FIDELITY)).mean())
 
 
-def _least(curves: Curves, start: float, stop: float) -> float:
-    """The least fidelity between two of its maxima."""
+def _has_ended(curves: Curves, peak: Revival, until: float) -> bool:
+    fall = min(_CLEAR_FALL * peak.height, (peak.height - peak.valley) / 2)
+    return least_between(curves, peak.time, until) < peak.height - fall
+
+
+def least_between(curves: Curves, start: float, stop: float) -> float:
+    """The least fidelity from one of its maxima to another, or to the end."""
     slopes, inside = curves.slopes[0], (curves.times[1:] > start) & (curves.times[:-1] < stop)
     cells = np.flatnonzero(inside & (slopes[:-1] < 0) & (slopes[1:] >= 0))
     valleys, _ = _turning_points(curves, np.zeros_like(cells), cells, sign=-1)

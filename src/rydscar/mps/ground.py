@@ -1,23 +1,26 @@
 """Ground states of finite and infinite chains."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
 
 from rydscar.errors import TooLargeError, warn
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.structure import is_infinite, space_group
+from rydscar.lattices.structure import bonds_of, is_infinite, space_group
 from rydscar.mps import limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.variance import energy_variance
 from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.printing import labels
-from rydscar.operators.properties import checked_hermitian, symmetry_test
+from rydscar.operators.properties import checked_hermitian, moved, symmetry_test
 from rydscar.operators.reduction import energy_scale, reduced
-from rydscar.operators.sites import X, Y, Z
+from rydscar.operators.sites import Q, X, Y
 from rydscar.operators.symmetries import spin_flips
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
@@ -141,23 +144,24 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
 
 
 def _broken_symmetry(state: MatrixProductState, hamiltonian: Operator) -> str | None:
-    """In words, the largest one-site value that a symmetry of H forbids."""
-    chain, sites = state.lattice, range(state.lattice.length)
-    conserves, densities = symmetry_test([hamiltonian], chain), state.densities
+    """In words, a value on a site or a bond that differs from its image under a symmetry of H."""
+    chain, conserves = state.lattice, symmetry_test([hamiltonian], state.lattice)
     group = space_group(chain)
-    steps = (group.translation(step) for step in group.steps())
-    for g in filter(None, [group.inversion, *steps]):
-        changes = np.abs(densities[list(g)] - densities)
-        if changes.max() > _BROKEN_ABOVE and conserves(g):
-            site = int(changes.argmax())
-            return f"the densities of sites {site} and {g[site]} differ by {changes[site]:.2g}"
-    for flip in spin_flips(hamiltonian, chain):
-        for letter in (X, Y, Z):
-            if flip * letter(0) * flip != letter(0):
-                values = np.abs([state.expectation(letter(site)) for site in sites])
-                if values.max() > _BROKEN_ABOVE:
-                    return f"|⟨{letter(int(values.argmax()))}⟩| is {values.max():.2g}, not 0"
+    steps = (group.translation(step) for step in group.steps() if any(step))
+    moves = [group.inversion, next(filter(conserves, steps), None)]
+    images: list[Callable[[Operator], Operator]]
+    images = [partial(moved, permutation=g) for g in moves if g and conserves(g)]
+    images += [partial(_flipped, flip) for flip in spin_flips(hamiltonian, chain)]
+    probes = [letter(j) for letter in (Q, X, Y) for j in range(chain.length)]
+    probes += [letter(i) * letter(j) for letter in (Q, X) for i, j in bonds_of(chain)]
+    for probe, image in product(probes, images):
+        if (change := abs(state._expectation(probe - image(probe)))) > _BROKEN_ABOVE:
+            return f"⟨{probe}⟩ and ⟨{image(probe)}⟩ differ by {change:.2g}"
     return None
+
+
+def _flipped(flip: Operator, operator: Operator) -> Operator:
+    return flip * operator * flip
 
 
 def _rounded(operator: Operator) -> Operator:

@@ -28,7 +28,7 @@ from rydscar.runtime.threads import spans
 
 MAX_SPAN = 10_000
 _ROWS_AT_ONCE = 1024
-_FIXED_TO = 1e-6
+_FIXED_TO = 1e-4
 _DENSE_UP_TO = 64  # Entries of a Gram matrix. ARPACK needs room for its own vectors.
 
 

@@ -32,12 +32,13 @@ ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own 
 
 
 class Home(NamedTuple):
-    """A lattice that a sum ran over. Its `bonds` are empty if the sum does not depend on them."""
+    """A lattice that a sum ran over. `bonds` and `blockade` are empty if it needs neither."""
 
     name: str
     n_sites: int
     is_infinite: bool
     bonds: tuple[tuple[int, int], ...]
+    blockade: tuple[tuple[int, int], ...]
 
     def __hash__(self) -> int:
         return hash(self.name)  # Quicker than the bonds.

@@ -97,6 +97,24 @@ class DrivenOperator(Storable):
         """
         return total([self.static, *(d._value(time) * d.operator for d in self.drives)])
 
+    def adjoint(self) -> DrivenOperator:
+        """The Hermitian conjugate at every time, as in `A + A.adjoint()`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> rs.driven(rs.Plus(0), lambda t: 1j * t).adjoint().at(2) == -2j * rs.Minus(0)
+            True
+        """
+
+        def conjugate(f: Waveform | None) -> Waveform | None:
+            return f and (lambda time: np.conj(f(time)))
+
+        drives = (
+            Drive(d.operator.adjoint(), conjugate(d.function), f"{d.name}*", d.breakpoints)
+            for d in self.drives
+        )
+        return DrivenOperator(self.static.adjoint(), tuple(drives))
+
     def __add__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:
         if isinstance(other, DrivenOperator):
             return DrivenOperator(self.static + other.static, _merged(self.drives + other.drives))

@@ -163,7 +163,7 @@ def _dressed(lattice: Lattice, letter: str) -> Operator:
             spelled([(site, letter), *((j, "P") for j in sites_of(blocked))], 1, coding_of(lattice))
             for site, blocked in enumerate(neighbour_masks(lattice))
         ]
-    return summed_over(lattice, (term for terms in each for term in terms))
+    return summed_over(lattice, (term for terms in each for term in terms), by_blockade=True)
 
 
 def _sublattice_signs(lattice: Lattice) -> list[int]:

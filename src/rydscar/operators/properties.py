@@ -62,18 +62,21 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
     if stale := sorted(home.name for home in operator._homes if not _is_alike(home, lattice)):
         warn(
             f"An operator that was built for {stale[0]} is used on {lattice}. Build it for this "
-            "lattice or, if you mean it, from site operators such as rs.X(j)."
+            "lattice or, if you mean it, from operators on single sites, such as rs.X(j)."
         )
     return operator
 
 
 def _is_alike(home: Home, lattice: Lattice) -> bool:
-    """The blockade may differ, since words spell out their projectors."""
+    """A stronger blockade only projects the operator further."""
     if home.is_infinite or is_infinite(lattice):
         return home.is_infinite == is_infinite(lattice)
-    if home.n_sites != lattice.n_sites:
+    ours, theirs = (set(map(frozenset, p)) for p in (home.blockade, lattice.blockaded_pairs))
+    if home.n_sites != lattice.n_sites or not ours <= theirs:
         return False
-    return not home.bonds or not bonds_of(lattice) or set(home.bonds) == set(bonds_of(lattice))
+    if not home.bonds or not bonds_of(lattice) or (ours and ours == theirs):
+        return True
+    return set(map(frozenset, home.bonds)) == set(map(frozenset, bonds_of(lattice)))
 
 
 def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamiltonian") -> Operator:

@@ -54,8 +54,8 @@ def hermitian_form(
 
 
 def delayed(hamiltonian: Hamiltonian, start: float, times: np.ndarray) -> Hamiltonian:
-    """H(start + t). Rounding never takes a drive beyond `times`, where a table may end."""
-    if not start or not isinstance(hamiltonian, DrivenOperator):
+    """H(start + t), with the drives held beyond `times`, where a table may end."""
+    if not isinstance(hamiltonian, DrivenOperator):
         return hamiltonian
     first, last = times.min(initial=start), times.max(initial=start)
 
@@ -82,11 +82,19 @@ def depends_on_start(hamiltonian: Hamiltonian, start: float, times: np.ndarray) 
     """Whether a run through these times would differ if the drives' clock began at `start`."""
     probes = _nodes(np.linspace(times.min(initial=0), times.max(initial=0), 9).tolist())
     for drive in hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ():
-        with suppress(ValueError, LookupError):  # A table that ends there has a clock of its own.
-            now, later = ([drive._value(t) for t in (probes + s).tolist()] for s in (0, start))
-            if not np.allclose(now, later, rtol=0, atol=_SAME_CLOCK * np.abs(now).max()):
-                return True
+        now, later = (values_where_defined(drive, probes + shift) for shift in (0, start))
+        if (np.abs(now - later) > _SAME_CLOCK * np.nanmax(np.abs(now), initial=0)).any():
+            return True
     return False
+
+
+def values_where_defined(drive: Drive, times: np.ndarray) -> np.ndarray:
+    """NaN where a table has ended."""
+    values = np.full(len(times), np.nan, complex)
+    for place, time in enumerate(times.tolist()):
+        with suppress(ValueError, LookupError):
+            values[place] = drive._value(time)
+    return values
 
 
 def _independent(hamiltonian: DrivenOperator, times: np.ndarray) -> DrivenOperator:

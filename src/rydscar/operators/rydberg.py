@@ -129,7 +129,7 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
         term([(i, "Q"), (j, "Q")], strength)
         for i, j, strength in zip(first.tolist(), second.tolist(), strengths, strict=True)
     )
-    return summed_over(lattice, terms)
+    return summed_over(lattice, terms, by_blockade=True)
 
 
 def _object_to_cutoff(lattice: Lattice, spacing: float, reach: float) -> None:

@@ -33,7 +33,10 @@ def kept_symmetries(
 
 
 def spin_flips(hamiltonian: Operator, lattice: Lattice) -> list[Operator]:
-    """Those of ΠZ, ΠX and ΠY that commute with H and with each other. No `Sector` holds them."""
+    """Those of ΠZ, ΠX and ΠY that commute with H and with each other, for spin ½.
+
+    With a higher spin they have too many terms for an operator: see `hilbert.flips`.
+    """
     if coding_of(lattice) != TWO_LEVELS:
         return []
     letters = "Z" if lattice.blockaded_pairs else "ZXY"

@@ -41,11 +41,17 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
     return summed_over(lattice, terms)
 
 
-def summed_over(lattice: Lattice, terms: Iterable[tuple[Word, complex]]) -> Operator:
-    """The operator remembers the lattice. On an infinite chain the terms are those of one cell."""
+def summed_over(
+    lattice: Lattice, terms: Iterable[tuple[Word, complex]], *, by_blockade: bool = False
+) -> Operator:
+    """The operator remembers the lattice. On an infinite chain the terms are those of one cell.
+
+    Terms that are `by_blockade` would be others under a weaker one.
+    """
     terms, infinite = list(terms), is_infinite(lattice)
     bonds = bonds_of(lattice) if any(len(word) > 1 for word, _ in terms) else ()
-    home = Home(str(lattice), lattice.n_sites, infinite, bonds)
+    blockade = lattice.blockaded_pairs if by_blockade and not infinite else ()
+    home = Home(str(lattice), lattice.n_sites, infinite, bonds, blockade)
     return Operator(terms, _cells=[lattice.n_sites if infinite else ON_SITES], _homes=[home])
 
 

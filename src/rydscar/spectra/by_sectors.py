@@ -11,14 +11,14 @@ from functools import cache, partial
 import numpy as np
 
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.flips import kept_flips
 from rydscar.hilbert.maps import packed_map
-from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.lattices.conserved import smallest_parts
 from rydscar.lattices.sector import Sector, has_phases
 from rydscar.linalg.arrays import degenerate_mask, level_labels, real_if_exact
 from rydscar.linalg.chebyshev.bounds import floor_of
 from rydscar.operators.algebra import Operator, norm_limit
-from rydscar.operators.symmetries import kept_symmetries, spin_flips
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import progress
 from rydscar.runtime.cost import Plan
 from rydscar.runtime.threads import blas_threads
@@ -43,8 +43,7 @@ def plan_lowest(
     require_few_sites(sector.lattice)
     parts = smallest_parts(sector, kept_symmetries([core], sector.lattice))
     sectors = [part for part in parts if part.dimension]
-    flips = spin_flips(core, sector.lattice) if wanted.needs_vectors else []
-    if not sectors or (sectors == [sector] and not flips):
+    if not sectors or (sectors == [sector] and not wanted.needs_vectors):
         return plan_one(wanted)
     each = replace(wanted, vectors=wanted.needs_vectors, measure=NOTHING)
 
@@ -65,12 +64,13 @@ def plan_lowest(
             if len(known) >= count and floors[place] > known[count - 1] + _CLEAR * norm_limit(core):
                 break
             spectra[place] = plan_in(sectors[place]).run()
-        return _merged(wanted, [spectra[place] for place in sorted(spectra)], flips)
+        return _merged(wanted, [spectra[place] for place in sorted(spectra)])
 
     # The largest sector takes the most memory, unless a smaller one is complex.
     largest = max(sectors, key=lambda part: part.dimension * (1 + has_phases(part)))
     cost, n_solved = plan_in(largest).cost, min(count + 1, len(sectors))
-    held = wanted.needs_vectors * (2 * BYTES_PER_STATE + 16 * (2 * count + _SPARE_VECTORS))
+    held = 2 * BYTES_PER_STATE + 16 * (2 * count + _SPARE_VECTORS)
+    held *= wanted.needs_vectors and len(sectors) > 1
     cost = replace(
         cost,
         memory=cost.memory + held * sector.dimension,
@@ -80,7 +80,7 @@ def plan_lowest(
     return Plan(cost, start)
 
 
-def _merged(wanted: Wanted, spectra: list[Spectrum], flips: list[Operator]) -> Spectrum:
+def _merged(wanted: Wanted, spectra: list[Spectrum]) -> Spectrum:
     energies = np.concatenate([each.energies for each in spectra])
     origins = [(each, level) for each in spectra for level in range(len(each))]
     order, norm = np.argsort(energies, kind="stable"), norm_limit(wanted.core.operator)
@@ -91,7 +91,7 @@ def _merged(wanted: Wanted, spectra: list[Spectrum], flips: list[Operator]) -> S
     degenerate = np.concatenate([each.degenerate for each in spectra])[order]
 
     def columns(places: np.ndarray) -> np.ndarray:
-        found, vectors = [], cache(partial(_with_parity, flips=flips, scale=norm / 2))
+        found, vectors = [], cache(partial(_with_parity, wanted.core.operator))
         for spectrum, level in (origins[n] for n in order[places]):
             found.append(wanted.basis.project(vectors(spectrum)[:, level], basis_of(spectrum)))
         return real_if_exact(wanted.basis.to_frame(np.column_stack(found)))
@@ -105,12 +105,13 @@ def _merged(wanted: Wanted, spectra: list[Spectrum], flips: list[Operator]) -> S
     )
 
 
-def _with_parity(spectrum: Spectrum, *, flips: list[Operator], scale: float) -> np.ndarray:
-    """The eigenvectors as coordinates, each of them even or odd under flips of all spins."""
-    basis, labels = basis_of(spectrum), level_labels(spectrum.energies, scale)
+def _with_parity(hamiltonian: Operator, spectrum: Spectrum) -> np.ndarray:
+    """The eigenvectors as coordinates, each even or odd under the flips of all spins that H has."""
+    basis, norm = basis_of(spectrum), norm_limit(hamiltonian)
     vectors = eigenstates_of(spectrum).columns(np.arange(len(spectrum)))
-    matrices = [orbit_matrix(flip, basis) for flip in flips]
-    for label in np.unique(labels) if flips else ():
+    matrices = kept_flips(hamiltonian, basis) if spectrum.degenerate.any() else []
+    labels = level_labels(spectrum.energies, norm / 2)
+    for label in np.unique(labels[spectrum.degenerate]) if matrices else ():
         parts = [vectors[:, labels == label]]
         for matrix in matrices:
             parts = [part + sign * (matrix @ part) for part in parts for sign in (1, -1)]

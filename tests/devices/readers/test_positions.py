@@ -288,6 +288,7 @@ ATOMS = [[0, 0], [5.5, 0], [11, 2.5]]
         {"name": "row", "positions": ATOMS},
         {"coordinates": (1000 * np.array(ATOMS)).tolist(), "unit": "nm"},
         {"y": [0, 0, 2.5], "x": [0, 5.5, 11]},
+        {"x": {"0": 0, "1": 5.5, "2": 11}, "y": {"0": 0, "1": 0, "2": 2.5}},
         {"atoms": [{"id": 7 - j, "y": y, "x": x} for j, (x, y) in enumerate(ATOMS)]},
         {"register": [{"name": str(j), "x": x, "y": y} for j, (x, y) in enumerate(ATOMS)]},
     ],
@@ -305,6 +306,7 @@ def test_json(tmp_path, document, indent):
         ({"positions": ATOMS, "sites": ATOMS}, "Keep one"),
         ({"lattice": {"sites": ATOMS}}, "load_program"),
         ({"register": [{"qid": "a"}]}, "mappable"),
+        ({"positions": ATOMS, "occupied": [1, 0, 1]}, "at occupied"),
         ({"name": "row"}, "no atoms"),
     ],
 )
@@ -324,6 +326,12 @@ def test_json_that_may_mean_something_else(tmp_path, document, cause):
 def test_line_breaks_in_quoted_cells(tmp_path, text):
     (path := tmp_path / "atoms.csv").write_text(text, encoding="utf-8")
     assert rs.load_positions(path).tolist() == ATOMS
+
+
+def test_a_quoted_cell_that_may_hold_an_atom(tmp_path):
+    (path := tmp_path / "atoms.csv").write_text('x,y,note\n0,0,"moved from\n1,2"\n5.5,1,ok\n')
+    with pytest.raises(rs.FileError, match="line 2: a quoted cell runs on"):
+        rs.load_positions(path)
 
 
 def test_json_under_a_remark_is_named_as_such(tmp_path):

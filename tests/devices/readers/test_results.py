@@ -129,6 +129,8 @@ def test_results_as_pasqal_sends_them(write, document):
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
+        ({"data": {"status": "PENDING", "result": None}}, "no shots, and its status is 'PENDING'"),
+        ({"counter": None, "raw": None}, "holds no shots"),
         ({"10": 3, "01": None}, "'01' is null"),
         ({"code": 404, "message": "No such job.", "data": None}, "no data.*No such job"),
         ({"taskMetadata": {"status": "FAILED"}, "braketSchemaHeader": {"name": "x"}}, "no shots"),

@@ -361,4 +361,5 @@ def test_results_of_another_duration(rounded, tmp_path):
     for falls in (False, True):
         assert lasting(rounded.get_duration(include_fall_time=falls)).shots.count == 1
     with pytest.warns(rs.RydscarWarning, match="another program, which lasts 3 µs"):
-        lasting(3000)
+        other = lasting(3000)
+    assert "another program" in repr(other.simulate())

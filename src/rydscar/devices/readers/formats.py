@@ -178,6 +178,9 @@ def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
         raise root.fault(f"this reply holds no data, and says {said.value!r:.200}. Fetch it again.")
     header = root.get("braketSchemaHeader")
     kind = header["name"].value if header else f"an object with the keys {list(keys)[:5]}"
+    if "simulation_task_result" in str(kind) or any(keys.get(key, 0) is None for key in _RESULTS):
+        status = f", and its status is {keys['status']!r:.50}" if "status" in keys else ""
+        raise root.fault(f"this result holds no shots{status}. Fetch it once the job is done.")
     raise root.fault(
         f"{kind!s:.200} is not supported. Give a Braket analog program or result, a QuEra task or "
         "result, a Bloqade batch, a Pulser sequence saved with to_abstract_repr(), or counts of "

@@ -8,7 +8,7 @@ from rydscar.devices.readers.documents import Node
 _LISTS = ("register", "positions", "coordinates", "coords", "atoms", "sites")
 _UNITS = ("unit", "units")
 # Entries that would change what the coordinates mean.
-_MEANINGFUL = re.compile("unit|scale|spacing|fill|offset|origin", re.IGNORECASE)
+_MEANINGFUL = re.compile("unit|scale|spacing|fill|occup|active|mask|offset|origin", re.IGNORECASE)
 _PROGRAMS = ("setup", "lattice")
 # A remark or a fence above it is a fault, but one of JSON. A title such as [1] Atoms is a table's.
 _START = re.compile(r'\s*((//|```).*\s*)?(\{\s*"|"\{|\[\s*([\[{]|[-0-9.]+\s*,))')
@@ -31,7 +31,11 @@ def table_in(root: Node) -> Any:
     ]
     if len(lists) > 1:
         raise root.fault(f"both {lists[0].place} and {lists[1].place} list atoms. Keep one.")
-    columns = {key: value for key, value in root.value.items() if isinstance(value, list)}
+    columns = {  # pandas writes a column as an object, by its index.
+        key: list(value.values()) if isinstance(value, dict) else value
+        for key, value in root.value.items()
+        if isinstance(value, list) or (isinstance(value, dict) and "0" in value)
+    }
     table = _table(lists[0]) if lists else columns
     if not table:
         raise root.fault(f"there are no atoms. List their coordinates under {_LISTS[1]!r}.")

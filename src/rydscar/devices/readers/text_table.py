@@ -39,7 +39,11 @@ def _with_whole_rows(text: str) -> str:
 
     def joined(row: re.Match[str]) -> str:
         if any("\n" in cell and _TWO_NUMBERS.search(cell) for cell in re.findall(_QUOTED, row[0])):
-            return row[0]  # A stray quote must not swallow an atom.
+            raise Fault(
+                Row(text.count("\n", 0, row.start()) + 1, []),
+                "a quoted cell runs on over lines of numbers, which may be atoms. Close the quote "
+                "on its own line, or remove it.",
+            )
         return row[0].replace("\n", " ") + "\n" * row[0].count("\n")
 
     return _ROW.sub(joined, text) if '"' in text else text

@@ -16,13 +16,12 @@ from rydscar.dynamics.quench import Quench
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block
-from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit
+from rydscar.operators.algebra import Operator, norm_limit, terms_of
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 
 _SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 2.4e-9, 8e-6  # In a product with a block, on two cores.
 _SPARE_COPIES = 3  # Of a block, while it is measured.
-_TERMS_PER_JUMP = 4  # Of an observable, that one jump may change.
 _NOTHING = -1
 
 
@@ -47,8 +46,9 @@ def by_trajectories(
     found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
     reaches = {name: found.reach(name) for name in ("fidelity", "densities")}
     for name, operator in operators_of(quench).items():
-        farthest = norm_limit(operator) + np.abs(found.means[name])
-        reaches[name] = np.minimum(farthest, _TERMS_PER_JUMP * largest_coefficient(operator))
+        # One jump may set off an avalanche, so a sum over sites can stray all the way too.
+        constant = terms_of(operator).get((), 0)
+        reaches[name] = norm_limit(operator - constant) + np.abs(found.means[name] - constant)
     errors = {
         name: found.errors(name, reach, found.means["chance"]) for name, reach in reaches.items()
     }

@@ -1,7 +1,6 @@
 """What happens in one period, as the user gave it."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from rydscar.lattices.sector import Sector, generators_of
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
 from rydscar.operators.properties import require_conserved, symmetry_test
-from rydscar.operators.regrouping import hermitian_form
+from rydscar.operators.regrouping import delayed, hermitian_form, values_where_defined
 from rydscar.operators.scanning import smooth_pieces
 from rydscar.runtime.arguments import real_number
 
@@ -22,7 +21,7 @@ Stage = tuple[Hamiltonian, float]
 MAX_KICKS = 100_000
 _SAME_TO = 1e-6  # So a period may be typed with seven digits.
 _PERIODS_COMPARED = 16
-_SPLINE_DEGREE, _ROUNDING = 3, 1e-10
+_SPLINE_DEGREE, _ROUNDING, _JUMP = 3, 1e-10, 1e-3
 _SHARES = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
 _KICKS = "a list of pairs of a Hamiltonian and a duration, as in [(H, 1.5), (chain.sum('Q'), 3.1)]"
 
@@ -33,7 +32,7 @@ def checked_stages(H: Any, sector: Sector, period: Any) -> list[Stage]:
     if isinstance(H, Operator | DrivenOperator):
         if period is None:
             raise InputError("A Hamiltonian needs its period, as in floquet(H, sector, 2 * np.pi).")
-        stages: list[Stage] = [(H, period)]
+        stages: list[Stage] = [(_held_at_the_end(H, period), period)]
     else:
         stages = _checked_kicks(H)
         if period and abs((total := sum(time for _, time in stages)) - period) > _SAME_TO * period:
@@ -76,7 +75,7 @@ def _require_periodic(drive: Drive, cuts: np.ndarray) -> None:
     allowed = period * np.abs(np.diff(now)).sum() + _SAME_TO * lengths @ np.abs(now)
     changes = np.nan_to_num(lengths * np.abs(values - now))
     differs = changes.sum(axis=1) > counts * _SAME_TO * allowed
-    if differs.any() and not _is_continued_table(drive, every, values):
+    if differs.any() and not _is_continued_table(drive, cuts, every, values):
         count = differs.argmax()
         worst = changes[count].argmax()
         raise InputError(
@@ -87,30 +86,37 @@ def _require_periodic(drive: Drive, cuts: np.ndarray) -> None:
         )
 
 
-def _is_continued_table(drive: Drive, times: np.ndarray, values: np.ndarray) -> bool:
+def _is_continued_table(
+    drive: Drive, cuts: np.ndarray, times: np.ndarray, values: np.ndarray
+) -> bool:
     """Whether it is given over one period, and beyond that held or extrapolated, as tables are.
 
     `times` and `values` have a row for each period.
     """
     if not np.isfinite(values).all():
         return False
-    tail = Polynomial.fit(times[1:].ravel(), values[1:].ravel(), _SPLINE_DEGREE)
-    fits = np.abs(tail(times) - values) <= _ROUNDING * np.abs(values).max()
-    if not fits[1:].all() or fits[0].all():
+    period, size = cuts[-1], np.abs(values).max()
+    is_later = times > (1 + _SAME_TO) * period
+    tail = Polynomial.fit(times[is_later], values[is_later], _SPLINE_DEGREE)
+    if np.abs(tail(times[is_later]) - values[is_later]).max() > _ROUNDING * size:
         return False
-    # A drive that merely switches off within the period was more likely meant for a quench.
-    is_held = np.ptp(values[1:]) <= _ROUNDING * np.abs(values).max()
-    closes = abs(drive.strength(0.0) - values[1, 0]) <= _SAME_TO * np.abs(values).max()
-    return bool(not is_held or closes or not fits[0, -1])
+    # A step that is never undone was more likely meant for a quench.
+    inner = cuts[(cuts > _SAME_TO * period) & (cuts < (1 - _SAME_TO) * period)]
+    before, after = (_read(drive, inner + side * _ROUNDING * period) for side in (-1, 1))
+    closes = abs(drive.strength(0.0) - values[-1, 0]) <= _SAME_TO * size
+    return bool(closes or (np.abs(after - before) <= _JUMP * np.abs(values[0]).max()).all())
 
 
 def _read(drive: Drive, times: np.ndarray) -> np.ndarray:
-    """NaN where a table has ended."""
-    values = np.full(len(times), np.nan)
-    with suppress(ValueError, LookupError):
-        for place, time in enumerate(times.tolist()):
-            values[place] = drive.strength(time)
-    return values
+    return values_where_defined(drive, times).real
+
+
+def _held_at_the_end(hamiltonian: Hamiltonian, period: float) -> Hamiltonian:
+    """A table may end a little before a period that was typed with seven digits."""
+    drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+    if any(np.isnan(_read(drive, np.array([period]))[0]) for drive in drives):
+        return delayed(hamiltonian, 0, np.array([(1 - _SAME_TO) * period]))
+    return hamiltonian
 
 
 def _checked_kicks(kicks: Any) -> list[Stage]:

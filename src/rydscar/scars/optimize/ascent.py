@@ -15,7 +15,7 @@ _STRIDE = 0.03
 _WINDOW = 1.5
 _NO_REVIVAL = 1e3
 _NUDGE = 1e-5
-_MAX_MISSES = 25
+_MAX_MISSES, _MAX_PEAKS = 25, 4
 
 
 class Point(NamedTuple):
@@ -42,8 +42,23 @@ class Ascent:
     """The trial points that had no revival."""
 
     def climb(self, start: np.ndarray, period: float, tolerance: float, steps: int) -> str | None:
-        """Fill `path`. Returns why its end is not a local maximum, or None if it is one."""
+        """Fill `path`. Returns why its end is not a local maximum, or None if it is one.
+
+        Which peak is the first revival jumps with the couplings, so one peak is followed. If an
+        earlier one has grown into the first revival by the end, that is climbed in turn.
+        """
         self.path = [self._point(start, period)]
+        for _ in range(_MAX_PEAKS):
+            failure, last = self._follow(tolerance, steps), self.path[-1]
+            first = self.landscape.quench(last.couplings, _WINDOW * last.period).first_revival
+            if first and np.isclose(first.time, last.period):
+                return failure
+            if not first or not (point := self._point(last.couplings, first.time)).fidelity:
+                break
+            self.path.append(point)
+        return failure or "the peak that it improves does not stay the first revival"
+
+    def _follow(self, tolerance: float, steps: int) -> str | None:
         while True:
             before = len(self.path)
             self._descend(tolerance, steps + 1 - before)
@@ -61,8 +76,8 @@ class Ascent:
                 self.path.append(higher)
             elif len(self.path) == before:
                 return (
-                    "no step improves the revival. The state may be about to freeze, or an earlier "
-                    "peak to take over, or the tolerance may be below rounding"
+                    "no step improves the revival. The state may be about to freeze, or the "
+                    "tolerance may be below rounding"
                 )
 
     def steepness(self) -> float:
@@ -111,15 +126,13 @@ class Ascent:
         return point.gradient * self.units / (point.fidelity or 1)
 
     def _point(self, couplings: np.ndarray, near: float) -> Point:
-        """The first revival, sought until well after `near`. Its fidelity is 0 if there is none."""
+        """The peak at about the time `near`. Its fidelity is 0 if there is none."""
         self.work.advance()
         nothing = Point(couplings, 0.0, np.nan, np.zeros(len(couplings)))
         moved = couplings - (self.path[0].couplings if self.path else couplings)
         if np.abs(moved / self.units).max() > MAX_DISTANCE:
             return nothing
         quench = self.landscape.quench(couplings, _WINDOW * near)
-        if not (first := quench.first_revival) or first.valley >= self.decayed_below:
+        if not (peak := quench.peak_near(near)) or peak.valley >= self.decayed_below:
             return nothing
-        return Point(
-            couplings, first.height, first.time, self.landscape.gradient(quench, first.time)
-        )
+        return Point(couplings, peak.height, peak.time, self.landscape.gradient(quench, peak.time))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.dynamics.returns import Returns
-from rydscar.dynamics.revivals import FAINT, Revival, first_revival
+from rydscar.dynamics.revivals import FAINT, Revival, first_revival, least_between, prominent_peaks
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
@@ -26,6 +26,7 @@ from rydscar.runtime.threads import spans
 
 MAX_MOMENTS = 20_000
 _ORDERS_AT_ONCE = 16
+_DRIFT = 0.2  # The share by which a peak's time may move in one step.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,16 @@ class Trial:
     def first_revival(self) -> Revival | None:
         """A faint one serves as a start where none shows yet."""
         return first_revival(self.returns) or first_revival(self.returns, FAINT)
+
+    def peak_near(self, time: float) -> Revival | None:
+        """The first revival if it comes at about this time or later, or else the nearest peak."""
+        if (first := self.first_revival) and first.time > (1 - _DRIFT) * time:
+            return first
+        times, heights = prominent_peaks(self.returns, FAINT)
+        if not len(times) or abs(times[near := np.abs(times - time).argmin()] / time - 1) > _DRIFT:
+            return first
+        valley = least_between(self.returns, 0, times[near])
+        return Revival(float(times[near]), float(heights[near]), valley)
 
 
 class Landscape:

@@ -76,12 +76,8 @@ class Correlation(Result):
             raise InputError(obstacle)
         frequencies, values, errors = transformed(self)
         if is_aliased(self, frequencies, values, errors):
-            message = (
-                f"These times resolve frequencies up to ω = {frequencies[-1]:.3g}, and higher ones "
-                "may be folded into the spectrum. Space the times more closely."
-            )
-            with_warnings(self, [message])
-            warn(message)
+            with_warnings(self, [_folding(self)])
+            warn(_folding(self))
         return frequencies, values, errors
 
     def _labels(self) -> dict[str, str]:
@@ -157,6 +153,19 @@ def is_aliased(
     outer = np.abs(frequencies) > _OUTER_BAND * frequencies[-1]
     is_crowded = np.any((values - _ERRORS * errors)[outer] > _ALIASED_ABOVE * values.max())
     return bool(is_crowded or found._folded > _FOLDED_ABOVE)
+
+
+def noting_folds(found: Correlation) -> Correlation:
+    """C(t) itself is right, so only its spectrum warns aloud."""
+    is_folded = found._folded > _FOLDED_ABOVE and not why_no_spectrum(found)
+    return with_warnings(found, [_folding(found)]) if is_folded else found
+
+
+def _folding(found: Correlation) -> str:
+    return (
+        f"These times resolve frequencies up to ω = {np.pi / found.times[1]:.3g}, and higher ones "
+        "may be folded into the spectrum. Space the times more closely."
+    )
 
 
 def _rise_evenly(times: np.ndarray) -> bool:

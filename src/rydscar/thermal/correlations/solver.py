@@ -18,7 +18,7 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
 from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.result import Correlation, check_times, folded_share
+from rydscar.thermal.correlations.result import Correlation, check_times, folded_share, noting_folds
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
 from rydscar.thermal.jackknife import checked_samples
 
@@ -102,7 +102,7 @@ def plan_correlation(
         values, deviations, settings = chosen.start()
         if problem.is_real:
             values, deviations = values.real, deviations.real
-        return Correlation(
+        found = Correlation(
             hamiltonian=H,
             sector=sector,
             A=A,
@@ -114,6 +114,7 @@ def plan_correlation(
             _folded=folded_share(times, values, deviations),
             settings=settings,
         )
+        return noting_folds(found)
 
     return Plan(chosen.cost, start)
 
