@@ -107,3 +107,10 @@ def test_no_run_finds_another_first_revival(detuning, hopping, name):
     assert all(each.first in (None, pytest.approx(longest.first, abs=1e-5)) for each in shorter)
     earlier = longest.heights[longest.times < longest.first.time]
     assert (earlier < longest.first.height).all()
+
+
+def test_a_snapshot_does_not_pass_for_a_run_without_revivals():
+    ring = rs.Chain(8)
+    snapshot = rs.evolve(rs.models.pxp(ring), ring.state("Z2"), 10)
+    with pytest.warns(UserWarning, match=r"Ask for the times \[0, 10\]"):
+        assert snapshot.revivals.first is None

@@ -89,6 +89,9 @@ class Evolution(Result):
         A peak counts if it stands 0.02 above its valleys. Where only the times asked for are
         known, and they are too far apart, this warns.
         """
+        if not np.ptp(self.times) and (end := self.times[0]) != self.start_time:
+            span = f"[{self.start_time:g}, {end:g}]"
+            warn(f"Revivals are not sought at a single time. Ask for the times {span}.")
         if not self._peaks.resolved:
             way_out = "Use shorter or more accurate steps" if self._trace else "Ask for more times"
             warn(f"Some revivals may be missed or misplaced: {self._doubt}. {way_out}.")

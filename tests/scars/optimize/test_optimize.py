@@ -175,3 +175,12 @@ def test_saving_and_drawing(tmp_path):
 def test_refusals(terms, options, message):
     with pytest.raises(rs.InputError, match=message):
         rs.optimize_revival(PXP, NEEL, terms, **options)
+
+
+def test_a_peak_is_followed_far_from_its_first_time():
+    ring = rs.Chain(12)
+    H, neel = rs.models.pxp(ring, chemical_potential=1), ring.state("Z2")
+    best = rs.optimize_revival(H, neel, ["PXPZ+ZPXP"])
+    start, end = (rs.evolve(each, neel, [0, 10]).revivals.first for each in (H, best.hamiltonian))
+    assert end.time > 1.5 * start.time
+    assert (best.period, best.fidelity) == pytest.approx(end[:2], abs=1e-6)

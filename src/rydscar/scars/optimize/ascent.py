@@ -85,11 +85,13 @@ class Ascent:
         return float(np.abs(self._slope(self.path[-1])).max())
 
     def _descend(self, tolerance: float, steps: int) -> None:
-        scale, seen = _STRIDE * self.units, {}
+        scale, seen = _STRIDE * self.units, dict[bytes, Point]()
 
         def point_at(x: np.ndarray) -> Point:
             if x.tobytes() not in seen:
-                seen[x.tobytes()] = self._point(x * scale, self.path[-1].period)
+                # One line search may carry the peak far beyond its time at the last step.
+                best = max(seen.values(), key=lambda point: point.fidelity)
+                seen[x.tobytes()] = self._point(x * scale, best.period)
             return seen[x.tobytes()]
 
         def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
