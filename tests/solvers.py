@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 
 import rydscar as rs
-from rydscar.spectra import some_levels
+from rydscar.spectra import by_sectors, some_levels
 
 _POINTS = [(x + 0.1 * y * y, 0.9 * y) for x in range(4) for y in range(3)]
 
@@ -49,12 +49,12 @@ def exact(lattice, model):
 
 
 def _lanczos(H, sector):
-    """A lattice with many symmetries has sectors that are too small for it."""
-    with mock.patch.object(some_levels, "_LOWEST_DENSE_UP_TO", 0):
-        found = rs.diagonalize(H, sector, lowest=COUNT)
-    if found.settings.get("sectors") and found.settings["method"].startswith("dense"):
-        found.settings["method"] = "Lanczos, or LAPACK in small sectors"
-    return found
+    """In the undivided sector, whose parts may be small enough for LAPACK."""
+    with (
+        mock.patch.object(some_levels, "_LOWEST_DENSE_UP_TO", 0),
+        mock.patch.object(by_sectors, "smallest_parts", lambda sector, _: [sector]),
+    ):
+        return rs.diagonalize(H, sector, lowest=COUNT)
 
 
 def _moments(H, sector):

@@ -12,9 +12,21 @@ import rydscar as rs
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", LATTICES)
 def test_levels_are_true_orthonormal_and_complete(name, model, solver):
-    lattice, (H, matrix, levels, _) = LATTICES[name], exact(name, model)
-    found = SPECTRA[solver](H, lattice.sector())
+    found = SPECTRA[solver](exact(name, model)[0], LATTICES[name].sector())
     assert found.settings["method"].startswith(solver)
+    check_levels(found, name, model, solver)
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_the_lowest_levels_of_all_sectors_are_those_of_the_whole(name, monkeypatch):
+    monkeypatch.setattr("rydscar.spectra.some_levels._LOWEST_DENSE_UP_TO", 0)
+    found = rs.diagonalize(exact(name, "pxp")[0], LATTICES[name], lowest=COUNT)
+    assert "sectors" in found.settings
+    check_levels(found, name, "pxp", "Lanczos")
+
+
+def check_levels(found, name, model, solver):
+    lattice, (H, matrix, levels, _) = LATTICES[name], exact(name, model)
     target = levels[0] if solver == "Lanczos" else NEAR
     count = len(levels) if solver in ("dense", "streamed") else COUNT
     expected, slack = np.sort(abs(levels - target))[:count], 100 if solver == "moments" else 1

@@ -157,6 +157,12 @@ def test_the_tower_of_an_eigenstate_is_that_state(method):
     assert rs.scar_tower(H, ground.state(0), central=3).energies == pytest.approx(ground.energies)
 
 
+def test_central_levels_without_weight_are_refused():
+    ring = rs.Chain(12)
+    with pytest.raises(rs.InputError, match="no weight near the 1 central"):
+        rs.scar_tower(rs.models.pxp(ring, 1000), ring.state("vacuum"), central=1)
+
+
 def test_a_level_that_is_strongest_only_with_its_parts_in_many_sectors():
     """The 4 × 4 torus is a hypercube, so sectors of different momenta share levels."""
     torus = rs.Square(4, 4)
