@@ -73,8 +73,6 @@ def coupling_error(
 ) -> float:
     """Of simulating some atoms as if the others were not there."""
     couplings = program._couplings(atoms)
-    if (bound := coupling_bound(couplings, times[-1])) <= 2 * TOLERANCE:
-        return bound
     centre, times = atoms[couplings.sum(axis=1).argmax()], _thinned(times)
     order = _nearest(program, centre)
     inside, outside = order[np.isin(order, atoms)], order[~np.isin(order, atoms)]
@@ -93,7 +91,7 @@ def coupling_error(
     on_one, on_all = couplings.sum(axis=1).max() / kept[0].sum(), couplings.sum() / kept.sum()
     change = max(density * max(on_one, on_all**0.5), probability * on_all)
     margin = _COUPLING_MARGIN if count < program.n_atoms else 1
-    return min(bound, float(margin * change + TOLERANCE))
+    return float(margin * change + TOLERANCE)
 
 
 def _changes(

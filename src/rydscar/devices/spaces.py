@@ -63,7 +63,9 @@ class Planner:
     may_blockade: bool = True
     shares_noise: bool = False
     patience: float = AFFORDABLE
-    _known: dict[tuple[str, float, bytes], float] = field(default_factory=dict)
+    # By the shape of a group, with its radius or with the bound on its couplings.
+    _blockade_errors: dict[tuple[bytes, float], float] = field(default_factory=dict)
+    _coupling_errors: dict[tuple[bytes, float], float] = field(default_factory=dict)
 
     def groups(self, atoms: np.ndarray) -> list[Group]:
         parts = self._far_apart(atoms)
@@ -129,10 +131,12 @@ class Planner:
             return None
         error = 0.0
         if driven.lattice.blockaded_pairs:
-            if (key := ("blockade", radius, part._shape)) not in self._known:
+            if (key := (part._shape, radius)) not in self._blockade_errors:
                 patience = max(_PATCH_SHARE * cost.seconds, _PATCH_SECONDS)
-                self._known[key] = patches.blockade_error(part, radius, self.times, patience)
-            error = self._known[key]
+                self._blockade_errors[key] = patches.blockade_error(
+                    part, radius, self.times, patience
+                )
+            error = self._blockade_errors[key]
         return Group(atoms, radius, tolerance, error, cut)
 
     def _far_apart(self, atoms: np.ndarray) -> list[np.ndarray]:
@@ -153,13 +157,13 @@ class Planner:
         if (bound := self._bound(atoms)) <= 2 * patches.TOLERANCE:
             return bound
         shape = self.program._part(atoms)._shape
-        for (kind, exposure, other), error in self._known.items():
-            if (kind, other) == ("couplings", shape) and exposure >= bound * (1 - 1e-9):
+        for (other, exposure), error in self._coupling_errors.items():
+            if other == shape and exposure >= bound * (1 - 1e-9):
                 return min(error, bound)
         error = patches.coupling_error(
             self.program, atoms, self.radius or 0.0, self.times, 5 * _PATCH_SECONDS
         )
-        return self._known.setdefault(("couplings", bound, shape), error)
+        return self._coupling_errors.setdefault((shape, bound), min(error, bound))
 
     def _refusal(
         self, atoms: np.ndarray, radius: float, errors: dict[float, float]

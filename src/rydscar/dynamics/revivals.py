@@ -144,6 +144,11 @@ def first_revival(curves: Curves, prominence: float = PROMINENCE) -> Revival | N
     return first if first and _has_ended(curves, first, curves.times[-1]) else None
 
 
+def first_however_faint(curves: Curves) -> Revival | None:
+    """The first revival or, where none shows yet, one that no plot would."""
+    return first_revival(curves) or first_revival(curves, FAINT)
+
+
 def _stands_out(curves: Curves, peak: Revival) -> bool:
     """Whether it rises clearly, or else regains half of the mean of −ln F before it.
 

@@ -81,9 +81,8 @@ def load_program(
     if len(programs) < len(contents):
         warn(f"{path} also holds shots without a program. They are left out: use load_shots.")
     _warn_of_unusable(path, [_shots_of(program) for program in programs])
-    programs = [
-        _settled(program, path, modulation, _checked_digit(excited)) for program in programs
-    ]
+    excited = _checked_digit(excited)
+    programs = [_settled(program, path, modulation, excited) for program in programs]
     if c6 is not None:
         programs = [replace(program, c6=real_number(c6, "c6")) for program in programs]
     return [program._with_other_sign() for program in programs] if flip_phase else programs

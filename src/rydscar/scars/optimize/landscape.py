@@ -7,7 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.dynamics.returns import Returns
-from rydscar.dynamics.revivals import FAINT, Revival, first_revival, least_between, prominent_peaks
+from rydscar.dynamics.revivals import (
+    FAINT,
+    Revival,
+    first_however_faint,
+    least_between,
+    prominent_peaks,
+)
 from rydscar.errors import TooLargeError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
@@ -39,8 +45,7 @@ class Trial:
 
     @property
     def first_revival(self) -> Revival | None:
-        """A faint one serves as a start where none shows yet."""
-        return first_revival(self.returns) or first_revival(self.returns, FAINT)
+        return first_however_faint(self.returns)
 
     def peak_near(self, time: float) -> Revival | None:
         """The first revival if it comes at about this time or later, or else the nearest peak."""

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from rydscar.dynamics.revivals import FAINT, RIPPLES_WITHIN, T_MAX, first_revival, is_highest_nearby
+from rydscar.dynamics.revivals import RIPPLES_WITHIN, T_MAX, first_however_faint, is_highest_nearby
 from rydscar.dynamics.trace import Spline, trace_of
 from rydscar.hilbert.maps import packed_map
 from rydscar.hilbert.starts import basis_for, shared_sector
@@ -52,10 +52,9 @@ def _period(matrix: FusedMap, start: np.ndarray, wait: float, steps: int) -> flo
     """The time of the first revival, for which the wait is doubled as long as one may come."""
     while True:
         measure = within_bounds(matrix, partial(measure_for, matrix, start=start, time=wait))
-        if trace := trace_of([measure], np.array([0, wait])):
-            curves = Spline(trace, 0, wait)
-            if first := first_revival(curves) or first_revival(curves, FAINT):
-                return first.time
+        trace = trace_of([measure], np.array([0, wait]))
+        if trace and (first := first_however_faint(Spline(trace, 0, wait))):
+            return first.time
         mean = measure.weights @ measure.offsets
         spread = math.sqrt(max(measure.weights @ (measure.offsets - mean) ** 2, 0))
         # A tower of n steps revives after at most π√n/spread, as a large spin does.
