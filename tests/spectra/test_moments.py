@@ -317,7 +317,7 @@ def test_towers(chain, extra, name):
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr("rydscar.spectra.dense._SECONDS_TO_REDUCE", 1e-4)
+    monkeypatch.setattr("rydscar.runtime.rates.TRIDIAGONALISATION", 1e-4)
     monkeypatch.setattr("rydscar.scars.tower.special_states._LONGEST_FOR_ALL", 0)
     monkeypatch.setattr(overview, "_LONGEST_WITH_VECTORS", 0)
 
@@ -341,8 +341,8 @@ def test_moments_are_chosen_where_no_vectors_are_needed():
 @pytest.mark.parametrize(("near", "method"), [(1.0, "moments"), (0.0, "filter"), (11.0, "filter")])
 def test_near_uses_moments_only_where_they_beat_the_filter(near, method, monkeypatch):
     monkeypatch.setattr(some_levels, "_NEAREST_DENSE_BELOW", 0)
-    monkeypatch.setattr(some_levels, "_SECONDS_TO_FILTER", 1e-6)
-    monkeypatch.setattr("rydscar.spectra.dense._SECONDS_TO_REDUCE", 1e-4)
+    monkeypatch.setattr("rydscar.runtime.rates.POLYNOMIAL_FILTER", 1e-6)
+    monkeypatch.setattr("rydscar.runtime.rates.TRIDIAGONALISATION", 1e-4)
     assert rs.diagonalize(PXP, EVEN, near=near, count=4).settings["method"].startswith(method)
 
 

@@ -13,6 +13,7 @@ from rydscar.hilbert.split import can_split, split_cost, suits_split
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.drives import Hamiltonian
+from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost, together
 
 # Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
@@ -21,7 +22,6 @@ _MOMENT_BYTES, _SERIES_BYTES = 24, 140
 _SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
 _LINK_BYTES = 0.3  # For each state, in the links of a diagonal observable.
 _SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
-_SECONDS_TO_MEASURE = 5e-8  # For each time and each state.
 # Under a blockade the levels reach to about this share of the sum of all coefficients.
 _RADIUS_SHARE = 0.6
 _FEWEST_TERMS = 50
@@ -50,7 +50,7 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
     cost = product_cost(
         "Chebyshev", hamiltonian, sector, products=products, bytes_per_state=_SERIES_BYTES
     )
-    return replace(cost, seconds=cost.seconds + _SECONDS_TO_MEASURE * len(times) * sector.dimension)
+    return replace(cost, seconds=cost.seconds + rates.MEASUREMENT * len(times) * sector.dimension)
 
 
 def split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:

@@ -14,6 +14,7 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.splitting import DrivenAtoms, Space, Splitting
 from rydscar.errors import ConvergenceError, TooLargeError
 from rydscar.operators.controls import peak
+from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import thread_count
 
@@ -30,8 +31,6 @@ _MARGIN = 2  # Long steps do not quite follow the order, and the first run skips
 _STEPS_BETWEEN_CHECKS = 4
 _NEGLIGIBLE_STEP = 1 / 8  # Of the longest. Such steps lie between breakpoints, and add no error.
 _ROUNDING = 1e-12
-# For each state, atom and step of the second run, with all the others, measured on two cores.
-_SECONDS_PER_UPDATE = 1.6e-8
 _BOOKKEEPING = 2000  # The updates that take as long as the Python around one step.
 
 
@@ -107,7 +106,7 @@ def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> C
     return Cost(
         method="splitting",
         memory=lattice.dimension * (128 + 16 * len(atoms.detunings) + flips),
-        seconds=_SECONDS_PER_UPDATE * updates * steps.counts.sum(),
+        seconds=rates.SPLITTING_UPDATE * updates * steps.counts.sum(),
         work=f"Simulating {lattice.dimension:.3g} states of {lattice.n_sites} atoms",
         way_out="Use fewer atoms, or a larger blockade radius (blockade_radius=, --radius).",
     )

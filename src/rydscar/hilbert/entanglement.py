@@ -20,23 +20,22 @@ from rydscar.lattices.structure import (
     neighbour_masks,
 )
 from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
+from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, map_threads, spans
 
-# For each pair of states of the two parts: building the map, and using it once.
-_BYTES_PER_PAIR, _SECONDS_TO_MAP, _SECONDS_TO_GATHER = 60, 1e-7, 1e-8
-_SECONDS_PER_PRODUCT = 1e-11  # times pairs × the shorter side
+_BYTES_PER_PAIR = 60  # Of the map, for each pair of states of the two parts.
 _LEAST_SCHMIDT_VALUE = 1e-14  # Smaller ones are rounding.
 
 
 def entropy_cost(lattice: Lattice, count: int, sites: Sites | None = None) -> Cost:
     """Of so many states, across one cut."""
     rows, columns = (part.dimension for part in parts_of(lattice, sites))
-    for_each = _SECONDS_TO_GATHER + _SECONDS_PER_PRODUCT * min(rows, columns)
+    for_each = rates.SCHMIDT_GATHER + rates.SCHMIDT_PRODUCT * min(rows, columns)
     return Cost(
         method="Schmidt",
         memory=_BYTES_PER_PAIR * rows * columns,
-        seconds=rows * columns * (_SECONDS_TO_MAP + count * for_each),
+        seconds=rows * columns * (rates.SCHMIDT_MAP + count * for_each),
         work=f"A Schmidt matrix of {rows:,} × {columns:,}",
         way_out="Use fewer sites, or matrix product states (method=MPS()).",
     )

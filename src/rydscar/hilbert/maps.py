@@ -17,14 +17,12 @@ from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import flipped_sites
 from rydscar.operators.properties import are_equal, conjugated
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.threads import map_threads, spans
 
 _SLICES_PER_PIECE = 2048
-# For each entry of a sparse matrix, measured on two cores.
-_SECONDS_TO_BUILD, _SECONDS_TO_MULTIPLY = 5e-8, 1e-9
 # The share of atoms that the blockade lets flip is close to this times the entropy per site.
 _FLIPS_PER_ENTROPY = 1.1
 
@@ -72,11 +70,11 @@ def product_cost(
     sizes = {abs(c) for word, c in terms_of(hamiltonian).items() if flipped_sites(word)}
     is_real = not has_phases(sector) and are_equal(hamiltonian, conjugated(hamiltonian), lattice)
     entry_bytes = 20 if not is_real else 4 if len(sizes) <= 1 else 12
-    multiplying = products * _SECONDS_TO_MULTIPLY * (entry_bytes / 4) ** 0.5
+    multiplying = products * rates.STORED_ENTRY * (entry_bytes / 4) ** 0.5
     return Cost(
         method=method,
         memory=entry_bytes * entries + size * (BYTES_PER_STATE + bytes_per_state),
-        seconds=entries * (_SECONDS_TO_BUILD + multiplying),
+        seconds=entries * (rates.BUILD_ENTRY + multiplying),
         work=f"Working with the {size:,} states of {sector}",
         way_out=memory.FEWER_SITES,
     )

@@ -17,14 +17,13 @@ from rydscar.lattices.structure import coding_of, neighbour_masks
 from rydscar.linalg.maps.split import ROWS, Links, SplitMap, Tables
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import is_hermitian
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.cost import Cost
 
 # With more high sites beside the low ones, or more products, a stored matrix is quicker.
 _WIDEST_CUT, _MOST_ACROSS = 4, 48
 _SPLIT_ABOVE = 50_000  # With fewer states, storing the matrix takes no longer than the set-up.
-# For each element of the matrix: the links, and a real product, measured on two cores.
-_BYTES_PER_ENTRY, _SECONDS_PER_ENTRY = 0.3, 2e-10
+_BYTES_PER_ENTRY = 0.3  # Of the links, for each element of the matrix.
 
 Factor = dict[int, dict[Condition, complex]]
 """The terms on one side of the cut, by what they flip."""
@@ -63,7 +62,7 @@ def split_cost(
     return Cost(
         method=method,
         memory=_BYTES_PER_ENTRY * entries + size * bytes_per_state,
-        seconds=_SECONDS_PER_ENTRY * entries * products,
+        seconds=rates.MATRIX_FREE_ENTRY * entries * products,
         work=f"Working with the {size:,} states of {sector}",
         way_out=memory.FEWER_SITES,
     )

@@ -10,10 +10,9 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite, require_two_levels
 from rydscar.mps.labels import row_counts
 from rydscar.mps.method import MPS, step_budget
+from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
 
-# For one update of a bond, the second times the cube of its dimension.
-_SECONDS_IN_PYTHON, _SECONDS_TO_DECOMPOSE = 3e-4, 3e-9
 EXACT_INSTEAD = (
     "For the exact method, leave out method= (--method, --max-bond), and convert a matrix product "
     "state first, with rs.State.from_dense(chain, state.to_dense())."
@@ -36,7 +35,7 @@ def tensor_cost(chain: Chain, method: MPS, *, matrices: float, updates: float = 
     return Cost(
         method="matrix product states",
         memory=16 * matrices * bond**2,
-        seconds=updates * (_SECONDS_IN_PYTHON + _SECONDS_TO_DECOMPOSE * bond**3),
+        seconds=updates * (rates.BOND_UPDATE + rates.BOND_DECOMPOSITION * bond**3),
         work=f"A matrix product state with max_bond={method.max_bond} on {chain}",
         way_out="Lower max_bond.",
     )

@@ -14,7 +14,7 @@ from rydscar.linalg.dense.eigenvectors import Eigenvectors
 from rydscar.linalg.dense.tridiagonal import BLOCK_COPIES, block_size
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import are_equal, conjugated, moved
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import MAX_ORDER, Cost, Plan
 
@@ -24,8 +24,6 @@ FEWER_LEVELS = (
     "symmetry or fewer sites, or follow a state with evolve."
 )
 
-# Times the cube of the order, measured on two cores.
-_SECONDS_TO_REDUCE, _SECONDS_FOR_VECTORS = 7e-11, 4e-11
 _STREAMING_SLOWDOWN = 1.2
 _DENSE_COPIES = 3.05  # The matrix, its vectors, and the workspace of divide and conquer.
 _SMALL_LEVELS = 0.06  # The share of a chiral model's levels that are redone without squaring.
@@ -72,7 +70,7 @@ def dense_cost(
     order = (sector.dimension - abs(parity_trace(sector))) // 2 if chiral else sector.dimension
     larger = sector.dimension - order if chiral else order
     square = itemsize * order**2
-    reduction = _SECONDS_TO_REDUCE * order**3 * (itemsize / 8) ** 1.5
+    reduction = rates.TRIDIAGONALISATION * order**3 * (itemsize / 8) ** 1.5
     saved = checkpoint.suits(2 * reduction)
     triangle = square / 2 + order * (itemsize * BLOCK_COPIES * block_size(order) + _PAGE)
     redone = itemsize * larger * chiral * _SMALL_LEVELS * order
@@ -88,7 +86,7 @@ def dense_cost(
         return values
     # The null space and the least levels are held in memory, in several copies.
     held = itemsize * larger * (larger - order) + redone
-    seconds = reduction + _SECONDS_FOR_VECTORS * order**3 * (itemsize / 8) ** 2
+    seconds = reduction + rates.BACK_TRANSFORMATION * order**3 * (itemsize / 8) ** 2
     dense = replace(
         values,
         memory=_DENSE_COPIES * square + 4 * held,

@@ -19,7 +19,7 @@ from rydscar.linalg.moments.second_pass import DEPTH
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import averaged
 from rydscar.operators.reduction import energy_scale
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.spectra.dense import FEWER_LEVELS, frame_itemsize
@@ -35,9 +35,6 @@ _FEWEST_STEPS = 256
 _UNSEEN_PAIR = 100  # Times the goal: the largest ±E that a block on one half takes for zero.
 # Whatever they cost, so many steps may be taken; and no more than so many for each level.
 _ALWAYS_ALLOWED, _MOST_PER_LEVEL = 3000, 100
-# Measured on two cores.
-_SECONDS_PER_ENTRY, _SECONDS_PER_STEP, _SECONDS_PER_LEVEL = 1e-9, 3e-5, 2e-4
-_SECONDS_TO_SUM = 2.5e-10  # For each step, row and vector of a second pass.
 _COMPLEX_SLOWDOWN = 3
 _BYTES_PER_ENTRY, _BYTES_PER_LEVEL, _BYTES_PER_STEP = 80, 4500, 4500
 
@@ -59,7 +56,7 @@ class ByMoments:
         first = Cost(
             method="moments",
             memory=held + self._steps * self._bytes_per_step,
-            seconds=self._steps * self._seconds_per_step + _SECONDS_PER_LEVEL * solved,
+            seconds=self._steps * self._seconds_per_step + rates.MOMENT_LEVEL * solved,
             kept=held,
             work=f"Finding all {size:,} levels of {sector}",
             way_out=FEWER_LEVELS,
@@ -67,7 +64,7 @@ class ByMoments:
         if not n_vectors:
             return first
         rows, steps = size * self._numbers, (1 + SHARPENING) * self._steps
-        summing = _SECONDS_TO_SUM * solved * n_vectors * self._numbers
+        summing = rates.MOMENT_SUM * solved * n_vectors * self._numbers
         numbers = WIDTH * DEPTH * rows + n_vectors * (2 * WIDTH * steps * self._numbers + 5 * rows)
         return replace(
             first,
@@ -144,7 +141,7 @@ class ByMoments:
     @property
     def _seconds_per_step(self) -> float:
         entries = self._entries / self._halves * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
-        return _SECONDS_PER_STEP + _SECONDS_PER_ENTRY * entries
+        return rates.MOMENT_STEP + rates.MOMENT_ENTRY * entries
 
     @property
     def _bytes_per_step(self) -> float:

@@ -21,7 +21,7 @@ from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.reduction import Reduced, reduced
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.dense import frame_itemsize
@@ -34,13 +34,7 @@ NEAREST_METHODS = ("filter", "shift-invert", *WHOLE_METHODS)
 # LAPACK is quicker below these sizes, or with fewer states than this for each level wanted.
 _LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL = 800, 10
 _NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
-# Measured on two cores.
-_SECONDS_TO_ORTHOGONALISE = 4e-9  # times steps × dimension × levels
-_SECONDS_TO_FILTER = 1.1e-9  # times entries × dimension, while the vectors stay in a cache
 _CACHED_UP_TO, _UNCACHED_SLOWDOWN = 15_000, 3
-_SECONDS_TO_SEPARATE = 2e-8  # times dimension × levels²
-_SECONDS_PER_ENTRY = 1.5e-9  # of a product with a block
-_SECONDS_TO_FACTORISE = 8e-11  # times dimension³
 _FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to a good share of the matrix.
 
 
@@ -159,7 +153,7 @@ def _lowest_cost(wanted: Wanted) -> Cost:
     cost = product_cost(
         "Lanczos", wanted.core.operator, sector, products=steps, bytes_per_state=16 * held
     )
-    orthogonalising = _SECONDS_TO_ORTHOGONALISE * steps * sector.dimension * max(count, 12)
+    orthogonalising = rates.ORTHOGONALISATION * steps * sector.dimension * max(count, 12)
     work = f"Finding the lowest {count:,} of the {sector.dimension:,} levels of {sector}"
     return replace(cost, seconds=cost.seconds + orthogonalising, work=work)
 
@@ -180,12 +174,16 @@ def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
     held = 2 * largest_span(count) + 8 * count
     slowdown = np.clip(math.sqrt(size / _CACHED_UP_TO), 1, _UNCACHED_SLOWDOWN)
     filtering = (
-        _SECONDS_TO_FILTER * slowdown * density * entries * (1 if is_chiral(hamiltonian) else 3)
+        rates.POLYNOMIAL_FILTER
+        * slowdown
+        * density
+        * entries
+        * (1 if is_chiral(hamiltonian) else 3)
     )
     cost = Cost(
         method=method,
         memory=50 * entries + frame_itemsize(hamiltonian, sector) * size * held,
-        seconds=size * (filtering + _SECONDS_TO_SEPARATE * count**2),
+        seconds=size * (filtering + rates.RAYLEIGH_RITZ * count**2),
         work=f"Finding {count:,} of the {size:,} levels of {sector}",
         way_out="Ask for fewer levels, or use more symmetry or fewer sites.",
     )
@@ -194,7 +192,7 @@ def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
     return replace(
         cost,
         memory=cost.memory + _FACTOR_BYTES * size**2,
-        seconds=_SECONDS_TO_FACTORISE * size**3,
+        seconds=rates.FACTORISATION * size**3,
         way_out="Leave method out, for the polynomial filter.",
     )
 
@@ -210,7 +208,7 @@ def _interior(wanted: Wanted, method: str, place: Place, seconds: float = math.i
             near,
             wanted.count,
             invert=method == "shift-invert",
-            most_entries=seconds / _SECONDS_PER_ENTRY,
+            most_entries=seconds / rates.BLOCK_ENTRY,
             saved=saved,
         )
     return wanted.among_locked(found, lambda places: found.vectors[:, places], {"method": method})

@@ -27,7 +27,7 @@ from rydscar.linalg.moments.block import RandomBlock
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import averaged
 from rydscar.operators.reduction import reduced
-from rydscar.runtime import memory, progress
+from rydscar.runtime import memory, progress, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, spans
@@ -53,8 +53,7 @@ _SCATTER_OF_A_PAIR = 2.0
 _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of the filters.
 _BYTES_PER_TERM = 32
 _DEPTH, _TILE = 128, 32
-# For each real product and sum in a product of matrices, on two cores, and the typical series.
-_SECONDS_TO_MULTIPLY, _TERMS_PER_FILTER = 1.6e-11, 17
+_TERMS_PER_FILTER = 17  # In a typical series.
 
 
 def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: int) -> Cost:
@@ -67,7 +66,7 @@ def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: i
         memory=8 * numbers * (filters + _DEPTH + 2 * _TILE)
         + 100 * entries
         + _BYTES_PER_TERM * _TERMS_PER_FILTER * filters**2,
-        seconds=_SECONDS_TO_MULTIPLY * products * math.ceil(samples / WIDTH),
+        seconds=rates.REAL_GEMM * products * math.ceil(samples / WIDTH),
         work=f"The spectral function on {sector}",
         way_out="Use fewer bins or fewer sites.",
     )

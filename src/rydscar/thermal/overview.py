@@ -8,7 +8,7 @@ from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
-from rydscar.runtime import memory
+from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Place
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.solve import plan_spectrum
@@ -20,7 +20,6 @@ from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuatio
 from rydscar.thermal.spectral import BINS, SpectralFunction, spectral_function
 from rydscar.thermal.windows import Window, checked_observable, describe
 
-_SECONDS_FOR_ELEMENTS = 1e-11  # times dimension³
 _LONGEST_WITH_VECTORS = 60.0  # Seconds.
 
 
@@ -116,7 +115,7 @@ def plan_for_report(
         return without
     whole = plan()
     # The observable's elements between two thirds of the levels.
-    elements = _SECONDS_FOR_ELEMENTS * sector.dimension**3 / (4 if is_chiral(hamiltonian) else 1)
+    elements = rates.MATRIX_ELEMENTS * sector.dimension**3 / (4 if is_chiral(hamiltonian) else 1)
     cost = replace(whole.cost, seconds=whole.cost.seconds + elements, kept=0)
     is_quick = cost.seconds <= _LONGEST_WITH_VECTORS and memory.fits(cost.memory)
     return Plan(cost, whole.start) if is_quick or without.cost.method != "moments" else without

@@ -13,10 +13,11 @@ from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.lindblad import Sandwich
 from rydscar.linalg.taylor.series import Block, in_eights
 from rydscar.operators.algebra import Operator
+from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 
-_SECONDS_PER_ENTRY, _ENTRIES_BESIDE_H = 3e-10, 20  # For each element of ρ, in one term.
+_ENTRIES_BESIDE_H = 20  # For each element of ρ, in one term.
 
 
 def density_cost(quench: Quench, jumps: Sequence[Operator]) -> Cost:
@@ -24,7 +25,7 @@ def density_cost(quench: Quench, jumps: Sequence[Operator]) -> Cost:
     return Cost(
         method="density matrix",
         memory=16 * size**2 * (load.copies + 2) + load.matrix_bytes,
-        seconds=_SECONDS_PER_ENTRY * size**2 * (load.entries + _ENTRIES_BESIDE_H) * load.terms,
+        seconds=rates.LINDBLAD_ENTRY * size**2 * (load.entries + _ENTRIES_BESIDE_H) * load.terms,
         work=f"The density matrix of the {quench.lattice.dimension:,} states of {quench.lattice}",
         way_out="Average over trajectories instead (trajectories=500, --trajectories 500).",
     )

@@ -17,17 +17,17 @@ from rydscar.linalg.arrays import squared
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block
 from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 
-_SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 2.4e-9, 8e-6  # In a product with a block, on two cores.
 _SPARE_COPIES = 3  # Of a block, while it is measured.
 _NOTHING = -1
 
 
 def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> Cost:
     size, load = quench.lattice.dimension, Workload.of(quench, jumps, width=1)
-    for_a_term = _SECONDS_PER_ENTRY * size * load.entries + _SECONDS_PER_TERM
+    for_a_term = rates.TRAJECTORY_ENTRY * size * load.entries + rates.TAYLOR_TERM
     return Cost(
         method="trajectories",
         memory=_block_bytes(quench, load.copies) + load.matrix_bytes,

@@ -19,16 +19,13 @@ from rydscar.linalg.taylor.series import Block, generator_rows
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.reduction import reduced
-from rydscar.runtime import progress
+from rydscar.runtime import progress, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import map_threads, spans
 
 _ROUNDING = 1e-15  # Of a phase.
 _COPIES = 5.5  # Of a complex matrix, while U is diagonalised.
-# Times the cube of the dimension, measured on two cores.
-_SECONDS_TO_DIAGONALISE, _SECONDS_FOR_A_KICK = 7e-10, 2e-10
-_SECONDS_PER_ENTRY = 1.5e-9  # For each column, and each term of a Chebyshev series for the period.
 
 
 class Propagated(NamedTuple):
@@ -43,13 +40,13 @@ def floquet_cost(stages: list[Stage], sector: Sector) -> Cost:
     if isinstance(hamiltonian, DrivenOperator):
         entries = sum(1 + entries_per_row(part, sector.lattice) for part in parts(hamiltonian))
         terms = typical_terms(typical_norm(hamiltonian, period), period)
-        method, seconds = "Taylor series", _SECONDS_PER_ENTRY * size**2 * entries * terms
+        method, seconds = "Taylor series", rates.BLOCK_ENTRY * size**2 * entries * terms
     else:
-        method, seconds = "kicks", _SECONDS_FOR_A_KICK * size**3 * len(stages)
+        method, seconds = "kicks", rates.DENSE_KICK * size**3 * len(stages)
     return Cost(
         method=method,
         memory=_COPIES * 16 * size**2,
-        seconds=seconds + _SECONDS_TO_DIAGONALISE * size**3,
+        seconds=seconds + rates.UNITARY_EIGENSYSTEM * size**3,
         order=sector.dimension,
         work=f"Finding all {sector.dimension:,} quasi-energies of {sector}",
         way_out="Use more symmetry or fewer sites, or follow a state with evolve.",

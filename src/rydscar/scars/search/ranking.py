@@ -23,7 +23,7 @@ from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table, configurations
 from rydscar.results.summary import Summary
-from rydscar.runtime import progress
+from rydscar.runtime import progress, rates
 from rydscar.runtime.arguments import instance, real_number, whole_number
 from rydscar.runtime.cost import Cost, in_turn
 from rydscar.runtime.threads import blas_threads, thread_count
@@ -31,8 +31,6 @@ from rydscar.scars.search import candidates
 from rydscar.scars.search.batches import returns_of
 
 _LEADERS = 3
-# For one thread: a matrix entry times a state of a block, and a term of a sampled amplitude.
-_SECONDS_PER_ENTRY, _SECONDS_PER_TERM = 3.6e-10, 1.8e-10
 
 
 @result
@@ -224,5 +222,5 @@ def _cost(hamiltonian: Operator, sector: Sector, count: int, t_max: float) -> Co
     rows = sector.dimension / 2 if is_chiral(hamiltonian) else sector.dimension
     entries = moments / 2 * rows * (entries_per_row(hamiltonian, sector.lattice) + 2)
     sampled = 2 * SAMPLES_PER_RADIAN * moments * moments
-    seconds = _SECONDS_PER_ENTRY * entries / thread_count() + _SECONDS_PER_TERM * sampled
+    seconds = rates.SEARCH_ENTRY * entries / thread_count() + rates.SAMPLED_TERM * sampled
     return replace(moments_cost(hamiltonian, sector, t_max), seconds=count * seconds)

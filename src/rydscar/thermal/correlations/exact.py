@@ -11,13 +11,11 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.momenta import MomentumParts
 from rydscar.linalg.arrays import adjoint_times
 from rydscar.linalg.dense.lapack import eigh
-from rydscar.runtime import progress
+from rydscar.runtime import progress, rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import spans
 from rydscar.thermal.correlations.problem import Estimate, Problem
 
-# For each complex product and sum in a product of matrices, and in `eigh`, on two cores.
-_SECONDS_TO_MULTIPLY, _SECONDS_TO_DIAGONALISE = 1.6e-10, 1.2e-9
 _WORKING_COPIES = 7
 _TIMES_AT_ONCE = 512
 
@@ -36,8 +34,8 @@ def exact_cost(problem: Problem) -> Cost:
     return Cost(
         method="exact",
         memory=16 * size**2 * (n_sectors + _WORKING_COPIES),
-        seconds=_SECONDS_TO_DIAGONALISE * n_sectors * size**3
-        + _SECONDS_TO_MULTIPLY * n_sources * len(problem.transfers) * for_a_pair,
+        seconds=rates.COMPLEX_EIGH * n_sectors * size**3
+        + rates.COMPLEX_GEMM * n_sources * len(problem.transfers) * for_a_pair,
         order=max(each.dimension for each in problem.momenta.sectors),
         work=f"A correlation from all the eigenstates of {problem.sector}",
         way_out="Use random vectors (samples=, --samples), or fewer sites.",

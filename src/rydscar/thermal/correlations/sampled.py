@@ -15,7 +15,7 @@ from rydscar.hilbert.momenta import BYTES_PER_ENTRY
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.maps.phased import PAIRS, SHARED_ABOVE
 from rydscar.operators.algebra import norm_limit
-from rydscar.runtime import memory, progress
+from rydscar.runtime import memory, progress, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
@@ -30,7 +30,6 @@ _FEWEST_VECTORS, _FEWEST_BY_DEFAULT = 8, 16  # For a standard error that can be 
 _EACH_PER_VARIANCE, _ALL_PER_VARIANCE = 16, 128
 _MOST_DEVIATIONS = 128
 _LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
-_SECONDS_PER_ENTRY = 2.5e-9  # In one product with a block, with its share of the sums.
 _ALONE_BELOW = 10_000  # Entries. With fewer, threads only wait for the interpreter.
 _BYTES_PER_ORBIT = 32 * PAIRS
 
@@ -51,7 +50,7 @@ def sampled_cost(problem: Problem, samples: int) -> Cost:
     return Cost(
         method="random vectors",
         memory=BYTES_PER_ENTRY * sum(entries) + held + 64 * n_vectors * len(times),
-        seconds=_SECONDS_PER_ENTRY * products * n_vectors / PAIRS,
+        seconds=rates.TYPICALITY_ENTRY * products * n_vectors / PAIRS,
         work=f"A correlation from {n_vectors:,} random vectors on {problem.sector}",
         way_out="Use fewer sites, samples or times.",
     )
