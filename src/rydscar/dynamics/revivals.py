@@ -11,7 +11,7 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.results.summary import Summary, as_frame, both_ends
-from rydscar.runtime.arguments import Natural, in_units, real_number
+from rydscar.runtime.arguments import real_number
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 PROMINENCE = 0.02
 """How far a listed revival stands above the valleys on both sides."""
 
-T_MAX = Natural(10.0)
-"""By default, how long to wait for a revival: two periods of PXP."""
+T_MAX = 10.0
+"""By default, how long to wait for a revival, over the scale of H: two periods of PXP."""
 DECAYED_BELOW = 0.5
 FAINT = 1e-9
 """The prominence for work that must also follow revivals which no plot would show."""
@@ -242,8 +242,8 @@ def _turning_points(
     return heights, times
 
 
-def checked_window(t_max: float, decayed_below: float, scale: float) -> tuple[float, float]:
-    t_max = real_number(in_units(t_max, 1 / scale), "t_max", positive=True)
+def checked_window(t_max: float | None, decayed_below: float, scale: float) -> tuple[float, float]:
+    t_max = T_MAX / scale if t_max is None else real_number(t_max, "t_max", positive=True)
     if not 0 < (level := real_number(decayed_below, "decayed_below")) < 1:
         raise InputError(f"decayed_below is a fidelity, so must lie between 0 and 1, not {level}.")
     return t_max, level

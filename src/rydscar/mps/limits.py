@@ -9,7 +9,7 @@ from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite, require_two_levels
 from rydscar.mps.labels import row_counts
-from rydscar.mps.method import MPS, step_budget
+from rydscar.mps.method import MPS, step_budget, step_of
 from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
 
@@ -65,7 +65,7 @@ def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
         warn(
             f"The error of the time steps may have reached {error:.1e}, past the {budget:.1e} that "
             f"error_budget={method.error_budget:g} allows, and they shorten no further by "
-            f"themselves: {consequence}. Use {higher}a much shorter step (now {method.step:.3g}), "
+            f"themselves: {consequence}. Use {higher}a much shorter step (now {step_of(method):.3g}), "
             "or a blockade in place of the strongest interactions."
         )
 

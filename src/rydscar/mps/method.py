@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from rydscar.errors import InputError
-from rydscar.runtime.arguments import Natural, instance, real_number, whole_number
+from rydscar.runtime.arguments import instance, real_number, whole_number
 
 SMALLEST_CUTOFF = 1e-16
 
-_STEP = Natural(0.05)
+_STEP = 0.05  # By default, over the scale of H.
 # The steps' estimated error, over the norm that the budget lets truncation drop. The estimate is
 # about ten times the error of a density. Order 4 buys further digits cheaply, and order 2 does not.
 _STEP_SHARES = {2: 3.0, 4: 0.01}
@@ -34,7 +34,7 @@ class MPS:
     """
 
     max_bond: int = 256
-    step: float = _STEP
+    step: float | None = None
     order: int = 4
     cutoff: float | None = None
     error_budget: float = 1e-4
@@ -43,13 +43,12 @@ class MPS:
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "max_bond": whole_number(self.max_bond, "max_bond", 1),
-            "step": real_number(self.step, "step", positive=True),
             "order": whole_number(self.order, "order"),
             "error_budget": real_number(self.error_budget, "error_budget", positive=True),
         }
         instance(self.stop_when_full, bool, "stop_when_full", "True")
-        if isinstance(self.step, Natural):
-            checked["step"] = self.step
+        if self.step is not None:
+            checked["step"] = real_number(self.step, "step", positive=True)
         if self.order not in (2, 4):
             raise InputError(f"order must be 2 or 4, not {self.order}.")
         if self.cutoff is not None:
@@ -63,6 +62,11 @@ class MPS:
 def cutoff_of(method: MPS, default: float) -> float:
     """Weights below the rounding error are noise, whatever the user asks for."""
     return default if method.cutoff is None else max(method.cutoff, SMALLEST_CUTOFF)
+
+
+def step_of(method: MPS, scale: float = 1.0) -> float:
+    """The longest time step, for a Hamiltonian of this scale."""
+    return _STEP / scale if method.step is None else method.step
 
 
 def step_budget(method: MPS) -> float:

@@ -19,7 +19,7 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import gates, limits
-from rydscar.mps.method import MPS, cutoff_of, settings_of
+from rydscar.mps.method import MPS, cutoff_of, settings_of, step_of
 from rydscar.mps.probe import Probe
 from rydscar.mps.reading import Reading
 from rydscar.mps.start import blocks_of
@@ -32,7 +32,6 @@ from rydscar.operators.drives import parts
 from rydscar.operators.properties import is_hermitian
 from rydscar.results.base import result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import in_units
 from rydscar.runtime.checkpoint import Checkpoint, Place
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import thread_count
@@ -125,7 +124,7 @@ def plan_tensors(quench: Quench, method: MPS, place: Place = None) -> Plan[MPSEv
     if method.stop_when_full and (np.diff(quench.elapsed) < 0).any():
         raise InputError("stop_when_full needs the times in ascending order. Sort them.")
     operators = parts(quench.generator)
-    method = replace(method, step=in_units(method.step, 1 / typical_scale(quench)))
+    method = replace(method, step=step_of(method, typical_scale(quench)))
     if chain.boundary == "periodic":
         return _plan_on_ring(operators, chain, quench, method)
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
@@ -164,7 +163,7 @@ def _cost(
     at_once = min(thread_count(), max(map(len, layers), default=1))
     # The blocks, two snapshots with their Gram matrices, and the copies of one window.
     matrices = 9 * n_tensors + (2 * largest + 8) * at_once
-    updates = _UPDATES_PER_STEP * n_tensors * quench.duration / method.step
+    updates = _UPDATES_PER_STEP * n_tensors * quench.duration / step_of(method)
     cost = limits.tensor_cost(chain, method, matrices=matrices, updates=updates)
     if isinstance(quench.state, State):
         needed = _BYTES_TO_COMPRESS * chain.dimension
@@ -181,9 +180,9 @@ def _run(
     place: Place,
 ) -> MPSEvolution:
     span = max(quench.elapsed.max(), 0) - min(quench.elapsed.min(), 0)
-    if span > MAX_STEPS * method.step:
+    if span > MAX_STEPS * step_of(method):
         raise TooLargeError(
-            f"Covering a time of {span:g} with step={method.step:g} takes more than "
+            f"Covering a time of {span:g} with step={step_of(method):g} takes more than "
             f"{MAX_STEPS:,} steps. Use a longer step or an earlier end."
         )
     cutoff = cutoff_of(method, CUTOFF)
@@ -195,7 +194,7 @@ def _run(
     stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
     initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
     # A run that may be cut short must end at one of its own times.
-    fill_in = () if sampler or method.stop_when_full else quench.fill_in(method.step)
+    fill_in = () if sampler or method.stop_when_full else quench.fill_in(step_of(method))
     recorder = Recorder(quench.elapsed, _meter(quench, initial), fill_in=fill_in)
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
     with Checkpoint(place, "mps", *identity, asdict(method)) as job:

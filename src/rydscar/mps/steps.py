@@ -10,7 +10,7 @@ from rydscar.dynamics.driver import Stretch
 from rydscar.dynamics.quench import Quench
 from rydscar.lattices.chain import Chain
 from rydscar.mps import trotter
-from rydscar.mps.method import MPS, step_budget
+from rydscar.mps.method import MPS, step_budget, step_of
 from rydscar.mps.probe import Probe
 from rydscar.mps.trotter import Step
 from rydscar.operators.algebra import Operator, terms_of, total
@@ -70,7 +70,7 @@ class StepControl:
         self._static_error = lru_cache(maxsize=32)(self._error_from_zero)
 
     def begin(self, end: float) -> None:
-        self.length, self.error = self.method.step, 0.0
+        self.length, self.error = step_of(self.method), 0.0
         self.rate = _AIM * step_budget(self.method) / abs(end or 1)
 
     def strengths(self, time: float) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from rydscar.dynamics.driver import Stepper, Stretch
 from rydscar.mps import gates
 from rydscar.mps.blocks import Blocks
-from rydscar.mps.method import step_budget
+from rydscar.mps.method import step_budget, step_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.steps import StepControl
 from rydscar.mps.tracing import Sampler
@@ -87,7 +87,7 @@ class TEBD(Stepper[Truncated]):
 
     def _advance(self, stretch: Stretch) -> None:
         near, far = self._smooth_around(stretch)
-        longest = self.method.step
+        longest = step_of(self.method)
         if self.control.drives:
             longest = min(longest, abs(far - near) / _FEWEST_STEPS)
         if self.sampler and stretch.start == near:

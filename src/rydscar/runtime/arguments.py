@@ -79,11 +79,3 @@ def choice(value: Any, name: str, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
-
-
-class Natural(float):
-    """A default that counts in the natural units of H. The same number from a user is absolute."""
-
-
-def in_units(value: float, unit: float) -> float:
-    return value * unit if isinstance(value, Natural) else value

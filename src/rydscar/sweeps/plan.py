@@ -15,7 +15,6 @@ from rydscar.operators.named import NamedModel
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
 from rydscar.runtime.arguments import (
-    Natural,
     as_number,
     choice,
     instance,
@@ -63,7 +62,7 @@ class Plan:
         model = NamedModel.read(given["model"], "model")
         free = [key for key in model.parameters if key not in model.values]
         time = None
-        if not isinstance(given["time"], Natural | None):
+        if given["time"] is not None:
             time = real_number(as_number(given["time"], "time"), "time", positive=True)
         plan = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),

@@ -39,7 +39,7 @@ def sweep(
     spin: Spin = 0.5,
     model: str = "pxp",
     levels: int = 2,
-    time: float = T_MAX,
+    time: float | None = None,
     checkpoint: PathLike | None = None,
     workers: int | None = None,
     scheduler: "str | Cluster | Client | None" = None,
@@ -103,7 +103,7 @@ def sweep(
         done |= _run(waiting, folder, workers, scheduler)
     rows = [_row(point, plan.columns, done) for point in points]
     # The time that was used, unless the points differ in it.
-    times = {job.time for job in jobs.values() if job.time} or {plan.time or float(T_MAX)}
+    times = {job.time for job in jobs.values() if job.time} or {plan.time or T_MAX}
     return Sweep(
         table={name: [row[name] for row in rows] for name in rows[0]},
         reused=reused,

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.dynamics.revivals import T_MAX, checked_window
+from rydscar.dynamics.revivals import checked_window
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import require_exact
 from rydscar.hilbert.state import State, checked_state
@@ -92,7 +92,7 @@ def optimize_revival(
     terms: Term | Iterable[Term] | Mapping[str, Term],
     *,
     start: ArrayLike | None = None,
-    t_max: float = T_MAX,
+    t_max: float | None = None,
     decayed_below: float = 0.5,
     tolerance: float = 1e-5,
     max_iterations: int = 200,

@@ -8,7 +8,7 @@ import numpy as np
 
 from rydscar.dynamics.costs import moments_cost, typical_terms
 from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
-from rydscar.dynamics.revivals import T_MAX, checked_window
+from rydscar.dynamics.revivals import checked_window
 from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.maps import entries_per_row
@@ -109,7 +109,7 @@ def search(
     H: Operator,
     lattice: Lattice,
     *,
-    t_max: float = T_MAX,
+    t_max: float | None = None,
     max_cell: int | None = None,
     decayed_below: float = 0.5,
     max_hours: float = 1.0,

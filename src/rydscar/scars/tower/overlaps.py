@@ -12,7 +12,7 @@ from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_scale, reduced
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
-from rydscar.runtime.arguments import Natural, in_units, real_array, real_number
+from rydscar.runtime.arguments import real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.scars.tower.resolution import (
     checked_start,
@@ -21,7 +21,7 @@ from rydscar.scars.tower.resolution import (
     settings_of,
 )
 
-_WIDTH = Natural(0.1)
+_WIDTH = 0.1  # By default, in units of the scale of H.
 
 
 @result
@@ -43,7 +43,7 @@ class OverlapSpectrum(Result):
     _drawing: ClassVar[str] = "overlaps:draw"
     _json_keys: ClassVar[tuple[str, ...]] = ("energies", "overlaps")
 
-    def smoothed(self, energies: ArrayLike, width: float = _WIDTH) -> np.ndarray:
+    def smoothed(self, energies: ArrayLike, width: float | None = None) -> np.ndarray:
         """Σ_E |⟨initial|E⟩|² g(ε − E) at each energy ε, for a Gaussian g of deviation `width`.
 
         By default that is a tenth of the amplitude of H's strongest flip.
@@ -55,7 +55,8 @@ class OverlapSpectrum(Result):
             >>> print(found.smoothed([0, 0.7, 1.4], width=0.2).round(3))
             [0.57  0.004 0.433]
         """
-        width = in_units(width, energy_scale(self.hamiltonian, self.initial.lattice))
+        if width is None:
+            width = _WIDTH * energy_scale(self.hamiltonian, self.initial.lattice)
         width = real_number(width, "width", positive=True)
         sums = [
             np.exp(-0.5 * ((energy - self.energies) / width) ** 2) @ self.overlaps
