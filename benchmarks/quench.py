@@ -16,7 +16,7 @@ from programs import disordered
 import rydscar as rs
 from rydscar.dynamics.evolution import Evolution
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.maps import ellpack_map
 
 TIMES = np.linspace(0, 30, 301)
 WARM_UP = 28  # Large enough to compile the threaded kernels too.
@@ -88,7 +88,7 @@ def bandwidth(size: int = 40) -> Iterator[Row]:
     limit = words.nbytes / timed(_read, words).seconds
     chain = rs.Chain(size)
     basis = Basis(chain.sector(0, 1))
-    product = packed_map(rs.models.pxp(chain), basis)
+    product = ellpack_map(rs.models.pxp(chain), basis)
     x, out = np.random.default_rng(0).normal(size=(2, len(basis)))
     step = partial(product.apply, x, out, add=out, add_factor=-1.0)
     step()

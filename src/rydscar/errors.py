@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 _HEARD: ContextVar[list[str]] = ContextVar("heard_warnings")
 
@@ -19,6 +20,18 @@ class InputError(RydscarError, ValueError):
 
 class FileError(InputError, OSError):
     """A file cannot be read, understood or written."""
+
+
+class Unsupported(InputError, AttributeError):
+    """One kind of space, state, levels or run cannot do what the other kinds can.
+
+    It is an `AttributeError` too, so that `hasattr` and editors pass over such a property.
+    """
+
+    @classmethod
+    def of(cls, kind: object, name: str, instead: str) -> Self:
+        """`instead` is a sentence that says what to use."""
+        return cls(f"{type(kind).__name__} has no {name}. {instead}")
 
 
 class TooLargeError(RydscarError, MemoryError):

@@ -29,7 +29,7 @@ from rydscar.operators.properties import checked_hermitian, checked_operator, re
 from rydscar.operators.regrouping import depends_on_start
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
-from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan
 from rydscar.spectra.by_sectors import plan_lowest
 from rydscar.spectra.measured import Measure
@@ -51,7 +51,7 @@ def diagonalize(
     vectors: bool = True,
     measure: Iterable[Operator | State | ProductState] | None = None,
     method: str | None = None,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
     engine: str = "local",
 ) -> Spectrum:
     """Solve H|E⟩ = E|E⟩ in a sector: for all levels, the lowest few, or those nearest an energy.
@@ -112,7 +112,7 @@ def plan_spectrum(
     vectors: bool = True,
     measure: Any = None,
     method: str | None = None,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
     engine: str = "local",
     can_wait: bool = False,
 ) -> Plan[Spectrum]:
@@ -142,7 +142,9 @@ def plan_spectrum(
         )
     else:
         kept: Vectors = "none" if not vectors else "later" if can_wait else "all"
-        return plan_whole(H, basis, vectors=kept, measure=measure, method=method, place=checkpoint)
+        return plan_whole(
+            H, basis, vectors=kept, measure=measure, method=method, location=checkpoint
+        )
     wanted = Wanted(H, basis, near=near, count=count, vectors=vectors, measure=measure)
     plan_one: Callable[[Wanted], Plan[Spectrum]]
     if shared:
@@ -150,7 +152,7 @@ def plan_spectrum(
 
         plan_one = plan_shared
     else:
-        plan_one = partial(plan_some, method=method, place=checkpoint)
+        plan_one = partial(plan_some, method=method, location=checkpoint)
     # Screening would build each whole matrix on every rank.
     return plan_lowest(wanted, plan_one, screens=not shared) if near is None else plan_one(wanted)
 
@@ -166,7 +168,7 @@ def evolve(
     method: MPS | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
     engine: str = "local",
     jumps: Iterable[Operator] | None = None,
     trajectories: int | None = None,
@@ -236,7 +238,7 @@ def plan_quench(
     method: MPS | None,
     densities: bool,
     tolerance: float = 1e-10,
-    checkpoint: Place,
+    checkpoint: Location,
     engine: str,
     jumps: Iterable[Operator] | None = None,
     trajectories: int | None = None,
@@ -272,14 +274,16 @@ def plan_quench(
     sites = None if entropy is None else checked_region(lattice, entropy, "entropy")
     quench = Quench(H, state, times, observe, sites, _checked_start(start_time, H, state, times))
     if jumps is not None:
-        return plan_open(quench, jumps, trajectories, seed, tolerance=tolerance, place=checkpoint)
+        return plan_open(
+            quench, jumps, trajectories, seed, tolerance=tolerance, location=checkpoint
+        )
     if method is not None:
         return plan_tensors(quench, method, checkpoint)
     if engine == "slepc":
         from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
 
         return plan_shared_quench(quench, tolerance)
-    return plan_exact(quench, densities=densities, tolerance=tolerance, place=checkpoint)
+    return plan_exact(quench, densities=densities, tolerance=tolerance, location=checkpoint)
 
 
 def _checked_start(

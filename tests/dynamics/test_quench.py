@@ -8,7 +8,7 @@ import rydscar as rs
 from rydscar.dynamics import exact as exact_quench
 from rydscar.linalg.chebyshev import bounds
 from rydscar.linalg.chebyshev.leapfrog import Leapfrog
-from rydscar.linalg.maps import packed
+from rydscar.linalg.maps import ellpack
 
 CHAIN = rs.Chain(12)
 TIMES = [2.5, 0.0, -1.5, 2.5, 1000.0, *np.linspace(0.1, 7, 40)]
@@ -58,8 +58,8 @@ def test_eigenstates_of_another_model(sector, field):
 @pytest.mark.parametrize("model", chain_models(CHAIN))
 def test_the_paths_for_large_sizes(model, monkeypatch):
     monkeypatch.setattr(exact_quench, "_HALVED_ABOVE", 0)
-    monkeypatch.setattr(packed, "_PARALLEL_ABOVE", 0)
-    monkeypatch.setattr(packed, "thread_count", lambda: 3)
+    monkeypatch.setattr(ellpack, "_PARALLEL_ABOVE", 0)
+    monkeypatch.setattr(ellpack, "thread_count", lambda: 3)
     monkeypatch.setattr("rydscar.dynamics.steppers.chebyshev._WINDOW_BYTES", 1)
     for name in ("Z2", "Z4", "100101000000"):
         assert_matches_oracle(chain_models(CHAIN)[model], CHAIN.state(name), [0.5, 1.0, 9.0])
@@ -67,10 +67,10 @@ def test_the_paths_for_large_sizes(model, monkeypatch):
 
 @pytest.fixture
 def unstored(monkeypatch):
-    monkeypatch.setattr("rydscar.hilbert.split._SPLIT_ABOVE", 0)
+    monkeypatch.setattr("rydscar.hilbert.matrix_free._MATRIX_FREE_ABOVE", 0)
     monkeypatch.setattr("rydscar.hilbert.blocks._LONGEST_BLOCK", 10)
     monkeypatch.setattr("rydscar.linalg.chebyshev.recurrence._SHARED_ABOVE", 50)
-    monkeypatch.setattr(exact_quench, "packed_map", lambda *_: pytest.fail("It was stored."))
+    monkeypatch.setattr(exact_quench, "ellpack_map", lambda *_: pytest.fail("It was stored."))
 
 
 @pytest.mark.usefixtures("unstored")

@@ -12,7 +12,7 @@ def test_listing_finds_as_many_states_as_counting(lattice):
     for sector in [lattice.sector(), *lattice.sectors()]:
         basis = Basis(sector)
         assert len(set(basis.states.tolist())) == sector.dimension
-        even, odd = (len(basis.states[half]) for half in basis.halves)
+        even, odd = (len(basis.states[half]) for half in basis.parity_blocks)
         assert even - odd == sector._trace(-1)
 
 

@@ -23,7 +23,9 @@ def random_map(is_complex, is_chiral):
         dense[:HALF, :HALF] = dense[HALF:, HALF:] = 0
     dense = dense + dense.conj().T + (0 if is_chiral else 2) * np.eye(SIZE)
     halves, limit = (slice(0, HALF), slice(HALF, SIZE)), abs(dense).sum(axis=1).max()
-    return SparseMap(sp.csr_array(dense), halves=halves, is_chiral=is_chiral, norm_limit=limit)
+    return SparseMap(
+        sp.csr_array(dense), parity_blocks=halves, is_chiral=is_chiral, norm_limit=limit
+    )
 
 
 @pytest.fixture(params=["real", "complex", "real chiral", "complex chiral"])
@@ -82,7 +84,9 @@ def test_locking_keeps_only_new_and_accurate_vectors(problem):
 def test_a_search_that_sees_one_copy_a_round_still_finds_all():
     levels = np.array([0.0, 0, 0, 1, 2, 2, 3, 4])
     halves = slice(0, 8), slice(8, 8)
-    matrix = SparseMap(sp.csr_array(np.diag(levels)), halves=halves, is_chiral=False, norm_limit=4)
+    matrix = SparseMap(
+        sp.csr_array(np.diag(levels)), parity_blocks=halves, is_chiral=False, norm_limit=4
+    )
 
     class OneCopy:
         target, count, patience, failure = -1.0, 5, 0, "stuck"

@@ -8,7 +8,7 @@ import pytest
 
 import rydscar as rs
 from rydscar.cli.main import main
-from rydscar.hilbert import split
+from rydscar.hilbert import matrix_free
 from rydscar.operators.algebra import norm_limit
 from rydscar.operators.reduction import energy_scale
 
@@ -138,8 +138,8 @@ def test_a_chain_without_symmetry_needs_no_stored_matrix(monkeypatch):
     chain = rs.Chain(10, "open", spin=1)
     H = rs.models.pxp(chain) + chain.sum("Z", np.linspace(0, 1, 10))
     stored = rs.evolve(H, chain.state("Z2"), [1], densities=True)
-    monkeypatch.setattr(split, "_SPLIT_ABOVE", 0)
-    assert split.suits_split(H, chain.sector())
+    monkeypatch.setattr(matrix_free, "_MATRIX_FREE_ABOVE", 0)
+    assert matrix_free.suits_matrix_free(H, chain.sector())
     run = rs.evolve(H, chain.state("Z2"), [1], densities=True)
     np.testing.assert_allclose(run.densities, stored.densities, atol=1e-10)
     assert run.final.overlap(stored.final) == pytest.approx(1)

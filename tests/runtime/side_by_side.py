@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_info
 
 import rydscar as rs
 from rydscar.hilbert.basis import Basis
-from rydscar.linalg.maps import packed
+from rydscar.linalg.maps import ellpack
 from rydscar.runtime import cores
 from rydscar.runtime.threads import blas_threads, thread_count
 
-packed._PARALLEL_ABOVE = 0  # So that these small sizes count as large.
+ellpack._PARALLEL_ABOVE = 0  # So that these small sizes count as large.
 RING, ROW = rs.Chain(16), rs.Chain(6, "open")
 PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
 

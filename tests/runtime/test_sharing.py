@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rydscar as rs
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.maps import ellpack_map
 from rydscar.linalg.dense import lapack
-from rydscar.linalg.maps import packed
-from rydscar.runtime import cores, crew
+from rydscar.linalg.maps import ellpack
+from rydscar.runtime import cores, worker_pool
 from rydscar.runtime.threads import blas_threads
 
 CHAIN = rs.Chain(16)
@@ -94,10 +94,10 @@ def test_a_dense_spectrum_notices_a_job_that_starts_later(free, monkeypatch):
 
 @pytest.mark.parametrize("members", [2, 3, 7])
 def test_a_shared_product_is_right_whoever_does_its_pieces(monkeypatch, members):
-    monkeypatch.setattr(packed, "_PARALLEL_ABOVE", 0)
-    monkeypatch.setattr(packed, "thread_count", lambda: members)
+    monkeypatch.setattr(ellpack, "_PARALLEL_ABOVE", 0)
+    monkeypatch.setattr(ellpack, "thread_count", lambda: members)
     basis = Basis(CHAIN.sector())
-    matrix, plain = packed_map(H, basis), H.matrix(CHAIN.sector())
+    matrix, plain = ellpack_map(H, basis), H.matrix(CHAIN.sector())
 
     def products(seed):
         found = []
@@ -112,8 +112,8 @@ def test_a_shared_product_is_right_whoever_does_its_pieces(monkeypatch, members)
 
     with ThreadPoolExecutor(2) as pool:
         helped = list(pool.map(products, [0, 1]))
-    monkeypatch.setattr(crew._Crew, "_help", lambda *_: None)
-    monkeypatch.setattr(crew, "_crews", threading.local())
+    monkeypatch.setattr(worker_pool._WorkerPool, "_help", lambda *_: None)
+    monkeypatch.setattr(worker_pool, "_pools", threading.local())
     assert [products(0), products(1)] == helped
 
 

@@ -27,7 +27,7 @@ from rydscar.operators.rydberg import rydberg
 from rydscar.results.copies import GivesCopies
 from rydscar.results.export import as_json
 from rydscar.runtime.arguments import instance
-from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Program(Storable, GivesCopies):
         noise: Noise | None = None,
         trajectories: int | None = None,
         seed: int | None = None,
-        checkpoint: Place = None,
+        checkpoint: Location = None,
     ) -> Simulation:
         """Evolve the atoms from their ground states.
 

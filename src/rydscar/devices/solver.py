@@ -25,7 +25,7 @@ from rydscar.operators.controls import TIME_DIGITS, peak
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, real_array, real_number
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 
 if TYPE_CHECKING:
     from rydscar.devices.program import Program
@@ -55,7 +55,7 @@ class Answers(NamedTuple):
 
 
 def noisy_runs(
-    program: Program, noise: Any, trajectories: Any, seed: Any, place: Place
+    program: Program, noise: Any, trajectories: Any, seed: Any, location: Location
 ) -> NoisyRuns | None:
     trajectories, seed = checked_runs(trajectories, seed)
     if noise is None:
@@ -64,7 +64,7 @@ def noisy_runs(
         return None
     noise = instance(noise, Noise, "noise", "rs.Noise.aquila() or rs.Noise.from_pulser(model)")
     count = trajectories or TRAJECTORIES
-    return NoisyRuns(noise, count, seed, Checkpoint(place, "noise", program, noise, count, seed))
+    return NoisyRuns(noise, count, seed, Checkpoint(location, "noise", program, noise, count, seed))
 
 
 @keeps_warnings

@@ -103,7 +103,7 @@ class SymmetricMatrix(LinearMap):
         vector.array[:] = as_reals(part)
         return vector
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         """H on each column, of which this rank holds its own rows."""
         products, product = np.empty_like(vectors), self.matrix.createVecLeft()
         for index, column in enumerate(vectors.T):

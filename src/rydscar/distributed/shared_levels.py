@@ -83,6 +83,6 @@ class _KrylovSchur:
         self.rounds_done += 1
         if len(joined := locked.joined(new)) <= len(locked):
             self.solver.refine()
-        energies = summed(np.einsum("ij,ij->j", new.conj(), self.matrix.times(new)).real)
+        energies = summed(np.einsum("ij,ij->j", new.conj(), self.matrix.matvec(new)).real)
         reach = np.abs(energies - self.target - self.offset).min() - self.offset
         return Round(joined, float(reach))

@@ -8,8 +8,8 @@ from rydscar.dynamics.meter import operators_of
 from rydscar.dynamics.quench import Quench
 from rydscar.hilbert.basis import BYTES_PER_STATE
 from rydscar.hilbert.maps import product_cost
+from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_cost, suits_matrix_free
 from rydscar.hilbert.observables import observables_cost
-from rydscar.hilbert.split import can_split, split_cost, suits_split
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
 from rydscar.operators.drives import Hamiltonian
@@ -34,9 +34,9 @@ def typical_terms(norm: float, time: float) -> float:
 
 def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
     """A product gives two moments, and under a chiral H a stored one touches half the rows."""
-    is_split = suits_split(hamiltonian, sector)
+    is_split = suits_matrix_free(hamiltonian, sector)
     for_each = 4 if is_chiral(hamiltonian) and not is_split else 2
-    return (split_cost if is_split else product_cost)(
+    return (matrix_free_cost if is_split else product_cost)(
         "Chebyshev moments",
         hamiltonian,
         sector,
@@ -54,22 +54,27 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
 
 
 def split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:
-    is_fused = all(can_split(each, sector.lattice) for each in operators_of(quench).values())
+    is_fused = all(
+        can_be_matrix_free(each, sector.lattice) for each in operators_of(quench).values()
+    )
     listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
     terms = typical_terms(norm_limit(hamiltonian), quench.duration)
     terms += _SPLIT_TERMS * len(quench.elapsed)
-    return split_cost(
+    return matrix_free_cost(
         "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
     )
 
 
 def meter_cost(quench: Quench, hamiltonian: Hamiltonian, sector: Sector) -> Cost:
     """The observables that are stored as matrices, which beside a matrix-free H are not all."""
-    is_split = isinstance(hamiltonian, Operator) and suits_split(hamiltonian, sector)
+    is_split = isinstance(hamiltonian, Operator) and suits_matrix_free(hamiltonian, sector)
     operators = quench.observe.values()
-    stored = (each for each in operators if not (is_split and can_split(each, sector.lattice)))
+    stored = (
+        each for each in operators if not (is_split and can_be_matrix_free(each, sector.lattice))
+    )
     cost = observables_cost(stored, sector)
     links = (
-        split_cost("", each, sector, products=0, bytes_per_state=_LINK_BYTES) for each in operators
+        matrix_free_cost("", each, sector, products=0, bytes_per_state=_LINK_BYTES)
+        for each in operators
     )
     return together(cost, *links) if is_split else cost

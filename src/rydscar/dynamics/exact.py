@@ -25,8 +25,8 @@ from rydscar.errors import warn
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import entropy_cost
-from rydscar.hilbert.maps import packed_map
-from rydscar.hilbert.split import split_map, suits_split
+from rydscar.hilbert.maps import ellpack_map
+from rydscar.hilbert.matrix_free import matrix_free_map, suits_matrix_free
 from rydscar.hilbert.starts import basis_for, shared_sector
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.conserved import split
@@ -39,7 +39,7 @@ from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import result
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
 
@@ -75,7 +75,7 @@ class ExactEvolution(Evolution):
 
 
 def plan_exact(
-    quench: Quench, *, densities: bool, tolerance: float = 1e-10, place: Place = None
+    quench: Quench, *, densities: bool, tolerance: float = 1e-10, location: Location = None
 ) -> Plan[ExactEvolution]:
     """Runge–Kutta with drives. Otherwise Chebyshev series, or for the fidelity just moments."""
     hamiltonian, state = quench.generator, checked_state(quench.state)
@@ -83,21 +83,21 @@ def plan_exact(
     symmetries = kept_symmetries(parts(hamiltonian), state.lattice)
     basis = basis_for(state, shared_sector(state, symmetries))
     job = Checkpoint(
-        place, "quench", hamiltonian, state, quench.elapsed, quench.observe, quench.sites
+        location, "quench", hamiltonian, state, quench.elapsed, quench.observe, quench.sites
     )
     terms = typical_terms(sum(map(norm_limit, parts(hamiltonian))), quench.duration)
     forms_states = densities or quench.observe or quench.sites is not None
     if isinstance(hamiltonian, DrivenOperator):
         cost = runge_kutta_cost(hamiltonian, basis.sector, terms)
         start = partial(_by_runge_kutta, quench, hamiltonian, basis, tolerance)
-    elif forms_states and suits_split(hamiltonian, basis.sector):
+    elif forms_states and suits_matrix_free(hamiltonian, basis.sector):
         cost = split_series_cost(quench, hamiltonian, basis.sector)
         start = partial(_by_split_series, quench, hamiltonian, basis, job)
     elif forms_states:
         cost = series_cost(hamiltonian, basis.sector, quench.elapsed)
         start = partial(_by_series, quench, hamiltonian, basis, job)
     else:
-        is_halved = len(basis) > _HALVED_ABOVE and not suits_split(hamiltonian, basis.sector)
+        is_halved = len(basis) > _HALVED_ABOVE and not suits_matrix_free(hamiltonian, basis.sector)
         sectors = (is_halved and split(basis.sector, symmetries, order=2)) or [basis.sector]
         cost = in_turn(moments_cost(hamiltonian, sector, quench.duration) for sector in sectors)
         start = partial(_by_moments, quench, hamiltonian, basis, sectors, job)
@@ -134,7 +134,7 @@ def _by_runge_kutta(
 ) -> ExactEvolution:
     require_reachable(hamiltonian, quench.elapsed)
     meter = Meter(quench, basis)
-    matrices = [packed_map(part, basis) for part in parts(hamiltonian)]
+    matrices = [ellpack_map(part, basis) for part in parts(hamiltonian)]
     stepper = RungeKutta(hamiltonian, matrices, meter, quench.breakpoints, tolerance)
     recorder = Recorder(quench.elapsed, meter)
     drive(stepper, recorder)
@@ -150,7 +150,7 @@ def _by_runge_kutta(
 def _by_series(
     quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
 ) -> ExactEvolution:
-    meter, matrix = Meter(quench, basis), packed_map(hamiltonian, basis)
+    meter, matrix = Meter(quench, basis), ellpack_map(hamiltonian, basis)
     recorder, trace = _record(
         quench, matrix, matrix.pack(meter.start), job, lambda packed: meter(matrix.unpack(packed))
     )
@@ -161,7 +161,7 @@ def _by_split_series(
     quench: Quench, hamiltonian: Operator, basis: Basis, job: Checkpoint
 ) -> ExactEvolution:
     meter = SplitMeter(quench, basis, blocks := Blocks(quench.lattice))
-    matrix = split_map(hamiltonian, quench.lattice, blocks)
+    matrix = matrix_free_map(hamiltonian, quench.lattice, blocks)
     recorder, trace = _record(quench, matrix, meter.start, job, meter)
     return exact_evolution(quench, meter, recorder, trace, {"method": "Chebyshev"})
 
@@ -196,11 +196,11 @@ def _by_moments(
         """One sector at a time is held in memory."""
         own = basis_for(state, sector)
         matrix: FusedMap
-        if suits_split(hamiltonian, sector):
-            matrix = split_map(hamiltonian, quench.lattice, blocks := Blocks(quench.lattice))
+        if suits_matrix_free(hamiltonian, sector):
+            matrix = matrix_free_map(hamiltonian, quench.lattice, blocks := Blocks(quench.lattice))
             start = blocks.packed_state(state, own)
         else:
-            matrix = packed_map(hamiltonian, own)
+            matrix = ellpack_map(hamiltonian, own)
             start = matrix.pack(coordinates(state, own))
         if not start.any():
             return None

@@ -10,8 +10,8 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.blocks import Blocks
 from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
 from rydscar.hilbert.observables import Densities, Observable
-from rydscar.hilbert.split import can_split, split_map
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import bonds_of, coding_of
@@ -73,8 +73,8 @@ class SplitMeter(Meter):
         self.cut = None if quench.sites is None else Cut(basis, quench.sites)
         self.maps, self.observables = {}, {}
         for name, operator in operators_of(quench).items():
-            if can_split(operator, quench.lattice):
-                self.maps[name] = split_map(operator, quench.lattice, blocks)
+            if can_be_matrix_free(operator, quench.lattice):
+                self.maps[name] = matrix_free_map(operator, quench.lattice, blocks)
             else:
                 self.observables[name] = Observable(operator, basis)
 

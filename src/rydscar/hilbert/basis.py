@@ -106,7 +106,7 @@ class Basis(Storable):
         return self._listing[1]
 
     @property
-    def halves(self) -> tuple[slice, slice]:
+    def parity_blocks(self) -> tuple[slice, slice]:
         """Where the even and the odd states lie."""
         return slice(0, self._listing[2]), slice(self._listing[2], len(self))
 

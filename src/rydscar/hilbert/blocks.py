@@ -12,7 +12,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, mask_of_state
 from rydscar.lattices.structure import coding_of, neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.linalg.maps.split import ROWS
+from rydscar.linalg.maps.matrix_free import ROWS
 from rydscar.runtime.kernels import compiled, kernel, popcount
 from rydscar.runtime.threads import map_threads, spans
 

@@ -12,7 +12,7 @@ from rydscar.hilbert.matrix import diagonal_of, frame_matrix, orbit_matrix, row_
 from rydscar.hilbert.terms import Row, Terms, fill_row
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, has_phases
-from rydscar.linalg.maps.packed import FETCHED_AHEAD, SIGN_SHIFT, Half, PackedMap
+from rydscar.linalg.maps.ellpack import FETCHED_AHEAD, SIGN_SHIFT, EllpackMap, Half
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import flipped_sites
@@ -27,21 +27,21 @@ _SLICES_PER_PIECE = 2048
 _FLIPS_PER_ENTROPY = 1.1
 
 
-def packed_map(operator: Operator, basis: Basis) -> PackedMap:
+def ellpack_map(operator: Operator, basis: Basis) -> EllpackMap:
     """For one vector of coordinates. With orbit sizes as weights, it acts on amplitudes ψ(r)."""
     terms = Terms.of(operator, basis.sector.lattice, basis.group)
     is_real = terms.is_real and basis.group.is_real
     size = terms.common_size() if is_real else None
     kind = np.dtype(float if is_real else complex)
-    pointers = [_pointers(basis.states[half], terms) for half in basis.halves]
+    pointers = [_pointers(basis.states[half], terms) for half in basis.parity_blocks]
     n_entries = sum(int(half[-1]) for half in pointers)
     needed = n_entries * (4 if size else 4 + kind.itemsize)
     memory.require(needed, f"The matrix on {len(basis):,} states", memory.FEWER_SITES)
     even, odd = (
         _half(own, rows, terms, basis, size, kind)
-        for own, rows in zip(pointers, basis.halves, strict=True)
+        for own, rows in zip(pointers, basis.parity_blocks, strict=True)
     )
-    return PackedMap(
+    return EllpackMap(
         (even, odd),
         diagonal=diagonal_of(terms, basis.states).real.copy() if terms.starts[1] else np.empty(0),
         weights=basis.orbits,
@@ -54,7 +54,7 @@ def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> S
     """For blocks of coordinates, or of vectors in the basis's frame."""
     return SparseMap(
         frame_matrix(operator, basis) if in_frame else orbit_matrix(operator, basis),
-        halves=basis.halves,
+        parity_blocks=basis.parity_blocks,
         is_chiral=is_chiral(operator),
         norm_limit=norm_limit(operator),
     )
@@ -63,7 +63,7 @@ def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> S
 def product_cost(
     method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
 ) -> Cost:
-    """Building a `packed_map` and multiplying by it, beside the method's own vectors."""
+    """Building a `ellpack_map` and multiplying by it, beside the method's own vectors."""
     require_few_sites(sector.lattice)
     size, lattice = sector.dimension, sector.lattice
     entries = size * entries_per_row(hamiltonian, lattice)

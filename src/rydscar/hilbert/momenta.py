@@ -155,7 +155,7 @@ class MomentumParts:
             self.rows,
             self._factors(sources, transfers),
             allowed,
-            halves=self.momenta.basis.halves,
+            parity_blocks=self.momenta.basis.parity_blocks,
             is_chiral=self._is_chiral,
             norm_limit=self._limit,
         )

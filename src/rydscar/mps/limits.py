@@ -65,8 +65,8 @@ def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
         warn(
             f"The error of the time steps may have reached {error:.1e}, past the {budget:.1e} that "
             f"error_budget={method.error_budget:g} allows, and they shorten no further by "
-            f"themselves: {consequence}. Use {higher}a much shorter step (now {step_of(method):.3g}), "
-            "or a blockade in place of the strongest interactions."
+            f"themselves: {consequence}. Use {higher}a much shorter step "
+            f"(now {step_of(method):.3g}), or a blockade in place of the strongest interactions."
         )
 
 

@@ -32,7 +32,7 @@ from rydscar.operators.drives import parts
 from rydscar.operators.properties import is_hermitian
 from rydscar.results.base import result
 from rydscar.results.export import Table
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import thread_count
 
@@ -114,9 +114,9 @@ class MPSEvolution(Evolution):
         return table
 
 
-def plan_tensors(quench: Quench, method: MPS, place: Place = None) -> Plan[MPSEvolution]:
+def plan_tensors(quench: Quench, method: MPS, location: Location = None) -> Plan[MPSEvolution]:
     chain = limits.checked_chain(quench.lattice)
-    if (method.stop_when_full or place is not None) and quench.elapsed.min() < 0:
+    if (method.stop_when_full or location is not None) and quench.elapsed.min() < 0:
         raise InputError(
             "With matrix product states, checkpoint and stop_when_full need times from the start "
             "on. Leave out the earlier times, or those."
@@ -130,7 +130,7 @@ def plan_tensors(quench: Quench, method: MPS, place: Place = None) -> Plan[MPSEv
     n_tensors = gates.cell_length(operators, chain, _period(quench.state))
     layers = gates.layers(operators, chain, n_tensors)
     cost = _cost(quench, chain, method, layers, n_tensors)
-    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, place))
+    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, location))
 
 
 def _plan_on_ring(
@@ -177,7 +177,7 @@ def _run(
     method: MPS,
     layers: list[list[gates.Gate]],
     n_tensors: int,
-    place: Place,
+    location: Location,
 ) -> MPSEvolution:
     span = max(quench.elapsed.max(), 0) - min(quench.elapsed.min(), 0)
     if span > MAX_STEPS * step_of(method):
@@ -197,7 +197,7 @@ def _run(
     fill_in = () if sampler or method.stop_when_full else quench.fill_in(step_of(method))
     recorder = Recorder(quench.elapsed, _meter(quench, initial), fill_in=fill_in)
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
-    with Checkpoint(place, "mps", *identity, asdict(method)) as job:
+    with Checkpoint(location, "mps", *identity, asdict(method)) as job:
         drive(stepper, recorder, job)
     if is_cut_short := len(recorder.given_times) < len(quench.elapsed):
         quench = replace(quench, times=quench.times[: len(recorder.given_times)])

@@ -42,23 +42,23 @@ class Checkpoint:
     error, or for a part of a larger job, when that job's block does.
 
     Args:
-        place: A folder, the checkpoint of a larger job, or None to keep nothing.
+        location: A folder, the checkpoint of a larger job, or None to keep nothing.
         job: The name of the algorithm.
         identity: All that the saved arrays depend on: numbers, text, arrays, operators, sectors,
             states, and sequences and dicts of these.
     """
 
-    def __init__(self, place: "Place", job: str, *identity: Any) -> None:
-        self._parent = place if isinstance(place, Checkpoint) else None
-        if isinstance(place, Checkpoint):
-            place = place.folder
-        elif isinstance(place, str | os.PathLike):
-            writable_folder(place, create=False)
-        elif place is not None:
-            raise InputError(f"checkpoint must be the name of a folder, not {place!r}.")
+    def __init__(self, location: "Location", job: str, *identity: Any) -> None:
+        self._parent = location if isinstance(location, Checkpoint) else None
+        if isinstance(location, Checkpoint):
+            location = location.folder
+        elif isinstance(location, str | os.PathLike):
+            writable_folder(location, create=False)
+        elif location is not None:
+            raise InputError(f"checkpoint must be the name of a folder, not {location!r}.")
         self.folder: Path | None = None
-        if place is not None:
-            self.folder = Path(place, f"{job}-{fingerprint(SOURCE_HASH, identity)}.checkpoint")
+        if location is not None:
+            self.folder = Path(location, f"{job}-{fingerprint(SOURCE_HASH, identity)}.checkpoint")
         self.interval = _interval()
         self._next = time.monotonic() + self.interval
         self._claimed = False
@@ -180,7 +180,7 @@ class Checkpoint:
             ) from None
 
 
-Place = PathLike | Checkpoint | None
+Location = PathLike | Checkpoint | None
 
 
 def _interval() -> float:

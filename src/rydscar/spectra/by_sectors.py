@@ -12,7 +12,7 @@ import numpy as np
 
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
 from rydscar.hilbert.flips import kept_flips
-from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.maps import ellpack_map
 from rydscar.lattices.conserved import smallest_parts
 from rydscar.lattices.sector import Sector, has_phases
 from rydscar.linalg.arrays import degenerate_mask, level_labels, real_if_exact
@@ -53,7 +53,7 @@ def plan_lowest(
     def floor(part: Sector) -> float:
         if not screens or len(sectors) == 1:
             return -np.inf
-        return floor_of(packed_map(core, Basis(part))) + wanted.core.constant
+        return floor_of(ellpack_map(core, Basis(part))) + wanted.core.constant
 
     def start() -> Spectrum:
         with blas_threads(most=1):

@@ -11,7 +11,7 @@ import numpy as np
 
 from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import Basis, require_few_sites
-from rydscar.hilbert.maps import entries_per_row, packed_map, product_cost, sparse_map
+from rydscar.hilbert.maps import ellpack_map, entries_per_row, product_cost, sparse_map
 from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.lanczos.deflation import Locked, nearest
@@ -22,7 +22,7 @@ from rydscar.linalg.maps.base import RotatedMap
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.reduction import Reduced, reduced
 from rydscar.runtime import memory, rates
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.dense import frame_itemsize
 from rydscar.spectra.measured import NOTHING, Measure, Measured
@@ -96,32 +96,34 @@ class Wanted:
         return with_measured(found, unmeasured, keep_vectors=self.vectors)
 
 
-def plan_some(wanted: Wanted, method: str | None = None, place: Place = None) -> Plan[Spectrum]:
+def plan_some(
+    wanted: Wanted, method: str | None = None, location: Location = None
+) -> Plan[Spectrum]:
     """An iterative method, unless the sector is small or much of it is wanted."""
     require_few_sites(wanted.basis.sector.lattice)
     size, count = wanted.basis.sector.dimension, wanted.count
     if wanted.near is None:
         if size <= max(_LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL * count):
-            return _plan_from_whole(wanted, None, place)
+            return _plan_from_whole(wanted, None, location)
         return Plan(_lowest_cost(wanted), partial(_lowest, wanted))
     if method in WHOLE_METHODS:
-        return _plan_from_whole(wanted, method, place)
+        return _plan_from_whole(wanted, method, location)
     smallest_possible = largest_span(count) + 2 * count + 100
     smallest_quicker = max(_NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL * count)
     if size < (smallest_possible if method else smallest_quicker):
-        return _plan_from_whole(wanted, None, place)
+        return _plan_from_whole(wanted, None, location)
     cost = _interior_cost(wanted, method or "filter")
     if method is not None:
-        return Plan(cost, partial(_interior, wanted, method, place))
-    moments = _plan_from_whole(wanted, "moments", place).cost
+        return Plan(cost, partial(_interior, wanted, method, location))
+    moments = _plan_from_whole(wanted, "moments", location).cost
     if moments.seconds < cost.seconds and memory.fits(moments.memory):
-        return Plan(moments, partial(_moments_or_filter, wanted, moments.seconds, place))
-    return Plan(cost, partial(_filter_or_whole, wanted, place))
+        return Plan(moments, partial(_moments_or_filter, wanted, moments.seconds, location))
+    return Plan(cost, partial(_filter_or_whole, wanted, location))
 
 
-def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[Spectrum]:
+def _plan_from_whole(wanted: Wanted, method: str | None, location: Location) -> Plan[Spectrum]:
     by_moments = method == "moments"
-    job = Checkpoint(place, "some", wanted.core.operator, wanted.basis.sector)
+    job = Checkpoint(location, "some", wanted.core.operator, wanted.basis.sector)
     vectors: Vectors = "later" if wanted.vectors else "none"
     whole = plan_whole(
         wanted.hamiltonian,
@@ -129,7 +131,7 @@ def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[S
         vectors=vectors if by_moments or not wanted.needs_vectors else "all",
         measure=wanted.measure if by_moments and not wanted.vectors else NOTHING,
         method=method,
-        place=job,
+        location=job,
         n_chosen=wanted.count * wanted.vectors,
     )
 
@@ -138,7 +140,7 @@ def _plan_from_whole(wanted: Wanted, method: str | None, place: Place) -> Plan[S
             found = whole.start()
             return wanted.among(
                 found.energies,
-                partial(found._few_columns, place=job),
+                partial(found._few_columns, location=job),
                 degenerate=found.degenerate,
                 settings=found.settings,
                 measured=found._measured,
@@ -159,7 +161,7 @@ def _lowest_cost(wanted: Wanted) -> Cost:
 
 
 def _lowest(wanted: Wanted) -> Spectrum:
-    matrix, frame = packed_map(wanted.core.operator, wanted.basis), wanted.basis.frame
+    matrix, frame = ellpack_map(wanted.core.operator, wanted.basis), wanted.basis.frame
     found = lowest_levels(matrix if frame is None else RotatedMap(matrix, frame), wanted.count)
     return wanted.among_locked(
         found, lambda places: found.vectors[:, places], {"method": "Lanczos"}
@@ -197,11 +199,13 @@ def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
     )
 
 
-def _interior(wanted: Wanted, method: str, place: Place, seconds: float = math.inf) -> Spectrum:
+def _interior(
+    wanted: Wanted, method: str, location: Location, seconds: float = math.inf
+) -> Spectrum:
     """It gives up before a further round would take it beyond about so many seconds."""
     core, near = wanted.core.operator, wanted.core_near or 0.0
     with Checkpoint(
-        place, "nearest", core, wanted.basis.sector, near, wanted.count, method
+        location, "nearest", core, wanted.basis.sector, near, wanted.count, method
     ) as saved:
         found = interior_levels(
             sparse_map(core, wanted.basis, in_frame=True),
@@ -214,7 +218,7 @@ def _interior(wanted: Wanted, method: str, place: Place, seconds: float = math.i
     return wanted.among_locked(found, lambda places: found.vectors[:, places], {"method": method})
 
 
-def _moments_or_filter(wanted: Wanted, seconds: float, place: Place) -> Spectrum:
+def _moments_or_filter(wanted: Wanted, seconds: float, location: Location) -> Spectrum:
     """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
     matrix, near = sparse_map(wanted.core.operator, wanted.basis), wanted.core_near or 0.0
     mean, spread = mean_and_spread(matrix)
@@ -222,16 +226,16 @@ def _moments_or_filter(wanted: Wanted, seconds: float, place: Place) -> Spectrum
     reach = math.sqrt(2 * math.pi) * spread * wanted.count / matrix.size
     meets_zero = wanted.vectors and matrix.is_chiral and abs(near) < reach
     del matrix
-    with Checkpoint(place, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
+    with Checkpoint(location, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
         if seconds < _interior_cost(wanted, "filter", density).seconds and not meets_zero:
             with suppress(ConvergenceError):
                 return _plan_from_whole(wanted, "moments", job).run()
         return _filter_or_whole(wanted, job)
 
 
-def _filter_or_whole(wanted: Wanted, place: Place) -> Spectrum:
+def _filter_or_whole(wanted: Wanted, location: Location) -> Spectrum:
     """Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker."""
-    with Checkpoint(place, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
+    with Checkpoint(location, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
         whole = _plan_from_whole(wanted, None, job)
         if whole.cost.disk or not memory.fits(whole.cost.memory):
             return _interior(wanted, "filter", job)

@@ -20,7 +20,7 @@ from rydscar.operators.properties import checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import position
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.spectra.eigenstates import Eigenstates
 from rydscar.spectra.later import LaterVectors
 from rydscar.spectra.measured import Measure, Measured
@@ -122,11 +122,11 @@ class Spectrum(Result):
             )
         return self._vectors.formed if isinstance(self._vectors, LaterVectors) else self._vectors
 
-    def _few_columns(self, levels: np.ndarray, place: Place = None) -> np.ndarray:
+    def _few_columns(self, levels: np.ndarray, location: Location = None) -> np.ndarray:
         """In the frame, without forming all the vectors if that can be helped."""
         later = self._vectors
         if isinstance(later, LaterVectors) and (found := later.able_to_sum(levels)):
-            with Checkpoint(place, "vectors", later.hamiltonian, self.sector) as job:
+            with Checkpoint(location, "vectors", later.hamiltonian, self.sector) as job:
                 return found.columns(levels, job)
         return self._eigenvectors.columns(levels)
 

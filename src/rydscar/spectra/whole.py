@@ -15,7 +15,7 @@ from rydscar.linalg.moments.search import Unresolved
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.reduction import Reduced, reduced
 from rydscar.runtime import memory
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.dense import DENSE_METHODS, Diagonalised, plan_dense
 from rydscar.spectra.later import LaterVectors
@@ -40,14 +40,14 @@ def plan_whole(
     vectors: Vectors,
     measure: Measure = NOTHING,
     method: str | None = None,
-    place: Place = None,
+    location: Location = None,
     n_chosen: int = 0,
 ) -> Plan[Spectrum]:
     """Moments where they are clearly quicker than LAPACK, unless all the vectors are wanted.
 
     The cost includes forming `n_chosen` vectors later.
     """
-    work = _Whole(hamiltonian, basis, vectors, measure, method, place)
+    work = _Whole(hamiltonian, basis, vectors, measure, method, location)
     by_moments = method == "moments"
     if method is None and vectors != "all":
         by_moments = is_quicker(work.moments.cost(n_chosen), work.dense.cost)
@@ -77,7 +77,7 @@ class _Whole:
     vectors: Vectors
     measure: Measure
     method: str | None
-    place: Place
+    location: Location
 
     @cached_property
     def core(self) -> Reduced:
@@ -85,7 +85,7 @@ class _Whole:
 
     @cached_property
     def job(self) -> Checkpoint:
-        return Checkpoint(self.place, "spectrum", self.core.operator, self.basis.sector)
+        return Checkpoint(self.location, "spectrum", self.core.operator, self.basis.sector)
 
     @cached_property
     def moments(self) -> ByMoments:

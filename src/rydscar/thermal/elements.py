@@ -49,7 +49,7 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
             yield Tile(squared(_product(bras, kets)), lower, upper, 1)
             continue
         # ΠZ takes E to −E and negates the odd half, so two half-sized products give four tiles.
-        even, odd = (_product(bras[:, part], kets[part]) for part in basis.halves)
+        even, odd = (_product(bras[:, part], kets[part]) for part in basis.parity_blocks)
         yield Tile(squared(even + odd), lower, upper, 2)
         # A row that is also a column meets its mirror image within this tile.
         across, below = squared(even - odd), columns.start - rows.start

@@ -9,7 +9,7 @@ from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory, rates
-from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.solve import plan_spectrum
 from rydscar.spectra.spectrum import Spectrum
@@ -101,10 +101,14 @@ def report(
 
 
 def plan_for_report(
-    hamiltonian: Operator, sector: Sector, operator: Operator, method: str | None, place: Place
+    hamiltonian: Operator,
+    sector: Sector,
+    operator: Operator,
+    method: str | None,
+    location: Location,
 ) -> Plan[Spectrum]:
     """With the vectors, which give the spectral function exactly, unless they take long."""
-    plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=place)
+    plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=location)
     without = plan(vectors=False, measure=[operator])
     filtering = filter_cost(hamiltonian, sector, BINS, SAMPLES)
     cost = replace(

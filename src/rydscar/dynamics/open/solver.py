@@ -22,7 +22,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.operators.algebra import Operator, largest_coefficient, terms_of
 from rydscar.operators.drives import DrivenOperator
 from rydscar.operators.properties import MOST_SCALE, checked_operator
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Plan, in_turn, together
 from rydscar.runtime.threads import blas_threads
 
@@ -31,18 +31,24 @@ _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-15, 1e-4
 
 
 def plan_open(
-    quench: Quench, jumps: Any, trajectories: Any, seed: Any, *, tolerance: float, place: Place
+    quench: Quench,
+    jumps: Any,
+    trajectories: Any,
+    seed: Any,
+    *,
+    tolerance: float,
+    location: Location,
 ) -> Plan[NoisyEvolution]:
     _require_meaningful(quench)
     listed = _checked_jumps(jumps, quench.lattice)
     trajectories, seed = checked_runs(trajectories, seed)
     acting = [jump for jump in listed if terms_of(jump)]
     job = Checkpoint(
-        place, "jumps", quench.hamiltonian, quench.state, quench.elapsed, quench.observe, acting
+        location, "jumps", quench.hamiltonian, quench.state, quench.elapsed, quench.observe, acting
     )
     is_driven = isinstance(quench.hamiltonian, DrivenOperator)
     ideal = plan_exact(
-        quench, densities=True, tolerance=tolerance, place=None if is_driven else job
+        quench, densities=True, tolerance=tolerance, location=None if is_driven else job
     )
     fine = replace(quench, times=np.r_[quench.times, quench.start_time + quench.fill_in()])
     tolerance = float(np.clip(tolerance, _LEAST_TOLERANCE, _MOST_TOLERANCE))

@@ -13,8 +13,8 @@ from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
 from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, ChiralLeapfrog, Leapfrog
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
+from rydscar.linalg.maps.matrix_free import MatrixFreeMap
 from rydscar.linalg.maps.phased import PhasedMap
-from rydscar.linalg.maps.split import SplitMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -32,7 +32,7 @@ class Chebyshev(Stepper[np.ndarray]):
         kind: type[Propagator | Leapfrog] = Propagator
         if room >= LEAST_ROOM * 16 * len(start):
             # With a stored matrix, two real products take longer than one complex one.
-            if isinstance(matrix, SplitMap):
+            if isinstance(matrix, MatrixFreeMap):
                 kind = Leapfrog
             elif isinstance(matrix, PhasedMap) and matrix.is_chiral:
                 kind = ChiralLeapfrog

@@ -15,7 +15,7 @@ from rydscar.errors import ConvergenceError
 from rydscar.hilbert.maps import product_cost
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.chebyshev.exponential import n_terms
-from rydscar.linalg.maps.packed import PackedMap
+from rydscar.linalg.maps.ellpack import EllpackMap
 from rydscar.operators.algebra import norm_limit
 from rydscar.operators.drives import DrivenOperator
 from rydscar.runtime.cost import Cost, together
@@ -63,7 +63,7 @@ class RungeKutta(Stepper[np.ndarray]):
     def __init__(
         self,
         hamiltonian: DrivenOperator,
-        matrices: Sequence[PackedMap],
+        matrices: Sequence[EllpackMap],
         meter: Meter,
         breakpoints: Sequence[float],
         tolerance: float,

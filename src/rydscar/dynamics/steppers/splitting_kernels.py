@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store, swapped
+from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, swapped
 from rydscar.runtime.kernels import compiled, kernel
 
 _compiled = compiled(fastmath=True, error_model="numpy")

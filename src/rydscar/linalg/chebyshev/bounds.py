@@ -79,7 +79,7 @@ def floor_of(matrix: FusedMap) -> float:
 
 def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
     """α and β. The vectors are left unnormalised, which saves a pass over them."""
-    parity = int(2 * matrix.halves[0].stop < matrix.size) if matrix.is_chiral else None
+    parity = int(2 * matrix.parity_blocks[0].stop < matrix.size) if matrix.is_chiral else None
     current = matrix.random_start(parity)  # On the larger half.
     previous, add = np.zeros_like(current), get_blas_funcs("axpy", [current])
     length, last_length = np.sqrt(matrix.squared_norm(current)), 1.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.chebyshev.bounds import Bounds
-from rydscar.linalg.maps.lanes import width_of
+from rydscar.linalg.maps.simd import width_of
 from rydscar.linalg.maps.sparse import Rows, SparseMap, multiply_rows
 from rydscar.runtime.kernels import kernel
 

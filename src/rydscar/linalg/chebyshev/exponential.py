@@ -93,7 +93,9 @@ class Propagator:
         state, shown = self._states[index], self._shown
         if self.real_half is None:
             return state
-        real, imaginary = (self.matrix.halves[p] for p in (self.real_half, 1 - self.real_half))
+        real, imaginary = (
+            self.matrix.parity_blocks[p] for p in (self.real_half, 1 - self.real_half)
+        )
         shown.real[real] = state[real]
         np.negative(state[imaginary], out=shown.imag[imaginary])
         return shown

@@ -100,11 +100,11 @@ class ChiralLeapfrog(Leapfrog):
     _by_halves = True
 
     def _split(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        even, odd = self.matrix.packed_halves
+        even, odd = self.matrix.packed_parity_blocks
         return state[even], -1j * state[odd]
 
     def _join(self, state: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
-        even, odd = self.matrix.packed_halves
+        even, odd = self.matrix.packed_parity_blocks
         state[even] = real
         np.multiply(imaginary, 1j, out=state[odd])
 
@@ -123,7 +123,7 @@ class _IntoPlanes(Recurrence):
     ) -> None:
         super().__init__(matrix, bounds, np.zeros(size, kind), depth)
         self._by_halves = by_halves
-        self._rows = matrix.packed_halves if by_halves else (slice(None), slice(None))
+        self._rows = matrix.packed_parity_blocks if by_halves else (slice(None), slice(None))
 
     def restart(self, start: np.ndarray, plane: int, kept: tuple[float, float]) -> None:
         """From what one plane holds. `kept` multiplies what each total holds."""

@@ -34,7 +34,7 @@ class Recurrence:
         self._places = list(self.vectors)
         self.parity = matrix.sole_parity(start)
         # Pages that are never written take no memory.
-        rows = slice(None) if self.parity is None else matrix.packed_halves[self.parity]
+        rows = slice(None) if self.parity is None else matrix.packed_parity_blocks[self.parity]
         self.vectors[0, rows] = start[rows]
         norm = matrix.squared_norm(start)
         self.sums = [Sums(norm, 0 * norm)]
@@ -99,7 +99,7 @@ class Recurrence:
         if self.parity is None or len(series) == 1:
             return add_terms(terms, series, totals, kept)
         for first in (0, 1):
-            half = self.matrix.packed_halves[(self.parity + first) % 2]
+            half = self.matrix.packed_parity_blocks[(self.parity + first) % 2]
             add_terms(terms[first::2, half], series[first::2], totals[:, half], kept)
 
     def state(self) -> dict[str, np.ndarray]:

@@ -32,7 +32,7 @@ def all_levels(
             return Tridiagonal(matrix.matrix, checkpoint).values, None
         energies, found = _eigh(matrix.matrix, method, checkpoint)
         return energies, PlainVectors(found)
-    even, odd = matrix.halves
+    even, odd = matrix.parity_blocks
     small_first = 2 * even.stop <= matrix.size
     coupling = matrix.matrix[odd, even] if small_first else matrix.matrix[even, odd]
     if not vectors:

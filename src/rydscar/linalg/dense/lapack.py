@@ -31,7 +31,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values[:] = matrix.diagonal().real
     vectors = np.empty((n, n), order="F")
     _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, _integer()))
-    return values, Reflectors(matrix, scales).times(vectors.astype(kind, copy=False))
+    return values, Reflectors(matrix, scales).matvec(vectors.astype(kind, copy=False))
 
 
 def reduce_panel(matrix: np.ndarray, beside: np.ndarray, scales: np.ndarray, first: int) -> int:
@@ -59,7 +59,7 @@ class Reflectors:
             call("lapack", _named("larft", panel), b"F", b"C", *problem)
             self.blocks.append((panel, triangle))
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         """Q @ vectors, in place."""
         count = vectors.shape[1]
         scratch = np.empty((count, _APPLIED_AT_ONCE), vectors.dtype, order="F")

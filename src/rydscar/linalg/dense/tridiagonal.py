@@ -141,7 +141,7 @@ class Tridiagonal:
 
     def _times_q(self, vectors: np.ndarray) -> np.ndarray:
         vectors = np.asfortranarray(vectors, self.reflectors.dtype)
-        return self._rotation.times(vectors)
+        return self._rotation.matvec(vectors)
 
     @cached_property
     def _rotation(self) -> Reflectors:

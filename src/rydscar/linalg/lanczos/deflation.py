@@ -48,7 +48,7 @@ class Locked:
     def joined(self, new: np.ndarray) -> Self:
         """The eigenpairs that lie in the span of these and of further columns."""
         span = np.hstack([self.vectors, self._independent(new)])
-        image = self.matrix.times(span)
+        image = self.matrix.matvec(span)
         energies, rotation = self._eigh(self._inner(span, image))
         vectors = span @ rotation
         good = self._norms(image @ rotation - vectors * energies) <= self.tolerance

@@ -163,7 +163,7 @@ class _FilterSearch:
         clearance = _WIDTHS_FROM_ZERO * self.half_width + _RADII_FROM_ZERO * self.bounds.radius
         if self.invert or not self.matrix.is_chiral or abs(self.centre) <= clearance:
             return None
-        return min(self.matrix.halves, key=lambda half: half.stop - half.start)
+        return min(self.matrix.parity_blocks, key=lambda half: half.stop - half.start)
 
     def _start(self, locked: Locked, half: slice | None) -> BlockLanczos:
         window = self.centre - self.half_width, self.centre + self.half_width
@@ -202,7 +202,7 @@ class _FilterSearch:
             return vectors
         whole = np.zeros((self.matrix.size, vectors.shape[1]), vectors.dtype)
         whole[half] = vectors
-        return np.hstack([whole, self.matrix.times(whole)])
+        return np.hstack([whole, self.matrix.matvec(whole)])
 
     def _needed(self, locked: Locked) -> np.ndarray:
         """The stretch for this round to clear: as far as the wanted levels reach on its side."""

@@ -45,7 +45,7 @@ class _Arpack:
 
         def lowered(x: np.ndarray) -> np.ndarray:
             self.work.advance()
-            return matrix.times(x) - drop * (x - known @ adjoint_times(known, x))
+            return matrix.matvec(x) - drop * (x - known @ adjoint_times(known, x))
 
         wanted = max(self.count + 1 - len(locked), 1)
         try:

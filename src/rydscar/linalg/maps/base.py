@@ -25,7 +25,7 @@ class LinearMap(ABC):
     norm_limit: float
 
     @abstractmethod
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         """The product with a vector, or with each column."""
 
     # A map whose rows are shared among processes overrides the rest.
@@ -54,19 +54,19 @@ class Sums(NamedTuple):
 class FusedMap(LinearMap):
     """A map that takes a whole step of a three-term recurrence in one pass over memory.
 
-    No layout suits every job. `PackedMap` multiplies one long vector, where the matrix is what must
-    be small. Without symmetry, `SplitMap` stores no matrix at all. `SparseMap` multiplies a block,
-    where the vectors are most of the traffic, and each row of them fills vector registers. Each
-    has its own form of a vector, which `pack` and `unpack` convert.
+    No layout suits every job. `EllpackMap` multiplies one long vector, where the matrix is what
+    must be small. Without symmetry, `MatrixFreeMap` stores no matrix at all. `SparseMap` multiplies
+    a block, where the vectors are most of the traffic, and each row of them fills vector registers.
+    Each has its own form of a vector, which `pack` and `unpack` convert.
 
     Attributes:
-        halves: The rows of parity 0 and 1.
-        packed_halves: The same rows of a packed vector.
+        parity_blocks: The rows of parity 0 and 1.
+        packed_parity_blocks: The same rows of a packed vector.
         is_chiral: Whether every element joins one half to the other.
     """
 
-    halves: tuple[slice, slice]
-    packed_halves: tuple[slice, slice]
+    parity_blocks: tuple[slice, slice]
+    packed_parity_blocks: tuple[slice, slice]
     is_chiral: bool
 
     @abstractmethod
@@ -98,14 +98,14 @@ class FusedMap(LinearMap):
     def random_start(self, parity: int | None) -> np.ndarray:
         """A packed vector, which is the same in every run."""
         packed = self.pack(np.zeros(self.size))
-        occupied = packed if parity is None else packed[self.packed_halves[parity]]
+        occupied = packed if parity is None else packed[self.packed_parity_blocks[parity]]
         occupied[:] = np.random.default_rng(0).random(len(occupied)) - 0.5
         return packed
 
     def sole_parity(self, packed: np.ndarray) -> int | None:
         """The one half that a vector occupies, if H is chiral. Products then skip the other."""
-        halves = self.packed_halves if self.is_chiral else ()
-        occupied = [parity for parity, half in enumerate(halves) if packed[half].any()]
+        parity_blocks = self.packed_parity_blocks if self.is_chiral else ()
+        occupied = [parity for parity, half in enumerate(parity_blocks) if packed[half].any()]
         return occupied[0] if len(occupied) == 1 else None
 
 
@@ -118,9 +118,9 @@ class RotatedMap(LinearMap):
         probe = self._rotated(np.random.default_rng(0).standard_normal(self.size))
         self.dtype = real_if_exact(probe).dtype
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         product = self._rotated(vectors)
         return product if self.dtype.kind == "c" else product.real
 
     def _rotated(self, vectors: np.ndarray) -> np.ndarray:
-        return adjoint_times(self.unitary, self.matrix.times(self.unitary @ vectors))
+        return adjoint_times(self.unitary, self.matrix.matvec(self.unitary @ vectors))

@@ -12,9 +12,11 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import load, multiply_add, store, zeros
+from rydscar.linalg.maps.simd import load, multiply_add, store, zeros
 from rydscar.linalg.maps.sparse import Rows, SparseMap, multiply_rows
-from rydscar.runtime.crew import (
+from rydscar.runtime.kernels import kernel
+from rydscar.runtime.threads import thread_count
+from rydscar.runtime.worker_pool import (
     Role,
     begin,
     claim,
@@ -25,8 +27,6 @@ from rydscar.runtime.crew import (
     pieces,
     together,
 )
-from rydscar.runtime.kernels import kernel
-from rydscar.runtime.threads import thread_count
 
 WIDTH = 8
 """The columns of a block, whose rows are then one cache line each."""
@@ -64,7 +64,10 @@ class GramMap(FusedMap):
 
     def __init__(self, matrix: SparseMap, directions: Sequence[Direction] = ()) -> None:
         self.matrix, self.size, self.dtype = matrix, matrix.size, matrix.dtype
-        self.halves, self.packed_halves = matrix.halves, matrix.packed_halves
+        self.parity_blocks, self.packed_parity_blocks = (
+            matrix.parity_blocks,
+            matrix.packed_parity_blocks,
+        )
         self.is_chiral, self.norm_limit = matrix.is_chiral, matrix.norm_limit
         self.n_blocks, self._height = 1 + len(directions), matrix.span(None)[1]
         stacked = [sp.csr_array((0, self.size)), *(each.matrix for each in directions)]
@@ -100,8 +103,8 @@ class GramMap(FusedMap):
         norms[0] = (block.conj().T @ block)[_TRIANGLE]
         return norms
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
-        return self.matrix.times(vectors)
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
+        return self.matrix.matvec(vectors)
 
     def apply(
         self,

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store, summed, times_i, zeros
+from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, times_i, zeros
 from rydscar.runtime.kernels import kernel, prefetch
 from rydscar.runtime.threads import map_threads, thread_count
 
@@ -57,16 +57,16 @@ class PhasedMap(FusedMap):
         factors: np.ndarray,
         allowed: np.ndarray,
         *,
-        halves: tuple[slice, slice],
+        parity_blocks: tuple[slice, slice],
         is_chiral: bool,
         norm_limit: float,
     ) -> None:
         """The halves count rows."""
-        self.rows, self.allowed, self._row_halves = rows, allowed, halves
+        self.rows, self.allowed, self._row_halves = rows, allowed, parity_blocks
         self.is_chiral, self.norm_limit = is_chiral, norm_limit
         self.size, self.dtype = 2 * PAIRS * len(rows.kinds), np.dtype(complex)
-        middle = 2 * PAIRS * halves[0].stop
-        self.halves = self.packed_halves = slice(0, middle), slice(middle, self.size)
+        middle = 2 * PAIRS * parity_blocks[0].stop
+        self.parity_blocks = self.packed_parity_blocks = slice(0, middle), slice(middle, self.size)
         self._masks = np.repeat(allowed, 2, axis=1).astype(float)
         self._table = aligned_zeros((len(factors), 2, 4 * PAIRS))
         self._table[:] = np.repeat(np.stack([factors.real, factors.imag], axis=1), 2, axis=2)
@@ -88,7 +88,7 @@ class PhasedMap(FusedMap):
     def squared_norm(self, packed: np.ndarray) -> float:
         return float(np.vdot(packed, packed).real)
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         """Of a packed vector."""
         self.apply(vectors, product := aligned_zeros(vectors.shape, complex))
         return product

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros, as_real_matrix
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import load, multiply_add, store, width_of, zeros
+from rydscar.linalg.maps.simd import load, multiply_add, store, width_of, zeros
 from rydscar.runtime import memory
 from rydscar.runtime.kernels import kernel, prefetch
 
@@ -53,15 +53,15 @@ class SparseMap(FusedMap):
         self,
         matrix: sp.csr_array,
         *,
-        halves: tuple[slice, slice],
+        parity_blocks: tuple[slice, slice],
         is_chiral: bool,
         norm_limit: float,
     ) -> None:
         self.matrix, self.size, self.dtype = matrix, matrix.shape[0], matrix.dtype
-        self.halves, self.is_chiral, self.norm_limit = halves, is_chiral, norm_limit
+        self.parity_blocks, self.is_chiral, self.norm_limit = parity_blocks, is_chiral, norm_limit
         self._parts = 2 if self.dtype.kind == "c" else 1
-        middle, end = self._parts * halves[0].stop, self._parts * self.size
-        self.packed_halves = slice(0, middle), slice(middle, end)
+        middle, end = self._parts * parity_blocks[0].stop, self._parts * self.size
+        self.packed_parity_blocks = slice(0, middle), slice(middle, end)
 
     @cached_property
     def rows(self) -> Rows:
@@ -72,7 +72,7 @@ class SparseMap(FusedMap):
         moved = self.matrix[order][:, order]
         return SparseMap(
             sp.csr_array((moved + moved.conj().T) / 2).sorted_indices(),
-            halves=self.halves,
+            parity_blocks=self.parity_blocks,
             is_chiral=self.is_chiral,
             norm_limit=self.norm_limit,
         )
@@ -80,8 +80,8 @@ class SparseMap(FusedMap):
     def span(self, parity: int | None) -> tuple[int, int]:
         """The first of the rows that have a parity, and the one after the last."""
         if parity is None:
-            return 0, self.packed_halves[1].stop
-        return self.packed_halves[parity].start, self.packed_halves[parity].stop
+            return 0, self.packed_parity_blocks[1].stop
+        return self.packed_parity_blocks[parity].start, self.packed_parity_blocks[parity].stop
 
     def pack(self, vectors: np.ndarray) -> np.ndarray:
         packed = aligned_zeros((self._parts * self.size, *vectors.shape[1:]))
@@ -103,7 +103,7 @@ class SparseMap(FusedMap):
     def squared_norm(self, packed: np.ndarray) -> Any:
         return np.einsum("i...,i...", packed, packed)
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         return self.matrix @ vectors
 
     def apply(

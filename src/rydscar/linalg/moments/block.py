@@ -98,7 +98,7 @@ def occupied_rows(matrix: SparseMap) -> slice:
     """Those of V."""
     if not matrix.is_chiral:
         return slice(0, matrix.size)
-    return min(matrix.halves, key=lambda half: half.stop - half.start)
+    return min(matrix.parity_blocks, key=lambda half: half.stop - half.start)
 
 
 def _random_block(matrix: SparseMap, seed: int | list[int]) -> np.ndarray:

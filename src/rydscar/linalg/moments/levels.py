@@ -87,7 +87,7 @@ class Levels:
     def columns(self, levels: np.ndarray, job: Checkpoint) -> np.ndarray:
         """Eigenvectors. A shared level gives the first vector's projection, not normalised."""
         vectors = eigenvectors(self._tally, levels, self._bounds, job)
-        moved = self._matrix.times(vectors) - vectors * self.energies[levels]
+        moved = self._matrix.matvec(vectors) - vectors * self.energies[levels]
         residual = float(np.linalg.norm(moved, axis=0).max())
         if not residual <= _LARGEST_RESIDUAL * self._bounds.radius:
             raise ConvergenceError(
@@ -138,4 +138,4 @@ class Levels:
 def _local_order(matrix: SparseMap) -> np.ndarray:
     """One in which neighbouring rows read the same columns, and which keeps the halves."""
     order = reverse_cuthill_mckee(matrix.matrix, symmetric_mode=True)
-    return order[np.argsort(order >= matrix.halves[0].stop, kind="stable")]
+    return order[np.argsort(order >= matrix.parity_blocks[0].stop, kind="stable")]

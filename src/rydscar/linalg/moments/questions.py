@@ -27,7 +27,7 @@ class Questions:
     def __init__(
         self, matrix: SparseMap, vectors: Sequence[np.ndarray], observables: Sequence[sp.csr_array]
     ) -> None:
-        self.signs = np.where(np.arange(matrix.size) < matrix.halves[0].stop, 1.0, -1.0)
+        self.signs = np.where(np.arange(matrix.size) < matrix.parity_blocks[0].stop, 1.0, -1.0)
         self.matrix, self.n_vectors = matrix, len(vectors)
         self.vectors = real_if_exact(np.reshape(vectors, (len(vectors), matrix.size)))
         images = [self.signs * self.vectors] if matrix.is_chiral else []

@@ -53,7 +53,7 @@ class _Summing(RandomBlock):
         for first in range(min(stride, len(series))):
             filled = range(len(totals))
             if self.parity is not None:
-                filled = filled[self.matrix.packed_halves[self.parity ^ first]]
+                filled = filled[self.matrix.packed_parity_blocks[self.parity ^ first]]
             size = max(len(filled) // _PIECES + 1, _CACHED_ROWS)
             steps = slice(first, None, stride)
             pieces += [(steps, rows) for rows in spans(filled.start, filled.stop, size)]

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.gram import LANES, WIDTH
-from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store
+from rydscar.linalg.maps.simd import load, multiply_add, scaled, store
 from rydscar.runtime.kernels import kernel
 
 

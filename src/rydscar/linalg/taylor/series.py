@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.gram import LANES, WIDTH
-from rydscar.linalg.maps.lanes import load, multiply_add, scaled, store, summed, zeros
+from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, zeros
 from rydscar.linalg.maps.sparse import Rows, multiply_rows
 from rydscar.linalg.taylor.lindblad import Sandwich, complete
 from rydscar.linalg.taylor.steps import Steps

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rydscar.dynamics.costs import series_cost
 from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.maps import ellpack_map
 from rydscar.hilbert.observables import Observable
 from rydscar.hilbert.state import State, coordinates, state_in
 from rydscar.lattices.product_state import ProductState
@@ -99,7 +99,7 @@ class Ladder(ForwardScattering):
         times, rungs = real_array(times, "times"), self._rungs
         core = reduced(self.hamiltonian, self.initial.lattice).operator
         series_cost(core, rungs.basis.sector, times).require()
-        matrix, start = packed_map(core, rungs.basis), (rungs.distances == 0) * 1.0
+        matrix, start = ellpack_map(core, rungs.basis), (rungs.distances == 0) * 1.0
 
         def measure(packed: np.ndarray) -> dict[str, float]:
             return {"weight": squared(rungs.components(matrix.unpack(packed))).sum()}

@@ -79,7 +79,9 @@ class Landscape:
                 f"and the limit is {MAX_MOMENTS:,}. Shorten t_max, or check the units of H."
             )
         limit = abs(bounds.centre) + bounds.radius
-        matrix = SparseMap(summed, halves=self.basis.halves, is_chiral=False, norm_limit=limit)
+        matrix = SparseMap(
+            summed, parity_blocks=self.basis.parity_blocks, is_chiral=False, norm_limit=limit
+        )
         count = n_terms(bounds.radius * t_max)
         recurrence = Recurrence(matrix, bounds, matrix.pack(self.start), depth=count)
         # The gradient needs a vector for each moment that is used.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rydscar.dynamics.returns import Returns
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import packed_map, sparse_map
+from rydscar.hilbert.maps import ellpack_map, sparse_map
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import measure_for
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
@@ -38,7 +38,7 @@ def returns_of(
 class _Expansion:
     def __init__(self, hamiltonian: Operator, basis: Basis, t_max: float) -> None:
         self.hamiltonian, self.basis, self.t_max = hamiltonian, basis, t_max
-        self.for_one = packed_map(hamiltonian, basis)
+        self.for_one = ellpack_map(hamiltonian, basis)
 
     @cached_property
     def for_blocks(self) -> SparseMap:
@@ -58,7 +58,7 @@ class _Expansion:
         needed = 16 * LANES * len(matrix.rows.pointers) * thread_count()
         memory.require(needed, "Following states in blocks", "Use fewer sites.")
         # Under a chiral H, a block of one parity needs only half of each product.
-        parities = matrix.is_chiral & (places >= matrix.halves[1].start)
+        parities = matrix.is_chiral & (places >= matrix.parity_blocks[1].start)
         blocks = [
             members[first : first + LANES]
             for members in (np.flatnonzero(parities), np.flatnonzero(~parities))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import packed_map, product_cost
+from rydscar.hilbert.maps import ellpack_map, product_cost
 from rydscar.hilbert.starts import touched_sectors
 from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState
@@ -20,7 +20,7 @@ from rydscar.linalg.chebyshev.strong_levels import RIVAL, Level, StrongLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.reduction import energy_scale
 from rydscar.operators.symmetries import kept_symmetries
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import blas_threads
 from rydscar.scars.tower.cells import LEAST_OVERLAP, TIE, Cells, cells_of
@@ -97,7 +97,7 @@ class Branch:
         job: Checkpoint,
     ) -> None:
         self.basis, self.copies, self.job = basis, copies, job.part("sector", basis.sector)
-        self.matrix = packed_map(hamiltonian, basis)
+        self.matrix = ellpack_map(hamiltonian, basis)
         self.start = self.matrix.pack(coordinates(state, basis))
         self.recurrence: Recurrence | None = None
 
@@ -144,10 +144,10 @@ def plan_from_krylov(
     *,
     central: int | None,
     tolerance: float | None,
-    place: Place,
+    location: Location,
 ) -> Plan[dict[str, Any]]:
     """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
-    job = Checkpoint(place, "krylov", hamiltonian, state)
+    job = Checkpoint(location, "krylov", hamiltonian, state)
     sectors = touched_sectors(state, kept_symmetries([hamiltonian], state.lattice))
 
     def start() -> dict[str, Any]:

@@ -11,7 +11,7 @@ from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Plan
 from rydscar.scars.tower.cells import cells_of
 from rydscar.scars.tower.resolution import SectorLevels, merged_levels, plan_resolution, settings_of
@@ -25,10 +25,10 @@ def plan_from_spectra(
     *,
     all_entropies: bool,
     method: str | None,
-    place: Place,
+    location: Location,
 ) -> Plan[dict[str, Any]]:
     """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
-    job = Checkpoint(place, "tower", hamiltonian, state)
+    job = Checkpoint(location, "tower", hamiltonian, state)
     vectors: Vectors = "all" if all_entropies else "none" if basis is None else "later"
     resolution = plan_resolution(hamiltonian, state, job, vectors=vectors, method=method)
 

@@ -116,7 +116,7 @@ def plan_resolution(
         hamiltonian,
         vectors=vectors,
         measure=NOTHING if vectors == "all" else Measure(states=(state,)),
-        place=job,
+        location=job,
         n_chosen=(vectors == "later") * (n_steps(state.lattice) // len(sectors) + 2),
     )
 

@@ -23,7 +23,7 @@ from rydscar.results.export import Table
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import choice, position, real_number, whole_number
-from rydscar.runtime.checkpoint import Place
+from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.scars.tower.from_krylov import plan_from_krylov
 from rydscar.scars.tower.from_spectra import plan_from_spectra
@@ -127,7 +127,7 @@ def scar_tower(
     tolerance: float | None = None,
     vectors: bool = True,
     all_entropies: bool = True,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
 ) -> ScarTower:
     """One special eigenstate for each forward-scattering level, over all sectors of the state.
 
@@ -183,7 +183,7 @@ def plan_tower(
     tolerance: float | None = None,
     vectors: bool = True,
     all_entropies: bool = True,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
 ) -> Plan[ScarTower]:
     state, method = checked_start(H, state), _checked_method(method, central)
     if tolerance is not None:
@@ -216,7 +216,7 @@ def _plan(
     central: int | None,
     tolerance: float | None,
     vectors: bool,
-    checkpoint: Place,
+    checkpoint: Location,
     *,
     all_entropies: bool,
 ) -> Plan[ScarTower]:
@@ -225,11 +225,11 @@ def _plan(
     target = basis if vectors else None
     if method == "krylov":
         plan = plan_from_krylov(
-            core, state, target, central=central, tolerance=tolerance, place=checkpoint
+            core, state, target, central=central, tolerance=tolerance, location=checkpoint
         )
     else:
         plan = plan_from_spectra(
-            core, state, target, all_entropies=all_entropies, method=method, place=checkpoint
+            core, state, target, all_entropies=all_entropies, method=method, location=checkpoint
         )
 
     def start() -> ScarTower:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rydscar.dynamics.revivals import RIPPLES_WITHIN, T_MAX, first_however_faint, is_highest_nearby
 from rydscar.dynamics.trace import Spline, trace_of
-from rydscar.hilbert.maps import packed_map
+from rydscar.hilbert.maps import ellpack_map
 from rydscar.hilbert.starts import basis_for, shared_sector
 from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.product_state import ProductState
@@ -35,7 +35,7 @@ _MOST_MOMENTS = 20_000  # In the wait for a revival.
 def peaks_of_weight(hamiltonian: Operator, state: State | ProductState) -> np.ndarray:
     """The ascending energies at which the weight is the highest within about half a spacing."""
     basis = basis_for(state, shared_sector(state, kept_symmetries([hamiltonian], state.lattice)))
-    matrix, scale = packed_map(hamiltonian, basis), energy_scale(hamiltonian, state.lattice)
+    matrix, scale = ellpack_map(hamiltonian, basis), energy_scale(hamiltonian, state.lattice)
     start = matrix.pack(coordinates(state, basis))
     period = _period(matrix, start, T_MAX / scale, n_steps(state.lattice))
     spacing = 2 * math.pi / period if period else scale

@@ -13,7 +13,7 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import choice, real_array, real_number, whole_number
-from rydscar.runtime.checkpoint import Checkpoint, Place
+from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
@@ -38,7 +38,7 @@ def correlation(
     samples: int | None = None,
     seed: int = 0,
     method: str | None = None,
-    checkpoint: Place = None,
+    checkpoint: Location = None,
 ) -> Correlation:
     """C(t) = ⟨A(t) B⟩ − ⟨A⟩⟨B⟩ in the Gibbs state exp(−βH)/Z, with A(t) = exp(iHt) A exp(−iHt).
 
@@ -86,7 +86,7 @@ def plan_correlation(
     samples: int | None,
     seed: int,
     method: str | None,
-    checkpoint: Place,
+    checkpoint: Location,
 ) -> Plan[Correlation]:
     sector = exact_sector(space, "A correlation", "space")
     require_conserved(checked_hermitian(H, sector.lattice), sector)
@@ -130,7 +130,7 @@ def _checked_method(method: str | None, samples: int | None) -> str | None:
 
 
 def _chosen(
-    problem: Problem, method: str | None, samples: int | None, seed: int, place: Place
+    problem: Problem, method: str | None, samples: int | None, seed: int, location: Location
 ) -> Plan[Estimate]:
     count = len(problem.times)
     if not problem.transfers:  # B adds no momentum that A takes away again.
@@ -142,7 +142,7 @@ def _chosen(
         return Plan(cost, partial(exactly, problem))
     samples = samples or default_samples(problem)
     identity = problem.operators, problem.sector, problem.times, problem.beta, samples, seed
-    job = Checkpoint(place, "correlation", *identity)
+    job = Checkpoint(location, "correlation", *identity)
 
     def start() -> Estimate:
         with blas_threads(most=1), job:

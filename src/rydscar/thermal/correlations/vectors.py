@@ -79,7 +79,7 @@ class GibbsBlock:
         means = keeps * self.mean(problem.A), keeps * (self.mean(problem.B) - guess)
         raising = problem.B.map(self.momenta, gains)
         kets = raising.unpack(self.packed)[:, _KETS]
-        kets[:] = raising.unpack(raising.times(self.packed))[:, _KETS] - keeps * guess * kets
+        kets[:] = raising.unpack(raising.matvec(self.packed))[:, _KETS] - keeps * guess * kets
         # At equal lengths, a bra and a ket are both guarded against leaving the bounds.
         lengths = np.sqrt(squared(kets).sum(axis=0))
         kets /= np.where(lengths > 0, lengths, 1)

@@ -14,7 +14,7 @@ from rydscar.hilbert.terms import Condition, Terms, masks_by_flip
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.structure import coding_of, neighbour_masks
-from rydscar.linalg.maps.split import ROWS, Links, SplitMap, Tables
+from rydscar.linalg.maps.matrix_free import ROWS, Links, MatrixFreeMap, Tables
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import is_hermitian
 from rydscar.runtime import memory, rates
@@ -22,7 +22,9 @@ from rydscar.runtime.cost import Cost
 
 # With more high sites beside the low ones, or more products, a stored matrix is quicker.
 _WIDEST_CUT, _MOST_ACROSS = 4, 48
-_SPLIT_ABOVE = 50_000  # With fewer states, storing the matrix takes no longer than the set-up.
+_MATRIX_FREE_ABOVE = (
+    50_000  # With fewer states, storing the matrix takes no longer than the set-up.
+)
 _BYTES_PER_ENTRY = 0.3  # Of the links, for each element of the matrix.
 
 Factor = dict[int, dict[Condition, complex]]
@@ -36,7 +38,7 @@ class _Product(NamedTuple):
     """None for the identity."""
 
 
-def can_split(operator: Operator, lattice: Lattice) -> bool:
+def can_be_matrix_free(operator: Operator, lattice: Lattice) -> bool:
     """Whether it is real and symmetric, and the cut as narrow as that of a chain or a ring."""
     count = n_low_sites(lattice)
     low_mask = (1 << count * coding_of(lattice).width) - 1
@@ -48,15 +50,19 @@ def can_split(operator: Operator, lattice: Lattice) -> bool:
     return is_real and is_narrow and is_short and is_hermitian(operator, lattice)
 
 
-def suits_split(hamiltonian: Operator, sector: Sector) -> bool:
+def suits_matrix_free(hamiltonian: Operator, sector: Sector) -> bool:
     is_whole = len(symmetries_of(sector)) == 1
-    return is_whole and sector.dimension > _SPLIT_ABOVE and can_split(hamiltonian, sector.lattice)
+    return (
+        is_whole
+        and sector.dimension > _MATRIX_FREE_ABOVE
+        and can_be_matrix_free(hamiltonian, sector.lattice)
+    )
 
 
-def split_cost(
+def matrix_free_cost(
     method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
 ) -> Cost:
-    """Like `product_cost`, for a `split_map`."""
+    """Like `product_cost`, for a `matrix_free_map`."""
     size = sector.dimension
     entries = size * entries_per_row(hamiltonian, sector.lattice)
     return Cost(
@@ -68,7 +74,7 @@ def split_cost(
     )
 
 
-def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
+def matrix_free_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> MatrixFreeMap:
     plain, tabled = [], []
     tables, height = [_table({}, blocks, 0, 0)], blocks.n_slices[0]  # Never none to stack.
     for high, low in _products(operator, lattice, blocks.low_mask):
@@ -85,7 +91,7 @@ def split_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> SplitMap:
                 height += blocks.n_slices[kind]
     plain_links, tabled_links = (_links(each, len(blocks.highs)) for each in (plain, tabled))
     stacked = Tables.of(sp.vstack(tables, "coo"))
-    return SplitMap(blocks, plain_links, tabled_links, stacked, norm_limit(operator))
+    return MatrixFreeMap(blocks, plain_links, tabled_links, stacked, norm_limit(operator))
 
 
 def _products(operator: Operator, lattice: Lattice, low_mask: int) -> list[_Product]:

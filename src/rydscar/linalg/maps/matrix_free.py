@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.lanes import (
+from rydscar.linalg.maps.simd import (
     load,
     load_at,
     multiply_add,
@@ -23,9 +23,9 @@ from rydscar.linalg.maps.lanes import (
     times_i,
     zeros,
 )
-from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
 from rydscar.runtime.kernels import kernel, prefetch
 from rydscar.runtime.threads import thread_count
+from rydscar.runtime.worker_pool import Role, begin, claim, deliver, finish, pieces, together
 
 ROWS = 8
 """Those of a slice. A vector also starts and ends with an empty slice, for reads that overhang."""
@@ -91,7 +91,7 @@ class _Problem(NamedTuple):
     """The real numbers in a slice."""
 
 
-class SplitMap(FusedMap):
+class MatrixFreeMap(FusedMap):
     """A real matrix, for one real or complex vector at a time."""
 
     dtype, is_chiral = np.dtype(float), False
@@ -100,7 +100,7 @@ class SplitMap(FusedMap):
         self, layout: Layout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
     ) -> None:
         self.layout, self.size, self.norm_limit = layout, layout.size, norm_limit
-        self.halves = self.packed_halves = slice(None), slice(0)
+        self.parity_blocks = self.packed_parity_blocks = slice(None), slice(0)
         self._real = _Problem(layout.starts, plain, tabled, tables, (0,) * ROWS)
         self._threads = min(thread_count(), 1 + int(layout.starts[-1]) // _PARALLEL_ABOVE)
 
@@ -123,7 +123,7 @@ class SplitMap(FusedMap):
     def random_start(self, parity: int | None) -> np.ndarray:
         return self.pack(np.random.default_rng(0).random(self.size) - 0.5)
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         x = self.pack(vectors)
         self.apply(x, out := np.zeros_like(x))
         return self.unpack(out)

@@ -5,8 +5,8 @@ import pytest
 
 import rydscar as rs
 from rydscar.hilbert import blocks
-from rydscar.hilbert.split import can_split, split_map
-from rydscar.linalg.maps import split
+from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
+from rydscar.linalg.maps import matrix_free
 
 LATTICES = [
     rs.Chain(17, "open"),
@@ -21,14 +21,17 @@ LATTICES = [
 @pytest.mark.parametrize("lattice", LATTICES, ids=str)
 def test_products_expectations_and_densities(lattice, longest, monkeypatch):
     monkeypatch.setattr(blocks, "_LONGEST_BLOCK", longest)
-    monkeypatch.setattr(split, "_PARALLEL_ABOVE", 50)
+    monkeypatch.setattr(matrix_free, "_PARALLEL_ABOVE", 50)
     random, last = np.random.default_rng(longest), lattice.n_sites - 1
     H = 0.5 + rs.X(0) * rs.X(last) + rs.Y(1) * rs.Y(last - 1) + rs.Z(0) * rs.X(last) * rs.Q(5)
     H += sum(lattice.sum(letter, random.normal(size=last + 1)) for letter in "XZ")
     layout, stored = blocks.Blocks(lattice), H.matrix(lattice.sector())
-    matrix, x = split_map(H, lattice, layout), random.normal(size=(lattice.dimension, 2)) @ [1, 1j]
+    matrix, x = (
+        matrix_free_map(H, lattice, layout),
+        random.normal(size=(lattice.dimension, 2)) @ [1, 1j],
+    )
     for vector in (x, x.real):
-        np.testing.assert_allclose(matrix.times(vector), stored @ vector, atol=1e-12)
+        np.testing.assert_allclose(matrix.matvec(vector), stored @ vector, atol=1e-12)
     packed, out = layout.pack(x), layout.pack(x**2)
     sums = matrix.apply(packed, out, scale=2 - 3j, shift=0.7, add=out, add_factor=-1)
     expected = (2 - 3j) * (stored @ x - 0.7 * x) - x**2
@@ -41,7 +44,7 @@ def test_products_expectations_and_densities(lattice, longest, monkeypatch):
 
 def test_what_is_left_to_a_stored_matrix():
     chain, plane = rs.Chain(30, "open"), rs.Square(6, 6)
-    assert can_split(rs.models.pxp(chain) + chain.sum("QIQ"), chain)
-    assert not can_split(chain.sum("Y"), chain)
-    assert not can_split(chain.sum("+"), chain)
-    assert not can_split(rs.models.pxp(plane), plane)
+    assert can_be_matrix_free(rs.models.pxp(chain) + chain.sum("QIQ"), chain)
+    assert not can_be_matrix_free(chain.sum("Y"), chain)
+    assert not can_be_matrix_free(chain.sum("+"), chain)
+    assert not can_be_matrix_free(rs.models.pxp(plane), plane)

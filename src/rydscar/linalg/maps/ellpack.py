@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.runtime.crew import Role, begin, claim, deliver, finish, pieces, together
 from rydscar.runtime.kernels import kernel, prefetch, times
 from rydscar.runtime.threads import thread_count
+from rydscar.runtime.worker_pool import Role, begin, claim, deliver, finish, pieces, together
 
 SIGN_SHIFT = np.uint32(30)
 FETCHED_AHEAD = 256
@@ -44,7 +44,7 @@ class Half(NamedTuple):
     """c."""
 
 
-class PackedMap(FusedMap):
+class EllpackMap(FusedMap):
     """For one vector at a time, which is packed by dividing it by the root of the weights."""
 
     def __init__(
@@ -60,7 +60,10 @@ class PackedMap(FusedMap):
         self.rows, self.diagonal, self.weights = rows, diagonal, weights
         self.is_chiral, self.norm_limit = is_chiral, norm_limit
         self.size, self.dtype = len(weights), rows[0].elements.dtype
-        self.halves = self.packed_halves = slice(0, rows[0].stop), slice(rows[0].stop, self.size)
+        self.parity_blocks = self.packed_parity_blocks = (
+            slice(0, rows[0].stop),
+            slice(rows[0].stop, self.size),
+        )
         self.threads = [_threads_for(len(half.entries)) for half in rows]
 
     @cached_property
@@ -83,7 +86,7 @@ class PackedMap(FusedMap):
     def squared_norm(self, packed: np.ndarray) -> float:
         return float(np.einsum("i,i,i", self.weights, packed.conj(), packed).real)
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
+    def matvec(self, vectors: np.ndarray) -> np.ndarray:
         kind = np.result_type(self.dtype, vectors)
         x = np.ascontiguousarray(vectors.T / self._roots, kind)
         out = np.empty_like(x)

@@ -35,7 +35,7 @@ _OFFERS = 4000
 # On a busy machine it would not get the core back for thirty times as long.
 _LOOKS = 200_000
 
-_crews = threading.local()
+_pools = threading.local()
 
 
 class Role(NamedTuple):
@@ -57,13 +57,13 @@ def together(
 
     Helpers that linger for the next call keep the arguments in memory meanwhile.
     """
-    crew = getattr(_crews, "own", None)
+    crew = getattr(_pools, "own", None)
     if crew is None or crew.size < threads or crew.process != os.getpid():
-        crew = _crews.own = _Crew(threads)
+        crew = _pools.own = _WorkerPool(threads)
     try:
         return crew.run(function, arguments, threads, _OFFERS * linger)
     except BaseException:
-        _crews.own = None  # Ctrl-C may have left it in any state.
+        _pools.own = None  # Ctrl-C may have left it in any state.
         raise
 
 
@@ -72,7 +72,7 @@ def n_pieces(threads: int) -> int:
     return _PIECES_EACH * threads
 
 
-class _Crew:
+class _WorkerPool:
     """The helpers of one Python thread. They end with it, and do not survive a fork."""
 
     def __init__(self, size: int) -> None:
