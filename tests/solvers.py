@@ -84,19 +84,20 @@ def _steady(H, state, times, **options):
     return rs.evolve(H / 2 + rs.driven(H, lambda _: 0.5), state, times, **options)
 
 
+SERIES, TEBD = "Chebyshev, stored matrix", "matrix product states, TEBD"
 QUENCHES = {
-    "Chebyshev moments": lambda H, state, times, **_: rs.evolve(H, state, times),
-    "Chebyshev": lambda *problem, **options: rs.evolve(*problem, densities=True, **options),
-    "Runge-Kutta": _steady,
-    "mps": lambda *problem, **options: rs.evolve(*problem, method=rs.MPS(), **options),
+    "Chebyshev moments, stored matrix": lambda H, state, times, **_: rs.evolve(H, state, times),
+    SERIES: lambda *problem, **options: rs.evolve(*problem, densities=True, **options),
+    "Taylor series, stored matrix": _steady,
+    TEBD: lambda *problem, **options: rs.evolve(*problem, method=rs.MPS(), **options),
 }
 
 
 def accuracy(stepper):
-    return {"Runge-Kutta": 1e-8, "mps": 1e-5}.get(stepper, 1e-10)
+    return 1e-5 if stepper == TEBD else 1e-10
 
 
 def takes(stepper, lattice):
-    return stepper != "mps" or (
+    return stepper != TEBD or (
         isinstance(lattice, rs.Chain) and (lattice.boundary, lattice.spin) == ("open", 0.5)
     )

@@ -28,7 +28,7 @@ LATE_IMPORTS = {
     "operators/algebra.py": {"rydscar.hilbert.matrix", "rydscar.operators.printing"},
     "runtime/display.py": {"rydscar.runtime.bars"},  # Rich is slow to import.
     "results/base.py": {"rydscar.results"},  # HDF5 is slow to import.
-    "mps/ground.py": {"rydscar.mps.contest"},  # So is TeNPy.
+    "mps/ground.py": {"rydscar.mps.multi_start"},  # So is TeNPy.
     # PETSc is optional.
     "solve.py": {"rydscar.distributed.shared_levels", "rydscar.distributed.shared_quench"},
 }

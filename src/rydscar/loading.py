@@ -18,7 +18,7 @@ PARTS = {
     "Measured": "spectra.measured",
     "PlainVectors": "linalg.dense.eigenvectors",
     "Trace": "dynamics.trace",
-    "Snapshots": "dynamics.meter",
+    "Snapshots": "dynamics.exact",
 }
 
 

@@ -1,34 +1,36 @@
 """The two solvers: each checks its arguments, chooses a method and delegates."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.exact import plan_exact
+from rydscar.dynamics.methods import Method, Options, choose
 from rydscar.dynamics.open.solver import plan_open
 from rydscar.dynamics.quench import Quench
-from rydscar.errors import InputError, warn
+from rydscar.dynamics.request import checked_quench
+from rydscar.errors import InputError, Unsupported
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State
-from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, driven_until
+from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import Sites, checked_region, is_infinite
+from rydscar.lattices.structure import Sites, is_infinite
 from rydscar.mps.limits import EXACT_INSTEAD
 from rydscar.mps.method import MPS
 from rydscar.mps.quench import plan_tensors
 from rydscar.mps.state import MatrixProductState
+from rydscar.mps.tebd_plan import plan_tebd
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import Hamiltonian, parts
-from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
-from rydscar.operators.regrouping import depends_on_start
+from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.properties import checked_hermitian, require_conserved
 from rydscar.results.base import keeps_warnings
-from rydscar.runtime.arguments import choice, instance, real_array, real_number, whole_number
+from rydscar.runtime.arguments import choice, instance, real_number, whole_number
 from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan
 from rydscar.spectra.by_sectors import plan_lowest
@@ -245,62 +247,47 @@ def plan_quench(
     seed: int | None = None,
     start_time: float | None = None,
 ) -> Plan[Evolution]:
-    times, observe = real_array(times, "times"), _checked_observables(observe)
-    tolerance = real_number(tolerance, "tolerance", positive=True)
-    lattice = checked_any_state(state).lattice
-    if method is not None:
-        instance(method, MPS, "method", "rs.MPS(max_bond=256)")
-    elif is_infinite(lattice) or isinstance(state, MatrixProductState):
-        method = MPS()
-    if choice(engine, "engine", ENGINES) == "slepc" and method is not None:
+    quench = checked_quench(
+        H, state, times, observe=observe, entropy=entropy, jumps=jumps, start_time=start_time
+    )
+    options = Options(engine, densities, tolerance, checkpoint, trajectories, seed)
+    return plan_evolution(quench, options, method)
+
+
+def plan_evolution(quench: Quench, options: Options, mps: MPS | None = None) -> Plan[Evolution]:
+    """Hands a quench to the engine of the method that the selector chooses."""
+    if mps is not None:
+        instance(mps, MPS, "method", "rs.MPS(max_bond=256)")
+    elif is_infinite(quench.lattice) or isinstance(quench.state, MatrixProductState):
+        mps = MPS()
+    _require_compatible(quench, options, mps)
+    match method := choose(quench, replace(options, engine="mps") if mps else options):
+        case Method.DENSITY_MATRIX | Method.TRAJECTORIES:
+            return plan_open(quench, options, method)
+        case Method.TEBD:
+            return plan_tensors(quench, mps or MPS(), plan_tebd, options.checkpoint)
+        case Method.SHARED_KRYLOV | Method.SHARED_TAYLOR:
+            from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
+
+            return plan_shared_quench(quench, options, method)
+        case _:
+            return plan_exact(quench, options, method)
+
+
+def _require_compatible(quench: Quench, options: Options, mps: MPS | None) -> None:
+    is_shared = choice(options.engine, "engine", ENGINES) == "slepc"
+    if is_shared and mps:
         raise InputError(
             f"The engine 'slepc' is exact: it takes no MPS and no infinite chain. {EXACT_INSTEAD}"
         )
-    if jumps is None and trajectories is not None:
-        raise InputError(
-            "trajectories needs jumps (--decay, --dephasing). Give some, or leave it out."
-        )
-    if jumps is not None and (method or engine != "local"):
+    if quench.jumps is not None and (mps or is_shared):
         raise InputError(
             "Jumps need the exact method, on a finite lattice and one machine, so take no engine. "
-            + EXACT_INSTEAD * (not is_infinite(lattice))
+            + EXACT_INSTEAD * (not is_infinite(quench.lattice))
         )
-    if checkpoint is not None and jumps is None and (engine != "local" or len(parts(H)) > 1):
-        raise InputError("checkpoint is for a quench on one machine, without drives. Leave it out.")
-    for part in parts(H):
-        checked_operator(part, lattice, "The Hamiltonian")
-    for name, operator in observe.items():
-        checked_operator(operator, lattice, f"The observable {name!r}")
-    sites = None if entropy is None else checked_region(lattice, entropy, "entropy")
-    quench = Quench(H, state, times, observe, sites, _checked_start(start_time, H, state, times))
-    if jumps is not None:
-        return plan_open(
-            quench, jumps, trajectories, seed, tolerance=tolerance, location=checkpoint
+    is_driven = isinstance(quench.hamiltonian, DrivenOperator)
+    if options.checkpoint is not None and quench.jumps is None and (is_shared or is_driven):
+        raise Unsupported(
+            "checkpoint is for a quench on one machine, without drives. Leave it out, or run in "
+            "stages, each from the `final` of the one before, with its start_time."
         )
-    if method is not None:
-        return plan_tensors(quench, method, checkpoint)
-    if engine == "slepc":
-        from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
-
-        return plan_shared_quench(quench, tolerance)
-    return plan_exact(quench, densities=densities, tolerance=tolerance, location=checkpoint)
-
-
-def _checked_start(
-    start_time: float | None, H: Hamiltonian, state: WaveFunction | ProductState, times: np.ndarray
-) -> float:
-    if start_time is not None:
-        return real_number(start_time, "start_time")
-    if (ended := driven_until(state)) and depends_on_start(H, ended, times):
-        warn(
-            f"This state ended a driven quench at t = {ended:g}, and the drives now start again "
-            f"from t = 0. Give start_time={ended!r} to carry on, or start_time=0 for a new clock."
-        )
-    return 0.0
-
-
-def _checked_observables(observe: object) -> dict[str, Operator]:
-    observe = {} if observe is None else observe
-    if not isinstance(observe, Mapping) or not all(isinstance(name, str) for name in observe):
-        raise InputError("observe must name its operators, as in observe={'edge': rs.Q(0)}.")
-    return dict(observe)

@@ -10,7 +10,6 @@ from mpi4py import MPI
 
 import rydscar as rs
 from rydscar.distributed import eigensolver, rows
-from rydscar.distributed.collective import PETSc, callback
 from rydscar.runtime import memory
 
 CHAIN = rs.Chain(16)
@@ -134,23 +133,15 @@ def test_a_faulty_drive_raises_its_own_error():
 @pytest.mark.parametrize(
     ("late", "error"), [(lambda: np.nan, rs.InputError), (lambda: 1 / 0, ZeroDivisionError)]
 )
-def test_a_drive_that_fails_inside_petsc_raises_its_own_error(late, error):
+def test_a_drive_that_fails_during_the_steps_raises_its_own_error(late, error):
     def strength(time):
         """Sound while it is sampled beforehand."""
         callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(None))
-        return late() if time > 0.5 and "slope" in callers else 1
+        return late() if time > 0.5 and "strengths" in callers else 1
 
     drive = rs.driven(CHAIN.sum("Q"), strength)
     with pytest.raises(error):
         rs.evolve(MODELS["pxp"] + drive, CHAIN.state("Z2"), 1, engine="slepc")
-
-
-def test_an_error_is_unwrapped_whichever_petsc4py_this_is():
-    with pytest.raises(ZeroDivisionError), callback(lambda x: 1 / x) as function:
-        try:
-            function(0)
-        except ZeroDivisionError:
-            raise PETSc.Error(101) from None
 
 
 def test_ranks_on_one_machine_share_its_memory(monkeypatch):

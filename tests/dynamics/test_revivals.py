@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solvers import QUENCHES
+from solvers import QUENCHES, TEBD
 
 import rydscar as rs
 
@@ -19,7 +19,7 @@ def test_the_first_revival_of_a_long_coarse_quench(tmp_path):
         assert each.revivals.heights[0] == pytest.approx(0.799355, abs=1e-6)
 
 
-@pytest.mark.parametrize("stepper", [name for name in QUENCHES if name != "mps"])
+@pytest.mark.parametrize("stepper", [name for name in QUENCHES if name != TEBD])
 def test_free_spins_revive_at_multiples_of_pi(stepper):
     free = rs.Chain(5, "open", blockade=0)
     found = QUENCHES[stepper](free.sum("X"), free.state("Z2"), [-4, 10]).revivals

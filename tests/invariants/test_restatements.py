@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 from problems import KEEPING_THE_CHAIN, RESTATEMENTS, SEEDS, problem
-from solvers import QUENCHES, accuracy
+from solvers import QUENCHES, SERIES, TEBD, accuracy
 
 import rydscar as rs
 from rydscar.spectra import some_levels
@@ -55,7 +55,7 @@ def _quench(stepper, times=TIMES):
     def ask(p):
         return QUENCHES[stepper](p.H, p.state, times / p.unit)
 
-    return Question(ask, read, max(10 * accuracy(stepper), 1e-6), stepper == "mps")
+    return Question(ask, read, max(10 * accuracy(stepper), 1e-6), stepper == TEBD)
 
 
 def _pulsed(p):
@@ -203,7 +203,7 @@ def test_an_answer_survives_every_restatement(name, seed, tmp_path):
     [
         ("filter", "shift-invert"),
         ("dense tower", "Krylov tower"),
-        *(("Chebyshev", stepper) for stepper in QUENCHES if stepper != "Chebyshev"),
+        *((SERIES, stepper) for stepper in QUENCHES if stepper != SERIES),
     ],
 )
 def test_the_method_does_not_matter(one, other, seed):
@@ -216,7 +216,7 @@ def test_the_method_does_not_matter(one, other, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("stepper", QUENCHES)
 def test_the_times_between_do_not_matter(stepper, seed):
-    posed = problem(seed + 2000, open_chain=stepper == "mps")
+    posed = problem(seed + 2000, open_chain=stepper == TEBD)
     some = [0, *np.random.default_rng(seed).choice(len(TIMES), 2), -1]
     fidelity, densities, *revivals = answer(QUESTIONS[stepper], posed)
     expected = [fidelity[some], densities[some], *revivals]

@@ -193,7 +193,7 @@ def test_threads_change_nothing(monkeypatch):
     chain = rs.Chain(11, "open")
     alone = quench(chain, [1.0], order=2)
     monkeypatch.setattr(tebd, "THREADED_BOND", 1)
-    monkeypatch.setattr(tebd, "thread_count", lambda: 3)
+    monkeypatch.setattr("rydscar.runtime.threads.thread_count", lambda: 3)
     together = quench(chain, [1.0], order=2)
     np.testing.assert_allclose(together.densities, alone.densities, atol=1e-12)
 

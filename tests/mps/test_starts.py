@@ -5,7 +5,7 @@ import oracle
 import pytest
 
 import rydscar as rs
-from rydscar.mps.classical import Starts
+from rydscar.mps.classical import ClassicalStarts
 
 
 def test_an_order_that_a_generic_start_misses():
@@ -23,7 +23,7 @@ def test_an_order_that_a_generic_start_misses():
 def test_the_classical_minimum_is_the_lowest_diagonal_element(boundary, blockade):
     chain, random = rs.Chain(9, boundary, blockade), np.random.default_rng(blockade)
     H = sum(chain.sum(word, random.normal(size=9)) for word in ("X", "Q", "ZZ", "QIIQ", "PQZ"))
-    starts, diagonal = Starts(H, chain), oracle.matrix(H, chain).diagonal().real
+    starts, diagonal = ClassicalStarts(H, chain), oracle.matrix(H, chain).diagonal().real
     bits = oracle.occupations(9)[oracle.allowed(chain)][diagonal.argmin()]
     assert starts.is_exact
     assert starts.minimum.bits == "".join(map(str, bits))

@@ -5,7 +5,7 @@ import pytest
 
 import rydscar as rs
 from rydscar.mps import steps
-from rydscar.mps.blocks import Blocks
+from rydscar.mps.blocks import LabelledMPS
 
 ROW, FREE, INFINITE = rs.Chain(6, "open"), rs.Chain(4, "open", 0), rs.Chain(2, "infinite")
 
@@ -78,8 +78,8 @@ def test_an_infinite_chain_shortens_its_steps():
 
 @pytest.mark.parametrize(("order", "per_step"), [(2, 2), (4, 8)])
 def test_pxp_takes_no_extra_gates(monkeypatch, order, per_step):
-    applied, apply = [], Blocks.apply
-    monkeypatch.setattr(Blocks, "apply", lambda *given: applied.append(apply(*given)))
+    applied, apply = [], LabelledMPS.apply
+    monkeypatch.setattr(LabelledMPS, "apply", lambda *given: applied.append(apply(*given)))
     rs.evolve(INFINITE.sum("X"), INFINITE.state("Z2"), 2, method=rs.MPS(order=order))
     assert len(applied) == 40 * per_step + 1
 

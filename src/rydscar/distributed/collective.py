@@ -1,8 +1,6 @@
 """Work of all ranks: those on one machine share it, and PETSc's errors become ours."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from rydscar.distributed.libraries import MPI, WORLD, PETSc
 from rydscar.errors import ConvergenceError
@@ -13,7 +11,7 @@ T = TypeVar("T")
 
 
 class SharedPlan(Plan[T]):
-    """Its cost is that of one rank, and is held against that rank's share of its machine."""
+    """A plan whose cost is that of one rank, and is held against its part of the machine."""
 
     def run(self) -> T:
         ranks.abort_on_uncaught_errors()  # Again, since Typer and others replace the hook.
@@ -25,26 +23,6 @@ class SharedPlan(Plan[T]):
             raise ConvergenceError(
                 f"PETSc stopped. If it lacks memory, use more machines or fewer sites.\n{error}"
             ) from error
-
-
-@contextmanager
-def callback(function: Callable[..., None]) -> Iterator[Callable[..., None]]:
-    """A function for PETSc to call, whose errors stay its own. Newer petsc4py would wrap them."""
-    raised: list[BaseException] = []
-
-    def recording(*arguments: Any) -> None:
-        try:
-            function(*arguments)
-        except BaseException as error:
-            raised.append(error)
-            raise
-
-    try:
-        yield recording
-    except PETSc.Error:
-        if raised:
-            raise raised[0] from None
-        raise
 
 
 def _shares() -> tuple[int, float]:

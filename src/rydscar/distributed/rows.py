@@ -125,5 +125,5 @@ def _with_diagonal(rows: sp.csr_array) -> sp.csr_array:
     """Store the diagonal even where it is zero, so that PETSc can shift it in place."""
     entries, own = rows.tocoo(), np.arange(rows.shape[0])
     first = WORLD.exscan(len(own)) or 0
-    places = np.r_[entries.row, own], np.r_[entries.col, first + own]
-    return sp.csr_array((np.r_[entries.data, np.zeros(len(own))], places), rows.shape)
+    indices = np.r_[entries.row, own], np.r_[entries.col, first + own]
+    return sp.csr_array((np.r_[entries.data, np.zeros(len(own))], indices), rows.shape)

@@ -1,32 +1,35 @@
-"""Quenches over many ranks: SLEPc's Krylov exponential, or PETSc's Runge–Kutta if driven."""
+"""Quenches over many ranks: SLEPc's Krylov exponential, or Taylor series if driven.
+
+SLEPc's method is that of Eiermann and Ernst, SIAM J. Numer. Anal. 44, 2481 (2006).
+"""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.distributed.collective import SharedPlan, callback
+from rydscar.distributed.collective import SharedPlan
 from rydscar.distributed.libraries import WORLD, PETSc, SLEPc
 from rydscar.distributed.rows import as_reals, assembled, gathered, own_matrix, own_part, summed
 from rydscar.dynamics.driver import Stepper, Stretch, drive
 from rydscar.dynamics.exact import ExactEvolution, exact_evolution
 from rydscar.dynamics.meter import Meter
+from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.readers import VectorReader
 from rydscar.dynamics.recorder import Recorder
-from rydscar.dynamics.steppers.runge_kutta import FEWEST_STEPS, LEAST_TOLERANCE, require_reachable
+from rydscar.dynamics.steppers.taylor import DrivenMatrix, Taylor
 from rydscar.errors import ConvergenceError
-from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
+from rydscar.hilbert.basis import BYTES_PER_STATE, Basis
 from rydscar.hilbert.observables import Observable, observables_cost
-from rydscar.hilbert.starts import basis_for, shared_sector
-from rydscar.hilbert.state import checked_state
 from rydscar.linalg.arrays import as_real_matrix
+from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.exponential import n_terms
+from rydscar.linalg.maps.base import Sums
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import DrivenOperator, parts
-from rydscar.operators.symmetries import kept_symmetries
+from rydscar.operators.drives import parts
 from rydscar.runtime.cost import Cost, Plan, together
 
 _PHASE_PER_STEP = 12.0
@@ -34,45 +37,43 @@ _KRYLOV_TOLERANCE = 1e-13
 _WHOLE_VECTORS = 5  # Which each rank holds to measure a state.
 
 
-def plan_shared_quench(quench: Quench, tolerance: float) -> Plan[ExactEvolution]:
+def plan_shared_quench(quench: Quench, options: Options, method: Method) -> Plan[ExactEvolution]:
     """Matrices are shared out. The state is gathered at each of the times, to be measured."""
-    hamiltonian, state = quench.generator, checked_state(quench.state)
-    require_few_sites(state.lattice)
-    basis = basis_for(
-        state, shared_sector(state, kept_symmetries(parts(hamiltonian), state.lattice))
-    )
+    basis = quench.basis
     cost = Cost(
-        method="Runge-Kutta" if isinstance(hamiltonian, DrivenOperator) else "Krylov",
+        method=method.value,
         memory=len(basis) * (BYTES_PER_STATE + 16 * _WHOLE_VECTORS),
         seconds=math.nan,  # It depends on the machines.
         work=f"Holding the {len(basis):,} states of {basis.sector} on each rank",
     )
-
     observing = observables_cost(quench.observe.values(), basis.sector, share=1 / WORLD.size)
 
     def start() -> ExactEvolution:
-        settings: dict[str, Any] = {"method": cost.method}
-        meter = Meter(quench, basis, _SharedObservable)
-        rows = (own_matrix(part, basis) for part in parts(hamiltonian))
-        generators = [assembled(as_real_matrix(-1j * own)) for own in rows]
-        stepper: _Shared
-        if isinstance(hamiltonian, DrivenOperator):
-            settings["tolerance"] = tolerance
-            require_reachable(hamiltonian, quench.elapsed)
-            stepper = _RungeKutta(generators, meter.start, hamiltonian, tolerance)
-            stepper.breakpoints = WORLD.bcast(quench.breakpoints)
-        else:
-            stepper = _Exponential(generators, meter.start)
-        recorder = Recorder(quench.elapsed, meter, fill_in=quench.fill_in())
-        drive(stepper, recorder)
-        settings |= {"engine": "slepc", "ranks": WORLD.size}
-        return exact_evolution(quench, meter, recorder, recorder.trace(), settings)
+        reader = _SharedReader(basis, quench.coordinates())
+        meter, own = Meter.of(quench, reader), own_part(reader.start).astype(complex)
+        matrices = [_SharedMatrix(part, basis) for part in parts(quench.generator)]
+        settings: dict[str, Any] = {"engine": "slepc", "ranks": WORLD.size}
+        if method is Method.SHARED_KRYLOV:
+            recorder = Recorder[np.ndarray](quench.elapsed, meter, fill_in=quench.fill_in())
+            drive(_Krylov(matrices[0], own), recorder)
+            return exact_evolution(quench, method, recorder, recorder.trace(), **settings)
+        stepper = Taylor(
+            quench,
+            DrivenMatrix(matrices, [Bounds(0.0, matrix.norm) for matrix in matrices]),
+            start=own,
+            overlap=lambda part: summed(np.vdot(own, part)),
+            tolerance=options.tolerance,
+        )
+        stepper.breakpoints = WORLD.bcast(quench.breakpoints)
+        drive(stepper, recorder := Recorder[np.ndarray](quench.elapsed, meter))
+        settings |= stepper.settings()
+        return exact_evolution(quench, method, recorder, stepper.tracer.trace(), **settings)
 
     return SharedPlan(together(cost, observing, quench.recording_cost()), start)
 
 
 class _SharedObservable(Observable):
-    """Of a matrix, each rank holds its own rows."""
+    """An observable of whose matrix each rank holds its own rows."""
 
     def _matrix(self, operator: Operator, basis: Basis) -> sp.csr_array:
         return own_matrix(operator, basis)
@@ -81,41 +82,59 @@ class _SharedObservable(Observable):
         return summed(np.vdot(own_part(vectors), self.matrix @ vectors))
 
 
-class _Shared(Stepper[np.ndarray]):
-    """dψ/dt = (G₀ + Σ f_i(t) G_i) ψ, with G = −iH, from one of the times to the next."""
+class _SharedReader(VectorReader):
+    observable = _SharedObservable
+
+
+class _SharedMatrix:
+    """An operator whose rows are shared out. PETSc holds its generator −iH, in real numbers."""
+
+    def __init__(self, operator: Operator, basis: Basis) -> None:
+        self.generator = assembled(as_real_matrix(-1j * own_matrix(operator, basis)))
+        self.norm = self.generator.norm(PETSc.NormType.INFINITY)
+        self.vector, self.product = self.generator.createVecs()
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
+        return gathered(as_reals(packed)).view(complex)
+
+    def apply(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        *,
+        scale: complex,
+        shift: float,
+        add: np.ndarray,
+        add_factor: float,
+    ) -> Sums:
+        self.vector.array[:] = as_reals(x)
+        self.generator.mult(self.vector, self.product)
+        out[:] = scale * (1j * self.product.array_r.view(complex) - shift * x) + add_factor * add
+        return Sums(*summed(np.array([np.vdot(out, out), np.vdot(x, out)]).real))
+
+
+class _Krylov(Stepper[np.ndarray]):
+    """SLEPc's restarted Krylov exponential, from one of the times to the next."""
 
     most_times = 1
 
-    def __init__(self, generators: list[Any], start: np.ndarray) -> None:
-        self.generators, self.start = generators, start
-        self.vector, self.scratch = generators[0].createVecs()
-
-    def begin(self, end: float) -> None:
-        self.vector.array[:] = as_reals(own_part(self.start).astype(complex))
-
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        if stretch.stop != stretch.start:
-            self._advance(stretch)
-        if len(stretch.times):
-            yield gathered(self.vector.array_r).view(complex)
-
-    @abstractmethod
-    def _advance(self, stretch: Stretch) -> None: ...
-
-
-class _Exponential(_Shared):
-    def __init__(self, generators: list[Any], start: np.ndarray) -> None:
-        super().__init__(generators, start)
-        self.norm = generators[0].norm(PETSc.NormType.INFINITY)
+    def __init__(self, matrix: _SharedMatrix, start: np.ndarray) -> None:
+        self.matrix, self.start = matrix, start
+        self.vector, self.scratch = matrix.vector, matrix.product
         self.solvers: dict[int, Any] = {}
 
     def begin(self, end: float) -> None:
-        n_terms(self.norm * end)  # Refuses a time that is out of reach.
-        super().begin(end)
+        n_terms(self.matrix.norm * end)  # Refuses a time that is out of reach.
+        self.vector.array[:] = as_reals(self.start)
+
+    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
+        self._advance(stretch)
+        if len(stretch.times):
+            yield self.matrix.unpack(self.vector.array_r)
 
     def _advance(self, stretch: Stretch) -> None:
         length = stretch.stop - stretch.start
-        phase = self.norm * abs(length)
+        phase = self.matrix.norm * abs(length)
         steps = math.ceil(phase / _PHASE_PER_STEP)
         for _ in range(steps):
             solver = self._solver(n_terms(phase / steps) // 2 + 1)
@@ -132,55 +151,8 @@ class _Exponential(_Shared):
         """SLEPc fills its whole Krylov space at least twice, so short steps get a small one."""
         if size not in self.solvers:
             self.solvers[size] = solver = SLEPc.MFN().create(WORLD)
-            solver.setOperator(self.generators[0])
+            solver.setOperator(self.matrix.generator)
             solver.getFN().setType(SLEPc.FN.Type.EXP)
             solver.setDimensions(size)
             solver.setTolerances(_KRYLOV_TOLERANCE, 100)
         return self.solvers[size]
-
-
-class _RungeKutta(_Shared):
-    """Verner's adaptive method of order eight."""
-
-    def __init__(
-        self,
-        generators: list[Any],
-        start: np.ndarray,
-        hamiltonian: DrivenOperator,
-        tolerance: float,
-    ) -> None:
-        super().__init__(generators, start)
-        self.hamiltonian = hamiltonian
-        self.tolerance = max(tolerance, LEAST_TOLERANCE)
-
-    def begin(self, end: float) -> None:
-        self.longest_step = abs(end) / FEWEST_STEPS
-        super().begin(end)
-
-    def _advance(self, stretch: Stretch) -> None:
-        """PETSc integrates over the share of the stretch, from 0 to 1, whichever way time runs."""
-        length = stretch.stop - stretch.start
-
-        def slope(_: Any, share: float, psi: Any, out: Any) -> None:
-            time = stretch.inside(stretch.start + length * share)
-            self.generators[0].mult(psi, out)
-            for pulse, generator in zip(self.hamiltonian.drives, self.generators[1:], strict=True):
-                generator.mult(psi, self.scratch)
-                out.axpy(pulse.strength(time), self.scratch)
-            out.scale(length)
-
-        solver = PETSc.TS().create(WORLD)
-        solver.setType(PETSc.TS.Type.RK)
-        solver.setRKType("8vr")
-        solver.setTolerances(self.tolerance, self.tolerance / math.sqrt(self.vector.getSize()))
-        solver.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
-        solver.setMaxStepRejections(-1)
-        solver.setMaxSteps(2**31 - 1)
-        pieces = math.ceil(abs(length) / self.longest_step)
-        solver.setTimeStep(1 / pieces)
-        with callback(slope) as function:
-            solver.setRHSFunction(function, self.vector.duplicate())
-            for piece in range(1, pieces + 1):
-                solver.setMaxTime(piece / pieces)
-                solver.solve(self.vector)
-        solver.destroy()

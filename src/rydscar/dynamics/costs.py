@@ -1,6 +1,8 @@
-"""What an exact quench without drives costs."""
+"""What a quench of a state vector costs, by each of its methods."""
 
 from dataclasses import replace
+from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -11,32 +13,53 @@ from rydscar.hilbert.maps import product_cost
 from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_cost, suits_matrix_free
 from rydscar.hilbert.observables import observables_cost
 from rydscar.lattices.sector import Sector
+from rydscar.linalg.chebyshev.exponential import n_terms
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit
-from rydscar.operators.drives import Hamiltonian
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost, together
 
 # Beside the matrix: three real vectors for moments; for a series, seven complex ones and weights.
 _MOMENT_BYTES, _SERIES_BYTES = 24, 140
 # Without a stored matrix: four complex vectors and a real one, and more if they must be unpacked.
-_SPLIT_BYTES, _UNPACKED_BYTES = 76, 48
+_MATRIX_FREE_BYTES, _UNPACKED_BYTES = 76, 48
 _LINK_BYTES = 0.3  # For each state, in the links of a diagonal observable.
-_SPLIT_TERMS = 6  # The further products, or their equivalent, that each time takes.
-# Under a blockade the levels reach to about this share of the sum of all coefficients.
-_RADIUS_SHARE = 0.6
+_TERMS_PER_TIME = 6  # The further products, or their equivalent, that each time takes.
+# Under a blockade the levels reach to about this fraction of the sum of all coefficients.
+_RADIUS_FRACTION = 0.6
 _FEWEST_TERMS = 50
+_TAYLOR_BYTES = 16 * 36  # The latest terms, the states at the times of a step, and temporaries.
+_TAYLOR_PRODUCTS = 15  # Real products that take as long, for each term of a Chebyshev series.
+_SAMPLES = np.arange(0.5, 9) / 9
 
 
 def typical_terms(norm: float, time: float) -> float:
     """About how long a Chebyshev series is, before the bounds of H are known."""
-    return _FEWEST_TERMS + _RADIUS_SHARE * norm * time
+    return _FEWEST_TERMS + _RADIUS_FRACTION * norm * time
+
+
+def typical_norm(hamiltonian: Hamiltonian, end: float) -> float:
+    """The norm of H, with each drive at its typical strength from t = 0 to the end."""
+    if not isinstance(hamiltonian, DrivenOperator):
+        return norm_limit(hamiltonian)
+    size = norm_limit(hamiltonian.static)
+    for drive in hamiltonian.drives:
+        strength = median(abs(drive.strength(time)) for time in (end * _SAMPLES).tolist())
+        size += norm_limit(drive.operator) * strength
+    return size
+
+
+def require_reachable(hamiltonian: Hamiltonian, times: np.ndarray) -> None:
+    """Refuse times that would be refused without drives."""
+    for end in filter(None, (times.min(), times.max())):
+        n_terms(typical_norm(hamiltonian, end) * end)
 
 
 def moments_cost(hamiltonian: Operator, sector: Sector, time: float) -> Cost:
     """A product gives two moments, and under a chiral H a stored one touches half the rows."""
-    is_split = suits_matrix_free(hamiltonian, sector)
-    for_each = 4 if is_chiral(hamiltonian) and not is_split else 2
-    return (matrix_free_cost if is_split else product_cost)(
+    is_matrix_free = suits_matrix_free(hamiltonian, sector)
+    for_each = 4 if is_chiral(hamiltonian) and not is_matrix_free else 2
+    return (matrix_free_cost if is_matrix_free else product_cost)(
         "Chebyshev moments",
         hamiltonian,
         sector,
@@ -53,28 +76,34 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
     return replace(cost, seconds=cost.seconds + rates.MEASUREMENT * len(times) * sector.dimension)
 
 
-def split_series_cost(quench: Quench, hamiltonian: Operator, sector: Sector) -> Cost:
-    is_fused = all(
-        can_be_matrix_free(each, sector.lattice) for each in operators_of(quench).values()
-    )
-    listed = 0 if is_fused and quench.sites is None else BYTES_PER_STATE + _UNPACKED_BYTES
-    terms = typical_terms(norm_limit(hamiltonian), quench.duration)
-    terms += _SPLIT_TERMS * len(quench.elapsed)
-    return matrix_free_cost(
-        "Chebyshev", hamiltonian, sector, products=2 * terms, bytes_per_state=_SPLIT_BYTES + listed
+def stored_series_cost(quench: Quench) -> Cost:
+    sector = quench.basis.sector
+    series = series_cost(quench.static, sector, quench.elapsed)
+    return together(series, observables_cost(quench.observe.values(), sector))
+
+
+def matrix_free_series_cost(quench: Quench) -> Cost:
+    """Observables that cannot be matrix-free, and an entropy, need a list of the states."""
+    sector, observed = quench.basis.sector, quench.observe.values()
+    is_free = partial(can_be_matrix_free, lattice=quench.lattice)
+    is_listed = quench.sites is not None or not all(map(is_free, operators_of(quench).values()))
+    held = _MATRIX_FREE_BYTES + is_listed * (BYTES_PER_STATE + _UNPACKED_BYTES)
+    terms = typical_terms(norm_limit(quench.static), quench.duration)
+    terms += _TERMS_PER_TIME * len(quench.elapsed)
+    cost = partial(matrix_free_cost, "Chebyshev", sector=sector)
+    return together(
+        cost(quench.static, products=2 * terms, bytes_per_state=held),
+        observables_cost((each for each in observed if not is_free(each)), sector),
+        *(cost(each, products=0, bytes_per_state=_LINK_BYTES) for each in observed),
     )
 
 
-def meter_cost(quench: Quench, hamiltonian: Hamiltonian, sector: Sector) -> Cost:
-    """The observables that are stored as matrices, which beside a matrix-free H are not all."""
-    is_split = isinstance(hamiltonian, Operator) and suits_matrix_free(hamiltonian, sector)
-    operators = quench.observe.values()
-    stored = (
-        each for each in operators if not (is_split and can_be_matrix_free(each, sector.lattice))
+def taylor_cost(quench: Quench) -> Cost:
+    (static, *driven), sector = parts(quench.generator), quench.basis.sector
+    terms = typical_terms(sum(map(norm_limit, (static, *driven))), quench.duration)
+    cost = partial(product_cost, "Taylor series", sector=sector, products=_TAYLOR_PRODUCTS * terms)
+    return together(
+        cost(static, bytes_per_state=_TAYLOR_BYTES),
+        *(cost(part, bytes_per_state=0) for part in driven),
+        observables_cost(quench.observe.values(), sector),
     )
-    cost = observables_cost(stored, sector)
-    links = (
-        matrix_free_cost("", each, sector, products=0, bytes_per_state=_LINK_BYTES)
-        for each in operators
-    )
-    return together(cost, *links) if is_split else cost

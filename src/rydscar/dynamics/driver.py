@@ -30,10 +30,6 @@ class Stretch(NamedTuple):
     times: np.ndarray
     reached: Callable[[float], None]
 
-    def time_at(self, share: float) -> float:
-        """Exactly `stop` at the share 1."""
-        return self.stop if share == 1 else self.start + float(share) * (self.stop - self.start)
-
     def inside(self, time: float, margin: float = 0) -> float:
         """A time at which to read a drive, so that either side of a jump gets its own value."""
         low, high = sorted((self.start, self.stop))
@@ -68,7 +64,7 @@ class Stepper(Protocol[S_co]):
         return {}
 
     def resume(self, saved: Mapping[str, np.ndarray]) -> None:
-        """Take them back, after `begin`."""
+        """Take back what was `saved`, after `begin`."""
         return
 
 
@@ -100,14 +96,14 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
                 reached(stop)
                 is_due = checkpoint and (checkpoint.due or (stop == end and checkpoint.worthwhile))
                 if checkpoint and is_due and recorder.can_be_saved:
-                    place = {"direction": direction, "now": stop}
-                    checkpoint.save(recorder.state() | stepper.saved() | place)
+                    position = {"direction": direction, "now": stop}
+                    checkpoint.save(recorder.state() | stepper.saved() | position)
 
 
 def _stretches(
     stepper: Stepper[object], now: float, times: np.ndarray
 ) -> Iterator[tuple[float, float, np.ndarray]]:
-    """The start, stop and times of each. They are worked out as distances from t = 0."""
+    """The start, stop and times of each stretch. They are worked out as distances from t = 0."""
     sign = -1.0 if times[-1] < 0 else 1.0
     breakpoints = np.append(np.sort(sign * np.array(stepper.breakpoints)), np.inf)
     here, distances = abs(now), np.abs(times)

@@ -34,7 +34,7 @@ _ROUGH = "the fidelity is not smooth from one time step to the next"
 
 
 class _Peaks(NamedTuple):
-    """In the time since the start."""
+    """The revivals, in the time since the start."""
 
     every: Revivals
     first: Revival | None
@@ -75,7 +75,7 @@ class Evolution(Result):
     @property
     @abstractmethod
     def domain_walls(self) -> np.ndarray:
-        """The share of nearest-neighbour bonds whose two atoms are in the same state."""
+        """The fraction of nearest-neighbour bonds whose two atoms are in the same state."""
 
     @property
     @abstractmethod
@@ -110,7 +110,7 @@ class Evolution(Result):
 
     @property
     def _accuracy(self) -> float:
-        """That to which the heights of the revivals must be resolved."""
+        """The accuracy to which the heights of the revivals must be resolved."""
         return _RESOLVED_TO
 
     @cached_property
@@ -144,7 +144,8 @@ class Evolution(Result):
         doubt = "" if self._peaks.resolved else f" (uncertain: {self._doubt})"
         if not np.ptp(self.times):
             shown = ["not sought at a single time"]
-        return f"Quench from {self.initial}\nRevivals: {', '.join(shown) or 'none'}{doubt}"
+        revivals = f"Revivals: {', '.join(shown) or 'none'}{doubt}"
+        return f"Quench from {self.initial}\n{revivals}\nMethod: {self.settings['method']}"
 
     def _summary(self) -> Summary:
         return super()._summary().over_time()
@@ -168,7 +169,7 @@ def density_table(run: Evolution) -> Table:
 
 
 def _first_revival(trace: Trace, times: np.ndarray) -> Revival | None:
-    """Forwards from the start, or backwards if the run goes only that way."""
+    """The first forwards from the start, or backwards if the run goes only that way."""
     sign, end = (1, times[-1]) if times[-1] > 0 else (-1, -times[0])
     trace = trace if sign > 0 else trace.mirrored()
     if trace.times[0] > trace.times[1] - trace.times[0] + _ROUNDING * end:

@@ -1,101 +1,75 @@
-"""What a quench measures in a vector of coordinates."""
+"""What is measured at each time of a run. The one meter serves every form of state."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from rydscar.dynamics.quench import Quench
-from rydscar.dynamics.recorder import Recorder
-from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.blocks import Blocks
-from rydscar.hilbert.entanglement import Cut
-from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
-from rydscar.hilbert.observables import Densities, Observable
-from rydscar.hilbert.state import State, checked_state, coordinates
+from rydscar.errors import Unsupported
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import bonds_of, coding_of
-from rydscar.linalg.arrays import squared
+from rydscar.lattices.structure import Sites, bonds_of, coding_of
 from rydscar.operators.algebra import Operator, term
 from rydscar.operators.transitions import Transition
-from rydscar.runtime.storable import Storable
+
+Measurement = Callable[[Any], ArrayLike]
+"""Takes the `view` of a state. Whatever it needs was made ready once, for all times."""
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshots(Storable):
-    """What only a run that forms the state can record."""
+class Reader:
+    """How the states of one stepper are read. A kind refuses whatever it does not override."""
 
-    densities: np.ndarray
-    domain_walls: np.ndarray
-    final: State
+    def view(self, state: Any) -> Any:
+        """The state, with anything that several measurements share."""
+        return state
+
+    def fidelity(self, view: Any) -> ArrayLike:
+        raise Unsupported.of(self, "fidelity", "Use evolve.")
+
+    def densities(self, view: Any) -> ArrayLike:
+        raise Unsupported.of(self, "densities", "Use evolve.")
+
+    def expectation(self, operator: Operator) -> Measurement:
+        raise Unsupported.of(self, "observables", "Use evolve.")
+
+    def entropy(self, sites: Sites) -> Measurement:
+        raise Unsupported.of(self, "entropy", "Use evolve, without jumps.")
+
+    def domain_walls(self, lattice: Lattice) -> Measurement:
+        return self.expectation(domain_wall_density(lattice))
 
 
 class Meter:
-    """Everything that is measured, made ready once for all times."""
+    """Takes some named measurements in each state that it is called with."""
 
-    def __init__(
-        self, quench: Quench, basis: Basis, observable: type[Observable] = Observable
-    ) -> None:
-        self.basis, self.quench = basis, quench
-        self.start = coordinates(checked_state(quench.state), basis)
-        self.occupied = np.flatnonzero(self.start)
-        self.cut = None if quench.sites is None else Cut(basis, quench.sites)
-        self.densities = Densities(basis)
-        self.observables = {name: observable(o, basis) for name, o in operators_of(quench).items()}
+    def __init__(self, reader: Reader, measurements: Mapping[str, Measurement]) -> None:
+        self.reader, self.measurements = reader, measurements
 
-    def __call__(self, vector: np.ndarray) -> dict[str, Any]:
-        weights = squared(vector)
-        row: dict[str, Any] = {
-            name: item.values(vector, weights) for name, item in self.observables.items()
+    @classmethod
+    def of(cls, quench: Quench, reader: Reader, **further: Measurement) -> Self:
+        """The meter for all that a quench asks for, and for any diagnostics of its method."""
+        measurements: dict[str, Measurement] = {
+            "fidelity": reader.fidelity,
+            "densities": reader.densities,
+            "domain_walls": reader.domain_walls(quench.lattice),
+            **{name: reader.expectation(each) for name, each in quench.observables.items()},
         }
-        row["fidelity"] = self.fidelity(vector)
-        row["densities"] = self.densities.values(weights)
-        if self.cut:
-            row["entropy"] = np.array(self.cut.entropy(vector))
-        return row
+        if quench.sites is not None:
+            measurements["entropy"] = reader.entropy(quench.sites)
+        return cls(reader, measurements | further)
 
-    def fidelity(self, vector: np.ndarray) -> float:
-        return float(abs(np.vdot(self.start[self.occupied], vector[self.occupied])) ** 2)
-
-    def snapshots(self, recorder: Recorder[np.ndarray]) -> Snapshots:
-        vector = recorder.final * (self.quench.final_phase / np.linalg.norm(recorder.final))
-        final = State(_basis=self.basis, _vector=vector, _driven_until=self.quench.driven_until)
-        return Snapshots(recorder["densities"], recorder["domain_walls"], final)
-
-
-class SplitMeter(Meter):
-    """The same in the packed vectors of `Blocks`, for the most part without listing the states."""
-
-    def __init__(self, quench: Quench, basis: Basis, blocks: Blocks) -> None:
-        self.basis, self.quench, self.blocks = basis, quench, blocks
-        self.start = blocks.packed_state(checked_state(quench.state), basis)
-        self.occupied = np.flatnonzero(self.start)
-        self.cut = None if quench.sites is None else Cut(basis, quench.sites)
-        self.maps, self.observables = {}, {}
-        for name, operator in operators_of(quench).items():
-            if can_be_matrix_free(operator, quench.lattice):
-                self.maps[name] = matrix_free_map(operator, quench.lattice, blocks)
-            else:
-                self.observables[name] = Observable(operator, basis)
-
-    def __call__(self, packed: np.ndarray) -> dict[str, Any]:
-        row: dict[str, Any] = {name: each.expectation(packed) for name, each in self.maps.items()}
-        row |= {"fidelity": self.fidelity(packed), "densities": self.blocks.densities(packed)}
-        if self.cut or self.observables:
-            vector = self.blocks.unpack(packed)
-            row |= {name: item.values(vector) for name, item in self.observables.items()}
-            if self.cut:
-                row["entropy"] = np.array(self.cut.entropy(vector))
-        return row
+    def __call__(self, state: Any) -> dict[str, Any]:
+        view = self.reader.view(state)
+        return {name: measure(view) for name, measure in self.measurements.items()}
 
 
 def operators_of(quench: Quench) -> dict[str, Operator]:
-    """All whose expectation values are recorded, by name."""
-    return {"domain_walls": _domain_walls(quench.lattice), **quench.observables}
+    """The operators whose expectation values are recorded, by name."""
+    return {"domain_walls": domain_wall_density(quench.lattice), **quench.observables}
 
 
-def _domain_walls(lattice: Lattice) -> Operator:
-    """The share of bonds whose two atoms are in one level: for spin ½, (1 + Z_i Z_j)/2."""
+def domain_wall_density(lattice: Lattice) -> Operator:
+    """The fraction of bonds whose two atoms are in one level: for spin ½, (1 + Z_i Z_j)/2."""
     bonds, width = bonds_of(lattice), coding_of(lattice).width
     if width > 1:
         levels = [Transition(m, m, width).letter for m in range(width + 1)]

@@ -1,7 +1,7 @@
 """What a quench is asked to do, whichever engine runs it."""
 
 import cmath
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,15 +10,20 @@ import numpy as np
 
 from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Trace
+from rydscar.hilbert.basis import Basis, require_few_sites
+from rydscar.hilbert.starts import basis_for, shared_sector
+from rydscar.hilbert.state import checked_state, coordinates
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.shared import Symmetries
 from rydscar.lattices.structure import Sites
 from rydscar.operators.algebra import Operator, total
 from rydscar.operators.drives import DrivenOperator, Hamiltonian, parts
 from rydscar.operators.reduction import energy_spread, reduced_hamiltonian
 from rydscar.operators.regrouping import delayed, hermitian_form
 from rydscar.operators.scanning import driven_angle, scan_bytes, smooth_pieces
+from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
@@ -27,7 +32,7 @@ _MOST_FILLED_IN, _ROUNDING = 100_000, 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Quench:
-    """The checked arguments of `evolve`. `sites` are those whose entropy is wanted, if any.
+    """The checked arguments of `evolve`. The entropy of any `sites` is measured.
 
     Steppers count time from the start: they take `elapsed` and `generator`, not `times` and H.
     """
@@ -38,6 +43,7 @@ class Quench:
     observe: Mapping[str, Operator] = field(default_factory=dict)
     sites: Sites | None = None
     start_time: float = 0.0
+    jumps: Sequence[Operator] | None = None
 
     @cached_property
     def elapsed(self) -> np.ndarray:
@@ -57,6 +63,27 @@ class Quench:
         """What steppers follow: H without its constant, and what the blockade annihilates."""
         return self._reduced[0]
 
+    @property
+    def static(self) -> Operator:
+        """The generator without any drives."""
+        return parts(self.generator)[0]
+
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        """The symmetries of the generator."""
+        return kept_symmetries(parts(self.generator), self.lattice)
+
+    @cached_property
+    def basis(self) -> Basis:
+        """The basis of the smallest sector that holds a state vector at all times."""
+        state = checked_state(self.state)
+        require_few_sites(self.lattice)
+        return basis_for(state, shared_sector(state, self.symmetries))
+
+    def coordinates(self) -> np.ndarray:
+        """The initial state in that basis."""
+        return coordinates(checked_state(self.state), self.basis)
+
     @cached_property
     def final_phase(self) -> complex:
         """What the constants do to the state at the last of the times."""
@@ -69,7 +96,7 @@ class Quench:
 
     @cached_property
     def breakpoints(self) -> list[float]:
-        """Those that the user gave, and those around every pulse and jump that a scan finds."""
+        """The user's breakpoints, and those around every pulse and jump that a scan finds."""
         return smooth_pieces(self.generator, self.elapsed)
 
     @cached_property
@@ -90,8 +117,8 @@ class Quench:
         if not np.ptp(self.elapsed) or counts.sum() > _MOST_FILLED_IN + len(edges):
             return np.empty(0)
         steps = np.ceil(np.diff(edges) / step - _ROUNDING).clip(1) if step else counts
-        ends, places = (np.r_[0, np.cumsum(each)] for each in (steps, counts))
-        chosen = np.interp(np.arange(places[-1] + 1), places, ends).round()
+        ends, indices = (np.r_[0, np.cumsum(each)] for each in (steps, counts))
+        chosen = np.interp(np.arange(indices[-1] + 1), indices, ends).round()
         return np.setdiff1d(np.interp(chosen, ends, edges), self.elapsed)
 
     @property
@@ -101,11 +128,11 @@ class Quench:
 
     @cached_property
     def observables(self) -> dict[str, Operator]:
-        """By the names under which they are recorded: those of users may be any text."""
+        """The observed operators, by the names under which they are recorded."""
         return {f"observable {n}": operator for n, operator in enumerate(self.observe.values())}
 
     def recording_cost(self) -> Cost:
-        """What is recorded, and the samples of any drives."""
+        """The memory for what is recorded, and for the samples of any drives."""
         numbers = len(self.times) * (len(self.observe) + self.lattice.n_sites // 8 + 4)
         scanning = scan_bytes(self.generator)
         return Cost(
@@ -115,7 +142,7 @@ class Quench:
     def fields(
         self, recorder: Recorder[Any] | Mapping[str, np.ndarray], trace: Trace | None
     ) -> dict[str, Any]:
-        """Those that every `Evolution` has."""
+        """The fields that every `Evolution` has."""
         values = (recorder[name] for name in self.observables)
         return {
             "hamiltonian": self.hamiltonian,

@@ -17,7 +17,7 @@ class Recorder(Generic[S]):
     """Keeps what `measure` finds in each state, by name, and of the states only the final one.
 
     Attributes:
-        times: The distinct times, ascending. A row is a place among them.
+        times: The distinct times, ascending. A row is an index into them.
         final: The state at the last of the times as they were given.
     """
 
@@ -75,11 +75,11 @@ class Recorder(Generic[S]):
 
     @property
     def can_be_saved(self) -> bool:
-        """Not once it holds a final state that is no array."""
+        """Whether a checkpoint can hold the record: not with a final state that is no array."""
         return bool(self._waiting[self._rows[-1]]) or isinstance(self.final, np.ndarray)
 
     def state(self) -> dict[str, Any]:
-        """For a checkpoint."""
+        """The record as arrays, for a checkpoint."""
         columns = {_COLUMN + name: column for name, column in self._columns.items()}
         final = {} if self._waiting[self._rows[-1]] else {"final": self.final}
         return {"waiting": self._waiting, **columns, **final}

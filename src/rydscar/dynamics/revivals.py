@@ -28,9 +28,9 @@ FAINT = 1e-9
 # A ripple lies within half a period of a revival, and the next revival a whole one away.
 RIPPLES_WITHIN = 0.6
 _CLEAR_RISE = 0.05  # Above the least fidelity so far.
-_CLEAR_FALL = 0.15  # As a share of a peak. After a shallower dip, the peak was only a shoulder.
+_CLEAR_FALL = 0.15  # As a fraction of a peak. After a shallower dip, it was only a shoulder.
 _LEAST_FIDELITY = 1e-8  # The zeros of the amplitude must not decide a geometric mean.
-_SHARES = (np.arange(256) + 0.5) / 256  # Of a peak's time, at which that mean is sampled.
+_FRACTIONS = (np.arange(256) + 0.5) / 256  # Of a peak's time, at which that mean is sampled.
 _SHOWN = 20
 _MAX_REFINEMENTS = 60  # Enough to bisect down to rounding.
 _SETTLED = 1e-9  # Of the distance between two samples.
@@ -93,7 +93,7 @@ class Revivals(_PeakList):
 
 
 class Peaks(NamedTuple):
-    """For each state. Where it has no peak, the height is 0 and the time NaN."""
+    """The best peak of each state. Where there is none, the height is 0 and the time NaN."""
 
     heights: np.ndarray
     times: np.ndarray
@@ -150,13 +150,13 @@ def first_however_faint(curves: Curves) -> Revival | None:
 
 
 def _stands_out(curves: Curves, peak: Revival) -> bool:
-    """Whether it rises clearly, or else regains half of the mean of −ln F before it.
+    """Whether a peak rises clearly, or else regains half of the mean of −ln F before it.
 
     The second test holds alike at any size, since −ln F grows with the number of sites.
     """
     if peak.height >= peak.valley + _CLEAR_RISE:
         return True
-    before = curves.derivatives(np.zeros(len(_SHARES), int), peak.time * _SHARES)[0]
+    before = curves.derivatives(np.zeros(len(_FRACTIONS), int), peak.time * _FRACTIONS)[0]
     return bool(2 * np.log(max(peak.height, _TIE)) >= np.log(before.clip(_LEAST_FIDELITY)).mean())
 
 
@@ -184,10 +184,10 @@ def once_a_period(peaks: Revivals, first: Revival) -> list[tuple[float, float]]:
 
 
 def is_highest_nearby(
-    places: np.ndarray, heights: np.ndarray, reach: float, *, tie: float
+    positions: np.ndarray, heights: np.ndarray, reach: float, *, tie: float
 ) -> np.ndarray:
-    """For peaks at ascending places, whether none within reach is higher by more than a share."""
-    firsts, stops = np.searchsorted(places, [places - reach, places + reach])
+    """Whether each peak is the highest within reach, up to a relative tie. Positions ascend."""
+    firsts, stops = np.searchsorted(positions, [positions - reach, positions + reach])
     highest = np.array([heights[a:b].max() for a, b in zip(firsts, stops, strict=True)])
     return heights >= (1 - tie) * highest
 

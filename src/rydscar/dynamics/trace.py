@@ -54,7 +54,7 @@ class Tracer:
 
 
 def trace_of(measures: Sequence[SpectralMeasure], times: np.ndarray) -> Trace | None:
-    """From t = 0 through some times that differ, from the measures of a state's parts."""
+    """The trace from t = 0 through some times, from the spectral measures of a state's parts."""
     first, last = float(times.min(initial=0)), float(times.max(initial=0))
     edges = np.concatenate([measure.energies[[0, -1]] for measure in measures])
     count = max(math.ceil(SAMPLES_PER_RADIAN * np.ptp(edges) / 2 * (last - first)), FEWEST_SAMPLES)

@@ -25,7 +25,7 @@ Origins = dict[tuple[str, str, str], slice]
 """Where the configurations of (left label, previous right label, last bit) lie in a window."""
 
 
-class Blocks:
+class LabelledMPS:
     """A state that gates change in place. It starts as the product state `bits`.
 
     Attributes:
@@ -64,7 +64,7 @@ class Blocks:
 
     @property
     def discarded_weight(self) -> float:
-        """On all bonds together; on an infinite chain, per site."""
+        """The weight dropped on all bonds together; on an infinite chain, per site."""
         return float(self.discarded.mean() if is_infinite(self.chain) else self.discarded.sum())
 
     def apply(self, gate: Gate, propagator: Mapping[Ends, np.ndarray]) -> None:
@@ -88,7 +88,7 @@ class Blocks:
     def fidelity(
         self, layer: Sequence[Gate], propagators: Sequence[Mapping[Ends, np.ndarray]]
     ) -> float:
-        """That with the product state `bits`, if a layer were applied first; per site if infinite.
+        """The fidelity with the product state `bits` after one more layer; per site if infinite.
 
         The layer acts on the product state instead, which takes no decomposition.
         """
@@ -130,16 +130,16 @@ class Blocks:
         return MatrixProductState(self.chain, tensors, (left, right), 1j, _is_own=True)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """All that gates change, by name."""
-        held = {name: own[key] for name, own, key in self._places()}
+        """The arrays that gates change, by name."""
+        held = {name: own[key] for name, own, key in self._entries()}
         return held | {"discarded": self.discarded, "phase": np.array(self.phase)}
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        for name, own, key in self._places():
+        for name, own, key in self._entries():
             own[key] = arrays[name]
         self.discarded, self.phase = arrays["discarded"], complex(arrays["phase"])
 
-    def _places(self) -> Iterator[tuple[str, dict[Any, np.ndarray], Any]]:
+    def _entries(self) -> Iterator[tuple[str, dict[Any, np.ndarray], Any]]:
         held: list[dict[Any, np.ndarray]] = [*self.tensors, *self.values]
         for number, own in enumerate(held):
             yield from ((f"block {number} {'-'.join(key)}", own, key) for key in own)
@@ -193,7 +193,7 @@ class Blocks:
     def keep(
         self, grams: Mapping[str, np.ndarray], site: int
     ) -> tuple[dict[str, np.ndarray], float]:
-        """Truncate the bond before a tensor, and set that. Returns the bases and their weight."""
+        """Set a tensor, with the bond before it truncated. Returns the bases and their weight."""
         widths = self._widths(site)
         bases, weights, kept, dropped = truncate(grams, self.cutoff, self.max_bond)
         self.discarded[site] += dropped / (kept + dropped)

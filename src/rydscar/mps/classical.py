@@ -1,4 +1,7 @@
-"""Configurations of low classical energy, from which DMRG starts. H has a scale of 1 here."""
+"""Configurations of low classical energy, from which DMRG starts. H has a scale of 1 here.
+
+The search is the Viterbi algorithm: Viterbi, IEEE Trans. Inf. Theory 13, 260 (1967).
+"""
 
 import heapq
 import math
@@ -23,14 +26,14 @@ _CRYSTALS = 4  # How many periods of evenly spaced excitations to try, from the 
 _TIE = 1e-9  # Smaller differences are rounding, which must not choose between configurations.
 
 
-class Configuration(NamedTuple):
+class ClassicalState(NamedTuple):
     """The energy per site, and the bits: on an infinite chain, one period in whole cells."""
 
     energy: float
     bits: str
 
 
-class Landscape:
+class ClassicalEnergy:
     """The diagonal part of H on a finite chain, or on an infinite one with a period of `n_sites`.
 
     Attributes:
@@ -60,7 +63,7 @@ class Landscape:
         for site, last in enumerate(last_use):
             self.finished[last] |= 1 << site
 
-    def lowest(self, potential: float = 0) -> Configuration:
+    def lowest(self, potential: float = 0) -> ClassicalState:
         """The minimum of H + potential · ΣQ, by dynamic programming from the left.
 
         Of the beginnings that agree on every atom that still matters, only the lowest goes on.
@@ -79,7 +82,7 @@ class Landscape:
                 kept, self.is_exact = heapq.nsmallest(MAX_KEPT, kept), False
         return self._configuration(kept[0][1])
 
-    def crystal(self, period: int, first: int) -> Configuration:
+    def crystal(self, period: int, first: int) -> ClassicalState:
         """Every so many sites excited, but for those that the seam of a ring blocks."""
         mask = 0
         for site in range(first, self.n_sites, period):
@@ -97,12 +100,12 @@ class Landscape:
             if mask & q == q and not mask & p
         )
 
-    def _configuration(self, mask: int) -> Configuration:
+    def _configuration(self, mask: int) -> ClassicalState:
         energy = sum(self._gain(mask, site) for site in range(self.n_sites))
-        return Configuration(energy / self.n_sites, f"{mask:0{self.n_sites}b}"[::-1])
+        return ClassicalState(energy / self.n_sites, f"{mask:0{self.n_sites}b}"[::-1])
 
 
-class Starts:
+class ClassicalStarts:
     """The classical minimum, and its rivals.
 
     Attributes:
@@ -112,23 +115,25 @@ class Starts:
 
     def __init__(self, hamiltonian: Operator, chain: Chain) -> None:
         self.chain = chain
-        self.landscapes = [Landscape(hamiltonian, chain, n) for n in _periods(hamiltonian, chain)]
+        self.landscapes = [
+            ClassicalEnergy(hamiltonian, chain, n) for n in _periods(hamiltonian, chain)
+        ]
         self.minimum = self._lowest(potential=0)
         self.is_exact = all(landscape.is_exact for landscape in self.landscapes)
 
-    def rivals(self) -> list[Configuration]:
+    def rivals(self) -> list[ClassicalState]:
         """Other fillings, and the crystals, from the lowest up."""
         found = {each.bits: each for each in (*map(self._lowest, _POTENTIALS), *self._crystals())}
         found.pop(self.minimum.bits, None)
         return sorted(found.values(), key=lambda each: round(each.energy / _TIE))
 
-    def _lowest(self, potential: float) -> Configuration:
-        """Of equally low ones, that with the shortest period."""
+    def _lowest(self, potential: float) -> ClassicalState:
+        """The lowest configuration. Of equally low ones, it has the shortest period."""
         found = [landscape.lowest(potential) for landscape in self.landscapes]
         tilted = [energy + potential * bits.count("1") / len(bits) for energy, bits in found]
         return next(each for each, e in zip(found, tilted, strict=True) if e < min(tilted) + _TIE)
 
-    def _crystals(self) -> Iterator[Configuration]:
+    def _crystals(self) -> Iterator[ClassicalState]:
         infinite, densest = is_infinite(self.chain), self.chain.blockade + 1
         for period in range(densest, densest + _CRYSTALS):
             fitting = [own for own in self.landscapes if not (infinite and own.n_sites % period)]

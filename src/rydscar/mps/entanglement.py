@@ -17,7 +17,7 @@ def of_cut(left: np.ndarray, right: np.ndarray) -> float:
 def of_region(
     left: np.ndarray, tensors: Sequence[np.ndarray], inside: Sequence[bool], right: np.ndarray
 ) -> float:
-    """The entropy of those atoms in a stretch that are marked as inside."""
+    """The entropy of those atoms in a segment that are marked as inside."""
     # The state is held as [region, everything else so far, bond].
     theta = gram_root(left).conj().T[None]
     for tensor, in_region in zip(tensors, inside, strict=True):
@@ -35,7 +35,7 @@ def of_region(
 
 
 def _thinned(theta: np.ndarray, axis: int) -> np.ndarray:
-    """The same state in a smaller orthonormal basis along one axis."""
+    """A state in a smaller orthonormal basis along one axis."""
     moved = np.moveaxis(theta, axis, 0)
     rows: Any = moved.reshape(len(moved), -1)
     rows = rows[rows.any(axis=1)]  # Configurations that break the blockade are exactly zero.
@@ -45,7 +45,7 @@ def _thinned(theta: np.ndarray, axis: int) -> np.ndarray:
 
 
 def gram_root(gram: np.ndarray) -> np.ndarray:
-    """F with F F† = G."""
+    """A factor F with F F† = G."""
     weights, vectors = np.linalg.eigh(gram)
     return vectors[:, weights > 0] * np.sqrt(weights[weights > 0])
 

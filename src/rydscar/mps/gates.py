@@ -2,6 +2,7 @@
 
 A window is a run of tensors. Its gate sees their atoms and the label on their left, and may change
 neither outer label. So the gate of PXP covers two tensors, and flips only the first atom.
+The layers are those of a Suzuki–Trotter decomposition: Suzuki, Commun. Math. Phys. 51, 183 (1976).
 """
 
 from collections import defaultdict
@@ -62,7 +63,7 @@ class Gate:
 
 @cache
 def configurations(blockade: int, width: int) -> dict[Ends, list[str]]:
-    """A window's blockaded states, left label included, in the order that `Blocks` stacks them."""
+    """A window's blockaded states, left label included, in the order of `LabelledMPS`."""
     labels = all_labels(blockade)
     found = {(label, label): [label] for label in labels}
     for _ in range(width):
@@ -122,7 +123,7 @@ def most_atoms(blockade: int, n_states: int) -> int:
 def _terms_by_window(
     parts: Sequence[Operator], chain: Chain, n_tensors: int
 ) -> dict[tuple[int, int], dict[tuple[int, Word], complex]]:
-    """For each (start, width), its terms by (part, word), with sites counted from its left label.
+    """The terms of each window (start, width) by (part, word), with sites from its left label.
 
     A window inside a wider one gives its terms to that one.
     """

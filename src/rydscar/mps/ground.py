@@ -101,7 +101,7 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
         -3.89999
     """
     # TeNPy takes a second to import, and loading a file needs none.
-    from rydscar.mps.contest import lowest_of_starts, mean_energy
+    from rydscar.mps.multi_start import lowest_of_starts, mean_energy
 
     chain = limits.checked_chain(chain)
     H = checked_hermitian(H, chain)
@@ -165,5 +165,5 @@ def _flipped(flip: Operator, operator: Operator) -> Operator:
 
 
 def _rounded(operator: Operator) -> Operator:
-    """The same numbers in any units, so that rounding does not choose among degenerate states."""
+    """An operator with the same digits in any units, lest rounding choose among equal states."""
     return Operator((word, complex(f"{c:.{_DIGITS}g}")) for word, c in terms_of(operator).items())

@@ -35,7 +35,7 @@ def successors(label: str) -> tuple[tuple[str, str], ...]:
 
 
 def mask_successors(chain: Chain, site: int, blocked: int) -> list[tuple[str, int]]:
-    """As `successors`, for a mask whose lowest bit is the atom on `site`."""
+    """The `successors` of a mask whose lowest bit is the atom on `site`."""
     if blocked & 1:
         return [("0", blocked >> 1)]
     ahead = (

@@ -30,7 +30,7 @@ def checked_chain(lattice: Any) -> Chain:
 
 
 def tensor_cost(chain: Chain, method: MPS, *, matrices: float, updates: float = 0) -> Cost:
-    """Holding and decomposing so many complex matrices, if the bond is at its limit throughout."""
+    """The cost of so many complex matrices and updates, if the bond is at its limit throughout."""
     bond = min(method.max_bond, _largest_bond(chain))
     return Cost(
         method="matrix product states",
@@ -70,12 +70,14 @@ def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
         )
 
 
-def doubtful_fidelities(fidelity: np.ndarray, weights: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """Where a fidelity per site tells of less weight, within a light cone, than was discarded.
+def doubtful_fidelities(
+    fidelity: np.ndarray, weights: np.ndarray, phases: np.ndarray
+) -> np.ndarray:
+    """Which fidelities per site tell of less weight, within a light cone, than was discarded.
 
-    `turns` are the times in units of H's scale.
+    `phases` are the times in units of H's scale.
     """
-    return (weights > _HARMLESS_WEIGHT) & (fidelity ** (_LIGHT_CONE * np.abs(turns)) < weights)
+    return (weights > _HARMLESS_WEIGHT) & (fidelity ** (_LIGHT_CONE * np.abs(phases)) < weights)
 
 
 def warn_of_fidelity(times: np.ndarray, method: MPS) -> None:

@@ -12,7 +12,7 @@ SMALLEST_CUTOFF = 1e-16
 _STEP = 0.05  # By default, over the scale of H.
 # The steps' estimated error, over the norm that the budget lets truncation drop. The estimate is
 # about ten times the error of a density. Order 4 buys further digits cheaply, and order 2 does not.
-_STEP_SHARES = {2: 3.0, 4: 0.01}
+_STEP_BUDGETS = {2: 3.0, 4: 0.01}
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def step_of(method: MPS, scale: float = 1.0) -> float:
 
 def step_budget(method: MPS) -> float:
     """The norm that the time steps' error may reach. A weight is the square of a norm."""
-    return _STEP_SHARES[method.order] * math.sqrt(method.error_budget)
+    return _STEP_BUDGETS[method.order] * math.sqrt(method.error_budget)
 
 
 def settings_of(

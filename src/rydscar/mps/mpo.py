@@ -1,4 +1,7 @@
-"""An operator as a matrix product, written as an automaton that reads the chain from the left."""
+"""A matrix product operator (MPO), written as a finite automaton that reads from the left.
+
+See Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,18 +16,18 @@ from rydscar.operators.letters import MATRICES, Word
 MAX_OPEN_TERMS = 1000
 MAX_REACH = 1000
 
-Progress = Word | None
+AutomatonState = Word | None
 """The letters of a term that lie left of a bond, with sites counted from that bond."""
 
-START: Progress = ()
-DONE: Progress = None
+START: AutomatonState = ()
+DONE: AutomatonState = None
 
-MPO = list[dict[tuple[Progress, Progress], np.ndarray]]
-"""For each atom, the 2 × 2 matrix that leads from one progress to the next."""
+MPO = list[dict[tuple[AutomatonState, AutomatonState], np.ndarray]]
+"""For each atom, the 2 × 2 matrix that leads from one state of the automaton to the next."""
 
 
 def as_mpo(operator: Operator, n_sites: int) -> MPO:
-    """Terms share their common beginnings. Sites count modulo `n_sites`, as in a unit cell."""
+    """An MPO in which terms share their beginnings. Sites count modulo `n_sites`, as in a cell."""
     passing = {(START, START): MATRICES["I"], (DONE, DONE): MATRICES["I"]}
     mpo: MPO = [defaultdict(lambda: np.zeros((2, 2)), passing) for _ in range(n_sites)]
     for word, coefficient in terms_of(operator).items():
@@ -52,7 +55,7 @@ def as_mpo(operator: Operator, n_sites: int) -> MPO:
 
 
 def as_arrays(mpo: MPO) -> Iterator[np.ndarray]:
-    """For each atom, W[new, old, left bond, right bond]. Every bond begins with START and DONE."""
+    """The tensors W[new, old, left bond, right bond]. Every bond begins with START and DONE."""
     bonds = [
         {key: i for i, key in enumerate(dict.fromkeys([START, DONE, *(key for key, _ in steps)]))}
         for steps in (*mpo, mpo[0])

@@ -1,7 +1,8 @@
-"""The error of a time step, measured on random states of short pieces of the chain.
+"""The Trotter error of a time step, measured on random states of short pieces of the chain.
 
 That error is a sum of commutators of nearby gates, so it shows on a few atoms, whose states fit in
-a small vector. No gate acts on the matrix product state for this, and truncation does not blur it.
+a small vector. No gate acts on the matrix product state for this, so truncation adds nothing.
+See Childs, Su, Tran, Wiebe and Zhu, Phys. Rev. X 11, 011020 (2021), on Trotter error.
 """
 
 import math
@@ -33,7 +34,7 @@ class _Action(NamedTuple):
     rows: dict[Ends, np.ndarray]
 
 
-class Probe:
+class TrotterProbe:
     """Overlapping pieces that cover the chain. The atoms outside a piece stay empty."""
 
     def __init__(self, chain: Chain, layers: list[list[Gate]], n_tensors: int) -> None:
@@ -105,13 +106,13 @@ class Probe:
     def _action(self, start: int, gate: Gate) -> _Action:
         low, high = start - self.blockade, start + gate.width
         before, beyond = max(-low, 0), max(high - self.length, 0)
-        clipped, places = self._clipped(gate, before, beyond)
+        clipped, indices = self._clipped(gate, before, beyond)
         low = max(low, 0)
         found: dict[Ends, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         by_others = sorted(enumerate(self.states), key=lambda s: s[1][:low] + s[1][high:])
         for row, state in by_others:
-            ends, place = places["0" * before + state[low:high] + "0" * beyond]
-            found[ends][place].append(row)
+            ends, index = indices["0" * before + state[low:high] + "0" * beyond]
+            found[ends][index].append(row)
         rows = {ends: np.array([own[n] for n in sorted(own)]) for ends, own in found.items()}
         return _Action(clipped, rows)
 
@@ -120,10 +121,10 @@ class Probe:
     ) -> tuple[Gate, dict[str, tuple[Ends, int]]]:
         """A gate whose outer atoms stay empty, and where each configuration lies in it."""
         parts: dict[Ends, np.ndarray] = {}
-        places: dict[str, tuple[Ends, int]] = {}
+        indices: dict[str, tuple[Ends, int]] = {}
         for ends, states in gates.configurations(self.blockade, gate.width).items():
             kept = [n for n, s in enumerate(states) if "1" not in s[:before] + s[len(s) - beyond :]]
             if kept:
                 parts[ends] = gate.parts[ends][:, kept][:, :, kept]
-                places |= {states[n]: (ends, place) for place, n in enumerate(kept)}
-        return Gate(gate.start, gate.width, parts), places
+                indices |= {states[n]: (ends, index) for index, n in enumerate(kept)}
+        return Gate(gate.start, gate.width, parts), indices

@@ -1,46 +1,29 @@
-"""Quenches with matrix product states, on open and infinite chains."""
+"""A quench of a matrix product state by any algorithm: its run, and its result."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import partial
-from typing import Any, ClassVar, NoReturn
+from typing import ClassVar
 
 import numpy as np
 
 from rydscar.dynamics.driver import drive
 from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
+from rydscar.dynamics.meter import Meter
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
-from rydscar.errors import InputError, TooLargeError
-from rydscar.hilbert.state import State
-from rydscar.hilbert.wave_function import WaveFunction
-from rydscar.lattices.chain import Chain
+from rydscar.errors import InputError
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps import gates, limits
+from rydscar.mps import limits
 from rydscar.mps.method import MPS, cutoff_of, settings_of, step_of
-from rydscar.mps.probe import Probe
-from rydscar.mps.reading import Reading
-from rydscar.mps.start import blocks_of
 from rydscar.mps.state import MatrixProductState
-from rydscar.mps.steps import StepControl, typical_scale
-from rydscar.mps.tebd import TEBD, Truncated
-from rydscar.mps.tracing import Sampler
-from rydscar.operators.algebra import Operator, terms_of
-from rydscar.operators.drives import parts
-from rydscar.operators.properties import is_hermitian
+from rydscar.mps.stepper import CUTOFF, TensorReader, TensorStepper, Truncated
+from rydscar.mps.steps import typical_scale
 from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime.checkpoint import Checkpoint, Location
-from rydscar.runtime.cost import Cost, Plan, together
-from rydscar.runtime.threads import thread_count
+from rydscar.runtime.cost import Plan
 
-CUTOFF = 1e-14
-MAX_STEPS = 10_000_000
-
-_UPDATES_PER_STEP = 5  # Of each bond, at order 4.
-_BYTES_TO_COMPRESS = 200  # For each amplitude of a `State`.
 _ADDED = ("half_chain_entropy", "bond_dimension", "discarded_weight", "trusted")
 
 
@@ -76,7 +59,7 @@ class MPSEvolution(Evolution):
 
     @property
     def domain_walls(self) -> np.ndarray:
-        """The share of nearest-neighbour bonds whose two atoms are in the same state."""
+        """The fraction of nearest-neighbour bonds whose two atoms are in the same state."""
         return self._domain_walls
 
     @property
@@ -114,8 +97,13 @@ class MPSEvolution(Evolution):
         return table
 
 
-def plan_tensors(quench: Quench, method: MPS, location: Location = None) -> Plan[MPSEvolution]:
-    chain = limits.checked_chain(quench.lattice)
+def plan_tensors(
+    quench: Quench,
+    method: MPS,
+    plan_stepper: Callable[[Quench, MPS], Plan[TensorStepper]],
+    location: Location = None,
+) -> Plan[MPSEvolution]:
+    """The algorithm's own plan says which lattices and terms it takes, and what it costs."""
     if (method.stop_when_full or location is not None) and quench.elapsed.min() < 0:
         raise InputError(
             "With matrix product states, checkpoint and stop_when_full need times from the start "
@@ -123,85 +111,36 @@ def plan_tensors(quench: Quench, method: MPS, location: Location = None) -> Plan
         )
     if method.stop_when_full and (np.diff(quench.elapsed) < 0).any():
         raise InputError("stop_when_full needs the times in ascending order. Sort them.")
-    operators = parts(quench.generator)
-    method = replace(method, step=step_of(method, typical_scale(quench)))
-    if chain.boundary == "periodic":
-        return _plan_on_ring(operators, chain, quench, method)
-    n_tensors = gates.cell_length(operators, chain, _period(quench.state))
-    layers = gates.layers(operators, chain, n_tensors)
-    cost = _cost(quench, chain, method, layers, n_tensors)
-    return Plan(cost, partial(_run, quench, chain, method, layers, n_tensors, location))
-
-
-def _plan_on_ring(
-    operators: list[Operator], ring: Chain, quench: Quench, method: MPS
-) -> Plan[MPSEvolution]:
-    """A dry run tells what the ring would take once it is cut open, as the refusal advises."""
-
-    def refuse() -> NoReturn:
-        raise InputError(
-            f"A quench with matrix product states needs open or infinite boundaries, not "
-            f"{ring}: a term across the seam is as long as the ring. Use boundary='open' or "
-            f"'infinite' (--boundary). {limits.EXACT_INSTEAD}"
-        )
-
-    chain = Chain(ring.length, "open", ring.blockade)
-    terms = (item for operator in operators for item in terms_of(operator).items() if item[0])
-    inner = Operator((word, c) for word, c in terms if word[-1][0] - word[0][0] < ring.length / 2)
-    with suppress(InputError):  # Terms that are too long for gates.
-        n_tensors = gates.cell_length([inner], chain, 1)
-        cost = _cost(quench, chain, method, gates.layers([inner], chain, n_tensors), n_tensors)
-        return Plan(replace(cost, work=f"{cost.work} (a ring is refused)"), refuse)
-    refuse()
-
-
-def _cost(
-    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
-) -> Cost:
-    windows = [gate.parts.values() for layer in layers for gate in layer]
-    largest = max((sum(block.shape[1] for block in blocks) for blocks in windows), default=1)
-    at_once = min(thread_count(), max(map(len, layers), default=1))
-    # The blocks, two snapshots with their Gram matrices, and the copies of one window.
-    matrices = 9 * n_tensors + (2 * largest + 8) * at_once
-    updates = _UPDATES_PER_STEP * n_tensors * quench.duration / step_of(method)
-    cost = limits.tensor_cost(chain, method, matrices=matrices, updates=updates)
-    if isinstance(quench.state, State):
-        needed = _BYTES_TO_COMPRESS * chain.dimension
-        cost = together(cost, Cost("compressing", needed, 0, way_out="Start from a product state."))
-    return cost
+    step, cutoff = step_of(method, typical_scale(quench)), cutoff_of(method, CUTOFF)
+    method = replace(method, step=step, cutoff=cutoff)
+    plan = plan_stepper(quench, method)
+    return Plan(plan.cost, lambda: _run(quench, method, plan, location))
 
 
 def _run(
-    quench: Quench,
-    chain: Chain,
-    method: MPS,
-    layers: list[list[gates.Gate]],
-    n_tensors: int,
-    location: Location,
+    quench: Quench, method: MPS, plan: Plan[TensorStepper], location: Location
 ) -> MPSEvolution:
-    span = max(quench.elapsed.max(), 0) - min(quench.elapsed.min(), 0)
-    if span > MAX_STEPS * step_of(method):
-        raise TooLargeError(
-            f"Covering a time of {span:g} with step={step_of(method):g} takes more than "
-            f"{MAX_STEPS:,} steps. Use a longer step or an earlier end."
-        )
-    cutoff = cutoff_of(method, CUTOFF)
-    start = blocks_of(quench.state, chain, n_tensors, max_bond=method.max_bond, cutoff=cutoff)
-    control = StepControl(quench.generator, Probe(chain, layers, n_tensors), method)
-    # The overlap with any other state would cost as much as a layer of gates.
-    is_product = isinstance(quench.state, ProductState)
-    sampler = Sampler(chain, quench.generator) if is_product else None
-    stepper = TEBD(layers, start, control, quench.breakpoints, sampler)
-    initial = quench.state if isinstance(quench.state, ProductState) else start.snapshot()
+    stepper = plan.start()
+    initial = quench.state if isinstance(quench.state, ProductState) else stepper.initial()
+    meter = Meter.of(
+        quench,
+        TensorReader(quench, initial),
+        half_chain_entropy=lambda view: view.state.entropy(),
+        bond_dimension=lambda view: view.state.bond_dimension,
+        discarded_weight=lambda view: view.discarded,
+        step_error=lambda view: view.step_error,
+    )
     # A run that may be cut short must end at one of its own times.
+    sampler = stepper.sampler
     fill_in = () if sampler or method.stop_when_full else quench.fill_in(step_of(method))
-    recorder = Recorder(quench.elapsed, _meter(quench, initial), fill_in=fill_in)
+    recorder = Recorder[Truncated](quench.elapsed, meter, fill_in=fill_in)
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, quench.sites
     with Checkpoint(location, "mps", *identity, asdict(method)) as job:
         drive(stepper, recorder, job)
     if is_cut_short := len(recorder.given_times) < len(quench.elapsed):
         quench = replace(quench, times=quench.times[: len(recorder.given_times)])
     trace = sampler.trace() if sampler and not is_cut_short else recorder.trace()
+    settings = settings_of(method, stepper.algorithm, cutoff_of(method, CUTOFF), steps=True)
     evolution = MPSEvolution(
         **quench.fields(recorder, trace),
         half_chain_entropy=recorder["half_chain_entropy"],
@@ -212,61 +151,25 @@ def _run(
         _densities=recorder["densities"],
         _domain_walls=recorder["domain_walls"],
         _final=_final(recorder.final, quench),
-        settings=settings_of(method, "TEBD", cutoff, steps=True),
+        settings=settings | {"method": plan.cost.method},
     )
     consequence = f"trust this quench only up to {evolution._trusted_to}"
     limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
     limits.warn_of_steps(recorder["step_error"].max(), method, consequence)
-    if not is_infinite(chain):
+    if not is_infinite(quench.lattice):
         return evolution
-    turns = typical_scale(quench) * quench.elapsed
-    doubtful = limits.doubtful_fidelities(evolution.fidelity, evolution.discarded_weight, turns)
+    phases = typical_scale(quench) * quench.elapsed
+    doubtful = limits.doubtful_fidelities(evolution.fidelity, evolution.discarded_weight, phases)
     if evolution.trusted.all():  # Or else there has been a warning.
         limits.warn_of_fidelity(evolution.times[doubtful], method)
     return replace(evolution, _doubtful_fidelity=doubtful)
 
 
 def _final(last: Truncated, quench: Quench) -> MatrixProductState:
-    """With its global phase, which an infinite chain does not have."""
+    """The final state with its global phase, which an infinite chain does not have."""
     first, *others = last.state.tensors
     if not is_infinite(quench.lattice):
         first = np.real_if_close(last.phase * quench.final_phase) * first
     return replace(
         last.state, tensors=[first, *others], _driven_until=quench.driven_until, _is_own=True
     )
-
-
-def _meter(
-    quench: Quench, initial: MatrixProductState | ProductState
-) -> Callable[[Truncated], dict[str, Any]]:
-    is_real = {name: is_hermitian(op, quench.lattice) for name, op in quench.observables.items()}
-    readings = {
-        name: Reading(operator, quench.lattice, quench.hamiltonian)
-        for name, operator in quench.observables.items()
-    }
-
-    def measure(truncated: Truncated) -> dict[str, Any]:
-        state = truncated.state
-        densities, walls = state._densities_and_walls(_period(quench.state))
-        row = {
-            "fidelity": state.overlap(initial),
-            "densities": densities,
-            "domain_walls": walls,
-            "half_chain_entropy": state.entropy(),
-            "bond_dimension": state.bond_dimension,
-            "discarded_weight": truncated.discarded,
-            "step_error": truncated.step_error,
-        }
-        for name, reading in readings.items():
-            value = state._read(reading)
-            row[name] = value.real if is_real[name] else value
-        return row if quench.sites is None else row | {"entropy": state.entropy(quench.sites)}
-
-    return measure
-
-
-def _period(state: WaveFunction | ProductState) -> int:
-    """After how many sites the state repeats; on a finite chain, the length."""
-    if isinstance(state, MatrixProductState):
-        return len(state.tensors)
-    return len(state.bits) if isinstance(state, ProductState) else state.lattice.n_sites

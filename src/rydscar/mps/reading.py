@@ -36,7 +36,7 @@ class Reading:
             self.in_doubt = len(cells) > 1 or _fills_cell(operator, self.cell)
 
     def value(self, shifted: Callable[[Operator, int], complex], period: int) -> complex:
-        """From the state's values of shifted operators. A doubt is voiced once, if it matters."""
+        """The mean, from the state's values of shifted operators. A doubt is voiced once."""
         if not (self.is_sum or self.in_doubt):
             return shifted(self.operator, 0)
         common = math.lcm(period, self.cell)
@@ -56,7 +56,7 @@ class Reading:
 
 
 def _fills_cell(operator: Operator, cell: int) -> bool:
-    """Whether it has several terms, and each kind begins once on every site of the first cell."""
+    """Whether an operator has several terms, and each kind begins once on every site of a cell."""
     words = [word for word in terms_of(operator) if word]
     kinds = Counter(tuple((site - word[0][0], letter) for site, letter in word) for word in words)
     begin_inside = all(word[0][0] < cell for word in words)

@@ -1,6 +1,7 @@
 """The algebra of states at a fixed Hamming distance from a product state.
 
 A bond's label is the distance so far and the mask of blocked atoms, which keeps the blocks small.
+Compression is by density matrices: Schollwöck, Ann. Phys. 326, 96 (2011).
 """
 
 from collections import defaultdict
@@ -46,27 +47,27 @@ def common_type(tensors: Sequence[dict[Any, np.ndarray]]) -> np.dtype:
 def applied(mpo: MPO, rung: Rung, chain: Chain, bits: str) -> Rung:
     """The operator times the rung, projected on the blockade and not compressed."""
     product: Rung = []
-    # A bond state of the product is one of the rung, with the operator's progress.
+    # A bond state of the product is one of the rung, with a state of the MPO's automaton.
     rows: dict[tuple[Label, Any, Label], slice] = {(ORIGIN, START, ORIGIN): slice(0, 1)}
     heights = {ORIGIN: 1}
     dtype = common_type([*mpo, *rung])
     for site, tensor in enumerate(rung):
         moves = defaultdict(list)
-        for (progress, onward), matrix in mpo[site].items():
+        for (automaton, onward), matrix in mpo[site].items():
             if onward == DONE or site < len(rung) - 1:
                 for new, old in np.argwhere(matrix):
-                    moves[progress, str(old), str(new)].append((onward, matrix[new, old]))
+                    moves[automaton, str(old), str(new)].append((onward, matrix[new, old]))
         leaving = defaultdict(list)
         for (before, old, after), block in tensor.items():
             leaving[before].append((old, after, block))
         columns: dict[tuple[Label, Any, Label], slice] = {}
         widths: dict[Label, int] = defaultdict(int)
         pieces = defaultdict(list)
-        for (before, progress, label), row in rows.items():
+        for (before, automaton, label), row in rows.items():
             for new, blocked in mask_successors(chain, site, label[1]):
                 following = (label[0] + (new != bits[site]), blocked)
                 for old, after, block in leaving[before]:
-                    for onward, factor in moves[progress, old, new]:
+                    for onward, factor in moves[automaton, old, new]:
                         if (key := (after, onward, following)) not in columns:
                             start = widths[following]
                             widths[following] += block.shape[1]
@@ -106,7 +107,7 @@ def overlap(bra: Rung, ket: Rung) -> Any:
 
 
 def right_grams(rung: Rung) -> list[Matrices]:
-    """For each bond, ⟨β|α⟩ of the states on its right. Labels that lead nowhere are left out."""
+    """⟨β|α⟩ of the states right of each bond. Labels that lead nowhere are left out."""
     found = [{label: np.ones((1, 1)) for label in right_sizes(rung[-1])}]
     for tensor in reversed(rung):
         grams: Matrices = {}
@@ -118,7 +119,7 @@ def right_grams(rung: Rung) -> list[Matrices]:
 
 
 def squared_norm(grams: list[Matrices]) -> float:
-    """From the Gram matrices that `right_grams` gives."""
+    """A rung's squared norm, from the Gram matrices that `right_grams` gives."""
     return float(grams[0][ORIGIN][0, 0].real) if grams[0] else 0.0
 
 

@@ -11,10 +11,12 @@ from rydscar.hilbert.wave_function import WaveFunction, expanded
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.blocks import Blocks
+from rydscar.mps.blocks import LabelledMPS
 from rydscar.mps.entanglement import gram_root
 from rydscar.mps.labels import successors
+from rydscar.mps.method import MPS, cutoff_of
 from rydscar.mps.state import MatrixProductState
+from rydscar.mps.stepper import CUTOFF
 
 Configurations = tuple[np.ndarray, np.ndarray]
 """Some configurations as masks, and a matrix with a row for each."""
@@ -23,16 +25,12 @@ ByLabel = dict[str, np.ndarray]
 
 
 def blocks_of(
-    state: WaveFunction | ProductState,
-    chain: Chain,
-    n_tensors: int,
-    *,
-    max_bond: int,
-    cutoff: float,
-) -> Blocks:
+    state: WaveFunction | ProductState, chain: Chain, n_tensors: int, method: MPS
+) -> LabelledMPS:
+    max_bond, cutoff = method.max_bond, cutoff_of(method, CUTOFF)
     bits = state.bits if isinstance(state, ProductState) else "0"
     repeats = n_tensors // len(bits) if is_infinite(chain) else 1
-    blocks = Blocks(chain, (bits * repeats).ljust(n_tensors, "0"), max_bond, cutoff)
+    blocks = LabelledMPS(chain, (bits * repeats).ljust(n_tensors, "0"), max_bond, cutoff)
     if isinstance(state, MatrixProductState):
         _load_tensors(blocks, state)
     elif isinstance(state, WaveFunction):
@@ -40,7 +38,7 @@ def blocks_of(
     return blocks
 
 
-def _load_amplitudes(blocks: Blocks, masks: np.ndarray, amplitudes: np.ndarray) -> None:
+def _load_amplitudes(blocks: LabelledMPS, masks: np.ndarray, amplitudes: np.ndarray) -> None:
     labels = blocks.labels
     for site in range(blocks.chain.length):
         amplitudes = np.where(_bit(masks, site), -1j * amplitudes, amplitudes)
@@ -61,8 +59,8 @@ def _joined(rest: Mapping[str, Configurations], site: int, label: str) -> Config
     for bit, after in successors(label):
         masks, rows = rest[after]
         mine = np.ones(len(masks), bool)
-        for place, own in enumerate(label + bit, site - len(label)):
-            mine &= _bit(masks, place) == int(own)
+        for index, own in enumerate(label + bit, site - len(label)):
+            mine &= _bit(masks, index) == int(own)
         pieces.append((masks[mine] & np.uint64(2 ** min(site, 64) - 1), rows[mine]))
     left = np.unique(np.concatenate([masks for masks, _ in pieces]))
     columns = [np.zeros((len(left), rows.shape[1]), complex) for _, rows in pieces]
@@ -76,18 +74,18 @@ def _bit(masks: np.ndarray, site: int) -> np.ndarray:
     return masks & np.uint64(1 << site if 0 <= site < 64 else 0) != 0
 
 
-def _load_tensors(blocks: Blocks, state: MatrixProductState) -> None:
+def _load_tensors(blocks: LabelledMPS, state: MatrixProductState) -> None:
     chain, labels, n_tensors = blocks.chain, blocks.labels, len(blocks.tensors)
-    # Blocks carry the phase i for each excitation.
+    # The blocks carry the phase i for each excitation.
     phases = np.real_if_close([1, state.phase / 1j])[:, None, None]
     cell = [phases * tensor for tensor in state.tensors]
     if not is_infinite(chain):
         empty_atom = np.array([[[1.0]], [[0.0]]])
-        turn = _phase(cell[0])  # Without it, the tensors of an earlier quench may be real.
-        tensors = [np.real_if_close(cell[0] / turn), *cell[1:]] + [empty_atom] * chain.blockade
+        phase = _phase(cell[0])  # Without it, the tensors of an earlier quench may be real.
+        tensors = [np.real_if_close(cell[0] / phase), *cell[1:]] + [empty_atom] * chain.blockade
         right = {label: np.ones((1, int(label == labels[0]))) for label in labels}
         rest = _sweep(blocks, tensors, _left_grams(tensors, state.edges[0], labels), right)
-        blocks.phase = turn * _phase(rest[labels[0]])
+        blocks.phase = phase * _phase(rest[labels[0]])
         return
     tensors = cell * (n_tensors // len(cell))
     # Going once round the cell sorts the states left of its first bond by their labels.
@@ -117,7 +115,7 @@ def _left_grams(tensors: list[np.ndarray], edge: np.ndarray, labels: list[str]) 
 
 
 def _sweep(
-    blocks: Blocks, tensors: list[np.ndarray], lefts: list[ByLabel], right: ByLabel
+    blocks: LabelledMPS, tensors: list[np.ndarray], lefts: list[ByLabel], right: ByLabel
 ) -> ByLabel:
     """`right` writes the old states of the last bond in the new ones. Returns that of the first."""
     for site in reversed(range(len(tensors))):
@@ -132,12 +130,12 @@ def _sweep(
 
 
 def _phase(array: np.ndarray) -> complex:
-    """That of the largest entry."""
+    """The phase of the largest entry."""
     largest = array.flat[np.abs(array).argmax()]
     return largest / abs(largest)
 
 
 def _polar(matrix: np.ndarray) -> np.ndarray:
-    """The nearest isometry."""
+    """The isometry nearest to a matrix."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right

@@ -1,4 +1,8 @@
-"""The lengths of the time steps: as long as `MPS.step` and their error allow."""
+"""Adaptive Trotter steps, as long as `MPS.step` and their error allow.
+
+The error is found by step doubling: Hairer, Nørsett and Wanner, Solving Ordinary Differential
+Equations I (Springer, 1993), Sec. II.4.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +15,7 @@ from rydscar.dynamics.quench import Quench
 from rydscar.lattices.chain import Chain
 from rydscar.mps import trotter
 from rydscar.mps.method import MPS, step_budget, step_of
-from rydscar.mps.probe import Probe
+from rydscar.mps.probe import TrotterProbe
 from rydscar.mps.trotter import Step
 from rydscar.operators.algebra import Operator, terms_of, total
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
@@ -21,9 +25,9 @@ from rydscar.operators.reduction import energy_scale, reduced
 MOST_SHORTENING = 1000
 """Beyond this factor a run would seem to hang, so it goes on and reports its error."""
 
-# A step is compared with two that split it at this share. Halves could both resonate with H.
+# A step is compared with two that split it at this fraction. Halves could both resonate.
 _SPLIT = (5**0.5 - 1) / 2
-_AIM = 0.95  # The share of the budget to spend, which leaves room for rounding.
+_AIM = 0.95  # The fraction of the budget to spend, which leaves room for rounding.
 _SAFETY = 0.9  # Keeps a new length clear of the one that would just fail.
 _MOST_CHANGE = 4  # Of the length. A large error does not follow its power law.
 _ROUNDING = 1e-13  # No shorter step brings the probe's error below this.
@@ -39,11 +43,11 @@ def typical_scale(quench: Quench) -> float:
     if isinstance(typical, DrivenOperator):
         edges = np.array(quench.breakpoints or [0.0])
         times = edges[:-1, None] + np.outer(np.diff(edges), (_NODES + 1) / 2)
-        shares = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS / 2).ravel()
+        fractions = np.outer(np.diff(edges) / np.ptp(edges), _WEIGHTS / 2).ravel()
         terms = [typical.static]
         for drive in typical.drives:
             sizes = [abs(drive.strength(time)) for time in times.ravel().tolist()]
-            terms.append(float(shares @ sizes) * drive.operator)
+            terms.append(float(fractions @ sizes) * drive.operator)
         typical = reduced(total(terms), quench.lattice).operator
     if not terms_of(typical):  # Nothing moves, so only the run has a scale.
         return 1 / (quench.duration or 1)
@@ -63,7 +67,7 @@ class StepControl:
         error: The estimated errors in the state of all steps since t = 0, added up.
     """
 
-    def __init__(self, hamiltonian: Hamiltonian, probe: Probe, method: MPS) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, probe: TrotterProbe, method: MPS) -> None:
         self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
         self.probe, self.method = probe, method
         self.flips = [_flip_amplitude(drive.operator, probe.chain) for drive in self.drives]
@@ -74,7 +78,7 @@ class StepControl:
         self.rate = _AIM * step_budget(self.method) / abs(end or 1)
 
     def strengths(self, time: float) -> tuple[float, ...]:
-        """Those of the static part and of each drive."""
+        """The strengths of the static part and of each drive."""
         return (1.0, *(drive.strength(time) for drive in self.drives))
 
     def stages(self, step: Step, stretch: Stretch) -> Iterator[trotter.Stage]:
@@ -101,12 +105,12 @@ class StepControl:
             step, left = Step(step.stop, step.length), left - 1
 
     def _room(self, step: Step, stretch: Stretch, error: float) -> float:
-        """By what factor a step could be longer. Below 1 it is too long."""
+        """The factor by which a step could be longer. Below 1 it is too long."""
         allowed = max(self.rate * abs(step.length), _ROUNDING)
-        times = (stretch.inside(step.start + share * step.length) for share in (0, _SPLIT, 1))
+        times = (stretch.inside(step.start + fraction * step.length) for fraction in (0, _SPLIT, 1))
         flips = max(float(np.abs(self.strengths(time)[1:]) @ self.flips) for time in times)
-        turn = abs(step.length) * flips / _MOST_TURN
-        return 1 / max((error / allowed) ** (1 / self.method.order), turn, _ROUNDING)
+        angle = abs(step.length) * flips / _MOST_TURN
+        return 1 / max((error / allowed) ** (1 / self.method.order), angle, _ROUNDING)
 
     def _error(self, step: Step, stretch: Stretch) -> float:
         if self.drives:

@@ -1,62 +1,55 @@
-"""Time-evolving block decimation: the stepper of matrix product states."""
+"""Time-evolving block decimation: a stepper of matrix product states.
+
+See Vidal, Phys. Rev. Lett. 93, 040502 (2004), and for infinite chains 98, 070201 (2007).
+"""
 
 import cmath
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.driver import Stretch
 from rydscar.mps import gates
-from rydscar.mps.blocks import Blocks
+from rydscar.mps.blocks import LabelledMPS
 from rydscar.mps.method import step_budget, step_of
 from rydscar.mps.state import MatrixProductState
+from rydscar.mps.stepper import TensorStepper, Truncated
 from rydscar.mps.steps import StepControl
-from rydscar.mps.tracing import Sampler
+from rydscar.mps.tracing import FidelitySampler
 from rydscar.mps.trotter import Stage
 from rydscar.operators.algebra import terms_of
-from rydscar.runtime.threads import blas_threads, thread_count
+from rydscar.runtime.threads import blas_threads, map_threads
 
 THREADED_BOND = 48  # Below this a gate spends most of its time in the interpreter.
 
 _FEWEST_STEPS = 3  # Between breakpoints, so that the fidelity there is at least a cubic.
 
 
-class Truncated(NamedTuple):
-    """A state, its global phase, and the errors on the way to it: per site on an infinite chain."""
+class TEBD(TensorStepper):
+    """Runs the layers of gates. A `sampler` needs a product state as the start."""
 
-    state: MatrixProductState
-    phase: complex
-    discarded: float
-    step_error: float
-
-
-class TEBD(Stepper[Truncated]):
-    """Runs the layers of gates. A `sampler` needs a product state as the start.
-
-    Attributes:
-        trusted_time: The |t| at which the discarded weight or the steps' error passed its budget.
-    """
-
-    most_times = 1
+    algorithm, most_times = "TEBD", 1
 
     def __init__(
         self,
         layers: list[list[gates.Gate]],
-        start: Blocks,
+        start: LabelledMPS,
         control: StepControl,
         breakpoints: Sequence[float],
-        sampler: Sampler | None,
+        sampler: FidelitySampler | None,
     ) -> None:
         self.layers, self.start, self.control = layers, start, control
         self.breakpoints, self.sampler, self.method = breakpoints, sampler, control.method
         self.trusted_time = np.inf if start.discarded_weight <= self.method.error_budget else 0.0
         self.waiting: Stage | None = None
         self.propagators = lru_cache(maxsize=32)(self._propagators)
+
+    def initial(self) -> MatrixProductState:
+        return self.start.snapshot()
 
     def begin(self, end: float) -> None:
         self.blocks = deepcopy(self.start, {id(self.start.chain): self.start.chain})
@@ -74,7 +67,7 @@ class TEBD(Stepper[Truncated]):
             yield Truncated(blocks.snapshot(), blocks.phase, blocks.discarded_weight, step_error)
 
     def saved(self) -> dict[str, Any]:
-        """Only for a run forwards in time without drives, which is one smooth piece."""
+        """The state of a run forwards in time without drives, which is one smooth piece."""
         numbers = [self.control.length, self.control.error, self.trusted_time]
         samples = {"samples": self.sampler.tracer.latest_piece} if self.sampler else {}
         return self.blocks.arrays() | {"numbers": numbers} | samples
@@ -108,8 +101,8 @@ class TEBD(Stepper[Truncated]):
 
     def _smooth_around(self, stretch: Stretch) -> tuple[float, float]:
         """The breakpoints or ends of the run that a stretch lies between."""
-        place = bisect_right(self.edges, abs(stretch.start), key=abs)
-        return self.edges[place - 1], self.edges[place]
+        index = bisect_right(self.edges, abs(stretch.start), key=abs)
+        return self.edges[index - 1], self.edges[index]
 
     def _queue(self, stage: Stage) -> None:
         """Each stage waits for the next, so that the last of a step joins the next one's first."""
@@ -148,18 +141,12 @@ class TEBD(Stepper[Truncated]):
 
     def _apply(self, layer: list[gates.Gate], propagators: list[Any]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
-        is_shared = len(layer) > 1 and self.blocks.bond_dimension >= THREADED_BOND
-        workers = min(thread_count(), len(layer)) if is_shared else 1
-        if workers == 1:
-            for gate, propagator in zip(layer, propagators, strict=True):
-                self.blocks.apply(gate, propagator)
-            return
-        with blas_threads(most=thread_count() // workers):
-            pool = ThreadPoolExecutor(workers)
-            try:
-                list(pool.map(self.blocks.apply, layer, propagators))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        pairs = list(zip(layer, propagators, strict=True))
+        if self.blocks.bond_dimension >= THREADED_BOND:
+            map_threads(lambda pair: self.blocks.apply(*pair), pairs, label=None)
+        else:
+            for pair in pairs:
+                self.blocks.apply(*pair)
 
     def _propagators(
         self, layer: int, duration: float, strengths: tuple[float, ...]

@@ -15,7 +15,7 @@ _NEEDLESSLY_FINE, _TOO_COARSE = 0.08, 2.0
 _CLOSEST = 0.4  # Of a step. Between closer samples, truncation would bend the spline.
 
 
-class Sampler:
+class FidelitySampler:
     """Chooses the steps after which to take the fidelity: with drives, which limit steps, all."""
 
     def __init__(self, chain: Chain, hamiltonian: Hamiltonian) -> None:
@@ -48,7 +48,7 @@ class Sampler:
             self.latest, self.stop = time, stop
 
     def trace(self) -> Trace | None:
-        """None if the steps were so long that a revival could hide in one."""
+        """The samples, or None if the steps were so long that a revival could hide in one."""
         trace = self.tracer.trace()
         resolves = trace and np.diff(trace.times).max() * self.spread <= _TOO_COARSE
         return trace if resolves else None

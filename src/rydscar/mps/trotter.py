@@ -1,4 +1,7 @@
-"""The order in which layers of gates act, so that together they follow exp(−iHt)."""
+"""The Trotter decomposition: the order in which layers of gates act, to follow exp(−iHt).
+
+Order 4 is the scheme of Omelyan, Mryglod and Folk, Comput. Phys. Commun. 146, 188 (2002).
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +11,7 @@ from typing import NamedTuple
 from rydscar.dynamics.driver import Stretch
 
 # A step is a series of sweeps through the layers, forwards and backwards in turn, with these
-# shares of its length. Order 4 is the scheme of Omelyan, Mryglod and Folk (Comput. Phys. Commun.
-# 146, 188), whose sweeps never leave the step.
+# fractions of its length. The sweeps never leave the step.
 _XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.06626458266981849
 _HALF = (_XI, 0.5 - _LAMBDA - _XI, _CHI - 0.5 + _LAMBDA + _XI, 0.5 - _XI - _CHI)
 SWEEPS = {2: (0.5, 0.5), 4: (*_HALF, *reversed(_HALF))}
@@ -43,7 +45,7 @@ def step_count(span: float, step: float) -> int:
 def stages(
     step: Step, stretch: Stretch, order: int, n_layers: int, *, driven: bool
 ) -> Iterator[Stage]:
-    """Those of one step, from layer 0 to layer 0. Neighbours with the same gates are joined."""
+    """The stages of one step, from layer 0 to layer 0. Neighbours with equal gates are joined."""
     single = _single_stages(step, order, n_layers)
     margin = _ROUNDING * abs(stretch.stop - stretch.start)
     for (layer, time), run in groupby(single, lambda s: (s.layer, s.time if driven else 0.0)):
@@ -51,7 +53,7 @@ def stages(
 
 
 def _single_stages(step: Step, order: int, n_layers: int) -> Iterator[Stage]:
-    durations = [share * step.length for share in SWEEPS[order]]
+    durations = [fraction * step.length for fraction in SWEEPS[order]]
     clock = [*accumulate(durations[:-1], initial=step.start), step.stop]
     for sweep, duration in enumerate(durations):
         before, after = clock[sweep : sweep + 2]

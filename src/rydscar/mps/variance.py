@@ -1,4 +1,7 @@
-"""The energy variance of a matrix product state, which vanishes in an eigenstate."""
+"""The energy variance of a matrix product state, which vanishes in an eigenstate.
+
+On an infinite chain it follows Michel and McCulloch, arXiv:1008.4667.
+"""
 
 from functools import reduce
 
@@ -14,7 +17,7 @@ from rydscar.mps.state import MatrixProductState, carry_right
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.runtime import memory
 
-_START, _DONE = 0, 1  # Their places on every bond of `as_arrays`.
+_START, _DONE = 0, 1  # Their indices on every bond of `as_arrays`.
 _NOISE = 1e-7  # Smaller Schmidt values are lost in the rounding of Gram matrices, their squares.
 _COPIES = 8  # Of an environment, while it moves past one atom.
 _RESIDUAL, _RESTARTS = 1e-11, 50

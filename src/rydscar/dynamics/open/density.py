@@ -1,4 +1,7 @@
-"""The density matrix itself, which has no noise and takes D² numbers."""
+"""Lindblad's equation for the density matrix itself, which has no noise and takes D² numbers.
+
+See Lindblad, Commun. Math. Phys. 48, 119 (1976). Each step is a Taylor series.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -6,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.meter import Measurement, Meter, Reader
+from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.open.system import OpenSystem, Record, Workload
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
+from rydscar.hilbert.observables import Observable
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.lindblad import Sandwich
 from rydscar.linalg.taylor.series import Block, in_eights
@@ -23,7 +29,7 @@ _ENTRIES_BESIDE_H = 20  # For each element of ρ, in one term.
 def density_cost(quench: Quench, jumps: Sequence[Operator]) -> Cost:
     size, load = float(quench.lattice.dimension), Workload.of(quench, jumps, width=2)
     return Cost(
-        method="density matrix",
+        method=Method.DENSITY_MATRIX.value,
         memory=16 * size**2 * (load.copies + 2) + load.matrix_bytes,
         seconds=rates.LINDBLAD_ENTRY * size**2 * (load.entries + _ENTRIES_BESIDE_H) * load.terms,
         work=f"The density matrix of the {quench.lattice.dimension:,} states of {quench.lattice}",
@@ -31,17 +37,17 @@ def density_cost(quench: Quench, jumps: Sequence[Operator]) -> Cost:
     )
 
 
-def by_density_matrix(system: OpenSystem, tolerance: float, job: Checkpoint) -> Record:
-    stepper = _Lindblad(system, tolerance)
-    recorder = Recorder(system.quench.elapsed, _Reader(system), keep=lambda _: np.empty(0))
+def by_density_matrix(system: OpenSystem, options: Options, job: Checkpoint) -> Record:
+    stepper = _Lindblad(system, options.tolerance)
+    meter = Meter.of(system.quench, _DensityReader(system))
+    recorder = Recorder[np.ndarray](system.quench.elapsed, meter, keep=lambda _: np.empty(0))
     drive(stepper, recorder, job.part("density matrix", *stepper.steps[:2]))
-    values = {name: recorder[name] for name in ("fidelity", "densities", *system.observables)}
-    settings = {"method": "density matrix", "tolerance": tolerance, "error": stepper.steps.error}
-    return Record(values, {}, settings)
+    values = {name: recorder[name] for name in meter.measurements}
+    return Record(values, {}, {"tolerance": options.tolerance, "error": stepper.steps.error})
 
 
 class _Lindblad(Stepper[np.ndarray]):
-    """Each stretch is one step. A state is ρ in eights."""
+    """Each stretch is one step. A state is ρ in blocks of 8 columns."""
 
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
         rows, self.steps, _ = system.motion(tolerance, of_density=True)
@@ -67,22 +73,28 @@ class _Lindblad(Stepper[np.ndarray]):
         self.block.numbers[:] = saved["held"]
 
 
-class _Reader:
+class _DensityReader(Reader):
     def __init__(self, system: OpenSystem) -> None:
         self.system, self.every = system, np.arange(len(system.start))
-        self.entries = {name: each.sparse().tocoo() for name, each in system.observables.items()}
         self.ket = in_eights(system.start[None])[:, 0].transpose(0, 2, 1)
 
-    def __call__(self, numbers: np.ndarray) -> dict[str, Any]:
-        def elements(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-            return numbers[columns // WIDTH, rows, :, columns % WIDTH] @ np.array([1, 1j])
+    def fidelity(self, view: np.ndarray) -> float:
+        parts = (view.reshape(len(view), -1, WIDTH) @ self.ket).sum(axis=0).reshape(-1, 4)
+        return np.vdot(self.system.start, parts @ np.array([1, 1j, 1j, -1])).real
 
-        parts = (numbers.reshape(len(numbers), -1, WIDTH) @ self.ket).sum(axis=0).reshape(-1, 4)
-        row = {
-            "fidelity": np.vdot(self.system.start, parts @ np.array([1, 1j, 1j, -1])).real,
-            "densities": self.system.sites @ elements(self.every, self.every).real,
-        }
-        for name, entries in self.entries.items():
-            value = entries.data @ elements(entries.col, entries.row)
-            row[name] = value.real if self.system.observables[name].is_hermitian else value
-        return row
+    def densities(self, view: np.ndarray) -> np.ndarray:
+        return self.system.sites @ _elements(view, self.every, self.every).real
+
+    def expectation(self, operator: Operator) -> Measurement:
+        observable = Observable(operator, self.system.basis)
+        entries = observable.sparse().tocoo()
+
+        def trace(view: np.ndarray) -> complex:
+            value = entries.data @ _elements(view, entries.col, entries.row)
+            return value.real if observable.is_hermitian else value
+
+        return trace
+
+
+def _elements(rho: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return rho[columns // WIDTH, rows, :, columns % WIDTH] @ np.array([1, 1j])

@@ -5,7 +5,7 @@ from typing import ClassVar, NoReturn
 import numpy as np
 
 from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
-from rydscar.errors import InputError
+from rydscar.errors import Unsupported
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import result
 from rydscar.results.export import Table
@@ -49,9 +49,11 @@ class NoisyEvolution(Evolution):
     @property
     def final(self) -> NoReturn:
         """Refused: a mixed state is no wave function."""
-        raise InputError(
-            "With jumps the final state is mixed, and no wave function. Measure what you need with "
-            "observe=, and write a later stage of the quench as a drive."
+        raise Unsupported.of(
+            self,
+            "final state",
+            "With jumps the state is mixed, and no wave function. Measure what you need with "
+            "observe=, and write a later stage of the quench as a drive.",
         )
 
     @property
@@ -59,13 +61,11 @@ class NoisyEvolution(Evolution):
         return float(np.nanmax(self.fidelity_error, initial=super()._accuracy))
 
     def _headline(self) -> str:
-        count = self.settings.get("trajectories")
-        method = (
-            f"{count:,} trajector{'y' if count == 1 else 'ies'}, seed {self.settings['seed']}"
-            if count
-            else self.settings["method"]
-        )
-        return f"{super()._headline()}\nWith {len(self.jumps):,} jump operators: {method}"
+        line = f"With {len(self.jumps):,} jump operators"
+        if count := self.settings.get("trajectories"):
+            noun = "trajectory" if count == 1 else "trajectories"
+            line += f": {count:,} {noun}, seed {self.settings['seed']}"
+        return f"{super()._headline()}\n{line}"
 
     def _table(self) -> Table:
         table = {"time": self.times, "fidelity": self.fidelity, "error": self.fidelity_error}

@@ -1,4 +1,7 @@
-"""The matrices of an open quench, and what is measured in it."""
+"""The matrices of Lindblad's equation, for a density matrix or for trajectories.
+
+See Lindblad, Commun. Math. Phys. 48, 119 (1976).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from rydscar.dynamics.centred import Centred
+from rydscar.dynamics.costs import typical_norm
 from rydscar.dynamics.meter import operators_of
 from rydscar.dynamics.quench import Quench
-from rydscar.dynamics.steppers.runge_kutta import typical_norm
-from rydscar.dynamics.steppers.taylor import Centred
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import orbit_matrix
-from rydscar.hilbert.observables import Observable, excited_in
+from rydscar.hilbert.observables import excited_in
 from rydscar.hilbert.state import checked_state, coordinates
 from rydscar.linalg.maps.sparse import Rows
 from rydscar.linalg.taylor.series import generator_rows
@@ -34,13 +37,13 @@ class Record(NamedTuple):
     settings: dict[str, object]
 
     def first(self, count: int) -> "Record":
-        """At so many of its times."""
+        """The record of so many of the times."""
         values, errors = ({name: rows[:count] for name, rows in each.items()} for each in self[:2])
         return Record(values, errors, self.settings)
 
 
 class Workload(NamedTuple):
-    """Estimates, before any state is listed. `entries` are those of a row of H."""
+    """The size of the work, before any state is listed. `entries` counts those in a row of H."""
 
     entries: float
     terms: float
@@ -49,10 +52,9 @@ class Workload(NamedTuple):
 
     @classmethod
     def of(cls, quench: Quench, jumps: Sequence[Operator], *, width: float) -> "Workload":
-        """The spectrum is `width` times as wide as that of H."""
+        """The workload of a generator whose spectrum is `width` times as wide as that of H."""
         H, lattice, duration = quench.generator, quench.lattice, quench.duration
-        is_driven = isinstance(H, DrivenOperator)
-        norm = typical_norm(H, duration) if isinstance(H, DrivenOperator) else norm_limit(H)
+        is_driven, norm = isinstance(H, DrivenOperator), typical_norm(H, duration)
         rate = sum(norm_limit(jump) ** 2 for jump in jumps)
         terms = _TERMS_PER_RADIAN * width * (norm + rate) * duration
         terms += _TERMS_PER_STOP * (len(quench.elapsed) + rate * duration)
@@ -67,7 +69,7 @@ class Workload(NamedTuple):
 
 
 class OpenSystem:
-    """In the whole space, since a jump on one site breaks every symmetry.
+    """H and the jumps as matrices in the whole space, since a jump breaks the symmetries.
 
     Attributes:
         jumps: Each L, projected on the blockade before L†L is formed, or the trace would be lost.
@@ -77,9 +79,9 @@ class OpenSystem:
     """
 
     def __init__(self, quench: Quench, jumps: Sequence[Operator]) -> None:
-        self.quench, basis = quench, Basis(quench.lattice.sector())
+        self.quench = quench
+        self.basis = basis = Basis(quench.lattice.sector())
         self.start = coordinates(checked_state(quench.state), basis)
-        self.observables = {name: Observable(o, basis) for name, o in operators_of(quench).items()}
         excited = excited_in(basis.states, quench.lattice.n_sites, basis.coding)
         self.sites = excited.T.astype(float, order="C")
         self.jumps = [orbit_matrix(jump, basis) for jump in jumps]
@@ -90,7 +92,7 @@ class OpenSystem:
         self.rates, self._centred = np.array(rates), Centred.of(quench.generator, basis)
 
     def motion(self, tolerance: float, *, of_density: bool) -> tuple[Rows, Steps, float]:
-        """Under H − (i/2)(loss − the number that is returned), with a step's edge at each time."""
+        """The generator H − (i/2)(loss − middle), steps that end at each time, and `middle`."""
         (static, *driven), size = self._centred.matrices, len(self.start)
         # A state is normalised again, so the middle of its rates of loss can be left out.
         middle = (
@@ -106,5 +108,5 @@ class OpenSystem:
 
 
 def _row_bound(matrix: sp.csr_array) -> float:
-    """On the norm of a Hermitian matrix."""
+    """Gershgorin's bound on the norm of a Hermitian matrix."""
     return float(abs(matrix).sum(axis=1).max())

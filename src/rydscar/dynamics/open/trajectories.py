@@ -1,18 +1,22 @@
 """Quantum trajectories, eight at a time, each with a clock of its own.
 
 A trajectory stops at the edges of the steps and at its own candidates for a jump. All eight go on
-to their next stops in one pass, so they share each product with H.
+to their next stops in one pass, so they share each product with H. The method is that of
+Dalibard, Castin and Mølmer, Phys. Rev. Lett. 68, 580 (1992).
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rydscar.dynamics.averages import averaged, candidates
-from rydscar.dynamics.meter import operators_of
+from rydscar.dynamics.meter import Meter, operators_of
+from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.open.system import OpenSystem, Record, Workload
 from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.readers import Amplitudes, VectorReader
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block
@@ -29,7 +33,7 @@ def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> 
     size, load = quench.lattice.dimension, Workload.of(quench, jumps, width=1)
     for_a_term = rates.TRAJECTORY_ENTRY * size * load.entries + rates.TAYLOR_TERM
     return Cost(
-        method="trajectories",
+        method=Method.TRAJECTORIES.value,
         memory=_block_bytes(quench, load.copies) + load.matrix_bytes,
         seconds=for_a_term * load.terms * -(-count // WIDTH),
         work=f"Following {count:,} trajectories of the {size:,} states of {quench.lattice}",
@@ -37,9 +41,8 @@ def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> 
     )
 
 
-def by_trajectories(
-    system: OpenSystem, tolerance: float, count: int, seed: int | None, job: Checkpoint
-) -> Record:
+def by_trajectories(system: OpenSystem, options: Options, job: Checkpoint) -> Record:
+    count, seed, tolerance = options.trajectories or 1, options.seed, options.tolerance
     quench, runs = system.quench, _Runs(system, tolerance)
     job = job.part("trajectories", *runs.steps[:2], count, seed)
     each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
@@ -57,7 +60,6 @@ def by_trajectories(
         {name: found.means[name][order] for name in errors},
         {name: values[order] for name, values in errors.items()},
         {
-            "method": "trajectories",
             "trajectories": count,
             "seed": found.seed,
             "jumps": float(found.means["jumps"][-1]),
@@ -87,10 +89,10 @@ class _Runs:
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
         self.system, self.times = system, np.unique(system.quench.elapsed)
         self.rows, self.steps, self.middle = system.motion(tolerance, of_density=False)
-        self.occupied = np.flatnonzero(system.start)
+        self.meter = Meter.of(system.quench, _TrajectoryReader(system))
 
     def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
-        """By each time, `chance` is that of any jump, and `jumps` counts them."""
+        """The record of up to eight runs, with the `chance` of any jump and their count so far."""
         block = Block(self.rows, self.steps, np.tile(self.system.start[:, None], WIDTH))
         lengths, numbers = np.diff(self.steps.edges), block.numbers[0]
         hazards, n_jumps = np.zeros((2, WIDTH))
@@ -123,14 +125,14 @@ class _Runs:
         )  # fmt: skip
         wanted = np.where(np.isin(edges, self.times), np.searchsorted(self.times, edges), _NOTHING)
         for column, (times, channels, thresholds) in enumerate(drawn):
-            places = np.searchsorted(edges, times)
-            stops = np.insert(edges, places, times)
+            indices = np.searchsorted(edges, times)
+            stops = np.insert(edges, indices, times)
             steps = np.searchsorted(edges, stops[1:]) - 1
             lengths, own = np.diff(edges)[steps], slice(0, len(steps))
             found.steps[own, column], found.widths[own, column] = steps, np.diff(stops) / lengths
             found.starts[own, column] = (stops[:-1] - edges[steps]) / lengths
-            found.rows[own, column] = np.insert(wanted, places, _NOTHING)[1:]
-            jumping = places + np.arange(len(places)) - 1
+            found.rows[own, column] = np.insert(wanted, indices, _NOTHING)[1:]
+            jumping = indices + np.arange(len(indices)) - 1
             found.channels[jumping, column], found.thresholds[jumping, column] = (
                 channels,
                 thresholds,
@@ -138,7 +140,7 @@ class _Runs:
         return found
 
     def _jump(self, parts: np.ndarray, channel: int, threshold: float) -> bool:
-        """In place, on the Re and Im of one column, if its rate passes the threshold."""
+        """Apply a jump to the Re and Im of one column, if its rate passes the threshold."""
         image = self.system.jumps[channel] @ (parts[:, 0] + 1j * parts[:, 1])
         if (rate := squared(image).sum()) <= threshold:
             return False
@@ -148,18 +150,28 @@ class _Runs:
     def _measure(
         self, block: Block, hazards: np.ndarray, n_jumps: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """The last axis is the column."""
-        system, numbers = self.system, block.numbers[0]
-        weights = np.einsum("ijk,ijk->ik", numbers, numbers)
-        needs_phases = not all(each.is_diagonal for each in system.observables.values())
-        columns = block.columns if needs_phases else weights
-        real, imaginary = np.tensordot(
-            system.start[self.occupied].conj(), numbers[self.occupied], 1
+        """The measurements in a block, with the column as their last axis."""
+        chance = -np.expm1(-np.maximum(hazards, 0))
+        return self.meter(block.numbers[0]) | {"jumps": n_jumps, "chance": chance}
+
+
+class _TrajectoryReader(VectorReader):
+    """Reads eight states at once, held as rows × (Re, Im) × 8."""
+
+    def __init__(self, system: OpenSystem) -> None:
+        super().__init__(system.basis, system.start)
+        self.sites = system.sites
+
+    def view(self, state: np.ndarray) -> Amplitudes:
+        probabilities = np.einsum("ijk,ijk->ik", state, state)
+        return Amplitudes(
+            state, cache(lambda: state[:, 0] + 1j * state[:, 1]), lambda: probabilities
         )
-        return {
-            "fidelity": squared(real + 1j * imaginary),
-            "densities": system.sites @ weights,
-            "jumps": n_jumps,
-            "chance": -np.expm1(-np.maximum(hazards, 0)),
-            **{name: each.values(columns, weights) for name, each in system.observables.items()},
-        }
+
+    def fidelity(self, view: Amplitudes) -> np.ndarray:
+        bra, kets = self.start[self.occupied].conj(), view.held[self.occupied]
+        real, imaginary = np.tensordot(bra, kets, 1)
+        return squared(real + 1j * imaginary)
+
+    def densities(self, view: Amplitudes) -> np.ndarray:
+        return self.sites @ view.probabilities()

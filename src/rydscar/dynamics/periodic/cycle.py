@@ -22,7 +22,7 @@ MAX_KICKS = 100_000
 _SAME_TO = 1e-6  # So a period may be typed with seven digits.
 _PERIODS_COMPARED = 16
 _SPLINE_DEGREE, _ROUNDING, _JUMP = 3, 1e-10, 1e-3
-_SHARES = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
+_FRACTIONS = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
 _KICKS = "a list of pairs of a Hamiltonian and a duration, as in [(H, 1.5), (chain.sum('Q'), 3.1)]"
 
 
@@ -55,7 +55,7 @@ def checked_stages(H: Any, sector: Sector, period: Any) -> list[Stage]:
 
 def pieces_of_period(hamiltonian: DrivenOperator, period: float) -> list[float]:
     """The edges between which the drives are smooth. A drive of another period is refused."""
-    second = period * (1 + _SHARES)
+    second = period * (1 + _FRACTIONS)
     reach = 2 if all(np.isfinite(_read(d, second)).all() for d in hamiltonian.drives) else 1
     edges = smooth_pieces(hamiltonian, np.array([reach * period]))
     cuts = np.unique(np.r_[np.mod(edges, period), period])
@@ -65,8 +65,8 @@ def pieces_of_period(hamiltonian: DrivenOperator, period: float) -> list[float]:
 
 
 def _require_periodic(drive: Drive, cuts: np.ndarray) -> None:
-    period, lengths = cuts[-1], np.repeat(np.diff(cuts), len(_SHARES)) / len(_SHARES)
-    times = (cuts[:-1, None] + np.diff(cuts)[:, None] * _SHARES).ravel()
+    period, lengths = cuts[-1], np.repeat(np.diff(cuts), len(_FRACTIONS)) / len(_FRACTIONS)
+    times = (cuts[:-1, None] + np.diff(cuts)[:, None] * _FRACTIONS).ravel()
     counts = np.arange(_PERIODS_COMPARED)
     every = times + period * counts[:, None]
     now = np.array([drive.strength(t) for t in times.tolist()])
@@ -89,7 +89,7 @@ def _require_periodic(drive: Drive, cuts: np.ndarray) -> None:
 def _is_continued_table(
     drive: Drive, cuts: np.ndarray, times: np.ndarray, values: np.ndarray
 ) -> bool:
-    """Whether it is given over one period, and beyond that held or extrapolated, as tables are.
+    """Whether a drive is given over one period, and then held or extrapolated, as tables are.
 
     `times` and `values` have a row for each period.
     """

@@ -1,14 +1,16 @@
-"""U, the evolution over one period, as a dense matrix in the frame of a basis."""
+"""The Floquet operator U, the evolution over one period, as a dense matrix in the real basis.
+
+See Shirley, Phys. Rev. 138, B979 (1965).
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.dynamics.costs import typical_terms
+from rydscar.dynamics.centred import Centred
+from rydscar.dynamics.costs import typical_norm, typical_terms
 from rydscar.dynamics.periodic.cycle import Stage
-from rydscar.dynamics.steppers.runge_kutta import typical_norm
-from rydscar.dynamics.steppers.taylor import Centred
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import entries_per_row, sparse_map
 from rydscar.lattices.sector import Sector
@@ -29,7 +31,7 @@ _COPIES = 5.5  # Of a complex matrix, while U is diagonalised.
 
 
 class Propagated(NamedTuple):
-    """`error` bounds that of U's columns."""
+    """The Floquet operator, and a bound on the error of its columns."""
 
     unitary: np.ndarray
     error: float
@@ -78,7 +80,7 @@ def through_kicks(stages: list[Stage], basis: Basis) -> Propagated:
 def through_drive(
     hamiltonian: DrivenOperator, basis: Basis, edges: list[float], tolerance: float
 ) -> Propagated:
-    """From the first of the edges to the last."""
+    """U from the first of the edges to the last, by Taylor series."""
     centred = Centred.of(hamiltonian, basis)
     steps, rows = centred.steps(edges, tolerance), generator_rows(centred.matrices)
     angle, unitary = steps.integrals @ centred.centres, np.eye(len(basis), dtype=complex, order="F")

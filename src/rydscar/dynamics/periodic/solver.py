@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from rydscar.dynamics.costs import require_reachable
 from rydscar.dynamics.periodic.cycle import Stage, checked_stages, pieces_of_period
 from rydscar.dynamics.periodic.propagator import (
     Propagated,
@@ -13,7 +14,6 @@ from rydscar.dynamics.periodic.propagator import (
     through_kicks,
 )
 from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
-from rydscar.dynamics.steppers.runge_kutta import require_reachable
 from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis, exact_sector
 from rydscar.lattices.lattice import Lattice

@@ -1,4 +1,7 @@
-"""Static Hamiltonians, by Chebyshev series: of the state, or of its return amplitude alone."""
+"""Static Hamiltonians, by Chebyshev propagation: of the state, or of its Loschmidt amplitude alone.
+
+See Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -13,7 +16,6 @@ from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
 from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, ChiralLeapfrog, Leapfrog
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
-from rydscar.linalg.maps.matrix_free import MatrixFreeMap
 from rydscar.linalg.maps.phased import PhasedMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
@@ -23,20 +25,23 @@ _WINDOW_BYTES = 6e9
 _TERMS_BETWEEN_SAVES = 2000
 
 
+def _room() -> float:
+    """The bytes in which one series may form its states."""
+    return min(_WINDOW_BYTES, memory.available() / 3)
+
+
+def has_room_to_leap(size: int) -> bool:
+    """Whether the leapfrog's further vectors of this size fit."""
+    return _room() >= LEAST_ROOM * 16 * size
+
+
 class Chebyshev(Stepper[np.ndarray]):
+    """Moves a packed vector by a propagator. A series ends where its terms are negligible."""
+
     def __init__(
-        self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, n_times: int, negligible: float
+        self, propagator: Propagator | Leapfrog, start: np.ndarray, negligible: float
     ) -> None:
-        self.start, self.negligible = start, negligible
-        room = min(_WINDOW_BYTES, memory.available() / 3)
-        kind: type[Propagator | Leapfrog] = Propagator
-        if room >= LEAST_ROOM * 16 * len(start):
-            # With a stored matrix, two real products take longer than one complex one.
-            if isinstance(matrix, MatrixFreeMap):
-                kind = Leapfrog
-            elif isinstance(matrix, PhasedMap) and matrix.is_chiral:
-                kind = ChiralLeapfrog
-        self.propagator = kind(matrix, bounds, self.start, n_times=n_times, room=room)
+        self.propagator, self.start, self.negligible = propagator, start, negligible
 
     def begin(self, end: float) -> None:
         n_terms(self.propagator.bounds.radius * end)  # Refuses a time that is out of reach.
@@ -46,8 +51,8 @@ class Chebyshev(Stepper[np.ndarray]):
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         start, stop, times, reached = stretch
         stops = times if stop in times[-1:] else np.append(times, stop)
-        for share in self.propagator.move(stops - start, self.negligible):
-            reached(start + share * (stop - start))
+        for fraction in self.propagator.move(stops - start, self.negligible):
+            reached(start + fraction * (stop - start))
         self.most_times = self.propagator.window
         yield from map(self.propagator.state, range(len(times)))
 
@@ -58,7 +63,7 @@ class Chebyshev(Stepper[np.ndarray]):
         self.propagator.current[:] = saved["held"]
 
 
-class ReturnAmplitude(Stepper[complex]):
+class LoschmidtStepper(Stepper[complex]):
     """⟨ψ(0)|ψ(t)⟩ in place of the state, from the measures of its parts."""
 
     def __init__(self, measures: Sequence[SpectralMeasure]) -> None:
@@ -68,8 +73,8 @@ class ReturnAmplitude(Stepper[complex]):
         pass
 
     def cross(self, stretch: Stretch) -> Iterator[complex]:
-        shares = [measure.amplitudes(stretch.times) for measure in self.measures]
-        yield from np.sum(shares, axis=0).tolist()
+        amplitudes = [measure.amplitudes(stretch.times) for measure in self.measures]
+        yield from np.sum(amplitudes, axis=0).tolist()
 
 
 def follow(
@@ -81,21 +86,25 @@ def follow(
     job: Checkpoint | None = None,
     bounds: Bounds | None = None,
     negligible: float = NEGLIGIBLE,
+    kind: type[Propagator | Leapfrog] = Propagator,
 ) -> Recorder[np.ndarray]:
     """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight.
 
     The start is packed, as are the states, which are measured without their phase. The final one
     is unpacked, and has it.
     """
+    if isinstance(matrix, PhasedMap) and matrix.is_chiral and has_room_to_leap(len(start)):
+        kind = ChiralLeapfrog
 
     def run(bounds: Bounds) -> Recorder[np.ndarray]:
-        stepper = Chebyshev(matrix, bounds, start, len(times), negligible)
+        propagator = kind(matrix, bounds, start, n_times=len(times), room=_room())
+        stepper = Chebyshev(propagator, start, negligible)
         recorder = Recorder(times, measure, keep=np.copy)
         saved = Checkpoint(job, "series", type(matrix).__name__, bounds)
         if saved.folder:
             stepper.longest = _TERMS_BETWEEN_SAVES / bounds.radius
         drive(stepper, recorder, saved)
-        del stepper
+        del stepper, propagator
         recorder.final = matrix.unpack(recorder.final)
         recorder.final *= np.exp(-1j * bounds.centre * times[-1])
         return recorder

@@ -1,46 +1,186 @@
-"""A Hamiltonian, with or without drives, in the form that Taylor series take."""
+"""A driven state vector, by the Taylor series method for time-dependent Hamiltonians.
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+See Lauvergnat, Blasco, Chapuisat and Nauts, J. Chem. Phys. 126, 204103 (2007). `linalg/taylor/`
+cuts the time into steps, and has the same series for blocks of vectors. This one needs only
+products with H, so it also serves a matrix whose rows are shared among processes.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.polynomial import polynomial
 
-from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.maps import sparse_map
-from rydscar.linalg.chebyshev.bounds import estimate
+from rydscar.dynamics.costs import require_reachable, typical_norm
+from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.quench import Quench
+from rydscar.dynamics.trace import Tracer
+from rydscar.errors import warn
+from rydscar.linalg.arrays import aligned_zeros, squared
+from rydscar.linalg.chebyshev.bounds import Bounds
+from rydscar.linalg.chebyshev.recurrence import add_terms
+from rydscar.linalg.maps.base import Sums
+from rydscar.linalg.taylor.series import _MOST_TERMS, _TERMS_AHEAD, _WORTH_A_LOOK, _rest
 from rydscar.linalg.taylor.steps import Steps
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
-from rydscar.operators.reduction import reduced
+from rydscar.operators.drives import DrivenOperator
+
+_DEPTH = 14  # The terms that are held: one for each power of a drive, and the newest.
+_MOST_TIMES = 16  # In one step, since each has its own sum.
+_LONGEST_PHASE = 1e5  # Radians, for which the steps are laid out at once.
+_FEWEST_SAMPLES = 6  # Of the fidelity in a step, which a spline of degree 5 needs.
+_TRUSTED_UP_TO = 1e-2
 
 
-class Centred(NamedTuple):
-    """The static part, and then that of each drive, in the frame of a basis.
+class Matrix(Protocol):
+    """The part of a `FusedMap` that the series needs."""
 
-    Each is its matrix plus its centre, which shortens the series and only turns the phase.
+    def unpack(self, packed: np.ndarray) -> np.ndarray: ...
+
+    def apply(
+        self,
+        x: np.ndarray,
+        out: np.ndarray,
+        *,
+        scale: complex,
+        shift: float,
+        add: np.ndarray,
+        add_factor: float,
+    ) -> Sums: ...
+
+
+class DrivenMatrix(NamedTuple):
+    """H(t) = M₀ + Σ f_d(t) M_d. All the matrices pack a vector in the same way."""
+
+    matrices: Sequence[Matrix]
+    bounds: Sequence[Bounds]
+
+
+class Taylor(Stepper[np.ndarray]):
+    """Takes a packed start and the overlap of a packed vector with it. Yields unpacked states.
+
+    Attributes:
+        tracer: The fidelity within every step.
+        error: A bound on the error of the state, if the errors of all steps add up.
     """
 
-    drives: tuple[Drive, ...]
-    matrices: list[sp.csr_array]
-    centres: np.ndarray
-    radii: np.ndarray
+    most_times = _MOST_TIMES
 
-    @classmethod
-    def of(cls, hamiltonian: Hamiltonian, basis: Basis) -> Self:
-        matrices, centres, radii = [], [], []
-        for part in parts(hamiltonian):
-            core, constant = reduced(part, basis.sector.lattice)
-            centre, radius = estimate(matrix := sparse_map(core, basis, in_frame=True))
-            matrices.append(matrix.matrix - centre * sp.eye_array(len(basis), format="csr"))
-            centres.append(centre + constant)
-            radii.append(min(radius, 2 * matrix.norm_limit))
-        drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
-        return cls(drives, matrices, np.array(centres), np.array(radii))
+    def __init__(
+        self,
+        quench: Quench,
+        matrix: DrivenMatrix,
+        start: np.ndarray,
+        overlap: Callable[[np.ndarray], complex],
+        tolerance: float,
+    ) -> None:
+        assert isinstance(quench.generator, DrivenOperator)
+        self.hamiltonian, self.breakpoints = quench.generator, quench.breakpoints
+        self.matrices, (self.centres, self.radii) = matrix.matrices, np.transpose(matrix.bounds)
+        self.start, self.overlap, self.tolerance = start, overlap, tolerance
+        self.terms = aligned_zeros((_DEPTH, len(start)), complex)
+        self.mixed = aligned_zeros(start.shape, complex)
+        self.tracer, self.error = Tracer(), 0.0
+        require_reachable(self.hamiltonian, quench.elapsed)
 
-    def steps(self, edges: Sequence[float], tolerance: float) -> Steps:
+    def begin(self, end: float) -> None:
+        self.psi, norm = self.start.astype(complex), typical_norm(self.hamiltonian, end)
+        self.longest = _LONGEST_PHASE / norm if norm else math.inf
+
+    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
+        sign, unpack = math.copysign(1, stretch.stop), self.matrices[0].unpack
+        waiting = np.abs(stretch.times)
+        if stretch.start in stretch.times:
+            waiting = waiting[1:]
+            yield unpack(self.psi)
+        if stretch.stop == stretch.start:
+            return
+        steps = self._steps(abs(stretch.start), abs(stretch.stop), sign)
+        self.error += steps.error
+        self.tracer.begin_piece()
+        for start, stop, strengths in zip(
+            steps.edges, steps.edges[1:], steps.polynomials, strict=False
+        ):
+            due, waiting = np.split(waiting, [np.searchsorted(waiting, stop, side="right")])
+            states, overlaps = self._series(strengths, np.r_[(due - start) / (stop - start), 1])
+            self._trace(sign * start, sign * stop, overlaps)
+            self.psi[:] = states[-1]
+            stretch.reached(sign * stop)
+            yield from map(unpack, states[:-1])
+
+    def settings(self) -> dict[str, float]:
+        """The tolerance and the error of a finished run, with a warning if that is large."""
+        if self.error > _TRUSTED_UP_TO:
+            warn(
+                f"The time steps may have added up to an error of {self.error:.0e} in the state. "
+                f"Lower the tolerance (now {self.tolerance:g})."
+            )
+        return {"tolerance": self.tolerance, "error": self.error}
+
+    def _steps(self, start: float, stop: float, sign: float) -> Steps:
+        """The steps between two distances from t = 0. Backwards, the generator is −H(−t)."""
+
         def strengths(time: float) -> list[float]:
-            return [1.0, *(drive.strength(time) for drive in self.drives)]
+            return [
+                sign,
+                *(sign * drive.strength(sign * time) for drive in self.hamiltonian.drives),
+            ]
 
         return Steps.through(
-            edges, strengths, norms=self.radii, constants=self.centres, tolerance=tolerance
+            [start, stop],
+            strengths,
+            norms=self.radii,
+            constants=self.centres,
+            tolerance=self.tolerance,
         )
+
+    def _series(
+        self, strengths: np.ndarray, fractions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ψ(s) = Σ v_n sⁿ at some fractions s of a step, and each ⟨ψ(0)|v_n⟩."""
+        states = np.empty((len(fractions), len(self.psi)), complex)
+        norms, rates = np.ones(_MOST_TERMS + _TERMS_AHEAD + 1), self.radii @ np.abs(strengths)
+        self.terms[0], overlaps = self.psi, [self.overlap(self.psi)]
+        for n in range(1, _MOST_TERMS):
+            norms[n] = self._term(n, strengths)
+            overlaps.append(self.overlap(self.terms[n % _DEPTH]))
+            is_small = norms[n] <= _WORTH_A_LOOK * self.tolerance
+            is_last = n + 1 == _MOST_TERMS or (
+                is_small and _rest(norms, n, rates) <= self.tolerance
+            )
+            if is_last or (n + 1) % _DEPTH == 0:
+                orders = np.arange(n - n % _DEPTH, n + 1)
+                powers = fractions ** orders[:, None]
+                add_terms(self.terms[: len(orders)], powers, states, float(n >= _DEPTH))
+            if is_last:
+                break
+        angle = polynomial.polyint(self.centres @ strengths)
+        states *= np.exp(-1j * polynomial.polyval(fractions, angle))[:, None]
+        return states, np.array(overlaps)
+
+    def _term(self, n: int, strengths: np.ndarray) -> float:
+        """v_n = −(i/n) Σ_d (M_d − centre_d) Σ_m f_dm v_n−1−m. Returns its norm."""
+        out = self.terms[n % _DEPTH]
+        for d, (matrix, own) in enumerate(zip(self.matrices, strengths[:, :n], strict=True)):
+            if own[1:].any():
+                source, scale = self._mix(n, own), -1j / n
+            else:
+                source, scale = self.terms[(n - 1) % _DEPTH], -1j / n * own[0]
+            sums = matrix.apply(
+                source, out, scale=scale, shift=self.centres[d], add=out, add_factor=d > 0
+            )
+        return math.sqrt(sums.norm)
+
+    def _mix(self, n: int, strength: np.ndarray) -> np.ndarray:
+        """Σ_m f_m v_n−1−m, by one product with the held terms."""
+        slots = (n - 1 - np.arange(len(strength))) % _DEPTH
+        factors, used = np.bincount(slots, strength), slice(slots.min(), slots.max() + 1)
+        np.dot(factors[used], self.terms[used].view(float), out=self.mixed.view(float))
+        return self.mixed
+
+    def _trace(self, start: float, stop: float, overlaps: np.ndarray) -> None:
+        """The Loschmidt amplitude is a polynomial, which as many samples as it has terms follow."""
+        count = max(len(overlaps), _FEWEST_SAMPLES)
+        fidelity = squared(polynomial.polyval(np.linspace(0, 1, count), overlaps))
+        for time, value in zip(np.linspace(start, stop, count).tolist(), fidelity, strict=True):
+            self.tracer.note(time, value)

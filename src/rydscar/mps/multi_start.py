@@ -1,6 +1,7 @@
-"""DMRG only descends, and cannot turn one order into another. So several starts compete.
+"""Multi-start DMRG (White, Phys. Rev. Lett. 69, 2863 (1992)).
 
-Each gets a few sweeps at a small bond dimension, and only those that may yet win are finished.
+One run only descends, and cannot turn one order into another. So each of several starts gets a few
+sweeps at a small bond dimension, and only the runs that may yet be the lowest are finished.
 H has a scale of 1 here, and energies are per site.
 """
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
-from rydscar.mps.classical import Starts
+from rydscar.mps.classical import ClassicalStarts
 from rydscar.mps.dmrg import Descent, Model, grouped_atoms
 from rydscar.mps.method import MPS
 from rydscar.mps.state import MatrixProductState
@@ -29,7 +30,7 @@ _UNSETTLED, _ENERGY_PER_WEIGHT = 1e-5, 30
 _SCREENING_PASSES = 1000  # At a small bond, only a state that its cell does not fit needs more.
 
 
-class Winner(NamedTuple):
+class LowestState(NamedTuple):
     """The lowest state, TeNPy's record of its sweeps, and any reason to doubt that it is lowest."""
 
     state: MatrixProductState
@@ -37,22 +38,24 @@ class Winner(NamedTuple):
     doubt: str | None
 
 
-class _Entry(NamedTuple):
+class _Screened(NamedTuple):
     descent: Descent
     energy: float
     margin: float
     densities: np.ndarray
 
 
-def lowest_of_starts(hamiltonian: Operator, chain: Chain, method: MPS, cutoff: float) -> Winner:
+def lowest_of_starts(
+    hamiltonian: Operator, chain: Chain, method: MPS, cutoff: float
+) -> LowestState:
     model_of = cache(lambda n_atoms: Model(hamiltonian, chain, n_atoms, method))
 
-    def screened(bits: str | None) -> _Entry:
+    def screened(bits: str | None) -> _Screened:
         n_atoms = grouped_atoms(chain, len(bits) if bits else 1)[-1].stop
         return _screened(Descent(model_of(n_atoms), bits, method, cutoff), hamiltonian)
 
     entries = [screened(None)]
-    starts = Starts(hamiltonian, chain)
+    starts = ClassicalStarts(hamiltonian, chain)
     entries.append(screened(starts.minimum.bits))
     if not _alike(*entries) or entries[0].densities.max() > _ORDERED:
         # A rival would have to gain twice as much from fluctuations as the minimum does.
@@ -72,7 +75,7 @@ def lowest_of_starts(hamiltonian: Operator, chain: Chain, method: MPS, cutoff: f
                     "Its starts end in different states of similar energy, and it could not try "
                     "all. Add a field that favours each likely pattern in turn, and compare."
                 )
-            return Winner(state, entry.descent.sweeps, doubt)
+            return LowestState(state, entry.descent.sweeps, doubt)
     raise ConvergenceError(
         f"DMRG has not converged after {contenders[0].descent.engine.sweeps} sweeps with "
         f"max_bond={method.max_bond}. The model may be critical, or order with a period that the "
@@ -82,28 +85,28 @@ def lowest_of_starts(hamiltonian: Operator, chain: Chain, method: MPS, cutoff: f
 
 
 def mean_energy(state: MatrixProductState, hamiltonian: Operator) -> float:
-    """Per site, over all the cells of the state."""
+    """The energy per site, over all the cells of the state."""
     cells = range(0, len(state.tensors), state.lattice.length)
     return sum(state._expectation(hamiltonian, shift).real for shift in cells) / len(state.tensors)
 
 
-def _screened(descent: Descent, hamiltonian: Operator) -> _Entry:
+def _screened(descent: Descent, hamiltonian: Operator) -> _Screened:
     margin = _UNSETTLED + _ENERGY_PER_WEIGHT * descent.screen()
     try:
         state = descent.state(_SCREENING_PASSES)
     except ConvergenceError:
-        return _Entry(descent, math.inf, margin, np.array([math.nan]))
-    return _Entry(descent, mean_energy(state, hamiltonian), margin, state.densities)
+        return _Screened(descent, math.inf, margin, np.array([math.nan]))
+    return _Screened(descent, mean_energy(state, hamiltonian), margin, state.densities)
 
 
-def _contenders(entries: list[_Entry]) -> list[_Entry]:
-    """One from each valley that may be the lowest: the shortest cell, and in it the lowest."""
+def _contenders(entries: list[_Screened]) -> list[_Screened]:
+    """A run from each valley that may be the lowest: the lowest of those with the shortest cell."""
     best = min(entry.energy for entry in entries)
     if math.isinf(best):
         return entries[:1]
     close = [entry for entry in entries if entry.energy - entry.margin <= best]
     close.sort(key=lambda entry: round((entry.energy - best) / _TIE))
-    valleys: list[_Entry] = []
+    valleys: list[_Screened] = []
     for entry in close:
         known = next((i for i, other in enumerate(valleys) if _alike(entry, other)), None)
         if known is None:
@@ -114,9 +117,9 @@ def _contenders(entries: list[_Entry]) -> list[_Entry]:
 
 
 def _finished(
-    finalists: list[_Entry], hamiltonian: Operator
-) -> Iterator[tuple[float, _Entry, MatrixProductState | None]]:
-    """The energy of each that is still in reach, and its state if it has converged."""
+    finalists: list[_Screened], hamiltonian: Operator
+) -> Iterator[tuple[float, _Screened, MatrixProductState | None]]:
+    """The energy of each run that is still in reach, and its state if it has converged."""
     lowest = math.inf
     for entry in finalists:
         if entry.energy - entry.margin > lowest:
@@ -131,7 +134,7 @@ def _finished(
         yield energy, entry, state if has_converged else None
 
 
-def _alike(first: _Entry, second: _Entry) -> bool:
+def _alike(first: _Screened, second: _Screened) -> bool:
     """Whether the densities agree in some order, as they do in shifted or mirrored states."""
     n_sites = math.lcm(len(first.densities), len(second.densities))
     one, other = (np.sort(np.resize(entry.densities, n_sites)) for entry in (first, second))

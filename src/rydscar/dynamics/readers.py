@@ -1,0 +1,78 @@
+"""How the meter reads state vectors: as coordinates in a basis, or as matrix-free H packs them."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rydscar.dynamics.meter import Measurement, Reader
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.blocks import Blocks
+from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
+from rydscar.hilbert.observables import Densities, Observable
+from rydscar.lattices.structure import Sites
+from rydscar.linalg.arrays import squared
+from rydscar.operators.algebra import Operator
+
+
+class Amplitudes(NamedTuple):
+    """A state as its stepper holds it, with its coordinates and |coordinates|² on demand."""
+
+    held: np.ndarray
+    coordinates: Callable[[], np.ndarray]
+    probabilities: Callable[[], np.ndarray]
+
+
+class VectorReader(Reader):
+    """Reads coordinates in a basis. The start is in the same form as the states."""
+
+    observable: type[Observable] = Observable
+
+    def __init__(self, basis: Basis, start: np.ndarray) -> None:
+        self.basis, self.start, self.occupied = basis, start, np.flatnonzero(start)
+        self._densities = cache(lambda: Densities(basis))
+
+    def view(self, state: np.ndarray) -> Amplitudes:
+        coordinates = cache(lambda: self._coordinates(state))
+        return Amplitudes(state, coordinates, cache(lambda: squared(coordinates())))
+
+    def fidelity(self, view: Amplitudes) -> Any:
+        return abs(np.vdot(self.start[self.occupied], view.held[self.occupied])) ** 2
+
+    def densities(self, view: Amplitudes) -> np.ndarray:
+        return self._densities().values(view.probabilities())
+
+    def expectation(self, operator: Operator) -> Measurement:
+        observable = self.observable(operator, self.basis)
+        if observable.is_diagonal:
+            return lambda view: observable.values(view.held, view.probabilities())
+        return lambda view: observable.values(view.coordinates())
+
+    def entropy(self, sites: Sites) -> Measurement:
+        cut = Cut(self.basis, sites)
+        return lambda view: cut.entropy(view.coordinates())
+
+    def _coordinates(self, state: np.ndarray) -> np.ndarray:
+        return state
+
+
+class MatrixFreeReader(VectorReader):
+    """Reads packed vectors, for the most part without listing the configurations."""
+
+    def __init__(self, basis: Basis, start: np.ndarray, blocks: Blocks) -> None:
+        super().__init__(basis, start)
+        self.blocks = blocks
+
+    def densities(self, view: Amplitudes) -> np.ndarray:
+        return self.blocks.densities(view.held)
+
+    def expectation(self, operator: Operator) -> Measurement:
+        if not can_be_matrix_free(operator, lattice := self.basis.sector.lattice):
+            return super().expectation(operator)
+        matrix = matrix_free_map(operator, lattice, self.blocks)
+        return lambda view: matrix.expectation(view.held)
+
+    def _coordinates(self, state: np.ndarray) -> np.ndarray:
+        return self.blocks.unpack(state)
