@@ -1,8 +1,8 @@
 """How the meter reads state vectors: as coordinates in a basis, or as matrix-free H packs them."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +17,21 @@ from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 
 
-class Amplitudes(NamedTuple):
+class Amplitudes:
     """A state as its stepper holds it, with its coordinates and |coordinates|² on demand."""
 
-    held: np.ndarray
-    coordinates: Callable[[], np.ndarray]
-    probabilities: Callable[[], np.ndarray]
+    def __init__(
+        self, held: np.ndarray, unpack: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> None:
+        self.held, self.unpack = held, unpack
+
+    @cached_property
+    def coordinates(self) -> np.ndarray:
+        return self.unpack(self.held)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        return squared(self.coordinates)
 
 
 class VectorReader(Reader):
@@ -32,30 +41,29 @@ class VectorReader(Reader):
 
     def __init__(self, basis: Basis, start: np.ndarray) -> None:
         self.basis, self.start, self.occupied = basis, start, np.flatnonzero(start)
-        self._densities = cache(lambda: Densities(basis))
 
     def view(self, state: np.ndarray) -> Amplitudes:
-        coordinates = cache(lambda: self._coordinates(state))
-        return Amplitudes(state, coordinates, cache(lambda: squared(coordinates())))
+        return Amplitudes(state)
 
     def fidelity(self, view: Amplitudes) -> Any:
         return abs(np.vdot(self.start[self.occupied], view.held[self.occupied])) ** 2
 
     def densities(self, view: Amplitudes) -> np.ndarray:
-        return self._densities().values(view.probabilities())
+        return self._densities.values(view.probabilities)
 
     def expectation(self, operator: Operator) -> Measurement:
         observable = self.observable(operator, self.basis)
         if observable.is_diagonal:
-            return lambda view: observable.values(view.held, view.probabilities())
-        return lambda view: observable.values(view.coordinates())
+            return lambda view: observable.values(view.held, view.probabilities)
+        return lambda view: observable.values(view.coordinates)
 
     def entropy(self, sites: Sites) -> Measurement:
         cut = Cut(self.basis, sites)
-        return lambda view: cut.entropy(view.coordinates())
+        return lambda view: cut.entropy(view.coordinates)
 
-    def _coordinates(self, state: np.ndarray) -> np.ndarray:
-        return state
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self.basis)
 
 
 class MatrixFreeReader(VectorReader):
@@ -65,6 +73,9 @@ class MatrixFreeReader(VectorReader):
         super().__init__(basis, start)
         self.blocks = blocks
 
+    def view(self, state: np.ndarray) -> Amplitudes:
+        return Amplitudes(state, self.blocks.unpack)
+
     def densities(self, view: Amplitudes) -> np.ndarray:
         return self.blocks.densities(view.held)
 
@@ -73,6 +84,3 @@ class MatrixFreeReader(VectorReader):
             return super().expectation(operator)
         matrix = matrix_free_map(operator, lattice, self.blocks)
         return lambda view: matrix.expectation(view.held)
-
-    def _coordinates(self, state: np.ndarray) -> np.ndarray:
-        return self.blocks.unpack(state)

@@ -6,7 +6,6 @@ Dalibard, Castin and Mølmer, Phys. Rev. Lett. 68, 580 (1992).
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -163,10 +162,9 @@ class _TrajectoryReader(VectorReader):
         self.sites = system.sites
 
     def view(self, state: np.ndarray) -> Amplitudes:
-        probabilities = np.einsum("ijk,ijk->ik", state, state)
-        return Amplitudes(
-            state, cache(lambda: state[:, 0] + 1j * state[:, 1]), lambda: probabilities
-        )
+        view = Amplitudes(state, lambda parts: parts[:, 0] + 1j * parts[:, 1])
+        view.probabilities = np.einsum("ijk,ijk->ik", state, state)  # With no complex copy.
+        return view
 
     def fidelity(self, view: Amplitudes) -> np.ndarray:
         bra, kets = self.start[self.occupied].conj(), view.held[self.occupied]
@@ -174,4 +172,4 @@ class _TrajectoryReader(VectorReader):
         return squared(real + 1j * imaginary)
 
     def densities(self, view: Amplitudes) -> np.ndarray:
-        return self.sites @ view.probabilities()
+        return self.sites @ view.probabilities

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.linalg.blas import dgemm
 
 from rydscar.dynamics.costs import require_reachable, typical_norm
 from rydscar.dynamics.driver import Stepper, Stretch
@@ -19,7 +20,6 @@ from rydscar.dynamics.trace import Tracer
 from rydscar.errors import warn
 from rydscar.linalg.arrays import aligned_zeros, squared
 from rydscar.linalg.chebyshev.bounds import Bounds
-from rydscar.linalg.chebyshev.recurrence import add_terms
 from rydscar.linalg.maps.base import Sums
 from rydscar.linalg.taylor.series import _MOST_TERMS, _TERMS_AHEAD, _WORTH_A_LOOK, _rest
 from rydscar.linalg.taylor.steps import Steps
@@ -138,7 +138,7 @@ class Taylor(Stepper[np.ndarray]):
         self, strengths: np.ndarray, fractions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """ψ(s) = Σ v_n sⁿ at some fractions s of a step, and each ⟨ψ(0)|v_n⟩."""
-        states = np.empty((len(fractions), len(self.psi)), complex)
+        states = np.zeros((len(fractions), len(self.psi)), complex)
         norms, rates = np.ones(_MOST_TERMS + _TERMS_AHEAD + 1), self.radii @ np.abs(strengths)
         self.terms[0], overlaps = self.psi, [self.overlap(self.psi)]
         for n in range(1, _MOST_TERMS):
@@ -149,9 +149,9 @@ class Taylor(Stepper[np.ndarray]):
                 is_small and _rest(norms, n, rates) <= self.tolerance
             )
             if is_last or (n + 1) % _DEPTH == 0:
-                orders = np.arange(n - n % _DEPTH, n + 1)
-                powers = fractions ** orders[:, None]
-                add_terms(self.terms[: len(orders)], powers, states, float(n >= _DEPTH))
+                powers = fractions ** np.arange(n - n % _DEPTH, n + 1)[:, None]
+                terms, sums = (each.view(float).T for each in (self.terms[: len(powers)], states))
+                dgemm(1.0, terms, powers, 1.0, sums, overwrite_c=True)
             if is_last:
                 break
         angle = polynomial.polyint(self.centres @ strengths)
@@ -162,9 +162,9 @@ class Taylor(Stepper[np.ndarray]):
         """v_n = −(i/n) Σ_d (M_d − centre_d) Σ_m f_dm v_n−1−m. Returns its norm."""
         out = self.terms[n % _DEPTH]
         for d, (matrix, own) in enumerate(zip(self.matrices, strengths[:, :n], strict=True)):
-            if own[1:].any():
+            if d:
                 source, scale = self._mix(n, own), -1j / n
-            else:
+            else:  # The strength of the static part is constant.
                 source, scale = self.terms[(n - 1) % _DEPTH], -1j / n * own[0]
             sums = matrix.apply(
                 source, out, scale=scale, shift=self.centres[d], add=out, add_factor=d > 0
@@ -173,9 +173,14 @@ class Taylor(Stepper[np.ndarray]):
 
     def _mix(self, n: int, strength: np.ndarray) -> np.ndarray:
         """Σ_m f_m v_n−1−m, by one product with the held terms."""
-        slots = (n - 1 - np.arange(len(strength))) % _DEPTH
-        factors, used = np.bincount(slots, strength), slice(slots.min(), slots.max() + 1)
-        np.dot(factors[used], self.terms[used].view(float), out=self.mixed.view(float))
+        newest = (n - 1) % _DEPTH
+        oldest, terms = newest + 1 - len(strength), self.terms.view(float)
+        if oldest >= 0:
+            factors, terms = strength[::-1].copy(), terms[oldest : newest + 1]
+        else:  # The terms wrap round the end of their array.
+            factors = np.zeros(_DEPTH)
+            factors[np.arange(newest, oldest - 1, -1)] = strength
+        np.dot(factors, terms, out=self.mixed.view(float))
         return self.mixed
 
     def _trace(self, start: float, stop: float, overlaps: np.ndarray) -> None:
