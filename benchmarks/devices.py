@@ -20,6 +20,7 @@ from programs import chain_program
 
 import rydscar as rs
 from rydscar.devices.program import Program
+from rydscar.devices.program_data import fields_of
 from rydscar.operators.controls import Control
 
 BATCH = next((Path(word) for word in sys.argv[1:] if word.endswith(".json")), None)
@@ -38,7 +39,7 @@ def bloqade(program: Program, **options: Any) -> np.ndarray:
         lengths = np.diff(control.knots).round(9)
         return piecewise_linear(lengths.tolist(), control.curve(control.knots).real.tolist())
 
-    (drive,), (uniform, local) = program._drives, program._detunings
+    (drive,), (uniform, local) = fields_of(program)
     builder = (
         start.add_position(list(map(tuple, _for_c6(program, RB_C6).tolist())))
         .rydberg.rabi.amplitude.uniform.apply(waveform(drive))
@@ -59,7 +60,7 @@ def pulser(program: Program, **options: Any) -> np.ndarray:
         nanoseconds = np.arange(round(1000 * program.duration))
         return pl.CustomWaveform(control.curve(nanoseconds / 1000).real.round(10))
 
-    (drive,), (uniform, local) = program._drives, program._detunings
+    (drive,), (uniform, local) = fields_of(program)
     points = _for_c6(program, pl.MockDevice.interaction_coeff)
     register = pl.Register.from_coordinates(points, prefix="q")
     sequence = pl.Sequence(register, pl.MockDevice)
@@ -83,7 +84,7 @@ def braket(program: Program, steps: int, **options: Any) -> np.ndarray:
         series = {"times": control.knots.tolist(), "values": values.tolist()}
         return {"time_series": series, "pattern": pattern}
 
-    (drive,), (uniform, local) = program._drives, program._detunings
+    (drive,), (uniform, local) = fields_of(program)
     driving = {"amplitude": field(drive), "phase": field(drive, 0), "detuning": field(uniform)}
     shift = {"magnitude": field(local, 1, local.weights.tolist())}
     register = {"sites": program.positions.tolist(), "filling": [1] * program.n_atoms}

@@ -169,7 +169,7 @@ def test_readout_errors_are_exact(radius, load, monkeypatch):
     assert not run.density_errors.any()
     counts = run.sample(20_000, seed=0).counts
     assert_allclose([counts[bits] / 20_000 for bits in strings], expected, atol=0.012)
-    monkeypatch.setattr("rydscar.devices.readout._MOST_RANKED", 4)
+    monkeypatch.setattr("rydscar.devices.outcomes._MOST_RANKED", 4)
     assert run.likeliest(1) == {strings[expected.argmax()]: pytest.approx(expected.max())}
 
 

@@ -132,7 +132,7 @@ def test_two_threads_give_the_same(load, monkeypatch):
 
 
 def test_a_poor_first_step_is_refined_or_raises(load, monkeypatch):
-    monkeypatch.setattr(refinement, "_RADIANS_PER_STEP", np.inf)
+    monkeypatch.setattr(splitting, "_RADIANS_PER_STEP", np.inf)
     run = load(EXAMPLE).simulate([0.8])
     expected = files.naive_probabilities(EXAMPLE, +1)
     assert files.probabilities(run) == pytest.approx(expected, abs=1e-6)

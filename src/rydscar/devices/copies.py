@@ -3,31 +3,29 @@
 Their shots are pooled, so what a simulation must give is the average over the copies.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from rydscar.devices import spaces
-from rydscar.devices.outcomes import Outcomes, marginal
+from rydscar.devices.outcomes import ListedOutcomes, marginal
+from rydscar.devices.physics import interactions_of
+from rydscar.devices.program_data import ProgramData, all_copies
+from rydscar.devices.solution import Solution
+from rydscar.devices.spaces import FAR_APART, AtomGroup, Planner
 from rydscar.errors import TooLargeError, warn
 
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
 
-
-def groups_of(program: Program, planner: spaces.Planner) -> tuple[list[spaces.Group], bool]:
-    """From a planner for the atoms of all copies, and whether the groups are those of them all.
+def groups_of(program: ProgramData, planner: Planner) -> tuple[list[AtomGroup], bool]:
+    """The groups to simulate, and whether they hold the atoms of all copies, as the planner does.
 
     Otherwise they are those of one copy, with the errors of the worst.
     """
     first = np.arange(program.n_atoms)
+    if program.copies == 1:
+        return planner.groups(first), False
     try:
         groups = planner.groups(np.arange(planner.program.n_atoms))
+        for group in groups:
+            group.cost.require()
     except TooLargeError as error:
-        if program.copies == 1:
-            raise
         if planner.radius is None:
             raise TooLargeError(
                 f"The {program.copies} copies interact too much to be simulated apart. {error} "
@@ -37,20 +35,33 @@ def groups_of(program: Program, planner: spaces.Planner) -> tuple[list[spaces.Gr
         return planner.groups(first), False
     if any(np.ptp(group.atoms // program.n_atoms) for group in groups):
         return groups, True
-    worst = max(group.coupling_error for group in groups) if program.copies > 1 else 0.0
+    worst = max(group.coupling_error for group in groups)
     own = (group for group in groups if group.atoms[0] in first)
-    return [each._replace(coupling_error=worst or each.coupling_error) for each in own], False
+    return [each._replace(coupling_error=worst) for each in own], False
 
 
-def pooled(outcomes: list[Outcomes], program: Program) -> Outcomes:
-    """The bit strings of a copy that is picked at random, from those of all the atoms."""
+def pooled(whole: Solution, program: ProgramData) -> Solution:
+    """The solution of a copy that is picked at random, from that of all the atoms."""
     copies = np.arange(program.copies * program.n_atoms).reshape(program.copies, -1)
-    masks, chances = zip(*(marginal(outcomes, atoms) for atoms in copies), strict=True)
-    states, places = np.unique(np.concatenate(masks), return_inverse=True)
-    return copies[0], states, np.bincount(places, np.concatenate(chances)) / program.copies
+    masks, chances = zip(*(marginal(whole.outcomes, atoms) for atoms in copies), strict=True)
+    states, index = np.unique(np.concatenate(masks), return_inverse=True)
+    probabilities = np.bincount(index, np.concatenate(chances)) / program.copies
+    # The copies' errors may all go the same way, so their mean bounds that of the average.
+    densities, errors = (each.reshape(-1, *copies.shape).mean(axis=1) for each in whole[:2])
+    outcomes = [ListedOutcomes(copies[0], states, probabilities)]
+    return Solution(densities, errors, outcomes, whole.step_error)
 
 
-def notes_if_alone(program: Program) -> list[str]:
+def pooling_bytes(program: ProgramData, groups: list[AtomGroup]) -> float:
+    """A bound on the memory of `pooled`, which lists the bit strings of each copy."""
+    strings = np.ones(program.copies)
+    for group in groups:
+        n_atoms = np.bincount(group.atoms // program.n_atoms, minlength=program.copies)
+        strings *= np.minimum(2.0**n_atoms, group.driven.lattice.dimension)
+    return 80 * strings.sum()
+
+
+def notes_if_alone(program: ProgramData) -> list[str]:
     """What the simulation of only one copy leaves out."""
     if program.copies == 1:
         return []
@@ -60,9 +71,9 @@ def notes_if_alone(program: Program) -> list[str]:
     ]
 
 
-def warn_if_near(program: Program) -> None:
-    """For the Hamiltonian of one copy."""
-    if (strongest := _between(program).max(initial=0)) * program.duration > spaces.FAR_APART:
+def warn_if_near(program: ProgramData) -> None:
+    """Warn that the Hamiltonian of one copy leaves out the others, if they are near."""
+    if (strongest := _between(program).max(initial=0)) * program.duration > FAR_APART:
         warn(
             f"The {program.copies} copies interact with up to {strongest:.2g} rad/µs, but this "
             "Hamiltonian is that of one alone, so its densities are not those of the machine. Use "
@@ -70,9 +81,9 @@ def warn_if_near(program: Program) -> None:
         )
 
 
-def _between(program: Program) -> np.ndarray:
+def _between(program: ProgramData) -> np.ndarray:
     """The interactions of atoms in different copies, with every pair twice."""
     if program._layout is None:
         return np.zeros(0)
     copy = np.repeat(np.arange(program.copies), program.n_atoms)
-    return np.abs(program._all_copies()._interactions()[copy[:, None] != copy])
+    return np.abs(interactions_of(all_copies(program))[copy[:, None] != copy])

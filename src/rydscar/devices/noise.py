@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from rydscar.devices.outcomes import Readout
 from rydscar.errors import FileError, InputError, warn
 from rydscar.runtime.arguments import as_number, choice, real_number
 from rydscar.runtime.files import PathLike
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 MAX_FIGURE = 1000.0
 _PROBABILITIES = ("missing", "false_excited", "false_ground")
-_SHARES = ("global_rabi", "local_rabi")
+_FRACTIONS = ("global_rabi", "local_rabi")
 _FROM_PULSER = {
     "doppler", "amplitude", "detuning", "register", "SPAM", "dephasing", "relaxation",
     "depolarizing",
@@ -34,17 +35,17 @@ class Noise(Storable):
 
     Attributes:
         position: The width of each atom's x and of its y.
-        position_z: That of its z.
+        position_z: The width of each atom's z.
         global_detuning: The width of a detuning that all atoms share.
-        local_detuning: That of each atom's own.
-        global_rabi: The width of the Rabi frequency on all atoms, as a share of it.
-        local_rabi: That on each atom.
+        local_detuning: The width of each atom's own detuning.
+        global_rabi: The width of the Rabi frequency on all atoms, as a fraction of it.
+        local_rabi: The width of each atom's own Rabi frequency, as a fraction of it.
         decay: γ in the jump √γ σ⁻ on each atom, which is 1/T₁.
         dephasing: γ in the jump √γ Z, under which a superposition fades as exp(−2γt).
         depolarizing: γ in the jumps √(γ/4) X, Y and Z.
         missing: The chance that an atom takes no part, and stays in its ground state.
         false_excited: The chance that an atom in its ground state is read as excited.
-        false_ground: The chance of the reverse.
+        false_ground: The chance that an excited atom is read as in its ground state.
 
     Examples:
         >>> import rydscar as rs
@@ -73,7 +74,7 @@ class Noise(Storable):
                 raise InputError(
                     f"{name} may be at most {MAX_FIGURE:g}, not {value:g}. Use µm, µs and rad/µs."
                 )
-            if name in _PROBABILITIES + _SHARES and value > 1:
+            if name in _PROBABILITIES + _FRACTIONS and value > 1:
                 kind = "a probability" if name in _PROBABILITIES else "a share"
                 raise InputError(
                     f"{name} is {kind}, so may be at most 1, not {value:g}. Write 8 % as 0.08."
@@ -164,7 +165,7 @@ class Noise(Storable):
 
     @staticmethod
     def from_toml(path: PathLike) -> Noise:
-        """From lines such as `decay = 0.01`, which may change a `preset = "aquila"`.
+        """The noise in lines such as `decay = 0.01`, which may change a `preset = "aquila"`.
 
         Examples:
             >>> from pathlib import Path
@@ -205,6 +206,10 @@ class Noise(Storable):
 
 
 PRESETS = {"aquila": "bloqade", "aquila-braket": "braket"}
+
+
+def readout_of(noise: Noise | None) -> Readout:
+    return Readout(noise.false_excited, noise.false_ground) if noise else Readout()
 
 
 def is_random(noise: Noise) -> bool:

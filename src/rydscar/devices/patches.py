@@ -4,20 +4,16 @@ An error is the largest change of a density at any time, or of the probability o
 one group at the last.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rydscar.devices.outcomes import marginal
-from rydscar.dynamics.refinement import refine, splitting_cost
-from rydscar.dynamics.steppers.splitting import DrivenAtoms
+from rydscar.devices.physics import couplings_of, driven_atoms, interactions_of
+from rydscar.devices.program_data import ProgramData, subset
+from rydscar.devices.solution import solve_ideal
+from rydscar.dynamics.steppers.splitting import DrivenAtoms, splitting_cost
 from rydscar.operators.controls import peak
-
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
 
 TOLERANCE = 1e-3
 _FEWEST_ATOMS, _MOST_ATOMS = 8, 14
@@ -28,19 +24,19 @@ _STIFF = 100  # Times Ω. A stronger interaction would force tiny steps, so it i
 _LINEAR_BELOW = 0.3
 
 
-def blockade_error(group: Program, radius: float, times: np.ndarray, seconds: float) -> float:
-    """Of forbidding the pairs within a radius. Each patch may take about so many seconds."""
-    interactions, times = np.abs(group._interactions()), _thinned(times)
-    is_blockaded = group._atoms(radius).interactions != group._interactions()
+def blockade_error(group: ProgramData, radius: float, times: np.ndarray, seconds: float) -> float:
+    """The error of forbidding the pairs within a radius. A patch may take about so many seconds."""
+    interactions, times = np.abs(interactions_of(group)), _thinned(times)
+    is_blockaded = driven_atoms(group, radius).interactions != interactions_of(group)
     if not (rabi := peak(group._drives)) or not is_blockaded.any():
         return TOLERANCE if rabi else 0.0
     stiffest = _STIFF * rabi + 2 * peak(group._detunings)
 
-    def around(atom: int, count: int) -> Program:
-        return group._part(np.sort(_nearest(group, atom)[:count]))
+    def around(atom: int, count: int) -> ProgramData:
+        return subset(group, np.sort(_nearest(group, atom)[:count]))
 
-    def in_full(patch: Program) -> DrivenAtoms:
-        full, kept = patch._atoms(0), patch._atoms(radius).interactions
+    def in_full(patch: ProgramData) -> DrivenAtoms:
+        full, kept = driven_atoms(patch, 0), driven_atoms(patch, radius).interactions
         softened = np.clip(full.interactions, -stiffest, stiffest)
         return full._replace(interactions=np.where(kept == 0, softened, kept))
 
@@ -53,7 +49,7 @@ def blockade_error(group: Program, radius: float, times: np.ndarray, seconds: fl
         patches = [around(centre, count), around(centre, count - 1), around(edge, count)]
         margin = _MARGIN
     changes = [
-        _changes(in_full(each), each._atoms(radius), times, each.n_atoms) for each in patches
+        _changes(in_full(each), driven_atoms(each, radius), times, each.n_atoms) for each in patches
     ]
     density, probability = np.max(changes, axis=0)
     # The error of a bit string's probability grows with the number of atoms.
@@ -64,26 +60,28 @@ def blockade_error(group: Program, radius: float, times: np.ndarray, seconds: fl
 
 
 def coupling_bound(couplings: np.ndarray, duration: float) -> float:
-    """Of leaving out some interactions. They spread the energy by at most half of their sum."""
+    """A bound on the error of dropping interactions, which spread the energy by half their sum."""
     return min(float(couplings.sum() * duration / 2), 1.0)
 
 
 def coupling_error(
-    program: Program, atoms: np.ndarray, radius: float, times: np.ndarray, seconds: float
+    program: ProgramData, atoms: np.ndarray, radius: float, times: np.ndarray, seconds: float
 ) -> float:
-    """Of simulating some atoms as if the others were not there."""
-    couplings = program._couplings(atoms)
+    """The error of simulating some atoms as if the others were not there."""
+    couplings = couplings_of(program, atoms)
     centre, times = atoms[couplings.sum(axis=1).argmax()], _thinned(times)
     order = _nearest(program, centre)
     inside, outside = order[np.isin(order, atoms)], order[~np.isin(order, atoms)]
 
-    def patch(count: int) -> tuple[Program, int]:
+    def patch(count: int) -> tuple[ProgramData, int]:
         own = min(len(inside), max(count // 2 + 1, count - len(outside)))
-        return program._part(np.r_[inside[:own], outside[: count - own]]), own
+        return subset(program, np.r_[inside[:own], outside[: count - own]]), own
 
-    count = _affordable(lambda n: patch(n)[0]._atoms(radius), program.n_atoms, times, seconds)
+    count = _affordable(
+        lambda n: driven_atoms(patch(n)[0], radius), program.n_atoms, times, seconds
+    )
     part, own = patch(count)
-    joined, kept = part._atoms(radius), np.abs(part._interactions()[:own, own:])
+    joined, kept = driven_atoms(part, radius), np.abs(interactions_of(part)[:own, own:])
     is_inside = np.arange(count) < own
     apart = joined._replace(interactions=joined.interactions * (is_inside[:, None] == is_inside))
     density, probability = _changes(joined, apart, times, own)
@@ -97,12 +95,12 @@ def coupling_error(
 def _changes(
     exact: DrivenAtoms, approximate: DrivenAtoms, times: np.ndarray, count: int
 ) -> tuple[float, float]:
-    """The largest of a density, and of a probability, on the first few atoms."""
-    everyone, first = np.arange(exact.lattice.n_sites), np.arange(count)
+    """The largest change of a density, and of a probability, on the first few atoms."""
+    first = np.arange(count)
     densities, chances = [], np.zeros((2, 2**count))
     for atoms, row in zip((exact, approximate), chances, strict=True):
-        found = refine(atoms, times, TOLERANCE / 2)
-        states, probabilities = marginal([(everyone, found.states, found.probabilities)], first)
+        found = solve_ideal(atoms, times, TOLERANCE / 2)
+        states, probabilities = marginal(found.outcomes, first)
         row[states] = probabilities
         densities.append(found.densities[:, first])
     return float(np.ptp(densities, axis=0).max()), float(np.ptp(chances, axis=0).max())
@@ -120,12 +118,12 @@ def _affordable(
     return count
 
 
-def _nearest(program: Program, atom: int) -> np.ndarray:
+def _nearest(program: ProgramData, atom: int) -> np.ndarray:
     """All atoms by their distance from one, which comes first."""
     distances = np.linalg.norm(program.positions - program.positions[atom], axis=1)
     return np.argsort(distances.round(6), kind="stable")
 
 
 def _thinned(times: np.ndarray) -> np.ndarray:
-    """With the second half of the run, since a patch may happen to agree at a single time."""
+    """Fewer times, with some in the second half: a patch may happen to agree at a single time."""
     return np.union1d(times[:: -(-len(times) // _MOST_TIMES)], times[-1] * np.linspace(0.5, 1, 21))

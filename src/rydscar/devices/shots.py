@@ -1,29 +1,21 @@
 """What a machine measured."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.errors import InputError, warn
+from rydscar.errors import InputError
 from rydscar.lattices.product_state import bit_strings
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
-
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
 
 DIGITS = "from_digits"
 """The setting of shots that were read from strings of 0 and 1, whose meaning differs by vendor."""
 SAMPLED = "sampled"
 """The setting of shots that a simulation drew."""
-
-# A site that shows an atom in a smaller share of the shots was more likely meant to be empty.
-_RARELY_LOADED = 0.1
 
 
 @result
@@ -39,7 +31,7 @@ class Shots(Result):
     excited: np.ndarray
     sites: np.ndarray
     total: int
-    _program: Program | None = None  # The one that the file of the shots repeats.
+    _program: Any = None  # The `Program` that the file repeats, if any. It holds shots in turn.
     _names: tuple[str, ...] = ()  # Of the atoms, if the file gives them.
     _pictures: tuple[np.ndarray, np.ndarray] | None = None  # Kept while the filling is a guess.
     _duration: float | None = None  # In µs, if the file gives it.
@@ -63,7 +55,7 @@ class Shots(Result):
 
     @property
     def densities(self) -> np.ndarray:
-        """The share of shots in which each atom was excited; NaN if there are none."""
+        """The fraction of shots in which each atom was excited; NaN if there are none."""
         return self.excited.mean(axis=0) if self.count else np.full(len(self.sites), np.nan)
 
     @property
@@ -83,43 +75,9 @@ class Shots(Result):
     def _table(self) -> Table:
         return {"site": self.sites, "density": self.densities, "error": self.errors}
 
-    def _for_sites(self, sites: np.ndarray) -> Shots:
-        """Selected by the filling that a program asks for, in place of the guess."""
-        if np.array_equal(self.sites, sites):
-            return self
-        if self._pictures and sites.max() < self._pictures[0].shape[1]:
-            before, after = self._pictures
-            filling, shares = np.isin(np.arange(before.shape[1]), sites), before.mean(axis=0)
-            chosen = post_selected(before, after, filling, self.total)
-            # A site may load poorly, but one that was to be empty does not fill most of the time.
-            if chosen.count and (shares[~filling] <= 0.5).all():
-                if rare := sites[shares[sites] < _RARELY_LOADED].tolist():
-                    warn(
-                        f"The sites {rare} are empty in nearly all shots, so only {chosen.count} "
-                        f"of {self.total} are kept. Check that this is the program's own result."
-                    )
-                return chosen
-        raise InputError(
-            f"The shots are of the sites {self.sites.tolist()}, but the program fills "
-            f"{sites.tolist()}. Give the result of this program."
-        )
-
-    def _in_order(self, names: tuple[str, ...]) -> Shots:
-        """With the atoms in a program's order, if both have names for them."""
-        if not names or not self._names:
-            return self
-        if set(names) != set(self._names):
-            raise InputError(
-                f"The shots are of the atoms {list(self._names)!s:.200}, but the program has "
-                f"{list(names)!s:.200}. Give the result of this program."
-            )
-        order = np.array([self._names.index(name) for name in names])
-        program = self._program and self._program._part(order)
-        return replace(self, excited=self.excited[:, order], _names=names, _program=program)
-
 
 def as_bits(digits: ArrayLike) -> np.ndarray:
-    """Shots × atoms of zeros and ones, as a new Boolean array."""
+    """A table of shots × atoms that holds zeros and ones, as a new Boolean array."""
     try:
         array = np.asarray(digits)
     except ValueError:
@@ -137,7 +95,7 @@ def as_bits(digits: ArrayLike) -> np.ndarray:
 def post_selected(
     before: np.ndarray, after: np.ndarray, filling: np.ndarray | None, total: int
 ) -> Shots:
-    """From the pictures before and after (shots × sites), in which only ground atoms show."""
+    """The well loaded shots, from pictures (shots × sites) in which only ground atoms show."""
     if filling is None:  # Loading rarely fails, so most pictures show what was asked for.
         seen = before.sum(axis=0) > 0
         usual = seen & (2 * before.sum(axis=0) >= len(before))

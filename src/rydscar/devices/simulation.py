@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, NoReturn, Self
 
 import numpy as np
 
 from rydscar.devices import phase_sign
-from rydscar.devices.noise import Noise
-from rydscar.devices.outcomes import Outcomes, largest
-from rydscar.devices.readout import Readout
+from rydscar.devices.noise import Noise, readout_of
+from rydscar.devices.outcomes import ListedOutcomes, Outcomes, largest
+from rydscar.devices.program_data import AnyProgram
 from rydscar.devices.shots import SAMPLED, Shots
-from rydscar.errors import InputError
-from rydscar.hilbert.observables import excited_in
+from rydscar.errors import InputError, Unsupported
 from rydscar.lattices.product_state import bit_strings, read_bits
 from rydscar.operators.controls import TIME_DIGITS
 from rydscar.results.base import Result, headline_of, result
@@ -22,18 +22,15 @@ from rydscar.results.summary import as_text
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
-
 
 @result
-class Simulation(Result):
+class Simulation(Result, Generic[AnyProgram]):
     """A simulated program. Bit strings have atom 0 first and 1 for excited. See `Program.simulate`.
 
     With noise, the densities, probabilities and samples are all as the machine would read them.
 
     Attributes:
-        program: The program.
+        program: The `Program`.
         times: The times in µs, as asked for.
         densities: ⟨Q_j⟩, as times × atoms.
         blockade_radius: The largest radius that was used, in µm; 0 for the full space.
@@ -45,7 +42,7 @@ class Simulation(Result):
         ideal: With noise, the simulation without it. Otherwise None.
     """
 
-    program: Program
+    program: AnyProgram
     times: np.ndarray
     densities: np.ndarray
     blockade_radius: float
@@ -53,8 +50,8 @@ class Simulation(Result):
     phase_sign_effect: float | None = None
     samples: Shots | None = None
     noise: Noise | None = None
-    ideal: Simulation | None = None
-    _outcomes: list[Outcomes]
+    ideal: Simulation[AnyProgram] | None = None
+    _outcomes: Sequence[Outcomes]  # One for each group of atoms that was simulated separately.
     _errors: np.ndarray | None = None
 
     _drawing: ClassVar[str] = "devices:draw_simulation"
@@ -63,6 +60,26 @@ class Simulation(Result):
         "phase_sign_effect", "density_errors", "distance", "noise", "ideal",
     )  # fmt: skip
     _summary_rows: ClassVar[int] = 32
+
+    @classmethod
+    def _restore(cls, record: dict[str, Any]) -> Self:
+        groups = [ListedOutcomes(*g) if isinstance(g, tuple) else g for g in record["_outcomes"]]
+        return super()._restore(record | {"_outcomes": groups})
+
+    @property
+    def observables(self) -> dict[str, np.ndarray]:
+        """Always empty, since a simulation takes no `observe`."""
+        return {}
+
+    @property
+    def revivals(self) -> NoReturn:
+        """Refused: a simulation does not follow the fidelity. `evolve` does."""
+        raise Unsupported.of(self, "revivals", by_evolve(self.blockade_radius, ").revivals"))
+
+    @property
+    def final(self) -> NoReturn:
+        """Refused: a simulation keeps probabilities, not amplitudes. `evolve` keeps the state."""
+        raise Unsupported.of(self, "final", by_evolve(self.blockade_radius, ").final"))
 
     @property
     def shots(self) -> Shots | None:
@@ -92,12 +109,14 @@ class Simulation(Result):
         count = whole_number(count, "count", 1)
         excited, chances = np.zeros((1, self.program.n_atoms), bool), np.ones(1)
         for group in self._outcomes:
-            atoms, states, probabilities = self._readout.likeliest(group, count)
-            memory.require(16 * len(chances) * len(states), "Ranking bit strings", "Ask for fewer.")
+            strings, probabilities = group.likeliest(count, readout_of(self.noise))
+            memory.require(
+                16 * len(chances) * len(strings), "Ranking bit strings", "Ask for fewer."
+            )
             joint = np.outer(chances, probabilities)
             earlier, own = np.unravel_index(largest(joint.ravel(), count), joint.shape)
             excited, chances = excited[earlier], joint[earlier, own]
-            excited[:, atoms] = excited_in(states[own], len(atoms))
+            excited[:, group.atoms] = strings[own]
         return dict(zip(bit_strings(excited), chances.tolist(), strict=True))
 
     def probability(self, bits: str) -> float:
@@ -114,8 +133,8 @@ class Simulation(Result):
                 f"bits has {len(plain)} characters for {self.program.n_atoms} atoms. Give one for "
                 "each atom, and none for empty sites."
             )
-        seen = np.array([*plain]) == "1"
-        return math.prod(self._readout.probability(each, seen[each[0]]) for each in self._outcomes)
+        seen, readout = np.array([*plain]) == "1", readout_of(self.noise)
+        return math.prod(group.probability(seen[group.atoms], readout) for group in self._outcomes)
 
     def sample(self, shots: int = 100, seed: int | None = None) -> Shots:
         """Random measurements at the latest time, in the same form as a machine's.
@@ -129,11 +148,11 @@ class Simulation(Result):
         shots, n_atoms = whole_number(shots, "shots", 1), self.program.n_atoms
         memory.require(shots * (26 * n_atoms + 100), f"Drawing {shots:,} shots", "Draw fewer.")
         random = np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
-        excited = np.zeros((shots, n_atoms), bool)
-        for atoms, states, probabilities in self._outcomes:
-            drawn = random.choice(states, shots, p=probabilities / probabilities.sum())
-            excited[:, atoms] = excited_in(drawn, len(atoms))
-        seen = self._readout.read(excited, random)
+        seen = np.zeros((shots, n_atoms), bool)
+        for group in self._outcomes:
+            seen[:, group.atoms] = group.sample(shots, random)
+        if any(readout := readout_of(self.noise)):
+            seen = random.random(seen.shape) < readout.densities(seen)
         return Shots(excited=seen, sites=self.program.sites, total=shots, settings={SAMPLED: True})
 
     def to_dict(self) -> dict[str, Any]:
@@ -141,17 +160,12 @@ class Simulation(Result):
         return data | {"samples": self.samples and self.samples.counts}
 
     @property
-    def _readout(self) -> Readout:
-        return (
-            Readout(self.noise.false_excited, self.noise.false_ground) if self.noise else Readout()
-        )
-
-    @property
     def _notes(self) -> list[str]:
         notes = self.approximations or ["Simulated in the full space."]
         count = self.settings.get("trajectories")
         runs = f", over {count:,} trajectories" if count else ""
-        return [*notes, f"With {self.noise}{runs}."] if self.noise else notes
+        noise = [f"With {self.noise}{runs}."] if self.noise else []
+        return [*notes, *noise, f"Method: {self.settings['method']}."]
 
     def _headline(self) -> str:
         likeliest = self.likeliest(5)
@@ -180,6 +194,14 @@ class Simulation(Result):
         return table
 
 
+def by_evolve(radius: float, ending: str) -> str:
+    """The way to what a simulation lacks, as a call of `evolve` with this ending."""
+    return (
+        f"For the run without noise, use rs.evolve(program.hamiltonian({radius}), "
+        f"program.lattice({radius}).state('vacuum'), times{ending}"
+    )
+
+
 def last_densities(run: Simulation) -> np.ndarray:
     return run.densities[run.times.argmax()]
 
@@ -199,7 +221,7 @@ def error_note(runs: list[Simulation]) -> list[str]:
 
 
 def distance_note(runs: list[Simulation]) -> str:
-    """Over those runs that have shots, of which there must be one."""
+    """The line on the distance from the measured shots, which at least one run must have."""
     compared = [(run, shots) for run in runs if (shots := final_shots(run))]
     floor = math.sqrt(2 / math.pi) * np.mean([shots.errors.mean() for _, shots in compared])
     found = f"{np.mean([run.distance or 0 for run, _ in compared]):.3f}"

@@ -1,157 +1,224 @@
-"""Simulating a program: its space, its groups of atoms, and any noise."""
-
-from __future__ import annotations
+"""The plan of a simulation: its groups of atoms, what they cost, and how they are put together."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rydscar.devices import copies, phase_sign, spaces
-from rydscar.devices.noise import Noise, is_random
-from rydscar.devices.noisy import TRAJECTORIES, NoisyRuns
-from rydscar.devices.outcomes import Outcomes
-from rydscar.devices.readout import Readout
+from rydscar.devices import copies, noisy, phase_sign, spaces
+from rydscar.devices.noise import Noise, is_random, readout_of
+from rydscar.devices.physics import driven_atoms, interactions_of
+from rydscar.devices.program_data import (
+    AnyProgram,
+    ProgramData,
+    all_copies,
+    subset,
+    with_other_sign,
+)
 from rydscar.devices.simulation import Simulation
+from rydscar.devices.solution import Solution, solve_ideal
 from rydscar.dynamics.averages import checked_runs
-from rydscar.dynamics.refinement import Solution, refine
 from rydscar.errors import InputError, warn
 from rydscar.lattices.geometry import pairs_within
 from rydscar.lattices.radius import warn_of_close_cut
 from rydscar.operators.controls import TIME_DIGITS, peak
 from rydscar.results.base import keeps_warnings
-from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, real_array, real_number
 from rydscar.runtime.checkpoint import Checkpoint, Location
-
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
+from rydscar.runtime.cost import Cost, Plan, in_turn
 
 DEFAULT_STEPS = 100
 MAX_TIMES = 100_000
 MIN_TOLERANCE = 1e-11
-
-Method = Callable[["Program", float, np.ndarray, float], Solution]
-"""Solves one group of atoms, given the radius, the times and the tolerance."""
+_SCRATCH = 8e6  # Bytes for what does not grow with the states: pulses, and ranked bit strings.
 
 
-class Answers(NamedTuple):
-    """Densities and their noise as times × atoms, the last outcomes, and how they were found."""
-
-    densities: np.ndarray
-    errors: np.ndarray
-    outcomes: list[Outcomes]
-    error: float
-    dimension: int
-
-    def distance(self, other: Answers) -> float:
-        """The largest difference of a density or probability. Both have the same states."""
-        pairs = [(self.densities, other.densities)]
-        pairs += [(a[-1], b[-1]) for a, b in zip(self.outcomes, other.outcomes, strict=True)]
-        return float(max(np.abs(ours - theirs).max() for ours, theirs in pairs))
-
-
-def noisy_runs(
-    program: Program, noise: Any, trajectories: Any, seed: Any, location: Location
-) -> NoisyRuns | None:
+def plan_simulation(
+    program: AnyProgram,
+    times: ArrayLike | None = None,
+    *,
+    blockade_radius: float | None = None,
+    tolerance: float | None = None,
+    noise: Noise | None = None,
+    trajectories: int | None = None,
+    seed: int | None = None,
+    checkpoint: Location = None,
+) -> Plan[Simulation[AnyProgram]]:
+    """Check the arguments of `Program.simulate`, and choose the space of each group of atoms."""
     trajectories, seed = checked_runs(trajectories, seed)
-    if noise is None:
-        if trajectories is not None:
-            raise InputError("trajectories needs noise (--noise). Give some, or leave it out.")
-        return None
-    noise = instance(noise, Noise, "noise", "rs.Noise.aquila() or rs.Noise.from_pulser(model)")
-    count = trajectories or TRAJECTORIES
-    return NoisyRuns(noise, count, seed, Checkpoint(location, "noise", program, noise, count, seed))
-
-
-@keeps_warnings
-def simulate(
-    program: Program,
-    times: Any,
-    radius: float | None,
-    tolerance: float | None,
-    runs: NoisyRuns | None,
-) -> Simulation:
+    runs = None
+    if noise is not None:
+        instance(noise, Noise, "noise", "rs.Noise.aquila() or rs.Noise.from_pulser(model)")
+        if is_random(noise):
+            runs = noisy.NoisyRuns(noise, trajectories or noisy.TRAJECTORIES, seed)
+    elif trajectories is not None:
+        raise InputError("trajectories needs noise (--noise). Give some, or leave it out.")
     asked = _checked_times(program, times)
-    n_values = len(asked) * program.n_atoms * program.copies
-    memory.require(32 * n_values, "The densities", "Ask for fewer times.")
-    ordered, rows = np.unique(np.round(asked, TIME_DIGITS), return_inverse=True)
-    planner = _planner(program, ordered, radius, tolerance, runs.noise if runs else Noise())
+    ordered = np.unique(np.round(asked, TIME_DIGITS))
+    planner = _planner(program, ordered, blockade_radius, tolerance, noise or Noise())
+    identity = program, ordered, blockade_radius, tolerance, noise, trajectories, seed
+    job = Checkpoint(checkpoint, "simulation", identity)
     groups, joins_copies = copies.groups_of(program, planner)
-    dropped = max(group.coupling_error for group in groups)
-    if joins_copies:
-        solve = partial(_solve_copies, groups, ordered)
-        notes = _approximations(planner.program, groups)
-    else:
-        solve = partial(_solve, groups, ordered)
-        notes = _approximations(program, groups)
-        notes += copies.notes_if_alone(program) if dropped > groups[0].tolerance else []
-    if dropped > spaces.MOST_ERROR:
-        warn(
-            f"The interactions between far-apart groups or copies are left out, which errs by "
-            f"about {dropped:.2g}. Lay them out farther apart, or leave blockade_radius (--radius) "
-            "out, to join them if that takes under half an hour."
+    simulator = _Simulator(program, asked, planner, groups, joins_copies, noise, runs, job)
+    return Plan(simulator.cost, simulator.start)
+
+
+@dataclass(frozen=True)
+class _Simulator(Generic[AnyProgram]):
+    """A checked simulation.
+
+    Attributes:
+        asked: The times as they were given. The planner has the distinct ones, ascending.
+        joins_copies: Whether the groups hold the atoms of all copies, or only those of the first.
+        runs: The trajectories, if the noise needs any.
+    """
+
+    program: AnyProgram
+    asked: np.ndarray
+    planner: spaces.Planner
+    groups: list[spaces.AtomGroup]
+    joins_copies: bool
+    noise: Noise | None
+    runs: noisy.NoisyRuns | None
+    job: Checkpoint
+
+    @cached_property
+    def cost(self) -> Cost:
+        whole, times, runs = self.planner.program, self.planner.times, self.runs
+        distinct = {(group.shape, group.radius): group for group in self.groups}.values()
+        passes = [group.cost for group in distinct] * (1 + phase_sign.may_matter(self.program))
+        if runs:
+            passes += [runs.cost(group.driven, times, group.tolerance) for group in distinct]
+        cost = in_turn(passes)
+        tables: float = 32 * (1 + bool(self.noise)) * len(self.asked) * whole.n_atoms
+        tables += copies.pooling_bytes(self.program, self.groups) if self.joins_copies else 0
+        return replace(
+            cost,
+            method=noisy.METHOD if runs else cost.method,
+            memory=cost.memory + tables + 64 * whole.n_atoms**2 + _SCRATCH,
+            kept=cost.kept + tables,
+            disk=cost.disk if self.job.folder else 0,
+            way_out=cost.way_out if cost.memory > tables else "Ask for fewer times or atoms.",
         )
-    found, tolerance = solve(program, 0.0), max(group.tolerance for group in groups)
-    effect = 0.0 if program._is_pulser else phase_sign.effect(program, found, solve, tolerance)
-    if effect:
-        warn(phase_sign.WARNING)
-    ideal = Simulation(
-        program=program,
-        times=asked,
-        densities=found.densities[rows],
-        blockade_radius=float(max(group.radius for group in groups)),
-        approximations=notes,
-        phase_sign_effect=effect,
-        _outcomes=found.outcomes,
-        warnings=[*program.shots.warnings] if program.shots else [],
-        settings={
-            "method": "splitting",
-            "tolerance": tolerance,
-            **_errors(groups, found),
-            "dimension": found.dimension,
-        },
-    )
-    if runs is None:
-        return ideal
-    noise, settings = runs.noise, ideal.settings
-    if is_random(noise):
-        with runs.job:
-            found = solve(program, 0.0, runs)
-        settings = (
-            settings | _errors(groups, found) | {"trajectories": runs.count, "seed": runs.seed}
+
+    @keeps_warnings
+    def start(self) -> Simulation[AnyProgram]:
+        self.job.require_disk(self.cost.disk, self.cost.work)
+        if self.planner.radius:
+            warn_of_close_cut(self.program.positions, self.planner.radius)
+        rows = np.searchsorted(self.planner.times, np.round(self.asked, TIME_DIGITS))
+        with self.job:
+            ideal, found = self._ideal(rows)
+            if self.noise is None:
+                return ideal
+            settings = ideal.settings
+            if runs := self.runs:
+                found = self._solve(self.program, runs=runs)
+                drawn = {"method": noisy.METHOD, "trajectories": runs.count, "seed": runs.seed}
+                settings = settings | self._errors(found) | drawn
+        readout = readout_of(self.noise)
+        return replace(
+            ideal,
+            densities=readout.densities(found.densities[rows]),
+            noise=self.noise,
+            ideal=ideal,
+            _errors=abs(readout.contrast) * found.standard_errors[rows],
+            _outcomes=found.outcomes,
+            settings=settings,
         )
-    readout = Readout(noise.false_excited, noise.false_ground)
-    return replace(
-        ideal,
-        densities=readout.densities(found.densities[rows]),
-        noise=noise,
-        ideal=ideal,
-        _errors=abs(readout.contrast) * found.errors[rows],
-        _outcomes=found.outcomes,
-        settings=settings,
-    )
+
+    def _ideal(self, rows: np.ndarray) -> tuple[Simulation[AnyProgram], Solution]:
+        program, groups = self.program, self.groups
+        notes = _approximations(self.planner.program if self.joins_copies else program, groups)
+        dropped = max(group.coupling_error for group in groups)
+        if not self.joins_copies and dropped > groups[0].tolerance:
+            notes += copies.notes_if_alone(program)
+        if dropped > spaces.MOST_ERROR:
+            warn(
+                f"The interactions between far-apart groups or copies are left out, which errs by "
+                f"about {dropped:.2g}. Lay them out farther apart, or leave blockade_radius "
+                "(--radius) out, to join them if that takes under half an hour."
+            )
+        found, tolerance = self._solve(program), max(group.tolerance for group in groups)
+
+        def change(accuracy: float) -> float:
+            return found.distance(self._solve(with_other_sign(program), accuracy))
+
+        effect = phase_sign.effect(change, tolerance) if phase_sign.may_matter(program) else 0.0
+        simulation = Simulation(
+            program=program,
+            times=self.asked,
+            densities=found.densities[rows],
+            blockade_radius=float(max(group.radius for group in groups)),
+            approximations=notes,
+            phase_sign_effect=effect,
+            _outcomes=found.outcomes,
+            warnings=[*program.shots.warnings] if program.shots else [],
+            settings={
+                "method": groups[0].cost.method,
+                "tolerance": tolerance,
+                **self._errors(found),
+                "dimension": max(group.driven.lattice.dimension for group in groups),
+            },
+        )
+        return simulation, found
+
+    def _solve(
+        self, program: ProgramData, tolerance: float = 0.0, runs: noisy.NoisyRuns | None = None
+    ) -> Solution:
+        """Solve each group to its own tolerance, or to this one if that is looser."""
+        whole, times = all_copies(program) if self.joins_copies else program, self.planner.times
+        densities, errors = np.empty((2, len(times), whole.n_atoms))
+        solved: dict[tuple[bytes, float], Solution] = {}
+        outcomes = []
+        for group in self.groups:
+            atoms, radius, own = group.atoms, group.radius, max(tolerance, group.tolerance)
+            if (key := (group.shape, radius)) not in solved:
+                part = subset(whole, atoms)
+                job = self.job.part("noisy" if runs else "ideal", part, radius, times, own)
+                if runs:
+                    solved[key] = runs.solve(part, radius, times, own, job)
+                else:
+                    solved[key] = solve_ideal(driven_atoms(part, radius), times, own, job)
+            densities[:, atoms], errors[:, atoms], (listed,), _ = solved[key]
+            outcomes.append(listed._replace(atoms=atoms))
+        found = Solution(densities, errors, outcomes, max(s.step_error for s in solved.values()))
+        return copies.pooled(found, program) if self.joins_copies else found
+
+    def _errors(self, found: Solution) -> dict[str, Any]:
+        """The settings that give the estimated error of each approximation, and their sum."""
+        blockades = np.array([self.planner.blockade_error(group) for group in self.groups])
+        couplings = np.array([group.coupling_error for group in self.groups])
+        parts = {
+            "time steps": found.step_error,
+            "blockade": float(blockades.max()),
+            "dropped couplings": float(couplings.max()),
+        }
+        worst = float((blockades + couplings).max())
+        return {"error": min(found.step_error + worst, 1.0), "errors": parts}
 
 
 def _planner(
-    program: Program, times: np.ndarray, radius: float | None, tolerance: float | None, noise: Noise
+    program: ProgramData,
+    times: np.ndarray,
+    radius: float | None,
+    tolerance: float | None,
+    noise: Noise,
 ) -> spaces.Planner:
     if tolerance is not None and not MIN_TOLERANCE <= real_number(tolerance, "tolerance") <= 0.01:
         raise InputError(f"tolerance must be from {MIN_TOLERANCE:g} to 0.01, not {tolerance:g}.")
     if radius is not None and real_number(radius, "blockade_radius") < 0:
         raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
-    if radius:
-        warn_of_close_cut(program.positions, radius)
-    if radius and noise.depolarizing and pairs_within(program._all_copies().positions, radius):
+    if radius and noise.depolarizing and pairs_within(all_copies(program).positions, radius):
         raise InputError(
             f"Depolarising excites an atom whatever its neighbours do, which blockade_radius="
             f"{radius:g} forbids. Leave the radius (--radius) out, or set depolarizing=0."
         )
     return spaces.Planner(
-        program._all_copies(),
+        all_copies(program),
         times,
         radius=radius,
         tolerance=tolerance,
@@ -162,61 +229,7 @@ def _planner(
     )
 
 
-def _errors(groups: list[spaces.Group], found: Answers) -> dict[str, Any]:
-    """The settings that give the estimated error of each approximation, and their sum."""
-    parts = {
-        "time steps": found.error,
-        "blockade": max(group.blockade_error for group in groups),
-        "dropped couplings": max(group.coupling_error for group in groups),
-    }
-    worst = max(group.blockade_error + group.coupling_error for group in groups)
-    return {"error": min(found.error + worst, 1.0), "errors": parts}
-
-
-def _without_noise(part: Program, radius: float, times: np.ndarray, tolerance: float) -> Solution:
-    return refine(part._atoms(radius), times, tolerance)
-
-
-def _solve(
-    groups: list[spaces.Group],
-    times: np.ndarray,
-    program: Program,
-    tolerance: float,
-    method: Method = _without_noise,
-) -> Answers:
-    """Each group to its own tolerance, or to this one if that is looser."""
-    densities, errors = np.empty((2, len(times), program.n_atoms))
-    solved: dict[bytes, Solution] = {}
-    outcomes = []
-    for group in groups:
-        atoms, part = group.atoms, program._part(group.atoms)
-        if (key := part._shape + repr(group.radius).encode()) not in solved:
-            solved[key] = method(part, group.radius, times, max(tolerance, group.tolerance))
-        densities[:, atoms], errors[:, atoms] = solved[key].densities, solved[key].errors
-        outcomes.append((atoms, solved[key].states, solved[key].probabilities))
-    error = max(solution.error for solution in solved.values())
-    dimension = max(len(solution.states) for solution in solved.values())
-    return Answers(densities, errors, outcomes, error, dimension)
-
-
-def _solve_copies(
-    groups: list[spaces.Group],
-    times: np.ndarray,
-    program: Program,
-    tolerance: float,
-    method: Method = _without_noise,
-) -> Answers:
-    """All the copies together, then the average over them."""
-    whole = _solve(groups, times, program._all_copies(), tolerance, method)
-    # The copies' errors may all go the same way, so their mean bounds that of the average.
-    densities, errors = (
-        each.reshape(len(times), program.copies, -1).mean(axis=1) for each in whole[:2]
-    )
-    outcomes = [copies.pooled(whole.outcomes, program)]
-    return whole._replace(densities=densities, errors=errors, outcomes=outcomes)
-
-
-def _checked_times(program: Program, times: Any) -> np.ndarray:
+def _checked_times(program: ProgramData, times: Any) -> np.ndarray:
     if times is None:
         # Whole multiples keep the usual times, and no step is longer than a radian of the drive.
         multiple = math.ceil(peak(program._drives) * program.duration / DEFAULT_STEPS)
@@ -233,8 +246,8 @@ def _checked_times(program: Program, times: Any) -> np.ndarray:
     return asked
 
 
-def _approximations(program: Program, groups: list[spaces.Group]) -> list[str]:
-    notes, interactions = [], np.abs(program._interactions())
+def _approximations(program: ProgramData, groups: list[spaces.AtomGroup]) -> list[str]:
+    notes, interactions = [], np.abs(interactions_of(program))
     radius = max(group.radius for group in groups)
     pairs = [
         (group.atoms[i], group.atoms[j])

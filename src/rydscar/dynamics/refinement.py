@@ -1,58 +1,38 @@
-"""The splitting method with ever shorter steps, until two runs agree."""
+"""Error control for any method with fixed steps: shorter steps, until two runs agree.
+
+The error of the finer run is Richardson's estimate, from the largest change of whatever the method
+measures. See E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differential Equations I,
+2nd ed. (Springer, 1993), section II.4.
+"""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple, Self, TypeVar
+from pathlib import Path
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from rydscar.dynamics.driver import drive
+from rydscar.dynamics.driver import Stepper, drive
 from rydscar.dynamics.recorder import Recorder
-from rydscar.dynamics.steppers.splitting import DrivenAtoms, Space, Splitting
 from rydscar.errors import ConvergenceError, TooLargeError
-from rydscar.operators.controls import peak
-from rydscar.runtime import rates
-from rydscar.runtime.cost import Cost
+from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import thread_count
 
-T = TypeVar("T")
+S = TypeVar("S")
 
 MAX_STEPS = 10_000_000
-_ORDER = 4
-# The radians of the fastest flip in a first step are this times tolerance^(1/5). It was found by
-# trial, so that two runs usually suffice.
-_RADIANS_PER_STEP = 55
-_LEAST_REFINEMENT, _MOST_REFINEMENT, _SAFETY = 1.5, 3, 1.1
+LEAST_REFINEMENT = 1.5
+_MOST_REFINEMENT, _SAFETY = 3, 1.1
 _ATTEMPTS = 6
 _MARGIN = 2  # Long steps do not quite follow the order, and the first run skips some times.
 _STEPS_BETWEEN_CHECKS = 4
 _NEGLIGIBLE_STEP = 1 / 8  # Of the longest. Such steps lie between breakpoints, and add no error.
 _ROUNDING = 1e-12
-_BOOKKEEPING = 2000  # The updates that take as long as the Python around one step.
 
 
-class Solution(NamedTuple):
-    """The basis, its probabilities at the last time, and the densities as times × atoms.
-
-    Attributes:
-        refinement: How many times as many steps it took as `step_rate` gives.
-        errors: The standard errors of the densities, if they are means over random runs.
-    """
-
-    states: np.ndarray
-    probabilities: np.ndarray
-    densities: np.ndarray
-    error: float
-    refinement: float
-    errors: np.ndarray | float = 0.0
-
-
-@dataclass(frozen=True)
-class _Steps:
-    """The times that a run stops at, and how many steps it takes from each edge to the next.
+class TimeSteps(NamedTuple):
+    """The times at which a run measures, and how many steps it takes from each edge to the next.
 
     The edges are those times, 0 and the breakpoints.
     """
@@ -61,90 +41,126 @@ class _Steps:
     edges: np.ndarray
     counts: np.ndarray
 
-    @classmethod
-    def first(cls, atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Self:
-        """It only checks the next run, and so skips times that would force short steps on it."""
-        rate = step_rate(atoms, tolerance)
-        periods = np.floor((times[-1] - times) * rate / _STEPS_BETWEEN_CHECKS)
-        checked = times[np.diff(periods, append=-1) != 0]
-        edges = np.union1d([0, *(t for t in atoms.breakpoints if t < times[-1])], checked)
-        return cls(checked, edges, np.maximum(1, np.ceil(np.diff(edges) * rate)))
+    @staticmethod
+    def at_rate(rate: float, times: np.ndarray, breakpoints: Sequence[float]) -> "TimeSteps":
+        """At least `rate` steps in a unit of time."""
+        edges = np.union1d([0, *(t for t in breakpoints if t < times[-1])], times)
+        return TimeSteps(times, edges, np.maximum(1, np.ceil(np.diff(edges) * rate)))
 
-    def refined(self, factor: float, times: np.ndarray) -> Self:
+    @staticmethod
+    def first(rate: float, times: np.ndarray, breakpoints: Sequence[float]) -> "TimeSteps":
+        """The first run only checks the next, so it skips times that would force short steps."""
+        periods = np.floor((times[-1] - times) * rate / _STEPS_BETWEEN_CHECKS)
+        return TimeSteps.at_rate(rate, times[np.diff(periods, append=-1) != 0], breakpoints)
+
+    def refined(self, factor: float, times: np.ndarray) -> "TimeSteps":
         """With every step shorter by a factor, unless it is too short to matter."""
         edges, lengths = np.union1d(self.edges, times), np.diff(self.edges) / self.counts
         matters = lengths > _NEGLIGIBLE_STEP * lengths.max(initial=0)
         longest = np.where(matters, lengths / factor, lengths)
         own = longest[np.searchsorted(self.edges, edges[:-1], side="right") - 1]
-        return type(self)(times, edges, np.ceil(np.diff(edges) / own * (1 - _ROUNDING)))
+        return TimeSteps(times, edges, np.ceil(np.diff(edges) / own * (1 - _ROUNDING)))
 
-    def __call__(self, edges: np.ndarray) -> np.ndarray:
-        """The counts between some neighbouring edges."""
-        return self.counts[np.searchsorted(self.edges, edges[:-1])]
-
-
-def step_rate(atoms: DrivenAtoms, tolerance: float) -> float:
-    """How many steps a first run takes in a unit of time."""
-    interaction = np.abs(atoms.interactions).sum(axis=1).max()
-    fastest_flip = interaction + peak(atoms.detunings) + 4 * peak(atoms.drives)
-    return fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2)
+    def grid(self) -> np.ndarray:
+        """0, and the end of each step."""
+        if (count := self.counts.sum()) > MAX_STEPS:
+            raise TooLargeError(
+                f"This program needs {count:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
+                "Check the units of its fields, or blockade its closest atoms."
+            )
+        return np.interp(np.arange(count + 1), np.append(0, np.cumsum(self.counts)), self.edges)
 
 
-def require_steps(count: float) -> None:
-    if count > MAX_STEPS:
-        raise TooLargeError(
-            f"This program needs {count:.1e} steps, and the limit is {MAX_STEPS:.0e}. "
-            "Check the units of its fields, or blockade its closest atoms."
-        )
+class Integrator(Protocol[S]):
+    """A method with fixed steps, whose error falls as their length to the power `order`."""
+
+    order: int
+
+    def stepper(self, grid: np.ndarray, abandoned: threading.Event) -> Stepper[S]:
+        """A stepper from each time of `grid` to the next, which raises once it is `abandoned`."""
+
+    def measure(self, state: S) -> Mapping[str, np.ndarray]:
+        """The quantities that must meet the tolerance at every time."""
+
+    def measure_final(self, state: S) -> Mapping[str, np.ndarray]:
+        """The further quantities that must meet it at the last time."""
 
 
-def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Cost:
-    lattice = atoms.lattice
-    updates = max(lattice.dimension * lattice.n_sites, _BOOKKEEPING)
-    flips = 6 * lattice.n_sites if lattice.blockaded_pairs else 0
-    steps = _Steps.first(atoms, times, tolerance).refined(_LEAST_REFINEMENT, times)
-    return Cost(
-        method="splitting",
-        memory=lattice.dimension * (128 + 16 * len(atoms.detunings) + flips),
-        seconds=rates.SPLITTING_UPDATE * updates * steps.counts.sum(),
-        work=f"Simulating {lattice.dimension:.3g} states of {lattice.n_sites} atoms",
-        way_out="Use fewer atoms, or a larger blockade radius (blockade_radius=, --radius).",
-    )
+class Integration(NamedTuple, Generic[S]):
+    """One run of an integrator.
+
+    Attributes:
+        series: What `measure` found, with a row for each time.
+        final: What `measure_final` found.
+        state: The state at the last time.
+        error: The estimated error of any of those measurements.
+        refinement: How many times as many steps it took as the first run.
+    """
+
+    series: Mapping[str, np.ndarray]
+    final: Mapping[str, np.ndarray]
+    state: S
+    error: float = np.inf
+    refinement: float = 1.0
 
 
-def refine(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Solution:
-    """Evolve the vacuum to times that increase."""
-    space, abandoned = Space(atoms), threading.Event()
+def refine(
+    method: Integrator[S],
+    first: TimeSteps,
+    times: np.ndarray,
+    tolerance: float,
+    checkpoint: Checkpoint | None = None,
+) -> Integration[S]:
+    """Evolve to increasing times, with steps that start as `first`. Every run can be resumed."""
+    job, abandoned = _SharedCheckpoint(checkpoint, "refinement"), threading.Event()
 
-    def run(steps: _Steps) -> tuple[np.ndarray, np.ndarray]:
-        require_steps(steps.counts.sum())
-        recorder = Recorder(steps.times, space.measure)
-        drive(Splitting(space, steps, abandoned), recorder)
-        return (recorder.final**2).sum(axis=0), recorder["densities"]
+    def run(steps: TimeSteps) -> Integration[S]:
+        recorder = Recorder(steps.times, method.measure)
+        drive(method.stepper(steps.grid(), abandoned), recorder, job.part("steps", steps))
+        series = {name: recorder[name] for name in method.measure(recorder.final)}
+        return Integration(series, method.measure_final(recorder.final), recorder.final)
 
-    earlier, factor = _Steps.first(atoms, times, tolerance), _LEAST_REFINEMENT
+    earlier, factor = first, LEAST_REFINEMENT
     steps, refinement = earlier.refined(factor, times), factor
-    coarse, fine = _side_by_side(partial(run, earlier), partial(run, steps), abandoned)
+    coarse, fine = _side_by_side(lambda: run(earlier), lambda: run(steps), abandoned)
     for attempt in range(_ATTEMPTS):
         if attempt:
-            earlier, steps = steps, steps.refined(factor, times)
-            coarse, fine, refinement = fine, run(steps), refinement * factor
-        checked = fine[0], fine[1][np.searchsorted(times, earlier.times)]
-        change = max(np.abs(new - old).max() for new, old in zip(checked, coarse, strict=True))
-        if (error := float(_MARGIN * change / (factor**_ORDER - 1))) <= tolerance:
-            return Solution(space.states, *fine, error, refinement)
-        needed = _SAFETY * (error / tolerance) ** (1 / _ORDER)
-        factor = min(max(needed, _LEAST_REFINEMENT), _MOST_REFINEMENT)
+            earlier, steps, coarse = steps, steps.refined(factor, times), fine
+            fine, refinement = run(steps), refinement * factor
+        change = _largest_change(coarse, fine, np.searchsorted(times, earlier.times))
+        if (error := float(_MARGIN * change / (factor**method.order - 1))) <= tolerance:
+            return fine._replace(error=error, refinement=refinement)
+        needed = _SAFETY * (error / tolerance) ** (1 / method.order)
+        factor = min(max(needed, LEAST_REFINEMENT), _MOST_REFINEMENT)
     raise ConvergenceError(
         f"The simulation reached an error of {error:.1e}, not tolerance={tolerance:g}. "
         "Raise the tolerance."
     )
 
 
+def _largest_change(coarse: Integration[S], fine: Integration[S], rows: np.ndarray) -> float:
+    """`rows` are those of the finer run at which the coarser one measured."""
+    pairs = [(fine.series[name][rows], old) for name, old in coarse.series.items()]
+    pairs += [(fine.final[name], old) for name, old in coarse.final.items()]
+    return max(np.abs(new - old).max() for new, old in pairs)
+
+
+class _SharedCheckpoint(Checkpoint):
+    """A checkpoint whose parts are saved by two threads, which must not race to lock the folder."""
+
+    def __init__(self, location: Checkpoint | None, job: str) -> None:
+        super().__init__(location, job)
+        self._claiming = threading.Lock()
+
+    def path(self, name: str) -> Path:
+        with self._claiming:
+            return super().path(name)
+
+
 def _side_by_side(
-    shorter: Callable[[], T], longer: Callable[[], T], abandoned: threading.Event
-) -> tuple[T, T]:
-    """If there is a thread to spare. The longer starts first, so that a refusal comes at once."""
+    shorter: Callable[[], S], longer: Callable[[], S], abandoned: threading.Event
+) -> tuple[S, S]:
+    """Two runs, at once if a thread is spare. The longer starts first, to be refused at once."""
     if thread_count() == 1:
         found = longer()
         return shorter(), found

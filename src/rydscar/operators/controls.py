@@ -1,10 +1,8 @@
 """The laser fields of a program, as piecewise polynomials in time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
@@ -50,10 +48,10 @@ class Control(Storable):
         """The values of f at both ends of every piece."""
         return np.append(self.coefficients[-1], np.polyval(self.coefficients, np.diff(self.knots)))
 
-    def on(self, atoms: np.ndarray) -> Control:
+    def on(self, atoms: np.ndarray) -> Self:
         return replace(self, weights=self.weights[atoms])
 
-    def conjugate(self) -> Control:
+    def conjugate(self) -> Self:
         return replace(self, coefficients=self.coefficients.conj())
 
 

@@ -47,7 +47,7 @@ def _axis(batch: Batch) -> tuple[str, np.ndarray]:
 
 
 def _maps(runs: list[Simulation]) -> dict[str, np.ndarray]:
-    """By title, as programs × sites. Empty sites and missing shots are NaN."""
+    """The densities by title, as programs × sites. Empty sites and missing shots are NaN."""
     n_sites = 1 + max(run.program.sites.max() for run in runs)
     maps: dict[str, np.ndarray] = {}
     for number, run in enumerate(runs):
@@ -55,9 +55,8 @@ def _maps(runs: list[Simulation]) -> dict[str, np.ndarray]:
         found = {"Measured": shots.densities} if shots else {}
         found |= {title: last_densities(each) for title, each in devices.variants(run).items()}
         for title, densities in found.items():
-            maps.setdefault(title, np.full((len(runs), n_sites), np.nan))[
-                number, run.program.sites
-            ] = densities
+            rows = maps.setdefault(title, np.full((len(runs), n_sites), np.nan))
+            rows[number, run.program.sites] = densities
     return dict(sorted(maps.items(), key=lambda item: item[0] != "Measured"))
 
 

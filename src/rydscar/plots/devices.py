@@ -95,19 +95,19 @@ def _history(ax: Axes, run: Simulation) -> None:
 
 def _likeliest(ax: Axes, run: Simulation) -> None:
     likeliest, shown = run.likeliest(8), variants(run)
-    places, height = np.arange(len(likeliest)), 0.7 / len(shown)
+    rows, height = np.arange(len(likeliest)), 0.7 / len(shown)
     for number, (title, each) in enumerate(shown.items()):
         chances = [each.probability(bits) for bits in likeliest]
-        middles = places + (number - (len(shown) - 1) / 2) * height
+        middles = rows + (number - (len(shown) - 1) / 2) * height
         ax.barh(middles, chances, height, color=_COLOURS[title], alpha=0.75)
     if shots := final_shots(run):
         counts = shots.counts
-        shares = np.array([counts.get(bits, 0) / shots.count for bits in likeliest])
-        errors = np.sqrt(shares * (1 - shares) / shots.count)
-        ax.errorbar(shares, places, xerr=errors, fmt="o", color=style.RED, markersize=3, capsize=2)
+        fractions = np.array([counts.get(bits, 0) / shots.count for bits in likeliest])
+        errors = np.sqrt(fractions * (1 - fractions) / shots.count)
+        ax.errorbar(fractions, rows, xerr=errors, fmt="o", color=style.RED, markersize=3, capsize=2)
     labels = [
         bits if len(bits) <= _LONGEST_BITS else f"{bits[: _LONGEST_BITS - 1]}…"
         for bits in likeliest
     ]
-    ax.set_yticks(places, labels, family="monospace", fontsize=min(8, 270 / len(labels[0])))
-    ax.set(xlabel="Probability", title="Likeliest bit strings", ylim=(len(places) - 0.5, -0.5))
+    ax.set_yticks(rows, labels, family="monospace", fontsize=min(8, 270 / len(labels[0])))
+    ax.set(xlabel="Probability", title="Likeliest bit strings", ylim=(len(rows) - 0.5, -0.5))

@@ -1,16 +1,13 @@
 """The picture of a program: where its atoms are, and what its lasers do."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from rydscar.devices.program import fields_of
+from rydscar.devices.program_data import ProgramData, fields_of
 from rydscar.operators.controls import Control
 from rydscar.plots import style
-
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
 
 _MOST_NUMBERED, _MOST_IN_A_ROW = 40, 20
 _DASHES = ("-", "--", ":")
@@ -19,7 +16,7 @@ _FLATTEST = 4  # A row of atoms that is longer than this times its height lies a
 Curve = tuple[np.ndarray, np.ndarray]
 
 
-def draw(program: "Program", ax: Axes | None) -> Axes:
+def draw(program: ProgramData, ax: Axes | None) -> Axes:
     """The pulses, beside the atoms."""
     with style.panels(ax, 1, 2, (10, 3.6), width_ratios=(2, 3)) as panels:
         pulses(panels[-1], program)
@@ -29,30 +26,22 @@ def draw(program: "Program", ax: Axes | None) -> Axes:
     return panels[-1]
 
 
-def atoms(ax: Axes, program: "Program") -> None:
-    """With their sites' numbers, and shaded by any local detuning."""
+def atoms(ax: Axes, program: ProgramData) -> None:
+    """Draw the atoms with their sites' numbers, shaded by any local detuning."""
     points, names = np.pad(program.positions, ((0, 0), (0, 1)))[:, :2], "xy"
     if np.ptp(points[:, 1]) > _FLATTEST * np.ptp(points[:, 0]):
         points, names = points[:, ::-1], "yx"
-    size, local = (
-        min(140, 1800 / len(points)),
-        [c for c in fields_of(program)[1] if np.ptp(c.weights)],
-    )
+    size = min(140, 1800 / len(points))
+    local = [detuning for detuning in fields_of(program)[1] if np.ptp(detuning.weights)]
     pattern = np.sum([np.abs(c.weights) * np.abs(c.extremes).max() for c in local], axis=0)
     shades = pattern / pattern.max() if local and pattern.any() else np.zeros(len(points))
     look: dict[str, Any] = {"cmap": "Oranges", "vmin": 0, "vmax": 1.4, "edgecolors": "black"}
     ax.scatter(points[:, 0], points[:, 1], size, shades, linewidths=0.7, **look)
     is_row = np.ptp(points[:, 0]) > _FLATTEST * np.ptp(points[:, 1])
     if len(points) <= (_MOST_IN_A_ROW if is_row else _MOST_NUMBERED):
+        above = 0, 2 + size**0.5 / 2
         for site, point in zip(program.sites, points, strict=True):
-            ax.annotate(
-                str(site),
-                point,
-                (0, 2 + size**0.5 / 2),
-                textcoords="offset points",
-                ha="center",
-                fontsize=7,
-            )
+            ax.annotate(str(site), point, above, textcoords="offset points", ha="center", size=7)
     title = "Atoms, shaded by their local detuning" if local else "Atoms"
     ax.set(xlabel=f"${names[0]}$ (µm)", ylabel=f"${names[1]}$ (µm)", title=title)
     # Margins would be lost to the equal aspect.
@@ -62,7 +51,7 @@ def atoms(ax: Axes, program: "Program") -> None:
     ax.set_aspect("equal", adjustable="datalim")
 
 
-def pulses(ax: Axes, program: "Program") -> None:
+def pulses(ax: Axes, program: ProgramData) -> None:
     """Each field on the atom where it is strongest. A phase that varies has its own axis."""
     drives, detunings = fields_of(program)
     for symbol, controls, colours in (
@@ -119,7 +108,7 @@ def _summed(controls: list[Control]) -> Curve:
 
 
 def _times(control: Control) -> np.ndarray:
-    """On both sides of the jumps of straight pieces. A spline overshoots between its knots."""
+    """The times to draw: both sides of each jump, or the knots of a spline, which overshoots."""
     if len(control.coefficients) > 2:
         return control.knots
     return np.r_[

@@ -4,16 +4,15 @@ import hashlib
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import rydscar as rs
+from rydscar.cli import plan
 from rydscar.cli.options import Output, flag
 from rydscar.errors import InputError
-
-if TYPE_CHECKING:
-    from rydscar.devices.program import Program
+from rydscar.runtime.cost import in_turn
 
 
 def command(
@@ -56,11 +55,13 @@ def command(
         ),
     ] = None,
     excited: Annotated[
-        int | None, flag("DIGIT", "That of an excited atom in counts: 1 for Pasqal, 0 for Bloqade.")
+        int | None, flag("DIGIT", "An excited atom's digit in counts: Pasqal's 1, or Bloqade's 0.")
     ] = None,
+    dry_run: plan.DryRun = False,
 ) -> None:
     """Simulate a program for Rydberg hardware, beside its measured shots."""
     from rydscar.devices.batch import Batch
+    from rydscar.devices.solver import plan_simulation
     from rydscar.lattices.product_state import bit_strings
     from rydscar.results.export import configurations
     from rydscar.runtime import progress
@@ -83,8 +84,22 @@ def command(
     }
     runs, samples = [], []
     with output.checkpoint() as checkpoint:
-        for number, each in enumerate(progress.track(programs, "Programs"), program or 0):
-            run = each.simulate(seed=seed + number, checkpoint=checkpoint, **options)
+        plans = {
+            number: plan_simulation(each, seed=seed + number, checkpoint=checkpoint, **options)
+            for number, each in enumerate(progress.track(programs, "Planning"), program or 0)
+        }
+        cost = in_turn(each.cost for each in plans.values())
+        for_samples = shots * sum(30 * each.n_atoms + 1000 for each in programs)
+        cost = replace(cost, memory=cost.memory + for_samples)
+        if for_samples > cost.memory / 2:
+            cost = replace(cost, way_out="Draw fewer --shots.")
+        if len(plans) > 1:
+            cost = replace(cost, work=f"{cost.work} (the largest of {len(plans)} programs)")
+        if dry_run:
+            return plan.report(cost, output)
+        cost.require()
+        for number, each in progress.track(plans.items(), "Programs"):
+            run = each.run()
             runs.append(replace(run, samples=(drawn := run.sample(shots, seed + number))))
             samples += [(number, bits) for bits in configurations(bit_strings(drawn.excited))]
         result = runs[0] if len(runs) == 1 else Batch(simulations=runs)
@@ -106,8 +121,8 @@ def _noise(name: str) -> "rs.Noise":
 
 
 def _chosen(
-    programs: list["Program"], sets: "list[rs.Shots] | None", only: int | None
-) -> list["Program"]:
+    programs: list["rs.Program"], sets: "list[rs.Shots] | None", only: int | None
+) -> list["rs.Program"]:
     if sets is not None:
         if len(sets) != len(programs):
             raise InputError(

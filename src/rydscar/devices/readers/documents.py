@@ -102,7 +102,7 @@ class Node:
         return self.numbers(n_sites)
 
     def bits(self, n_sites: int) -> np.ndarray:
-        """From a list of zeros and ones, or a string of them."""
+        """Booleans from a list of zeros and ones, or a string of them."""
         if isinstance(self.value, str) and self.value.isdigit():
             return Node(list(self.value), self.file, self.place).bits(n_sites)
         plain = isinstance(self.value, list) and all(bit in (0, 1) for bit in self.value)

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rydscar.devices.matching import paired
 from rydscar.devices.program import Program
+from rydscar.devices.program_data import with_modulation, with_other_sign
 from rydscar.devices.readers import braket, measurements, pulser, quera
 from rydscar.devices.readers.documents import Node, read_json
 from rydscar.devices.shots import DIGITS, Shots, as_bits
@@ -85,7 +87,7 @@ def load_program(
     programs = [_settled(program, path, modulation, excited) for program in programs]
     if c6 is not None:
         programs = [replace(program, c6=real_number(c6, "c6")) for program in programs]
-    return [program._with_other_sign() for program in programs] if flip_phase else programs
+    return [with_other_sign(program) for program in programs] if flip_phase else programs
 
 
 def load_shots(source: PathLike | ArrayLike, excited: int | None = None) -> list[Shots]:
@@ -139,9 +141,9 @@ def _read_as(shots: Shots, excited: int | None) -> Shots:
 def _settled(
     program: Program, path: PathLike, modulation: bool | None, excited: int | None
 ) -> Program:
-    """With its modulation, and the meaning of its shots' digits."""
+    """The program with its modulation, and the meaning of its shots' digits."""
     if modulation is not None:
-        program = replace(program._with_modulation(bool(modulation)), _is_modulation_chosen=True)
+        program = replace(with_modulation(program, bool(modulation)), _is_modulation_chosen=True)
     if not (program.shots and program.shots.total):
         return program
     bare, shots = replace(program, shots=None), _read_as(program.shots, excited)
@@ -153,7 +155,7 @@ def _settled(
 
 
 def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
-    """`around` holds the entries beside `root` and its parents, which may set its variables."""
+    """The programs and shots in `root`. The entries `around` it may set its variables."""
     root = root.unpacked()
     if measurements.are_shots(root):
         return [measurements.read_shots(root)]
@@ -200,7 +202,7 @@ def _programs(root: Node, around: tuple[Node, ...]) -> Contents:
 
 
 def _beside(root: Node) -> Node:
-    """Without the entries that hold programs."""
+    """An object without the entries that hold programs."""
     entries = root.entries()
     kept = (key for key in entries if key not in _PARTS and not key.endswith(("Task", "Batch")))
     return replace(root, value={key: entries[key] for key in kept})
@@ -215,7 +217,7 @@ def _task(task: Node) -> Contents:
 
 
 def _completed(contents: Contents, root: Node) -> Contents:
-    """With the shots that stand beside them, if they brought none of their own."""
+    """Programs with the shots that stand beside them, if they brought none of their own."""
     return contents if _have_shots(contents) else _with_results(contents, root)
 
 
@@ -234,7 +236,7 @@ def _results(root: Node) -> Contents:
 
 
 def _with_results(programs: Contents, root: Node) -> Contents:
-    """Each with the shots that stand beside it. Shots that do not fit it do not stop a program."""
+    """Each program with the shots beside it. Shots that do not fit do not stop a program."""
     if not programs:
         return _results(root)
     try:
@@ -242,7 +244,7 @@ def _with_results(programs: Contents, root: Node) -> Contents:
         if len(sets) not in (0, len(programs)):
             raise root.fault(f"there are {len(sets)} sets of shots for {len(programs)} programs.")
         found = [
-            item._beside(shots) if isinstance(item, Program) and shots.total else item
+            paired(item, shots) if isinstance(item, Program) and shots.total else item
             for item, shots in zip(programs, sets, strict=False)
         ] or programs
         if not _have_shots(found):
@@ -275,7 +277,7 @@ def _job(job: Node, batch: Node, around: tuple[Node, ...]) -> Contents:
 
 
 def _without_index(item: Node) -> Node:
-    """Bloqade lists its tasks as pairs of an index and a task."""
+    """The task in a pair of an index and a task, as Bloqade lists them."""
     match item.value:
         case [int() | float() | str() as index, dict()] if "{" not in str(index):
             return item.items()[1]

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, PULSER, Program
+from rydscar.devices.program import Program
+from rydscar.devices.program_data import MAX_ATOMS, MAX_DURATION, PULSER
 from rydscar.devices.readers import variables
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
@@ -23,7 +24,7 @@ BASIS = "ground-rydberg"
 
 
 def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
-    """`around` holds what stands beside the sequence, such as a job, from the outside in."""
+    """The program of a sequence. `around` holds what stands beside it, from the outside in."""
     given = variables.given_to(root, around)
     values, traps = variables.values_of(root, given), variables.traps_of(root, given)
     for beside in around:
@@ -60,7 +61,7 @@ def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
 
 
 def final_counts(results: Node) -> Node:
-    """From the `Results` of a backend, which lists each observable's values in time."""
+    """The last counts in a backend's `Results`, which lists each observable's values in time."""
     tagmap = results["tagmap"]
     if not (tags := [tag for tag in tagmap.entries() if tag.startswith("bitstrings")]):
         raise tagmap.fault("there are no bitstrings. Run with BitStrings() observed.")
@@ -70,7 +71,7 @@ def final_counts(results: Node) -> Node:
             results[key][str(tagmap[tag].value)].items() for key in ("times", "results")
         )
         for time, found in zip(times, counts, strict=False):
-            if time.number() == 1:  # Times are shares of the sequence's duration.
+            if time.number() == 1:  # Times are fractions of the sequence's duration.
                 final[tag] = found
     if not final:
         raise results["times"].fault("no bitstrings were taken at the end. Add the time 1.0.")
@@ -80,7 +81,7 @@ def final_counts(results: Node) -> Node:
 
 
 def described(shots: Shots, results: Node) -> Shots:
-    """With the result's duration, and its `atom_order`, which need not be the register's order."""
+    """The shots with their result's duration, and with the names in its `atom_order`."""
     if duration := results.get("total_duration"):
         shots = replace(shots, _duration=duration.number() / 1000)
     order = results["atom_order"]

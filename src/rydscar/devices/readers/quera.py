@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rydscar.devices.program import Program
+from rydscar.devices.program_data import subset
 from rydscar.devices.readers import braket
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.measurements import Pictures, listed_shots, pictures
@@ -32,7 +33,7 @@ def read_saved_task(task: Node, result: Node | None) -> Program | Shots:
     measured = _pooled(pictures(shots, len(schedule.filling)), copies).shots(filling)
     assigned = metadata.entries() if (metadata := task.get("metadata")) else {}
     return replace(
-        schedule.program("Bloqade batch")._part(_atom_numbers(schedule)[copies[0][filling]]),
+        subset(schedule.program("Bloqade batch"), _atom_numbers(schedule)[copies[0][filling]]),
         sites=measured.sites,
         shots=measured if shots else None,
         copies=len(copies),
@@ -67,7 +68,7 @@ def _pooled(whole: Pictures, copies: np.ndarray) -> Pictures:
 
 
 def _parameter(value: Any) -> Any:
-    """Bloqade saves its decimals as text, in lists too."""
+    """A variable's value as numbers. Bloqade saves its decimals as text, in lists too."""
     if isinstance(value, list):
         return list(map(_parameter, value))
     try:

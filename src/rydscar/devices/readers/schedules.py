@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rydscar.devices.program import MAX_ATOMS, MAX_DURATION, Program
+from rydscar.devices.program import Program
+from rydscar.devices.program_data import MAX_ATOMS, MAX_DURATION
 from rydscar.devices.readers.documents import Node
 from rydscar.devices.readers.positions import coincident
 from rydscar.operators import controls
 from rydscar.operators.controls import TIME_DIGITS, Control, Series
-from rydscar.operators.rydberg import RUBIDIUM_C6
 
 MAX_POINTS = 100_000
 MEGA = 1e6
@@ -51,7 +51,6 @@ class Schedule:
             positions=self.positions[self.filling],
             sites=np.flatnonzero(self.filling),
             duration=self.duration or 0.0,
-            c6=RUBIDIUM_C6,
             _drives=tuple(self.drives),
             _detunings=tuple(self.detunings),
         )

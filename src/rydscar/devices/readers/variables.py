@@ -36,7 +36,7 @@ def given_to(sequence: Node, around: tuple[Node, ...]) -> dict[str, Node]:
 
 
 def warn_of_strays(node: Node, used: dict[str, Any], depth: int = _DEPTH) -> None:
-    """Of other values for the variables, in places where they are not read."""
+    """Warn of other values for the variables, in places where they are not read."""
     if not used or not depth:
         return
     if isinstance(node.value, list) and node.value:

@@ -1,17 +1,21 @@
-"""One quantum trajectory of driven atoms, by the splitting method."""
+"""One trajectory of driven atoms by the quantum-jump method, with the splitting method's steps.
+
+See J. Dalibard, Y. Castin and K. Mølmer, Phys. Rev. Lett. 68, 580 (1992).
+"""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rydscar.dynamics.averages import candidates
 from rydscar.dynamics.driver import Stretch
-from rydscar.dynamics.steppers.splitting import Space, Splitting
+from rydscar.dynamics.refinement import TimeSteps
+from rydscar.dynamics.steppers.splitting import SplitHamiltonian, Splitting
 
 
-class Rates(NamedTuple):
+class JumpRates(NamedTuple):
     """γ for each atom, in the jumps √γ σ⁻, √γ Z, √γ X and √γ Y."""
 
     lowering: np.ndarray
@@ -19,29 +23,31 @@ class Rates(NamedTuple):
     x: np.ndarray
     y: np.ndarray
 
-    def losses(self, space: Space) -> np.ndarray:
-        """½ Σ L†L on each state, or nothing if that is constant. X and Y need the full space."""
-        return space.diagonal(np.diag(self.lowering)) / 2 if self.lowering.any() else np.empty(0)
 
+class QuantumTrajectory(Splitting):
+    """A stepper that yields normalised states, and stops at every candidate for a jump.
 
-class Jumping(Splitting):
-    """The states that it yields are normalised. Steps end at every candidate for a jump."""
+    Args:
+        rate: The fewest steps in a unit of time.
+        rates: The rates of the jumps, of which X and Y need the full space.
+    """
 
     def __init__(
         self,
-        space: Space,
-        step_counts: Callable[[np.ndarray], np.ndarray],
-        rates: Rates,
+        H: SplitHamiltonian,
+        rate: float,
+        times: np.ndarray,
+        rates: JumpRates,
         random: np.random.Generator,
     ) -> None:
-        super().__init__(space, step_counts, threading.Event())
-        self.rates, self.random, self.losses = np.concatenate(rates), random, rates.losses(space)
-
-    def begin(self, end: float) -> None:
-        super().begin(end)
-        times, *rest = candidates(self.rates, end, self.random)
-        self._jumps = dict(zip(times.tolist(), zip(*rest, strict=True), strict=True))
-        self.breakpoints = [*self.space.atoms.breakpoints, *self._jumps]
+        self.rates = np.concatenate(rates)
+        instants, *rest = candidates(self.rates, times[-1], random)
+        self._jumps = dict(zip(instants.tolist(), zip(*rest, strict=True), strict=True))
+        steps = TimeSteps.at_rate(rate, times, [*H.atoms.breakpoints, *self._jumps])
+        super().__init__(H, steps.grid(), threading.Event())
+        self.breakpoints = [*self.breakpoints, *self._jumps]
+        if rates.lowering.any():  # Only decay makes ½ Σ L†L differ between the states.
+            self.losses = H.diagonal(np.diag(rates.lowering)) / 2
 
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
         for _ in super().cross(stretch):
@@ -55,15 +61,14 @@ class Jumping(Splitting):
         return self.psi
 
     def _jump(self, channel: int, threshold: float) -> None:
-        kind, atom = divmod(int(channel), self.space.atoms.lattice.n_sites)
-        psi, (ground, excited) = self._normalised(), self.space.pairs(atom).T
-        name = Rates._fields[kind]
+        kind, atom = divmod(int(channel), self.H.atoms.lattice.n_sites)
+        psi, (ground, excited) = self._normalised(), self.H.pairs(atom).T
+        name = JumpRates._fields[kind]
         image = psi.copy() if name == "z" else np.zeros_like(psi)
         if name != "z":
             image[:, ground] = psi[:, excited]
         if name != "lowering":  # Up to a phase, Z negates the excited states, and Y is ZX.
-            image[:, excited] = (1 if name == "x" else -1) * psi[
-                :, excited if name == "z" else ground
-            ]
+            sources = excited if name == "z" else ground
+            image[:, excited] = (1 if name == "x" else -1) * psi[:, sources]
         if self.rates[channel] * (length := np.linalg.norm(image)) ** 2 > threshold:
             np.divide(image, length, out=psi)

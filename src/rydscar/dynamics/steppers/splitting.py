@@ -1,18 +1,23 @@
-"""Atoms under laser fields, by a splitting method.
+"""Atoms under laser fields, by operator splitting: a Trotter product formula of fourth order.
 
 The diagonal of H and the drive on one atom can each be exponentiated exactly, so the method takes
 them in turn. Its step is set by the energy of one flip, whereas that of a Runge–Kutta or Chebyshev
 method is set by the whole width of the spectrum, which grows with the number of atoms.
+
+The formula is ABA1064 of S. Blanes, F. Casas, A. Farrés, J. Laskar, J. Makazaga and A. Murua,
+Appl. Numer. Math. 68, 58 (2013).
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import CancelledError
 from copy import copy
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.refinement import LEAST_REFINEMENT, MAX_STEPS, TimeSteps
 from rydscar.dynamics.steppers import splitting_kernels as kernels
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.matrix import diagonal_of
@@ -21,13 +26,20 @@ from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import census_of, neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.operators.controls import Control
+from rydscar.operators.controls import Control, peak
+from rydscar.runtime import rates
+from rydscar.runtime.cost import Cost
 
-_STEPS_PER_PLAN = 256
+# The radians of the fastest flip in a first step are this times tolerance^(1/5). It was found by
+# trial, so that two runs usually suffice.
+_RADIANS_PER_STEP = 55
+_BOOKKEEPING = 2000  # The updates that take as long as the Python around one step.
+# The most steps, and steps × states, between two chances of a checkpoint: about a second.
+_MOST_STEPS, _MOST_WORK = 256, 2**22
 
-# The shares of a step that go to the diagonal and to the drive, in the method ABA1064 of Blanes,
-# Casas, Farrés, Laskar, Makazaga and Murua. It is made for a large part beside a small one: its
-# error is of order 10 in the terms linear in the drive, 6 in the quadratic ones, and 4 in the rest.
+# The fractions of a step that go to the diagonal and to the drive. The formula is made for a large
+# part beside a small one: its error is of order 10 in the terms linear in the drive, 6 in the
+# quadratic ones, and 4 in the rest.
 _A = (0.0380944974224122, 0.14529871611691375, 0.20762769572554125, 0.43590970365152616)
 _B = (0.09585888083707521, 0.20444615314299878, 0.2170703479789911, -0.01737538195906509)
 _CLOCK = np.cumsum([0, *_A, 1 - 2 * sum(_A), *_A[::-1]])
@@ -54,25 +66,59 @@ class DrivenAtoms(NamedTuple):
         fields = *self.drives, *self.detunings
         return sorted({time for control in fields for time in control.breakpoints.tolist()})
 
+    def step_rate(self, tolerance: float) -> float:
+        """How many steps a first run takes in a unit of time."""
+        interaction = np.abs(self.interactions).sum(axis=1).max()
+        fastest_flip = interaction + peak(self.detunings) + 4 * peak(self.drives)
+        return fastest_flip / (_RADIANS_PER_STEP * tolerance**0.2)
 
-class Space:
-    """The states in ascending order, with the diagonal parts of H and the flips between them."""
+    def first_steps(self, times: np.ndarray, tolerance: float) -> TimeSteps:
+        return TimeSteps.first(self.step_rate(tolerance), times, self.breakpoints)
+
+
+def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> Cost:
+    """The cost of the two runs that usually meet a tolerance."""
+    size, n_atoms = atoms.lattice.dimension, atoms.lattice.n_sites
+    flips = 6 * n_atoms if atoms.lattice.blockaded_pairs else 0
+    steps = atoms.first_steps(times, tolerance).refined(LEAST_REFINEMENT, times).counts.sum()
+    tables = 48 * len(times) * n_atoms + 48 * min(steps, MAX_STEPS)
+    return Cost(
+        method="splitting",
+        memory=size * (128 + 16 * len(atoms.detunings) + flips) + tables,
+        seconds=rates.SPLITTING_UPDATE * max(size * n_atoms, _BOOKKEEPING) * steps,
+        disk=96 * size + tables,
+        kept=16 * size,
+        work=f"Simulating {size:.3g} states of {n_atoms} atoms",
+        way_out="Use fewer atoms, or a larger blockade radius (blockade_radius=, --radius).",
+    )
+
+
+class SplitHamiltonian:
+    """The diagonal parts of H and its flips, on the states in ascending order. An `Integrator`."""
+
+    order = 4
 
     def __init__(self, atoms: DrivenAtoms) -> None:
         lattice = atoms.lattice
         self.states = configurations(census_of(lattice))
         self._take_fields(atoms)
-        self.pulsed, self.shares = _sweeps(lattice)
-        self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.LANE_ATOMS
+        self.pulsed, self.fractions = _sweeps(lattice)
+        self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.SIMD_ATOMS
         if not self.is_full:
             flips = [self.pairs(atom) for atom in range(lattice.n_sites)]
             ends = np.cumsum([0, *map(len, flips)])
             self.flips = np.concatenate(flips)
             self.spans = np.column_stack([ends[self.pulsed], ends[self.pulsed + 1]])
 
+    def stepper(self, grid: np.ndarray, abandoned: threading.Event) -> "Splitting":
+        return Splitting(self, grid, abandoned)
+
     def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
         atoms = np.uint64(1) << np.arange(self.atoms.lattice.n_sites, dtype=np.uint64)
         return {"densities": occupations(self.states, np.einsum("ij,ij->j", psi, psi), atoms)}
+
+    def measure_final(self, psi: np.ndarray) -> dict[str, np.ndarray]:
+        return {"probabilities": (psi**2).sum(axis=0)}
 
     def with_fields(self, atoms: DrivenAtoms) -> Self:
         """The same states under other interactions and fields."""
@@ -101,68 +147,61 @@ class Space:
 
 
 class Splitting(Stepper[np.ndarray]):
-    """From the vacuum, forwards. A state is two rows, Re and Im, which the next step overwrites.
+    """Steps from the vacuum along a grid of times, which includes all times to be measured.
 
-    Args:
-        step_counts: How many steps lie between each of some times and the next.
-        abandoned: Once it is set, no more steps are taken.
+    A state is two rows, Re and Im, which the next step overwrites. Every interval starts and stops
+    on the grid, so a run that resumes takes the very same steps.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        step_counts: Callable[[np.ndarray], np.ndarray],
-        abandoned: threading.Event,
-    ) -> None:
-        self.space, self.step_counts, self.abandoned = space, step_counts, abandoned
-        self.breakpoints, self.losses = space.atoms.breakpoints, np.empty(0)
+    def __init__(self, H: SplitHamiltonian, grid: np.ndarray, abandoned: threading.Event) -> None:
+        self.H, self.grid, self.abandoned, self.losses = H, grid, abandoned, np.empty(0)
+        self.breakpoints = grid[:: np.clip(_MOST_WORK // len(H.states), 1, _MOST_STEPS)].tolist()
 
     def begin(self, end: float) -> None:
-        self.psi = aligned_zeros((2, len(self.space.states)))
+        self.psi = aligned_zeros((2, len(self.H.states)))
         self.psi[0, 0] = 1
 
+    def saved(self) -> dict[str, Any]:
+        return {"psi": self.psi}
+
+    def resume(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.psi[:] = saved["psi"]
+
     def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        edges = np.union1d([stretch.start, stretch.stop], stretch.times)
-        at_edges = np.append(0, np.cumsum(self.step_counts(edges))).astype(int)
-        grid = np.interp(np.arange(at_edges[-1] + 1), at_edges, edges)
-        wanted = set(at_edges[np.searchsorted(edges, stretch.times)].tolist())
+        first, last = np.searchsorted(self.grid, [stretch.start, stretch.stop])
+        grid = self.grid[first : last + 1]
+        wanted = set(np.searchsorted(grid, stretch.times).tolist())
         if 0 in wanted:
             yield self.psi
-        for done, (areas, pulses) in enumerate(self._stages(grid), 1):
+        for done, (areas, pulses) in enumerate(zip(*self._stages(grid), strict=True), 1):
             if self.abandoned.is_set():
-                return
+                raise CancelledError
             self._step(areas, pulses)
             stretch.reached(grid[done])
             if done in wanted:
                 yield self.psi
 
     def _step(self, areas: np.ndarray, pulses: np.ndarray) -> None:
-        space = self.space
-        if space.is_full:
-            kernels.full_step(self.psi, space.diagonals, self.losses, areas, pulses)
+        H, psi = self.H, self.psi
+        if H.is_full:
+            kernels.full_step(psi, H.diagonals, self.losses, areas, pulses)
         else:
-            kernels.blockaded_step(
-                self.psi, space.flips, space.spans, space.diagonals, self.losses, areas, pulses
-            )
+            kernels.blockaded_step(psi, H.flips, H.spans, H.diagonals, self.losses, areas, pulses)
 
-    def _stages(self, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _stages(self, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each step, the integrals of the diagonal fields and the pulses between them."""
-        space = self.space
-        for first in range(0, len(grid) - 1, _STEPS_PER_PLAN):
-            ends = grid[first : first + _STEPS_PER_PLAN + 1, None]
-            lengths = np.diff(ends, axis=0)
-            clock = ends[:-1] + lengths * _CLOCK  # Time passes only with the diagonal.
-            integrals = [clock, *(field.integral(clock) for field in space.atoms.detunings)]
-            areas = np.diff(np.stack(integrals, axis=-1), axis=1)
-            pulses = np.zeros((len(lengths), *space.shares.shape), complex)
-            for field in space.atoms.drives:
-                halves = lengths / 2 * field.curve(clock[:, 1:-1])
-                pulses += halves[..., None] * (space.shares * field.weights[space.pulsed])
-            yield from zip(areas, pulses, strict=True)
+        H, lengths = self.H, np.diff(grid)[:, None]
+        clock = grid[:-1, None] + lengths * _CLOCK  # Time passes only with the diagonal.
+        integrals = [clock, *(field.integral(clock) for field in H.atoms.detunings)]
+        pulses = np.zeros((len(lengths), *H.fractions.shape), complex)
+        for field in H.atoms.drives:
+            angles = lengths / 2 * field.curve(clock[:, 1:-1])
+            pulses += angles[..., None] * (H.fractions * field.weights[H.pulsed])
+        return np.diff(np.stack(integrals, axis=-1), axis=1), pulses
 
 
 def _sweeps(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
-    """The atoms in the order of their pulses, and each pulse's share of a step, stages × pulses.
+    """The atoms in the order of their pulses, and their fractions of a step, as stages × pulses.
 
     Atoms that do not blockade each other commute, so a set of them can stand at the turning point
     and take one pulse for both ways. Without a blockade that is every atom.
@@ -171,5 +210,5 @@ def _sweeps(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
     outer: list[int] = []
     for atom, neighbours in enumerate(neighbour_masks(lattice)):
         (outer if any(neighbours >> other & 1 for other in middle) else middle).append(atom)
-    shares = [_THERE] * len(outer) + [_DRIVE] * len(middle) + [_DRIVE - _THERE] * len(outer)
-    return np.array(outer + middle + outer[::-1]), np.column_stack(shares)
+    fractions = [_THERE] * len(outer) + [_DRIVE] * len(middle) + [_DRIVE - _THERE] * len(outer)
+    return np.array(outer + middle + outer[::-1]), np.column_stack(fractions)

@@ -1,4 +1,4 @@
-"""One step of the splitting method. A state is two rows: its real and imaginary parts."""
+"""The kernels for one step of `splitting.py`. A state is two rows: its real and imaginary parts."""
 
 import math
 from typing import Any
@@ -16,16 +16,16 @@ _COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(_T
 _SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(_TERMS))])
 _EXPONENTIAL = np.array([1 / math.factorial(k) for k in reversed(range(_TERMS))])
 
-LANE_ATOMS = 3
-"""The first atoms, whose states lie side by side in a vector register."""
-_LANES = (0,) * 2**LANE_ATOMS
-# For each of those atoms: −1 in the lanes where it is in its ground state, and otherwise +1.
-_SIGNS = 2.0 * (np.arange(len(_LANES)) >> np.arange(LANE_ATOMS)[:, None] & 1) - 1
+SIMD_ATOMS = 3
+"""The first atoms, whose states lie side by side in a SIMD vector."""
+_VECTOR = (0,) * 2**SIMD_ATOMS
+# For each of those atoms: −1 in the elements where it is in its ground state, and otherwise +1.
+_SIGNS = 2.0 * (np.arange(len(_VECTOR)) >> np.arange(SIMD_ATOMS)[:, None] & 1) - 1
 _BLOCK = 512  # States, which stay in the nearest cache. Their atoms beyond the first form pairs.
 
 Gate = tuple[float, float, float]
 Amplitudes = tuple[Any, Any]
-"""The lanes of Re and of Im."""
+"""A SIMD vector of Re, and one of Im."""
 
 
 @_compiled
@@ -48,8 +48,8 @@ def full_step(
             gates[atom] = _gate(pulses[stage, atom])
         for stop in range(size, len(real) + 1, size):
             _add_phases(psi, stop - size, diagonals, losses, areas[stage], turns)
-            _rotate_lanes((real[stop - size : stop], imag[stop - size : stop]), gates)
-            for atom in range(LANE_ATOMS, len(gates), 2):
+            _rotate_within_vectors((real[stop - size : stop], imag[stop - size : stop]), gates)
+            for atom in range(SIMD_ATOMS, len(gates), 2):
                 group = max(min(4 << atom, len(real)), size)
                 if stop % group:
                     break
@@ -72,7 +72,7 @@ def blockaded_step(
     areas: np.ndarray,
     pulses: np.ndarray,
 ) -> None:
-    """The same on blockaded states. Pulse k mixes the pairs of states flips[slice(*spans[k])]."""
+    """`full_step` on blockaded states. Pulse k mixes the pairs flips[slice(*spans[k])]."""
     real, imag, turns = psi[0], psi[1], np.empty(_BLOCK)
     for stage in range(len(areas)):
         for start in range(0, len(real), _BLOCK):
@@ -111,14 +111,16 @@ def _rotated(ground: Amplitudes, excited: Amplitudes, gate: Gate) -> tuple[Ampli
 
 
 @kernel
-def _rotated_lanes(own: Amplitudes, atom: int, distance: tuple[int, ...], gate: Gate) -> Amplitudes:
+def _rotated_within(
+    own: Amplitudes, atom: int, distance: tuple[int, ...], gate: Gate
+) -> Amplitudes:
     other = swapped(own[0], distance), swapped(own[1], distance)
-    return _mixed(own, other, gate[0], scaled(gate[1], load(_SIGNS, atom, _LANES)), gate[2])
+    return _mixed(own, other, gate[0], scaled(gate[1], load(_SIGNS, atom, _VECTOR)), gate[2])
 
 
 @kernel
 def _read(states: tuple[np.ndarray, np.ndarray], row: int) -> Amplitudes:
-    return load(states[0], row, _LANES), load(states[1], row, _LANES)
+    return load(states[0], row, _VECTOR), load(states[1], row, _VECTOR)
 
 
 @kernel
@@ -133,19 +135,19 @@ def _gate_of(gates: np.ndarray, atom: int) -> Gate:
 
 
 @kernel
-def _rotate_lanes(states: tuple[np.ndarray, np.ndarray], gates: np.ndarray) -> None:
+def _rotate_within_vectors(states: tuple[np.ndarray, np.ndarray], gates: np.ndarray) -> None:
     first, second, third = _gate_of(gates, 0), _gate_of(gates, 1), _gate_of(gates, 2)
-    for row in range(len(states[0]) // len(_LANES)):
-        own = _rotated_lanes(_read(states, row), 0, (0,), first)
-        own = _rotated_lanes(own, 1, (0, 0), second)
-        _write(states, row, _rotated_lanes(own, 2, (0, 0, 0, 0), third))
+    for row in range(len(states[0]) // len(_VECTOR)):
+        own = _rotated_within(_read(states, row), 0, (0,), first)
+        own = _rotated_within(own, 1, (0, 0), second)
+        _write(states, row, _rotated_within(own, 2, (0, 0, 0, 0), third))
 
 
 @kernel
 def _rotate_two(states: tuple[np.ndarray, np.ndarray], atom: int, gates: np.ndarray) -> None:
-    """An atom and the next."""
-    step, low, high = 1 << atom - LANE_ATOMS, _gate_of(gates, atom), _gate_of(gates, atom + 1)
-    for first in range(0, len(states[0]) // len(_LANES), 4 * step):
+    """Rotate an atom and the next."""
+    step, low, high = 1 << atom - SIMD_ATOMS, _gate_of(gates, atom), _gate_of(gates, atom + 1)
+    for first in range(0, len(states[0]) // len(_VECTOR), 4 * step):
         for row in range(first, first + step):
             a, b = _rotated(_read(states, row), _read(states, row + step), low)
             c, d = _rotated(_read(states, row + 2 * step), _read(states, row + 3 * step), low)
@@ -158,7 +160,7 @@ def _rotate_two(states: tuple[np.ndarray, np.ndarray], atom: int, gates: np.ndar
 
 @kernel
 def _rotate_last(states: tuple[np.ndarray, np.ndarray], gate: Gate) -> None:
-    half = len(states[0]) // len(_LANES) // 2
+    half = len(states[0]) // len(_VECTOR) // 2
     for row in range(half):
         ground, excited = _rotated(_read(states, row), _read(states, row + half), gate)
         _write(states, row, ground)
