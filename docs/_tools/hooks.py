@@ -19,7 +19,12 @@ import rydscar
 sys.path.insert(0, str(Path(__file__).parent))
 from page_examples import BLOCK, CACHE, ROOT, Output, outputs_of
 
-HOME_OF = rydscar._HOME_OF
+# The module that defines each public name.
+HOME_OF = {
+    name: home
+    for name in rydscar.__all__
+    if (home := getattr(getattr(rydscar, name), "__module__", None))
+}
 MOST_LINES = 45
 _ROW = re.compile(r"^\| *(.*?) *\| \[(.*?)\]\(docs/([\w-]+\.md)\) \|.*$", re.MULTILINE)
 _EQUATION = re.compile(r"^( *)\$\$\n(.*?)\n *\$\$$", re.MULTILINE | re.DOTALL)
@@ -105,7 +110,7 @@ def _entries(marker: re.Match[str]) -> str:
     if kind == "module":
         # Functions come before the classes that they return.
         members = sorted(getattr(rydscar, names).__all__, key=lambda name: name[0].isupper())
-        paths = [f"{names}.{name}" for name in members]
+        paths = [f"rydscar.{names}.{name}" for name in members]
     else:
         paths = [f"{HOME_OF[name]}.{name}" for name in names.split()]
-    return "\n\n".join(f"::: rydscar.{path}" for path in paths)
+    return "\n\n".join(f"::: {path}" for path in paths)

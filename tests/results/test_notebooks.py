@@ -1,10 +1,12 @@
 """What a notebook shows: HTML summaries, tables for pandas, pictures and progress."""
 
+import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 import rydscar as rs
@@ -29,7 +31,6 @@ class Page(HTMLParser):
 
 
 def test_every_kind_of_result_has_the_same_words_in_html_and_its_table_in_pandas(tmp_path):
-    pandas = pytest.importorskip("pandas")
     for result in map(rs.load, STORED):
         assert Page(result._repr_html_()).text.split() == repr(result).split()
         result.to_csv(tmp_path / "table.csv")
@@ -71,10 +72,18 @@ def test_other_curves_show_times_from_all_along_too(count, footer):
         assert rows[21:] == footer
 
 
-def test_without_pandas_the_way_out_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(rs.RydscarError, match="pip install pandas"):
-        rs.evolve(PXP, NEEL, [1]).to_pandas()
+def test_pandas_is_imported_only_for_a_table():
+    script = """
+import sys, rydscar as rs
+from rydscar.cli.main import main
+main(["--help"])
+ring = rs.Chain(4)
+levels = rs.diagonalize(rs.models.pxp(ring), ring)
+rs.load_positions({"x": [0, 5]})
+assert not {"pandas", "chardet", "filelock"} & set(sys.modules)
+assert len(levels.to_pandas()) == 7
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
 def test_progress_is_shown_only_when_asked_for(capsys, monkeypatch):

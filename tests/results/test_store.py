@@ -5,6 +5,7 @@ import errno
 import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -156,7 +157,7 @@ def test_a_file_that_another_program_writes_is_called_locked(path, swmr, monkeyp
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as writer:
         writer.stdout.readline()
-        with pytest.raises(rs.FileError, match="is locked by"):
+        with pytest.raises(rs.FileError, match=r"(unable to lock|already open).* is locked by"):
             read(path)
         writer.communicate(b"\n")
     assert read(path).settings == {"a": 1}
@@ -171,23 +172,23 @@ def test_a_file_that_this_program_has_open_is_read(path, mode, locking):
 
 
 @pytest.mark.parametrize(
-    ("error", "words"),
+    "error",
     [
-        (OSError("Unable to open file (file close degree doesn't match)"), "is open elsewhere"),
-        (OSError("Can't read data (required filter 'zstd' is not registered)"), "may be whole"),
-        (TypeError("got an unexpected keyword argument 'checksum'"), "may be whole"),
+        OSError("Unable to open file (file close degree doesn't match)"),
+        OSError("Can't read data (required filter 'zstd' is not registered)"),
+        TypeError("got an unexpected keyword argument 'checksum'"),
     ],
 )
-def test_only_signs_of_damage_are_called_damage(path, monkeypatch, error, words):
+def test_the_cause_is_quoted(path, monkeypatch, error):
     def fail(*_, **__):
         raise error
 
     monkeypatch.setattr(h5py, "File", fail)
-    with pytest.raises(rs.FileError, match=words):
+    with pytest.raises(rs.FileError, match=re.escape(str(error))):
         read(path)
 
 
-def test_a_file_that_may_not_be_read_is_not_called_damaged(path, monkeypatch):
+def test_a_file_that_may_not_be_read_is_named_so(path, monkeypatch):
     monkeypatch.chdir(path.parent)
     for closed in (path, path.parent):
         path.parent.chmod(0o755)
@@ -208,18 +209,18 @@ def ordinary_user():
         os.seteuid(user)
 
 
-def test_a_failing_disk_is_not_called_damage(path, monkeypatch):
+def test_a_failing_disk_is_named(path, monkeypatch):
     def fail(*_):
-        raise OSError("Can't read data (file read failed: errno = 5, error message = '…')")
+        raise OSError("Can't read data (file read failed: errno = 5, error message = 'I/O error')")
 
     monkeypatch.setattr(h5py.Dataset, "__getitem__", fail)
-    with pytest.raises(rs.FileError, match=r"Cannot read .* input/output error"):
+    with pytest.raises(rs.FileError, match=r"Cannot read .*errno = 5.*I/O error"):
         read(path)
 
 
 def test_a_file_system_without_locks_is_read(path, monkeypatch):
     def without_locks(*arguments, locking=True, opened=h5py.File):
-        if locking:
+        if locking is not False:
             raise OSError(errno.ENOLCK, "unable to lock file, errno = 37")
         return opened(*arguments, locking=locking)
 

@@ -13,9 +13,8 @@ import pytest
 from numba.core import caching
 
 import rydscar as rs
-from rydscar.runtime import kernel_cache
 from rydscar.runtime.kernels import kernel
-from rydscar.runtime.source import SOURCES
+from rydscar.runtime.source import SOURCES, kernel_sources
 
 SOURCE = Path(rs.__file__).parent
 KERNEL = "from rydscar.runtime.kernels import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
@@ -78,7 +77,7 @@ print(Study(SIZES["quick"], pathlib.Path()).folder)
 
 
 def test_kernels_use_only_what_the_cache_is_keyed_on():
-    sources = {name: SOURCES[name] for name in kernel_cache.sources()}
+    sources = {name: SOURCES[name] for name in kernel_sources()}
     assert [name for name in sources if b"njit(" in sources[name]] == ["runtime/kernels.py"]
     used = set()
     for text in sources.values():
@@ -116,7 +115,7 @@ def homeless():
     raise RuntimeError("Could not determine home directory.")
 
 pathlib.Path.home, tempfile._candidate_tempdir_list = homeless, list
-for name in {[name for name in kernel_cache.sources() if "distributed" not in name]}:
+for name in {[name for name in kernel_sources() if "distributed" not in name]}:
     import_module("rydscar." + name.removesuffix(".py").replace("/", "."))
 sys.exit(main(["fsa", "8", "--out", {str(tmp_path / "out")!r}]))
 """

@@ -1,19 +1,16 @@
-"""Locks, here and under the rules of NFS and of Windows."""
+"""Locks, here and under the rules of NFS."""
 
 import errno
 import fcntl
 import os
 import shutil
 import stat
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from types import SimpleNamespace
 
 import pytest
 
 from rydscar.errors import FileError
-from rydscar.runtime import locks
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.locks import locked
 
@@ -27,20 +24,8 @@ def nfs_flock(handle, operation):
         FLOCK(handle, operation)
 
 
-def windows_locking(handle, mode, length):
-    try:
-        FLOCK(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise PermissionError(errno.EACCES, "Permission denied") from None
-
-
-@pytest.mark.parametrize("system", ["nfs", "windows"])
-def test_the_same_job_is_stopped_on_other_systems(tmp_path, monkeypatch, system):
-    monkeypatch.setattr(fcntl, "flock", nfs_flock if system == "nfs" else None)
-    if system == "windows":
-        monkeypatch.setattr(locks, "sys", SimpleNamespace(platform="win32"))
-        msvcrt = SimpleNamespace(locking=windows_locking, LK_NBLCK=2)
-        monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
+def test_the_same_job_is_stopped_on_nfs(tmp_path, monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", nfs_flock)
     with Checkpoint(tmp_path, "job") as first:
         first.save({"step": 1})
         with pytest.raises(FileError, match="already running"), Checkpoint(tmp_path, "job") as late:
@@ -78,21 +63,21 @@ def test_a_lock_on_a_file_deleted_meanwhile_does_not_count(tmp_path, monkeypatch
             pass
 
 
-def test_holders_take_turns(tmp_path, monkeypatch):
+def test_holders_take_turns(tmp_path):
     def add_one(_):
         with locked(counter, wait=True):
             counter.write_text(str(int(counter.read_text()) + 1))
 
-    monkeypatch.setattr(locks, "_SECONDS_BETWEEN_TRIES", 0)
     (counter := tmp_path / "counter").write_text("0")
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, range(200)))
     assert counter.read_text() == "200" and list(tmp_path.iterdir()) == [counter]
 
 
-def test_a_file_system_without_locks_still_takes_checkpoints(tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_still_takes_checkpoints(tmp_path, monkeypatch, number):
     def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(number, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     with Checkpoint(tmp_path, "job") as checkpoint:

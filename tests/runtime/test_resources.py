@@ -118,15 +118,15 @@ def test_threads_survive_an_import_of_brakets_simulator(monkeypatch):
     [(2, 0, 0), (1, 1, 0), (1.8, 0, 0), (1.5, 0, 1), (1, 0, 1), (0, 0, 2)],
 )
 def test_cores_that_others_take_are_told_from_our_own_work(own, unused, taken):
-    earlier = cores.Reading(clock=10, own=3, unused={4: 7, 5: 8})
-    later = cores.Reading(clock=12, own=3 + 2 * own, unused={4: 7 + unused, 5: 8 + unused})
+    earlier = cores.CpuTimes(clock=10, own=3, unused={4: 7, 5: 8})
+    later = cores.CpuTimes(clock=12, own=3 + 2 * own, unused={4: 7 + unused, 5: 8 + unused})
     assert later.taken_since(earlier) == taken
 
 
 @pytest.mark.parametrize(("own", "free"), [(0.1, 2), (2, 1)])
 def test_a_job_that_ran_while_we_waited_takes_no_core(monkeypatch, own, free):
-    readings = [cores.Reading(-2, 0, {4: 0, 5: 0}), cores.Reading(0, own, {4: 0, 5: 0})]
-    monkeypatch.setattr(cores.Reading, "now", iter(readings).__next__)
+    readings = [cores.CpuTimes(-2, 0, {4: 0, 5: 0}), cores.CpuTimes(0, own, {4: 0, 5: 0})]
+    monkeypatch.setattr(cores.CpuTimes, "now", iter(readings).__next__)
     monkeypatch.setattr(cores, "allowed", lambda: {4, 5})
     monkeypatch.setattr(cores, "usable", lambda: 2)
     assert cores.Load().free_cores() == free

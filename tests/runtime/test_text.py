@@ -13,11 +13,12 @@ def test_every_encoding_and_line_ending_reads_alike(tmp_path, encoding, mark):
     assert read_text(path, 100) == "5 µm\nb\nc\n"
 
 
-def test_a_code_page_is_guessed_only_on_request(tmp_path):
-    (path := tmp_path / "a").write_bytes("a\n5 µm".encode("cp1252"))
-    assert read_text(path, 100, fallback="cp1252") == "a\n5 µm"
-    with pytest.raises(FileError, match=r"line 2.*0xb5"):
-        read_text(path, 100)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("lines", [1, 200_000])
+def test_one_letter_at_the_end_decides_the_encoding(tmp_path, encoding, lines):
+    text = "a\n" * lines + "5 µm"
+    (path := tmp_path / "a").write_bytes(text.encode(encoding))
+    assert read_text(path, 10**6) == text
 
 
 @pytest.mark.parametrize(

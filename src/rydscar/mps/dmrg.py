@@ -1,4 +1,9 @@
-"""DMRG by TeNPy, on sites that each hold the blockaded states of a group of atoms."""
+"""The two-site density-matrix renormalisation group (DMRG), finite or infinite, by TeNPy.
+
+Each of TeNPy's sites holds the blockaded states of a group of atoms. The method is that of White,
+Phys. Rev. Lett. 69, 2863 (1992); TeNPy is by Hauschild and Pollmann, SciPost Phys. Lect. Notes 5
+(2018).
+"""
 
 import logging
 import math
@@ -60,7 +65,7 @@ class Model:
         self.tenpy = model.MPOModel(row, operator)
 
     def product_state(self, bits: str | None) -> mps.MPS:
-        """Without bits, a generic one, which overlaps every sector of whatever H conserves."""
+        """The state of these bits, or else a generic one that overlaps every sector of H."""
         if bits is None:
             random = np.random.default_rng(0)
             vectors = [random.normal(size=len(own)) for own in self.states]
@@ -73,8 +78,14 @@ class Model:
         return mps.MPS.from_product_state(self.sites, start, self.ends, dtype, unit_cell_width=1)
 
 
+class _Engine(TwoSiteDMRGEngine):
+    def update_local(self, theta: Any, optimize: bool = True) -> Any:
+        with blas_threads():  # Count the free cores again at each bond.
+            return super().update_local(theta, optimize)
+
+
 class Descent:
-    """DMRG from one start: first `screen`, and then perhaps `finish`."""
+    """One run of DMRG, from one start: first `screen`, and then perhaps `finish`."""
 
     def __init__(self, model: Model, bits: str | None, method: MPS, cutoff: float) -> None:
         self.model, self.max_bond = model, method.max_bond
@@ -83,7 +94,7 @@ class Descent:
         growth = {"init_env_data": {"start_env_sites": cell if model.ends == "infinite" else 0}}
         options = _options(method, cutoff, model.ends, cell)
         with _quiet():
-            self.engine = TwoSiteDMRGEngine(
+            self.engine = _Engine(
                 model.product_state(bits), model.tenpy, options, resume_data=growth
             )
         self.engine.options.touch(*options)  # Or TeNPy warns of those that screening never reads.
@@ -115,7 +126,6 @@ class Descent:
 
         engine.trunc_params["chi_max"] = self.max_bond
         engine.reset_stats()
-        engine.update_local = blas_threads()(engine.update_local)  # Count the cores each time.
         with _quiet(), progress.task("DMRG sweeps") as work:
             engine.checkpoint.connect(between_sweeps)
             engine.run()
@@ -123,7 +133,7 @@ class Descent:
 
     @property
     def sweeps(self) -> dict[str, list[float]]:
-        """TeNPy's record of those that `finish` made."""
+        """TeNPy's record of the sweeps that `finish` made."""
         return self.engine.sweep_stats
 
     def state(self, passes: int = MAX_PASSES) -> MatrixProductState:
@@ -134,7 +144,7 @@ class Descent:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Without a handler, TeNPy's remarks on its own progress would be printed."""
+    """Silence TeNPy's log, which would be printed if it had no handler."""
     logger, silence = logging.getLogger("tenpy"), logging.NullHandler()
     logger.addHandler(silence)
     try:
@@ -164,7 +174,7 @@ def _options(method: MPS, cutoff: float, ends: str, n_sites: int) -> dict[str, A
 
 
 def grouped_atoms(chain: Chain, period: int) -> list[range]:
-    """TeNPy needs two sites in a unit cell, and three, perhaps empty, on a finite chain."""
+    """The atoms of each site. TeNPy needs two in a cell, and three, perhaps empty, in a chain."""
     size, length = max(2, chain.blockade + 1), chain.length
     if is_infinite(chain):
         length = max(math.lcm(length, size, period), 2 * size)

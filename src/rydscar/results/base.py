@@ -61,7 +61,7 @@ class Result(Storable, GivesCopies, ABC):
         """The main numbers, for the summary and for CSV."""
 
     def _labels(self) -> dict[str, str]:
-        """The operators that it was computed from, in words, by their keys in JSON."""
+        """The operators that the result was computed from, in words, by their keys in JSON."""
         return {}
 
     def _summary(self) -> Summary:
@@ -92,7 +92,7 @@ class Result(Storable, GivesCopies, ABC):
         return main
 
     def to_pandas(self) -> "DataFrame":
-        """The whole of the summary's table, with the columns of `to_csv`. It needs pandas.
+        """The whole of the summary's table, with the columns of `to_csv`.
 
         Examples:
             >>> import rydscar as rs

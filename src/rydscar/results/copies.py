@@ -6,7 +6,7 @@ import numpy as np
 
 
 class GivesCopies:
-    """Its public arrays, alone or in a dict, are copied when read, so no edit reaches an answer."""
+    """A base class that copies public arrays, alone or in a dict, whenever they are read."""
 
     if not TYPE_CHECKING:  # A type checker would then accept any attribute.
 

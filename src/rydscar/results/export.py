@@ -16,15 +16,15 @@ Table = dict[str, Any]
 _LETTERS = str.maketrans("01", "gr")
 
 
-class Configuration(str):
+class ConfigurationText(str):
     """The level of each site, as digits. A reader of CSV would take 0010 for the number 10."""
 
     in_csv: str
 
 
-def configurations(states: Iterable[str], spin: float = 0.5) -> list[Configuration]:
+def configurations(states: Iterable[str], spin: float = 0.5) -> list[ConfigurationText]:
     """A column that CSV holds as ggrg, or with a higher spin as |0020>."""
-    column = list(map(Configuration, states))
+    column = list(map(ConfigurationText, states))
     for state in column:
         state.in_csv = state.translate(_LETTERS) if spin == 0.5 else f"|{state}>"
     return column
@@ -57,7 +57,7 @@ def as_json(value: Any) -> Any:
 
 def _inert(value: Any) -> Any:
     """Keep a spreadsheet from running text as a formula, or reading it as a number."""
-    if isinstance(value, Configuration):
+    if isinstance(value, ConfigurationText):
         return value.in_csv
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value

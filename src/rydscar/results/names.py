@@ -51,7 +51,7 @@ class Names:
 
     @property
     def why_renamed(self) -> str:
-        """In words, for a job whose files did not get the stem that it wanted."""
+        """The reason, in words, why a job's files did not get the stem that it wanted."""
         names = (name for name in _listing(self.folder) if name.endswith(_RECORDING))
         plain = re.compile(rf"{re.escape(self.wanted)}(-\d+)?\.\w+")
         for name in sorted(filter(plain.fullmatch, names)):

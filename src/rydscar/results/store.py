@@ -1,10 +1,7 @@
 """The HDF5 file format: a JSON manifest of the result, with its arrays as datasets beside it."""
 
-import errno
 import io
 import json
-import os
-import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
+from stat import S_ISREG
 from typing import Any
 
 import h5py
@@ -28,30 +26,22 @@ MAX_NESTING = 64
 _MANIFEST = ".manifest"
 _BLOCK_BYTES = 2**23
 _ROOM_TO_WORK = 3  # A matrix is read into memory only if this many would fit.
-# What file systems without locks answer. The last is Linux's own ENOTSUPP, from NFS and Lustre.
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)
-_IN_USE = re.compile("unable to lock file|file is already open")
-# HDF5 opens a file twice in one process only if both times have the same settings.
-_OTHER_SETTINGS = re.compile("values? do(es)?n't match|degree doesn't match|flag not the same")
-# How HDF5 reports bytes that are wrong or missing.
-_DAMAGE = re.compile(
-    "checksum|signature|truncated|filter returned failure|overflow|bad |wrong |past end|"
-    "exceeds? EOA|ran off|object header|doesn't exist|can't locate attribute"
-)
-# The system's answers when a damaged file points far beyond its own end.
-_BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW)
 
 FindClass = Callable[[str], type[Storable]]
 
 
 def write(item: Storable, path: PathLike, *, job: str | None = None) -> None:
-    """`job` records what a command was given, so that another never replaces the file."""
+    """Save an object. `job` records a command's inputs, so that no other replaces the file."""
     arrays: dict[str, np.ndarray] = {}
     manifest = json.dumps(_encode(item, "", arrays))
     arrays[_MANIFEST] = np.frombuffer(manifest.encode(), np.uint8)
     # An exception that passes through HDF5 while it writes can crash the process later. So the
     # stream keeps disk errors back, and the work is done in a thread, which Ctrl-C does not reach.
-    with atomic(path) as scratch, _Stream(scratch, "w+") as stream, ThreadPoolExecutor(1) as pool:
+    with (
+        atomic(path) as scratch,
+        _QuietFile(scratch, "w+") as stream,
+        ThreadPoolExecutor(1) as pool,
+    ):
         try:
             pool.submit(_write_arrays, arrays, job, stream).result()
         finally:
@@ -60,7 +50,7 @@ def write(item: Storable, path: PathLike, *, job: str | None = None) -> None:
                 raise stream.failure
 
 
-class _Stream(io.FileIO):
+class _QuietFile(io.FileIO):
     """A file that notes its first failure, and from then on only pretends to write."""
 
     failure: OSError | None = None
@@ -86,7 +76,7 @@ class _Stream(io.FileIO):
             self.failure, self.abandoned = self.failure or error, True
 
 
-def _write_arrays(arrays: dict[str, np.ndarray], job: str | None, stream: _Stream) -> None:
+def _write_arrays(arrays: dict[str, np.ndarray], job: str | None, stream: _QuietFile) -> None:
     with h5py.File(stream, "w", libver=("v110", "v110")) as file:  # This one checksums metadata.
         file.attrs["format"] = np.bytes_("rydscar")
         file.attrs["format_version"] = FORMAT_VERSION
@@ -117,21 +107,23 @@ def _column_blocks(matrix: np.ndarray | h5py.Dataset) -> list[slice]:
 
 def read(path: PathLike, find_class: FindClass) -> Storable:
     with _opened(path) as file:
-        return _Reader(file, find_class).result()
+        manifest = json.loads(_array(file[_MANIFEST]).tobytes())
+        if not isinstance(item := _decode(manifest, file, find_class), Storable):
+            raise ValueError("it holds no result")
+        return item
 
 
 def job_of(path: PathLike) -> str | None:
-    """What `write` was given as `job`."""
+    """The `job` with which a file was written."""
     with _opened(path) as file:
         return file.attrs["job"].decode() if "job" in file.attrs else None
 
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[h5py.File]:
-    """A file of ours. What goes wrong in the block is blamed on the file or on the system."""
+    """A file that rydscar saved. Whatever goes wrong in the block becomes a `FileError`."""
     try:
-        if not Path(path).is_file():
-            Path(path).stat()  # A folder that may not be entered hides what it holds.
+        if not S_ISREG(Path(path).stat().st_mode):
             raise FileNotFoundError
         with _open(path) as file:
             _check_format(file, path)
@@ -141,49 +133,23 @@ def _opened(path: PathLike) -> Iterator[h5py.File]:
     except (FileNotFoundError, NotADirectoryError):
         raise FileError(f"There is no file {path}. Check the name and the folder.") from None
     except Exception as error:  # Damage surfaces as almost any error, in HDF5 or in a constructor.
-        raise FileError(_explanation(path, error)) from error
+        raise FileError(
+            f"Cannot read {path}: {error}. If the file is locked by a program that writes it, "
+            "close it there. If it is damaged, restore it from a copy or compute it again."
+        ) from error
 
 
 def _open(path: PathLike) -> h5py.File:
-    """With the first kind of locking that suits the file system and any handle already open."""
-    # To go without a lock is safe, since `write` changes no file in place.
-    for options in ({}, {"locking": False}, {"locking": True}):
+    """The file, with the first kind of locking that suits its disk and any handle already open."""
+    # HDF5 opens a file twice in one process only if both times have the same settings.
+    for locking in (None, True, "best-effort"):
         try:
-            return h5py.File(path, "r", **options)
-        except OSError as error:
-            if error.errno not in _NO_LOCKS and not _OTHER_SETTINGS.search(str(error)):
-                raise
-    return h5py.File(path, "r", locking="best-effort")
-
-
-def _explanation(path: PathLike, error: Exception) -> str:
-    # HDF5 passes on the system's error number, but h5py does not always lift it from the text.
-    quoted = re.search(r"errno = ([0-9]+)", str(error))
-    number = getattr(error, "errno", None) or (int(quoted[1]) if quoted else 0)
-    if _OTHER_SETTINGS.search(str(error)):
-        return f"{path} is open elsewhere in this program. Close it there, and try again."
-    if number == errno.EAGAIN or _IN_USE.search(str(error)):
-        return (
-            f"{path} is locked by a program that has it open for writing. Close it there, and try "
-            "again. If that program crashed, `h5clear -s` frees the file."
-        )
-    if number and number not in _BAD_ADDRESS:
-        return (
-            f"Cannot read {path}: {os.strerror(number).lower()}. The file itself may be whole: "
-            "check its permissions and its disk, and try again."
-        )
-    if isinstance(error, ImportError):
-        return f"Cannot read {path}: {error}. The file itself may be whole: reinstall rydscar."
-    from_hdf5 = isinstance(error, OSError | KeyError | RuntimeError) and _DAMAGE.search(str(error))
-    if number or from_hdf5 or isinstance(error, _Malformed | json.JSONDecodeError):
-        return (
-            f"{path} is damaged or is not a rydscar result ({error}). "
-            "Restore it from a copy, or compute it again."
-        )
-    return (
-        f"Cannot read {path}: {error}. The file itself may be whole: try the version of rydscar "
-        "that saved it, or a newer one."
-    )
+            return h5py.File(path, "r", locking=locking)
+        except BlockingIOError:  # Another program is writing it.
+            raise
+        except OSError:
+            continue
+    return h5py.File(path, "r", locking=False)  # Safe, since `write` changes no file in place.
 
 
 def _check_format(file: h5py.File, path: PathLike) -> None:
@@ -196,19 +162,19 @@ def _check_format(file: h5py.File, path: PathLike) -> None:
         )
 
 
-def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
+def _encode(value: Any, address: str, arrays: dict[str, np.ndarray]) -> Any:
     def entries(mapping: dict[str, Any]) -> dict[str, Any]:
         return {
-            key: _encode(item, f"{place}/{key if key.isidentifier() else index}", arrays)
+            key: _encode(item, f"{address}/{key if key.isidentifier() else index}", arrays)
             for index, (key, item) in enumerate(mapping.items())
         }
 
     def items(sequence: Any) -> list[Any]:
-        return [_encode(item, f"{place}/{index}", arrays) for index, item in enumerate(sequence)]
+        return [_encode(item, f"{address}/{index}", arrays) for index, item in enumerate(sequence)]
 
     match value:
         case np.generic():
-            return _encode(value.item(), place, arrays)
+            return _encode(value.item(), address, arrays)
         case int() if abs(value) >= 2**63:
             return {"hex": hex(value)}  # Python limits the length of decimal integers.
         case None | int() | float() | str():
@@ -216,8 +182,8 @@ def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
         case complex():
             return {"complex": [value.real, value.imag]}
         case np.ndarray():
-            arrays[place] = value
-            return {"array": place}
+            arrays[address] = value
+            return {"array": address}
         case Storable():
             return {"class": type(value).__name__, "record": entries(record_of(value))}
         case dict():
@@ -226,7 +192,7 @@ def _encode(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
             return {"tuple": items(value)}
         case list():
             return items(value)
-    raise TypeError(f"A {type(value).__name__} cannot be stored (at {place}).")
+    raise TypeError(f"A {type(value).__name__} cannot be stored (at {address}).")
 
 
 def _mapped(dataset: h5py.Dataset) -> np.ndarray:
@@ -243,45 +209,33 @@ def _mapped(dataset: h5py.Dataset) -> np.ndarray:
         return np.asarray(np.memmap(file, dataset.dtype, "c", shape=dataset.shape, order="F"))
 
 
-class _Malformed(ValueError):
-    """A manifest that no version of the package writes."""
+def _array(dataset: h5py.Dataset) -> np.ndarray:
+    is_large = dataset.ndim == 2 and dataset.nbytes > _BLOCK_BYTES
+    if is_large and not memory.fits(_ROOM_TO_WORK * dataset.nbytes):
+        return _mapped(dataset)
+    memory.require(dataset.nbytes, f"Reading {dataset.name}", "Open the file on a larger machine.")
+    return np.asarray(dataset[()])
 
 
-class _Reader:
-    def __init__(self, file: h5py.File, find_class: FindClass) -> None:
-        self.file = file
-        self.find_class = find_class
+def _decode(node: Any, file: h5py.File, find_class: FindClass, depth: int = 0) -> Any:
+    def inner(item: Any) -> Any:
+        return _decode(item, file, find_class, depth + 1)
 
-    def result(self) -> Storable:
-        item = self.decode(json.loads(self.array(_MANIFEST).tobytes()), 0)
-        if not isinstance(item, Storable):
-            raise _Malformed("it holds no result")
-        return item
-
-    def array(self, name: str) -> np.ndarray:
-        dataset = self.file[name]
-        is_large = dataset.ndim == 2 and dataset.nbytes > _BLOCK_BYTES
-        if is_large and not memory.fits(_ROOM_TO_WORK * dataset.nbytes):
-            return _mapped(dataset)
-        memory.require(dataset.nbytes, f"Reading {name}", "Open the file on a larger machine.")
-        return np.asarray(dataset[()])
-
-    def decode(self, node: Any, depth: int) -> Any:
-        if depth > MAX_NESTING:
-            raise _Malformed(f"it nests deeper than {MAX_NESTING} levels")
-        match node:
-            case list():
-                return [self.decode(item, depth + 1) for item in node]
-            case {"tuple": items}:
-                return tuple(self.decode(items, depth))
-            case {"dict": entries}:
-                return {key: self.decode(item, depth + 1) for key, item in entries.items()}
-            case {"class": name, "record": record}:
-                return restored(self.find_class(name), self.decode({"dict": record}, depth))
-            case {"array": name}:
-                return self.array(name)
-            case {"hex": digits}:
-                return int(digits, 16)
-            case {"complex": parts}:
-                return complex(*parts)
-        return node
+    if depth > MAX_NESTING:
+        raise ValueError(f"it nests deeper than {MAX_NESTING} levels")
+    match node:
+        case list():
+            return list(map(inner, node))
+        case {"tuple": items}:
+            return tuple(map(inner, items))
+        case {"dict": entries}:
+            return {key: inner(item) for key, item in entries.items()}
+        case {"class": name, "record": record}:
+            return restored(find_class(name), {key: inner(item) for key, item in record.items()})
+        case {"array": name}:
+            return _array(file[name])
+        case {"hex": digits}:
+            return int(digits, 16)
+        case {"complex": parts}:
+            return complex(*parts)
+    return node

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rydscar.errors import RydscarError
-from rydscar.results.export import Configuration, Table
+from rydscar.results.export import ConfigurationText, Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Rows = Sequence[int | None]
-"""Those of a table that are shown. None stands for some that are left out."""
+"""The rows of a table that are shown. None stands for some that are left out."""
 _TIMES_SHOWN = 21
 
 
@@ -24,7 +23,7 @@ class Summary(NamedTuple):
     footer: str = ""
 
     def over_time(self) -> "Summary":
-        """For a row at each time: the two ends of a curve would say little about it."""
+        """The summary with rows from all along a curve, whose two ends would say little."""
         rows, count = _evenly_spread(self.table, _TIMES_SHOWN), length_of(self.table)
         footer = f"{len(rows)} of {count:,} times" * (len(rows) < count)
         return self._replace(rows=rows, footer=footer)
@@ -62,14 +61,14 @@ def length_of(table: Table) -> int:
 
 
 def both_ends(table: Table, most: int) -> Rows:
-    """With the middle left out of a long table."""
+    """The first and last rows of a long table, or all of a short one."""
     if (length := length_of(table)) <= most:
         return range(length)
     return [*range(most // 2), None, *range(length - most // 2, length)]
 
 
 def _evenly_spread(table: Table, most: int) -> Rows:
-    """From the first row to the last, in equal steps if any of about this many fit."""
+    """At most so many rows from the first to the last, in equal steps where those fit."""
     if (length := length_of(table)) <= most:
         return range(length)
     steps = (count for count in range(most - 1, most // 2, -1) if (length - 1) % count == 0)
@@ -81,10 +80,8 @@ def as_text(table: Table, most: int) -> str:
 
 
 def as_frame(table: Table) -> "DataFrame":
-    try:
-        import pandas  # Optional.
-    except ImportError:
-        raise RydscarError("to_pandas needs pandas. Install it: pip install pandas") from None
+    import pandas  # Slow to import.
+
     return pandas.DataFrame({heading: _column(values) for heading, values in table.items()})
 
 
@@ -92,7 +89,7 @@ def _column(values: Any) -> Any:
     """A copy, so that changing the frame leaves the result as it is."""
     if isinstance(values, np.ndarray):
         return values.copy()
-    return [str(value) if isinstance(value, Configuration) else value for value in values]
+    return [str(value) if isinstance(value, ConfigurationText) else value for value in values]
 
 
 def _lines(text: str) -> str:

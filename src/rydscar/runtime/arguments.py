@@ -56,8 +56,8 @@ def real_array(values: Any, name: str) -> np.ndarray:
     if array.dtype.kind not in "iuf" or array.ndim != 1 or array.size == 0:
         raise InputError(f"{name} must be one real number or a flat, non-empty list of them.")
     if not np.isfinite(array).all():
-        place = int(np.argmin(np.isfinite(array)))
-        raise InputError(f"{name} must be finite, but entry {place} is {array[place]}.")
+        index = int(np.argmin(np.isfinite(array)))
+        raise InputError(f"{name} must be finite, but entry {index} is {array[index]}.")
     return array.astype(float)
 
 

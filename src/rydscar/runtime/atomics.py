@@ -8,17 +8,15 @@ import numba
 from llvmlite import binding
 from numba.extending import intrinsic
 
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [arguments[1]])
+from rydscar.runtime.kernels import element_address
 
 
 def _read(_context: Any, words: Any, index: Any) -> Any:
     """words[index], and with it all that its writer had written before."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+        address = element_address(context, builder, signature, arguments)
+        return builder.load_atomic(address, "acquire", 8)
 
     return numba.int64(words, numba.int64), generate
 
@@ -27,7 +25,7 @@ def _raise_to(_context: Any, words: Any, index: Any, value: Any) -> Any:
     """words[index] = max(words[index], value), in one step. Returns what it was."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
+        address = element_address(context, builder, signature, arguments)
         return builder.atomic_rmw("max", address, arguments[2], "seq_cst")
 
     return numba.int64(words, numba.int64, numba.int64), generate

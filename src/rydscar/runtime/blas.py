@@ -13,12 +13,12 @@ from threadpoolctl import ThreadpoolController
 from rydscar.runtime.cores import Load
 
 
-class _Setting:
+class _BlasThreads:
     """The first claim notes the user's setting, and the last release puts it back.
 
     Attributes:
         claims: For each Python thread at work, the most that each of its nested blocks allows.
-        threaded: Those of them that may be inside a call that runs on several threads.
+        threaded: The Python threads that may be inside a call that runs on several threads.
         original: Each library with the user's setting, which is never exceeded.
         settled: What the libraries were last set for. Most steps change nothing.
     """
@@ -99,7 +99,7 @@ class _Setting:
                 pass
 
     def _loaded(self) -> list[Any]:
-        """Looking for them takes milliseconds, and only an import can bring another."""
+        """The BLAS libraries. A search takes milliseconds, and only an import can add one."""
         if self.modules_seen != len(sys.modules):
             import_module("scipy.linalg")  # SciPy has a BLAS of its own.
             self.libraries = ThreadpoolController().select(user_api="blas")
@@ -112,4 +112,4 @@ def _is_for_all_threads(library: Any) -> bool:
     return library.internal_api != "mkl" and getattr(library, "threading_layer", "") != "openmp"
 
 
-BLAS = _Setting()
+BLAS = _BlasThreads()

@@ -10,11 +10,11 @@ import psutil
 
 from rydscar.runtime.cgroups import cpu_quotas
 
-# The system counts in hundredths of a second, so a shorter look would be mostly rounding.
-_SHORTEST_LOOK = 0.1
-# Seconds without work after which a look says nothing of the present.
+# The system counts in hundredths of a second, so a shorter sample would be mostly rounding.
+_SHORTEST_SAMPLE = 0.1
+# Seconds without work after which a sample says nothing of the present.
 _LONGEST_WAIT = 0.3
-# A core counts as taken beyond this share. A rival that has to share one gets half of it.
+# A core counts as taken beyond this fraction. A rival that has to share one gets half of it.
 _TAKEN_ABOVE = 0.35
 # Time that no process of this machine used. "steal" went to other virtual machines.
 _UNUSED = ("idle", "iowait", "steal")
@@ -28,7 +28,7 @@ def allowed() -> set[int]:
 
 
 def usable(cores: set[int] | None = None) -> int:
-    """How many of these, by default of those allowed, a container's quota can keep busy."""
+    """How many of the cores, by default of all allowed, a container's quota can keep busy."""
     return math.ceil(min(len(cores or allowed()), _quota()))
 
 
@@ -37,7 +37,7 @@ def _quota() -> float:
     return min(cpu_quotas(), default=math.inf)
 
 
-class Reading(NamedTuple):
+class CpuTimes(NamedTuple):
     """Seconds so far: on the clock, used by this process, and left unused on each core."""
 
     clock: float
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
     unused: dict[int, float]
 
     @classmethod
-    def now(cls) -> "Reading":
+    def now(cls) -> "CpuTimes":
         try:
             counts = psutil.cpu_times(percpu=True)
         except OSError:  # A sandbox may hide them.
@@ -57,12 +57,12 @@ class Reading(NamedTuple):
         }
         return cls(time.monotonic(), time.process_time(), unused)
 
-    def paused_since(self, earlier: "Reading") -> bool:
+    def paused_since(self, earlier: "CpuTimes") -> bool:
         """Whether this process mostly waited. What others did meanwhile may be long over."""
         seconds = self.clock - earlier.clock
         return seconds - (self.own - earlier.own) > max(_LONGEST_WAIT, seconds / 2)
 
-    def taken_since(self, earlier: "Reading") -> int:
+    def taken_since(self, earlier: "CpuTimes") -> int:
         """How many cores other processes kept busy in between."""
         seconds = self.clock - earlier.clock
         cores = self.unused.keys() & earlier.unused.keys()
@@ -75,12 +75,12 @@ class Load:
     """Follows the use that other processes make of our cores."""
 
     def __init__(self) -> None:
-        self.last, self.taken = Reading.now(), 0
+        self.last, self.taken = CpuTimes.now(), 0
 
     def free_cores(self) -> int:
-        """How many they have lately left to us; at least one."""
-        if time.monotonic() >= self.last.clock + _SHORTEST_LOOK:
-            earlier, self.last = self.last, Reading.now()
+        """How many cores other processes have lately left free; at least one."""
+        if time.monotonic() >= self.last.clock + _SHORTEST_SAMPLE:
+            earlier, self.last = self.last, CpuTimes.now()
             if not self.last.paused_since(earlier):
                 self.taken = self.last.taken_since(earlier)
         return max(1, min(usable(), len(allowed()) - self.taken))

@@ -62,7 +62,7 @@ class _Lines(_Display):
             self.due.pop(work, None)
         elif now >= self.due.setdefault(work, now + FIRST_LINE_AFTER):
             self.due[work] = now + LINE_EVERY
-            sys.stderr.write(f"{work.label}: {_share(work)}\n")
+            sys.stderr.write(f"{work.label}: {_fraction_done(work)}\n")
 
 
 class _Bars(_Display):
@@ -117,11 +117,11 @@ class _Cell(_Display):
             self.output = display(content, raw=True, display_id=True)
 
 
-def _share(work: Task) -> str:
+def _fraction_done(work: Task) -> str:
     return f"{work.done / work.total:.0%}" if work.total else f"{work.done:g} done"
 
 
 def _bar(work: Task) -> str:
     if not work.total:
         return "<progress></progress>"
-    return f'<progress value="{work.done}" max="{work.total}"></progress> {_share(work)}'
+    return f'<progress value="{work.done}" max="{work.total}"></progress> {_fraction_done(work)}'

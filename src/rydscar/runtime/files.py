@@ -47,7 +47,7 @@ def writable_folder(path: PathLike, *, create: bool = True) -> Path:
 
 
 def _probe(folder: Path) -> None:
-    """One try. On Windows `tempfile` takes a refusal for a name in use, and tries 2³¹ others."""
+    """Make one file. On Windows `tempfile` takes a refusal for a name in use, and tries 2³¹."""
     path = folder / f".{secrets.token_hex(8)}.probe"
     with interrupts.unwinding():
         try:

@@ -5,9 +5,9 @@ import sys
 import threading
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 from rydscar.runtime.blas import BLAS
+from rydscar.runtime.numba_internals import compiler_lock
 
 
 def make_safe() -> None:
@@ -27,19 +27,14 @@ def make_safe() -> None:
 
 
 def _pause_compiler() -> None:
-    if (lock := _compiler_lock()) is not None:
+    if (lock := compiler_lock()) is not None:
         lock.acquire()
 
 
 def _resume_compiler() -> None:
-    if (lock := _compiler_lock()) is not None:
+    if (lock := compiler_lock()) is not None:
         with suppress(RuntimeError):  # Numba was imported in between.
             lock.release()
-
-
-def _compiler_lock() -> Any:
-    """Numba holds it while it compiles a kernel or loads one from its cache."""
-    return getattr(sys.modules.get("numba.core.compiler_lock"), "global_compiler_lock", None)
 
 
 def _unlock_cached_properties() -> None:

@@ -6,12 +6,16 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from rydscar.runtime.kernel_cache import cache_for
+from rydscar.runtime.numba_internals import WITHOUT_REFERENCE_COUNTS, enable_cache
+from rydscar.runtime.source import hash_of, kernel_sources
 
 ZERO, ONE = np.uint64(0), np.uint64(1)
+
+# A kernel holds copies of the kernels and constants that it uses, but Numba's cache watches only
+# the file that defines it. So the cache is keyed on every file that a kernel can read.
+_CACHE_KEY = hash_of(kernel_sources())
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -19,7 +23,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(nogil=True, **options)(function)
-        vars(dispatcher)["_cache"] = cache_for(function)  # In place of what cache=True sets.
+        enable_cache(dispatcher, _CACHE_KEY)
         return dispatcher
 
     return decorate
@@ -30,9 +34,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Reference counting is off: threads that count the same arrays would wait for each other.
     """
-    return compiled(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)(
-        function
-    )
+    options = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}}
+    return compiled(**options, **WITHOUT_REFERENCE_COUNTS)(function)
 
 
 def times(factor: Any, value: Any) -> Any:
@@ -60,15 +63,21 @@ def _top_bit(_context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), generate
 
 
+def element_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Where array[index] lies, for an intrinsic whose first arguments are these two."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]])
+
+
 def _prefetch(_context: Any, array: Any, index: Any) -> Any:
     """Start loading array[index] into the cache. An index past the end does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        read, keep, is_data = map(cgutils.int32_t, (0, 3, 1))
+        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(element_address(context, builder, signature, arguments), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        read, keep, is_data = map(integer, (0, 3, 1))
         builder.call(function, [address, read, keep, is_data])
 
     return numba.void(array, numba.int64), generate

@@ -1,19 +1,10 @@
-"""Locks between processes, which the system lifts when their holder dies.
-
-A lock is on an ordinary file that is open for writing, since only such locks reach the server of
-an NFS share, and through it the other nodes.
-"""
+"""Locks between processes, which the system lifts when their holder dies."""
 
 import errno
 import os
-import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-_SECONDS_BETWEEN_TRIES = 0.05
-_DELETED = (errno.ENOENT, errno.ESTALE)  # The second, if another node did it.
 
 
 @contextmanager
@@ -23,60 +14,26 @@ def locked(target: Path, *, wait: bool) -> Iterator[None]:
     Where the file system has no locks, the block runs without one.
 
     Raises:
-        BlockingIOError: Another holds it, and `wait` is False.
+        BlockingIOError: Another holds the name, and `wait` is False.
     """
+    from filelock import FileLock, Timeout  # Slow to import, and most runs take no lock.
+
     path = target.with_name(f".{target.name}.lock")
-    handle = _acquire(path, wait)
+    # A soft lock would outlive a job that is killed, and keep it from resuming on another node.
+    lock = FileLock(path, blocking=wait, thread_local=False, fallback_to_soft=False)
+    while not lock.is_locked:
+        try:
+            lock.acquire()
+        except Timeout:
+            raise BlockingIOError(f"{path} is locked") from None
+        except OSError as error:
+            if error.errno != errno.ESTALE:  # On NFS, the last holder has just deleted the file.
+                break
     try:
         yield
     finally:
-        if handle is not None:
-            _release(handle, path)
-
-
-def _acquire(path: Path, wait: bool) -> int | None:
-    while True:
-        try:
-            handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        except OSError:  # If the folder takes no files, the first real one will say so.
-            return None
-        try:
-            _lock(handle)
-            # The last holder may have deleted this file since it was opened here.
-            if _is_at(handle, path):
-                return handle
-        except (BlockingIOError, PermissionError):  # Windows and SMB answer with the second.
-            if not wait:
-                os.close(handle)
-                raise BlockingIOError(f"{path} is locked") from None
-        except OSError as error:
-            if error.errno not in _DELETED:  # Then this file system has no locks.
-                return handle
-        os.close(handle)
-        time.sleep(_SECONDS_BETWEEN_TRIES)
-
-
-def _lock(handle: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _is_at(handle: int, path: Path) -> bool:
-    with path.open("rb") as current:  # NFS asks its server on opening, but not for a `stat`.
-        return os.path.sameopenfile(handle, current.fileno())
-
-
-def _release(handle: int, path: Path) -> None:
-    """Delete the file while it is locked, or else it might be the next holder's by then."""
-    if sys.platform == "win32":  # It deletes no open file: neither this one nor the next holder's.
-        os.close(handle)
-    with suppress(OSError):
-        path.unlink()
-    if sys.platform != "win32":
-        os.close(handle)
+        # filelock would leave its file behind. After the release, that may be the next holder's.
+        with suppress(OSError):
+            if os.access(path, os.W_OK):  # Or it is another user's.
+                path.unlink()
+        lock.release()

@@ -15,7 +15,7 @@ from contextvars import ContextVar
 import psutil
 
 _PAGE_OUT = 21  # MADV_PAGEOUT, from Linux 5.4. Unlike MADV_DONTNEED, it keeps changed pages.
-_SECONDS_BETWEEN_LOOKS = 0.005  # Some tens of megabytes can be read in this time.
+_POLL_INTERVAL = 0.005  # Seconds, in which some tens of megabytes can be read.
 
 _WATCHED: ContextVar[list[weakref.ref[mmap.mmap]]] = ContextVar("watched_mappings")
 
@@ -32,7 +32,7 @@ def trimmed(*, above: float) -> Iterator[None]:
     process, finished = psutil.Process(), threading.Event()
 
     def trim() -> None:
-        while sys.platform == "linux" and not finished.wait(_SECONDS_BETWEEN_LOOKS):
+        while sys.platform == "linux" and not finished.wait(_POLL_INTERVAL):
             if watched and process.memory_info().rss > above:
                 _page_out(watched)
 

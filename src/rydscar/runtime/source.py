@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
+_COMPILES = re.compile(rb"numba|kernels")
 _IMPORT = re.compile(rb"^from rydscar([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
@@ -33,18 +34,15 @@ def hash_of(names: Iterable[str]) -> str:
 SOURCE_HASH = hash_of(SOURCES)
 
 
-def with_imports(names: Iterable[str]) -> set[str]:
-    """Some files, and every file of the package that they import, however indirectly."""
+def kernel_sources() -> set[str]:
+    """The files that mention Numba or `runtime.kernels`, and all that they import in turn."""
     found: set[str] = set()
-    waiting = set(names)
+    waiting = {name for name, text in SOURCES.items() if _COMPILES.search(text)}
     while waiting := waiting - found:
         found.add(name := waiting.pop())
         for module, members in _IMPORT.findall(SOURCES[name]):
             home = module.decode().replace(".", "/")
-            stems = home, f"{home}/__init__", *(f"{home}/{m}" for m in _words(members))
+            modules = (f"{home}/{member}" for member in re.findall(r"\w+", members.decode()))
+            stems = home, f"{home}/__init__", *modules
             waiting |= {f"{stem[1:]}.py" for stem in stems} & SOURCES.keys()
     return found
-
-
-def _words(text: bytes) -> list[str]:
-    return re.findall(r"\w+", text.decode())

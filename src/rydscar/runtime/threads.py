@@ -15,6 +15,7 @@ from typing import TypeVar
 
 from rydscar.runtime import cores, forks, progress
 from rydscar.runtime.blas import BLAS
+from rydscar.runtime.numba_internals import thread_setting
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -26,16 +27,10 @@ forks.make_safe()
 
 def thread_count() -> int:
     """Numba's setting. Unless `NUMBA_NUM_THREADS` gives it, no more than the usable cores."""
-    from numba.np.ufunc import parallel  # Too slow to import for --help.
-
-    # This exists once `set_num_threads` has been called. The public `get_num_threads` would start
-    # Numba's threads, and take a lock that a forked process can inherit shut.
-    setting = getattr(parallel, "_get_num_threads", None)
-    # Not Numba's `config`, in which Braket's simulator leaves −1.
-    count = setting() if setting else vars(parallel)["NUM_THREADS"]
+    count = thread_setting()
     if "NUMBA_NUM_THREADS" not in os.environ:
         count = min(count, cores.usable())
-    return int(min(count, _MOST_THREADS.get()))
+    return min(count, _MOST_THREADS.get())
 
 
 @contextmanager
@@ -68,7 +63,7 @@ def spans(start: int, stop: int, size: int) -> list[range]:
 
 
 def map_threads(function: Callable[[T], R], pieces: Sequence[T], label: str | None) -> list[R]:
-    """Without a label, it reports no progress."""
+    """The function of each piece, in order. Without a label, no progress is reported."""
     workers = min(thread_count(), len(pieces))
     if workers <= 1:
         return [function(piece) for piece in progress.track(pieces, label)]

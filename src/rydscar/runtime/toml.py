@@ -22,7 +22,7 @@ _UNCLOSED = "Check that the file is whole, with every bracket and quote closed."
 _HINTS = (
     (r"[“”„‘’]", "Use straight quotes, not typographic ones."),
     (r"[0-9],[0-9]", "Write decimals with a point, and lists in square brackets."),
-    (r"[0-9] ?%", "Write a percentage as a share: 0.08 for 8 %."),
+    (r"[0-9] ?%", "Write a percentage as a fraction: 0.08 for 8 %."),
     (r"=\s*[-+]?\.[0-9]", "Put a 0 before the decimal point."),
     (r"=\s*[-+]?[0-9.]+ *[^-+0-9eE.,:;#\s]", "Write the number without its unit."),
     (r";", "Put commas between values, and # before comments."),
@@ -33,9 +33,8 @@ _HINTS = (
 
 
 def read_toml(path: PathLike, *, tables: Sequence[str]) -> dict[str, Any]:
-    """With the names in lower case, and those within the `tables` too."""
-    # Only comments can hold letters beyond ASCII, so a wrong code page changes no result.
-    text = read_text(path, MAX_BYTES, fallback="cp1252")
+    """The settings, with their names in lower case, as are the names within the `tables`."""
+    text = read_text(path, MAX_BYTES)
     text = re.sub(r"[\u00a0\u2009\u202f]", " ", text).replace("\u200b", "")
     text = re.sub(r"[−–]", "-", text)
     bare = _TEXT_OR_COMMENT.sub(lambda found: re.sub(r"[^\n]", "_", found[0]), text)
@@ -58,13 +57,13 @@ def require_known(names: Iterable[str], known: Sequence[str], path: PathLike) ->
             raise FileError(f"{path}: there is no setting {name!r:.60}. {way_out}")
 
 
-def _fail(path: PathLike, text: str, place: int, problem: str) -> NoReturn:
-    line = text.count("\n", 0, place) + 1
+def _fail(path: PathLike, text: str, offset: int, problem: str) -> NoReturn:
+    line = text.count("\n", 0, offset) + 1
     raise FileError(f"{path}, line {line}: {problem}")
 
 
 def _check_nesting(bare: str, path: PathLike) -> None:
-    """Before parsing, which takes time and memory as the square of a dotted key's length."""
+    """Refuse deep nesting early: parsing costs the square of a dotted key's length."""
     depth = dots = 0
     for mark in re.finditer(r"[][{}.,=\n]", bare):
         depth += (mark[0] in "[{") - (mark[0] in "]}")

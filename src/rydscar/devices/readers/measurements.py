@@ -39,14 +39,14 @@ class Pictures(NamedTuple):
 
 
 def is_result(node: Node) -> bool:
-    """Whether this is a result of Braket or QuEra, which lists its shots."""
+    """Whether a node is a result of Braket or QuEra, which lists its shots."""
     return any(
         key in node.entries() for key in (*_LISTS, "task_status", "taskMetadata", "task_metadata")
     )
 
 
 def are_shots(node: Node) -> bool:
-    """Whether this is a bare list of shots or of bit strings, or their counts."""
+    """Whether a node is a bare list of shots or of bit strings, or their counts."""
     if isinstance(node.value, dict):
         counted = (key for key, count in node.value.items() if not isinstance(count, dict | list))
         return 0 < sum(map(_is_bit_string, counted)) == len(node.value)
@@ -58,7 +58,7 @@ def are_shots(node: Node) -> bool:
 
 
 def resembles_shots(value: Any, n_atoms: int, listed: bool = False) -> bool:
-    """Whether this holds pictures or bit strings anywhere, even in a form that cannot be read."""
+    """Whether a value holds pictures or bit strings anywhere, even in a form that is not read."""
     if isinstance(value, dict):
         return any(
             (key in _AFTER and isinstance(item, list | str))
@@ -73,7 +73,7 @@ def resembles_shots(value: Any, n_atoms: int, listed: bool = False) -> bool:
 
 
 def read_shots(node: Node) -> Shots:
-    """From anything that `are_shots`."""
+    """The shots in a node for which `are_shots` is true."""
     if isinstance(node.value, dict):
         return _counted(node, [(bits, _count(node[bits])) for bits in node.value])
     if any(map(_is_bit_string, node.value)):
@@ -112,7 +112,7 @@ def pictures(shots: list[Node], n_sites: int | None) -> Pictures:
 
 
 def _succeeded(shot: Node) -> bool:
-    """A shot without a status counts if it has its pictures."""
+    """Whether a shot's status is a success, or is not given."""
     if (status := (shot.get(*_METADATA) or shot).get(*_STATUS)) is None:
         return True
     text = unicodedata.normalize("NFKC", str(status.value)).strip(" .").lower()

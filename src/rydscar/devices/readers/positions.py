@@ -55,7 +55,7 @@ def load_positions(path: PathLike | Positions, *, sheet: str | None = None) -> n
             return _checked(coordinates_of(_saved_array(data)))
         if data.startswith(_ZIP):
             return _checked(coordinates_in(sheet_of(data, sheet)))
-        if registers.is_json(text := decoded(data, source, fallback="cp1252")):
+        if registers.is_json(text := decoded(data, source)):
             return _checked(coordinates_of(registers.table_in(json_in(text, source))))
         return _checked(coordinates_in(text_table(text)))
 

@@ -1,14 +1,16 @@
-"""The sheet of an .xlsx workbook that holds the positions."""
+"""The sheet of an .xlsx workbook that holds the positions.
+
+openpyxl reads the cells, since pandas takes a formula without a value for an empty cell, and has
+no limit on the cells that a small file may span.
+"""
 
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
 from rydscar.lattices.positions.layout import has_axes
-from rydscar.lattices.positions.table import Fault, Row, Table, row_of
+from rydscar.lattices.positions.table import Fault, Table, TableRow, row_of
 
 MAX_UNPACKED = 40_000_000  # Bytes. 100,000 atoms in three columns take a third of it.
 MAX_CELLS = 2_000_000  # With the empty ones, which cost no space in the file but do cost time.
@@ -16,19 +18,49 @@ MAX_CELLS = 2_000_000  # With the empty ones, which cost no space in the file bu
 _SAVE_AS = "Save the positions alone, as .xlsx or CSV."
 
 
+class _Sheet(NamedTuple):
+    title: str
+    rows: list[TableRow]
+    formulas: list[tuple[TableRow, str, object]]
+    """The row, the cell's name and the saved value of each formula."""
+
+    @property
+    def has_numbers(self) -> bool:
+        return bool(self.formulas) or any(any(row.numeric) for row in self.rows)
+
+
 def sheet_of(data: bytes, name: str | None) -> Table:
     """The sheet of that name; or else the only one with numbers, or with a header of x and y."""
     try:
         _check_archive(data)
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it would lose on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            return _chosen(_sheets(data, name))
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        with warnings.catch_warnings(action="ignore"):
+            sheets = _sheets(data, name)
     except Fault:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         problem = f"this workbook is damaged ({type(error).__name__}: {error!s:.100}). {_SAVE_AS}"
         raise Fault(None, problem) from None
+    tables = [sheet for sheet in sheets if sheet.has_numbers]
+    tables = [sheet for sheet in tables if has_axes(sheet.rows)] or tables
+    if len(tables) > 1:
+        raise Fault(
+            None,
+            f"the sheets {[sheet.title for sheet in tables]!s:.200} may each hold positions. Keep "
+            f"one, or name it: load_positions(path, sheet={tables[0].title!r}).",
+        )
+    title, rows, formulas = tables[0] if tables else _Sheet("", [], [])
+    # Programs that write formulas do not compute them: they store nothing, or always 0.
+    all_zero = all(value == 0 for _, _, value in formulas)
+    for row, cell, value in formulas:
+        if value is None or all_zero:
+            raise Fault(
+                row,
+                f"the formula in {cell} seems never to have been computed. Open the workbook in a "
+                "spreadsheet, paste the cells as values, and save it.",
+            )
+    notes = [row for other in sheets if not other.has_numbers for row in other.rows]
+    return Table(rows, [TableRow(-1, [title], "the sheet's name"), *notes])
 
 
 def _check_archive(data: bytes) -> None:
@@ -45,86 +77,34 @@ def _check_archive(data: bytes) -> None:
             raise Fault(None, f"it defines XML entities, which can grow without end. {_SAVE_AS}")
 
 
-class _Sheet:
-    """The rows of a sheet, and what its formulas last gave."""
-
-    def __init__(self, title: str) -> None:
-        self.title = title
-        self.rows: list[Row] = []
-        self.formulas: list[tuple[Row, str, object]] = []
-
-    def add(self, number: int, values: tuple[Any, ...], written: tuple[Any, ...]) -> None:
-        row = row_of(number, [cell.value for cell in values], f"sheet {self.title!r}, row")
-        if row.cells:
-            self.rows.append(row)
-        for cell, source in zip(values, written, strict=True):
-            # A formula that gave empty text has no value either, but it has the type "str".
-            if source.data_type == "f" and cell.data_type != "str":
-                self.formulas.append((row, source.coordinate, cell.value))
-
-    @property
-    def has_numbers(self) -> bool:
-        return bool(self.formulas) or any(any(row.numeric) for row in self.rows)
-
-    def require_values(self) -> None:
-        """Programs that write formulas do not compute them: they store nothing, or always 0."""
-        all_zero = all(value == 0 for _, _, value in self.formulas)
-        for row, cell, value in self.formulas:
-            if value is None or all_zero:
-                raise Fault(
-                    row,
-                    f"the formula in {cell} seems never to have been computed. Open the workbook "
-                    "in a spreadsheet, paste the cells as values, and save it.",
-                )
-
-
 def _sheets(data: bytes, name: str | None) -> list[_Sheet]:
+    """The sheet of that name, or else all that are visible."""
     from openpyxl import load_workbook  # Slow to import.
 
-    def opened(*, data_only: bool) -> Any:
-        return load_workbook(
-            io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False
-        )
-
-    sheets, cells = [], 0
-    with closing(opened(data_only=True)) as values, closing(opened(data_only=False)) as written:
-        for title in _titles(values, name):
-            sheets.append(sheet := _Sheet(title))
-            rows = zip(_rows(values[title]), _rows(written[title]), strict=True)
-            for number, (row, source) in enumerate(rows, 1):
-                if (cells := cells + max(len(row), 1)) > MAX_CELLS:
-                    raise Fault(None, f"it spans more than {MAX_CELLS:,} cells. {_SAVE_AS}")
-                if row:
-                    sheet.add(number, row, source)
+    values, written = (
+        load_workbook(io.BytesIO(data), read_only=True, data_only=computed, keep_links=False)
+        for computed in (True, False)
+    )
+    states = {sheet.title: sheet.sheet_state for sheet in values.worksheets}
+    if name is not None and name not in states:
+        raise Fault(None, f"there is no sheet {name!r:.40}. Use one of {list(states)!s:.200}.")
+    titles = [name] if name else [title for title in states if states[title] == "visible"]
+    sheets, n_cells = [_Sheet(title, [], []) for title in titles], 0
+    for title, rows, formulas in sheets:
+        pairs = zip(_cells(values[title]), _cells(written[title]), strict=True)
+        for number, (cells, sources) in enumerate(pairs, 1):
+            if (n_cells := n_cells + max(len(cells), 1)) > MAX_CELLS:
+                raise Fault(None, f"it spans more than {MAX_CELLS:,} cells. {_SAVE_AS}")
+            row = row_of(number, [cell.value for cell in cells], f"sheet {title!r}, row")
+            if row.cells:
+                rows.append(row)
+            for cell, source in zip(cells, sources, strict=True):
+                # A formula that gave empty text has no value either, but it has the type "str".
+                if source.data_type == "f" and cell.data_type != "str":
+                    formulas.append((row, source.coordinate, cell.value))
     return sheets
 
 
-def _titles(workbook: Any, name: str | None) -> list[str]:
-    if name is None:
-        return [sheet.title for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
-    if name not in (titles := [sheet.title for sheet in workbook.worksheets]):
-        raise Fault(None, f"there is no sheet {name!r:.40}. Use one of {titles!s:.200}.")
-    return [name]
-
-
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _cells(sheet: Any) -> Any:
     sheet.reset_dimensions()  # Some programs declare too few rows, and the rest would be lost.
     return sheet.iter_rows()
-
-
-def _chosen(sheets: list[_Sheet]) -> Table:
-    tables = [sheet for sheet in sheets if sheet.has_numbers]
-    if len(tables) > 1:
-        tables = [sheet for sheet in tables if has_axes(sheet.rows)] or tables
-    if len(tables) > 1:
-        raise Fault(
-            None,
-            f"the sheets {[sheet.title for sheet in tables]!s:.200} may each hold positions. Keep "
-            f"one, or name it: load_positions(path, sheet={tables[0].title!r}).",
-        )
-    if not tables:
-        return Table([])
-    (sheet,) = tables
-    sheet.require_values()
-    notes = [row for other in sheets if not other.has_numbers for row in other.rows]
-    return Table(sheet.rows, [Row(-1, [sheet.title], "the sheet's name"), *notes])

@@ -4,7 +4,7 @@ import re
 
 from rydscar.lattices.positions import headings
 from rydscar.lattices.positions.layout import usual_pattern
-from rydscar.lattices.positions.table import NUMBER, Fault, Row, words
+from rydscar.lattices.positions.table import NUMBER, Fault, TableRow, words
 from rydscar.lattices.positions.units import MICROMETRES, UNSUPPORTED
 
 _OCCUPANCY = {"filling", "filled", "occupied", "occupancy"}
@@ -12,7 +12,7 @@ _OCCUPANCY = {"filling", "filled", "occupied", "occupancy"}
 _NO_LABEL = re.compile(r"(?i)#[A-Z/0]+[!?]|#N/A|[xyz]\s*[:=]|[(\[{]+\s*[+-]?\.?\d|nan$")
 
 
-def named_columns(header: Row) -> list[int]:
+def named_columns(header: TableRow) -> list[int]:
     """The columns whose headings say that they are coordinates, x first. There may be none."""
     if flags := _OCCUPANCY.intersection(map(str.lower, header.cells)):
         raise Fault(
@@ -38,7 +38,7 @@ def named_columns(header: Row) -> list[int]:
     return columns
 
 
-def numbered_columns(header: Row) -> list[int]:
+def numbered_columns(header: TableRow) -> list[int]:
     """The columns with headings such as 0 and 1. A column with a name is never taken by place."""
     columns = headings.placeholders(header.cells)
     others = [cell for i, cell in enumerate(header.cells) if i not in columns]
@@ -53,8 +53,8 @@ def numbered_columns(header: Row) -> list[int]:
     return _at_most_three(columns, header)
 
 
-def unnamed_columns(atoms: list[Row]) -> list[int]:
-    """Without a header: the columns in which most rows have numbers."""
+def unnamed_columns(atoms: list[TableRow]) -> list[int]:
+    """The columns of a table without a header: those in which most rows have numbers."""
     usual = usual_pattern(atoms)
     if [headings.possible_axes(row.cells[0]) for row in atoms[:2]] == [{"x"}, {"y"}]:
         raise Fault(atoms[0], "each row may hold an axis. If so, start them with plain x and y.")
@@ -71,7 +71,7 @@ def unnamed_columns(atoms: list[Row]) -> list[int]:
     return _at_most_three([i for i, is_number in enumerate(usual) if is_number], atoms[0])
 
 
-def require_headings(header: Row, atoms: list[Row]) -> None:
+def require_headings(header: TableRow, atoms: list[TableRow]) -> None:
     for row in atoms:
         if len(row.cells) > len(header.cells):
             raise Fault(
@@ -81,14 +81,14 @@ def require_headings(header: Row, atoms: list[Row]) -> None:
             )
 
 
-def is_row_of_units(row: Row, columns: list[int]) -> bool:
+def is_row_of_units(row: TableRow, columns: list[int]) -> bool:
     said = {word for column in columns for word in words(row.cell(column))}
     return bool(said) and said <= {*MICROMETRES, *UNSUPPORTED, "in"}
 
 
-def cells_of_units(header: Row | None, atoms: list[Row]) -> list[Row]:
+def cells_of_units(header: TableRow | None, atoms: list[TableRow]) -> list[TableRow]:
     """Each different cell of the columns of units, after the heading that says whose they are."""
-    found: dict[str, Row] = {}
+    found: dict[str, TableRow] = {}
     for column in range(max(len(atom.cells) for atom in atoms)):
         heading = header.cell(column) if header else ""
         filled = [atom for atom in reversed(atoms) if atom.cell(column)]
@@ -98,7 +98,7 @@ def cells_of_units(header: Row | None, atoms: list[Row]) -> list[Row]:
     return [atom._replace(cells=[text]) for text, atom in found.items()]
 
 
-def _lines_of_atoms(header: Row) -> list[int]:
+def _lines_of_atoms(header: TableRow) -> list[int]:
     """The columns called "position". But "Atom positions, second try" is likelier a title."""
     found = [i for i, cell in enumerate(header.cells) if headings.is_position(cell)]
     others = [cell for i, cell in enumerate(header.cells) if i not in found]
@@ -107,7 +107,7 @@ def _lines_of_atoms(header: Row) -> list[int]:
     return found if known or not is_plural else []
 
 
-def _at_most_three(columns: list[int], row: Row) -> list[int]:
+def _at_most_three(columns: list[int], row: TableRow) -> list[int]:
     if len(columns) > len(headings.AXES):
         raise Fault(
             row,

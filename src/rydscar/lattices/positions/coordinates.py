@@ -8,8 +8,8 @@ import numpy as np
 
 from rydscar.lattices.geometry import SAME_PLACE, coincident, shortest_distance
 from rydscar.lattices.positions import columns as find, headings, units
-from rydscar.lattices.positions.layout import layout_of
-from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table, doubt
+from rydscar.lattices.positions.layout import parts_of
+from rydscar.lattices.positions.table import NUMBER, Fault, Table, TableRow, doubt
 from rydscar.lattices.radius import LOOKS_LIKE_METRES
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -30,13 +30,13 @@ class Coordinates(NamedTuple):
     """
 
     points: np.ndarray
-    rows: Sequence[Row]
+    rows: Sequence[TableRow]
     named: bool = False
     unit: float = 1.0
 
 
 def coordinates_in(table: Table) -> Coordinates:
-    titles, header, atoms = layout_of(table)
+    titles, header, atoms = parts_of(table)
     named = find.named_columns(header) if header else []
     columns = named or (find.numbered_columns(header) if header else find.unnamed_columns(atoms))
     labels = [header] if header and named else []
@@ -92,7 +92,7 @@ def refuse_misreadings(found: Coordinates, *, in_micrometres: bool) -> None:
         )
 
 
-def _numbers(rows: list[Row], columns: list[int], separator: str | None) -> np.ndarray:
+def _numbers(rows: list[TableRow], columns: list[int], separator: str | None) -> np.ndarray:
     cells = [(row, row.cell(column)) for row in rows for column in columns]
     for row, cell in cells:
         if not NUMBER.fullmatch(cell) or not abs(float(cell.replace(",", "."))) < _LARGEST:
@@ -112,8 +112,8 @@ def _numbers(rows: list[Row], columns: list[int], separator: str | None) -> np.n
     return np.array([float(cell.replace(",", ".")) for _, cell in cells]).reshape(-1, len(columns))
 
 
-def _refuse_thousands_points(atoms: list[Row], columns: list[int]) -> None:
-    """In German, 5.500 nm is 5.5 µm."""
+def _refuse_thousands_points(atoms: list[TableRow], columns: list[int]) -> None:
+    """Refuse points that may mark thousands: in German, 5.500 nm is 5.5 µm."""
     dotted = [(row, cell) for row in atoms for i in columns if "." in (cell := row.cell(i))]
     if dotted and all(_GROUPED.fullmatch(cell) for _, cell in dotted):
         row, cell = dotted[0]
@@ -121,8 +121,8 @@ def _refuse_thousands_points(atoms: list[Row], columns: list[int]) -> None:
 
 
 def _units(
-    columns: list[int], labels: list[Row], notes: list[Row]
-) -> tuple[list[float], Row | None]:
+    columns: list[int], labels: list[TableRow], notes: list[TableRow]
+) -> tuple[list[float], TableRow | None]:
     """Each column's unit in µm, if any is stated, and the note that states it if no label does.
 
     A unit that is stated for one column holds for the others too.
@@ -149,8 +149,10 @@ def _units(
     return [own.get(column, shared) for column in columns], source
 
 
-def _refuse_numbers_as_headings(points: np.ndarray, atoms: list[Row], *, is_text: bool) -> None:
-    """pandas heads unnamed columns with 0, 1, 2. That is an atom only if it is like the others."""
+def _refuse_numbers_as_headings(
+    points: np.ndarray, atoms: list[TableRow], *, is_text: bool
+) -> None:
+    """Refuse a first row 0, 1, 2, which may be pandas' header, unless it is like the others."""
     first, *others = atoms
     if not others or first.cells != [str(n) for n in range(points.shape[1])]:
         return
@@ -205,5 +207,5 @@ def _is_index_with_gaps(found: Coordinates, in_micrometres: bool) -> bool:
 
 
 def _as_written(found: Coordinates) -> np.ndarray:
-    """A title's unit has scaled a counter too. Undoing that leaves an error of rounding."""
+    """The numbers before a title's unit scaled them, and with them any counter."""
     return found.points if found.unit == 1 else np.round(found.points / found.unit, 9)

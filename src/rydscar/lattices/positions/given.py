@@ -13,7 +13,7 @@ from rydscar.errors import InputError
 from rydscar.lattices.geometry import coincident
 from rydscar.lattices.positions import headings
 from rydscar.lattices.positions.coordinates import Coordinates, coordinates_in, refuse_misreadings
-from rydscar.lattices.positions.table import Fault, Row, Table, row_of
+from rydscar.lattices.positions.table import Fault, Table, TableRow, row_of
 
 MAX_SITES = 100_000
 _SAME_PLACE = 1e-9  # Relative to the size of the array.
@@ -51,7 +51,7 @@ def coordinates_of(positions: Any) -> Coordinates:
         raise Fault(None, f"{positions!r:.60} holds no numbers. Read a file with load_positions.")
     if (columns := _named_columns(positions)) is None:
         points = _array(positions)
-        return Coordinates(points, [Row(atom, [], "row") for atom in range(len(points))])
+        return Coordinates(points, [TableRow(atom, [], "row") for atom in range(len(points))])
     if len(lengths := {len(values) for _, values in columns}) != 1:
         raise Fault(None, f"the columns must have one length, not {sorted(lengths)}.")
     header = row_of(-1, [name for name, _ in columns], "the header")
@@ -86,7 +86,7 @@ def _array(positions: Any) -> np.ndarray:
 
 
 def _named_columns(positions: Any) -> list[Column] | None:
-    """DataFrames are known by their attributes, so that no library of theirs is imported."""
+    """The columns, if they have names. A DataFrame is known by its attributes, with no import."""
     named: Iterable[tuple[Any, Any]]
     if isinstance(positions, np.ndarray):
         if not positions.dtype.names:
@@ -109,7 +109,7 @@ def _named_columns(positions: Any) -> list[Column] | None:
 
 
 def _refuse_numbered_atoms(positions: Mapping[Any, Any]) -> None:
-    """In {0: (0, 0), 1: (5.5, 0)}, the keys may number the atoms as well as the axes."""
+    """Refuse {0: (0, 0), 1: (5.5, 0)}, whose keys may number the atoms as well as the axes."""
     keys = [str(key) for key in positions]
     numbered = all(map(str.isdigit, keys)) or len(headings.placeholders(keys)) == len(keys)
     short = all(length_hint(values) <= len(headings.AXES) for values in positions.values())

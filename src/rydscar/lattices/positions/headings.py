@@ -2,7 +2,7 @@
 
 import re
 
-from rydscar.lattices.positions.table import Row, words
+from rydscar.lattices.positions.table import TableRow, words
 from rydscar.lattices.positions.units import MICROMETRES, UNSUPPORTED, unit_named
 
 AXES = ("x", "y", "z")
@@ -40,12 +40,12 @@ def possible_axes(heading: str) -> set[str]:
 
 
 def is_field(heading: str) -> bool:
-    """Whether it names what the lasers do at each atom."""
+    """Whether a heading names what the lasers do at each atom."""
     return not _FIELDS.isdisjoint(_name(heading))
 
 
 def is_position(heading: str) -> bool:
-    """Whether it names the position, but no axis: that of atoms on a line."""
+    """Whether a heading names the position but no axis, as for atoms on a line."""
     name = set(_name(heading))
     return bool(name & _POSITION) and name <= _FILLERS | _UNITS
 
@@ -65,19 +65,19 @@ def placeholders(headings: list[str]) -> list[int]:
     return list(found) if list(found.values()) in runs else []
 
 
-def names_axes(row: Row, *, width: int) -> bool:
-    """Whether this is a header with x, y or z, above rows of up to `width` cells."""
+def names_axes(row: TableRow, *, width: int) -> bool:
+    """Whether a row is a header with x, y or z, above rows of up to `width` cells."""
     count = sum(bool(axis(cell)) for cell in row.cells) if not any(row.numeric) else 0
     fits = len(row.cells) <= max(width, len(AXES))
     return count > 1 or (count == 1 and fits and not is_prose(row))
 
 
-def is_prose(row: Row) -> bool:
+def is_prose(row: TableRow) -> bool:
     """Whether the cells are pieces of a sentence, as in "Chain along x" or "Positions (x, y)"."""
     return any(cell.lower() in _PROSE or cell.count("(") != cell.count(")") for cell in row.cells)
 
 
-def unit_in(heading: str, row: Row) -> float | None:
+def unit_in(heading: str, row: TableRow) -> float | None:
     """The unit of a coordinate in µm, if its heading has one."""
     said = _parted(heading)
     if "mu" in said:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rydscar.lattices.positions import headings
-from rydscar.lattices.positions.table import NUMBER, Fault, Row, Table, doubt, row_of, words
+from rydscar.lattices.positions.table import NUMBER, Fault, Table, TableRow, doubt, row_of, words
 from rydscar.lattices.positions.units import MICROMETRES
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
@@ -17,43 +17,44 @@ _SUBJECTS = re.compile(
 _SYMBOL = re.compile(r"[^\W\d_]_?\d?( ?[(\[].*)?")  # As in u, x0 and a (µm).
 
 
-class Layout(NamedTuple):
-    titles: list[Row]
-    header: Row | None
-    atoms: list[Row]
+class TableParts(NamedTuple):
+    titles: list[TableRow]
+    header: TableRow | None
+    atoms: list[TableRow]
 
 
-def layout_of(table: Table) -> Layout:
+def parts_of(table: Table) -> TableParts:
     rows = _without_margins(table.rows)
     if not any(any(row.numeric) for row in rows[table.headed :]):
         raise Fault(None, "it holds no positions. Give a row such as '0, 5.5' for each atom.")
-    layout = _with_axes(rows, table) or _transposed(rows) or _without_axes(rows, table)
-    last = layout.atoms[-1]
+    parts = _with_axes(rows, table) or _transposed(rows) or _without_axes(rows, table)
+    last = parts.atoms[-1]
     if summary := _SUMMARIES.intersection(words(" ".join(last.cells))):
         raise Fault(last, f"this row looks like a {summary.pop()}, not an atom. Remove it.")
-    if layout.header and table.separator == " ":
-        return layout._replace(header=_aligned(layout.header, layout.atoms))
-    return layout
+    if parts.header and table.separator == " ":
+        return parts._replace(header=_aligned(parts.header, parts.atoms))
+    return parts
 
 
-def usual_pattern(rows: list[Row]) -> tuple[bool, ...]:
+def usual_pattern(rows: list[TableRow]) -> tuple[bool, ...]:
     """Which cells are numbers, in most of the rows that have any."""
-    return Counter(filter(any, (row.numeric for row in reversed(rows)))).most_common(1)[0][0]
+    counts = Counter(filter(any, (row.numeric for row in reversed(rows))))
+    return max(counts, key=counts.__getitem__, default=())
 
 
-def has_axes(rows: list[Row]) -> bool:
+def has_axes(rows: list[TableRow]) -> bool:
     return _header_at(rows) is not None or any(map(_is_axis_row, rows))
 
 
-def _without_margins(rows: list[Row]) -> list[Row]:
+def _without_margins(rows: list[TableRow]) -> list[TableRow]:
     """Drop empty rows, ruled lines, and empty columns on the left."""
     rows = [row for row in rows if not re.fullmatch(r"[-=:+]*", "".join(row.cells))]
     margin = min((next(i for i, cell in enumerate(r.cells) if cell) for r in rows), default=0)
     return [row._replace(cells=row.cells[margin:]) for row in rows]
 
 
-def _header_at(rows: list[Row]) -> int | None:
-    """A title may speak of x and y too, so take the last of such rows at the top."""
+def _header_at(rows: list[TableRow]) -> int | None:
+    """The index of the last row at the top that names axes. A title may speak of x and y too."""
     width, found = max((len(row.cells) for row in rows if any(row.numeric)), default=0), None
     for index, row in enumerate(rows[:-1]):
         if headings.names_axes(row, width=width):
@@ -63,7 +64,7 @@ def _header_at(rows: list[Row]) -> int | None:
     return found
 
 
-def _with_axes(rows: list[Row], table: Table) -> Layout | None:
+def _with_axes(rows: list[TableRow], table: Table) -> TableParts | None:
     if (start := _header_at(rows[:2] if table.headed else rows)) is None:
         return None
     header = rows[start]
@@ -73,10 +74,10 @@ def _with_axes(rows: list[Row], table: Table) -> Layout | None:
     for row in rows[:start]:
         if all(row.numeric) and len(row.cells) == len(header.cells) > 1:
             raise Fault(row, "these numbers stand above the header. Move them, or remove them.")
-    return Layout(rows[:start], header, atoms)
+    return TableParts(rows[:start], header, atoms)
 
 
-def _is_axis_row(row: Row) -> bool:
+def _is_axis_row(row: TableRow) -> bool:
     if NUMBER.fullmatch(row.cell(0)):
         return False
     if headings.axis(row.cell(0)):
@@ -84,8 +85,8 @@ def _is_axis_row(row: Row) -> bool:
     return headings.is_position(row.cell(0)) and all(row.numeric[1:]) and len(row.cells) > 2
 
 
-def _transposed(rows: list[Row]) -> Layout | None:
-    """One row for each axis, with its name first."""
+def _transposed(rows: list[TableRow]) -> TableParts | None:
+    """The parts of a table that has one row for each axis, with its name first."""
     named = [row for row in rows if _is_axis_row(row)]
     # Rows of atoms may each start with a word such as "position", but an axis has one row.
     if not named or len({row.cells[0] for row in named}) == 1 < len(named):
@@ -102,25 +103,25 @@ def _transposed(rows: list[Row]) -> Layout | None:
     header, *atoms = (
         row_of(column + 1, [row.cell(column) for row in body], "column") for column in range(width)
     )
-    return Layout(titles, header, atoms)
+    return TableParts(titles, header, atoms)
 
 
-def _without_axes(rows: list[Row], table: Table) -> Layout:
+def _without_axes(rows: list[TableRow], table: Table) -> TableParts:
     if table.headed:
-        return Layout([], rows[0], rows[1:])
+        return TableParts([], rows[0], rows[1:])
     usual, start = usual_pattern(rows), 0
     while start < len(rows) - 1 and _is_title(rows[start], usual):
         start += 1
     first, *others = rows[start:]
     if others and _numbers_columns(first, others, table.separator):
-        return Layout(rows[:start], first, others)
+        return TableParts(rows[:start], first, others)
     # A row of units may stand between the header and the atoms.
     above = start - 1 - (start > 1 and _holds_units(rows[start - 1].cells))
     if above >= 0 and _is_header(rows[above], rows[start:], usual, table.separator):
-        return Layout(rows[:above], rows[above], rows[above + 1 :])
+        return TableParts(rows[:above], rows[above], rows[above + 1 :])
     remarks = [remark for remark in table.remarks if 0 <= remark.number < rows[start].number]
     if remarks and _is_commented_header(remarks[-1], rows[start:], usual):
-        return Layout(rows[:start], remarks[-1], rows[start:])
+        return TableParts(rows[:start], remarks[-1], rows[start:])
     if names := next(
         (remark for remark in remarks[::-1] if _may_name_columns(remark, usual)), None
     ):
@@ -129,11 +130,11 @@ def _without_axes(rows: list[Row], table: Table) -> Layout:
             f"{' '.join(names.cells)!r:.60} may name the columns, but all columns of numbers are "
             "read as coordinates, in order. Name those that are x, y and z in a header.",
         )
-    return Layout(rows[:start], None, rows[start:])
+    return TableParts(rows[:start], None, rows[start:])
 
 
-def _is_title(row: Row, usual: tuple[bool, ...]) -> bool:
-    """A first row with a slip in it must not pass for a title, or an atom would vanish."""
+def _is_title(row: TableRow, usual: tuple[bool, ...]) -> bool:
+    """Whether a top row is a title. One with a slip in it is not, or an atom would vanish."""
     if not any(pattern := row.numeric):
         return not all(re.match(r"(?i)[+-]?(\d|nan$|inf$)", cell) for cell in row.cells[:2]) or (
             len(row.cells) == 1 < len(usual) and " " in row.cells[0]
@@ -145,8 +146,8 @@ def _is_title(row: Row, usual: tuple[bool, ...]) -> bool:
     return bool(prose) and pattern != usual and (all(usual) or len(pattern) != len(usual))
 
 
-def _numbers_columns(row: Row, atoms: list[Row], separator: str | None) -> bool:
-    """Whether this is pandas' header for columns without names, beside an index: ",0,1"."""
+def _numbers_columns(row: TableRow, atoms: list[TableRow], separator: str | None) -> bool:
+    """Whether a row is pandas' header for columns without names, beside an index: ",0,1"."""
     numbered = headings.placeholders(row.cells)
     if not numbered or row.cells[numbered[0]] != "0" or len(numbered) != sum(row.numeric):
         return False
@@ -160,7 +161,9 @@ def _numbers_columns(row: Row, atoms: list[Row], separator: str | None) -> bool:
     ) and not any(len(cell) == 1 and not atoms[0].numeric[i] for i, cell in others.items())
 
 
-def _is_header(row: Row, atoms: list[Row], usual: tuple[bool, ...], separator: str | None) -> bool:
+def _is_header(
+    row: TableRow, atoms: list[TableRow], usual: tuple[bool, ...], separator: str | None
+) -> bool:
     """Whether the text right above the numbers names their columns, or is only a title."""
     if any(row.numeric):
         numbered = len(headings.placeholders(row.cells))
@@ -179,8 +182,8 @@ def _is_header(row: Row, atoms: list[Row], usual: tuple[bool, ...], separator: s
     return not (dated and atoms[0].number > row.number + 1)
 
 
-def _is_commented_header(remark: Row, atoms: list[Row], usual: tuple[bool, ...]) -> bool:
-    """numpy.savetxt writes its header as a comment, but most comments are prose."""
+def _is_commented_header(remark: TableRow, atoms: list[TableRow], usual: tuple[bool, ...]) -> bool:
+    """Whether a remark is a header, as numpy.savetxt writes it. Most remarks are prose."""
     if len(remark.cells) != len(usual) or any(remark.numeric):
         return False
     known = any(headings.is_position(cell) or headings.is_field(cell) for cell in remark.cells)
@@ -189,8 +192,8 @@ def _is_commented_header(remark: Row, atoms: list[Row], usual: tuple[bool, ...])
     return (known and not _reads_as_title(remark)) or _heads_counter(remark, atoms)
 
 
-def _may_name_columns(remark: Row, usual: tuple[bool, ...]) -> bool:
-    """Whether a comment has a word for each column, and is neither a title nor "x0 y0"."""
+def _may_name_columns(remark: TableRow, usual: tuple[bool, ...]) -> bool:
+    """Whether a remark has a word for each column, and is neither a title nor "x0 y0"."""
     cells = remark.cells[1:] if remark.cell(0).lower() == "columns:" else remark.cells
     if len(cells) != len(usual) or any(remark.numeric) or _reads_as_title(remark):
         return False
@@ -201,19 +204,19 @@ def _may_name_columns(remark: Row, usual: tuple[bool, ...]) -> bool:
     return not all(name.lower().startswith(axis) for axis, name in axes)
 
 
-def _reads_as_title(row: Row) -> bool:
+def _reads_as_title(row: TableRow) -> bool:
     signed = re.search(r"\b[A-Z]\. [A-Z][a-z]", " ".join(row.cells))  # As by "M. Lukin".
     return (
         bool(signed) or headings.is_prose(row) or not _TITLES.isdisjoint(map(str.lower, row.cells))
     )
 
 
-def _heads_counter(row: Row, atoms: list[Row]) -> bool:
+def _heads_counter(row: TableRow, atoms: list[TableRow]) -> bool:
     return headings.is_label(row.cells[0]) and _counted(atoms)
 
 
-def _aligned(header: Row, atoms: list[Row]) -> Row:
-    """Among spaces, only counting tells which heading belongs to which column."""
+def _aligned(header: TableRow, atoms: list[TableRow]) -> TableRow:
+    """The header with a heading for each column. Among spaces, only counting tells which."""
     if _lacks_index(header, atoms):
         return header._replace(cells=["", *header.cells])
     if len(header.cells) > (width := max(len(atom.cells) for atom in atoms)):
@@ -226,7 +229,7 @@ def _aligned(header: Row, atoms: list[Row]) -> Row:
     return header
 
 
-def _lacks_index(header: Row, atoms: list[Row]) -> bool:
+def _lacks_index(header: TableRow, atoms: list[TableRow]) -> bool:
     return all(len(atom.cells) == len(header.cells) + 1 for atom in atoms) and _counted(atoms)
 
 
@@ -235,7 +238,7 @@ def _holds_units(cells: list[str]) -> bool:
     return bool(said) and said <= set(MICROMETRES)
 
 
-def _counted(atoms: list[Row]) -> bool:
+def _counted(atoms: list[TableRow]) -> bool:
     """Whether the first column numbers the rows."""
     first = [atom.cells[0] for atom in atoms]
     if not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in first):

@@ -11,7 +11,7 @@ NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _INVISIBLE = str.maketrans("−–‐", "---", "\u200b\u200e\u200f\ufeff")
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """Cells without empty ones at the end, and where they stand."""
 
     number: int
@@ -40,8 +40,8 @@ class Table(NamedTuple):
         headed: Whether the first row is known to hold the headings.
     """
 
-    rows: list[Row]
-    remarks: Sequence[Row] = ()
+    rows: list[TableRow]
+    remarks: Sequence[TableRow] = ()
     separator: str | None = None
     headed: bool = False
 
@@ -49,28 +49,29 @@ class Table(NamedTuple):
 class Fault(Exception):
     """What is wrong, and in which row. Whoever knows the table's name reports it."""
 
-    def __init__(self, row: Row | None, problem: str) -> None:
+    def __init__(self, row: TableRow | None, problem: str) -> None:
         super().__init__(f", {row.place}: {problem}" if row else f": {problem}")
 
 
-def doubt(row: Row, problem: str) -> None:
+def doubt(row: TableRow, problem: str) -> None:
     """Warn where the likelier of two readings is taken."""
     warn(f"Positions, {row.place}: {problem}")
 
 
 def plain(text: str) -> str:
-    """Without the look-alike and invisible characters that word processors put in."""
+    """The text without the look-alike and invisible characters that word processors put in."""
     return unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
 
 
-def row_of(number: int, values: Sequence[object], kind: str = "line") -> Row:
-    """A float keeps all its digits as text."""
+def row_of(number: int, values: Sequence[object], kind: str = "line") -> TableRow:
+    """The values as a row of text, in which a float keeps all its digits."""
     cells = ["" if value is None else plain(str(value)).strip() for value in values]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(number, cells, kind)
+    return TableRow(number, cells, kind)
 
 
 def words(text: str) -> list[str]:
-    """In lower case, and parted at marks and capitals: pos_x and posX are both "pos" and "x"."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])(?!M\b)", " ", text).lower())
+    """The words in lower case, parted at marks and capitals: pos_x and posX give "pos" and "x"."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])(?!M\b)", " ", text).lower()
+    return re.findall(r"[?\ufffd]+m\b|[^\W_]+", parted)  # A µ that was lost must not leave metres.
