@@ -199,15 +199,6 @@ def _grouped_matrices(automaton: MPO, atoms: list[range], states: list[list[str]
             reduce(np.matmul, (dense[j][int(m), int(n)] for j, m, n in p), unit) for p in paths
         ]
         tensor = np.reshape(blocks, (len(own), len(own), *blocks[0].shape))
-        tensors.append(tensor if tensor.imag.any() else tensor.real)
-    legs = [
-        [
-            npc.LegCharge.from_trivial(n, qconj=q)
-            for n, q in zip(t.shape, (1, -1, 1, -1), strict=True)
-        ]
-        for t in tensors
-    ]
-    labels = ["p", "p*", "wL", "wR"]
-    return [
-        npc.Array.from_ndarray(*pair, labels=labels) for pair in zip(tensors, legs, strict=True)
-    ]
+        tensor = tensor if tensor.imag.any() else tensor.real
+        tensors.append(npc.Array.from_ndarray_trivial(tensor, labels=["p", "p*", "wL", "wR"]))
+    return tensors

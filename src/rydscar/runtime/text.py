@@ -23,10 +23,11 @@ def decoded(data: bytes, path: PathLike) -> str:
     found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
     if not found["encoding"] or "\0" in (text := data.decode(found["encoding"], "replace")):
         raise FileError(
-            f"{path} holds binary data ({found['mime_type']}), not text. Unpack it, or save it as "
-            "plain text in UTF-8. A saved result opens with `rydscar show` or `rydscar.load`."
+            f"{path} holds binary data. Its type seems to be {found['mime_type']}. Unpack it, or "
+            "save it as text in UTF-8. A saved result opens with `rydscar show` or `rydscar.load`."
         )
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)  # A second text mode doubles the CR of CRLF.
+    # Saving text twice over can double its mark, and the CR of CRLF.
+    return re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff"))
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:

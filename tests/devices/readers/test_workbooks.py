@@ -119,7 +119,7 @@ def test_arrays_by_place_and_by_field_name(tmp_path):
 @pytest.mark.parametrize(
     ("array", "words"),
     [
-        (np.array(POINTS, object), "Python objects"),
+        (np.array(POINTS, object), "Python objects.*Object arrays cannot be loaded"),
         (1e-6 * np.array(POINTS), "row 1.*looks like metres"),
         (np.array([[0, 0, 0], [1, 5.5, 0]]), "may number the atoms"),
         (np.arange(10).reshape(2, 5), "Transpose"),

@@ -70,10 +70,8 @@ def _saved_array(data: bytes) -> np.ndarray:
     try:
         return np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # A damaged header fails in Python's parser, in many ways.
-        if "allow_pickle" in str(error):
-            raise Fault(
-                None,
-                "it holds Python objects, which are not read because they can run code. Save an "
-                "array of numbers, as with np.save(path, array.astype(float)).",
-            ) from None
-        raise Fault(None, f"this .npy file is damaged ({error!s:.100}). Save it again.") from None
+        raise Fault(
+            None,
+            "this .npy file is damaged, or holds Python objects, which can run code "
+            f"({error!s:.100}). Save numbers, as with np.save(path, array.astype(float)).",
+        ) from None

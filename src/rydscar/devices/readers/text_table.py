@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import takewhile
 
 from rydscar.lattices.positions import headings
 from rydscar.lattices.positions.given import MAX_SITES
@@ -25,7 +26,9 @@ _REMARK = re.compile(
     """,
     re.MULTILINE | re.VERBOSE,
 )
-_BEFORE_A_UNIT = re.compile(r" (?=[(\[][^\W\d]+[)\]])")  # Among spaces, "x (nm)" is one cell.
+_BEFORE_A_UNIT = re.compile(r" (?=[(\[][^\W\d]+[)\]](?!\S))")  # "x (nm)" is one cell.
+# Within a quoted cell of several lines: two numbers, or one beside the next or the last cell.
+_SWALLOWED = re.compile(r"\d[,;|\t ]+([+-]?\d|\Z)|\A[,;|\t ]+[+-]?\d")
 
 Lines = dict[int, str]
 """Lines by their number."""
@@ -38,7 +41,7 @@ def text_table(text: str) -> Table:
     usual = usual_pattern(rows)
     for number, remark in remarks.items():
         # Where the rows start with labels, "#2,5.5,0" may be an atom whose label is #2.
-        row = row_of(number, remark.split(separator.strip() or None))
+        row = row_of(number, remark.split(separator.strip(" ") or None))
         if number not in lines and re.match(r"#\w", remark) and row.numeric == usual:
             doubt(
                 row,
@@ -73,7 +76,7 @@ def _lines_and_remarks(text: str) -> tuple[Lines, Lines]:
 
 def _remark_row(number: int, remark: str) -> TableRow:
     said = _BEFORE_A_UNIT.sub("", remark.replace('"', "").lstrip("#%/ "))
-    return row_of(number, said.split(_separator([said]).strip() or None))
+    return row_of(number, said.split(_separator([said]).strip(" ") or None))
 
 
 def _is_header(remark: TableRow) -> bool:
@@ -91,9 +94,9 @@ def _separator(lines: list[str]) -> str:
             return " " if mark == "\t" and _only_aligned(sample) else mark
     decimal_commas = sum(bool(re.search(r"\d +[+-]?\d", line)) for line in sample)
     commas = sum("," in line for line in sample)
-    if not decimal_commas and any(
-        "," not in line and headings.axis(line) for line in lines[:_SAMPLE]
-    ):
+    above = takewhile(lambda line: not re.match(r'\s*"?[+-]?[.,]?\d', line), lines)
+    heading = ["", *above][-1]
+    if not decimal_commas and "," not in heading and headings.axis(heading):
         return ";"  # Under a lone heading, commas can only be decimal.
     return "," if 2 * commas >= len(sample) > 2 * decimal_commas else " "
 
@@ -122,11 +125,12 @@ def _rows(lines: Lines, separator: str) -> list[TableRow]:
             skip_blank_lines=False,
         )
     except pandas.errors.ParserError:
-        raise Fault(None, 'a quoted cell runs on. Close each quote (") on its own line.') from None
+        last = max((number for number in lines if lines[number].count('"') % 2), default=1)
+        raise Fault(TableRow(last, []), 'a quote (") runs on. Close it on this line.') from None
     rows, numbers = [], iter(lines)
     for cells, number in zip(frame.to_numpy()[1:].tolist(), numbers, strict=False):
         rows.append(row := row_of(number, [" ".join(cell.split()).strip("\"'") for cell in cells]))
-        if any("\n" in cell and re.search(r"\d[,;|\s] *[+-]?\d", cell) for cell in cells):
+        if any("\n" in cell and _SWALLOWED.search(cell) for cell in cells):
             raise Fault(
                 row,
                 "a quoted cell runs on over lines of numbers, which may be atoms. Close the quote "

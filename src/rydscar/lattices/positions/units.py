@@ -18,27 +18,32 @@ UNSUPPORTED = {"inch", "inches", "px", "pixel", "pixels", "å", "angstrom", "ang
 USUAL_SPACINGS = 0.2, 100.0  # µm: from an optical lattice to atoms that no longer interact.
 _CREDIBLE_SPACINGS = 0.1, 500.0  # µm. Beyond these, a word was mistaken for the unit.
 
-_UNIT = "|".join([*MICROMETRES, *sorted(UNSUPPORTED)])
-# How a title gives a unit. What has no `name` is a unit that cannot be converted.
-_UNIT_PHRASE = re.compile(
-    rf"""
-      (^ | \b(in|positions|coordinates|units?(\ of|\ are|\ is)?)\ (1\ )? | [(\[/_:=,]\ ?)
-      (?P<name>{_UNIT}) (?![^\W_] | [/\\] | \.\w | \ ?[=x×]\ ?\w)     # Not in a path, nor "m = 3".
-    | \bin\ (units|multiples)\ of\ (?!(1\ )?({_UNIT})\b)
-    | (\bin|\bunits?:)\ \d[\d.e^-]*\ ?({_UNIT}) (?!\ ?\w)             # Not "in 852 nm tweezers".
-    | [(\[] [x×*]?\ ? (10+|0\.0*1|1e-?\d+|10\^-?\d+)\ ?({_UNIT}) [)\]]
-    | (\bin\ |\bunits?:\ |[(\[]) ([a-z]+\ ){{0,2}}
-      (pixels|px|r_b|lattice\ (spacing|constant)s?|blockade\ radi(i|us)|units(?!\W*({_UNIT})\b))
-      (?!\ ?[\w=:])
-    """,
-    re.VERBOSE,
+_KNOWN = "|".join(MICROMETRES)
+_STATED = re.compile(
+    r"(?:^|\b(?:in|positions|coordinates|units?(?: of| are| is)?) (?:1 )?|[(\[/_:=,] ?)"
+    rf"({_KNOWN}|{'|'.join(sorted(UNSUPPORTED))})(?![^\W_])"
+    r"(?! ?[=x×] ?\w)"  # A lone m may as well be a variable, as in "n x m atoms, m = 3".
 )
+# Units that cannot be converted. "In 852 nm tweezers" and "(852 nm)" are about the light.
+_FOREIGN = re.compile(
+    rf"\bin (units|multiples) of (?!(1 )?({_KNOWN})\b).+"
+    rf"|(\bin|\bunits?:) (?!1 )\d[\d.e^-]* ?({_KNOWN})(?! ?\w)"
+    rf"|[(\[][x×*]? ?(10+|0\.0*1|1e-?\d+|10\^-?\d+) ?({_KNOWN})[)\]]"
+    r"|(\bin |\bunits?: |[(\[])([a-z]+ ){0,2}"
+    r"(pixels|px|r_b|lattice (spacing|constant)s?|blockade radi(i|us)"
+    rf"|units(?! of|\W*({_KNOWN})\b))(?! ?[\w=:])"
+)
+_PATH = re.compile(r"(?<!\S)(\S*[/\\][^\s/\\]{2,}[/\\]\S*|\S+\.[a-z]{2,4}\b)")
 _INITIALS = re.compile(r"(?<![^\W_])(M|(?<!\b[Ii][Nn] )[CMNP]M)(?![^\W_])")
-_SUBJECTS = {"pos", "position", "coord", "coordinate", "location", "length", "distance", "x", "y"}
-_SUBJECTS |= {"z", "unit", "value", "all", "atom", "site", "trap", "tweezer", "array", "register"}
-_SUBJECTS |= {"lattice", "chain", "layout", "geometry"}
-_OTHER_SUBJECTS = {"wave", "waist", "spacing", "radius", "constant", "size", "width", "error"}
-_OTHER_SUBJECTS |= {"resolution", "focus", "focal length", "detuning", "rabi", "energ", "depth"}
+_POSITIONS = re.compile(r"\b(pos|position|coord|coordinate|location|length|distance|[xyz])s?\b")
+_ABOUT_POSITIONS = re.compile(
+    r"\b(pos|position|coord|coordinate|location|length|distance|unit|value|all|[xyz]|atom|site"
+    r"|trap|tweezer|array|register|lattice|chain|layout|geometry)s?\b"
+)
+_ABOUT_OTHERS = re.compile(
+    r"wave|waist|spacing|radius|constant|size|width|error|resolution|foc(?!al plane)"
+    r"|detuning|rabi|energ|depth"
+)
 
 
 def unit_named(word: str, row: TableRow) -> float:
@@ -51,24 +56,17 @@ def unit_named(word: str, row: TableRow) -> float:
 def stated_units(titles: Iterable[TableRow]) -> Iterator[tuple[TableRow, float]]:
     """The units that titles give to the positions, as in "Positions in nm" or "unit: mm"."""
     for title in titles:
-        text = " ".join(title.cells)
-        if not text.lower().startswith("unit"):
+        text = _PATH.sub("…", " ".join(title.cells))
+        if not re.match(r"(?i)units?\b", text):
             text = _INITIALS.sub("…", text)
         for clause in re.split(r";|\. |, (?=\w+ \w)(?!in )", _lowered(text)):
-            found = _UNIT_PHRASE.search(clause)
-            if not found or _is_about_others(clause[: found.start()]):
-                continue
-            said = {word.removesuffix("s") for word in words(clause)} - {"in"}
-            is_bare = len(said) == 1 if found["name"] else not found.start()
-            if not is_bare and said.isdisjoint(_SUBJECTS):
-                continue
-            if not found["name"]:
-                raise Fault(
-                    title,
-                    f"the unit in {clause!r:.80} is not supported. Give positions in µm, and say "
-                    "so here.",
-                )
-            yield title, unit_named(found["name"], title)
+            said = words(clause)
+            is_bare = len([word for word in said if word != "in"]) == 1
+            if is_bare or _ABOUT_POSITIONS.search(" ".join(said)):
+                for found in _STATED.finditer(clause):
+                    if not _ABOUT_OTHERS.search(clause, 0, found.start()):
+                        yield title, unit_named(found[1], title)
+            _refuse_foreign_unit(clause, title)
 
 
 def require_credible(title: TableRow, spacing: float) -> None:
@@ -88,8 +86,7 @@ def mentioned_unit(titles: Iterable[TableRow], spacing: float) -> float | None:
     for title in titles if not least <= spacing <= most else ():
         for word in re.findall(r"[^\W\d_]+", text := _lowered(" ".join(title.cells))):
             if MICROMETRES.get(word, 1) != 1 and least <= spacing * MICROMETRES[word] <= most:
-                found = _UNIT_PHRASE.search(text)
-                if found and found["name"] == word and not _is_about_others(text):
+                if word in _STATED.findall(text) and not _ABOUT_OTHERS.search(text):
                     return MICROMETRES[word]
                 raise Fault(
                     title,
@@ -99,8 +96,20 @@ def mentioned_unit(titles: Iterable[TableRow], spacing: float) -> float | None:
     return None
 
 
-def _is_about_others(text: str) -> bool:
-    return any(subject in text for subject in _OTHER_SUBJECTS)
+def _refuse_foreign_unit(clause: str, title: TableRow) -> None:
+    if not (found := _FOREIGN.search(clause)):
+        return
+    before = clause[: found.start()]
+    if _STATED.search(before) or _ABOUT_OTHERS.search(before):
+        return
+    said = words(before)
+    # "Array in units of a" is about the positions, but "Array (10 µm)" may give their spacing.
+    follows_subject = not said or (found[0].startswith("in") and _ABOUT_POSITIONS.match(said[-1]))
+    if follows_subject or _POSITIONS.search(" ".join(said)):
+        raise Fault(
+            title,
+            f"the unit in {clause!r:.80} is not supported. Give positions in µm, and say so here.",
+        )
 
 
 def _lowered(text: str) -> str:
