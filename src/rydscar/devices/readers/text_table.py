@@ -109,15 +109,16 @@ def _only_aligned(lines: list[str]) -> bool:
 def _rows(lines: Lines, separator: str) -> list[TableRow]:
     import pandas  # Slow to import.
 
-    width = max(len(line.split(separator.strip(" ") or None)) for line in lines.values())
+    if separator == " ":
+        lines = {n: _BEFORE_A_UNIT.sub("", " ".join(line.split())) for n, line in lines.items()}
+    width = 1 + max(line.count(separator) for line in lines.values())
     if width * len(lines) > MAX_CELLS:
         raise Fault(None, f"it spans more than {MAX_CELLS:,} cells. Remove the other columns.")
-    # Without the empty first row, pandas would take cells beyond the width for an index.
-    text = "\n".join(['""', *lines.values()])
     try:
         frame = pandas.read_csv(
-            io.StringIO(_BEFORE_A_UNIT.sub("", text) if separator == " " else text),
-            sep=r"\s+" if separator == " " else separator,
+            # Without the empty first row, pandas would take cells beyond the width for an index.
+            io.StringIO("\n".join(['""', *lines.values()])),
+            sep=separator,
             names=range(width),
             dtype=object,
             na_filter=False,
