@@ -22,7 +22,7 @@ _UNCLOSED = "Check that the file is whole, with every bracket and quote closed."
 _HINTS = (
     (r"[“”„‘’]", "Use straight quotes, not typographic ones."),
     (r"[0-9],[0-9]", "Write decimals with a point, and lists in square brackets."),
-    (r"[0-9] ?%", "Write a percentage as a fraction: 0.08 for 8 %."),
+    (r"[0-9] ?%", "Write a percentage as a share: 0.08 for 8 %."),
     (r"=\s*[-+]?\.[0-9]", "Put a 0 before the decimal point."),
     (r"=\s*[-+]?[0-9.]+ *[^-+0-9eE.,:;#\s]", "Write the number without its unit."),
     (r";", "Put commas between values, and # before comments."),
