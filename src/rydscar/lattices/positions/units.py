@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from rydscar.lattices.positions.table import Fault, Row, words
+from rydscar.lattices.positions.table import Fault, TableRow, words
 
 _PREFIXES = {"": 1e6, "centi": 1e4, "milli": 1e3, "micro": 1.0, "nano": 1e-3, "pico": 1e-6}
 MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3, "pm": 1e-6}
@@ -46,14 +46,14 @@ _ABOUT_OTHERS = re.compile(
 )
 
 
-def unit_named(word: str, row: Row) -> float:
-    """In µm."""
+def unit_named(word: str, row: TableRow) -> float:
+    """The length of a unit, in µm."""
     if word not in MICROMETRES:
         raise Fault(row, f"the unit {word!r:.40} is unknown. Use µm, nm, mm or m.")
     return MICROMETRES[word]
 
 
-def stated_units(titles: Iterable[Row]) -> Iterator[tuple[Row, float]]:
+def stated_units(titles: Iterable[TableRow]) -> Iterator[tuple[TableRow, float]]:
     """The units that titles give to the positions, as in "Positions in nm" or "unit: mm"."""
     for title in titles:
         text = _PATH.sub("…", " ".join(title.cells))
@@ -69,7 +69,7 @@ def stated_units(titles: Iterable[Row]) -> Iterator[tuple[Row, float]]:
             _refuse_foreign_unit(clause, title)
 
 
-def require_credible(title: Row, spacing: float) -> None:
+def require_credible(title: TableRow, spacing: float) -> None:
     """Refuse a unit from free text if it makes the spacing, in µm, absurd."""
     least, most = _CREDIBLE_SPACINGS
     if 0 < spacing < least or most < spacing < math.inf:
@@ -80,7 +80,7 @@ def require_credible(title: Row, spacing: float) -> None:
         )
 
 
-def mentioned_unit(titles: Iterable[Row], spacing: float) -> float | None:
+def mentioned_unit(titles: Iterable[TableRow], spacing: float) -> float | None:
     """A unit in a title that may be about a laser. It matters only if µm suit the atoms badly."""
     least, most = USUAL_SPACINGS
     for title in titles if not least <= spacing <= most else ():
@@ -96,7 +96,7 @@ def mentioned_unit(titles: Iterable[Row], spacing: float) -> float | None:
     return None
 
 
-def _refuse_foreign_unit(clause: str, title: Row) -> None:
+def _refuse_foreign_unit(clause: str, title: TableRow) -> None:
     if not (found := _FOREIGN.search(clause)):
         return
     before = clause[: found.start()]
