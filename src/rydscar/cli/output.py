@@ -13,6 +13,7 @@ import typer
 from rydscar.errors import heard
 from rydscar.runtime import ranks
 from rydscar.runtime.files import writable_folder
+from rydscar.runtime.font_cache import provide_font_cache
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,6 +84,7 @@ class Output:
 
     def start_matplotlib(self) -> None:
         """Call this before anything imports `plots`."""
+        provide_font_cache(last_resort=self.out)
         import matplotlib
 
         matplotlib.use("agg")  # Never a window, even where there is a display.

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from rydscar.lattices.symmetry import Permutation
+from rydscar.runtime.font_cache import provide_font_cache
 
 
 class Coupling(NamedTuple):
@@ -20,6 +21,7 @@ def automorphisms(
 
     They can outnumber those of the geometry: the 4 × 4 torus is a hypercube.
     """
+    provide_font_cache()
     import igraph  # Slow to import, since it loads Matplotlib.
 
     # A coupling is a coloured vertex, joined to each of its sites through a vertex for the role.
