@@ -67,7 +67,7 @@ class Revivals(_PeakList):
     first: Revival | None = None
 
     def to_pandas(self) -> "DataFrame":
-        """A table of `time` and `fidelity`. It needs pandas.
+        """A table of `time` and `fidelity`.
 
         Examples:
             >>> import numpy as np

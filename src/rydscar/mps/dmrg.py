@@ -26,7 +26,7 @@ from rydscar.mps import limits
 from rydscar.mps.confinement import confined
 from rydscar.mps.method import MPS
 from rydscar.mps.mpo import MPO, as_arrays, as_mpo
-from rydscar.mps.projection import MAX_PASSES, Group, projected
+from rydscar.mps.projection import MAX_PASSES, GroupTensor, projected
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import progress
@@ -45,7 +45,7 @@ _DENSE_WHILE_SCREENING = 100  # Larger local problems go to Lanczos,
 _LANCZOS_WHILE_SCREENING = 8  # which takes so many steps.
 
 
-class Model:
+class TenpyModel:
     """H of scale 1 as TeNPy holds it. On an infinite chain, in a cell that fits `period` sites."""
 
     def __init__(self, hamiltonian: Operator, chain: Chain, period: int, method: MPS) -> None:
@@ -84,10 +84,10 @@ class _Engine(TwoSiteDMRGEngine):
             return super().update_local(theta, optimize)
 
 
-class Descent:
+class DMRGRun:
     """One run of DMRG, from one start: first `screen`, and then perhaps `finish`."""
 
-    def __init__(self, model: Model, bits: str | None, method: MPS, cutoff: float) -> None:
+    def __init__(self, model: TenpyModel, bits: str | None, method: MPS, cutoff: float) -> None:
         self.model, self.max_bond = model, method.max_bond
         cell = len(model.sites)
         # Grow the chain from one cell: TeNPy's solver for infinite environments can fail here.
@@ -139,7 +139,9 @@ class Descent:
     def state(self, passes: int = MAX_PASSES) -> MatrixProductState:
         psi, states = self.engine.psi, self.model.states
         tensors = (psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(psi.L))
-        return projected(self.model.chain, list(map(Group, states, tensors)), psi.get_SL(0), passes)
+        return projected(
+            self.model.chain, list(map(GroupTensor, states, tensors)), psi.get_SL(0), passes
+        )
 
 
 @contextmanager

@@ -15,14 +15,14 @@ import numpy as np
 from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
 from rydscar.mps.classical import ClassicalStarts
-from rydscar.mps.dmrg import Descent, Model, grouped_atoms
+from rydscar.mps.dmrg import DMRGRun, TenpyModel, grouped_atoms
 from rydscar.mps.method import MPS
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import progress
 
 MAX_RIVALS, MAX_FINALISTS = 8, 3
-_TIE = 1e-9  # Ten times what a finished descent resolves. The earlier start wins a tie.
+_TIE = 1e-9  # Ten times what a finished run resolves. The earlier start wins a tie.
 _SAME_DENSITY = 0.02  # Screened states that are closer on every site lie in one valley.
 _ORDERED = 0.5  # Without a site that is excited more often, there is no crystal to be stuck in.
 # The energy that screening leaves to gain: some for its few sweeps, more by the weight it drops.
@@ -39,7 +39,7 @@ class LowestState(NamedTuple):
 
 
 class _Screened(NamedTuple):
-    descent: Descent
+    run: DMRGRun
     energy: float
     margin: float
     densities: np.ndarray
@@ -48,11 +48,11 @@ class _Screened(NamedTuple):
 def lowest_of_starts(
     hamiltonian: Operator, chain: Chain, method: MPS, cutoff: float
 ) -> LowestState:
-    model_of = cache(lambda n_atoms: Model(hamiltonian, chain, n_atoms, method))
+    model_of = cache(lambda n_atoms: TenpyModel(hamiltonian, chain, n_atoms, method))
 
     def screened(bits: str | None) -> _Screened:
         n_atoms = grouped_atoms(chain, len(bits) if bits else 1)[-1].stop
-        return _screened(Descent(model_of(n_atoms), bits, method, cutoff), hamiltonian)
+        return _screened(DMRGRun(model_of(n_atoms), bits, method, cutoff), hamiltonian)
 
     entries = [screened(None)]
     starts = ClassicalStarts(hamiltonian, chain)
@@ -75,7 +75,7 @@ def lowest_of_starts(
                     "Its starts end in different states of similar energy, and it could not try "
                     "all. Add a field that favours each likely pattern in turn, and compare."
                 )
-            return LowestState(state, entry.descent.sweeps, doubt)
+            return LowestState(state, entry.run.sweeps, doubt)
     raise ConvergenceError(
         f"DMRG has not converged after {contenders[0].descent.engine.sweeps} sweeps with "
         f"max_bond={method.max_bond}. The model may be critical, or order with a period that the "
@@ -90,13 +90,13 @@ def mean_energy(state: MatrixProductState, hamiltonian: Operator) -> float:
     return sum(state._expectation(hamiltonian, shift).real for shift in cells) / len(state.tensors)
 
 
-def _screened(descent: Descent, hamiltonian: Operator) -> _Screened:
-    margin = _UNSETTLED + _ENERGY_PER_WEIGHT * descent.screen()
+def _screened(run: DMRGRun, hamiltonian: Operator) -> _Screened:
+    margin = _UNSETTLED + _ENERGY_PER_WEIGHT * run.screen()
     try:
-        state = descent.state(_SCREENING_PASSES)
+        state = run.state(_SCREENING_PASSES)
     except ConvergenceError:
-        return _Screened(descent, math.inf, margin, np.array([math.nan]))
-    return _Screened(descent, mean_energy(state, hamiltonian), margin, state.densities)
+        return _Screened(run, math.inf, margin, np.array([math.nan]))
+    return _Screened(run, mean_energy(state, hamiltonian), margin, state.densities)
 
 
 def _contenders(entries: list[_Screened]) -> list[_Screened]:
@@ -124,9 +124,9 @@ def _finished(
     for entry in finalists:
         if entry.energy - entry.margin > lowest:
             continue
-        has_converged = entry.descent.finish()
+        has_converged = entry.run.finish()
         try:
-            state = entry.descent.state()
+            state = entry.run.state()
         except ConvergenceError:
             continue
         energy = mean_energy(state, hamiltonian)

@@ -16,7 +16,7 @@ MAX_PASSES = 10_000
 TOLERANCE = 1e-10
 
 
-class Group(NamedTuple):
+class GroupTensor(NamedTuple):
     """The configurations of some atoms, and a tensor [configuration, left bond, right bond]."""
 
     states: list[str]
@@ -24,7 +24,7 @@ class Group(NamedTuple):
 
 
 def projected(
-    chain: Chain, groups: Sequence[Group], values: np.ndarray, passes: int = MAX_PASSES
+    chain: Chain, groups: Sequence[GroupTensor], values: np.ndarray, passes: int = MAX_PASSES
 ) -> MatrixProductState:
     """The blockaded part of right-canonical groups that have the Schmidt `values` on their left."""
     # A label is the mask of blocked atoms, with the bits that the group has had so far.

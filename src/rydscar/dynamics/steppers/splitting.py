@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.meter import Meter, Reader
 from rydscar.dynamics.refinement import LEAST_REFINEMENT, MAX_STEPS, TimeSteps
 from rydscar.dynamics.steppers import splitting_kernels as kernels
 from rydscar.hilbert.enumeration import configurations
@@ -93,7 +94,7 @@ def splitting_cost(atoms: DrivenAtoms, times: np.ndarray, tolerance: float) -> C
     )
 
 
-class SplitHamiltonian:
+class SplitHamiltonian(Reader):
     """The diagonal parts of H and its flips, on the states in ascending order. An `Integrator`."""
 
     order = 4
@@ -113,9 +114,12 @@ class SplitHamiltonian:
     def stepper(self, grid: np.ndarray, abandoned: threading.Event) -> "Splitting":
         return Splitting(self, grid, abandoned)
 
-    def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
+    def densities(self, view: np.ndarray) -> np.ndarray:
         atoms = np.uint64(1) << np.arange(self.atoms.lattice.n_sites, dtype=np.uint64)
-        return {"densities": occupations(self.states, np.einsum("ij,ij->j", psi, psi), atoms)}
+        return occupations(self.states, np.einsum("ij,ij->j", view, view), atoms)
+
+    def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
+        return Meter(self, {"densities": self.densities})(psi)
 
     def measure_final(self, psi: np.ndarray) -> dict[str, np.ndarray]:
         return {"probabilities": (psi**2).sum(axis=0)}
