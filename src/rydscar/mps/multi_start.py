@@ -77,7 +77,7 @@ def lowest_of_starts(
                 )
             return LowestState(state, entry.run.sweeps, doubt)
     raise ConvergenceError(
-        f"DMRG has not converged after {contenders[0].descent.engine.sweeps} sweeps with "
+        f"DMRG has not converged after {contenders[0].run.engine.sweeps} sweeps with "
         f"max_bond={method.max_bond}. The model may be critical, or order with a period that the "
         "chain does not fit. Change max_bond or the chain's length, or add a field that favours "
         "one pattern."
