@@ -47,7 +47,7 @@ def test_optimize_fails_unless_told_to_accept(run):
     ("arguments", "message"),
     [
         (["search", "40"], "--max-cell"),
-        (["search", "10", "--t-max", "-1"], "positive"),
+        (["search", "10", "--time", "-1"], "positive"),
         (["optimize", "10"], "no term"),
         (["optimize", "10", "--term", "[P+P]"], "not Hermitian"),
         (["optimize", "10", "--term", "PXW"], "In --term"),

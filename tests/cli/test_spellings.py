@@ -41,8 +41,9 @@ def test_momentum_pi(run):
 @pytest.mark.parametrize(
     "line", ["quench 6", "search 6", "correlation 6", "optimize 8 --term PXPZ+ZPXP"]
 )
-def test_the_last_time_has_both_spellings(run, line):
-    assert run(f"{line} --time 7") == run(f"{line} --t-max 7") != run(line)
+def test_the_last_time_has_one_spelling(run, line):
+    assert run(f"{line} --time 7") != run(line)
+    assert "No such option" in run(f"{line} --t-max 7", 2)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 import rydscar as rs
 from rydscar.errors import FileError, InputError
 from rydscar.runtime import checkpoint as module
-from rydscar.runtime.checkpoint import Checkpoint
+from rydscar.runtime.checkpoint import Checkpoint, Store
 
 CHAIN = rs.Chain(8)
 JOB = rs.models.pxp(CHAIN), CHAIN.sector(0, 1), np.arange(3.0), {"count": 5}
@@ -96,6 +96,15 @@ def test_the_same_job_cannot_run_twice_at_once(tmp_path):
         first.save({"step": 1})
         with pytest.raises(FileError, match="already running"):
             loaded(tmp_path)
+
+
+def test_a_store_is_shared_and_keeps_its_sets_in_order(tmp_path):
+    first, second = Store(tmp_path / "new"), Store(tmp_path / "new")
+    assert second.load("one") is None and not list(tmp_path.iterdir())
+    first.save({name: [1, 2] for name in "zyxabc"}, "one")
+    second.save({"text": "Néel"}, "two")
+    assert "".join(second.load("one")) == "zyxabc"
+    assert str(first.load("two")["text"]) == "Néel"
 
 
 def test_bad_settings(tmp_path, monkeypatch):

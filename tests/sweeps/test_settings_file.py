@@ -5,9 +5,9 @@ import inspect
 import pytest
 
 import rydscar as rs
-from rydscar.cli.commands.sweep import Grid
+from rydscar.cli.commands.sweep import GridFlags
 from rydscar.sweeps import axes
-from rydscar.sweeps.plan import Plan
+from rydscar.sweeps.grid import Grid
 from rydscar.sweeps.settings_file import read_settings
 
 CLEAN = """# Néel revivals [[[[[[[[[ ......... [0,5, 1]
@@ -63,7 +63,7 @@ def test_names_the_fault(tmp_path, text, message):
 def swept(tmp_path, text):
     (path := tmp_path / "scan.toml").write_text(text, encoding="utf-8")
     defaults = {name: p.default for name, p in inspect.signature(rs.sweep).parameters.items()}
-    return Plan.checked(defaults | read_settings(path))
+    return Grid.checked(defaults | read_settings(path))
 
 
 def test_case_and_quoted_numbers_change_nothing(tmp_path):
@@ -82,13 +82,13 @@ def test_case_and_quoted_numbers_change_nothing(tmp_path):
         G = { From = "0", TO = "1e0", points = "3" }
         Hopping = ["0.5"]""",
     )
-    expected = Plan(
+    expected = Grid(
         spin=0.5,
         sizes=(8, 10, 12, 14, 16, "square:4x4"),
         measure=("levels", "revival"),
         sectors=("pi-", "1", "2"),
         states=("Z2'", "vacuum"),
-        add="g*Q",
+        add=("g*Q",),
         couplings={"g": (0.0, 0.5, 1.0), "hopping": (0.5,)},
         boundary="periodic",
         blockade=2,
@@ -143,7 +143,7 @@ def test_a_range_never_passes_its_end():
 
 def test_flags_take_the_place_of_settings(tmp_path):
     (path := tmp_path / "scan.toml").write_text(CLEAN, encoding="utf-8")
-    merged = Grid(sizes="12", vary=["hopping=1"]).over(path)
+    merged = GridFlags(sizes="12", vary=["hopping=1"]).over(path)
     assert merged == {"sizes": "12", "add": "g*Q", "couplings": {"g": [-0.5, 0.25], "hopping": "1"}}
 
 

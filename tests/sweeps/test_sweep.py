@@ -116,10 +116,24 @@ def test_a_given_time_keeps_its_units_and_its_own_points(done, tmp_path):
         slow(time=2e6)
 
 
-def test_points_at_the_scale_of_pxp_keep_their_names(done):
-    rs.sweep(8, "revival", couplings={"correlated_flips": 0.1})
-    kept = Job(8, "periodic", 1, "", {"correlated_flips": 0.1}, "revival", state="Z2", time=10.0)
+def test_a_job_holds_the_time_that_it_waits_and_its_whole_model(done):
+    result = rs.sweep(8, "revival", couplings={"correlated_flips": 0.1})
+    kept = Job(8, {"correlated_flips": 0.1}, "revival", state="Z2", time=10.0)
     assert [job.text for job in done] == [kept.text]
+    assert (result.settings["model"], result.settings["spin"]) == ("pxp", 0.5)
+
+
+def test_a_sweep_and_a_command_read_a_model_alike(done, tmp_path, capsys):
+    chain = rs.Chain(7, "open", blockade=2)
+    H = rs.models.pxp(chain, hopping=0.3) + 0.4 * chain.sum("Q") - chain.sum("ZIZ")
+    exact = pytest.approx(np.linalg.eigvalsh(oracle.matrix(H, chain))[:2])
+    model = {"boundary": "open", "blockade": 2, "add": ["g*Q", "-ZIZ"]}
+    result = rs.sweep(7, "levels", couplings={"g": 0.4, "hopping": 0.3}, **model)
+    assert result.table["energy_0"] + result.table["energy_1"] == exact
+    assert result.settings["add"] == "(g*Q) + (-ZIZ)"
+    flags = "--boundary open --blockade 2 --model pxp:hopping=0.3 --add 0.4*Q --add=-ZIZ"
+    assert main([*f"spectrum 7 {flags} --whole-space --json --out".split(), str(tmp_path)]) == 0
+    assert json.loads(capsys.readouterr().out)["energies"][:2] == exact
 
 
 @pytest.mark.parametrize("wait", [10, 1000])
@@ -195,7 +209,7 @@ def test_finished_points_are_skipped_but_never_those_of_other_settings(done, tmp
         settings = {"add": "g*Q", "couplings": {"g": 0.3}} | change
         assert rs.sweep(8, **settings, checkpoint=tmp_path).reused == 0
     for file in tmp_path.iterdir():
-        file.write_text(file.read_text()[:50])
+        file.write_bytes(file.read_bytes()[:50])
     again = rs.sweep(8, add="g*Q", couplings={"g": [0.3, 0.4]}, checkpoint=tmp_path)
     assert (again.reused, again.table) == (0, first.table)
 
@@ -217,6 +231,14 @@ def test_failed_points_are_reported_and_tried_again(done, tmp_path, capsys):
 def test_warnings_stay_with_their_point(done):
     table = rs.sweep(16, "gap_ratio", sectors=["0+", 0], couplings={"hopping": 0.2}).table
     assert [bool(text) for text in table["warning"]] == [False, True]
+
+
+def test_a_local_workers_warnings_are_kept_and_not_printed(tmp_path, capfd):
+    settings = {"sectors": ["0+", 0], "couplings": {"hopping": 0.2}, "checkpoint": tmp_path}
+    first, again = (rs.sweep(16, "gap_ratio", workers=1, **settings) for _ in range(2))
+    assert [bool(text) for text in first.table["warning"]] == [False, True]
+    assert (again.reused, again.table) == (2, first.table)
+    assert "Warning" not in capfd.readouterr().err
 
 
 def test_plot_has_a_curve_for_each_size(done):
@@ -310,7 +332,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_leaves_no_worker(tmp_path, ca
 
 
 def test_a_worker_of_another_version_refuses():
-    job = Job(8, "periodic", 1, "", {}, "gap", "0+", version="0.0.1")
+    job = Job(8, {}, "gap", "0+", version="0.0.1")
     assert "Install 0.0.1" in Outcome.read(worker.answer(job.text)).error
 
 

@@ -8,7 +8,7 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
-from rydscar.cli.options import Model
+from rydscar.cli.options import ModelFlags
 from rydscar.cli.output import Output
 
 MAX_NAME = 80
@@ -36,7 +36,7 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
         stem = _run_name(name, given, values)
         typed = {flag.name: _plain(values[flag.name]) for flag in given}
         # What was read counts, not the file: it may be a pipe, or be edited while the job runs.
-        models = (group for group in groups.values() if isinstance(group, Model))
+        models = (group for group in groups.values() if isinstance(group, ModelFlags))
         atoms = [model.geometry for model in models if model.atoms is not None]
         for key, group in groups.items():
             if isinstance(group, Output):

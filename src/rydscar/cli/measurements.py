@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import rydscar as rs
-from rydscar.cli.options import Model, flag, last_time
+from rydscar.cli.options import ModelFlags, flag, numbers
 from rydscar.errors import InputError
 
 # The first two count time in units of one over the amplitude of H's strongest flip.
 END, SPACING, POINTS, MAX_POINTS = 30.0, 0.1, 301, 1_000_000
-_FURTHER_FLIPS = 2  # That H adds to the probe's own, with a weight that still shows.
+_FURTHER_FLIPS = 2  # The flips that H adds to the probe's own, with a weight that still shows.
 MAX_DEFAULT_POINTS = 30_001  # No picture shows more.
 
 
 @dataclass(frozen=True)
 class Times:
-    time: Annotated[float | None, last_time(f"The last time: {END:g} by default, for PXP.")] = None
+    time: Annotated[float | None, flag("T", f"The last time: {END:g} by default, for PXP.")] = None
     points: Annotated[
         int | None,
         flag(
@@ -26,22 +26,17 @@ class Times:
     ] = None
     times: Annotated[str | None, flag("LIST", "Only these times, as in 1,3.6,4.8.")] = None
 
-    def listed(self, model: Model, probe: "rs.Operator | None" = None) -> list[float]:
-        """By default close enough to resolve what one flip does, or a word of the `probe`."""
+    def listed(self, model: ModelFlags, probe: "rs.Operator | None" = None) -> list[float]:
+        """The times: by default close enough to resolve one flip, or a word of the `probe`."""
         if self.times is not None:
             if (self.time, self.points) != (None, None):
                 raise InputError("--times lists every time, so leave out --time and --points.")
-            try:
-                return [float(time) for time in self.times.split(",")]
-            except ValueError:
-                raise InputError(
-                    f"--times takes numbers with commas between them, not {self.times!r}."
-                ) from None
+            return numbers(self.times, float, "--times takes numbers with commas between them")
         from rydscar.operators.reduction import energy_scale
 
         scale = energy_scale(model.hamiltonian, model.geometry)
         spacing, end = min(SPACING / scale, _resolving(model, probe)), self.time
-        if end is None:  # A folded spectrum is wrong, and a short one only blurred.
+        if end is None:  # A folded spectrum is wrong, and a short one only coarse.
             end = min(END / scale, (MAX_DEFAULT_POINTS - 1) * spacing if probe else math.inf)
         if not math.isfinite(end):
             raise InputError(f"--time must be finite, not {end}.")
@@ -64,12 +59,12 @@ class Measurements(Times):
         str | None, flag("SITES", "Measure the entropy of these sites: half, 0,1 or 0-3,8.")
     ] = None
 
-    def arguments(self, model: Model) -> dict[str, Any]:
+    def arguments(self, model: ModelFlags) -> dict[str, Any]:
         """Keyword arguments for `evolve`."""
         sites = None if self.entropy is None else _sites(self.entropy, model.geometry)
         return {"times": self.listed(model), "observe": self._observables(model), "entropy": sites}
 
-    def _observables(self, model: Model) -> dict[str, Any] | None:
+    def _observables(self, model: ModelFlags) -> dict[str, Any] | None:
         observables = {}
         for text in self.observe or ():
             name, _, terms = text.rpartition("=")
@@ -79,7 +74,7 @@ class Measurements(Times):
         return observables or None
 
 
-def _resolving(model: Model, probe: "rs.Operator | None") -> float:
+def _resolving(model: ModelFlags, probe: "rs.Operator | None") -> float:
     """The spacing of times whose Nyquist frequency lies well beyond the lines."""
     from rydscar.operators.algebra import terms_of
     from rydscar.operators.letters import flipped_sites

@@ -1,10 +1,11 @@
 """The flags that commands share, in groups, and the objects that they describe."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -12,6 +13,10 @@ import rydscar as rs
 from rydscar.cli.output import Output as Output
 from rydscar.errors import InputError
 
+if TYPE_CHECKING:
+    from rydscar.sweeps.model import ModelSpec
+
+T = TypeVar("T")
 STATE_HELP = (
     "A product state: Z2, Z2', Z3, any Zk, vacuum, or each site's level, as in 100100. By default "
     "Z2, or the ordered state of a lattice that has no Z2."
@@ -19,34 +24,41 @@ STATE_HELP = (
 StateName = Annotated[str | None, Option(metavar="NAME", help=STATE_HELP, show_default=False)]
 
 
-def last_time(text: str) -> Any:
-    return flag("T", text, "--time", "--t-max")
-
-
 def flag(metavar: str, text: str, *spellings: str) -> Any:
     """An option whose help shows no default, because it has none or explains it."""
     return Option(*spellings, metavar=metavar, help=text, show_default=False)
 
 
+# The flags for the fields of a `ModelSpec`, which is too slow to import for --help.
+Boundary = Annotated[
+    str | None,
+    flag("KIND", "periodic (the default), open or infinite; for a cylinder, periodic,open."),
+]
+Blockade = Annotated[
+    int | None, flag("RANGE", "Sites this far apart exclude each other: 1 by default, 0 for none.")
+]
+Added = Annotated[
+    list[str] | None, flag("TERMS", 'Add to the model, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
+]
+SpinName = Annotated[str | None, flag("S", "The spin of each site: 1/2 (the default), 1, 3/2, …")]
+_MODELS = (
+    "pxp (the default), su2, integrable:v=1.2, frustration-free:z=0.6, "
+    "schrieffer-wolff:epsilon=0.1, rydberg:rabi=12,detuning=0, paramagnet or none."
+)
+ModelName = Annotated[str | None, flag("NAME[:KEY=X,…]", _MODELS)]
+
+
 @dataclass(frozen=True)
-class Model:
+class ModelFlags:
     """The atoms and their Hamiltonian: PXP or another model, with whatever is added to it."""
 
     length: Annotated[
         int | None,
         Argument(help="The number of atoms in a chain; if it is infinite, in its unit cell."),
     ] = None
-    boundary: Annotated[
-        str | None,
-        flag("KIND", "periodic (the default), open or infinite; for a cylinder, periodic,open."),
-    ] = None
-    blockade: Annotated[
-        int | None,
-        flag("RANGE", "Sites this far apart exclude each other: 1 by default, 0 for none."),
-    ] = None
-    add: Annotated[
-        list[str] | None, flag("TERMS", 'Add to the model, as in "0.2*Q - 0.02*(PXPZ + ZPXP)".')
-    ] = None
+    boundary: Boundary = None
+    blockade: Blockade = None
+    add: Added = None
     lattice: Annotated[
         str | None,
         flag(
@@ -59,49 +71,40 @@ class Model:
         Path | None, flag("FILE", "A table of positions in µm, in place of a chain.")
     ] = None
     radius: Annotated[float | None, flag("R", "The blockade radius for --atoms, in µm.")] = None
-    spin: Annotated[str, flag("S", "The spin of each site: 1/2 (the default), 1, 3/2, …")] = "1/2"
+    spin: SpinName = "1/2"
+    model: ModelName = "pxp"
 
-    model: Annotated[
-        str,
-        flag(
-            "NAME[:KEY=X,…]",
-            "pxp (the default), su2, integrable:v=1.2, frustration-free:z=0.6, "
-            "schrieffer-wolff:epsilon=0.1, rydberg:rabi=12,detuning=0, paramagnet or none.",
-        ),
-    ] = "pxp"
+    @cached_property
+    def spec(self) -> "ModelSpec":
+        from rydscar.sweeps.model import ModelSpec
+
+        shape = given(boundary=self.boundary, blockade=self.blockade, spin=self.spin)
+        return ModelSpec(**shape, model=str(self.model), add=tuple(self.add or ()))
 
     @cached_property
     def geometry(self) -> "rs.Lattice":
-        """The lattice."""
         if [self.length, self.lattice, self.atoms].count(None) != 2:
             raise InputError(
                 "Give exactly one of a length (such as 24), --lattice (such as square:4x4) and "
                 "--atoms FILE."
             )
-        shape = given(boundary=self.boundary, blockade=self.blockade)
         if self.atoms is not None:
-            if self.radius is None or shape:
+            if self.radius is None or (self.boundary, self.blockade) != (None, None):
                 raise InputError(
                     "--atoms needs --radius, the blockade radius in µm, and takes neither "
                     "--boundary nor --blockade."
                 )
             # By name, so that what the file's header has settled is not doubted again.
             columns = dict(zip("xyz", rs.load_positions(self.atoms).T, strict=False))
-            return rs.Lattice.from_positions(columns, self.radius, spin=self.spin)
+            return rs.Lattice.from_positions(columns, self.radius, spin=self.spec.spin)
         if self.radius is not None:
             raise InputError("--radius goes with --atoms. On a chain or a lattice use --blockade.")
-        if self.length is not None:
-            return rs.Chain(self.length, spin=self.spin, **shape)
-        from rydscar.lattices.names import planar_lattice
-
-        return planar_lattice(str(self.lattice), "--lattice", spin=self.spin, **shape)
+        size = str(self.lattice) if self.length is None else self.length
+        return self.spec.lattice_of(size, "--lattice")
 
     @cached_property
     def hamiltonian(self) -> "rs.Operator":
-        from rydscar.operators.named import NamedModel
-
-        added = (self.operator(text, "--add") for text in self.add or ())
-        return sum(added, NamedModel.read(self.model, "--model").on(self.geometry))
+        return self.spec.hamiltonian_on(self.geometry, {}, "--")
 
     def state(self, name: str | None) -> "rs.ProductState":
         from rydscar.lattices.structure import ordered_names
@@ -109,14 +112,9 @@ class Model:
         return self.geometry.state(ordered_names(self.geometry)[0] if name is None else name)
 
     def operator(self, text: str, source: str, weights: Any = 1) -> "rs.Operator":
-        """The sum of words that was typed after the flag `source`, with a weight on each site."""
-        from rydscar.operators.parser import parse
+        from rydscar.sweeps.model import typed_operator
 
-        lattice = self.geometry
-        try:
-            return parse(text, lattice, weights)
-        except InputError as error:
-            raise InputError(f"In {source}: {error}") from None
+        return typed_operator(text, self.geometry, source, weights)
 
 
 @dataclass(frozen=True)
@@ -147,8 +145,8 @@ class Symmetry:
         """Whether the user named a sector."""
         return self.whole_space or (self.momentum, self.inversion, self.sector) != (None,) * 3
 
-    def of(self, model: Model, hamiltonian: "rs.Operator | None" = None) -> "rs.Sector":
-        """The `hamiltonian` takes the place of the model's own."""
+    def of(self, model: ModelFlags, hamiltonian: "rs.Operator | None" = None) -> "rs.Sector":
+        """The chosen sector, or the default one for the model, or for another `hamiltonian`."""
         hamiltonian = model.hamiltonian if hamiltonian is None else hamiltonian
         if not self.chosen:
             from rydscar.operators.default_sector import most_symmetric_sector
@@ -162,8 +160,8 @@ class Symmetry:
             raise InputError("--whole-space goes with neither --momentum nor --inversion.")
         return model.geometry.sector(self.components(model), self.inversion)
 
-    def components(self, model: Model) -> tuple[int, ...] | None:
-        """Those of the momentum, in units of 2π/L."""
+    def components(self, model: ModelFlags) -> tuple[int, ...] | None:
+        """The components of the momentum, in units of 2π/L."""
         from rydscar.lattices.sector import momentum_from_words
 
         if self.momentum is None:
@@ -190,7 +188,7 @@ class Method:
     max_bond: Annotated[int | None, flag("N", "The largest bond dimension: 256 by default.")] = None
     step: Annotated[float | None, flag("DT", "The longest step of mps: 0.05 for PXP.")] = None
 
-    def choice(self, model: Model) -> "rs.MPS | None":
+    def choice(self, model: ModelFlags) -> "rs.MPS | None":
         """What solvers take as `method`."""
         settings = given(max_bond=self.max_bond, step=self.step)
         if self.method not in (None, "exact", "mps"):
@@ -202,9 +200,8 @@ class Method:
 
             require_finite(model.geometry, "--method exact")
             return None
-        return (
-            rs.MPS(**settings) if self.method or settings or model.boundary == "infinite" else None
-        )
+        is_implied = settings or model.boundary == "infinite"
+        return rs.MPS(**settings) if self.method or is_implied else None
 
 
 @dataclass(frozen=True)
@@ -218,19 +215,16 @@ class Jumps:
     ] = None
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the trajectories.")] = 0
 
-    def arguments(self, model: Model) -> dict[str, Any]:
+    def arguments(self, model: ModelFlags) -> dict[str, Any]:
         """Keyword arguments for `evolve`."""
-        jumps = []
-        for name, rate, letter in (
-            ("decay", self.decay, rs.Minus),
-            ("dephasing", self.dephasing, rs.Z),
-        ):
+        jumps, channels = [], (("decay", self.decay, rs.Minus), ("dephasing", self.dephasing, rs.Z))
+        for name, rate, letter in channels:
             if rate is not None and not 0 <= rate < math.inf:
                 raise InputError(
                     f"--{name} is a rate, so must be finite and 0 or more, not {rate:g}."
                 )
             sites = range(model.geometry.n_sites) if rate else ()
-            jumps += [(rate or 0) ** 0.5 * letter(j, spin=model.spin) for j in sites]
+            jumps += [(rate or 0) ** 0.5 * letter(j, spin=model.spec.spin) for j in sites]
         is_asked = (self.decay, self.dephasing) != (None, None)
         return {
             "jumps": jumps if is_asked else None,
@@ -269,10 +263,9 @@ def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def whole_numbers(text: str, source: str) -> tuple[int, ...]:
+def numbers(text: str, kind: Callable[[str], T], rule: str) -> list[T]:
+    """The numbers between the commas. The `rule` names the flag, and says what it takes."""
     try:
-        return tuple(map(int, text.split(",")))
+        return [kind(word) for word in text.split(",")]
     except ValueError:
-        raise InputError(
-            f"{source} takes whole numbers, with commas between them, not {text!r}."
-        ) from None
+        raise InputError(f"{rule}, not {text!r}.") from None

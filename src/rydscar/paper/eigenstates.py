@@ -1,21 +1,23 @@
 """The spectra behind Figs. 2, 3 and 9, at momentum 0 and even inversion. Each is found once."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 import rydscar as rs
-from rydscar.paper.study import Study, kept, kept_result
+from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, Table, stacked, table
+from rydscar.runtime.checkpoint import Store
 
 STRENGTHS = {"chemical_potential": 1, "hopping": 0.5, "correlated_flips": 0.25}
 MODELS = ("pxp", *STRENGTHS)
 SPACING = 1.33
-"""Between special states in the middle of the spectrum, as the paper prints it."""
+"""The gap between special states in the middle of the spectrum, as the paper prints it."""
 SIZES_IN_FIT = 3
 EXACT_UP_TO = 24
-"""On longer rings, f² comes from correlations of random vectors."""
+"""On longer rings, f² comes from dynamical typicality."""
 
 _FREQUENCY_EDGES = np.linspace(0, 10, 101)
 
@@ -33,15 +35,19 @@ def mean_z(length: int) -> rs.Operator:
     return rs.Chain(length).sum("Z") / length
 
 
-@kept_result
-def levels(study: Study, length: int, model: str) -> rs.Spectrum:
-    """Every level with its ⟨Z⟩, without the vectors: from moments, but for the shortest rings."""
-    return _diagonalized(study, length, model, vectors=False, measure=[mean_z(length)])
+def levels(study: Study, length: int, model: str) -> Any:
+    """The spectrum with ⟨Z⟩ in place of its vectors, kept in a file that `rydscar.load` reads."""
+    path = Store(study.folder).path(f"levels-{length}-{model}.h5")
+    with suppress(rs.FileError):
+        return rs.load(path)
+    spectrum = _diagonalized(study, length, model, vectors=False, measure=[mean_z(length)])
+    spectrum.save(path)
+    return spectrum
 
 
 @kept
 def statistics(study: Study, length: int, model: str) -> Data:
-    """In the paper's windows."""
+    """The differences of ⟨Z⟩ between neighbours, and the gap ratio, in the paper's windows."""
     spectrum, own = levels(study, length, model), {"model": model, "L": length}
     steps = rs.thermal.fluctuations(spectrum, mean_z(length), window=(0, SPACING))
     ratio = rs.thermal.gap_ratio(spectrum)

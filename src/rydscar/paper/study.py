@@ -4,20 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec
 
-import numpy as np
-
-from rydscar.errors import FileError
-from rydscar.loading import load
 from rydscar.paper.sizes import Size
 from rydscar.paper.tables import Data
-from rydscar.results.base import Result
-from rydscar.runtime.files import atomic, writable_folder
+from rydscar.runtime.checkpoint import Store
 from rydscar.runtime.source import SOURCE_HASH
 
 Settings = ParamSpec("Settings")
-R = TypeVar("R", bound=Result)
 
 
 class NotKeptError(LookupError):
@@ -41,58 +35,27 @@ class Study:
 def kept(
     measure: Callable[Concatenate[Study, Settings], Data],
 ) -> Callable[Concatenate[Study, Settings], Data]:
-    """Keep what a function returns. Its arguments name the file, so they must hold every size."""
-    return _kept(measure, ".npz", _read, _write)
+    """Keep the tables that a function returns, under its module, its name and its arguments."""
+    module = measure.__module__.rpartition(".")[2]
 
-
-def kept_result(
-    measure: Callable[Concatenate[Study, Settings], R],
-) -> Callable[Concatenate[Study, Settings], R]:
-    """The same for one of the package's own results, which `rydscar.load` reads too."""
-    return _kept(measure, ".h5", _loaded, Result.save)
-
-
-def _kept(
-    measure: Callable[Concatenate[Study, Settings], Any],
-    suffix: str,
-    read: Callable[[Path], Any],
-    write: Callable[[Any, Path], None],
-) -> Callable[Concatenate[Study, Settings], Any]:
     @wraps(measure)
-    def remembered(study: Study, /, *settings: Any, **named: Any) -> Any:
-        words = [measure.__name__, *map(str, (*settings, *named.values()))]
-        path = study.folder / f"{'-'.join(words)}{suffix}"
-        if (found := read(path)) is None:
-            if not study.may_compute:
-                raise NotKeptError(path)
-            found = measure(study, *settings, **named)
-            writable_folder(path.parent)
-            write(found, path)
-        return found
+    def remembered(study: Study, /, *settings: Any, **named: Any) -> Data:
+        name = "-".join(map(str, (module, measure.__name__, *settings, *named.values())))
+        if saved := Store(study.folder).load(name):
+            return _tables(saved)
+        if not study.may_compute:
+            raise NotKeptError(name)
+        data = measure(study, *settings, **named)
+        columns = {f"{table}.{key}": rows[key] for table, rows in data.items() for key in rows}
+        Store(study.folder).save(columns, name)
+        return data
 
     return remembered
 
 
-def _loaded(path: Path) -> Result | None:
-    try:
-        return load(path)
-    except FileError:
-        return None
-
-
-def _write(data: Data, path: Path) -> None:
-    flat: Any = {f"{name}.{key}": rows[key] for name, rows in data.items() for key in rows}
-    with atomic(path) as scratch, scratch.open("wb") as stream:
-        np.savez(stream, **flat)
-
-
-def _read(path: Path) -> Data | None:
+def _tables(columns: dict[str, Any]) -> Data:
     data: Data = {}
-    try:
-        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
-            for key in saved.files:
-                name, column = key.split(".")
-                data.setdefault(name, {})[column] = saved[key]
-    except Exception:  # Missing or damaged, which can surface as almost any error.
-        return None
-    return data or None
+    for heading, values in columns.items():
+        table, key = heading.split(".")
+        data.setdefault(table, {})[key] = values
+    return data

@@ -1,4 +1,4 @@
-"""Checkpoints, from which a long job that was killed carries on.
+"""Work that is kept on disk: a `Store` of finished results, and a `Checkpoint` of a running job.
 
 with Checkpoint(folder, "lanczos", hamiltonian, sector, count) as checkpoint:
     state = checkpoint.load() or fresh_state()
@@ -29,17 +29,64 @@ from rydscar.runtime.source import SOURCE_HASH
 
 INTERVAL_VARIABLE = "RYDSCAR_CHECKPOINT_SECONDS"
 _DEFAULT_INTERVAL = 60.0
-# Large states are saved less often, so that saving takes a small share of the time.
+# Large states are saved less often, so that saving takes a small fraction of the time.
 _WORK_PER_SAVE = 30
 _LONGEST_DELAY = 1200.0
 _SAVES_IN_A_LONG_JOB = 10
 
 
-class Checkpoint:
-    """Named sets of arrays in a folder that belongs to one job, its settings and this source code.
+class Store:
+    """Named sets of arrays in a folder, which the first save makes. With none, nothing is kept.
 
-    The folder is made by the first save. It is removed when the `with` block ends without an
-    error, or for a part of a larger job, when that job's block does.
+    Several processes may share a store, since a set is replaced whole or not at all.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+
+    def save(self, arrays: Mapping[str, Any], name: str = "state") -> None:
+        """Replace the set `name`. Numbers and text come back as arrays of shape ()."""
+        if self.folder is not None:
+            with atomic(self.path(f"{name}.npz")) as scratch, scratch.open("wb") as stream:
+                np.savez(stream, **arrays)
+
+    def load(self, name: str = "state") -> dict[str, np.ndarray] | None:
+        """What was last saved as `name`; None if nothing was, or if it is damaged."""
+        arrays: dict[str, np.ndarray] = {}
+        return arrays if self.load_into(arrays, name) else None
+
+    def load_into(self, arrays: dict[str, np.ndarray], name: str = "state") -> bool:
+        """Like `load`, but overwriting the given arrays one by one, to need no second copy.
+
+        If it returns False, the arrays may be partly overwritten.
+        """
+        if self.folder is None or not (self.folder / f"{name}.npz").is_file():
+            return False
+        path = self.path(f"{name}.npz")
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
+                for key in dict.fromkeys([*saved.files, *arrays]):
+                    if key in arrays:
+                        arrays[key][...] = saved[key]
+                    else:
+                        arrays[key] = saved[key]
+        except MemoryError:
+            raise
+        except Exception:  # The archive has checksums, and damage surfaces as almost any error.
+            return False
+        return True
+
+    def path(self, name: str) -> Path:
+        """A file in the folder, which exists from now on."""
+        assert self.folder is not None
+        return (self.folder if self.folder.is_dir() else writable_folder(self.folder)) / name
+
+
+class Checkpoint(Store):
+    """The store of one job, its settings and this source code, from which it resumes if killed.
+
+    The folder is removed when the `with` block ends without an error, or for a part of a larger
+    job, when that job's block does.
 
     Args:
         location: A folder, the checkpoint of a larger job, or None to keep nothing.
@@ -56,7 +103,7 @@ class Checkpoint:
             writable_folder(location, create=False)
         elif location is not None:
             raise InputError(f"checkpoint must be the name of a folder, not {location!r}.")
-        self.folder: Path | None = None
+        super().__init__(None)
         if location is not None:
             self.folder = Path(location, f"{job}-{fingerprint(SOURCE_HASH, identity)}.checkpoint")
         self.interval = _interval()
@@ -97,10 +144,9 @@ class Checkpoint:
         """The bytes that the job's files may take here, or with no folder in the temporary one."""
         folder = self.outside or Path(tempfile.gettempdir())
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+        own_files = self.folder.rglob("*") if self.folder else ()
         with suppress(FileNotFoundError):  # The same job may be at work there.
-            free += (
-                sum(path.stat().st_size for path in self.folder.rglob("*")) if self.folder else 0
-            )
+            free += sum(path.stat().st_size for path in own_files)
         return free
 
     def require_disk(self, needed: float, work: str) -> None:
@@ -116,40 +162,10 @@ class Checkpoint:
         return Checkpoint(self, job, *identity)
 
     def save(self, arrays: Mapping[str, Any], name: str = "state") -> None:
-        """Replace the set `name`, whole or not at all. Numbers come back as arrays of shape ()."""
-        if self.folder is None:
-            return
         start = time.monotonic()
-        with atomic(self.path(f"{name}.npz")) as scratch, scratch.open("wb") as stream:
-            np.savez(stream, **arrays)
+        super().save(arrays, name)
         now = time.monotonic()
         self._next = now + max(self.interval, min(_WORK_PER_SAVE * (now - start), _LONGEST_DELAY))
-
-    def load(self, name: str = "state") -> dict[str, np.ndarray] | None:
-        """What was last saved as `name`; None if nothing was, or if it is damaged."""
-        arrays: dict[str, np.ndarray] = {}
-        return arrays if self.load_into(arrays, name) else None
-
-    def load_into(self, arrays: dict[str, np.ndarray], name: str = "state") -> bool:
-        """Like `load`, but overwriting the given arrays one by one, to need no second copy.
-
-        If it returns False they may be partly overwritten.
-        """
-        if self.folder is None or not (self.folder / f"{name}.npz").is_file():
-            return False
-        path = self.path(f"{name}.npz")
-        try:
-            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as saved:
-                for key in {*arrays, *saved.files}:
-                    if key in arrays:
-                        arrays[key][...] = saved[key]
-                    else:
-                        arrays[key] = saved[key]
-        except MemoryError:
-            raise
-        except Exception:  # The archive has checksums, and damage surfaces as almost any error.
-            return False
-        return True
 
     def discard(self, name: str) -> None:
         if self._claimed:

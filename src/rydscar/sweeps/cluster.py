@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import cache
-from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -16,8 +15,8 @@ from rydscar.sweeps.jobs import Job, Outcome, Outcomes
 from rydscar.sweeps.worker import answer
 
 CONNECT_SECONDS = 10
-# Of the memory at which Dask kills a worker. The rest is for what estimates leave out.
-_PLANNED_SHARE = 0.9
+# Jobs plan for this much of the memory at which Dask kills a worker, as estimates can fall short.
+_PLANNED_FRACTION = 0.9
 # Long enough for a paused worker to collect its garbage and resume.
 _SECONDS_BETWEEN_LOOKS, _LOOKS_AT_A_STALL = 2.0, 5
 _ALL_PAUSED = (
@@ -73,7 +72,7 @@ def _until_stalled(distributed: Any, client: Any, jobs: list[Job]) -> Outcomes:
 
 
 def _next_finished(client: Any, finished: SimpleQueue[Any]) -> Any:
-    """None if no worker is busy and one stays paused: it has nothing left that it could free."""
+    """A finished future; None if no worker is busy and one stays paused, with nothing to free."""
     looks, heard = 0, set[float]()
     while looks < _LOOKS_AT_A_STALL:
         with suppress(Empty):
@@ -94,7 +93,7 @@ def _workers(client: Any) -> list[dict[str, Any]]:
 
 
 def answer_within_limits(text: str) -> str:
-    """On a worker. Dask runs a task on each of its threads, so they share its cores and memory."""
+    """A job's outcome, on a worker. Its threads run a task each, and share its cores and memory."""
     import dask
     import distributed
 
@@ -103,7 +102,7 @@ def answer_within_limits(text: str) -> str:
         limits.enter_context(threads.at_most(1))
         if limit := worker.memory_manager.memory_limit:
             fatal = limit * (dask.config.get("distributed.worker.memory.terminate") or 1)
-            planned = _PLANNED_SHARE * fatal
+            planned = _PLANNED_FRACTION * fatal
             held, libraries = _before_any_job()
             step = (planned - libraries - held) / worker.state.nthreads
             limits.enter_context(memory.share(ceiling=planned - libraries, step=step))
@@ -114,7 +113,6 @@ def answer_within_limits(text: str) -> str:
 @cache
 def _before_any_job() -> tuple[int, int]:
     """The bytes that a worker holds, and those of its libraries' files, which Dask counts too."""
-    import_module("rydscar.solve")
     held = memory.held()
     return held, psutil.Process().memory_info().rss - held
 

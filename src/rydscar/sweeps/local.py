@@ -31,12 +31,12 @@ def outcomes(jobs: Sequence[Job], workers: int | None) -> Outcomes:
     free = memory.on_machine()
     most = workers or min(thread_count(), max(1, int(free / _LEAST_BYTES_EACH)))
     count = min(most, len(jobs))
-    shares = dict.fromkeys(THREAD_VARIABLES, str(max(1, thread_count() // count)))
-    shares[memory.LIMIT_VARIABLE] = str(memory.available() / count / 1e9)
-    shares["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    team = [_Worker({**os.environ, **shares}, ceiling=free / count) for _ in range(count)]
+    limits = dict.fromkeys(THREAD_VARIABLES, str(max(1, thread_count() // count)))
+    limits[memory.LIMIT_VARIABLE] = str(memory.available() / count / 1e9)
+    limits["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    processes = [_Worker({**os.environ, **limits}, ceiling=free / count) for _ in range(count)]
     idle: SimpleQueue[_Worker] = SimpleQueue()
-    for worker in team:
+    for worker in processes:
         idle.put(worker)
 
     def run(job: Job) -> tuple[Job, Outcome]:
@@ -55,7 +55,7 @@ def outcomes(jobs: Sequence[Job], workers: int | None) -> Outcomes:
                 yield future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            for worker in team:
+            for worker in processes:
                 worker.dismiss()
 
 

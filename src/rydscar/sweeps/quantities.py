@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import rydscar as rs
 from rydscar.errors import InputError
+from rydscar.lattices.sector import Sector
+from rydscar.scars.tower.special_states import scar_tower
+from rydscar.solve import diagonalize, evolve
+from rydscar.spectra.zero_modes import zero_modes
 from rydscar.sweeps.axes import SYMMETRIC, sector_named
 from rydscar.sweeps.jobs import Job
-from rydscar.thermal.level_statistics import resolved_statistics
+from rydscar.thermal.level_statistics import gap_ratio, resolved_statistics
 
 
 class Quantity(NamedTuple):
@@ -28,7 +31,7 @@ def columns_of(quantity: str, levels: int) -> tuple[str, ...]:
     return QUANTITIES[quantity].columns or tuple(f"energy_{n}" for n in range(levels or 0))
 
 
-def _sector(job: Job) -> "rs.Sector":
+def _sector(job: Job) -> Sector:
     if job.sector == SYMMETRIC:
         return job.lattice.symmetric_sector(job.hamiltonian)
     return sector_named(str(job.sector), job.lattice)
@@ -36,7 +39,7 @@ def _sector(job: Job) -> "rs.Sector":
 
 def _lowest(job: Job, count: int) -> np.ndarray:
     """NaN stands for a level that a small sector does not have."""
-    energies = rs.diagonalize(job.hamiltonian, _sector(job), lowest=count, vectors=False).energies
+    energies = diagonalize(job.hamiltonian, _sector(job), lowest=count, vectors=False).energies
     return np.r_[energies, np.full(count - len(energies), np.nan)]
 
 
@@ -49,24 +52,24 @@ def _gap(job: Job) -> Sequence[float]:
 
 
 def _revival(job: Job) -> Sequence[float]:
-    quench = rs.evolve(job.hamiltonian, job.lattice.state(str(job.state)), [0, job.time or 0])
+    quench = evolve(job.hamiltonian, job.lattice.state(str(job.state)), [0, job.time or 0])
     return (first.height, first.time) if (first := quench.revivals.first) else (np.nan, np.nan)
 
 
 def _tower(job: Job) -> Sequence[float]:
     state = job.lattice.state(str(job.state))
-    return [rs.scar_tower(job.hamiltonian, state, vectors=False).overlaps.sum()]
+    return [scar_tower(job.hamiltonian, state, vectors=False).overlaps.sum()]
 
 
 def _gap_ratio(job: Job) -> Sequence[float]:
     if job.sector == SYMMETRIC:
         return [resolved_statistics(job.hamiltonian, job.lattice).mean]
-    spectrum = rs.diagonalize(job.hamiltonian, _sector(job), vectors=False)
-    return [rs.thermal.gap_ratio(spectrum).mean]
+    spectrum = diagonalize(job.hamiltonian, _sector(job), vectors=False)
+    return [gap_ratio(spectrum).mean]
 
 
 def _zero_modes(job: Job) -> Sequence[int]:
-    modes = rs.zero_modes(job.hamiltonian, _sector(job))
+    modes = zero_modes(job.hamiltonian, _sector(job))
     return modes.count, modes.bound
 
 

@@ -29,7 +29,7 @@ class Sweep(Result):
 
     @property
     def failures(self) -> list[dict[str, Any]]:
-        """The place and the `error` of each point where something failed."""
+        """The coordinates and the `error` of each point where something failed."""
         return self._remarks("error")
 
     def _summary(self) -> Summary:
@@ -38,8 +38,8 @@ class Sweep(Result):
         for kind, title in (("warning", "Warning"), ("error", "Failed")):
             remarks = self._remarks(kind)
             for remark in remarks[:_REMARKS_SHOWN]:
-                place = ", ".join(f"{name} {remark[name]}" for name in self._axes)
-                lines.append(f"{title} at {place}: {remark[kind]}")
+                point = ", ".join(f"{name} {remark[name]}" for name in self._axes)
+                lines.append(f"{title} at {point}: {remark[kind]}")
             if (more := len(remarks) - _REMARKS_SHOWN) > 0:
                 lines.append(f"... and {more:,} more in the table's column {kind}.")
         return super()._summary()._replace(table=numbers, footer="\n".join(lines))

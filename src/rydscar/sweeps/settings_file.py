@@ -7,9 +7,9 @@ from typing import Any
 from rydscar.errors import FileError, warn
 from rydscar.runtime.files import PathLike
 from rydscar.runtime.toml import read_toml, require_known
-from rydscar.sweeps.plan import Plan
+from rydscar.sweeps.grid import Grid
 
-_SETTINGS = [field.name for field in fields(Plan)]
+_SETTINGS = [field.name for field in fields(Grid)]
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+([eE][+-]?[0-9]+)?")
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rydscar.dynamics.revivals import T_MAX
@@ -11,10 +10,11 @@ from rydscar.lattices.coding import Spin
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.checkpoint import Store
 from rydscar.runtime.files import PathLike, writable_folder
-from rydscar.sweeps import cluster, finished, local
-from rydscar.sweeps.jobs import Job, Outcome, plain_fields
-from rydscar.sweeps.plan import Plan, Point
+from rydscar.sweeps import cluster, local
+from rydscar.sweeps.grid import Grid, GridPoint
+from rydscar.sweeps.jobs import Job, Outcome
 from rydscar.sweeps.result import Sweep
 
 if TYPE_CHECKING:
@@ -77,65 +77,50 @@ def sweep(
         >>> [round(gap, 3) for gap in scan.table["gap"]]
         [0.973, 0.969]
     """
-    terms = {
-        "model": model,
-        "add": add,
-        "couplings": couplings,
-        "boundary": boundary,
-        "blockade": blockade,
-    }
-    grid = {"sizes": sizes, "sectors": sectors, "states": states, "spin": spin}
-    plan = Plan.checked(terms | grid | {"measure": measure, "levels": levels, "time": time})
+    grid = Grid.checked(locals())
     if workers is not None:
         workers = whole_number(workers, "workers", 1)
         if scheduler is not None:
             raise InputError("workers counts local processes, so leave it out with a scheduler.")
-    points = plan.points()
+    points = grid.points()
     jobs = {job.key: job for point in points for job in point.jobs}
-    folder = None if checkpoint is None else writable_folder(checkpoint)
-    done = {
-        key: outcome
-        for key, job in jobs.items()
-        if folder and (outcome := finished.recall(folder, job))
-    }
+    store = Store(None if checkpoint is None else writable_folder(checkpoint))
+    done = {key: Outcome.read(str(kept["outcome"])) for key in jobs if (kept := store.load(key))}
     reused = sum(all(job.key in done for job in point.jobs) for point in points)
     if waiting := [job for key, job in jobs.items() if key not in done]:
-        done |= _run(waiting, folder, workers, scheduler)
-    rows = [_row(point, plan.columns, done) for point in points]
+        done |= _run(waiting, store, workers, scheduler)
+    rows = [_row(point, grid.columns, done) for point in points]
     # The time that was used, unless the points differ in it.
-    times = {job.time for job in jobs.values() if job.time} or {plan.time or T_MAX}
+    times = {job.time for job in jobs.values() if job.time} or {grid.time or T_MAX}
     return Sweep(
         table={name: [row[name] for row in rows] for name in rows[0]},
         reused=reused,
-        _axes=tuple(points[0].place),
-        settings=plain_fields(plan) | {"time": times.pop() if len(times) == 1 else None},
+        _axes=tuple(points[0].coordinates),
+        settings=grid.settings | {"time": times.pop() if len(times) == 1 else None},
     )
 
 
-def _run(
-    jobs: list[Job], folder: Path | None, workers: int | None, scheduler: Any
-) -> dict[str, Outcome]:
-    source = (
-        local.outcomes(jobs, workers) if scheduler is None else cluster.outcomes(jobs, scheduler)
-    )
-    done = {}
+def _run(jobs: list[Job], store: Store, workers: int | None, scheduler: Any) -> dict[str, Outcome]:
+    is_local, done = scheduler is None, {}
+    source = local.outcomes(jobs, workers) if is_local else cluster.outcomes(jobs, scheduler)
     with closing(source), progress.task("Sweeping", len(jobs)) as work:
         for job, outcome in source:
-            if folder and outcome.error is None:
-                finished.keep(folder, job, outcome)
+            if outcome.error is None:
+                store.save({"job": job.text, "outcome": outcome.text}, job.key)
             done[job.key] = outcome
             work.advance()
     return done
 
 
-def _row(point: Point, columns: list[str], done: dict[str, Outcome]) -> dict[str, Any]:
+def _row(point: GridPoint, columns: list[str], done: dict[str, Outcome]) -> dict[str, Any]:
     outcomes = [done[job.key] for job in point.jobs]
     values = {name: value for outcome in outcomes for name, value in outcome.values.items()}
     remarks = {
-        "warning": [text for outcome in outcomes for text in outcome.warnings],
-        "error": [outcome.error for outcome in outcomes if outcome.error is not None],
+        "warning": _one_line(text for outcome in outcomes for text in outcome.warnings),
+        "error": _one_line(outcome.error for outcome in outcomes if outcome.error is not None),
     }
-    lines = {
-        kind: " ".join(" ".join(dict.fromkeys(texts)).split()) for kind, texts in remarks.items()
-    }
-    return point.place | dict.fromkeys(columns) | values | lines
+    return point.coordinates | dict.fromkeys(columns) | values | remarks
+
+
+def _one_line(texts: Iterable[str]) -> str:
+    return " ".join(" ".join(dict.fromkeys(texts)).split())

@@ -8,21 +8,20 @@ import math
 import os
 import signal
 import sys
-import threading
 import warnings
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from rydscar.errors import RydscarError, RydscarWarning
+from rydscar.errors import RydscarError, RydscarWarning, listening
 from rydscar.runtime import memory
 from rydscar.sweeps.jobs import BUILD, Job, Outcome
 from rydscar.sweeps.quantities import QUANTITIES, columns_of
 
 
-def answer(text: str) -> str:
-    """The outcome of a job. No error escapes, so that one point cannot end the sweep."""
+def answer(text: str, *, quiet: bool = False) -> str:
+    """The outcome of a job, with its warnings. No error escapes, so one point ends no sweep."""
+    warnings.simplefilter("ignore" if quiet else "always", RydscarWarning)
     try:
         return _outcome(Job(**json.loads(text))).text
     except RydscarError as error:
@@ -34,34 +33,17 @@ def answer(text: str) -> str:
 def _outcome(job: Job) -> Outcome:
     if job.version != BUILD:
         return Outcome(error=f"A worker has rydscar {BUILD}. Install {job.version} on it.")
-    if not isinstance(warnings.showwarning, _Listener):
-        warnings.showwarning = _Listener(warnings.showwarning)
-    warnings.simplefilter("always", RydscarWarning)
-    heard = warnings.showwarning.heard = []
-    values = QUANTITIES[job.quantity].measure(job)
+    with listening() as heard:
+        values = QUANTITIES[job.quantity].measure(job)
     plain = (None if v is None or not math.isfinite(v) else np.asarray(v).tolist() for v in values)
     return Outcome(dict(zip(columns_of(job.quantity, job.levels or 0), plain, strict=True)), heard)
-
-
-class _Listener(threading.local):
-    """Collects each thread's warnings apart, which `warnings.catch_warnings` cannot."""
-
-    def __init__(self, show: Any) -> None:
-        self.show = show
-        self.heard: list[str] | None = None
-
-    def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        if self.heard is not None and isinstance(message, RydscarWarning):
-            self.heard.append(str(message))
-        else:
-            self.show(message, *details, **more)
 
 
 def _serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # Whatever a library prints must not pass for an answer.
     for line in sys.stdin:
-        answers.write(answer(line) + "\n")
+        answers.write(answer(line, quiet=True) + "\n")
         answers.flush()
 
 

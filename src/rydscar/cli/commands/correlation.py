@@ -7,11 +7,11 @@ from typer import Option
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Times
-from rydscar.cli.options import Model, Output, flag
+from rydscar.cli.options import ModelFlags, Output, flag
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     when: Times,
     output: Output,
     observe: Annotated[

@@ -5,11 +5,11 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Method, Model, Output, StateName, flag
+from rydscar.cli.options import Method, ModelFlags, Output, StateName, flag
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     output: Output,
     state: StateName = None,
     method: Annotated[

@@ -6,11 +6,11 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli.commands.search import DecayLevel
-from rydscar.cli.options import Model, Output, StateName, flag, given, last_time
+from rydscar.cli.options import ModelFlags, Output, StateName, flag
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     output: Output,
     state: StateName = None,
     term: Annotated[
@@ -23,7 +23,7 @@ def command(
         list[float] | None, flag("G", "The first guess, once for each term: 0 by default.")
     ] = None,
     t_max: Annotated[
-        float | None, last_time("How long to wait for the first revival: 10 by default, for PXP.")
+        float | None, flag("T", "The wait for the first revival: 10 by default, for PXP.", "--time")
     ] = None,
     decayed_below: DecayLevel = 0.5,
     tolerance: Annotated[
@@ -51,6 +51,6 @@ def command(
         tolerance=tolerance,
         max_iterations=max_iterations,
         strict=strict,
-        **given(t_max=t_max),
+        t_max=t_max,
     )
     output.deliver(best)

@@ -8,21 +8,21 @@ from typer import Option
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
-from rydscar.cli.options import STATE_HELP, Engine, Jumps, Method, Model, Output, flag
+from rydscar.cli.options import STATE_HELP, Engine, Jumps, Method, ModelFlags, Output, flag
 from rydscar.errors import heard, listening
 from rydscar.runtime import ranks
 from rydscar.runtime.cost import Plan, in_turn
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     measure: Measurements,
     noise: Jumps,
     engine: Method,
     cluster: Engine,
     output: Output,
     state: Annotated[
-        list[str] | None, flag("NAME", f"{STATE_HELP} Z2 by default; repeat to compare states.")
+        list[str] | None, flag("NAME", f"{STATE_HELP} Repeat it to compare states.")
     ] = None,
     densities: Annotated[
         bool, Option(help="Measure every site. The fidelity alone is much faster.")
@@ -38,9 +38,9 @@ def command(
     arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
     with output.checkpoint() as checkpoint:
         can_resume = method is None or min(arguments["times"]) >= 0
-        place = checkpoint if can_resume and cluster.engine == "local" else None
+        location = checkpoint if can_resume and cluster.engine == "local" else None
         plans = {
-            name: plan_quench(model.hamiltonian, start, checkpoint=place, **arguments)
+            name: plan_quench(model.hamiltonian, start, checkpoint=location, **arguments)
             for name, start in states.items()
         }
         cost = in_turn(each.cost for each in plans.values())

@@ -6,11 +6,11 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, StateName, flag, given
+from rydscar.cli.options import ModelFlags, Output, StateName, flag, given
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     output: Output,
     state: StateName = None,
     method: Annotated[

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Model, Output, flag, given, last_time
+from rydscar.cli.options import ModelFlags, Output, flag
 
 DecayLevel = Annotated[
     float, Option(metavar="F", help="A state whose fidelity never falls below this is frozen.")
@@ -13,9 +13,11 @@ DecayLevel = Annotated[
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     output: Output,
-    t_max: Annotated[float | None, last_time("The last time: 10 by default, for PXP.")] = None,
+    t_max: Annotated[
+        float | None, flag("T", "The last time: 10 by default, for PXP.", "--time")
+    ] = None,
     max_cell: Annotated[
         int | None, flag("N", "On a chain, try only unit cells of up to this many sites.")
     ] = None,
@@ -31,6 +33,6 @@ def command(
         max_cell=max_cell,
         decayed_below=decayed_below,
         max_hours=max_hours,
-        **given(t_max=t_max),
+        t_max=t_max,
     )
     output.deliver(found)

@@ -3,11 +3,11 @@
 from typing import Annotated
 
 from rydscar.cli import plan
-from rydscar.cli.options import Engine, Model, Output, Symmetry, flag
+from rydscar.cli.options import Engine, ModelFlags, Output, Symmetry, flag
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     symmetry: Symmetry,
     cluster: Engine,
     output: Output,

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 from typer import Argument
 
 import rydscar as rs
-from rydscar.cli.options import Output, flag, given, last_time
+from rydscar.cli.options import Added, Blockade, Boundary, ModelName, Output, SpinName, flag, given
 from rydscar.errors import InputError, RydscarError
 
 
 @dataclass(frozen=True)
-class Grid:
+class GridFlags:
     """The settings of a sweep. Each takes the place of the file's."""
 
     sizes: Annotated[
@@ -29,25 +29,18 @@ class Grid:
         flag("LIST", "As in 0+,pi-,3; or even, odd, whole, all. By default the most symmetric."),
     ] = None
     states: Annotated[str | None, flag("LIST", "For revival and tower: Z2 by default.")] = None
-    add: Annotated[
-        list[str] | None,
-        flag("TERMS", 'Add to the model, with couplings in lower case, as in "g*Q".'),
-    ] = None
+    add: Added = None
     vary: Annotated[
         list[str] | None,
-        flag("NAME=LIST", "A coupling's values, as in g=0,0.5 or g=0:1:0.1. May be repeated."),
+        flag("NAME=LIST", "As in g=0,0.5 or g=0:1:0.1, for --add g*Q or for --model. May repeat."),
     ] = None
-    boundary: Annotated[
-        str | None, flag("KIND", "periodic (the default), open, or in a plane periodic,open.")
-    ] = None
-    blockade: Annotated[int | None, flag("RANGE", "The blockade's range: 1 by default.")] = None
-    spin: Annotated[str | None, flag("S", "The spin of each site: 1/2 by default.")] = None
-    model: Annotated[str | None, flag("NAME", "In place of pxp; --vary sets its parameters.")] = (
-        None
-    )
+    boundary: Boundary = None
+    blockade: Blockade = None
+    spin: SpinName = None
+    model: ModelName = None
     levels: Annotated[int | None, flag("N", "How many levels to measure: 2 by default.")] = None
     time: Annotated[
-        float | None, last_time("How long to wait for a revival: by default 10 over H's scale.")
+        float | None, flag("T", "How long to wait for a revival: by default 10 over H's scale.")
     ] = None
 
     def over(self, file: Path | None) -> dict[str, Any]:
@@ -70,7 +63,7 @@ class Grid:
 
 
 def command(
-    grid: Grid,
+    grid: GridFlags,
     output: Output,
     file: Annotated[Path | None, Argument(help="A TOML file of settings.")] = None,
     workers: Annotated[int | None, flag("N", "Local processes: one a core by default.")] = None,

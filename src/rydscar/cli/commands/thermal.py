@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, Symmetry, flag, whole_numbers
+from rydscar.cli.options import ModelFlags, Output, Symmetry, flag, numbers
 from rydscar.runtime.cost import Plan, in_turn
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     symmetry: Symmetry,
     output: Output,
     observe: Annotated[
@@ -30,7 +30,7 @@ def command(
     ] = None,
     method: Annotated[
         str | None,
-        flag("NAME", "dense, streamed, or moments, which gives f² from random vectors. By size."),
+        flag("NAME", "dense, streamed, or moments, which gives f² by typicality. By size."),
     ] = None,
     dry_run: plan.DryRun = False,
 ) -> None:
@@ -53,8 +53,8 @@ def command(
         _test(list(zip(plans, operators, strict=True)), limits, output)
 
 
-def _sector(symmetry: Symmetry, model: Model) -> "rs.Sector":
-    """A symmetry that the default left unresolved would fake integrability."""
+def _sector(symmetry: Symmetry, model: ModelFlags) -> "rs.Sector":
+    """By default the symmetric sector, since an unresolved symmetry would fake integrability."""
     if symmetry.chosen:
         return symmetry.of(model)
     usual, resolved = symmetry.of(model), Symmetry(sector="symmetric").of(model)
@@ -83,7 +83,7 @@ def _test(
     )
 
 
-def _observable(model: Model, text: str | None) -> "rs.Operator":
+def _observable(model: ModelFlags, text: str | None) -> "rs.Operator":
     from rydscar.operators.properties import checked_hermitian
 
     operator = model.operator("Z" if text is None else text, "--observe")
@@ -103,10 +103,11 @@ def _window(text: str | None) -> Any:
         ) from None
 
 
-def _other_sizes(model: Model, text: str | None) -> list[Model]:
+def _other_sizes(model: ModelFlags, text: str | None) -> list[ModelFlags]:
     if text is None:
         return []
-    lengths = set(whole_numbers(text, "--compare")) - {model.length}
+    rule = "--compare takes whole numbers, with commas between them"
+    lengths = set(numbers(text, int, rule)) - {model.length}
     if model.length is None or not lengths:
         raise rs.InputError("--compare needs a chain and other lengths, as in 24 --compare 20,22.")
     return [replace(model, length=length) for length in sorted(lengths)]

@@ -5,11 +5,11 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Model, Output, Symmetry, flag
+from rydscar.cli.options import ModelFlags, Output, Symmetry, flag
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     symmetry: Symmetry,
     output: Output,
     staggered_field: Annotated[

@@ -27,7 +27,7 @@ _CHECKS = (
 
 
 def claims(study: Study) -> Iterator[Claim]:
-    """All of them; or if the study may not compute, those whose data it has."""
+    """Every claim; or if the study may not compute, those whose data it has kept."""
     for check in progress.track(_CHECKS, "Claims"):
         with suppress(NotKeptError):
             yield from check(study)

@@ -43,9 +43,8 @@ def at_least(limit: float, statement: str) -> Rule:
 def listed(values: Any) -> str:
     """Integers in full, and other numbers to five digits."""
     numbers = np.atleast_1d(values).tolist()
-    return ", ".join(f"{n:.5g}" if isinstance(n, float) else str(n) for n in numbers).replace(
-        "-", "−"
-    )
+    texts = (f"{n:.5g}" if isinstance(n, float) else str(n) for n in numbers)
+    return ", ".join(texts).replace("-", "−")
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,9 @@ CAPTION = (
 )
 
 
-def compute(study: Study) -> Data:
-    return z3_overlaps(study, study.size.z3)
-
-
 @kept
-def z3_overlaps(study: Study, length: int) -> Data:
+def compute(study: Study) -> Data:
+    length = study.size.z3
     chain, grid = rs.Chain(length), np.linspace(-_ZOOM, _ZOOM, 401)
     found = rs.overlap_spectrum(rs.models.pxp(chain), chain.state("Z3"))
     smooth = found.smoothed(grid, _WIDTH) * _WIDTH * np.sqrt(2 * np.pi)

@@ -13,12 +13,9 @@ TITLE = "Revivals of density waves"
 CAPTION = "The fidelity |⟨Zₖ|exp(−iHt)|Zₖ⟩|² on a ring, for the periods k = 2, 3 and 4."
 
 
-def compute(study: Study) -> Data:
-    return density_waves(study, study.size.quench)
-
-
 @kept
-def density_waves(study: Study, length: int) -> Data:
+def compute(study: Study) -> Data:
+    length = study.size.quench
     chain, times, curves, peaks = rs.Chain(length), np.linspace(0, 30, 1201), [], []
     for period in (2, 3, 4):
         run = rs.evolve(rs.models.pxp(chain), chain.state(f"Z{period}"), times)

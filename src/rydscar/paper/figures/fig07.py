@@ -19,17 +19,13 @@ _LENGTH = 10
 _PANELS = {"central": "(a) The special state above $E$ = 0", "ground": "(b) The ground state"}
 
 
-def compute(study: Study) -> Data:
-    data = graph(study, _LENGTH)
-    return data | {"vertices": data["vertices"] | vertex_weights(study, _LENGTH)["weights"]}
-
-
 @kept
-def vertex_weights(study: Study, length: int) -> Data:
-    problem = neel_problem(length)
-    tower, levels = rs.scar_tower(*problem), {"central": length // 2 + 1, "ground": 0}
+def compute(study: Study) -> Data:
+    problem, data = neel_problem(_LENGTH), graph(study, _LENGTH)
+    tower, levels = rs.scar_tower(*problem), {"central": _LENGTH // 2 + 1, "ground": 0}
     graphs = {name: rs.hilbert_graph(*problem, color=tower.state(i)) for name, i in levels.items()}
-    return {"weights": table(**{name: found.weights for name, found in graphs.items()})}
+    weights = table(**{name: found.weights for name, found in graphs.items()})
+    return data | {"vertices": data["vertices"] | weights}
 
 
 def draw(data: Data) -> Figure:
@@ -38,8 +34,8 @@ def draw(data: Data) -> Figure:
         for ax, (name, title) in zip(axes, _PANELS.items(), strict=True):
             drawing.graph_edges(ax, vertices, data["edges"], width=0.5)
             rows = where(vertices, vertices[name].argsort())
-            shares = rows[name] / rows[name].max()
-            dots = ax.scatter(rows["distance"], rows["height"], 42, shares, vmin=0, zorder=2)
+            fractions = rows[name] / rows[name].max()
+            dots = ax.scatter(rows["distance"], rows["height"], 42, fractions, vmin=0, zorder=2)
             ax.set_title(f"{title}, {lengths_in(vertices)}")
         style.figure_of(ax).colorbar(dots, ax=axes, pad=0.02, label="Weight, over the largest")
     return style.figure_of(ax)

@@ -25,13 +25,12 @@ CAPTION = (
 
 
 def compute(study: Study) -> Data:
-    settings = study.size.bond, study.size.duration, study.size.ends_when_full
-    runs = [pair_entropy(study, model, *settings) for model in MODELS]
-    return {"entropy": stacked([run["entropy"] for run in runs])}
+    return {"entropy": stacked([pair_entropy(study, model)["entropy"] for model in MODELS])}
 
 
 @kept
-def pair_entropy(study: Study, model: str, bond: int, duration: int, ends_when_full: bool) -> Data:
+def pair_entropy(study: Study, model: str) -> Data:
+    bond, duration = study.size.bond, study.size.duration
     chain, times = rs.Chain(2, "infinite"), np.linspace(0, duration, 10 * duration + 1)
     method = rs.MPS(
         max_bond=bond,
@@ -39,7 +38,7 @@ def pair_entropy(study: Study, model: str, bond: int, duration: int, ends_when_f
         order=2,
         cutoff=_CUTOFF,
         error_budget=_BUDGET,
-        stop_when_full=ends_when_full,
+        stop_when_full=study.size.ends_when_full,
     )
     with warnings.catch_warnings():  # The figure itself shows where the budget ran out.
         warnings.simplefilter("ignore", rs.RydscarWarning)
@@ -53,9 +52,8 @@ def pair_entropy(study: Study, model: str, bond: int, duration: int, ends_when_f
 def draw(data: Data) -> Figure:
     curves = data["entropy"]
     with style.panels(size=(7, 4.2)) as (ax,):
-        for colour, (model, rows) in zip(
-            style.COLOURS, grouped(curves, "model").items(), strict=False
-        ):
+        models = grouped(curves, "model")
+        for colour, (model, rows) in zip(style.COLOURS, models.items(), strict=False):
             trusted, label = where(rows, rows["trusted"]), drawing.MODEL_LABELS[model]
             ax.plot(rows["time"], rows["entropy_over_ln3"], ":", color=colour, linewidth=1.1)
             ax.plot(trusted["time"], trusted["entropy_over_ln3"], color=colour, label=label)

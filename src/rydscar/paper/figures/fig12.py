@@ -19,12 +19,9 @@ CAPTION = (
 )
 
 
-def compute(study: Study) -> Data:
-    return leakage(study, study.size.leakage)
-
-
 @kept
-def leakage(study: Study, length: int) -> Data:
+def compute(study: Study) -> Data:
+    length = study.size.leakage
     problem, times = neel_problem(length), np.linspace(0, 35, 701)
     ladder: Any = rs.forward_scattering(*problem)
     weight, fidelity = ladder.weight(times), rs.evolve(*problem, times).fidelity

@@ -16,12 +16,9 @@ CAPTION = (
 )
 
 
-def compute(study: Study) -> Data:
-    return couplings(study, 16)
-
-
 @kept
-def couplings(study: Study, length: int) -> Data:
+def compute(study: Study) -> Data:
+    length = 16
     direct = rs.forward_scattering(*neel_problem(length, "open"), method="exact").betas
     counts = np.array(rs.loop_counts(rs.Chain(length, "open"), method="recurrence"), float)
     steps, counted = np.arange(1, length + 1), np.sqrt(counts[1:] / counts[:-1])

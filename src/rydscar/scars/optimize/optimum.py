@@ -180,7 +180,7 @@ def _first_period(landscape: Landscape, start: np.ndarray, t_max: float, level: 
     trial = landscape.quench(start, t_max)
     if (first := trial.first_revival) and first.valley < level:
         return first.time
-    fault = f"it has no peak that stands out up to t_max={t_max:g}. Raise t_max (--t-max)"
+    fault = f"it has no peak that stands out up to t_max={t_max:g}. Raise t_max (--time)"
     if first or trial.returns.values.min() >= level:
         until = f"its first revival, at t = {first.time:.3g}" if first else f"t_max={t_max:g}"
         fault = f"its fidelity stays above {level:g} up to {until}. Raise decayed_below or t_max"

@@ -200,7 +200,7 @@ def _affordable_families(
         if not (hours := cost.seconds / 3600) <= max_hours:
             raise TooLargeError(
                 f"This search of {lattice} to t = {t_max:g} would take some {hours:.2g} hours, and "
-                f"the limit is {max_hours:g}. Use fewer sites, a shorter t_max (--t-max) or, on a "
+                f"the limit is {max_hours:g}. Use fewer sites, a shorter t_max (--time) or, on a "
                 "chain, only short unit cells (max_cell, --max-cell); or raise max_hours "
                 "(--max-hours)."
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple, Self
@@ -14,48 +14,39 @@ from rydscar.operators.default_sector import most_symmetric_sector
 from rydscar.operators.named import NamedModel
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
-from rydscar.runtime.arguments import (
-    as_number,
-    choice,
-    instance,
-    real_number,
-    whole_number,
-)
+from rydscar.runtime.arguments import as_number, choice, instance, real_number, whole_number
 from rydscar.sweeps import axes, quantities
-from rydscar.sweeps.jobs import NAME, Job
+from rydscar.sweeps.jobs import Job
+from rydscar.sweeps.model import NAME, ModelSpec
 
 MAX_LEVELS = MAX_TIME = 1_000
 _HEADINGS = ("size", "sector", "state", "warning", "error")
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One row of the table: where it lies, and the jobs that fill it."""
 
-    place: dict[str, Any]
+    coordinates: dict[str, Any]
     jobs: list[Job]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Grid(ModelSpec):
     """See `sweep` for the fields."""
 
     sizes: tuple[int | str, ...]
     measure: tuple[str, ...]
     sectors: tuple[str, ...] | None
     states: tuple[str, ...]
-    add: str
     couplings: dict[str, tuple[float, ...]]
-    boundary: str
-    blockade: int
-    spin: float
     levels: int
     time: float | None
-    """None if it follows the scale of each point's model."""
-    model: str = "pxp"
+    """None if the wait follows the scale of each point's model."""
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
-        sectors, add = given["sectors"], _terms(given["add"])
+        """From the arguments of `sweep`, by name."""
+        sectors, add, couplings = given["sectors"], _terms(given["add"]), given["couplings"]
         levels, blockade = (as_number(given[name], name) for name in ("levels", "blockade"))
         if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
@@ -64,15 +55,13 @@ class Plan:
         time = None
         if given["time"] is not None:
             time = real_number(as_number(given["time"], "time"), "time", positive=True)
-        plan = cls(
+        grid = cls(
             sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
             measure=axes.listed(given["measure"], "measure", quantities.named),
             sectors=None if sectors is None else axes.listed(sectors, "sectors", axes.sectors),
             states=axes.listed(given["states"], "states", _state),
             add=add,
-            couplings=_couplings(
-                {} if given["couplings"] is None else given["couplings"], add, free
-            ),
+            couplings=_couplings({} if couplings is None else couplings, " ".join(add), free),
             boundary=_boundary(given["boundary"]),
             blockade=whole_number(blockade, "blockade", 0),
             spin=Coding.of(given["spin"]).width / 2,
@@ -80,26 +69,30 @@ class Plan:
             time=time,
             model=_folded(given["model"]),
         )
-        for name, is_set in (("sector", sectors is not None), ("state", plan.states != ("Z2",))):
-            if is_set and not plan.needs(name):
+        for name, is_set in (("sector", sectors is not None), ("state", grid.states != ("Z2",))):
+            if is_set and not grid.needs(name):
                 raise InputError(
-                    f"{name}s has no effect on {' or '.join(plan.measure)}. Leave it out, or "
+                    f"{name}s has no effect on {' or '.join(grid.measure)}. Leave it out, or "
                     "measure something else."
                 )
-        if clash := set(plan.couplings) & {*_HEADINGS, *plan.columns}:
+        if clash := set(grid.couplings) & {*_HEADINGS, *grid.columns}:
             raise InputError(f"The coupling {clash.pop()} has the name of a column. Rename it.")
-        return plan
+        return grid
 
     @property
     def columns(self) -> list[str]:
-        return [
-            c for quantity in self.measure for c in quantities.columns_of(quantity, self.levels)
-        ]
+        return [c for name in self.measure for c in quantities.columns_of(name, self.levels)]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `sweep` that span this grid, with all of `add` in one text."""
+        terms = self.add if len(self.add) == 1 else [f"({text})" for text in self.add]
+        return asdict(self) | {"add": " + ".join(terms)}
 
     def needs(self, field: str) -> bool:
         return any(field in quantities.QUANTITIES[quantity].needs for quantity in self.measure)
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[GridPoint]:
         count = len(self.states) * math.prod(map(len, self.couplings.values()))
         axes.require_few(count * len(self.sizes), "The sweep")
         pairs = [(size, sector) for size in self.sizes for sector in self._sectors(size)]
@@ -113,21 +106,22 @@ class Plan:
 
     def _point(
         self, size: int | str, sectors: dict[str, str], state: str, values: dict[str, float]
-    ) -> Point:
+    ) -> GridPoint:
         own: dict[str, Any] = {"sector": ", ".join(dict.fromkeys(sectors.values())), "state": state}
-        place = {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
-        model = Job(
-            size, self.boundary, self.blockade, self.add, values, spin=self.spin, model=self.model
+        coordinates = (
+            {"size": size} | {name: own[name] for name in own if self.needs(name)} | values
         )
+        spec = {field.name: getattr(self, field.name) for field in fields(ModelSpec)}
+        model = Job(size, values, **spec)
         own |= {"levels": self.levels, "time": self._time(model)}
         jobs = []
         for name in self.measure:
             own["sector"], needs = sectors.get(name), quantities.QUANTITIES[name].needs
             jobs.append(replace(model, quantity=name, **{field: own[field] for field in needs}))
-        return Point(place, jobs)
+        return GridPoint(coordinates, jobs)
 
     def _time(self, model: Job) -> float | None:
-        """In the user's units, so that a kept point is reused only for the same wait."""
+        """The wait for a revival in the user's units, so that no other wait reuses the point."""
         if self.time is None:
             return T_MAX / _scale(model) if self.needs("time") else None
         if self.time > MAX_TIME and self.time > (longest := MAX_TIME / min(_scale(model), 1)):
@@ -146,12 +140,9 @@ class Plan:
             name: math.log(3 + n) / math.pi if any(values) and len(values) > 1 else values[0]
             for n, (name, values) in enumerate(self.couplings.items())
         }
-        model = Job(
-            size, self.boundary, self.blockade, self.add, generic, spin=self.spin, model=self.model
-        )
-        lattice = model.lattice
+        lattice = self.lattice_of(size)
         try:
-            hamiltonian = checked_hermitian(model.hamiltonian, lattice)
+            hamiltonian = checked_hermitian(self.hamiltonian_on(lattice, generic), lattice)
         except InputError as error:
             raise InputError(f"In the model of size {size} (add, couplings): {error}") from None
         kinds = {name: quantities.QUANTITIES[name] for name in self.measure}
@@ -187,10 +178,10 @@ def _state(item: Any) -> list[str]:
     return [name.lower().replace("z", "Z").replace("’", "'").replace("′", "'")]
 
 
-def _terms(add: Any) -> str:
+def _terms(add: Any) -> tuple[str, ...]:
     items = add if isinstance(add, list | tuple) else [add]
     texts = [" ".join(instance(item, str, "add", '"g*Q"').split()) for item in items]
-    return texts[0] if len(texts) == 1 else " + ".join(f"({text})" for text in texts)
+    return tuple(filter(None, texts))
 
 
 def _couplings(given: Any, add: str, arguments: list[str]) -> dict[str, tuple[float, ...]]:
