@@ -189,6 +189,7 @@ def test_a_run_resumes(tmp_path, monkeypatch):
         resumed = correlation(*problem, samples=2, checkpoint=tmp_path)
     assert len(calls) == 1 + expected.settings["vectors"] // 4
     assert_allclose(resumed.values, expected.values, rtol=1e-12)
+    assert resumed.settings["method"] == "dynamical typicality"
 
 
 def test_the_energy_autocorrelation_peaks_near_5_and_10():

@@ -19,9 +19,8 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
     parameters = _parameters(command)
     members = {parameter.name: _flags(parameter) for parameter in parameters}
     flags = [flag for group in members.values() for flag in group]
-    decisive = [
-        flag for flag in flags if flag.name not in {*Output.__dataclass_fields__, "dry_run"}
-    ]
+    incidental = {*Output.__dataclass_fields__, "dry_run"}
+    decisive = [flag for flag in flags if flag.name not in incidental]
 
     def gathered(parameter: inspect.Parameter, values: dict[str, Any]) -> Any:
         if not is_dataclass(parameter.annotation):
@@ -80,8 +79,5 @@ def _run_name(command: str, flags: list[inspect.Parameter], values: dict[str, An
             words += map(str, value if isinstance(value, list | tuple) else [value])
     whole = "-".join(words)
     plain = re.sub(r"[^A-Za-z0-9._-]", "", whole)[:MAX_NAME]
-    return (
-        plain
-        if plain == whole
-        else f"{plain}-{hashlib.sha256(ascii(words).encode()).hexdigest()[:6]}"
-    )
+    digest = hashlib.sha256(ascii(words).encode()).hexdigest()[:6]
+    return plain if plain == whole else f"{plain}-{digest}"

@@ -1,4 +1,7 @@
-"""Fidelities as smooth functions of time, from the spectral measures of the states."""
+"""The Loschmidt amplitude ⟨ψ|exp(−iHt)|ψ⟩ at any time, from the spectral measure of ψ.
+
+Its squared modulus is the fidelity. See Heyl, Rep. Prog. Phys. 81, 054001 (2018).
+"""
 
 import math
 
@@ -11,15 +14,15 @@ from rydscar.runtime import memory
 from rydscar.runtime.threads import spans
 
 SAMPLES_PER_RADIAN = 4
-"""Of the phase at the spectrum's edge. The fastest beat in a fidelity gets 12 samples a cycle."""
+"""Samples per radian of the phase at the spectrum's edge: 12 a cycle for the fastest beat."""
 
 FEWEST_SAMPLES = 200  # Enough to draw.
 _TIMES_PER_TABLE = 256
 _ENTRIES_PER_PIECE = 2**18
 
 
-class Returns:
-    """The `Curves` F = |Σ weights · exp(−i energies t)|², at equal steps from 0 to t_max."""
+class LoschmidtAmplitude:
+    """Σ weights · exp(−i energies t), as the `Curves` of its fidelity from 0 to t_max."""
 
     def __init__(self, measure: SpectralMeasure, t_max: float) -> None:
         self.energies, self.weights = measure.offsets, np.atleast_2d(measure.weights)
@@ -41,10 +44,10 @@ class Returns:
         found = np.empty((3, len(states)))
         for span in spans(0, len(states), max(_ENTRIES_PER_PIECE // len(self.energies), 1)):
             terms = self.weights[states[span]] * np.exp(np.outer(times[span], powers[:, 1]))
-            amplitude, rate, bend = (terms @ powers).T
+            amplitude, rate, curvature = (terms @ powers).T
             found[0, span] = squared(amplitude)
             found[1, span] = 2 * (amplitude.conj() * rate).real
-            found[2, span] = 2 * (amplitude.conj() * bend).real + 2 * squared(rate)
+            found[2, span] = 2 * (amplitude.conj() * curvature).real + 2 * squared(rate)
         return found
 
     def peaks(self, decayed_below: float) -> Peaks:

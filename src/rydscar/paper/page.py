@@ -15,7 +15,7 @@ from rydscar.version import __version__
 
 Rows = list[dict[str, str]]
 SHOWN = ("place", "claim", "tolerance", "size", "verdict")
-"""Of a claim's row. Its sentence holds the two values."""
+"""The columns of a claim that the page shows. Its sentence holds the two values."""
 _PIXELS_PER_INCH = 100
 
 
@@ -42,7 +42,7 @@ def render(names: Files, figures: list[FigureFiles], claims: Rows, n_figures: in
         record=record_text(names.job),
         partial=partial if len(figures) < n_figures else "",
         links=" ".join(_link(f"#figure-{f.number}", f"Fig. {f.number}") for f in figures),
-        tally=f"{tally(claims)}. {_link(names.claims, 'As CSV') if claims else ''}",
+        tally=f"{verdict_counts(claims)}. {_link(names.claims, 'As CSV') if claims else ''}",
         fit_tolerance=f"{FIT_TOLERANCE:.0%}",
         claims=_table([{key: row[key] for key in SHOWN} for row in claims]),
         figures="\n".join(map(_figure, figures)),
@@ -50,7 +50,7 @@ def render(names: Files, figures: list[FigureFiles], claims: Rows, n_figures: in
     )
 
 
-def tally(claims: Rows) -> str:
+def verdict_counts(claims: Rows) -> str:
     counts = Counter(row["verdict"] for row in claims)
     verdicts = "; ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))
     return f"Claims checked: {len(claims)}" + (f" ({verdicts})" if claims else "")

@@ -29,7 +29,7 @@ class Reproduction:
 
     def __str__(self) -> str:
         numbers = ", ".join(str(made.number) for made in self.figures)
-        lines = [f"Figures at size {self.size}: {numbers}", page.tally(self.claims)]
+        lines = [f"Figures at size {self.size}: {numbers}", page.verdict_counts(self.claims)]
         for row in self.claims:
             if row["verdict"] != "agrees":
                 lines.append("  {place}, {verdict}: {claim}".format(**row))
@@ -42,7 +42,7 @@ class Reproduction:
 
 
 def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
-    """Everything, or `only` some figures, beside whatever earlier runs kept at this size."""
+    """Write everything, or `only` some figures, beside whatever earlier runs kept at this size."""
     rest, files, figures = replace(study, may_compute=not only), _claimed(study), []
     for number in progress.track(study.size.figures, "Figures"):
         with suppress(NotKeptError):
@@ -51,9 +51,8 @@ def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
     if rows:
         columns = {key: [row[key] for row in rows] for key in rows[0]}
         write_csv(columns, study.out / files.claims)
-    _write_page(
-        index := study.out / files.index, page.render(files, figures, rows, len(study.size.figures))
-    )
+    index = study.out / files.index
+    _write_page(index, page.render(files, figures, rows, len(study.size.figures)))
     return Reproduction(study.size.name, index, figures, rows)
 
 

@@ -11,24 +11,24 @@ class Size:
         name: What `--size` calls it.
         cost: What a whole run takes, in words.
         thermal: Every level of PXP with its ⟨Z⟩, for Fig. 2b and the level statistics.
-        diagonal: The one of those that Fig. 2a shows.
+        diagonal: The ring of Fig. 2a, which is one of `thermal`.
         spectral: The spectral functions of Fig. 2c.
-        plateaus: Its inset, which needs eigenvectors.
+        plateaus: The inset of Fig. 2c, which needs eigenvectors.
         scatter: Every eigenstate, for Fig. 3.
         flipped: Whole spectra with correlated flips, for the exponent of the fluctuations.
         perturbed: The spectral functions of the four models of Fig. 9.
-        perturbed_plateaus: Its inset, which needs eigenvectors.
+        perturbed_plateaus: The inset of Fig. 9, which needs eigenvectors.
         gaps: The central special energies of Fig. 4.
         z3: The overlaps of Fig. 5.
         quench: The fidelities of Fig. 6, and other checks on one ring.
         exact_entropy: The exact special states of Fig. 8.
         ladder_entropy: The matrix product states of Fig. 8.
         bond: The bond dimension of Fig. 10.
-        duration: Its last time.
+        duration: The last time of Fig. 10.
         leakage: The quench of Fig. 12.
         ends_when_full: Whether a curve of Fig. 10 ends once it needs a larger bond dimension.
         beyond: The rings of Fig. 14, which the paper does not have.
-        beyond_flipped: The same with correlated flips.
+        beyond_flipped: The rings of Fig. 14 with correlated flips.
     """
 
     name: str
@@ -43,12 +43,12 @@ class Size:
     perturbed_plateaus: int
     gaps: range
     z3: int
-    quench: int
     exact_entropy: range
     ladder_entropy: tuple[int, ...]
     bond: int
     duration: int
     leakage: int
+    quench: int = 24
     ends_when_full: bool = False
     beyond: range = range(0)
     beyond_flipped: range = range(0)
@@ -75,7 +75,6 @@ QUICK = Size(
     perturbed_plateaus=20,
     gaps=even(10, 20),
     z3=18,
-    quench=24,
     exact_entropy=even(14, 18),
     ladder_entropy=(14, 18, 22),
     bond=24,
@@ -95,7 +94,6 @@ DEFAULT = Size(
     perturbed_plateaus=24,
     gaps=even(10, 32),
     z3=24,
-    quench=24,
     exact_entropy=even(14, 28),
     ladder_entropy=(14, 18, 22, 26, 30, 38, 50),
     bond=96,
@@ -116,7 +114,6 @@ PAPER = Size(
     perturbed_plateaus=26,
     gaps=even(10, 36),
     z3=30,
-    quench=24,
     exact_entropy=even(14, 34),
     ladder_entropy=(14, 18, 22, 26, 30, 38, 50, 62, 74, 86),
     bond=1200,

@@ -1,21 +1,17 @@
 """The picture of a correlation in time."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from rydscar.plots import style
+from rydscar.thermal import Correlation
 from rydscar.thermal.correlations.result import is_aliased, transformed, why_no_spectrum
-
-if TYPE_CHECKING:
-    from rydscar.thermal import Correlation
 
 _SHOWN_ABOVE = 2e-3  # Of the spectrum's peak.
 _MOST_MARKERS = 30
 
 
-def draw(found: "Correlation", ax: Axes | None) -> Axes:
+def draw(found: Correlation, ax: Axes | None) -> Axes:
     """C(t) and, if it has one, its spectrum. The bands are one standard error."""
     columns = 1 if why_no_spectrum(found) else 2
     with style.panels(ax, columns=columns, size=(2.8 + 3.6 * columns, 3.8)) as (main, *beside):
@@ -38,7 +34,7 @@ def draw(found: "Correlation", ax: Axes | None) -> Axes:
     return main
 
 
-def _spectrum(ax: Axes, found: "Correlation", *, one_sided: bool) -> None:
+def _spectrum(ax: Axes, found: Correlation, *, one_sided: bool) -> None:
     frequencies, values, errors = transformed(found)
     if is_aliased(found, frequencies, values, errors):
         style.note(ax, "The times lie too far apart\nto resolve this spectrum", 0.85)

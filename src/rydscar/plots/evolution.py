@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.open.evolution import NoisyEvolution
@@ -59,7 +58,7 @@ def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray) -> QuadMesh:
     edges = np.r_[ends[0], (times[1:] + times[:-1]) / 2, ends[1]]
     sites = np.arange(densities.shape[1] + 1) - 0.5
     ax.set_ylabel("Site")
-    ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    style.whole_ticks(ax.yaxis, 4)
     return ax.pcolormesh(edges, sites, densities[first].T, vmin=0, vmax=1, rasterized=True)
 
 
@@ -92,14 +91,9 @@ def _curve(
 
 
 def _ideal_beside(ax: Axes, run: Evolution, values: np.ndarray, label: str | None = None) -> None:
-    """In the colour of the curve that was drawn last."""
-    look: dict[str, Any] = {
-        "color": ax.lines[-1].get_color(),
-        "linestyle": ":",
-        "linewidth": 1,
-        "fillstyle": "none",
-    }
-    _curve(ax, run, values, label=label, **look)
+    """The curve without jumps, in the colour of the one that was drawn last."""
+    colour = ax.lines[-1].get_color()
+    _curve(ax, run, values, label=label, color=colour, linestyle=":", linewidth=1, fillstyle="none")
 
 
 def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
@@ -113,12 +107,8 @@ def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     lattice = run.initial.lattice
     per_site = " per site" if is_infinite(lattice) else ""
     is_noisy = isinstance(run, NoisyEvolution)
-    formula = (
-        r"\langle\psi(0)|\rho(t)|\psi(0)\rangle"
-        if is_noisy
-        else r"|\langle\psi(0)|\psi(t)\rangle|^2"
-    )
-    ax.set(ylabel=f"${formula}${per_site}", ylim=(-0.02, 1.04))
+    pure, mixed = r"|\langle\psi(0)|\psi(t)\rangle|^2", r"\langle\psi(0)|\rho(t)|\psi(0)\rangle"
+    ax.set(ylabel=f"${mixed if is_noisy else pure}${per_site}", ylim=(-0.02, 1.04))
     start = f" from {name}" if len(runs) == 1 else ""
     entries, columns = len(ax.get_legend_handles_labels()[0]), 3 + is_noisy
     legend_rows = -(-entries // columns) if entries > 1 else 0

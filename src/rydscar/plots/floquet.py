@@ -1,21 +1,19 @@
 """The picture of a Floquet spectrum."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 from rydscar.plots import style
 from rydscar.plots.overlaps import log_overlaps, overlap_label
-
-if TYPE_CHECKING:
-    from rydscar.dynamics.periodic.spectrum import FloquetSpectrum
 
 _LEAST_OVERLAP = 1e-16  # Smaller ones may be the error of the time steps.
 _TICKS = r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"
 
 
-def draw(spectrum: "FloquetSpectrum", ax: Axes | None, state: Any = None) -> Axes:
+def draw(spectrum: FloquetSpectrum, ax: Axes | None, state: Any = None) -> Axes:
     """The entropies across the zone, below the overlaps with a state if one is given."""
     phases = spectrum.quasienergies * spectrum.period
     overlaps = None if state is None else spectrum.overlaps(state)

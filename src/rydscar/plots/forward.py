@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.scars.forward.result import ForwardScattering
@@ -27,7 +26,7 @@ def _couplings(ax: Axes, result: ForwardScattering, look: dict) -> None:
     ax.plot(rungs[1:], result.betas, color=style.BLUE, label=r"$\beta_j$", **look)
     ax.set(xlabel="Hamming distance $j$", ylabel=r"$\beta_j$")
     ax.set_title(style.literal(f"Forward scattering from {result.initial}"), wrap=True)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    style.whole_ticks(ax.xaxis)
     if result.alphas.any() or not len(result.betas):
         ax.plot(rungs, result.alphas, color=style.ORANGE, label=r"$\alpha_j$", **look)
         ax.set_ylabel("Matrix element")

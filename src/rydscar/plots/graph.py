@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.scars.forward.graph import HilbertGraph
@@ -23,7 +22,7 @@ def draw(graph: HilbertGraph, ax: Axes | None) -> Axes:
         if count <= MAX_LABELS:
             _labels(main, graph)
         main.set(xlabel=style.literal(f"Hamming distance from {graph.initial.name}"), yticks=[])
-        main.xaxis.set_major_locator(MaxNLocator(17, integer=True, min_n_ticks=1))
+        style.whole_ticks(main.xaxis, 17)
         main.spines[["left", "top", "right"]].set_visible(False)
         main.margins(0.07)
     return main
@@ -35,8 +34,8 @@ def _vertices(ax: Axes, graph: HilbertGraph, size: float) -> None:
         ax.scatter(x, y, size, color=style.BLUE, linewidths=0, zorder=2)
         return
     order = np.argsort(graph.weights)
-    shares = graph.weights[order] / graph.weights.max()
-    dots = ax.scatter(x[order], y[order], size, shares, vmin=0, vmax=1, linewidths=0, zorder=2)
+    fractions = graph.weights[order] / graph.weights.max()
+    dots = ax.scatter(x[order], y[order], size, fractions, vmin=0, vmax=1, linewidths=0, zorder=2)
     style.figure_of(ax).colorbar(dots, ax=ax, label="Weight, relative to the largest")
 
 

@@ -52,34 +52,21 @@ def atoms(
 ) -> PathCollection:
     """Open circles, with a line for each pair. One that wraps round is dashed at both its ends."""
     starts, ends = points[np.reshape(pairs, (-1, 2)).astype(int).T]
-    turns = np.array(list(product((0, -1, 1), repeat=len(periods))))
-    shifts = turns @ periods if len(periods) else np.zeros((1, 2))
+    windings = np.array(list(product((0, -1, 1), repeat=len(periods))))
+    shifts = windings @ periods if len(periods) else np.zeros((1, 2))
     ways = ends - starts + shifts[:, None]
     shortest = np.linalg.norm(ways, axis=2).round(9).argmin(axis=0)
     wraps, way = shortest > 0, _STUB * ways[shortest, np.arange(len(pairs))]
     stubs = np.r_[
         np.stack([starts, starts + way], 1)[wraps], np.stack([ends, ends - way], 1)[wraps]
     ]
-    for lines, dashes in (
-        (_curves(starts[~wraps], ends[~wraps], points), "solid"),
-        (stubs, "dashed"),
-    ):
-        ax.add_collection(
-            LineCollection(
-                list(lines), colors=style.GREY, linewidths=0.9, linestyles=dashes, zorder=1
-            )
-        )
+    look: dict[str, Any] = {"colors": style.GREY, "linewidths": 0.9, "zorder": 1}
+    ax.add_collection(LineCollection(list(_curves(starts[~wraps], ends[~wraps], points)), **look))
+    ax.add_collection(LineCollection(list(stubs), linestyles="dashed", **look))
     spacing = min(shortest_distance(points), extent := np.ptp(points, axis=0).max()) or extent or 1
     diameter = np.clip(0.55 * _POINTS_ACROSS * spacing / (extent + 2 * spacing), 2, 20)
-    dots = ax.scatter(
-        points[:, 0],
-        points[:, 1],
-        diameter**2,
-        "white",
-        edgecolors="black",
-        linewidths=0.7,
-        zorder=2,
-    )
+    x, y = points[:, 0], points[:, 1]
+    dots = ax.scatter(x, y, diameter**2, "white", edgecolors="black", linewidths=0.7, zorder=2)
     ax.update_datalim([points.min(axis=0) - spacing / 2, points.max(axis=0) + spacing / 2])
     ax.set(aspect="equal", xlabel="$x$", ylabel="$y$")
     ax.autoscale_view()
@@ -87,13 +74,13 @@ def atoms(
 
 
 def _curves(starts: np.ndarray, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Straight, but for those that would pass through a third atom and hide behind shorter ones."""
-    way, shares = ends - starts, np.linspace(0, 1, 13)[:, None]
-    lines = starts[:, None] + shares * way[:, None]
+    """Lines between atoms, bent if they would pass through a third and hide behind shorter ones."""
+    way, fractions = ends - starts, np.linspace(0, 1, 13)[:, None]
+    lines = starts[:, None] + fractions * way[:, None]
     clearance = KDTree(points).query(lines[:, 3:-3])[0].min(axis=1)
     is_hidden = clearance < 1e-3 * np.linalg.norm(way, axis=1)
     aside = is_hidden[:, None] * way[:, ::-1] * [-1, 1]
-    return lines + _BEND * shares * (1 - shares) * aside[:, None]
+    return lines + _BEND * fractions * (1 - fractions) * aside[:, None]
 
 
 def shade(dots: PathCollection, densities: np.ndarray) -> None:
@@ -114,7 +101,7 @@ def _mark_levels(dots: PathCollection, state: ProductState) -> None:
 
 
 def _number(ax: Axes, points: np.ndarray, dots: PathCollection) -> None:
-    """Inside the circles, where there is room."""
+    """Number the sites inside their circles, if there is room."""
     if len(points) > MAX_LABELS or (size := 0.55 * dots.get_sizes()[0] ** 0.5) < 5:
         return
     dots.update_scalarmappable()
@@ -125,7 +112,7 @@ def _number(ax: Axes, points: np.ndarray, dots: PathCollection) -> None:
 
 
 def _layout(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
-    """Places in the plane, and the displacements that go once round the lattice."""
+    """Positions in the plane, and the displacements that go once round the lattice."""
     positions, count, none = lattice.positions, lattice.n_sites, np.empty((0, 2))
     if isinstance(lattice, Chain) and lattice.boundary == "periodic":
         angles = 2 * np.pi * np.arange(count) / count
@@ -149,6 +136,5 @@ def _spread_out(lattice: Lattice) -> np.ndarray:
         )
     import igraph  # Slow to import.
 
-    return np.array(
-        igraph.Graph(lattice.n_sites, lattice.blockaded_pairs).layout_kamada_kawai().coords
-    )
+    graph = igraph.Graph(lattice.n_sites, lattice.blockaded_pairs)
+    return np.array(graph.layout_kamada_kawai().coords)

@@ -1,7 +1,6 @@
 """Pictures of results from matrix product states."""
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.mps.ground import GroundState
 from rydscar.plots import forward, style
@@ -24,7 +23,7 @@ def draw_ground_state(result: GroundState, ax: Axes | None) -> Axes:
     with style.panels(ax, size=(6.4, 3.4)) as (main,):
         main.plot(result.densities, marker="o")
         main.set(xlabel="Site $j$", ylabel=r"$\langle Q_j\rangle$", ylim=(-0.02, 1.02))
-        main.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        style.whole_ticks(main.xaxis)
         energy = f"energy {result.energy_per_site:.7f} per site"
         main.set_title(f"Ground state of {result.state.lattice}: {energy}", wrap=True)
     return main

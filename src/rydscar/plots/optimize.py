@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.scars.optimize.optimum import RevivalOptimum, curves_of
@@ -22,5 +21,5 @@ def draw(best: RevivalOptimum, ax: Axes | None) -> Axes:
         for panel in others:
             panel.semilogy(np.maximum(1 - best.history, 1e-16), "o-", color=style.BLUE)
             panel.set(xlabel="Iteration", ylabel="$1 - F$ at the first revival")
-            panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            style.whole_ticks(panel.xaxis)
     return main

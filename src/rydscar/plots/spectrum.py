@@ -1,20 +1,15 @@
 """The picture of a spectrum."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-
-if TYPE_CHECKING:
-    from rydscar.spectra.spectrum import Spectrum
+from rydscar.spectra.spectrum import Spectrum
 
 MAX_MARKERS = 200
 
 
-def draw(spectrum: "Spectrum", ax: Axes | None) -> Axes:
+def draw(spectrum: Spectrum, ax: Axes | None) -> Axes:
     """The levels in order and, if there are many, their distribution beside them."""
     energies = spectrum.energies
     widths = (3, 1) if len(energies) > MAX_MARKERS else (1,)
@@ -22,7 +17,7 @@ def draw(spectrum: "Spectrum", ax: Axes | None) -> Axes:
         main.plot(energies, "-" if len(energies) > MAX_MARKERS else "o")
         main.set(xlabel="Level", ylabel="Energy $E$")
         main.set_title(style.literal(f"Spectrum on {spectrum.sector}"), wrap=True)
-        main.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        style.whole_ticks(main.xaxis, 6)
         for panel in beside:
             bins = min(int(np.sqrt(len(energies))), 100) | 1  # Odd, to keep E = 0 in one bin.
             panel.hist(energies, bins, density=True, orientation="horizontal", color=style.SKY)

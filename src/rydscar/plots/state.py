@@ -1,20 +1,15 @@
 """The picture of one state."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
+from rydscar.hilbert.state import State
 from rydscar.lattices.structure import bonds_of, periods_of
 from rydscar.plots import style
 from rydscar.plots.lattice import DENSITY, atoms, shade
 
-if TYPE_CHECKING:
-    from rydscar.hilbert.state import State
 
-
-def draw(state: "State", ax: Axes | None) -> Axes:
+def draw(state: State, ax: Axes | None) -> Axes:
     """The density on each site: bars along a chain, coloured atoms in a plane."""
     lattice, positions = state.lattice, state.lattice.positions
     with style.panels(ax) as (main,):
@@ -23,6 +18,6 @@ def draw(state: "State", ax: Axes | None) -> Axes:
         else:
             main.bar(range(lattice.n_sites), state.densities)
             main.set(xlabel="Site $j$", ylabel=DENSITY, ylim=(0, 1))
-            main.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            style.whole_ticks(main.xaxis)
         main.set_title(style.literal(f"A state on {lattice}"), wrap=True)
     return main

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
@@ -42,7 +43,7 @@ _STYLE: Any = {
 
 @contextmanager
 def _house_style() -> Iterator[None]:
-    """Only its own settings are put back afterwards.
+    """The style, for one block. Only its own settings are put back afterwards.
 
     `rc_context` would put back all, and so undo the interactive mode that a notebook's backend
     turns on with the first figure.
@@ -73,7 +74,7 @@ def panels(
 
 @contextmanager
 def mosaic(layout: Any, size: tuple[float, float], **options: Any) -> Iterator[dict[str, Axes]]:
-    """The same for panels of several sizes, by the names that rows of cells give them."""
+    """A new figure with panels of several sizes, by the names that rows of cells give them."""
     with _house_style():
         yield plt.subplot_mosaic(layout, figsize=size, **options)[1]
 
@@ -94,8 +95,12 @@ def caption(ax: Axes, lines: list[str]) -> None:
 
 
 def legend_above(ax: Axes, columns: int, **options: Any) -> None:
-    """Clear of the curves."""
+    """A legend that is clear of the curves."""
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=columns, **options)
+
+
+def whole_ticks(axis: Axis, most: int = 10) -> None:
+    axis.set_major_locator(mpl.ticker.MaxNLocator(most, integer=True, min_n_ticks=1))
 
 
 def note(ax: Axes, text: str, height: float = 0.5) -> None:

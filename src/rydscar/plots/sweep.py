@@ -1,18 +1,14 @@
 """The picture of a sweep."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
-from rydscar.sweeps.result import axis_columns, measured_columns
-
-if TYPE_CHECKING:
-    from rydscar.sweeps.result import Sweep
+from rydscar.sweeps.result import Sweep, axis_columns, measured_columns
 
 MAX_LEGEND = 16
 MAX_MARKERS = 40
@@ -32,13 +28,15 @@ _LABELS = {
 }
 
 
-def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
+def draw(sweep: Sweep, ax: Axes | None) -> Axes:
     """A panel for each quantity, against the longest coupling or else the size."""
     table, groups = sweep.table, defaultdict(list)
     for column in measured_columns(sweep):
         groups["energy" if column.startswith("energy_") else column].append(column)
     across, curves = _curves(sweep)
-    places = table[across] if _is_numeric(table[across]) else [*map(style.literal, table[across])]
+    abscissae = (
+        table[across] if _is_numeric(table[across]) else [*map(style.literal, table[across])]
+    )
     looks = _looks(list(curves))
     columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3
     rows = -(-len(groups) // columns)
@@ -46,7 +44,7 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
     with style.panels(ax, rows, columns, size) as panels:
         for panel, (name, members) in zip(panels, groups.items(), strict=False):
             for (label, points), look in zip(curves.items(), looks, strict=True):
-                x = [places[row] for row in points]
+                x = [abscissae[row] for row in points]
                 y = np.array([[table[column][row] for column in members] for row in points], float)
                 if len(x) > MAX_MARKERS:
                     look = look | {"marker": ""}
@@ -56,7 +54,7 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
             panel.set(xlabel=_LABELS.get(across, style.literal(across)), ylabel=_LABELS[name])
             for axis, column in ((panel.xaxis, across), (panel.yaxis, members[0])):
                 if all(isinstance(value, int | None) for value in table[column]):
-                    axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+                    style.whole_ticks(axis, 6)
         for spare in panels[len(groups) :]:
             spare.remove()
         shown = panels[0].get_legend_handles_labels()[0][:: -(-len(curves) // MAX_LEGEND)]
@@ -71,7 +69,7 @@ def draw(sweep: "Sweep", ax: Axes | None) -> Axes:
     return panels[0]
 
 
-def _curves(sweep: "Sweep") -> tuple[str, dict[tuple[str, ...], list[int]]]:
+def _curves(sweep: Sweep) -> tuple[str, dict[tuple[str, ...], list[int]]]:
     """The axis to draw across, and the rows of each curve by its other values."""
     table = sweep.table
     counts = {name: len(set(table[name])) for name in axis_columns(sweep)}
@@ -118,7 +116,7 @@ def _named(name: str, value: Any) -> str:
     return f"{'L' if name == 'size' else name} = {value:g}"
 
 
-def _title(sweep: "Sweep") -> str:
+def _title(sweep: Sweep) -> str:
     fixed = [
         _named(name, sweep.table[name][0])
         for name in axis_columns(sweep)

@@ -1,24 +1,20 @@
 """Pictures of an observable in the eigenstates, and of all the tests of thermalisation together."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
 from rydscar.plots import style, thermal_levels, thermal_spectral
-
-if TYPE_CHECKING:
-    from rydscar.thermal import Canonical, Fluctuations, FluctuationScaling, ThermalReport
+from rydscar.thermal import Canonical, Fluctuations, FluctuationScaling, ThermalReport
 
 
-def draw_canonical(curve: "Canonical", ax: Axes | None) -> Axes:
+def draw_canonical(curve: Canonical, ax: Axes | None) -> Axes:
     """The value in each eigenstate that is not degenerate, under the canonical curve."""
     with style.panels(ax) as (main,):
         shown, order = ~curve.degenerate, np.argsort(curve.betas)
         energies, values = curve.level_energies[shown], curve.level_values[shown]
         cloud = style.scatter_by_density(main, energies, values)
-        main.plot(curve.energies[order], curve.values[order], color=style.RED, label="Canonical")
+        main.plot(curve.energies[order], curve.values[order], color=style.RED, label=Canonical)
         main.set(xlabel="Energy $E$", ylabel=r"$\langle O \rangle$")
         main.legend(loc="upper right", handlelength=1.2)
         if ax is None:
@@ -27,7 +23,7 @@ def draw_canonical(curve: "Canonical", ax: Axes | None) -> Axes:
     return main
 
 
-def draw_fluctuations(found: "Fluctuations", ax: Axes | None) -> Axes:
+def draw_fluctuations(found: Fluctuations, ax: Axes | None) -> Axes:
     """The distribution of the differences. Several sizes can share one panel."""
     with style.panels(ax) as (main,):
         bins = int(np.clip(np.sqrt(len(found.differences)), 4, 50))
@@ -43,7 +39,7 @@ def draw_fluctuations(found: "Fluctuations", ax: Axes | None) -> Axes:
     return main
 
 
-def draw_scaling(fit: "FluctuationScaling", ax: Axes | None) -> Axes:
+def draw_scaling(fit: FluctuationScaling, ax: Axes | None) -> Axes:
     """The mean difference against the dimension, with the fit and the thermal slope."""
     with style.panels(ax) as (main,):
         main.errorbar(fit.dimensions, fit.means, fit.errors, fmt="o", capsize=2)
@@ -59,7 +55,7 @@ def draw_scaling(fit: "FluctuationScaling", ax: Axes | None) -> Axes:
     return main
 
 
-def draw_report(report: "ThermalReport", ax: Axes | None) -> Axes:
+def draw_report(report: ThermalReport, ax: Axes | None) -> Axes:
     """Two panels each for the diagonal elements, the off-diagonal ones and the levels."""
     if ax is not None:
         return draw_canonical(report.canonical, ax)

@@ -1,15 +1,11 @@
 """Pictures of level statistics, beside the three standard ensembles."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import sici
 
 from rydscar.plots import style
-
-if TYPE_CHECKING:
-    from rydscar.thermal import LevelStatistics
+from rydscar.thermal import LevelStatistics
 
 MAX_SPACING = 4
 _ENSEMBLES = (
@@ -34,7 +30,7 @@ def variance_laws(length: np.ndarray) -> list[np.ndarray]:
     return [length, length / 2 + (1 - np.exp(-4 * length)) / 8, orthogonal]
 
 
-def draw(statistics: "LevelStatistics", ax: Axes | None) -> Axes:
+def draw(statistics: LevelStatistics, ax: Axes | None) -> Axes:
     """The distribution of unfolded spacings and, beside it, the number variance."""
     with style.panels(ax, columns=2, size=(9, 3.8)) as (main, *beside):
         spacings = statistics.spacings
@@ -53,7 +49,7 @@ def draw(statistics: "LevelStatistics", ax: Axes | None) -> Axes:
     return main
 
 
-def draw_variance(statistics: "LevelStatistics", ax: Axes) -> None:
+def draw_variance(statistics: LevelStatistics, ax: Axes) -> None:
     longest, variance = statistics.lengths[-1], statistics.number_variance
     ax.plot(statistics.lengths, variance, "o", markersize=3, label="These levels")
     grid = np.linspace(0, longest, 200)[1:]

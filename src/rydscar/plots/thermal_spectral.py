@@ -1,25 +1,19 @@
 """Pictures of the spectral function. Several curves can share one panel."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
 from rydscar.plots import style
-
-if TYPE_CHECKING:
-    from rydscar.thermal import SpectralFunction
+from rydscar.thermal import SpectralFunction
 
 MIN_PAIRS = 10
 
 
-def draw(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
+def draw(spectral: SpectralFunction, ax: Axes | None) -> Axes:
     """f² against ω and, beside it, against ω/Δ."""
     with style.panels(ax, columns=2, size=(9, 3.8)) as (main, *beside):
-        _curve(
-            main, spectral, spectral.frequencies, spectral.values, spectral.errors, spectral.pairs
-        )
+        _curve(main, spectral)
         main.set_xlabel(r"Frequency $\omega$")
         for panel in beside:
             draw_scaled(spectral, panel)
@@ -27,10 +21,9 @@ def draw(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
     return main
 
 
-def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
+def draw_scaled(spectral: SpectralFunction, ax: Axes | None) -> Axes:
     with style.panels(ax) as (main,):
-        curve = spectral.scaled_frequencies, spectral.scaled_values, spectral.scaled_errors
-        _curve(main, spectral, *curve, spectral.scaled_pairs)
+        _curve(main, spectral, prefix="scaled_")
         if spectral.errors.any():
             style.note(main, "Lower frequencies\nneed the eigenvectors", 0.1)
         main.set(xscale="log", xlabel=r"$\omega / \Delta$")
@@ -38,15 +31,10 @@ def draw_scaled(spectral: "SpectralFunction", ax: Axes | None) -> Axes:
     return main
 
 
-def _curve(
-    ax: Axes,
-    spectral: "SpectralFunction",
-    x: np.ndarray,
-    values: np.ndarray,
-    errors: np.ndarray,
-    pairs: np.ndarray,
-) -> None:
+def _curve(ax: Axes, spectral: SpectralFunction, prefix: str = "") -> None:
     """Bins with few pairs are noise, and are shown only if nearly all are like that."""
+    names = "frequencies", "values", "errors", "pairs"
+    x, values, errors, pairs = (getattr(spectral, prefix + name) for name in names)
     shown = pairs >= min(MIN_PAIRS, np.median(pairs) if len(pairs) else 0)
     label = f"$L = {spectral.sector.lattice.n_sites}$"
     style.with_band(ax, x[shown], values[shown], errors[shown], marker=".", ms=3, label=label)

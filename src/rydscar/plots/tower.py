@@ -38,10 +38,10 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
     cloud = log_overlaps(ax, tower.all_energies, tower.all_overlaps, reach=special.min())
     if tower.forward_energies is not None:
         lines: Any = {"colors": style.GREEN, "linestyles": "dashed", "linewidths": 0.7, "zorder": 0}
-        place, label = ax.get_xaxis_transform(), "Forward-scattering levels"
+        transform, label = ax.get_xaxis_transform(), "Forward-scattering levels"
         if tower.settings.get("centres") == WEIGHT:
             label = "Peaks of the spectral weight"
-        ax.vlines(tower.forward_energies, 0, 1, transform=place, label=label, **lines)
+        ax.vlines(tower.forward_energies, 0, 1, transform=transform, label=label, **lines)
     _ring(ax, tower.energies, special, label="Special states")
     ax.set_ylabel(overlap_label(tower.initial))
     ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))

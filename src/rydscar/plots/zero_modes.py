@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.plots import style
 from rydscar.spectra.zero_modes import ZeroModes, next_levels
@@ -32,7 +31,7 @@ def _levels(ax: Axes, modes: ZeroModes, others: np.ndarray) -> None:
     ax.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(threshold)))
     ax.set_ylim(-threshold / 10, 10 * others.max(initial=threshold))
     ax.set(xlabel="Level, in order of $|E|$", ylabel="$|E|$")
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    style.whole_ticks(ax.xaxis, 6)
     ax.legend(loc="center right")
 
 

@@ -1,4 +1,7 @@
-"""Eigenstates that are known in closed form."""
+"""Eigenstates in closed form: exact scars as matrix products, and a Rokhsar–Kivelson state.
+
+Lin and Motrunich, Phys. Rev. Lett. 122, 173401 (2019); Lesanovsky, ibid. 106, 025301 (2011).
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""The variational orbit between the two Néel states (Ho et al., arXiv:1807.01815)."""
+"""The orbit between the Néel states, by the time-dependent variational principle (TDVP).
+
+Ho, Choi, Pichler and Lukin, Phys. Rev. Lett. 122, 040603 (2019).
+"""
 
 from typing import Any, ClassVar
 

@@ -1,4 +1,4 @@
-"""What the results of the tests of thermalisation share."""
+"""What the results of the tests of the eigenstate thermalisation hypothesis (ETH) share."""
 
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator

@@ -13,8 +13,21 @@ MAX_BINS = 100_000
 MAX_BINS_PER_DECADE = 1_000
 
 
+class Tile(NamedTuple):
+    """|O_αβ|² for α in the rows and β in the columns. Only entries with E_α < E_β count.
+
+    Attributes:
+        copies: How many pairs of levels each entry stands for.
+    """
+
+    squares: np.ndarray
+    row_energies: np.ndarray
+    column_energies: np.ndarray
+    copies: int
+
+
 class Means(NamedTuple):
-    """Of |O_αβ|² in each bin. Those that are not `resolved` have no meaning."""
+    """The mean of |O_αβ|² in each bin, which has a meaning only where it is `resolved`."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -69,33 +82,26 @@ def _count_pairs(energies: np.ndarray, edges: np.ndarray, pairs: np.ndarray) -> 
     for i in range(len(energies) - 1):
         j = i + 1
         while j < len(energies) and energies[j] - energies[i] < edges[-1]:
-            place = np.searchsorted(edges, energies[j] - energies[i], side="right") - 1
-            stop = max(np.searchsorted(energies, energies[i] + edges[place + 1]), j + 1)
-            if place >= 0:
-                pairs[place] += stop - j
+            index = np.searchsorted(edges, energies[j] - energies[i], side="right") - 1
+            stop = max(np.searchsorted(energies, energies[i] + edges[index + 1]), j + 1)
+            if index >= 0:
+                pairs[index] += stop - j
             j = stop
 
 
 @kernel
-def add_to_bins(
-    squares: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    copies: int,
-    edges: np.ndarray,
-    sums: np.ndarray,
-    pairs: np.ndarray,
-) -> None:
+def add_to_bins(tile: Tile, edges: np.ndarray, sums: np.ndarray, pairs: np.ndarray) -> None:
     """Frequencies rise along a row, so each bin takes one run of its entries."""
+    squares, rows, columns, copies = tile
     for i in range(len(rows)):
         j = 0
         while j < len(columns) and (columns[j] <= rows[i] or columns[j] - rows[i] < edges[0]):
             j += 1
         while j < len(columns) and columns[j] - rows[i] < edges[-1]:
-            place = np.searchsorted(edges, columns[j] - rows[i], side="right") - 1
+            index = np.searchsorted(edges, columns[j] - rows[i], side="right") - 1
             start, total = j, 0.0
-            while j < len(columns) and columns[j] - rows[i] < edges[place + 1]:
+            while j < len(columns) and columns[j] - rows[i] < edges[index + 1]:
                 total += squares[i, j]
                 j += 1
-            sums[place] += copies * total
-            pairs[place] += copies * (j - start)
+            sums[index] += copies * total
+            pairs[index] += copies * (j - start)

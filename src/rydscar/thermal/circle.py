@@ -11,7 +11,7 @@ _MIRRORED_TO = 1e-5  # Of the mean spacing, or of the errors if they are larger.
 
 
 class Arc(NamedTuple):
-    """Ascending levels. Those of the whole circle have the gap from the last to the first too."""
+    """Ascending levels, and on the whole circle the gap that closes it."""
 
     levels: np.ndarray
     closing_gap: float | None
@@ -21,7 +21,7 @@ class Arc(NamedTuple):
 
 
 def arc_of(spectrum: FloquetSpectrum, window: Any) -> Arc:
-    """Without degenerate levels, and without one side of a circle that is its own mirror image."""
+    """The window's levels, less degenerate ones and one side of a circle with mirror symmetry."""
     zone, every = 2 * np.pi / spectrum.period, spectrum.quasienergies
     low, high = (-np.inf, np.inf) if window is None else checked_window(window)
     low, high = ends = -zone / 2 if np.isinf(low) else low, zone / 2 if np.isinf(high) else high
@@ -33,11 +33,10 @@ def arc_of(spectrum: FloquetSpectrum, window: Any) -> Arc:
     n_degenerate, count = int(np.count_nonzero(inside)) - len(levels), len(levels)
     tolerance = max(_MIRRORED_TO * zone / len(every), 4 * spectrum.settings["error"])
     if (centre := _mirror_centre(every, zone, tolerance)) is not None:
-        turns = (levels - centre) % zone
-        sides = (
-            np.abs(turns - middle) < zone / 4 - tolerance for middle in (zone / 4, 3 * zone / 4)
-        )
-        levels, is_whole = centre + np.sort(turns[max(sides, key=np.count_nonzero)]), False
+        offsets = (levels - centre) % zone
+        middles = zone / 4, 3 * zone / 4
+        sides = (np.abs(offsets - middle) < zone / 4 - tolerance for middle in middles)
+        levels, is_whole = centre + np.sort(offsets[max(sides, key=np.count_nonzero)]), False
     require_enough(len(levels), ends, n_degenerate, count - len(levels))
     if not is_whole:
         return Arc(levels, None, ends, n_degenerate, count - len(levels))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,11 @@ from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory, progress
 from rydscar.runtime.threads import blas_threads, map_threads, spans
 from rydscar.spectra.spectrum import Spectrum, eigenstates_of
+from rydscar.thermal.bins import Tile
 
 TILE = 256
 _TILES_IN_MEMORY = 8
 _FORMED_AT_ONCE = 32  # Few enough columns to stay in the cache.
-
-
-class Tile(NamedTuple):
-    """|O_αβ|² for α in the rows and β in the columns. Only entries with E_α < E_β count.
-
-    Attributes:
-        copies: How many pairs of levels each entry stands for.
-    """
-
-    squares: np.ndarray
-    row_energies: np.ndarray
-    column_energies: np.ndarray
-    copies: int
 
 
 def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray) -> Iterator[Tile]:
@@ -40,9 +27,8 @@ def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
     # Only differences count, and mirror pairs lie around the constant of H.
-    energies = (
-        spectrum.energies[levels] - reduced(spectrum.hamiltonian, basis.sector.lattice).constant
-    )
+    constant = reduced(spectrum.hamiltonian, basis.sector.lattice).constant
+    energies = spectrum.energies[levels] - constant
     for rows, bras, columns, vectors in _vector_pairs(spectrum, levels):
         lower, upper, kets = energies[rows], energies[columns], (matrix @ vectors).conj()
         if not paired:

@@ -1,4 +1,7 @@
-"""An observable in the canonical ensemble, beside its values in the eigenstates."""
+"""The diagonal ETH: an observable in the eigenstates, beside the canonical ensemble.
+
+Rigol, Dunjko and Olshanii, Nature 452, 854 (2008).
+"""
 
 from typing import ClassVar
 
@@ -27,8 +30,8 @@ class Canonical(OfSpectrum):
     Attributes:
         sector: The sector that the traces run over.
         betas: The inverse temperatures.
-        energies: ⟨H⟩_β for each of them.
-        values: ⟨O⟩_β for each of them.
+        energies: ⟨H⟩_β at each β.
+        values: ⟨O⟩_β at each β.
         level_energies: The energy of each eigenstate.
         level_values: ⟨E|O|E⟩ for each eigenstate.
         degenerate: True where a level is degenerate, so that its own value is arbitrary.
@@ -108,12 +111,6 @@ def canonical(
         -0.4492
     """
     operator = checked_observable(operator, spectrum)
-    require_whole(spectrum)
-    betas = None if betas is None else real_array(betas, "betas")
-    return canonical_from(spectrum, operator, spectrum.expectations(operator), betas)
-
-
-def require_whole(spectrum: Spectrum) -> None:
     if not len(spectrum):
         raise InputError(f"There are no states on {spectrum.sector}. Choose another sector.")
     if not is_whole(spectrum):
@@ -121,13 +118,9 @@ def require_whole(spectrum: Spectrum) -> None:
             f"The canonical ensemble needs all {spectrum.sector.dimension:,} levels, and this "
             f"spectrum has {len(spectrum):,}. Diagonalise without lowest, near and count."
         )
-
-
-def canonical_from(
-    spectrum: Spectrum, operator: Operator, values: np.ndarray, betas: np.ndarray | None
-) -> Canonical:
     levels = spectrum.energies
-    betas = _REDUCED_BETAS / (levels.std() or 1) if betas is None else betas
+    betas = _REDUCED_BETAS / (levels.std() or 1) if betas is None else real_array(betas, "betas")
+    values = spectrum.expectations(operator)
     both = np.array([levels, values])
     # Measured from the likeliest level, no exponent is positive, whatever the size of β.
     with np.errstate(over="ignore"):

@@ -1,9 +1,10 @@
-"""The mean of |O_αβ|² against frequency, from random vectors in place of eigenvectors.
+"""The mean of |O_αβ|² against frequency, by dynamical typicality in place of eigenvectors.
 
 Gaussian filters f_j, evenly spaced across the window, turn a random vector r into f_j(H)r. For two
 independent ones, |⟨r|f_i O f_j|r′⟩|² is on average Σ f_i(E_α)² |O_αβ|² f_j(E_β)². This is the
 transform of a correlation in time with both ends in the window, and its noise is in proportion to
-its value, however small that is.
+its value, however small that is. Steinigeweg et al., Phys. Rev. Lett. 112, 130403 (2014), test the
+ETH with such filters.
 """
 
 import math
@@ -39,16 +40,16 @@ from rydscar.thermal.windows import Selection, Window
 
 SAMPLES = 16
 MOST_BINS = 150
-"""Across the window. Narrower ones would take too many filters."""
+"""The most bins across the window. Narrower ones would take too many filters."""
 
 _SPACINGS_PER_BIN, _FEWEST_BINS = 4, 25
-_SPREAD = 0.6  # Of f², in spacings. The f² then add up to a constant, within 0.2%.
-_BLUR = math.sqrt(2) * _SPREAD  # Of a frequency.
+_SPREAD = 0.6  # The width of each f², in spacings. The f² then add up to a constant, within 0.2%.
+_RESOLUTION = math.sqrt(2) * _SPREAD  # The width of a frequency, in spacings.
 _CLEAR_OF_DIAGONAL = 3.9  # Spacings. The diagonal elements reach beyond with a weight of 10⁻⁵.
 _CORNER = 4.1  # Spacings.
 _BEYOND = 2  # Further filters at each end, for the comparison with a coarser resolution.
 _DECAY = 3.6  # A filter's series ends where its terms have fallen by exp(−3.6²).
-_LEAK = 1e-12  # Of the mean of all |O_αβ|², which the ends of the series bring into every bin.
+_TRUNCATION_ERROR = 1e-12  # Of the mean |O_αβ|²: what the ends of the series bring into every bin.
 _SCATTER_OF_A_PAIR = 2.0
 _MOST_DEGENERATE, _MOST_LEFT_OUT = 0.01, 0.25  # Of a filter's levels, and of the filters.
 _BYTES_PER_TERM = 32
@@ -62,7 +63,7 @@ def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: i
     entries = sector.dimension * entries_per_row(hamiltonian, sector.lattice)
     products = numbers * filters**2 * (_TERMS_PER_FILTER + WIDTH / 2)
     return Cost(
-        method="random vectors",
+        method="dynamical typicality",
         memory=8 * numbers * (filters + _DEPTH + 2 * _TILE)
         + 100 * entries
         + _BYTES_PER_TERM * _TERMS_PER_FILTER * filters**2,
@@ -79,9 +80,9 @@ def filter_spacing(window: Window, bin_width: float) -> float:
 
 
 def are_resolved(edges: np.ndarray, window: Window, spacing: float) -> np.ndarray:
-    """Not beside the diagonal elements, nor in the corner where only the window's ends meet."""
+    """Which bins lie neither beside the diagonal, nor where only the window's two ends meet."""
     starts, highest = edges[:-1] / spacing, (window[1] - window[0]) / spacing - _CORNER
-    is_wide = np.diff(edges) >= 2 * _BLUR * spacing
+    is_wide = np.diff(edges) >= 2 * _RESOLUTION * spacing
     return is_wide & (starts >= _CLEAR_OF_DIAGONAL) & (starts <= highest)
 
 
@@ -96,14 +97,16 @@ class FilteredElements:
         basis, count = basis_of(spectrum), round((high - low) / spacing)
         core, constant = reduced(spectrum.hamiltonian, basis.sector.lattice)
         filter_cost(core, basis.sector, count / _SPACINGS_PER_BIN, samples).require()
-        places = np.arange(-_BEYOND, count + _BEYOND)
-        self._centres = low - constant + self.spacing * (places + 0.5)
-        inside, clear = (places >= 0) & (places < count), self._clear_of_degenerate(chosen)
-        blurred = partial(gaussian_filter1d, sigma=_SPREAD, mode="nearest")
-        weights = np.array([inside, blurred(1.0 * inside) * blurred(1.0 * clear)]) * clear
+        indices = np.arange(-_BEYOND, count + _BEYOND)
+        self._centres = low - constant + self.spacing * (indices + 0.5)
+        inside, clear = (indices >= 0) & (indices < count), self._clear_of_degenerate(chosen)
+        smoothed = partial(gaussian_filter1d, sigma=_SPREAD, mode="nearest")
+        weights = np.array([inside, smoothed(1.0 * inside) * smoothed(1.0 * clear)]) * clear
         matrix = sparse_map(core, basis, in_frame=True)
         observable = traceless(frame_matrix(averaged(operator, basis.sector), basis))[1]
-        self._leak = _LEAK * squared(observable.data).sum() / len(basis) ** 2
+        self._truncation_error = (
+            _TRUNCATION_ERROR * squared(observable.data).sum() / len(basis) ** 2
+        )
         blocks = [
             _by_distance(self._vectors(matrix, [seed, number]), observable, weights)
             for number in range(math.ceil(samples / WIDTH))
@@ -115,21 +118,21 @@ class FilteredElements:
         self._sums = np.tensordot(pairs, np.array(blocks), axes=3)
 
     def means(self, edges: np.ndarray, pairs: np.ndarray) -> Means:
-        """The error holds the noise, and what changes when the resolution is coarser by √2."""
+        """The mean in each bin. Its error holds the noise, and the change at √2 times the width."""
         distances = np.arange(self._sums.shape[-1])
-        shares = np.diff(np.clip(edges[:, None] / self.spacing - distances + 0.5, 0, 1), axis=0)
-        fine = self._sums[:, 0] @ shares.T
-        coarse = gaussian_filter1d(self._sums[0, 1], _BLUR, mode="constant") @ shares.T
+        fractions = np.diff(np.clip(edges[:, None] / self.spacing - distances + 0.5, 0, 1), axis=0)
+        fine = self._sums[:, 0] @ fractions.T
+        coarse = gaussian_filter1d(self._sums[0, 1], _RESOLUTION, mode="constant") @ fractions.T
         resolved = are_resolved(edges, self.window, self.spacing) & (fine[:, 1] > 0).all(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
-            estimates, blurred = fine[:, 0] / fine[:, 1], coarse[0] / coarse[1]
-            changes = np.where(resolved, np.log(blurred / estimates[0]), 0)
+            estimates, smoothed = fine[:, 0] / fine[:, 1], coarse[0] / coarse[1]
+            changes = np.where(resolved, np.log(smoothed / estimates[0]), 0)
         # One bin's change can vanish by chance, so its neighbours' count too.
         shifts = estimates[0] * np.expm1(maximum_filter1d(np.abs(np.nan_to_num(changes)), 3))
         noise = np.linalg.norm(jackknife(estimates)[1], axis=0)
         # Where pairs are few, one large element on either side of an edge decides.
         chance = _SCATTER_OF_A_PAIR * estimates[0] / np.sqrt(np.maximum(pairs, 1))
-        errors = np.sqrt(noise**2 + shifts**2 + chance**2) + self._leak
+        errors = np.sqrt(noise**2 + shifts**2 + chance**2) + self._truncation_error
         return Means(estimates[0], errors, resolved)
 
     def _vectors(self, matrix: SparseMap, seed: list[int]) -> np.ndarray:
@@ -138,11 +141,8 @@ class FilteredElements:
         def filtered(bounds: Bounds) -> np.ndarray:
             width = _SPREAD * self.spacing
             order = n_terms(_DECAY * bounds.radius / width)
-            memory.require(
-                _BYTES_PER_TERM * order * len(self._centres),
-                "Forming the filters",
-                "Use wider bins.",
-            )
+            needed = _BYTES_PER_TERM * order * len(self._centres)
+            memory.require(needed, "Forming the filters", "Use wider bins.")
             energies = SpectralMeasure(bounds, np.empty(order)).energies
             values = np.exp(-(((energies - self._centres[:, None]) / (2 * width)) ** 2))
             block = RandomBlock(matrix, bounds, depth=_DEPTH, seed=seed)
@@ -164,11 +164,9 @@ class FilteredElements:
         core, constant = reduced(spectrum.hamiltonian, sector.lattice)
         energies = spectrum.energies[spectrum.degenerate] - constant
         weights = np.ones(len(energies))
-        if (
-            is_chiral(core)
-            and (is_zero := np.abs(energies) <= level_tolerance(spectrum.energies)).any()
-        ):
-            # The vectors lie on the smaller half, and never meet the larger's surplus zero modes.
+        is_zero = np.abs(energies) <= level_tolerance(spectrum.energies)
+        if is_chiral(core) and is_zero.any():
+            # The vectors lie in the smaller parity block, and miss the other's surplus zero modes.
             weights[is_zero] = max(1 - abs(parity_trace(sector)) / is_zero.sum(), 0)
         width = _SPREAD * self.spacing
         met = [
@@ -199,6 +197,6 @@ def _by_distance(vectors: np.ndarray, observable: sp.csr_array, weights: np.ndar
             squares = squared(rows[: WIDTH * tile.stop] @ kets).reshape(tile.stop, WIDTH, -1, WIDTH)
         for j in tile:
             both = np.stack([squares[j::-1, :, j - tile.start], norms[j::-1, :, None] * norms[j]])
-            shares = weights[:, j::-1] * weights[:, j, None]
-            sums[..., : j + 1] += np.einsum("kdrs,wd->rswkd", both, shares)
+            products = weights[:, j::-1] * weights[:, j, None]
+            sums[..., : j + 1] += np.einsum("kdrs,wd->rswkd", both, products)
     return sums

@@ -1,4 +1,4 @@
-"""The bias and the error of an estimate from random vectors, by leaving some out in turn."""
+"""The jackknife, for bias and error: Efron and Stein, Ann. Stat. 9, 586 (1981)."""
 
 import math
 

@@ -1,4 +1,7 @@
-"""Level statistics: the gap ratio, the unfolded spacings and the number variance."""
+"""Level statistics: the gap ratio, the unfolded spacings and the number variance.
+
+The ratio is that of Oganesyan and Huse, Phys. Rev. B 75, 155111 (2007).
+"""
 
 import math
 from dataclasses import replace
@@ -141,7 +144,7 @@ def gap_ratio(
 
 
 def resolved_statistics(hamiltonian: Operator, lattice: Lattice) -> LevelStatistics:
-    """Of the levels that are even under every spatial symmetry and every flip of all spins."""
+    """The statistics of the levels that are even under all spatial symmetries and spin flips."""
     flips, sector = spin_flips(hamiltonian, lattice), lattice.symmetric_sector(hamiltonian)
     spectrum = diagonalize(hamiltonian, sector, vectors=False, measure=flips)
     if cause := unresolved_symmetry(spectrum, flips):
@@ -169,11 +172,7 @@ def _checked_for_clusters(found: LevelStatistics) -> LevelStatistics:
 def _statistics(
     spectrum: Spectrum | FloquetSpectrum, window: Window | None, degree: int
 ) -> LevelStatistics:
-    arc = (
-        arc_of(spectrum, window)
-        if isinstance(spectrum, FloquetSpectrum)
-        else _line_of(spectrum, window)
-    )
+    arc = _arc(spectrum, window)
     gaps, positions = np.diff(arc.levels), unfolded(arc.levels, degree)
     if arc.closing_gap is not None:
         gaps = np.r_[arc.closing_gap, gaps, arc.closing_gap]
@@ -211,7 +210,9 @@ def number_variance(positions: np.ndarray, length: float) -> float:
     return float(np.cov(counts, aweights=weights, ddof=0))
 
 
-def _line_of(spectrum: Spectrum, window: Window | None) -> Arc:
+def _arc(spectrum: Spectrum | FloquetSpectrum, window: Window | None) -> Arc:
+    if isinstance(spectrum, FloquetSpectrum):
+        return arc_of(spectrum, window)
     chosen = Selection.of(spectrum, window)
     if (centre := _mirror_centre(spectrum)) is not None:
         chosen = chosen.folded(centre)

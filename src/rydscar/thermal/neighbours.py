@@ -1,4 +1,7 @@
-"""How much an observable differs between eigenstates that are neighbours in energy."""
+"""The strong ETH: how much an observable differs between eigenstates of neighbouring energy.
+
+Kim, Ikeda and Huse, Phys. Rev. E 90, 052105 (2014).
+"""
 
 from typing import ClassVar
 
@@ -89,20 +92,16 @@ def fluctuations(
         0.0339
     """
     operator = checked_observable(operator, spectrum)
-    chosen = distinct_levels(spectrum, operator, window)
-    return fluctuations_from(chosen, operator, spectrum.expectations(operator))
-
-
-def distinct_levels(spectrum: Spectrum, operator: Operator, window: Window | None) -> Selection:
-    """The window's levels, less the half whose differences ΠZ makes copies of the others."""
     chosen = Selection.of(spectrum, window)
-    lattice = spectrum.sector.lattice
-    core, constant = reduced(spectrum.hamiltonian, lattice)
-    mirrored = is_chiral(core) and has_one_parity(reduced(operator, lattice).operator)
-    return chosen.folded(constant) if mirrored else chosen
+    return fluctuations_of(chosen, operator, spectrum.expectations(operator))
 
 
-def fluctuations_from(chosen: Selection, operator: Operator, values: np.ndarray) -> Fluctuations:
+def fluctuations_of(chosen: Selection, operator: Operator, values: np.ndarray) -> Fluctuations:
+    """The differences of the `values`, less the half that ΠZ makes copies of the others."""
+    lattice = chosen.spectrum.sector.lattice
+    core, constant = reduced(chosen.spectrum.hamiltonian, lattice)
+    if is_chiral(core) and has_one_parity(reduced(operator, lattice).operator):
+        chosen = chosen.folded(constant)
     energies = chosen.energies
     return Fluctuations(
         sector=chosen.spectrum.sector,

@@ -1,4 +1,4 @@
-"""All the tests of thermalisation at once."""
+"""All the tests of the eigenstate thermalisation hypothesis (ETH) at once."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,12 +13,12 @@ from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.solve import plan_spectrum
 from rydscar.spectra.spectrum import Spectrum
-from rydscar.thermal.ensemble import Canonical, canonical_from, require_whole
+from rydscar.thermal.ensemble import Canonical, canonical
 from rydscar.thermal.filtered import SAMPLES, filter_cost
 from rydscar.thermal.level_statistics import KNOWN_RATIOS, LevelStatistics, gap_ratio
-from rydscar.thermal.neighbours import Fluctuations, distinct_levels, fluctuations_from
+from rydscar.thermal.neighbours import Fluctuations, fluctuations_of
 from rydscar.thermal.spectral import BINS, SpectralFunction, spectral_function
-from rydscar.thermal.windows import Window, checked_observable, describe
+from rydscar.thermal.windows import Selection, Window, checked_observable, describe
 
 _LONGEST_WITH_VECTORS = 60.0  # Seconds.
 
@@ -88,13 +88,10 @@ def report(
         0.0339
     """
     operator = checked_observable(operator, spectrum)
-    require_whole(spectrum)
-    statistics, values = gap_ratio(spectrum, window=window), spectrum.expectations(operator)
+    curve, statistics = canonical(spectrum, operator), gap_ratio(spectrum, window=window)
     return ThermalReport(
-        canonical=canonical_from(spectrum, operator, values, None),
-        fluctuations=fluctuations_from(
-            distinct_levels(spectrum, operator, window), operator, values
-        ),
+        canonical=curve,
+        fluctuations=fluctuations_of(Selection.of(spectrum, window), operator, curve.level_values),
         spectral_function=spectral_function(spectrum, operator, window=window),
         gap_ratio=statistics,
     )
@@ -107,7 +104,7 @@ def plan_for_report(
     method: str | None,
     location: Location,
 ) -> Plan[Spectrum]:
-    """With the vectors, which give the spectral function exactly, unless they take long."""
+    """A spectrum with its vectors, for an exact spectral function, unless they take long."""
     plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=location)
     without = plan(vectors=False, measure=[operator])
     filtering = filter_cost(hamiltonian, sector, BINS, SAMPLES)

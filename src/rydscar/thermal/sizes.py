@@ -1,4 +1,4 @@
-"""How the differences between neighbouring eigenstates fall with the dimension."""
+"""Finite-size scaling of the ETH: Beugeling, Moessner and Haque, Phys. Rev. E 89, 042112 (2014)."""
 
 from collections.abc import Iterable
 from dataclasses import field
@@ -21,11 +21,11 @@ class FluctuationScaling(Result):
 
     Attributes:
         dimensions: The dimension D of each sector, ascending.
-        means: The mean of ΔO in each.
+        means: The mean of ΔO in each sector.
         errors: The standard error of each mean.
         n_fitted: How many of the largest sizes the fit uses.
         exponent: The slope of ln(mean) against ln D: −1/2 for thermal eigenstates.
-        exponent_error: Its standard error, from those of the means.
+        exponent_error: The exponent's standard error, from those of the means.
         prefactor: The fit's value at D = 1.
     """
 

@@ -1,4 +1,7 @@
-"""The spectral function of an observable: its off-diagonal elements against frequency."""
+"""The off-diagonal ETH: the spectral function, or an observable's elements against frequency.
+
+D'Alessio, Kafri, Polkovnikov and Rigol, Adv. Phys. 65, 239 (2016).
+"""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -42,12 +45,12 @@ class SpectralFunction(OfSpectrum):
         sector: The sector.
         window: The lowest and the highest energy in the window.
         frequencies: The centre ω of each linear bin.
-        values: f² in each.
-        pairs: The number of pairs of levels in each.
+        values: f² in each linear bin.
+        pairs: The number of pairs of levels in each linear bin.
         level_spacing: Δ, the mean spacing of the levels used.
         scaled_frequencies: The geometric centre ω/Δ of each logarithmic bin.
-        scaled_values: f² in each.
-        scaled_pairs: The number of pairs of levels in each.
+        scaled_values: f² in each logarithmic bin.
+        scaled_pairs: The number of pairs of levels in each logarithmic bin.
         n_degenerate: How many degenerate levels were left out.
     """
 
@@ -70,12 +73,12 @@ class SpectralFunction(OfSpectrum):
 
     @property
     def errors(self) -> np.ndarray:
-        """Those of `values`, from the noise and the resolution of random vectors; otherwise 0."""
+        """The errors of `values`: the noise and resolution of typicality; 0 if they are exact."""
         return self._errors[0] if self._errors else np.zeros(len(self.values))
 
     @property
     def scaled_errors(self) -> np.ndarray:
-        """The same for `scaled_values`."""
+        """The errors of `scaled_values`."""
         return self._errors[1] if self._errors else np.zeros(len(self.scaled_values))
 
     def plot_scaled(self, ax: "Axes | None" = None) -> "Axes":
@@ -115,7 +118,7 @@ def spectral_function(
     """f²(ω) = L · D · mean |⟨α|O|β⟩|², over pairs of levels α ≠ β that are ω apart.
 
     With the factor L, curves of a mean over sites, such as ΣZ/L, agree between sizes. Without
-    eigenvectors it comes from random vectors, with errors, and without the lowest frequencies.
+    eigenvectors it comes from dynamical typicality, with errors, and lacks the lowest frequencies.
 
     Args:
         spectrum: Levels, with or without their vectors. Degenerate ones are left out.
@@ -123,7 +126,7 @@ def spectral_function(
         window: The lowest and highest energy; by default the middle two thirds of the levels.
         bins: The number of equal bins from 0 to the width of the window, or their edges.
         bins_per_decade: The number of logarithmic bins for each factor 10 in ω/Δ.
-        samples: Use this many random vectors, in whole eights, even if there are eigenvectors.
+        samples: Use this many random vectors, in blocks of 8, even if there are eigenvectors.
             Without eigenvectors the default is 16.
         seed: The same seed gives the same vectors.
 
@@ -143,21 +146,18 @@ def spectral_function(
     energies, sector = chosen.energies, spectrum.sector
     spacing = float(np.diff(energies).mean())
     linear = Bins(linear_edges(bins, np.ptp(energies)), energies)
-    logarithmic = Bins(
-        spacing * decade_edges(bins_per_decade, np.diff(energies) / spacing), energies
-    )
+    decades = decade_edges(bins_per_decade, np.diff(energies) / spacing)
+    logarithmic = Bins(spacing * decades, energies)
     if not linear.pairs.any():
         raise InputError(
             f"No two levels have a gap within bins, whose edges run from {linear.edges[0]:g} to "
             f"{linear.edges[-1]:g}. Give edges between 0 and {np.ptp(energies):.4g}."
         )
-    settings: dict[str, Any]
+    every, settings = [linear, logarithmic], dict[str, Any]()
     if is_exact := samples is None and has_vectors(spectrum):
-        means, settings = _from_eigenvectors(chosen, operator, [linear, logarithmic]), {}
+        means = _from_eigenvectors(chosen, operator, every)
     else:
-        means, settings = _from_random_vectors(
-            chosen, operator, [linear, logarithmic], samples, seed
-        )
+        means, settings = _by_typicality(chosen, operator, every, samples, seed)
     factor = sector.lattice.n_sites * sector.dimension
     found, scaled = linear.filled(means[0], factor), logarithmic.filled(means[1], factor)
     return SpectralFunction(
@@ -179,14 +179,14 @@ def spectral_function(
 
 
 def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[Bins]) -> list[Means]:
-    tallies = [(np.zeros(len(bins.pairs)), np.zeros_like(bins.pairs)) for bins in every]
+    totals = [(np.zeros(len(bins.pairs)), np.zeros_like(bins.pairs)) for bins in every]
     for tile in squared_elements(chosen.spectrum, operator, chosen.levels):
-        for bins, tally in zip(every, tallies, strict=True):
-            add_to_bins(*tile, bins.edges, *tally)
-    return [Means(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0) for sums, pairs in tallies]
+        for bins, total in zip(every, totals, strict=True):
+            add_to_bins(tile, bins.edges, *total)
+    return [Means(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0) for sums, pairs in totals]
 
 
-def _from_random_vectors(
+def _by_typicality(
     chosen: Selection, operator: Operator, every: list[Bins], samples: int | None, seed: int
 ) -> tuple[list[Means], dict[str, Any]]:
     samples = SAMPLES if samples is None else checked_samples(samples)
@@ -199,5 +199,5 @@ def _from_random_vectors(
             f"{MOST_BINS} bins across the window, since the lowest is left out."
         )
     elements = FilteredElements(chosen, operator, spacing, samples, seed)
-    settings = {"method": "random vectors", "samples": elements.samples, "seed": seed}
+    settings = {"method": "dynamical typicality", "samples": elements.samples, "seed": seed}
     return [elements.means(bins.edges, bins.pairs) for bins in every], settings

@@ -24,15 +24,15 @@ from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.spectra.spectrum import Spectrum
 
-_CONNECTED_SHARE = 0.95
-# Two levels mix once the element between them nears their spacing. This share of it does nothing.
+_CONNECTED_FRACTION = 0.95
+# Two levels mix once the element between them nears their spacing. This fraction of it is too weak.
 _TOO_WEAK_TO_MIX = 0.01
 
 
 def unresolved_symmetry(
     spectrum: Spectrum | FloquetSpectrum, flips: Sequence[Operator] = ()
 ) -> str | None:
-    """In words. One that only the rounding of positions breaks, say, is as bad as an exact one.
+    """An unresolved symmetry, in words. One that is barely broken is as bad as an exact one.
 
     The caller itself resolves the `flips`, which come from `spin_flips`.
     """
@@ -64,7 +64,7 @@ def _mixture(spectrum: FloquetSpectrum) -> Operator:
 
 
 def _evened(operator: Operator, slack: float) -> Operator:
-    """With each run of coefficients that lie within `slack` of the next set to its smallest."""
+    """The operator, with each run of coefficients within `slack` of the next set to its least."""
     terms = terms_of(operator)
     parts = np.array(list(terms.values()), complex).view(float)
     sizes = np.unique(np.r_[0, np.abs(parts)])
@@ -84,7 +84,7 @@ def _exact_symmetry(hamiltonian: Operator, sector: Sector, flips: Sequence[Opera
     couplings = abs(matrix.matrix) > DEGENERACY * largest_coefficient(hamiltonian)
     sizes = np.bincount(connected_components(couplings, directed=False)[1])
     n_parities = 1 + any(map(is_diagonal, flips))
-    if np.sort(sizes)[-n_parities:].sum() < _CONNECTED_SHARE * sector.dimension:
+    if np.sort(sizes)[-n_parities:].sum() < _CONNECTED_FRACTION * sector.dimension:
         return (
             f"The Hamiltonian splits the sector ({sector}) into {len(sizes):,} blocks, so it has "
             "an unresolved symmetry, such as a conserved number of excitations."

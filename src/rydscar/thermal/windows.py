@@ -31,7 +31,7 @@ class Selection:
 
     @classmethod
     def of(cls, spectrum: Spectrum, window: Any) -> Self:
-        """By default the middle two thirds of a whole spectrum, and all of a partial one."""
+        """The default window is the middle two thirds of a whole spectrum, or all of a part."""
         energies = spectrum.energies
         if window is None:
             margin = len(energies) // 6 if is_whole(spectrum) else 0

@@ -6,7 +6,7 @@ import oracle
 import pytest
 
 import rydscar as rs
-from rydscar.scars.optimize.landscape import Landscape
+from rydscar.scars.optimize.landscape import RevivalLandscape
 
 RING = rs.Chain(10)
 PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
@@ -71,7 +71,9 @@ def test_gradients_are_exact(seed):
     fixed, *terms = (cases.random_hermitian(lattice, 10 * seed + k) for k in range(3))
     psi = random.normal(size=(lattice.dimension, 2)) @ [1, 1j]
     psi /= np.linalg.norm(psi)
-    landscape = Landscape(fixed, terms, rs.State.from_dense(lattice, oracle.embed(psi, lattice)))
+    landscape = RevivalLandscape(
+        fixed, terms, rs.State.from_dense(lattice, oracle.embed(psi, lattice))
+    )
     couplings = random.normal(size=2) / 5
     whole = fixed + couplings[0] * terms[0] + couplings[1] * terms[1]
     expected = [

@@ -158,8 +158,8 @@ def test_unit_cells(chain, cells):
     found, whole = pxp_search(chain, max_cell=4), pxp_search(chain)
     tiled = [(cell * 12)[: chain.length] for cell in cells]
     assert {min(s, s[::-1]) for s in found.states} == {min(s, s[::-1]) for s in tiled}
-    places = [whole.states.index(bits) for bits in found.states]
-    np.testing.assert_allclose(found.fidelities, whole.fidelities[places], atol=1e-12)
+    indices = [whole.states.index(bits) for bits in found.states]
+    np.testing.assert_allclose(found.fidelities, whole.fidelities[indices], atol=1e-12)
 
 
 def test_tight_bounds_and_scarce_memory_change_nothing(monkeypatch):

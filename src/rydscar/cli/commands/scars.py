@@ -4,7 +4,6 @@ from typing import Annotated
 
 from typer import Option
 
-import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import ModelFlags, Output, StateName, flag, given
 
@@ -32,8 +31,9 @@ def command(
     from rydscar.scars.tower.special_states import plan_tower
 
     H, start = model.hamiltonian, model.state(state)
+    options = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
     with output.checkpoint() as checkpoint:
-        wanted = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
+        planned = plan_tower(H, start, checkpoint=checkpoint, **options)
         if dry_run:
-            return plan.report(plan_tower(H, start, checkpoint=checkpoint, **wanted).cost, output)
-        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **wanted))
+            return plan.report(planned.cost, output)
+        output.deliver(planned.run())

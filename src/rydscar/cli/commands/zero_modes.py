@@ -28,14 +28,10 @@ def command(
     H, lattice = model.hamiltonian, model.geometry
     if staggered_field:
         H += rs.models.pxp(lattice, staggered_field=staggered_field) - rs.models.pxp(lattice)
+    by_momentum = symmetry.momentum is not None and symmetry.sector is None
     if staggered_field and not symmetry.chosen:
         sector = lattice.sector()
-    elif (
-        staggered_field
-        and symmetry.momentum is not None
-        and not symmetry.whole_space
-        and symmetry.sector is None
-    ):
+    elif staggered_field and by_momentum and not symmetry.whole_space:
         sector = lattice.sector(symmetry.components(model), symmetry.inversion, unit_cell=2)
     else:
         sector = symmetry.of(model, H)

@@ -74,19 +74,13 @@ def counted_zero_modes(study: Study, length: int) -> Data:
 
 def loops(study: Study) -> Iterator[Claim]:
     counts = counted_loops(study, 4)["loops"]["count"]
-    yield Claim(
-        "App. C",
-        "The sequence of loop counts W₁ … W₄",
-        exactly(2, 5, 13, 25),
-        counts,
-        "L = 4, open",
-    )
+    what = "The sequence of loop counts W₁ … W₄"
+    yield Claim("App. C", what, exactly(2, 5, 13, 25), counts, "L = 4, open")
     betas = fig13.compute(study)["betas"]
     what = "The largest difference between β found directly and by recurrence"
     difference = abs(betas["direct"] - betas["recurrence"]).max()
-    yield Claim(
-        "Fig. 13", what, at_most(1e-10, "invisible"), difference, f"{lengths_in(betas)}, open"
-    )
+    size = f"{lengths_in(betas)}, open"
+    yield Claim("Fig. 13", what, at_most(1e-10, "invisible"), difference, size)
 
 
 @kept

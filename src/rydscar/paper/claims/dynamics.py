@@ -22,13 +22,8 @@ def density_waves(study: Study) -> Iterator[Claim]:
     data = fig06.compute(study)
     peaks, size = grouped(data["revivals"], "period"), lengths_in(data["fidelity"])
     z2, z3 = peaks[2]["time"][0], peaks[3]["time"][0]
-    yield Claim(
-        "Sec. III D",
-        "The angular frequency of the revivals of Z₂",
-        roughly(SPACING),
-        2 * np.pi / z2,
-        size,
-    )
+    what = "The angular frequency of the revivals of Z₂"
+    yield Claim("Sec. III D", what, roughly(SPACING), 2 * np.pi / z2, size)
     yield Claim("Sec. III D", "The ratio of the periods of Z₃ and Z₂", roughly(0.75), z3 / z2, size)
     z4 = grouped(data["fidelity"], "period")[4]
     highest = z4["fidelity"][z4["time"] > 1].max()
@@ -54,28 +49,28 @@ def variational_minimum(study: Study, length: int) -> Data:
 
 def solvable_lines(study: Study) -> Iterator[Claim]:
     def best(model: str, name: str, values: tuple[float, ...]) -> tuple[str, float, float]:
-        shares = [revival_share(study, _LENGTH, model, v)["revival"]["share"][0] for v in values]
-        return f"{name} = {listed(values)}", values[int(np.argmax(shares))], max(shares)
+        ratios = [relative_revival(study, _LENGTH, model, v)["revival"]["ratio"][0] for v in values]
+        return f"{name} = {listed(values)}", values[int(np.argmax(ratios))], max(ratios)
 
     def revival(line: str, tried: str) -> str:
         return f"The best revival of Z₂ on the {line} line ({tried}), as a multiple of PXP's,"
 
     place, size, weaker = "Sec. V B", f"L = {_LENGTH}, t ≤ 30", at_most(1, "below 1")
-    tried, _, share = best("integrable", "v", _V)
-    yield Claim(place, revival("integrable", tried), weaker, share, size)
-    tried, z, share = best("frustration_free", "z", _NEAR_Z)
-    yield Claim(place, revival("frustration-free", tried), weaker, share, size)
+    tried, _, ratio = best("integrable", "v", _V)
+    yield Claim(place, revival("integrable", tried), weaker, ratio, size)
+    tried, z, ratio = best("frustration_free", "z", _NEAR_Z)
+    yield Claim(place, revival("frustration-free", tried), weaker, ratio, size)
     yield Claim(place, "The z that revives best among those", roughly(0.636), z, size)
-    tried, _, share = best("frustration_free", "z", _FAR_Z)
+    tried, _, ratio = best("frustration_free", "z", _FAR_Z)
     far = revival("frustration-free", f"{tried}, where flips are far off resonance")
-    yield Claim(place, far, weaker, share, size)
+    yield Claim(place, far, weaker, ratio, size)
 
 
 @kept
-def revival_share(study: Study, length: int, model: str, parameter: float) -> Data:
+def relative_revival(study: Study, length: int, model: str, parameter: float) -> Data:
     chain, times = rs.Chain(length), np.linspace(0, 30, 3001)
     deformed, plain = (
         rs.evolve(H, chain.state("Z2"), times).revivals.heights.max(initial=0)
         for H in (getattr(rs.models, model)(chain, parameter), rs.models.pxp(chain))
     )
-    return {"revival": table(share=deformed / plain)}
+    return {"revival": table(ratio=deformed / plain)}

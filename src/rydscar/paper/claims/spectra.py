@@ -31,22 +31,17 @@ def neel_sectors(length: int) -> list[rs.Sector]:
 def special_states(study: Study) -> Iterator[Claim]:
     n = study.size.quench
     (zero, pi), size = counted_towers(study, n)["towers"]["count"], f"L = {n}"
-    yield Claim(
-        "Sec. III A", "The number of towers of Z₂ overlap, L + 1,", exactly(n + 1), zero + pi, size
-    )
-    yield Claim(
-        "Sec. III B",
-        "The number of towers at momentum 0, L/2 + 1,",
-        exactly(n // 2 + 1),
-        zero,
-        size,
-    )
-    yield Claim("Sec. III B", "The number of towers at momentum π", exactly(n // 2 - 1), pi, size)
+    for place, what, paper, ours in (
+        ("Sec. III A", "of Z₂ overlap, L + 1,", n + 1, zero + pi),
+        ("Sec. III B", "at momentum 0, L/2 + 1,", n // 2 + 1, zero),
+        ("Sec. III B", "at momentum π", n // 2 - 1, pi),
+    ):
+        yield Claim(place, f"The number of towers {what}", exactly(paper), ours, size)
 
 
 @kept
 def counted_towers(study: Study, length: int) -> Data:
-    """From the overlaps alone, since `scar_tower` has L + 1 states by construction."""
+    """The towers, counted from the overlaps alone, since `scar_tower` assumes L + 1."""
     (H, neel), counts = neel_problem(length), []
     for sector in neel_sectors(length):
         spectrum = rs.diagonalize(H, sector)
@@ -59,9 +54,8 @@ def gap_fit(study: Study) -> Iterator[Claim]:
     gaps = grouped(fig04.compute(study)["exact"], "number")[1]
     slope, _, limit = fig04.exact_fit(gaps)
     size = lengths_in(gaps), study.size.gaps != PAPER.gaps
-    yield Claim(
-        "Sec. III C", "The limit a of the central gap a + c/L²", within(1.337, 0.001), limit, *size
-    )
+    what = "The limit a of the central gap a + c/L²"
+    yield Claim("Sec. III C", what, within(1.337, 0.001), limit, *size)
     yield Claim("Sec. III C", "The coefficient c of that fit", roughly(0.582), slope, *size)
 
 

@@ -52,8 +52,8 @@ def local_slopes(windows: Table) -> Table:
     for of_model in grouped(windows, "model").values():
         for rows in grouped(of_model, "window").values():
             for step in _STEPS:
-                _, *places = np.intersect1d(rows["L"] + step, rows["L"], return_indices=True)
-                short, long = (where(rows, own) for own in places)
+                _, *indices = np.intersect1d(rows["L"] + step, rows["L"], return_indices=True)
+                short, long = (where(rows, own) for own in indices)
                 run = np.log(long["dimension"] / short["dimension"])
                 spread = np.hypot(*(each["mean_error"] / each["mean"] for each in (short, long)))
                 own = {name: long[name] for name in ("model", "window", "L")}
@@ -97,8 +97,8 @@ def _points(ax: Axes, rows: Table, x: str, y: str, error: str) -> None:
 def _guides(ax: Axes, heights: dict[str, float]) -> None:
     for name, height in heights.items():
         ax.axhline(height, color=style.GREY, linestyle="--", linewidth=0.9)
-        place = ax.get_yaxis_transform()
-        ax.text(1.0, height, f"{name} ", transform=place, ha="right", va="bottom", size=8)
+        transform = ax.get_yaxis_transform()
+        ax.text(1.0, height, f"{name} ", transform=transform, ha="right", va="bottom", size=8)
     ax.set_xlabel("$L$")
     ax.set_xlim(right=ax.get_xlim()[1] + 2)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

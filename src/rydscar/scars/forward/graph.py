@@ -32,7 +32,7 @@ class HilbertGraph(Result):
     Attributes:
         initial: The product state from which distances count.
         states: The configurations as bit strings, by rising distance.
-        distances: The Hamming distance of each.
+        distances: The Hamming distance of each configuration.
         edges: Pairs of indices into `states`, as edges × 2.
         positions: Where each vertex is drawn, as vertices × 2: the distance, then a height.
         weights: |⟨configuration|ψ⟩|² in the state given as `color`, or None.
@@ -77,7 +77,7 @@ def hilbert_graph(
         color: A `State` or a product state, whose weights colour the vertices.
 
     Returns:
-        The vertices and edges, with a place to draw each.
+        The vertices and edges, with a position for each vertex.
 
     Examples:
         >>> import rydscar as rs
@@ -97,9 +97,8 @@ def hilbert_graph(
     weights = None if color is None else squared(coordinates(color, basis))
     distances = distances_from(state, basis.states).astype(int)
     order = np.argsort(distances, kind="stable")
-    linked = abs(
-        orbit_matrix(hamiltonian, basis)[order][:, order]
-    ) > ROUNDING * largest_coefficient(hamiltonian)
+    matrix = orbit_matrix(hamiltonian, basis)[order][:, order]
+    linked = abs(matrix) > ROUNDING * largest_coefficient(hamiltonian)
     return HilbertGraph(
         hamiltonian=H,
         initial=state,
@@ -112,7 +111,7 @@ def hilbert_graph(
 
 
 def _heights(linked: sp.csr_array, distances: np.ndarray) -> np.ndarray:
-    """Sort each column by the mean height of its neighbours, sweep after sweep: few edges cross."""
+    """The barycentre heuristic: sort each column by its neighbours' mean height, in sweeps."""
     heights = np.zeros(len(distances))
     columns = [np.flatnonzero(distances == distance) for distance in np.unique(distances)]
     for sweep in range(_SWEEPS):

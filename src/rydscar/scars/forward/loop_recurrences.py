@@ -1,4 +1,4 @@
-"""The loop-counting recurrences of Turner et al. (Appendix C), in exact integers.
+"""The loop-counting recurrences of Turner et al., Phys. Rev. B 98, 155134 (2018), Appendix C.
 
 The chain grows by two sites at a time, on the left. Loops of j flips are sorted by whether they
 flip the first site (l, m) or not (f, r), and on a ring by whether they flip the last (r, m) or not

@@ -58,7 +58,6 @@ class ForwardScattering(Result):
             0.026
         """
 
-    @abstractmethod
     def entropy(self, index: int, sites: Sites | None = None) -> float:
         """The entropy of `sites` (by default the first half) in one eigenstate.
 
@@ -69,6 +68,7 @@ class ForwardScattering(Result):
             >>> print(f"{ladder.entropy(0):.3f}")
             0.347
         """
+        return self.state(index).entropy(sites)
 
     def coefficients(self, index: int) -> np.ndarray:
         """⟨v_j|E⟩ for j = 0 … n: one eigenstate on the ladder.
@@ -139,12 +139,12 @@ def ladder_energies(
 
 def _polished(energies: np.ndarray, alphas: np.ndarray, betas: np.ndarray) -> np.ndarray:
     """One Newton step on det(E − H), which is the product of the pivots of E − H."""
-    pivots, (slopes, total) = np.ones_like(energies), np.zeros((2, len(energies)))
+    pivots, (log_derivatives, total) = np.ones_like(energies), np.zeros((2, len(energies)))
     with np.errstate(all="ignore"):  # A pivot may vanish. That level then stays as it is.
         for alpha, square in zip(alphas, np.append(0, betas**2), strict=True):
             fill = square / pivots
             pivots = energies - alpha - fill
-            slopes = (1 + fill * slopes) / pivots
-            total += slopes
+            log_derivatives = (1 + fill * log_derivatives) / pivots
+            total += log_derivatives
         steps = 1 / total
     return np.where(np.abs(steps) < 1e-12 * np.abs(energies).max(), energies - steps, energies)

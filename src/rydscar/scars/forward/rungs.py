@@ -1,4 +1,4 @@
-"""The forward-scattering basis as vectors, for any Hamiltonian, lattice and product state.
+"""The forward-scattering basis of Turner et al., Phys. Rev. B 98, 155134 (2018), as vectors.
 
 Rung j lives on layer j, the configurations j flips from the start. Layers do not overlap, so one
 vector holds all the rungs, and one product with a part of H acts on them all.
@@ -9,12 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from rydscar.hilbert.basis import (
-    BYTES_PER_STATE,
-    MAX_BITS,
-    Basis,
-    require_few_sites,
-)
+from rydscar.hilbert.basis import BYTES_PER_STATE, MAX_BITS, Basis, require_few_sites
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.lattices.conserved import stabiliser_sector
 from rydscar.lattices.product_state import ProductState, mask_of_state
@@ -28,7 +23,7 @@ from rydscar.runtime.kernels import kernel, popcount
 from rydscar.runtime.threads import spans
 
 _ROWS_AT_ONCE = 1 << 18
-# Below this share of the largest forward term, a β is what rounding leaves of a cancellation.
+# Below this fraction of the largest forward term, a β is what rounding leaves of a cancellation.
 _CLOSED = 1e-12
 
 

@@ -1,4 +1,4 @@
-"""The forward-scattering approximation: check, choose a method, delegate."""
+"""The forward-scattering approximation (FSA) of Turner et al., Nat. Phys. 14, 745 (2018)."""
 
 import numpy as np
 

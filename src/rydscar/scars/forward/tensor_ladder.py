@@ -1,4 +1,4 @@
-"""Forward scattering with each rung held as a matrix product state."""
+"""Forward scattering on matrix product states: Turner et al., Phys. Rev. B 98, 155134 (2018)."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.structure import Sites
 from rydscar.mps import limits, rungs
 from rydscar.mps.method import MPS, cutoff_of, settings_of
 from rydscar.mps.mpo import as_mpo
@@ -55,10 +54,6 @@ class MPSForwardScattering(ForwardScattering):
         chain = limits.checked_chain(self.initial.lattice)
         return superposed(self._basis, self.coefficients(index), chain, self._cutoff)
 
-    def entropy(self, index: int, sites: Sites | None = None) -> float:
-        """The entropy of `sites` (by default the first half) in one eigenstate."""
-        return self.state(index).entropy(sites)
-
     @property
     def _cutoff(self) -> float:
         return self.settings["cutoff"]
@@ -73,7 +68,7 @@ class MPSForwardScattering(ForwardScattering):
     def _basis(self) -> Rung:
         """All rungs in one matrix product, whose last bond tells them apart."""
         grams = [rungs.right_grams(rung) for rung in self._rungs]
-        # The cutoff is a share of all the rungs' weight, and must hold for each of them.
+        # The cutoff is a fraction of all the rungs' weight, and must hold for each of them.
         return rungs.compressed(self._rungs, grams, self._cutoff / len(grams), None)[0]
 
     def _headline(self) -> str:
@@ -116,7 +111,7 @@ def tensor_ladder(hamiltonian: Operator, state: ProductState, method: MPS) -> MP
 
 
 class _Climb:
-    """Yields each rung, with its β and the share of its weight that was discarded."""
+    """Yields each rung, with its β and the fraction of its weight that was discarded."""
 
     def __init__(
         self, hamiltonian: Operator, state: ProductState, cutoff: float, max_bond: int

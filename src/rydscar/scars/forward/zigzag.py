@@ -1,8 +1,9 @@
-"""The ladder of PXP from a Néel state, in closed form. docs/forward-scattering.md derives it.
+"""The ladder of PXP from a Néel state, in closed form. docs/methods-scars.md derives it.
 
 A *node* is a site that starts excited, and a *link* one that starts empty. The flipped sites form
 runs, which end on nodes or at an open end, and a run of n sites can be flipped in E_n orders. Sums
-over configurations are built from left to right, from one unflipped link to the next.
+over configurations are built from left to right, from one unflipped link to the next. The E_n are
+Euler's zigzag numbers: Millar, Sloane and Young, J. Comb. Theory A 76, 44 (1996).
 """
 
 import math
@@ -84,7 +85,7 @@ class _Sums(NamedTuple):
     exponents: np.ndarray
 
 
-class _Sweep:
+class _TransferSums:
     """Sums over all that lies left of an unflipped link, by the number of unflipped sites.
 
     Attributes:
@@ -156,30 +157,30 @@ def _ring_sums(length: int) -> _Sums:
     """Cut the ring at any of its unflipped sites. A blocked link stands for its node as well."""
     parts = []
     for kind in ("blocked", "free"):
-        sweep = _Sweep(length)
-        getattr(sweep, kind)[0, 0] = 1
+        sums = _TransferSums(length)
+        getattr(sums, kind)[0, 0] = 1
         for _ in progress.track(range(length // 2), "Summing over runs"):
-            sweep.advance()
-        parts.append(sweep.by_distance(getattr(sweep, kind), length))
+            sums.advance()
+        parts.append(sums.by_distance(getattr(sums, kind), length))
     blocked, free = parts
     values = 2 * np.ldexp(blocked.values, blocked.exponents - free.exponents) + free.values
     values[:, :-1] *= length / 2 / np.arange(length, 0, -1)
-    values[0, -1] = np.ldexp(sweep.weight(length - 1) * _PER_SITE / 4, -free.exponents[-1])
+    values[0, -1] = np.ldexp(sums.weight(length - 1) * _PER_SITE / 4, -free.exponents[-1])
     return _Sums(values, free.exponents)
 
 
 def _open_sums(bits: str) -> _Sums:
     length, link_first, node_last = len(bits), bits[0] == "0", bits[-1] == "1"
-    sweep = _Sweep(length)
+    sums = _TransferSums(length)
     if link_first:
-        sweep.free[0, 1] = 1
+        sums.free[0, 1] = 1
     else:
-        sweep.blocked[0, 0] = 1
+        sums.blocked[0, 0] = 1
     for nodes in progress.track(range(1, bits.count("1") + 1), "Summing over runs"):
-        sweep.advance(from_wall=sweep.weight(2 * nodes) if link_first else 0)
+        sums.advance(from_wall=sums.weight(2 * nodes) if link_first else 0)
     if node_last:
-        return sweep.by_distance(sweep.blocked + sweep.free, length, imagined=1)
-    values = sweep.runs(shortest=0)
+        return sums.by_distance(sums.blocked + sums.free, length, imagined=1)
+    values = sums.runs(shortest=0)
     if link_first:
-        values[0, 0] = np.ldexp(sweep.weight(length), -sweep.exponents[0])
-    return sweep.by_distance(values, length)
+        values[0, 0] = np.ldexp(sums.weight(length), -sums.exponents[0])
+    return sums.by_distance(values, length)

@@ -1,4 +1,7 @@
-"""Climbing to the couplings with the best first revival, and judging whether it was reached."""
+"""Quasi-Newton ascent to the couplings with the best first revival, and whether it converged.
+
+The update is BFGS: Fletcher, Comput. J. 13, 317 (1970).
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,18 +10,18 @@ import numpy as np
 from scipy.optimize import minimize
 
 from rydscar.runtime.progress import Task
-from rydscar.scars.optimize.landscape import Landscape
+from rydscar.scars.optimize.landscape import RevivalLandscape
 
 MAX_DISTANCE = 50.0
-"""From the start, in natural units, in which a term's largest coefficient is H's scale."""
+"""How far a coupling may move, in units in which its term's largest coefficient is H's scale."""
 _STRIDE = 0.03
 _WINDOW = 1.5
 _NO_REVIVAL = 1e3
-_NUDGE = 1e-5
+_FINITE_DIFFERENCE = 1e-5
 _MAX_MISSES, _MAX_PEAKS = 25, 4
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     couplings: np.ndarray
     fidelity: float
     period: float
@@ -32,12 +35,12 @@ class Ascent:
     At a peak ∂F/∂t = 0, so the gradient at a fixed time is that of the peak's height too.
     """
 
-    landscape: Landscape
+    landscape: RevivalLandscape
     units: np.ndarray
     """The natural unit of each coupling."""
     decayed_below: float
     work: Task
-    path: list[Point] = field(default_factory=list)
+    path: list[Iterate] = field(default_factory=list)
     misses: int = 0
     """The trial points that had no revival."""
 
@@ -62,7 +65,7 @@ class Ascent:
         while True:
             before = len(self.path)
             self._descend(tolerance, steps + 1 - before)
-            level = self.steepness() <= tolerance
+            level = self.gradient_norm() <= tolerance
             if level and (higher := self._beyond_saddle()) is None:
                 return None
             if self.misses >= _MAX_MISSES:
@@ -80,14 +83,14 @@ class Ascent:
                     "tolerance may be below rounding"
                 )
 
-    def steepness(self) -> float:
+    def gradient_norm(self) -> float:
         """The largest |∂ ln F/∂g_k| at the end of the path, in natural units."""
-        return float(np.abs(self._slope(self.path[-1])).max())
+        return float(np.abs(self._log_gradient(self.path[-1])).max())
 
     def _descend(self, tolerance: float, steps: int) -> None:
-        scale, seen = _STRIDE * self.units, dict[bytes, Point]()
+        scale, seen = _STRIDE * self.units, dict[bytes, Iterate]()
 
-        def point_at(x: np.ndarray) -> Point:
+        def point_at(x: np.ndarray) -> Iterate:
             if x.tobytes() not in seen:
                 # One line search may carry the peak far beyond its time at the last step.
                 best = max(seen.values(), key=lambda point: point.fidelity)
@@ -98,7 +101,7 @@ class Ascent:
             if not (point := point_at(x)).fidelity:
                 self.misses += 1
                 return _NO_REVIVAL, np.zeros(len(x))
-            return -np.log(point.fidelity), -_STRIDE * self._slope(point)
+            return -np.log(point.fidelity), -_STRIDE * self._log_gradient(point)
 
         def record(x: np.ndarray) -> None:
             if (point := point_at(x)).fidelity > self.path[-1].fidelity - 1e-13:
@@ -111,12 +114,12 @@ class Ascent:
         options = {"gtol": _STRIDE * tolerance, "maxiter": steps}
         minimize(cost, start, jac=True, method="BFGS", callback=record, options=options)
 
-    def _beyond_saddle(self) -> Point | None:
+    def _beyond_saddle(self) -> Iterate | None:
         """A higher point along a direction of upward curvature. Symmetry often makes g = 0 flat."""
         here = self.path[-1]
-        nudges = np.diag(_NUDGE * self.units)
-        nearby = [self._point(here.couplings + nudge, here.period) for nudge in nudges]
-        hessian = np.array([self._slope(point) - self._slope(here) for point in nearby])
+        offsets = np.diag(_FINITE_DIFFERENCE * self.units)
+        nearby = [self._point(here.couplings + offset, here.period) for offset in offsets]
+        hessian = np.array([*map(self._log_gradient, nearby)]) - self._log_gradient(here)
         curvatures, directions = np.linalg.eigh(hessian + hessian.T)
         for length in _STRIDE * np.array([1, -1, 0.1, -0.1]) if curvatures[-1] > 0 else ():
             trial = here.couplings + length * self.units * directions[:, -1]
@@ -124,17 +127,18 @@ class Ascent:
                 return point
         return None
 
-    def _slope(self, point: Point) -> np.ndarray:
+    def _log_gradient(self, point: Iterate) -> np.ndarray:
         return point.gradient * self.units / (point.fidelity or 1)
 
-    def _point(self, couplings: np.ndarray, near: float) -> Point:
+    def _point(self, couplings: np.ndarray, near: float) -> Iterate:
         """The peak at about the time `near`. Its fidelity is 0 if there is none."""
         self.work.advance()
-        nothing = Point(couplings, 0.0, np.nan, np.zeros(len(couplings)))
+        nothing = Iterate(couplings, 0.0, np.nan, np.zeros(len(couplings)))
         moved = couplings - (self.path[0].couplings if self.path else couplings)
         if np.abs(moved / self.units).max() > MAX_DISTANCE:
             return nothing
         quench = self.landscape.quench(couplings, _WINDOW * near)
         if not (peak := quench.peak_near(near)) or peak.valley >= self.decayed_below:
             return nothing
-        return Point(couplings, peak.height, peak.time, self.landscape.gradient(quench, peak.time))
+        gradient = self.landscape.gradient(quench, peak.time)
+        return Iterate(couplings, peak.height, peak.time, gradient)

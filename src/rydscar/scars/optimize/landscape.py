@@ -1,4 +1,7 @@
-"""The revival of one state as a function of couplings, with its exact gradient."""
+"""The revival of one state as a function of couplings, with its exact gradient.
+
+The gradient comes from the backward sum of Clenshaw, Math. Tables Aids Comput. 9, 118 (1955).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.dynamics.returns import Returns
+from rydscar.dynamics.returns import LoschmidtAmplitude
 from rydscar.dynamics.revivals import (
     FAINT,
     Revival,
@@ -32,7 +35,7 @@ from rydscar.runtime.threads import spans
 
 MAX_MOMENTS = 20_000
 _ORDERS_AT_ONCE = 16
-_DRIFT = 0.2  # The share by which a peak's time may move in one step.
+_DRIFT = 0.2  # The fraction by which a peak's time may move in one step.
 
 
 @dataclass(frozen=True)
@@ -41,24 +44,24 @@ class Trial:
 
     matrix: SparseMap
     recurrence: Recurrence
-    returns: Returns
+    loschmidt: LoschmidtAmplitude
 
     @property
     def first_revival(self) -> Revival | None:
-        return first_however_faint(self.returns)
+        return first_however_faint(self.loschmidt)
 
     def peak_near(self, time: float) -> Revival | None:
         """The first revival if it comes at about this time or later, or else the nearest peak."""
         if (first := self.first_revival) and first.time > (1 - _DRIFT) * time:
             return first
-        times, heights = prominent_peaks(self.returns, FAINT)
+        times, heights = prominent_peaks(self.loschmidt, FAINT)
         if not len(times) or abs(times[near := np.abs(times - time).argmin()] / time - 1) > _DRIFT:
             return first
-        valley = least_between(self.returns, 0, times[near])
+        valley = least_between(self.loschmidt, 0, times[near])
         return Revival(float(times[near]), float(heights[near]), valley)
 
 
-class Landscape:
+class RevivalLandscape:
     """H(g) = H₀ + Σ g_k V_k, in the smallest sector that holds the state for every g."""
 
     def __init__(
@@ -86,10 +89,11 @@ class Landscape:
         recurrence = Recurrence(matrix, bounds, matrix.pack(self.start), depth=count)
         # The gradient needs a vector for each moment that is used.
         moments = recurrence.moments_to(count - 1)[:count]
-        return Trial(matrix, recurrence, Returns(SpectralMeasure.of(moments, bounds), t_max))
+        measure = SpectralMeasure.of(moments, bounds)
+        return Trial(matrix, recurrence, LoschmidtAmplitude(measure, t_max))
 
     def curve(self, couplings: np.ndarray, t_max: float) -> np.ndarray:
-        return self.quench(couplings, t_max).returns.values[0]
+        return self.quench(couplings, t_max).loschmidt.values[0]
 
     def gradient(self, trial: Trial, time: float) -> np.ndarray:
         """∂F/∂g_k = Σ_n (2 − δ_n0) Re⟨b_n+1|V_k|v_n⟩/radius, at a fixed time.
@@ -97,7 +101,7 @@ class Landscape:
         The b_n are those of Clenshaw's sum of (∂F/∂μ_n) T_n ψ, and serve for all k.
         """
         matrix, vectors, bounds = trial.matrix, trial.recurrence.vectors, trial.recurrence.bounds
-        series = trial.returns.moment_gradient(time)
+        series = trial.loschmidt.moment_gradient(time)
         clenshaw = Clenshaw(matrix, bounds, series, vectors[0])
         gradient = np.zeros(len(self.terms))
         for span in reversed(spans(0, len(series) - 1, _ORDERS_AT_ONCE)):

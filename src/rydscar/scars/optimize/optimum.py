@@ -1,4 +1,4 @@
-"""Tuning the couplings of a Hamiltonian for the best first revival of a state."""
+"""Tuning couplings for the best first revival: Choi et al., Phys. Rev. Lett. 122, 220603 (2019)."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
@@ -22,7 +22,7 @@ from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array, real_number, whole_number
 from rydscar.scars.optimize.ascent import Ascent
-from rydscar.scars.optimize.landscape import Landscape
+from rydscar.scars.optimize.landscape import RevivalLandscape, Trial
 
 MAX_TERMS = 1000
 _PERIODS_DRAWN = 3.4
@@ -40,7 +40,7 @@ class RevivalOptimum(Result):
         terms: The name of each term.
         couplings: g.
         fidelity: The height of the first revival.
-        period: Its time.
+        period: The time of that revival.
         gradient: ∂F/∂g_k.
         history: The fidelity at the start and after each iteration.
         converged: Whether this is a local maximum. It can be False only with `strict=False`.
@@ -141,14 +141,14 @@ def optimize_revival(
     scale = energy_scale(whole(start), lattice)
     t_max, decayed_below = checked_window(t_max, decayed_below, scale)
     fixed, *tuned = (reduced(operator, lattice).operator for operator in (H, *operators))
-    landscape = Landscape(fixed, tuned, state)
-    period = _first_period(landscape, start, t_max, decayed_below)
+    landscape = RevivalLandscape(fixed, tuned, state)
+    period = _first_period(landscape.quench(start, t_max), t_max, decayed_below)
     units = scale / np.array([largest_coefficient(operator) for operator in tuned])
     with progress.task("Optimising") as work:
         ascent = Ascent(landscape, units, decayed_below, work)
         failure = ascent.climb(start, period, tolerance, max_iterations)
     best, last_time = ascent.path[-1], _PERIODS_DRAWN * ascent.path[-1].period
-    numbers = f"{len(ascent.path) - 1} iterations, slope {ascent.steepness():.1e}"
+    numbers = f"{len(ascent.path) - 1} iterations, slope {ascent.gradient_norm():.1e}"
     verdict = f"NOT converged ({numbers}): {failure}" if failure else f"Converged ({numbers})"
     if failure and strict:
         raise ConvergenceError(
@@ -176,12 +176,11 @@ def optimize_revival(
     )
 
 
-def _first_period(landscape: Landscape, start: np.ndarray, t_max: float, level: float) -> float:
-    trial = landscape.quench(start, t_max)
+def _first_period(trial: Trial, t_max: float, level: float) -> float:
     if (first := trial.first_revival) and first.valley < level:
         return first.time
     fault = f"it has no peak that stands out up to t_max={t_max:g}. Raise t_max (--time)"
-    if first or trial.returns.values.min() >= level:
+    if first or trial.loschmidt.values.min() >= level:
         until = f"its first revival, at t = {first.time:.3g}" if first else f"t_max={t_max:g}"
         fault = f"its fidelity stays above {level:g} up to {until}. Raise decayed_below or t_max"
     raise InputError(

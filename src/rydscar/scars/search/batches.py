@@ -1,4 +1,7 @@
-"""The fidelities of many product states, which share each pass over the matrix."""
+"""The Loschmidt amplitudes of many product states, which share each pass over the matrix.
+
+They come from Chebyshev moments: Weiße et al., Rev. Mod. Phys. 78, 275 (2006).
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rydscar.dynamics.returns import Returns
+from rydscar.dynamics.returns import LoschmidtAmplitude
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map, sparse_map
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
@@ -17,22 +20,22 @@ from rydscar.operators.algebra import Operator
 from rydscar.runtime import memory
 from rydscar.runtime.threads import map_threads, thread_count
 
-LANES = 16
+BLOCK_WIDTH = 16
 FEWEST_IN_BLOCKS = 5
 """Fewer states than this are quicker one at a time."""
-_BATCH = 16 * LANES
+_BATCH = 16 * BLOCK_WIDTH
 
 
-def returns_of(
+def loschmidt_amplitudes(
     hamiltonian: Operator, basis: Basis, states: np.ndarray, t_max: float
-) -> Iterator[tuple[np.ndarray, Returns]]:
-    """Batches of states with their fidelities. The sector's group must fix every state."""
+) -> Iterator[tuple[np.ndarray, LoschmidtAmplitude]]:
+    """Batches of states with their amplitudes. The sector's group must fix every state."""
     expansion = _Expansion(hamiltonian, basis, t_max)
-    places = basis.locate(states)[0]
+    indices = basis.locate(states)[0]
     for first in range(0, len(states), _BATCH):
         batch = slice(first, first + _BATCH)
-        measure = within_bounds(expansion.for_one, partial(expansion.measure, places[batch]))
-        yield states[batch], Returns(measure, t_max)
+        measure = within_bounds(expansion.for_one, partial(expansion.measure, indices[batch]))
+        yield states[batch], LoschmidtAmplitude(measure, t_max)
 
 
 class _Expansion:
@@ -44,29 +47,29 @@ class _Expansion:
     def for_blocks(self) -> SparseMap:
         return sparse_map(self.hamiltonian, self.basis)
 
-    def measure(self, places: np.ndarray, bounds: Bounds) -> SpectralMeasure:
-        """Of the basis states at these places."""
-        if len(places) >= FEWEST_IN_BLOCKS:
+    def measure(self, indices: np.ndarray, bounds: Bounds) -> SpectralMeasure:
+        """The spectral measures of the basis states with these indices."""
+        if len(indices) >= FEWEST_IN_BLOCKS:
             with suppress(MemoryError):  # One state at a time needs far less.
-                return SpectralMeasure(bounds, self._in_blocks(places, bounds))
-        starts = (self.for_one.pack(np.eye(1, len(self.basis), place)[0]) for place in places)
+                return SpectralMeasure(bounds, self._in_blocks(indices, bounds))
+        starts = (self.for_one.pack(np.eye(1, len(self.basis), index)[0]) for index in indices)
         weights = [measure_for(self.for_one, bounds, psi, self.t_max).weights for psi in starts]
         return SpectralMeasure(bounds, np.array(weights))
 
-    def _in_blocks(self, places: np.ndarray, bounds: Bounds) -> np.ndarray:
+    def _in_blocks(self, indices: np.ndarray, bounds: Bounds) -> np.ndarray:
         matrix = self.for_blocks
-        needed = 16 * LANES * len(matrix.rows.pointers) * thread_count()
+        needed = 16 * BLOCK_WIDTH * len(matrix.rows.pointers) * thread_count()
         memory.require(needed, "Following states in blocks", "Use fewer sites.")
         # Under a chiral H, a block of one parity needs only half of each product.
-        parities = matrix.is_chiral & (places >= matrix.parity_blocks[1].start)
+        parities = matrix.is_chiral & (indices >= matrix.parity_blocks[1].start)
         blocks = [
-            members[first : first + LANES]
+            members[first : first + BLOCK_WIDTH]
             for members in (np.flatnonzero(parities), np.flatnonzero(~parities))
-            for first in range(0, len(members), LANES)
+            for first in range(0, len(members), BLOCK_WIDTH)
         ]
 
         def weights_of(block: np.ndarray) -> np.ndarray:
-            start = matrix.unit_vectors(places[block], width=LANES)
+            start = matrix.unit_vectors(indices[block], width=BLOCK_WIDTH)
             return measure_for(matrix, bounds, start, self.t_max).weights[: len(block)]
 
         found = map_threads(weights_of, blocks, "Quenching")

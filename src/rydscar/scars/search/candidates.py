@@ -1,6 +1,5 @@
 """The product states that a search tries: one for each orbit of the Hamiltonian's symmetry."""
 
-from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +13,7 @@ from rydscar.lattices.conserved import generated_sector, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.structure import census_of, coding_of, n_steps
-from rydscar.lattices.symmetry import Permutation, compose
+from rydscar.lattices.symmetry import compose
 from rydscar.operators.algebra import Operator
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import memory
@@ -42,9 +41,8 @@ def repeated(cells: list[Chain], symmetric: Sector) -> np.ndarray:
     lattice, coding, tiled = symmetric.lattice, coding_of(symmetric.lattice), []
     for cell in cells:
         shifts = np.arange(0, n_steps(lattice), n_steps(cell), dtype=np.uint64)
-        tiled.append(
-            np.bitwise_or.reduce(configurations(census_of(cell))[:, None] << shifts, axis=1)
-        )
+        copies = configurations(census_of(cell))[:, None] << shifts
+        tiled.append(np.bitwise_or.reduce(copies, axis=1))
     states = np.concatenate(tiled) & np.uint64(2 ** n_steps(lattice) - 1)
     for first, second in lattice.blockaded_pairs:
         states = states[~(coding.has_level(states, first) & coding.has_level(states, second))]
@@ -53,15 +51,16 @@ def repeated(cells: list[Chain], symmetric: Sector) -> np.ndarray:
 
 def by_stabiliser(states: np.ndarray, symmetric: Sector) -> list[tuple[Sector, np.ndarray]]:
     """The states, gathered by the smallest sector that holds each. The largest comes first."""
-    tables = byte_tables([g for g, _ in symmetries_of(symmetric)], coding_of(symmetric.lattice))
-    fixes = images_of(states, tables) == states[:, None]
+    group = [g for g, _ in symmetries_of(symmetric)]
+    fixes = images_of(states, byte_tables(group, coding_of(symmetric.lattice))) == states[:, None]
     _, firsts, labels = np.unique(
         np.packbits(fixes, axis=1), axis=0, return_index=True, return_inverse=True
     )
     families = []
     for label, first in enumerate(firsts):
-        fixing = (symmetries_of(symmetric)[g][0] for g in np.flatnonzero(fixes[first]))
-        families.append((_fixed_by(symmetric.lattice, fixing), states[labels.ravel() == label]))
+        fixing = ((group[g], Fraction(0)) for g in np.flatnonzero(fixes[first]))
+        sector = generated_sector(symmetric.lattice, fixing)
+        families.append((sector, states[labels.ravel() == label]))
     return sorted(families, key=lambda family: -family[0].dimension)
 
 
@@ -77,7 +76,3 @@ def _representatives(states: np.ndarray, symmetric: Sector) -> np.ndarray:
     coding = coding_of(symmetric.lattice)
     tables = byte_tables([compose(backwards, g) for g, _ in symmetries_of(symmetric)], coding)
     return permuted(np.unique(images_of(states, tables).max(axis=1)), backwards, coding)
-
-
-def _fixed_by(lattice: Lattice, permutations: Iterable[Permutation]) -> Sector:
-    return generated_sector(lattice, ((g, Fraction(0)) for g in permutations))

@@ -28,7 +28,7 @@ from rydscar.runtime.arguments import instance, real_number, whole_number
 from rydscar.runtime.cost import Cost, in_turn
 from rydscar.runtime.threads import blas_threads, thread_count
 from rydscar.scars.search import candidates
-from rydscar.scars.search.batches import returns_of
+from rydscar.scars.search.batches import loschmidt_amplitudes
 
 _LEADERS = 3
 
@@ -40,7 +40,7 @@ class RevivalSearch(Result):
     Attributes:
         lattice: The lattice.
         states: The bit strings of the states that decay.
-        fidelities: The highest peak of each after its first decay; 0 if it has none.
+        fidelities: The highest peak of each state after its first decay; 0 if it has none.
         periods: The time of that peak, the earliest among equals; NaN if there is none.
         frozen: The bit strings of the states that never decay. They are not in `states`.
         hamiltonian: The model; None in files that predate it.
@@ -77,11 +77,8 @@ class RevivalSearch(Result):
         )
 
     def _table(self) -> Table:
-        states, names, blank = (
-            [*self.states, *self.frozen],
-            state_names(self.lattice),
-            [None] * len(self.frozen),
-        )
+        states, blank = [*self.states, *self.frozen], [None] * len(self.frozen)
+        names = state_names(self.lattice)
         return {
             "state": configurations(states, self.lattice.spin),
             "name": [names.get(bits, "") for bits in states],
@@ -167,10 +164,12 @@ def _ranking(
     total = sum(sector.dimension * len(states) for sector, states in families)
     with progress.task("Searching", total) as work:
         for sector, members in families:
-            for states, returns in returns_of(hamiltonian, Basis(sector), members, t_max):
-                peaks = returns.peaks(level)
+            for states, loschmidt in loschmidt_amplitudes(
+                hamiltonian, Basis(sector), members, t_max
+            ):
+                peaks = loschmidt.peaks(level)
                 best = _order(states, peaks.heights, peaks.frozen)[:_LEADERS]
-                curves.update(zip(states[best], returns.values[best], strict=True))
+                curves.update(zip(states[best], loschmidt.values[best], strict=True))
                 batches.append((states, *peaks))
                 work.advance(sector.dimension * len(states))
     states, heights, times, frozen = map(np.concatenate, zip(*batches, strict=True))
@@ -217,7 +216,7 @@ def _affordable_families(
 
 
 def _cost(hamiltonian: Operator, sector: Sector, count: int, t_max: float) -> Cost:
-    """Following so many states. The memory is for one at a time, which is the last resort."""
+    """The cost of so many quenches. The memory is for one at a time, which is the last resort."""
     moments = typical_terms(norm_limit(hamiltonian), t_max)
     rows = sector.dimension / 2 if is_chiral(hamiltonian) else sector.dimension
     entries = moments / 2 * rows * (entries_per_row(hamiltonian, sector.lattice) + 2)

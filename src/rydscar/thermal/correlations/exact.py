@@ -1,4 +1,4 @@
-"""A correlation from all the eigenstates: Σ w_α A_αβ B_βα exp(i(E_α − E_β)t)."""
+"""A correlation by exact diagonalisation: the Lehmann sum Σ w_α A_αβ B_βα exp(i(E_α − E_β)t)."""
 
 from functools import cache
 from itertools import product
@@ -20,8 +20,8 @@ _WORKING_COPIES = 7
 _TIMES_AT_ONCE = 512
 
 
-class _Levels(NamedTuple):
-    """The vectors are columns over all orbits."""
+class _Eigenpairs(NamedTuple):
+    """The levels of one momentum. Their vectors are columns over all orbits."""
 
     energies: np.ndarray
     vectors: np.ndarray
@@ -38,7 +38,7 @@ def exact_cost(problem: Problem) -> Cost:
         + rates.COMPLEX_GEMM * n_sources * len(problem.transfers) * for_a_pair,
         order=max(each.dimension for each in problem.momenta.sectors),
         work=f"A correlation from all the eigenstates of {problem.sector}",
-        way_out="Use random vectors (samples=, --samples), or fewer sites.",
+        way_out="Use dynamical typicality (samples=, --samples), or fewer sites.",
     )
 
 
@@ -46,11 +46,11 @@ def exactly(problem: Problem) -> Estimate:
     momenta, times = problem.momenta, problem.times
 
     @cache
-    def levels(momentum: int, source: int | Basis) -> _Levels:
+    def levels(momentum: int, source: int | Basis) -> _Eigenpairs:
         embedding = momenta.embedding(source)
         matrix = embedding.conj().T @ problem.H.matrix(momentum, 0) @ embedding
         energies, vectors = eigh(matrix.toarray(order="F"))
-        return _Levels(energies, np.ascontiguousarray(embedding @ vectors))
+        return _Eigenpairs(energies, np.ascontiguousarray(embedding @ vectors))
 
     sources = {k: levels(k, source) for k, source in problem.sources.items()}
     total = logsumexp(np.concatenate([-problem.beta * own.energies for own in sources.values()]))

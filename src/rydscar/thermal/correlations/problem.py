@@ -28,7 +28,7 @@ class Problem:
 
     Attributes:
         sources: For each momentum in the Gibbs state, what `Momenta.embedding` takes.
-        dimensions: The number of states of each.
+        dimensions: The number of states of each of those momenta.
         transfers: For each q that must be worked out, how many it stands for.
         is_real: Whether C is real, so that any imaginary part is noise.
     """
@@ -57,15 +57,15 @@ class Problem:
         self.is_real = is_cyclic and is_hermitian(A, lattice) and is_hermitian(B, lattice)
         keeps_both = symmetry_test([A, B], lattice)
         mirrors = [g for g in conserves.candidates if conserves(g) and keeps_both(g)]
-        wanted = [q for q in self.B.transfers if momenta.reversed(q) in self.A.transfers]
-        self.transfers = Counter(min(self._alike(q, mirrors) & set(wanted)) for q in wanted)
+        returning = [q for q in self.B.transfers if momenta.reversed(q) in self.A.transfers]
+        self.transfers = Counter(min(self._alike(q, mirrors) & set(returning)) for q in returning)
 
     def _alike(self, transfer: int, mirrors: list[tuple[int, ...]]) -> set[int]:
-        """The transfers whose share of C is the same, or with a real C its conjugate."""
+        """The transfers whose part of C is the same, or with a real C its conjugate."""
         images = {q for g in mirrors if (q := self.momenta.image(transfer, g)) is not None}
         return images | {self.momenta.reversed(q) for q in images if self.is_real}
 
 
 def varying(operator: Operator) -> Operator:
-    """A constant adds nothing to a connected correlation but rounding."""
+    """The operator less its constant, which adds only rounding to a connected correlation."""
     return Operator((word, c) for word, c in terms_of(operator).items() if word)

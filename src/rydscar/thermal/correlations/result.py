@@ -1,4 +1,7 @@
-"""A correlation in time, and its spectrum."""
+"""A correlation in time, and its spectrum, with a check for aliasing.
+
+The Fourier transform has Bohman's window: Harris, Proc. IEEE 66, 51 (1978).
+"""
 
 from typing import ClassVar
 
@@ -34,7 +37,7 @@ class Correlation(Result):
         B: The earlier operator.
         beta: The inverse temperature.
         times: As they were given.
-        values: C at each. It is real at β = 0 for Hermitian operators, if B keeps the sector.
+        values: C at each time. It is real at β = 0 for Hermitian operators, if B keeps the sector.
     """
 
     hamiltonian: Operator
@@ -76,8 +79,8 @@ class Correlation(Result):
             raise InputError(obstacle)
         frequencies, values, errors = transformed(self)
         if is_aliased(self, frequencies, values, errors):
-            with_warnings(self, [_folding(self)])
-            warn(_folding(self))
+            with_warnings(self, [_aliasing_warning(self)])
+            warn(_aliasing_warning(self))
         return frequencies, values, errors
 
     def _labels(self) -> dict[str, str]:
@@ -117,7 +120,7 @@ def why_no_spectrum(found: Correlation) -> str | None:
 def transformed(found: Correlation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count = len(found.times)
     step, angles = found.times[-1] / (count - 1), np.linspace(0, np.pi, count)
-    taper = (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.pi  # Bohman's.
+    taper = (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.pi
     size = 2 * _OVERSAMPLING * count + 1
     curves = np.vstack([found.values, found._deviations]) * taper
     spectra = step * fft.fftshift(fft.irfft(curves, size, norm="forward"), axes=1)
@@ -126,21 +129,21 @@ def transformed(found: Correlation) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def check_times(times: np.ndarray) -> np.ndarray:
-    """A few more, off the grid, at which a folded line differs from the true one."""
+    """A few more times, off the grid, at which a folded line differs from the true one."""
     return _OFF_THE_GRID * times[1] if _rise_evenly(times) else np.empty(0)
 
 
-def folded_share(times: np.ndarray, values: np.ndarray, deviations: np.ndarray) -> float:
-    """The least share of C(0) in lines that the grid folds, given C there and at `check_times`.
+def aliased_fraction(times: np.ndarray, values: np.ndarray, deviations: np.ndarray) -> float:
+    """The least fraction of C(0) in lines that the grid folds, given C there and at `check_times`.
 
     Whittaker's series gives C between the times, if no line lies beyond the Nyquist frequency.
     """
     count = len(times)
     if len(values) == count or not values[0]:
         return 0.0
-    curves, places = np.vstack([values, deviations]), np.arange(1 - count, count)
+    curves, indices = np.vstack([values, deviations]), np.arange(1 - count, count)
     both_ways = np.hstack([curves[:, count - 1 : 0 : -1].conj(), curves[:, :count]])
-    offsets = _OFF_THE_GRID[:, None] - places
+    offsets = _OFF_THE_GRID[:, None] - indices
     kernel = np.sinc(offsets) * np.exp(-_SHARPNESS * offsets**2 / (count - 1))
     misses = curves[:, count:] - both_ways @ kernel.T
     certain = np.abs(misses[0]) - _ERRORS * np.linalg.norm(misses[1:], axis=0)
@@ -155,13 +158,13 @@ def is_aliased(
     return bool(is_crowded or found._folded > _FOLDED_ABOVE)
 
 
-def noting_folds(found: Correlation) -> Correlation:
-    """C(t) itself is right, so only its spectrum warns aloud."""
+def noting_aliasing(found: Correlation) -> Correlation:
+    """The result, with any aliasing among its warnings. C(t) is right, so only S(ω) warns aloud."""
     is_folded = found._folded > _FOLDED_ABOVE and not why_no_spectrum(found)
-    return with_warnings(found, [_folding(found)]) if is_folded else found
+    return with_warnings(found, [_aliasing_warning(found)]) if is_folded else found
 
 
-def _folding(found: Correlation) -> str:
+def _aliasing_warning(found: Correlation) -> str:
     return (
         f"These times resolve frequencies up to ω = {np.pi / found.times[1]:.3g}, and higher ones "
         "may be folded into the spectrum. Space the times more closely."

@@ -1,6 +1,6 @@
-"""A correlation from random vectors, with its errors.
+"""A correlation by dynamical typicality: Elsayed and Fine, Phys. Rev. Lett. 110, 070404 (2013).
 
-Each transfer q gets vectors of its own, whose momenta k are drawn at random. So the work is that
+Each transfer q gets random vectors of its own, with random momenta k. So the work is that
 of one vector of the whole space for each sample, and only four small ones are held at a time.
 """
 
@@ -10,15 +10,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softmax
 
+from rydscar.dynamics.averages import RunBatches
 from rydscar.dynamics.costs import typical_terms
 from rydscar.hilbert.momenta import BYTES_PER_ENTRY
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.maps.phased import PAIRS, SHARED_ABOVE
 from rydscar.operators.algebra import norm_limit
-from rydscar.runtime import memory, progress, rates
+from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
-from rydscar.runtime.threads import at_most, map_threads, spans, thread_count
+from rydscar.runtime.threads import spans
 from rydscar.thermal.correlations.problem import Estimate, Problem
 from rydscar.thermal.correlations.vectors import SERIES_ERROR, GibbsBlock, Readings, bounds_of
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
@@ -29,7 +30,7 @@ _FEWEST_VECTORS, _FEWEST_BY_DEFAULT = 8, 16  # For a standard error that can be 
 # out of sight, and for all together, whose sum is otherwise too skewed for a standard error.
 _EACH_PER_VARIANCE, _ALL_PER_VARIANCE = 16, 128
 _MOST_DEVIATIONS = 128
-_LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # That are held while one evolves.
+_LEAST_BLOCKS, _MOST_BLOCKS = 9, 52  # The blocks that are held while one evolves.
 _ALONE_BELOW = 10_000  # Entries. With fewer, threads only wait for the interpreter.
 _BYTES_PER_ORBIT = 32 * PAIRS
 
@@ -48,7 +49,7 @@ def sampled_cost(problem: Problem, samples: int) -> Cost:
     products = terms * entries[0] + len(times) * entries[1]
     held = _LEAST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis)
     return Cost(
-        method="random vectors",
+        method="dynamical typicality",
         memory=BYTES_PER_ENTRY * sum(entries) + held + 64 * n_vectors * len(times),
         seconds=rates.TYPICALITY_ENTRY * products * n_vectors / PAIRS,
         work=f"A correlation from {n_vectors:,} random vectors on {problem.sector}",
@@ -59,54 +60,56 @@ def sampled_cost(problem: Problem, samples: int) -> Cost:
 def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> Estimate:
     bounds, random = bounds_of(problem), np.random.default_rng([seed, 0])
     momenta = np.array([*problem.sources])
-    chances, guess, variance = _survey(problem, bounds, seed)
+    chances, guess, variance = _pilot_run(problem, bounds, seed)
     counts = _counts(problem, samples, variance)
     transfers = np.repeat([*counts], [*counts.values()])
     drawn = random.choice(len(momenta), len(transfers), p=chances)
 
-    def read(number: int) -> np.ndarray:
-        own, random = slice(PAIRS * number, PAIRS * (number + 1)), _generator(seed, 1, number)
-        block = GibbsBlock(problem, bounds, momenta[drawn[own]], random)
+    def read(numbers: range) -> np.ndarray:
+        own = slice(PAIRS * numbers.start, PAIRS * numbers.stop)
+        block = GibbsBlock(problem, bounds, momenta[drawn[own]], _generator(seed, 1, numbers))
         return np.column_stack(block.read(transfers[own], guess))
 
     table = _for_blocks(problem, read, len(transfers) // PAIRS, job.part("blocks", bounds))
     log_weights, means_a, means_b = table.T[:3]
-    found = Readings(log_weights.real - np.log(chances[drawn]), means_a, means_b, table[:, 3:])
+    readings = Readings(log_weights.real - np.log(chances[drawn]), means_a, means_b, table[:, 3:])
     values, deviations = np.zeros(len(problem.times), complex), []
     for q, copies in problem.transfers.items():
-        value, spread = _share_of(Readings(*(column[transfers == q] for column in found)))
+        value, spread = _contribution(Readings(*(column[transfers == q] for column in readings)))
         values += copies * value
         deviations.append(copies * spread)
     deviations.append(np.full(len(values), SERIES_ERROR * np.abs(values).max()))
-    settings = {"method": "random vectors", "samples": samples, "vectors": len(transfers)}
-    return Estimate(values, _folded(np.vstack(deviations), random), settings | {"seed": seed})
+    settings = {"method": "dynamical typicality", "samples": samples, "vectors": len(transfers)}
+    return Estimate(values, _sketched(np.vstack(deviations), random), settings | {"seed": seed})
 
 
 def _counts(problem: Problem, samples: int, variance: float) -> dict[int, int]:
     """The vectors for each transfer, in whole blocks."""
-    share = samples * max(1, len(problem.sources) / sum(problem.transfers.values()))
+    per_transfer = samples * max(1, len(problem.sources) / sum(problem.transfers.values()))
     in_all = max(_FEWEST_VECTORS, _ALL_PER_VARIANCE * variance)
     fewest = max(2, _EACH_PER_VARIANCE * variance, in_all / len(problem.transfers))
-    counts = {q: math.ceil(max(share * copies, fewest)) for q, copies in problem.transfers.items()}
+    counts = {
+        q: math.ceil(max(per_transfer * copies, fewest)) for q, copies in problem.transfers.items()
+    }
     counts[min(counts)] += -sum(counts.values()) % PAIRS
     return counts
 
 
-def _survey(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray, complex, float]:
+def _pilot_run(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray, complex, float]:
     """How often to draw each momentum, about what ⟨B⟩ is, and how much the weights will vary.
 
     These come from vectors of their own, so that they bias nothing.
     """
     momenta, sizes = np.array([*problem.sources]), np.array([*problem.dimensions.values()])
 
-    def weigh(number: int) -> np.ndarray:
-        own = np.full(PAIRS, momenta[number])
-        block = GibbsBlock(problem, bounds, own, _generator(seed, 2, number))
+    def weigh(numbers: range) -> np.ndarray:
+        own = np.full(PAIRS, momenta[numbers.start])
+        block = GibbsBlock(problem, bounds, own, _generator(seed, 2, numbers))
         return np.column_stack([block.log_weights, block.mean(problem.B)])
 
     # Without a temperature, the mean weights are known, and one momentum is as good as another.
     count = len(momenta) if problem.beta else 1
-    logs, means = _for_blocks(problem, weigh, count, Checkpoint(None, "survey")).T
+    logs, means = _for_blocks(problem, weigh, count, Checkpoint(None, "pilot run")).T
     weights = softmax(logs.real).reshape(count, PAIRS)
     guess, even = complex(weights.ravel() @ means), sizes / sizes.sum()
     if not problem.beta:
@@ -117,37 +120,29 @@ def _survey(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray, co
 
 
 def _for_blocks(
-    problem: Problem, work: Callable[[int], np.ndarray], count: int, job: Checkpoint
+    problem: Problem, work: Callable[[range], np.ndarray], count: int, job: Checkpoint
 ) -> np.ndarray:
     """The rows of each block in turn. Small blocks get a thread each, and large ones share all."""
     entries = max(len(each.rows.elements) for each in (problem.H, problem.A, problem.B))
-    room = memory.available() / 3 / (_MOST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis))
-    workers = (
-        int(np.clip(room, 1, thread_count())) if _ALONE_BELOW <= entries <= SHARED_ABOVE else 1
-    )
-
-    def alone(number: int) -> np.ndarray:
-        with at_most(max(1, thread_count() // workers)):
-            return work(number)
-
+    held = 3 * _MOST_BLOCKS * _BYTES_PER_ORBIT * len(problem.momenta.basis)
+    is_small = _ALONE_BELOW <= entries <= SHARED_ABOVE
+    batches = RunBatches("Random vectors", held, side_by_side=is_small)
     done = [*saved["rows"]] if (saved := job.load()) else []
-    with progress.task("Random vectors", count) as task:
-        for batch in spans(len(done), count, workers):
-            done += map_threads(alone, batch, None)
-            task.advance(len(done) - task.done)
-            if job.due:
-                job.save({"rows": np.array(done)})
+    for rows in batches.run(work, spans(len(done), count, 1), job, lambda: {"rows": done}):
+        done.append(rows)
     return np.vstack(done)
 
 
-def _share_of(found: Readings) -> tuple[np.ndarray, np.ndarray]:
+def _contribution(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
     """The connected correlation of one transfer, and its deviations."""
-    weights = softmax(np.where(kept_in_turn(len(found.curves)), found.log_weights, -np.inf), axis=1)
-    means = (weights @ found.means_a) * (weights @ found.means_b)
-    return jackknife(weights @ found.curves - means[:, None])
+    weights = softmax(
+        np.where(kept_in_turn(len(readings.curves)), readings.log_weights, -np.inf), axis=1
+    )
+    means = (weights @ readings.means_a) * (weights @ readings.means_b)
+    return jackknife(weights @ readings.curves - means[:, None])
 
 
-def _folded(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _sketched(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Fewer rows with the same squares at each time, and on average the same products."""
     if len(deviations) <= _MOST_DEVIATIONS:
         return deviations
@@ -156,6 +151,6 @@ def _folded(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return folded * (np.linalg.norm(deviations, axis=0) / np.where(lengths > 0, lengths, 1))
 
 
-def _generator(seed: int, purpose: int, block: int) -> np.random.Generator:
-    """One for each block, so that the threads change nothing."""
-    return np.random.default_rng([seed, purpose, block])
+def _generator(seed: int, purpose: int, block: range) -> np.random.Generator:
+    """A generator for each block, so that the threads change nothing."""
+    return np.random.default_rng([seed, purpose, block.start])

@@ -18,7 +18,12 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
 from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.result import Correlation, check_times, folded_share, noting_folds
+from rydscar.thermal.correlations.result import (
+    Correlation,
+    aliased_fraction,
+    check_times,
+    noting_aliasing,
+)
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
 from rydscar.thermal.jackknife import checked_samples
 
@@ -51,9 +56,9 @@ def correlation(
         times: One time or many, in any order and of either sign.
         B: Any operator; by default A.
         beta: The inverse temperature, of either sign.
-        samples: How many random vectors of the whole space to use, or their worth in smaller
-            ones. More are taken where the errors could not be trusted otherwise. By default a
-            small space is solved exactly, and a large one to about 10⁻³ of C(0).
+        samples: How many random vectors of the whole space dynamical typicality uses, or their
+            worth in smaller ones. More are taken where the errors could not be trusted otherwise.
+            By default a small space is solved exactly, and a large one to about 10⁻³ of C(0).
         seed: The same seed gives the same vectors.
         method: "exact" or "random", to override the choice by size.
         checkpoint: A folder in which the random vectors' results are saved, so that the same call
@@ -111,10 +116,10 @@ def plan_correlation(
             times=times,
             values=values[: len(times)].copy(),
             _deviations=deviations[:, : len(times)].copy(),
-            _folded=folded_share(times, values, deviations),
+            _folded=aliased_fraction(times, values, deviations),
             settings=settings,
         )
-        return noting_folds(found)
+        return noting_aliasing(found)
 
     return Plan(chosen.cost, start)
 

@@ -1,4 +1,7 @@
-"""Random vectors |φ⟩ = exp(−βH/2)|r⟩, each of one momentum, and what is measured in them."""
+"""Thermal pure quantum states |φ⟩ = exp(−βH/2)|r⟩, each of one momentum, and their readings.
+
+A random |r⟩ is evolved in imaginary time: Sugiura and Shimizu, Phys. Rev. Lett. 111, 010401 (2013).
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from rydscar.linalg.maps.phased import PAIRS, PhasedMap
 from rydscar.thermal.correlations.problem import Problem
 
 SERIES_ERROR = 1e-7
-"""Relative to the largest value. The noise lies far above this, unless it vanishes."""
+"""The error of the series, over the largest value. Noise that does not vanish lies far above it."""
 
 _BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
 _NO_TRANSFER = np.zeros(2 * PAIRS, int)
@@ -37,7 +40,7 @@ class Readings(NamedTuple):
 
 
 def bounds_of(problem: Problem) -> Bounds:
-    """Around the levels of all momenta."""
+    """Bounds that enclose the levels of all momenta."""
     count = len(problem.momenta)
     every = np.resize(np.arange(count), (-(-count // (2 * PAIRS)), 2 * PAIRS))
     found = [estimate(problem.H.map(momenta, _NO_TRANSFER)) for momenta in every]
@@ -59,14 +62,12 @@ class GibbsBlock:
         count, step = damping_steps(problem.beta / 2, bounds)
         for left in reversed(range(count)):
             earlier, weights = self.packed, self.log_weights.copy()
-            damp = partial(damped, matrix, earlier, step)
-            self.packed, log_factor = within_bounds(matrix, damp, known=bounds)
+            cool = partial(damped, matrix, earlier, step)
+            self.packed, log_factor = within_bounds(matrix, cool, known=bounds)
             self.log_weights += 2 * log_factor
             self._normalise(matrix)
-            if np.linalg.norm(self.packed - earlier) < _SETTLED:
-                self.log_weights += left * (
-                    self.log_weights - weights
-                )  # Only eigenstates are left.
+            if np.linalg.norm(self.packed - earlier) < _SETTLED:  # Only eigenstates are left.
+                self.log_weights += left * (self.log_weights - weights)
                 break
 
     def mean(self, operator: MomentumParts) -> np.ndarray:
@@ -95,8 +96,8 @@ class GibbsBlock:
         return Readings(self.log_weights, *means, recorder["curves"].T)
 
     def _random(self, momentum: int, random: np.random.Generator) -> np.ndarray:
-        """Gaussian. With entries of equal size, a diagonal operator would show no scatter, and the
-        errors would miss the momenta that were never drawn."""
+        """A Gaussian vector. With entries of equal size, a diagonal operator would show no scatter,
+        and the errors would miss the momenta that were never drawn."""
         embedding = self.problem.momenta.embedding(self.problem.sources[momentum])
         return embedding @ random.standard_normal(2 * embedding.shape[1]).view(complex)
 
