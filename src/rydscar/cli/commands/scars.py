@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import ModelFlags, Output, StateName, flag, given
 
@@ -31,9 +32,8 @@ def command(
     from rydscar.scars.tower.special_states import plan_tower
 
     H, start = model.hamiltonian, model.state(state)
-    options = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
     with output.checkpoint() as checkpoint:
-        planned = plan_tower(H, start, checkpoint=checkpoint, **options)
+        options = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
         if dry_run:
-            return plan.report(planned.cost, output)
-        output.deliver(planned.run())
+            return plan.report(plan_tower(H, start, checkpoint=checkpoint, **options).cost, output)
+        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **options))
