@@ -8,7 +8,7 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
-from rydscar.cli.options import Model
+from rydscar.cli.options import ModelFlags
 from rydscar.cli.output import Output
 
 MAX_NAME = 80
@@ -19,9 +19,8 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
     parameters = _parameters(command)
     members = {parameter.name: _flags(parameter) for parameter in parameters}
     flags = [flag for group in members.values() for flag in group]
-    decisive = [
-        flag for flag in flags if flag.name not in {*Output.__dataclass_fields__, "dry_run"}
-    ]
+    incidental = {*Output.__dataclass_fields__, "dry_run"}
+    decisive = [flag for flag in flags if flag.name not in incidental]
 
     def gathered(parameter: inspect.Parameter, values: dict[str, Any]) -> Any:
         if not is_dataclass(parameter.annotation):
@@ -36,7 +35,7 @@ def with_flat_flags(command: Callable[..., None], name: str) -> Callable[..., No
         stem = _run_name(name, given, values)
         typed = {flag.name: _plain(values[flag.name]) for flag in given}
         # What was read counts, not the file: it may be a pipe, or be edited while the job runs.
-        models = (group for group in groups.values() if isinstance(group, Model))
+        models = (group for group in groups.values() if isinstance(group, ModelFlags))
         atoms = [model.geometry for model in models if model.atoms is not None]
         for key, group in groups.items():
             if isinstance(group, Output):
@@ -80,8 +79,5 @@ def _run_name(command: str, flags: list[inspect.Parameter], values: dict[str, An
             words += map(str, value if isinstance(value, list | tuple) else [value])
     whole = "-".join(words)
     plain = re.sub(r"[^A-Za-z0-9._-]", "", whole)[:MAX_NAME]
-    return (
-        plain
-        if plain == whole
-        else f"{plain}-{hashlib.sha256(ascii(words).encode()).hexdigest()[:6]}"
-    )
+    digest = hashlib.sha256(ascii(words).encode()).hexdigest()[:6]
+    return plain if plain == whole else f"{plain}-{digest}"

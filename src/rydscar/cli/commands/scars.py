@@ -6,11 +6,11 @@ from typer import Option
 
 import rydscar as rs
 from rydscar.cli import plan
-from rydscar.cli.options import Model, Output, StateName, flag, given
+from rydscar.cli.options import ModelFlags, Output, StateName, flag, given
 
 
 def command(
-    model: Model,
+    model: ModelFlags,
     output: Output,
     state: StateName = None,
     method: Annotated[
@@ -33,7 +33,7 @@ def command(
 
     H, start = model.hamiltonian, model.state(state)
     with output.checkpoint() as checkpoint:
-        wanted = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
+        options = given(method=method, central=central, tolerance=tolerance, vectors=entropies)
         if dry_run:
-            return plan.report(plan_tower(H, start, checkpoint=checkpoint, **wanted).cost, output)
-        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **wanted))
+            return plan.report(plan_tower(H, start, checkpoint=checkpoint, **options).cost, output)
+        output.deliver(rs.scar_tower(H, start, checkpoint=checkpoint, **options))
