@@ -90,7 +90,7 @@ def _basis_with(symmetries: list[Symmetry], *known: Basis) -> Basis:
     for basis in known:
         if set(symmetries_of(basis.sector)) == set(symmetries):
             return basis
-    sector = generated_sector(known[0].sector.lattice, symmetries)
+    sector = generated_sector(known[0].sector, symmetries)
     work = f"A vector of the {sector.dimension:,} states of {sector}"
     memory.require(_BYTES_PER_STATE * sector.dimension, work, "Use fewer sites.")
     return Basis(sector)

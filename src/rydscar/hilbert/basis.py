@@ -12,17 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.errors import InputError, TooLargeError
-from rydscar.hilbert.enumeration import representatives
+from rydscar.hilbert.enumeration import Listing, representatives
 from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
 from rydscar.hilbert.lookup import Lookup, find
 from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector, mirror_of, symmetries_of
+from rydscar.lattices.sector import Sector, as_sector, mirror_of, symmetries_of
 from rydscar.lattices.structure import census_of, coding_of, is_infinite
 from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import instance
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import map_threads, spans
@@ -60,11 +59,8 @@ def require_exact(lattice: Lattice, work: str) -> None:
 
 def exact_sector(space: object, work: str, name: str = "sector") -> Sector:
     """A sector that has states. A lattice stands for its whole space."""
-    if not isinstance(space, Lattice):
-        space = instance(space, Sector, name, "rs.Chain(12) or chain.sector(momentum=0)")
-    require_exact(space if isinstance(space, Lattice) else space.lattice, work)
-    sector = space.sector() if isinstance(space, Lattice) else space
-    if not sector.dimension:
+    require_exact(space if isinstance(space, Lattice) else as_sector(space, name).lattice, work)
+    if not (sector := as_sector(space)).dimension:
         raise InputError(f"There are no states on {sector}. Choose another sector.")
     return sector
 
@@ -98,27 +94,27 @@ class Basis(Storable):
     @property
     def states(self) -> np.ndarray:
         """The representatives: those with an even sum of levels, then the odd ones."""
-        return self._listing[0]
+        return self._listing.states
 
     @property
     def orbits(self) -> np.ndarray:
         """n_r, the size of each orbit."""
-        return self._listing[1]
+        return self._listing.orbit_sizes
 
     @property
     def parity_blocks(self) -> tuple[slice, slice]:
         """Where the even and the odd states lie."""
-        return slice(0, self._listing[2]), slice(self._listing[2], len(self))
+        return slice(0, self._listing.n_even), slice(self._listing.n_even, len(self))
 
     @cached_property
     def lookup(self) -> Lookup:
         return Lookup.of(self.states)
 
     @cached_property
-    def _listing(self) -> tuple[np.ndarray, np.ndarray, int]:
+    def _listing(self) -> Listing:
         require_listable(self.sector)
-        space = census_of(self.sector.lattice)
-        return representatives(space, symmetries_of(self.sector), self.group, len(self))
+        constraint = census_of(self.sector)
+        return representatives(constraint, symmetries_of(self.sector), self.group, len(self))
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places and factors with ψ(s) = factor · c[place]. Both are 0 outside the sector."""

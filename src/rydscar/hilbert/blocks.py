@@ -7,7 +7,7 @@ from rydscar.hilbert.entanglement import parts_of
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.counting import Census
+from rydscar.lattices.blockade import Blockade
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, mask_of_state
 from rydscar.lattices.structure import coding_of, neighbour_masks
@@ -21,10 +21,9 @@ _BLOCKS_PER_PIECE = 1 << 15
 
 
 def n_low_sites(lattice: Lattice) -> int:
-    neighbours = neighbour_masks(lattice)
     for count in range(1, lattice.n_sites):
-        among = [mask & (2 << count) - 1 for mask in neighbours[: count + 1]]
-        if Census(among, coding_of(lattice)).dimension > _LONGEST_BLOCK:
+        among = tuple(pair for pair in lattice.blockaded_pairs if pair[1] <= count)
+        if Blockade(count + 1, coding_of(lattice), among).dimension > _LONGEST_BLOCK:
             return count
     return lattice.n_sites
 

@@ -10,15 +10,10 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import permuted
 from rydscar.lattices.coding import Coding
-from rydscar.lattices.counting import Census
+from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import symmetries_of
-from rydscar.lattices.structure import (
-    Sites,
-    checked_region,
-    coding_of,
-    neighbour_masks,
-)
+from rydscar.lattices.sector import Space, as_sector, symmetries_of
+from rydscar.lattices.structure import Sites, census_of, checked_region
 from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
 from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
@@ -28,9 +23,9 @@ _BYTES_PER_PAIR = 60  # Of the map, for each pair of states of the two parts.
 _LEAST_SCHMIDT_VALUE = 1e-14  # Smaller ones are rounding.
 
 
-def entropy_cost(lattice: Lattice, count: int, sites: Sites | None = None) -> Cost:
+def entropy_cost(space: Space, count: int, sites: Sites | None = None) -> Cost:
     """Of so many states, across one cut."""
-    rows, columns = (part.dimension for part in parts_of(lattice, sites))
+    rows, columns = (part.dimension for part in parts_of(space, sites))
     for_each = rates.SCHMIDT_GATHER + rates.SCHMIDT_PRODUCT * min(rows, columns)
     return Cost(
         method="Schmidt",
@@ -50,8 +45,8 @@ class Cut:
     def __init__(self, basis: Basis, sites: Sites | None = None) -> None:
         lattice = basis.sector.lattice
         sites = checked_region(lattice, sites)
-        entropy_cost(lattice, 1, sites).require()
-        left, right = map(configurations, parts_of(lattice, sites))
+        entropy_cost(basis.sector, 1, sites).require()
+        left, right = map(configurations, parts_of(basis.sector, sites))
         self.blocks = list(_blocks(basis, left, right, _mirror(basis, _inside(lattice, sites))))
 
     def entropy(self, vector: np.ndarray) -> float:
@@ -84,11 +79,10 @@ class Cut:
         return np.array([entropy for part in parts for entropy in part])
 
 
-def parts_of(lattice: Lattice, sites: Sites | None) -> Iterator[Census]:
+def parts_of(space: Space, sites: Sites | None) -> list[Constraint]:
     """The states of some sites, and of the others. In each, all other sites stay empty."""
-    for mask in (inside := _inside(lattice, sites), ~inside):
-        masks = enumerate(neighbour_masks(lattice))
-        yield Census([blocked | ~mask & 1 << site for site, blocked in masks], coding_of(lattice))
+    inside = _inside(as_sector(space).lattice, sites)
+    return [census_of(space).restricted(mask) for mask in (inside, ~inside)]
 
 
 def _inside(lattice: Lattice, sites: Sites | None) -> int:

@@ -6,12 +6,13 @@ the Fredricksen–Kessler–Maiorana algorithm for necklaces, and it holds for a
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rydscar.hilbert.group import Group, fill_images
 from rydscar.lattices.coding import Coding
-from rydscar.lattices.counting import Census
+from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.symmetry import Symmetry, closure
 from rydscar.runtime.kernels import ONE, ZERO, kernel, popcount, top_bit
 from rydscar.runtime.threads import map_threads
@@ -20,15 +21,19 @@ _BATCH = 1 << 16
 _LAST = 2**64 - 1
 
 
-def representatives(
-    space: Census, elements: Sequence[Symmetry], group: Group, expected: int
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The representatives, the sizes of their orbits, and how many have an even sum of levels.
+class Listing(NamedTuple):
+    """One state for each orbit: those with an even sum of levels, ascending, and then the odd."""
 
-    The even ones come first, and each kind ascends.
-    """
-    rules = _rules(space)
-    table, lowest_read = np.array(rules, np.uint64), _lowest_bits_read(elements, space.coding)
+    states: np.ndarray
+    orbit_sizes: np.ndarray
+    n_even: int
+
+
+def representatives(
+    constraint: Constraint, elements: Sequence[Symmetry], group: Group, expected: int
+) -> Listing:
+    rules = constraint.listing_rules()
+    table, lowest_read = np.array(rules, np.uint64), _lowest_bits_read(elements, constraint.coding)
 
     def scan(span: tuple[int, int]) -> list[tuple[np.ndarray, ...]]:
         (state, last), found, more = span, [], True
@@ -47,27 +52,15 @@ def representatives(
     spans = list(zip(starts, [*(start - 1 for start in starts[1:]), _LAST], strict=True))
     batches = [batch for found in map_threads(scan, spans, "Listing states") for batch in found]
     even, odd, even_orbits, odd_orbits = zip(*batches, strict=True)
-    return np.concatenate(even + odd), np.concatenate(even_orbits + odd_orbits), sum(map(len, even))
+    n_even = sum(map(len, even))
+    return Listing(np.concatenate(even + odd), np.concatenate(even_orbits + odd_orbits), n_even)
 
 
-def configurations(space: Census) -> np.ndarray:
-    """Every blockaded state, ascending."""
-    elements = closure([], len(space.neighbours))
-    group = Group.of(elements, space.coding)
-    return np.sort(representatives(space, elements, group, space.dimension)[0])
-
-
-def _rules(space: Census) -> list[tuple[int, int]]:
-    """For each bit, a mask of the state and the value that it must have if the bit is set.
-
-    A site's first level needs empty neighbours, and each further one needs the level below it.
-    """
-    coding, rules = space.coding, []
-    for site, blocked in enumerate(space.neighbours):
-        top = coding.bits(site)
-        rules += [(top >> below, top >> below) for below in reversed(range(coding.width - 1))]
-        rules.append((coding.spread(blocked), 0))
-    return rules
+def configurations(constraint: Constraint) -> np.ndarray:
+    """Every allowed state, ascending."""
+    elements = closure([], constraint.n_sites)
+    group = Group.of(elements, constraint.coding)
+    return np.sort(representatives(constraint, elements, group, constraint.dimension).states)
 
 
 def _starts(rules: list[tuple[int, int]], wanted: int) -> list[int]:

@@ -7,25 +7,32 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map
 from rydscar.lattices.structure import n_steps
 from rydscar.operators.algebra import Operator
+from rydscar.operators.symmetries import commuting_flips
 
 _ROUNDING = 1e-12
 
 
 def kept_flips(hamiltonian: Operator, basis: Basis) -> list[sp.csr_array]:
-    """Those of ΠZ, ΠX and ΠY that commute with H in a sector, and with each other."""
-    size, is_odd = len(basis), n_steps(basis.sector.lattice) % 2
-    parity = sp.diags_array(
-        np.where(np.arange(size) < basis.parity_blocks[0].stop, 1.0, -1.0), format="csr"
+    """`commuting_flips` as matrices in a sector, each tested on a random vector."""
+    matrix, probe = (
+        ellpack_map(hamiltonian, basis),
+        np.random.default_rng(0).normal(size=len(basis)),
     )
-    flips = [parity]
-    if not basis.sector.lattice.blockaded_pairs:
-        reversal = _reversal(basis)
-        flips += [reversal, (1j if is_odd else 1) * (reversal @ parity)]
-    matrix, probe = ellpack_map(hamiltonian, basis), np.random.default_rng(0).normal(size=size)
     image, limit = matrix.matvec(probe), _ROUNDING * matrix.norm_limit * np.linalg.norm(probe)
-    kept = [f for f in flips if np.linalg.norm(matrix.matvec(f @ probe) - f @ image) <= limit]
-    # The third is the product of two, and two anticommute if the total spin is half an odd number.
-    return kept[: 2 - is_odd]
+    return commuting_flips(
+        basis.sector.lattice,
+        lambda letter: _flip(letter, basis),
+        lambda flip: bool(np.linalg.norm(matrix.matvec(flip @ probe) - flip @ image) <= limit),
+    )
+
+
+def _flip(letter: str, basis: Basis) -> sp.csr_array:
+    if letter == "Z":
+        is_even = np.arange(len(basis)) < basis.parity_blocks[0].stop
+        return sp.diags_array(np.where(is_even, 1.0, -1.0), format="csr")
+    if letter == "X":
+        return _reversal(basis)
+    return (1j if n_steps(basis.sector.lattice) % 2 else 1) * (_reversal(basis) @ _flip("Z", basis))
 
 
 def _reversal(basis: Basis) -> sp.csr_array:

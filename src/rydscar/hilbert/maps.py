@@ -29,7 +29,7 @@ _FLIPS_PER_ENTROPY = 1.1
 
 def ellpack_map(operator: Operator, basis: Basis) -> EllpackMap:
     """For one vector of coordinates. With orbit sizes as weights, it acts on amplitudes ψ(r)."""
-    terms = Terms.of(operator, basis.sector.lattice, basis.group)
+    terms = Terms.of(operator, basis.sector, basis.group)
     is_real = terms.is_real and basis.group.is_real
     size = terms.common_size() if is_real else None
     kind = np.dtype(float if is_real else complex)

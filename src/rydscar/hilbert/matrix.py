@@ -1,7 +1,5 @@
 """Sparse matrices of operators in a sector."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -9,20 +7,19 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.group import Group
 from rydscar.hilbert.lookup import Lookup
 from rydscar.hilbert.terms import Row, Terms, count_rows, fill_diagonal, fill_row
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Space, as_sector
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.properties import checked_operator, require_conserved
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import instance
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.threads import map_threads, spans
 
 ROWS_PER_PIECE = 8192
 
 
-def checked_matrix(operator: Operator, sector: Any) -> sp.csr_array:
-    sector = instance(sector, Sector, "sector", "chain.sector(momentum=0)")
+def checked_matrix(operator: Operator, space: Space) -> sp.csr_array:
+    sector = as_sector(space)
     require_conserved(checked_operator(operator, sector.lattice), sector, "The operator")
     return frame_matrix(operator, Basis(sector))
 
@@ -50,7 +47,7 @@ def orbit_matrix(
     rows, source = range(len(basis)) if rows is None else rows, basis if source is None else source
     states, orbits = basis.states[rows.start : rows.stop], basis.orbits[rows.start : rows.stop]
     group, lookup = source.group, source.lookup
-    terms = Terms.of(operator, basis.sector.lattice, group)
+    terms = Terms.of(operator, basis.sector, group)
     kind = np.dtype(float if terms.is_real and group.is_real else complex)
     pieces = spans(0, len(rows), ROWS_PER_PIECE)
     pointers = np.r_[0, np.cumsum(row_lengths(states, terms, 0), dtype=np.int64)]

@@ -13,7 +13,7 @@ from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.terms import Condition, Terms, masks_by_flip
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.lattices.structure import coding_of, neighbour_masks
+from rydscar.lattices.structure import census_of, coding_of, neighbour_masks
 from rydscar.linalg.maps.matrix_free import ROWS, Links, MatrixFreeMap, Tables
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import is_hermitian
@@ -51,7 +51,7 @@ def can_be_matrix_free(operator: Operator, lattice: Lattice) -> bool:
 
 
 def suits_matrix_free(hamiltonian: Operator, sector: Sector) -> bool:
-    is_whole = len(symmetries_of(sector)) == 1
+    is_whole = len(symmetries_of(sector)) == 1 and census_of(sector) == census_of(sector.lattice)
     return (
         is_whole
         and sector.dimension > _MATRIX_FREE_ABOVE

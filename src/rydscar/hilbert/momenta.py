@@ -174,7 +174,7 @@ class MomentumParts:
     def rows(self) -> PhasedRows:
         basis, order = self.momenta.basis, len(self.momenta)
         group, lookup, states = basis.group, basis.lookup, basis.states
-        each = [Terms.of(operator, basis.sector.lattice, group) for operator in self._operators]
+        each = [Terms.of(operator, basis.sector, group) for operator in self._operators]
         terms = Terms.joined(each)
         firsts = 2 * order * np.repeat(np.arange(len(each)), [len(t.flip_images) for t in each])
         lengths = row_lengths(states, terms, 0) * (1 if terms.is_real else 2)

@@ -39,7 +39,7 @@ class Observable:
         self.is_hermitian = is_hermitian(operator, lattice)
         self.is_diagonal = is_diagonal(operator)
         if self.is_diagonal:
-            self.matrix = diagonal_of(Terms.of(operator, lattice, basis.group), basis.states)
+            self.matrix = diagonal_of(Terms.of(operator, basis.sector, basis.group), basis.states)
         else:
             self.matrix = self._matrix(operator, basis)
 

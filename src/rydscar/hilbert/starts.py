@@ -5,11 +5,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State, checked_state, coordinates
-from rydscar.lattices.conserved import (
-    generated_sector,
-    sectors_meeting,
-    stabiliser_sector,
-)
+from rydscar.lattices.conserved import generated_sector, sectors_meeting, stabiliser_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.shared import Symmetries, fixes
@@ -32,7 +28,7 @@ def shared_sector(state: State | ProductState, symmetries: Symmetries) -> Sector
     own = state._basis.sector
     if all(symmetries(g) for g, _ in generators_of(own)):
         return own
-    return generated_sector(own.lattice, symmetries_of(own), symmetries)
+    return generated_sector(own, symmetries_of(own), symmetries)
 
 
 def touched_sectors(

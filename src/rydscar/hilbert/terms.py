@@ -11,23 +11,32 @@ import numpy as np
 from rydscar.hilbert.group import Group, element_to, fill_images, images_of, least_image
 from rydscar.hilbert.lookup import Lookup, find, first_slot
 from rydscar.lattices.coding import Coding
-from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import coding_of, neighbour_masks
-from rydscar.lattices.symmetry import mask_of
+from rydscar.lattices.sector import Space
+from rydscar.lattices.structure import census_of
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import flipped_sites
 from rydscar.operators.transitions import transition_of
 from rydscar.runtime.kernels import kernel, popcount, prefetch
 
-# What a letter asks of the bra's bit: (is fixed, to this value, flips, gives a sign, factor).
-_ACTIONS: dict[str, tuple[int, int, int, int, complex]] = {
-    "X": (0, 0, 1, 0, 1),
-    "Y": (0, 0, 1, 1, 1j),
-    "Z": (0, 0, 0, 1, -1),
-    "P": (1, 0, 0, 0, 1),
-    "Q": (1, 1, 0, 0, 1),
-    "+": (1, 1, 1, 0, 1),
-    "-": (1, 0, 1, 0, 1),
+
+class _Action(NamedTuple):
+    """What a letter does to the bits of one site of the bra, as the fields of `Terms` say it."""
+
+    mask: int = 0
+    value: int = 0
+    flip: int = 0
+    sign: int = 0
+    factor: complex = 1
+
+
+_ACTIONS = {
+    "X": _Action(flip=1),
+    "Y": _Action(flip=1, sign=1, factor=1j),
+    "Z": _Action(sign=1, factor=-1),
+    "P": _Action(mask=1, value=0),
+    "Q": _Action(mask=1, value=1),
+    "+": _Action(mask=1, value=1, flip=1),
+    "-": _Action(mask=1, value=0, flip=1),
 }
 
 Condition = tuple[int, ...]
@@ -49,8 +58,8 @@ class Terms(NamedTuple):
     coefficients: np.ndarray
 
     @classmethod
-    def of(cls, operator: Operator, lattice: Lattice, group: Group) -> "Terms":
-        by_flip = masks_by_flip(operator, lattice)
+    def of(cls, operator: Operator, space: Space, group: Group) -> "Terms":
+        by_flip = masks_by_flip(operator, space)
         return cls._from(by_flip, images_of(np.array(list(by_flip), np.uint64), group.tables))
 
     @classmethod
@@ -113,29 +122,27 @@ class Row(NamedTuple):
 
 
 @cache
-def _action(letter: str, coding: Coding) -> tuple[int, int, int, int, complex]:
-    """As in `_ACTIONS`, with masks over the bits of site 0."""
+def _action(letter: str, coding: Coding) -> _Action:
+    """The action of a letter of any spin, with masks over the bits of site 0."""
     if step := transition_of(letter):
         to, source = coding.bits(0, step.to), coding.bits(0, step.source)
-        return coding.bits(0, coding.width), to, to ^ source, 0, 1
+        return _Action(mask=coding.bits(0, coding.width), value=to, flip=to ^ source)
     (fixed, to, flips, signed, factor), bit = _ACTIONS[letter], coding.bits(0)
-    return fixed * bit, to * bit, flips * bit, signed * bit, factor
+    return _Action(fixed * bit, to * bit, flips * bit, signed * bit, factor)
 
 
-def masks_by_flip(operator: Operator, lattice: Lattice) -> dict[int, dict[Condition, complex]]:
+def masks_by_flip(operator: Operator, space: Space) -> dict[int, dict[Condition, complex]]:
     by_flip: dict[int, dict[Condition, complex]] = {0: defaultdict(complex)}
-    coding, neighbours = coding_of(lattice), neighbour_masks(lattice)
+    constraint = census_of(space)
     for word, coefficient in terms_of(operator).items():
-        mask = value = flip = sign = guard = 0
+        mask = value = flip = sign = 0
         for site, letter in word:
-            fixed, to, flips, signed, factor = _action(letter, coding)
-            shift = site * coding.width
+            fixed, to, flips, signed, factor = _action(letter, constraint.coding)
+            shift = site * constraint.coding.width
             mask, value = mask | fixed << shift, value | to << shift
             flip, sign = flip | flips << shift, sign | signed << shift
             coefficient *= factor
-        # A flipped atom is excited in the bra or the ket, so its other neighbours are empty.
-        for site in (flipped := flipped_sites(word)):
-            guard |= coding.spread(neighbours[site] & ~mask_of(flipped))
+        guard = constraint.guard(flipped_sites(word))
         if not guard & value:
             terms = by_flip.setdefault(flip, defaultdict(complex))
             terms[mask | guard, value, sign & ~guard] += coefficient

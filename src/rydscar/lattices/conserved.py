@@ -4,9 +4,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Momentum, Sector, has_phases, is_reversed_by, parity_trace
+from rydscar.lattices.sector import (
+    Momentum,
+    Sector,
+    Space,
+    as_sector,
+    has_phases,
+    is_reversed_by,
+    parity_trace,
+)
 from rydscar.lattices.shared import Conserves, Symmetries
 from rydscar.lattices.subgroups import order_of, steps_into
 from rydscar.lattices.symmetry import (
@@ -24,16 +31,17 @@ MAX_SECTORS = 256
 
 
 def generated_sector(
-    lattice: Lattice, candidates: Iterable[Symmetry], conserves: Conserves = lambda _: True
+    space: Space, candidates: Iterable[Symmetry], conserves: Conserves = lambda _: True
 ) -> Sector:
-    """The sector of the conserved candidates, with few generators."""
+    """The sector of the conserved candidates, with few generators and the space's constraint."""
+    lattice = as_sector(space).lattice
     generators: list[Symmetry] = []
     reached = set(closure([], lattice.n_sites))
     for candidate in candidates:
         if candidate not in reached and conserves(candidate[0]):
             generators.append(candidate)
             reached = set(closure(generators, lattice.n_sites))
-    return Sector(lattice, tuple(generators))
+    return Sector(lattice, space._constraint, tuple(generators))
 
 
 def stabiliser_sector(state: ProductState, symmetries: Symmetries) -> Sector:
@@ -109,9 +117,9 @@ def sectors_meeting(home: Sector, symmetries: Symmetries) -> list[tuple[Sector, 
 
     Sectors that a symmetry of the state maps onto each other, such as ±k, are listed once.
     """
-    lattice, momenta = home.lattice, _momenta(home, symmetries)
+    momenta = _momenta(home, symmetries)
     steps = {g for g, _ in momenta[0][1]}
-    generators = [g for g, _ in generated_sector(lattice, momenta[0][1])._generators]
+    generators = [g for g, _ in generated_sector(home, momenta[0][1])._generators]
     fixing = [s for s in home._elements if all(conjugate(s[0], h) in steps for h in generators)]
     found: list[tuple[Sector, int]] = []
     seen: set[frozenset[Symmetry]] = set()
@@ -120,8 +128,8 @@ def sectors_meeting(home: Sector, symmetries: Symmetries) -> list[tuple[Sector, 
             continue
         images = {frozenset((conjugate(g, h), turn) for h, turn in phases) for g, _ in fixing}
         seen |= images
-        moving = generated_sector(lattice, phases)
-        sector = generated_sector(lattice, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
+        moving = generated_sector(home, phases)
+        sector = generated_sector(home, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
         parts = smallest_parts(replace(sector, momentum=momentum), symmetries, order=2)
         meeting = (part for part in parts if _holds(part._elements, home))
         found += [(_with_mirror(part, symmetries), len(images)) for part in meeting]

@@ -11,14 +11,14 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
+from rydscar.lattices.blockade import Blockade
 from rydscar.lattices.coding import TWO_LEVELS, Coding, Spin
-from rydscar.lattices.counting import Census
 from rydscar.lattices.positions.given import MAX_SITES, Positions, checked_positions
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
-from rydscar.lattices.sector import Momentum, Sector, named_sector
+from rydscar.lattices.sector import Momentum, Sector, Space, named_sector
 from rydscar.lattices.structure import Pair, checked_bits, require_finite
-from rydscar.lattices.symmetry import Permutation, SpaceGroup
+from rydscar.lattices.symmetry import SpaceGroup, orbit
 from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.storable import Storable
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from rydscar.operators.drives import Hamiltonian
 
 
-class Lattice(Storable):
+class Lattice(Storable, Space):
     """Atoms of which the two in a blockaded pair are never both excited.
 
     Args:
@@ -39,6 +39,8 @@ class Lattice(Storable):
         positions: One row of coordinates for each atom, if they have any. See `from_positions`.
         spin: That of each site. See `Chain`.
     """
+
+    _constraint: Blockade
 
     def __init__(
         self,
@@ -50,7 +52,8 @@ class Lattice(Storable):
     ) -> None:
         self._coding = Coding.of(spin)
         self._n_sites = checked_size(n_sites, "n_sites")
-        self._pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
+        pairs = tuple(sorted({self._checked_pair(pair) for pair in blockaded_pairs}))
+        self._constraint = Blockade(self._n_sites, self._coding, pairs)
         self._positions = None if positions is None else checked_positions(positions).points
         if self._positions is not None and len(self._positions) != n_sites:
             raise InputError(f"positions has {len(self._positions)} rows for {n_sites} sites.")
@@ -97,7 +100,7 @@ class Lattice(Storable):
     @property
     def blockaded_pairs(self) -> tuple[Pair, ...]:
         """The pairs (i, j), i < j, that exclude each other."""
-        return self._pairs
+        return self._constraint.pairs
 
     @property
     def positions(self) -> np.ndarray | None:
@@ -108,7 +111,7 @@ class Lattice(Storable):
     def dimension(self) -> int:
         """The number of blockaded states."""
         require_finite(self, "A sector")
-        return self._census.dimension
+        return self._constraint.dimension
 
     def sector(
         self, momentum: Momentum | None = None, inversion: int | None = None, *, unit_cell: int = 1
@@ -229,7 +232,11 @@ class Lattice(Storable):
 
     def __repr__(self) -> str:
         of_spin = "" if self._coding == TWO_LEVELS else f" of {self._coding}"
-        return f"a lattice of {self.n_sites} sites{of_spin} with {len(self._pairs)} blockaded pairs"
+        n_pairs = len(self.blockaded_pairs)
+        return f"a lattice of {self.n_sites} sites{of_spin} with {n_pairs} blockaded pairs"
+
+    def _as_sector(self) -> Sector:
+        return self.sector()
 
     # Subclasses override what follows. Other folders reach it through `structure`.
 
@@ -241,24 +248,12 @@ class Lattice(Storable):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        return self.n_sites, self._pairs, self.spin
-
-    @cached_property
-    def _census(self) -> Census:
-        return Census(self._neighbours, self._coding)
-
-    @cached_property
-    def _neighbours(self) -> tuple[int, ...]:
-        masks = [0] * self.n_sites
-        for first, second in self._pairs:
-            masks[first] |= 1 << second
-            masks[second] |= 1 << first
-        return tuple(masks)
+        return self.n_sites, self.blockaded_pairs, self.spin
 
     @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
         if self._positions is None:
-            return self._pairs
+            return self.blockaded_pairs
         return tuple(geometry.nearest_pairs(self._positions))
 
     @cached_property
@@ -266,16 +261,13 @@ class Lattice(Storable):
         if self._positions is None:
             return SpaceGroup(self.n_sites)
         inversion, *others = (
-            g if g and self._keeps_blockade(g) else None
+            g if g and self._constraint.is_kept_by(g) else None
             for g in geometry.point_symmetries(self._positions)
         )
         return SpaceGroup(self.n_sites, inversion=inversion, others=tuple(filter(None, others)))
 
     def _periods(self) -> np.ndarray:
         return np.empty((0, 0))
-
-    def _keeps_blockade(self, g: Permutation) -> bool:
-        return all(self._neighbours[g[i]] >> g[j] & 1 for i, j in self._pairs)
 
     def _with_details(self, shape: str, blockade: int) -> str:
         details = [f"blockade {blockade}"] * (blockade != 1)
@@ -306,7 +298,7 @@ class Lattice(Storable):
         return bits
 
     def _clash(self, bits: str) -> Pair | None:
-        return next(((i, j) for i, j in self._pairs if "0" not in (bits[i], bits[j])), None)
+        return self._constraint.clash(bits)
 
     def _crosses_seam(self, pair: Pair) -> bool:
         return False
@@ -322,7 +314,7 @@ class Lattice(Storable):
         return sites[0], sites[1]
 
     def _record(self) -> dict[str, Any]:
-        pairs = [list(pair) for pair in self._pairs]
+        pairs = [list(pair) for pair in self.blockaded_pairs]
         shape = {"n_sites": self.n_sites, "blockaded_pairs": pairs, "positions": self._positions}
         return shape | self._spin_record
 
@@ -346,12 +338,9 @@ def two_colouring(n_sites: int, bonds: Iterable[Pair]) -> list[int] | None:
         adjacent[second].append(first)
     colours: dict[int, int] = {}
     for root in range(n_sites):
-        unvisited = [] if root in colours else [(root, 0)]
-        while unvisited:
-            site, colour = unvisited.pop()
-            if site not in colours:
-                colours[site] = colour
-                unvisited += [(other, 1 - colour) for other in adjacent[site]]
-            elif colours[site] != colour:
+        if root not in colours:
+            reached = orbit((root, 0), lambda at: [(other, 1 - at[1]) for other in adjacent[at[0]]])
+            if len(dict(reached)) < len(reached):  # A site was reached in both colours.
                 return None
+            colours.update(reached)
     return [colours[site] for site in range(n_sites)]

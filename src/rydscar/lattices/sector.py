@@ -1,8 +1,9 @@
-"""Symmetry sectors."""
+"""The spaces that solvers work in: the protocol `Space`, and symmetry sectors."""
 
 from __future__ import annotations
 
 import cmath
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -10,8 +11,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError, TooLargeError
+from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.symmetry import Permutation, Symmetry, closure, conjugate, power
-from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.arguments import instance, whole_number
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
@@ -21,8 +23,26 @@ Momentum = int | tuple[int, ...]
 MAX_SYMMETRIC_SITES = 2_000  # The group takes memory and time as the square of this.
 
 
+class Space(ABC):
+    """The configurations that a constraint allows, perhaps combined by symmetries.
+
+    A lattice and each of its sectors are spaces. A solver takes any of them through `as_sector`,
+    and the `Basis` of that sector lists the configurations and looks them up.
+    """
+
+    _constraint: Constraint
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of states, counted without listing them."""
+
+    @abstractmethod
+    def _as_sector(self) -> Sector: ...
+
+
 @dataclass(frozen=True, repr=False)
-class Sector(Storable):
+class Sector(Storable, Space):
     """The states of a lattice with given eigenvalues of some symmetries. See `Lattice.sector`.
 
     Attributes:
@@ -32,6 +52,7 @@ class Sector(Storable):
     """
 
     lattice: Lattice
+    _constraint: Constraint = field(hash=False)
     _generators: tuple[Symmetry, ...] = ()
     momentum: Momentum | None = field(default=None, compare=False)
     inversion: int | None = field(default=None, compare=False)
@@ -47,6 +68,9 @@ class Sector(Storable):
     def symmetries(self) -> list[tuple[tuple[int, ...], complex]]:
         """The permutations that define it, each with its eigenvalue. Site j goes to entry j."""
         return [(g, _eigenvalue(turn)) for g, turn in self._generators]
+
+    def _as_sector(self) -> Sector:
+        return self
 
     @cached_property
     def _elements(self) -> list[Symmetry]:
@@ -64,7 +88,7 @@ class Sector(Storable):
     def _trace(self, weight: int) -> int:
         """The trace of weight^(sum of levels)."""
         generators = [permutation for permutation, _ in self._generators]
-        return self.lattice._census.trace(self._elements, generators, weight)
+        return self._constraint.trace(self._elements, generators, weight)
 
     def __repr__(self) -> str:
         labels = []
@@ -104,8 +128,14 @@ class Sector(Storable):
     @classmethod
     def _restore(cls, record: dict[str, Any]) -> Self:
         generators = tuple((tuple(g), Fraction(p, q)) for g, p, q in record["generators"])
-        labels = record["momentum"], record["inversion"]
-        return cls(record["lattice"], generators, *labels, record.get("mirror"))
+        lattice, labels = record["lattice"], (record["momentum"], record["inversion"])
+        return cls(lattice, lattice._constraint, generators, *labels, record.get("mirror"))
+
+
+def as_sector(space: object, name: str = "sector") -> Sector:
+    """Any space as a sector, of which a lattice is the whole. `name` is that of the argument."""
+    example = "rs.Chain(12) or chain.sector(momentum=0)"
+    return instance(space, Space, name, example)._as_sector()  # type: ignore[type-abstract]
 
 
 def momentum_in_words(momentum: Momentum | None, lattice: Lattice) -> str | None:
@@ -163,7 +193,7 @@ def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any
             raise InputError(f"{lattice} has no inversion symmetry. Leave inversion out.")
         inversion = int(inversion)
         generators.append((group.inversion, Fraction(1 - inversion, 4)))
-    return Sector(lattice, tuple(generators), momentum, inversion)
+    return Sector(lattice, lattice._constraint, tuple(generators), momentum, inversion)
 
 
 def _momentum_components(

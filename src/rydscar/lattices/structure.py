@@ -9,8 +9,9 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
-from rydscar.lattices.counting import Census
+from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.product_state import read_bits
+from rydscar.lattices.sector import Space
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import whole_number
 
@@ -28,15 +29,15 @@ def is_infinite(lattice: Lattice) -> bool:
 
 def neighbour_masks(lattice: Lattice) -> tuple[int, ...]:
     """For each site, the mask of the sites that it excludes."""
-    return lattice._neighbours
+    return lattice._constraint.neighbours
 
 
 def coding_of(lattice: Lattice) -> Coding:
     return lattice._coding
 
 
-def census_of(lattice: Lattice) -> Census:
-    return lattice._census
+def census_of(space: Space) -> Constraint:
+    return space._constraint
 
 
 def n_steps(lattice: Lattice) -> int:

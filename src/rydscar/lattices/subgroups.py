@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Sequence
 from random import Random
 from typing import NamedTuple
 
-from rydscar.lattices.symmetry import Permutation, compose, cycles_of, identity, power
+from rydscar.lattices.symmetry import Permutation, compose, cycles_of, identity, orbit, power
 
 _SAMPLES = 64
 _STARTS = 12
@@ -21,17 +21,9 @@ class Subgroup(NamedTuple):
 def generated(
     generators: Sequence[Permutation], n_sites: int, limit: float = math.inf
 ) -> Subgroup | None:
-    """None if it has more elements than the limit."""
-    elements = [identity(n_sites)]
-    seen = set(elements)
-    for element in elements:
-        for generator in generators:
-            if (product := compose(generator, element)) not in seen:
-                seen.add(product)
-                elements.append(product)
-        if len(elements) > limit:
-            return None
-    return Subgroup(list(generators), elements)
+    """The group that the generators span, or None if it has more elements than the limit."""
+    elements = orbit(identity(n_sites), lambda h: [compose(g, h) for g in generators], limit)
+    return Subgroup(list(generators), elements) if len(elements) <= limit else None
 
 
 def grown(

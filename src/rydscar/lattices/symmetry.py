@@ -1,11 +1,14 @@
 """Permutations of sites, and the groups that they generate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
+from typing import TypeVar
+
+T = TypeVar("T")
 
 Permutation = tuple[int, ...]
 """Entry j is the site that site j moves to."""
@@ -73,6 +76,19 @@ def move_mask(permutation: Permutation, mask: int) -> int:
     return mask_of(permutation[site] for site in sites_of(mask))
 
 
+def orbit(start: T, images: Callable[[T], Iterable[T]], limit: float = math.inf) -> list[T]:
+    """All that `images` reaches from the start, breadth first. It stops once past the limit."""
+    found, seen = [start], {start}
+    for member in found:
+        for image in images(member):
+            if image not in seen:
+                seen.add(image)
+                found.append(image)
+        if len(found) > limit:
+            break
+    return found
+
+
 def closure(generators: Iterable[Symmetry], n_sites: int) -> list[Symmetry]:
     """Every product of the generators, the identity first.
 
@@ -83,14 +99,12 @@ def closure(generators: Iterable[Symmetry], n_sites: int) -> list[Symmetry]:
     # Whole numbers of this part of a turn are far quicker than fractions.
     parts = math.lcm(*(turn.denominator for _, turn in generators))
     steps = [(generator, int(turn * parts)) for generator, turn in generators]
-    elements = [(identity(n_sites), 0)]
-    seen = set(elements)
-    for permutation, turn in elements:
-        for generator, step in steps:
-            element = (compose(generator, permutation), (turn + step) % parts)
-            if element not in seen:
-                seen.add(element)
-                elements.append(element)
+    elements = orbit(
+        (identity(n_sites), 0),
+        lambda element: [
+            (compose(g, element[0]), (element[1] + step) % parts) for g, step in steps
+        ],
+    )
     turns = {turn: Fraction(turn, parts) for turn in {turn for _, turn in elements}}
     return [(permutation, turns[turn]) for permutation, turn in elements]
 

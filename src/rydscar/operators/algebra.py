@@ -22,7 +22,7 @@ from rydscar.runtime.storable import Storable
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from rydscar.lattices.sector import Sector
+    from rydscar.lattices.sector import Space
 
 MAX_TERMS = 2_000_000
 _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
@@ -99,8 +99,8 @@ class Operator(Storable):
         )
         return Operator(terms, _cells=self._cells, _width=self._width, _homes=self._homes)
 
-    def matrix(self, sector: Sector) -> csr_array:
-        """The sparse matrix in a sector that the operator conserves; real wherever it can be.
+    def matrix(self, sector: Space) -> csr_array:
+        """The sparse matrix on a lattice, or in a sector that it conserves; real where it can be.
 
         Examples:
             >>> import rydscar as rs

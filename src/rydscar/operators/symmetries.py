@@ -1,7 +1,7 @@
 """The symmetries that operators share with a lattice, found from its graph where need be."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from rydscar.lattices.conserved import finest_sectors, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.lattices.shared import Symmetries, symmetries_for
-from rydscar.lattices.structure import coding_of, require_finite
+from rydscar.lattices.structure import coding_of, n_steps, require_finite
 from rydscar.operators.algebra import Operator, term
 from rydscar.operators.drives import parts
 from rydscar.operators.letters import Word
 from rydscar.operators.normal_form import ROUNDING
 from rydscar.operators.properties import are_equal, checked_operator, symmetry_test
 from rydscar.operators.reduction import expanded
+
+Flip = TypeVar("Flip")
 
 MAX_SITES = 256  # The sectors of a ring take time as the cube of this.
 
@@ -32,18 +34,24 @@ def kept_symmetries(
     return symmetries_for(lattice, test, lambda: _couplings(operators, lattice), thorough=thorough)
 
 
-def spin_flips(hamiltonian: Operator, lattice: Lattice) -> list[Operator]:
-    """Those of ΠZ, ΠX and ΠY that commute with H and with each other, for spin ½.
+def commuting_flips(
+    lattice: Lattice, flip: Callable[[str], Flip], is_kept: Callable[[Flip], bool]
+) -> list[Flip]:
+    """The flips ΠZ, ΠX and ΠY, built from their letters, that H keeps and that commute."""
+    kept = list(filter(is_kept, map(flip, "Z" if lattice.blockaded_pairs else "ZXY")))
+    # The third is the product of two, and two anticommute if the total spin is half an odd number.
+    return kept[: 2 - n_steps(lattice) % 2]
 
-    With a higher spin they have too many terms for an operator: see `hilbert.flips`.
-    """
+
+def spin_flips(hamiltonian: Operator, lattice: Lattice) -> list[Operator]:
+    """`commuting_flips` as operators; none for a higher spin, where they have too many terms."""
     if coding_of(lattice) != TWO_LEVELS:
         return []
-    letters = "Z" if lattice.blockaded_pairs else "ZXY"
-    flips = (Operator([term((j, letter) for j in range(lattice.n_sites))]) for letter in letters)
-    kept = [flip for flip in flips if are_equal(flip * hamiltonian * flip, hamiltonian, lattice)]
-    # The third is the product of two, and on an odd number of sites two anticommute.
-    return kept[: 2 - lattice.n_sites % 2]
+    return commuting_flips(
+        lattice,
+        lambda letter: Operator([term((j, letter) for j in range(lattice.n_sites))]),
+        lambda flip: are_equal(flip * hamiltonian * flip, hamiltonian, lattice),
+    )
 
 
 def sectors_of(hamiltonian: Any, lattice: Lattice) -> list[Sector]:
