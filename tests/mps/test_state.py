@@ -96,3 +96,10 @@ def test_the_way_to_the_exact_method_works():
         rs.evolve(H, state, 1)
     exact = rs.evolve(H, rs.State.from_dense(ring, state.to_dense()), 1)
     assert exact.fidelity == pytest.approx([1])
+
+
+def test_correlations_of_an_infinite_chain():
+    final = rs.evolve(rs.models.pxp(INFINITE), INFINITE.state("Z4"), 1.3).final
+    pairs = [[final.expectation(rs.Q(i) * rs.Q(j)) for i in range(4)] for j in range(4)]
+    expected = pairs - np.outer(final.densities, final.densities)
+    np.testing.assert_allclose(final.correlations(), expected, atol=1e-7)

@@ -1,6 +1,7 @@
 """Operators print as a paper would print them, and results say what they were computed from."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +130,45 @@ def test_momenta_show_as_angles():
     tower = rs.scar_tower(PXP, RING.state("Z2"))
     assert " π " in str(tower)
     assert set(tower.to_pandas()["momentum"]) == {0, 6}
+
+
+def test_a_label_follows_sums_factors_and_adjoints():
+    hop = RING.sum("P+-P", 0.1 + 0.3j)
+    assert str(hop + hop.adjoint()) == "(0.1+0.3j) ΣP₊₋P + (0.1-0.3j) ΣP₋₊P on 12 sites"
+    assert str(PXP + 0.1 * RING.sum("Q") * 3 - RING.sum("Q", 0.3)) == "ΣPXP on 12 sites"
+    assert str(PXP - RING.sum("PXP")) == "0"
+    ramp = np.linspace(1, 2, 12)
+    assert str(RING.sum("Z", ramp) - RING.sum("Z", ramp[::-1])).count("Σ c_j Z") == 2
+    assert "Σ" not in str(PXP * rs.Z(0)).replace("Σ c", "")
+
+
+def test_a_sum_over_other_sites_is_not_named():
+    assert in_words(rs.Chain(6).sum("Q"), RING) == "Σ c Q (6 terms, c = 1)"
+
+
+def test_a_file_keeps_the_label(tmp_path):
+    ring = rs.Chain(6, spin=1)
+    H = rs.models.pxp(ring, staggered_field=0.2) + ring.sum("XX") + 0.3 * rs.Q(1)
+    rs.diagonalize(H, ring, lowest=1).save(tmp_path / "levels.h5")
+    loaded = rs.load(tmp_path / "levels.h5").hamiltonian
+    assert str(2 * loaded) == "2 ΣPXP + 0.4 Σ(-1)^j Z + 2 ΣXX + 0.6*Q(1) on 6 sites"
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "text"),
+    [
+        ("spectrum-complex", "hamiltonian", "ΣPXP + ΣQ + ΣY"),
+        ("spectrum-spin", "hamiltonian", "ΣPXP + 0.3 ΣQ"),
+        ("spectrum-kagome", "hamiltonian", "ΣPXP"),
+        ("quench-driven", "hamiltonian", "ΣPXP + cos(t) [ΣQ]"),
+    ],
+)
+def test_files_without_labels_name_their_sums(name, key, text):
+    path = Path(__file__).parents[1] / "stored" / "format-1" / f"{name}.h5"
+    assert rs.load(path).to_dict()[key] == text
+
+
+@pytest.mark.parametrize("chain", CHAINS[:3], ids=str)
+def test_whole_sums_are_named_without_a_label(chain):
+    H = rs.models.pxp(chain, 0.5) - 0.02 * chain.sum("PXPZ") + chain.sum("QIQ")
+    assert in_words(H**1, chain) == "ΣPXP + 0.5 ΣQ - 0.02 ΣPXPZ + ΣQIQ"

@@ -46,8 +46,8 @@ class Vector(NamedTuple):
 
 def scaled(vector: Vector, factor: complex) -> Vector:
     phase = factor / (abs(factor) or 1)
-    turned = vector.unit * (phase if phase.imag else phase.real)
-    return Vector.of(vector.basis, turned, abs(factor) * vector.norm)
+    rotated = vector.unit * (phase if phase.imag else phase.real)
+    return Vector.of(vector.basis, rotated, abs(factor) * vector.norm)
 
 
 def added(first: Vector, second: Vector) -> Vector:
@@ -61,11 +61,13 @@ def added(first: Vector, second: Vector) -> Vector:
 
 
 def applied(operator: Operator, vector: Vector) -> Vector:
-    """A symmetry is kept if it changes the operator by no more than a phase."""
+    """O·vector. A symmetry is kept if it changes the operator by no more than a phase."""
     source, lattice = vector.basis, vector.basis.sector.lattice
     symmetries, limit = symmetries_of(source.sector), norm_limit(operator)
     operator = operator / (limit or 1)
-    gains = ((g, turn, _turn_of(operator, g, lattice, len(symmetries))) for g, turn in symmetries)
+    gains = (
+        (g, phase, _phase_of(operator, g, lattice, len(symmetries))) for g, phase in symmetries
+    )
     basis = _basis_with([(g, (t + gain) % 1) for g, t, gain in gains if gain is not None], source)
     if not len(basis):
         return scaled(vector, 0)
@@ -76,17 +78,17 @@ def applied(operator: Operator, vector: Vector) -> Vector:
     return Vector.of(basis, np.concatenate(parts), limit * vector.norm, _ROUNDING)
 
 
-def _turn_of(operator: Operator, g: Permutation, lattice: Lattice, order: int) -> Fraction | None:
+def _phase_of(operator: Operator, g: Permutation, lattice: Lattice, order: int) -> Fraction | None:
     """t, if g O g⁻¹ = exp(2πit) O. A phase is found only where the words agree."""
     terms, image = terms_of(operator), moved(operator, g)
     word = max(terms, key=lambda word: abs(terms[word]), default=())
     ratio = terms_of(image).get(word, 0) / terms.get(word, 1)
-    turn = Fraction(round(order * cmath.phase(ratio) / math.tau), order)
-    return turn if are_equal(image, cmath.exp(1j * math.tau * turn) * operator, lattice) else None
+    phase = Fraction(round(order * cmath.phase(ratio) / math.tau), order)
+    return phase if are_equal(image, cmath.exp(1j * math.tau * phase) * operator, lattice) else None
 
 
 def _basis_with(symmetries: list[Symmetry], *known: Basis) -> Basis:
-    """One of those that are listed already, if it will do."""
+    """The basis with these symmetries: a known one, which is listed already, if that will do."""
     for basis in known:
         if set(symmetries_of(basis.sector)) == set(symmetries):
             return basis

@@ -1,6 +1,7 @@
-"""The basis of a sector: one normalised sum over each orbit of blockaded states.
+"""The symmetry-adapted basis of a sector: one normalised sum over each orbit of configurations.
 
-A vector holds the coordinates c_r = √n_r ψ(r), where r represents an orbit of n_r states.
+A vector holds the coordinates c_r = √n_r ψ(r), where r represents an orbit of n_r states. See
+Sandvik, AIP Conf. Proc. 1297, 135 (2010), section 4.1.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import scipy.sparse as sp
 
 from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.enumeration import Listing, representatives
-from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
+from rydscar.hilbert.group import GroupTables, element_to, fill_images, least_image, permuted
 from rydscar.hilbert.lookup import Lookup, find
 from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
@@ -32,7 +33,7 @@ BYTES_PER_STATE = 30
 
 
 def max_sites(lattice: Lattice) -> int:
-    """As many as fit one machine word."""
+    """The number of sites that fit one machine word."""
     return MAX_BITS // coding_of(lattice).width
 
 
@@ -75,7 +76,7 @@ def require_listable(sector: Sector) -> None:
 
 @dataclass(frozen=True)
 class Basis(Storable):
-    """The states are listed on first use, so a file needs to hold only the sector."""
+    """A sector's states, listed on first use, so that a file needs to hold only the sector."""
 
     sector: Sector
 
@@ -87,9 +88,9 @@ class Basis(Storable):
         return coding_of(self.sector.lattice)
 
     @cached_property
-    def group(self) -> Group:
+    def group(self) -> GroupTables:
         require_few_sites(self.sector.lattice)
-        return Group.of(symmetries_of(self.sector), self.coding)
+        return GroupTables.of(symmetries_of(self.sector), self.coding)
 
     @property
     def states(self) -> np.ndarray:
@@ -117,30 +118,32 @@ class Basis(Storable):
         return representatives(constraint, symmetries_of(self.sector), self.group, len(self))
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Places and factors with ψ(s) = factor · c[place]. Both are 0 outside the sector."""
-        places, factors = np.empty(len(states), np.int32), np.empty(len(states), complex)
+        """Indices and factors with ψ(s) = factor · c[index]. Both are 0 outside the sector."""
+        indices, factors = np.empty(len(states), np.int32), np.empty(len(states), complex)
         states, lookup, group = np.ascontiguousarray(states), self.lookup, self.group
 
         def fill(span: range) -> None:
             part = slice(span.start, span.stop)
             scratch = group.scratch(), np.zeros_like(group.scratch())
-            _locate(states[part], group, lookup, self.orbits, *scratch, places[part], factors[part])
+            _locate(
+                states[part], group, lookup, self.orbits, *scratch, indices[part], factors[part]
+            )
 
         map_threads(fill, spans(0, len(states), 1 << 16), "Locating states")
-        return places, factors.real.copy() if group.is_real else factors
+        return indices, factors.real.copy() if group.is_real else factors
 
     def amplitudes(self, vector: np.ndarray, states: np.ndarray) -> np.ndarray:
         """ψ(s) for any states."""
-        places, factors = self.locate(states)
-        return factors * vector[places]
+        indices, factors = self.locate(states)
+        return factors * vector[indices]
 
     def project(self, vector: np.ndarray, source: Basis) -> np.ndarray:
         """The coordinates here of a vector from another sector of the same lattice."""
         if source == self:
             return vector
         theirs = dict(symmetries_of(source.sector))
-        shared = [(g, turn) for g, turn in symmetries_of(self.sector) if g in theirs]
-        if not len(self) or any(theirs[g] != turn for g, turn in shared):
+        shared = [(g, phase) for g, phase in symmetries_of(self.sector) if g in theirs]
+        if not len(self) or any(theirs[g] != phase for g, phase in shared):
             return np.zeros(len(self))
         # c_r is √n_r times the mean of χ(g) ψ(g·r), which is the same along a coset of `shared`.
         total = np.zeros(len(self), complex)
@@ -160,9 +163,9 @@ class Basis(Storable):
 
     @cached_property
     def frame(self) -> sp.csr_array | None:
-        """A unitary whose columns a mirror times conjugation leaves fixed; None if not needed.
+        """The real basis, whose vectors a mirror times conjugation leaves fixed, or else None.
 
-        In this frame a real operator that the mirror keeps is a real matrix at every momentum.
+        In this basis a real operator that the mirror keeps is a real matrix at every momentum.
         """
         if self.group.is_real or not len(self) or not (mirror := mirror_of(self.sector)):
             return None
@@ -186,19 +189,19 @@ class Basis(Storable):
 @kernel
 def _locate(
     states: np.ndarray,
-    group: Group,
+    group: GroupTables,
     lookup: Lookup,
     orbits: np.ndarray,
     images: np.ndarray,
     no_flip: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     factors: np.ndarray,
 ) -> None:
     for i in range(len(states)):
         fill_images(states[i], group.tables, images)
         least = least_image(images, no_flip)
-        place = find(least, lookup)
-        places[i], factors[i] = max(place, 0), 0
-        if place >= 0:
+        index = find(least, lookup)
+        indices[i], factors[i] = max(index, 0), 0
+        if index >= 0:
             character = group.characters[element_to(least, images, no_flip)]
-            factors[i] = character * (1 / np.sqrt(np.float64(orbits[place])))
+            factors[i] = character * (1 / np.sqrt(np.float64(orbits[index])))

@@ -1,4 +1,7 @@
-"""The whole space in blocks: for each state of the high sites, the low states that it allows."""
+"""The whole space in blocks: for each state of the high sites, the low states that it allows.
+
+This is the two-table indexing of Lin, Phys. Rev. B 42, 6561 (1990).
+"""
 
 import numpy as np
 
@@ -68,7 +71,7 @@ class Blocks:
         return packed
 
     def pack(self, vector: np.ndarray) -> np.ndarray:
-        """From the coordinates of a `Basis`, which has the even states first."""
+        """A packed vector from the coordinates of a `Basis`, which has the even states first."""
         packed = self.zeros(vector.dtype)
         _reorder(*self._arrays, np.ascontiguousarray(vector), packed, True)
         return packed

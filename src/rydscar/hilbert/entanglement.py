@@ -1,4 +1,7 @@
-"""Entanglement entropy, from Schmidt matrices over the blockaded states of each part."""
+"""Entanglement entropy from the Schmidt decomposition, over the allowed states of each part.
+
+See Ekert and Knight, Am. J. Phys. 63, 415 (1995).
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -24,7 +27,7 @@ _LEAST_SCHMIDT_VALUE = 1e-14  # Smaller ones are rounding.
 
 
 def entropy_cost(space: Space, count: int, sites: Sites | None = None) -> Cost:
-    """Of so many states, across one cut."""
+    """The cost of the entropies of so many states, across one cut."""
     rows, columns = (part.dimension for part in parts_of(space, sites))
     for_each = rates.SCHMIDT_GATHER + rates.SCHMIDT_PRODUCT * min(rows, columns)
     return Cost(
@@ -50,7 +53,7 @@ class Cut:
         self.blocks = list(_blocks(basis, left, right, _mirror(basis, _inside(lattice, sites))))
 
     def entropy(self, vector: np.ndarray) -> float:
-        """Of a normalised vector of coordinates."""
+        """The entropy of a normalised vector of coordinates."""
         entropy = 0.0
         for gather, shape in self.blocks:
             block = (gather @ vector).reshape(shape)
@@ -61,13 +64,13 @@ class Cut:
         return max(entropy, 0.0)
 
     def schmidt_values(self, vector: np.ndarray) -> np.ndarray:
-        """From the matrices themselves, since their squares would lose the small values."""
+        """The singular values, since the squares of the matrices would lose the small ones."""
         blocks = ((gather @ vector).reshape(shape) for gather, shape in self.blocks)
         values = np.concatenate([np.linalg.svd(block, compute_uv=False) for block in blocks])
         return np.sort(values[values > _LEAST_SCHMIDT_VALUE])[::-1]
 
     def entropies(self, columns: Callable[[np.ndarray], np.ndarray], which: Any) -> np.ndarray:
-        """Of the vectors `columns(which)`, which are formed a few at a time."""
+        """The entropies of the vectors `columns(which)`, which are formed a few at a time."""
 
         def measure(span: range) -> list[float]:
             vectors = np.ascontiguousarray(columns(which[span.start : span.stop]).T)
@@ -91,9 +94,9 @@ def _inside(lattice: Lattice, sites: Sites | None) -> int:
 
 def _mirror(basis: Basis, inside: int) -> tuple[Permutation, int] | None:
     (still, _), *others = symmetries_of(basis.sector)
-    for g, turn in others:
+    for g, phase in others:
         if g != still and compose(g, g) == still and move_mask(g, inside) == inside:
-            return g, -1 if turn else 1
+            return g, -1 if phase else 1
     return None
 
 
@@ -127,13 +130,13 @@ def _gather(
 ) -> sp.csr_array:
     """The map to weights · Σ sign · ψ(row | column), over the summands (columns, sign)."""
     located = [basis.locate((rows[:, None] | columns).ravel()) for columns, _ in summands]
-    places = np.column_stack([places for places, _ in located])
+    indices = np.column_stack([indices for indices, _ in located])
     factors = np.column_stack([factors for _, factors in located])
     del located
     factors *= [sign for _, sign in summands]
     factors *= weights[:, None]
-    kind = np.int32 if places.size < 2**31 else np.int64
-    pointers = np.arange(0, places.size + 1, len(summands), dtype=kind)
-    gather = sp.csr_array((factors.ravel(), places.ravel(), pointers), (len(places), len(basis)))
+    kind = np.int32 if indices.size < 2**31 else np.int64
+    pointers = np.arange(0, indices.size + 1, len(summands), dtype=kind)
+    gather = sp.csr_array((factors.ravel(), indices.ravel(), pointers), (len(indices), len(basis)))
     gather.eliminate_zeros()
     return gather

@@ -1,8 +1,9 @@
-"""Listing one blockaded state for each orbit, without visiting the others.
+"""Orderly generation: listing one allowed state for each orbit, without visiting the others.
 
 States are visited in ascending order. When a symmetry lowers one, the comparison has read only
 its leading bits, so every state that starts alike is skipped. On a ring this is the pruning of
-the Fredricksen–Kessler–Maiorana algorithm for necklaces, and it holds for any group.
+the Fredricksen–Kessler–Maiorana algorithm for necklaces, and it holds for any group. See Ruskey,
+Savage and Wang, J. Algorithms 13, 414 (1992).
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.hilbert.group import Group, fill_images
+from rydscar.hilbert.group import GroupTables, fill_images
 from rydscar.lattices.coding import Coding
 from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.symmetry import Symmetry, closure
@@ -30,7 +31,7 @@ class Listing(NamedTuple):
 
 
 def representatives(
-    constraint: Constraint, elements: Sequence[Symmetry], group: Group, expected: int
+    constraint: Constraint, elements: Sequence[Symmetry], group: GroupTables, expected: int
 ) -> Listing:
     rules = constraint.listing_rules()
     table, lowest_read = np.array(rules, np.uint64), _lowest_bits_read(elements, constraint.coding)
@@ -59,12 +60,12 @@ def representatives(
 def configurations(constraint: Constraint) -> np.ndarray:
     """Every allowed state, ascending."""
     elements = closure([], constraint.n_sites)
-    group = Group.of(elements, constraint.coding)
+    group = GroupTables.of(elements, constraint.coding)
     return np.sort(representatives(constraint, elements, group, constraint.dimension).states)
 
 
 def _starts(rules: list[tuple[int, int]], wanted: int) -> list[int]:
-    """Blockaded states on the leading sites, which cut the work into pieces."""
+    """Allowed states on the leading sites, which cut the work into pieces."""
     starts = [0]
     for bit, (mask, value) in reversed(list(enumerate(rules))):
         if len(starts) >= wanted:
@@ -85,7 +86,7 @@ def _scan(
     state: np.uint64,
     last: np.uint64,
     rules: np.ndarray,
-    group: Group,
+    group: GroupTables,
     lowest_read: np.ndarray,
     images: np.ndarray,
     states: np.ndarray,
@@ -101,8 +102,8 @@ def _scan(
         orbit = _orbit_size(state, group, images) if skipped < 0 else 0
         if orbit:
             parity = popcount(state) & 1
-            place = odd if parity else even
-            states[parity, place], orbits[parity, place] = state, orbit
+            index = odd if parity else even
+            states[parity, index], orbits[parity, index] = state, orbit
             even, odd = even + 1 - parity, odd + parity
         state = _following(state, max(skipped, 0), rules)
         if state == ZERO or state > last:
@@ -111,8 +112,8 @@ def _scan(
 
 
 @kernel
-def _orbit_size(state: np.uint64, group: Group, images: np.ndarray) -> int:
-    """0 if the orbit has no state in the sector."""
+def _orbit_size(state: np.uint64, group: GroupTables, images: np.ndarray) -> int:
+    """The size of a state's orbit, or 0 if the orbit has no state in the sector."""
     fixing = 0
     for g in range(group.order):
         if images[g] == state:
@@ -124,11 +125,11 @@ def _orbit_size(state: np.uint64, group: Group, images: np.ndarray) -> int:
 
 @kernel
 def _following(state: np.uint64, lowest: int, rules: np.ndarray) -> np.uint64:
-    """The next blockaded state that differs at or above a bit; 0 after the last."""
+    """The next allowed state that differs at or above a bit; 0 after the last."""
     state = state >> np.uint64(lowest) << np.uint64(lowest)
-    for place in range(lowest, len(rules)):
-        bit = ONE << np.uint64(place)
-        if not state & bit and (state | bit) & rules[place, 0] == rules[place, 1]:
+    for index in range(lowest, len(rules)):
+        bit = ONE << np.uint64(index)
+        if not state & bit and (state | bit) & rules[index, 0] == rules[index, 1]:
             return state | bit
         state &= ~bit
     return ZERO

@@ -42,6 +42,6 @@ def _reversal(basis: Basis) -> sp.csr_array:
         fields = np.array([coding.bits(site, m) for m in range(coding.width + 1)], np.uint64)
         levels = sum(coding.has_level(basis.states, site, m + 1) for m in range(coding.width))
         images |= fields[coding.width - levels]
-    places, factors = basis.locate(images)
-    entries = factors * basis.root_orbits(), (np.arange(len(basis)), places)
+    indices, factors = basis.locate(images)
+    entries = factors * basis.root_orbits(), (np.arange(len(basis)), indices)
     return sp.csr_array(entries, shape=(len(basis), len(basis)))

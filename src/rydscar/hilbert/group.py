@@ -1,6 +1,7 @@
 """A symmetry group acting on states that are 64-bit words.
 
 A wave function in a sector obeys ψ(s) = χ(g) ψ(g·s). Each orbit is represented by its least word.
+Permutations act through lookup tables: Wietek and Läuchli, Phys. Rev. E 98, 033309 (2018).
 """
 
 from collections.abc import Sequence
@@ -12,11 +13,11 @@ from rydscar.lattices.coding import Coding
 from rydscar.lattices.symmetry import Permutation, Symmetry
 from rydscar.runtime.kernels import kernel
 
-_LANES = 16
+_SIMD_WIDTH = 16
 
 
-class Group(NamedTuple):
-    """The elements of a group, padded with the identity to fill whole vector registers."""
+class GroupTables(NamedTuple):
+    """The elements of a group, padded with the identity to fill whole SIMD vectors."""
 
     tables: np.ndarray
     """The image of each value of each byte of a word, as bytes × 256 × elements."""
@@ -24,11 +25,11 @@ class Group(NamedTuple):
     order: int
 
     @classmethod
-    def of(cls, elements: Sequence[Symmetry], coding: Coding) -> "Group":
-        padding = -len(elements) % _LANES if len(elements) > 4 else 0
-        permutations, turns = zip(*elements, *[elements[0]] * padding, strict=True)
-        characters = np.exp(2j * np.pi * np.array(turns, float))
-        quarters = np.array([turn.denominator in (1, 2, 4) for turn in turns])
+    def of(cls, elements: Sequence[Symmetry], coding: Coding) -> "GroupTables":
+        padding = -len(elements) % _SIMD_WIDTH if len(elements) > 4 else 0
+        permutations, phases = zip(*elements, *[elements[0]] * padding, strict=True)
+        characters = np.exp(2j * np.pi * np.array(phases, float))
+        quarters = np.array([phase.denominator in (1, 2, 4) for phase in phases])
         characters[quarters] = characters[quarters].round()
         return cls(byte_tables(permutations, coding), characters, len(elements))
 

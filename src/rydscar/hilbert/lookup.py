@@ -1,4 +1,7 @@
-"""Finding a state's place in a list, through a hash table with linear probing."""
+"""Finding a state's index in a list, through a hash table with linear probing.
+
+See Knuth, The Art of Computer Programming, vol. 3 (Addison-Wesley, 1998), section 6.4.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 class Lookup(NamedTuple):
     states: np.ndarray
     slots: np.ndarray
-    """Places in `states`, or -1. Their number is a power of two, and at most half are used."""
+    """Indices into `states`, or -1. Their number is a power of two, and at most half are used."""
     shift: np.uint64
 
     @classmethod
@@ -31,19 +34,19 @@ def first_slot(state: np.uint64, lookup: Lookup) -> np.uint64:
 
 @kernel
 def find(state: np.uint64, lookup: Lookup) -> int:
-    """The place of a state, or -1."""
+    """The index of a state, or -1."""
     slot = first_slot(state, lookup)
     while True:
-        place = lookup.slots[slot]
-        if place < 0 or lookup.states[np.uint32(place)] == state:
-            return place
+        index = lookup.slots[slot]
+        if index < 0 or lookup.states[np.uint32(index)] == state:
+            return index
         slot = (slot + ONE) & np.uint64(len(lookup.slots) - 1)
 
 
 @kernel
 def _fill(lookup: Lookup) -> None:
-    for place in range(len(lookup.states)):
-        slot = first_slot(lookup.states[place], lookup)
+    for index in range(len(lookup.states)):
+        slot = first_slot(lookup.states[index], lookup)
         while lookup.slots[slot] >= 0:
             slot = (slot + ONE) & np.uint64(len(lookup.slots) - 1)
-        lookup.slots[slot] = place
+        lookup.slots[slot] = index

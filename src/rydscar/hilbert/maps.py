@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
-from rydscar.hilbert.group import Group
-from rydscar.hilbert.lookup import Lookup
 from rydscar.hilbert.matrix import diagonal_of, frame_matrix, orbit_matrix, row_lengths
-from rydscar.hilbert.terms import Row, Terms, fill_row
+from rydscar.hilbert.terms import RowBuilder, Terms, fill_row
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, has_phases
 from rydscar.linalg.maps.ellpack import FETCHED_AHEAD, SIGN_SHIFT, EllpackMap, Half
@@ -23,22 +21,22 @@ from rydscar.runtime.kernels import kernel
 from rydscar.runtime.threads import map_threads, spans
 
 _SLICES_PER_PIECE = 2048
-# The share of atoms that the blockade lets flip is close to this times the entropy per site.
+# The fraction of atoms that the blockade lets flip is close to this times the entropy per site.
 _FLIPS_PER_ENTROPY = 1.1
 
 
 def ellpack_map(operator: Operator, basis: Basis) -> EllpackMap:
-    """For one vector of coordinates. With orbit sizes as weights, it acts on amplitudes ψ(r)."""
+    """The sliced ELLPACK matrix, for one vector. With orbit sizes as weights, it acts on ψ(r)."""
     terms = Terms.of(operator, basis.sector, basis.group)
     is_real = terms.is_real and basis.group.is_real
     size = terms.common_size() if is_real else None
     kind = np.dtype(float if is_real else complex)
-    pointers = [_pointers(basis.states[half], terms) for half in basis.parity_blocks]
-    n_entries = sum(int(half[-1]) for half in pointers)
+    pointers = [_pointers(basis.states[block], terms) for block in basis.parity_blocks]
+    n_entries = sum(int(block[-1]) for block in pointers)
     needed = n_entries * (4 if size else 4 + kind.itemsize)
     memory.require(needed, f"The matrix on {len(basis):,} states", memory.FEWER_SITES)
     even, odd = (
-        _half(own, rows, terms, basis, size, kind)
+        _parity_block(own, rows, terms, basis, size, kind)
         for own, rows in zip(pointers, basis.parity_blocks, strict=True)
     )
     return EllpackMap(
@@ -51,7 +49,7 @@ def ellpack_map(operator: Operator, basis: Basis) -> EllpackMap:
 
 
 def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> SparseMap:
-    """For blocks of coordinates, or of vectors in the basis's frame."""
+    """The CSR matrix, for blocks of coordinates or of vectors in the real basis."""
     return SparseMap(
         frame_matrix(operator, basis) if in_frame else orbit_matrix(operator, basis),
         parity_blocks=basis.parity_blocks,
@@ -63,7 +61,7 @@ def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> S
 def product_cost(
     method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
 ) -> Cost:
-    """Building a `ellpack_map` and multiplying by it, beside the method's own vectors."""
+    """The cost of building an `ellpack_map` and multiplying by it, with the method's vectors."""
     require_few_sites(sector.lattice)
     size, lattice = sector.dimension, sector.lattice
     entries = size * entries_per_row(hamiltonian, lattice)
@@ -81,7 +79,7 @@ def product_cost(
 
 
 def entries_per_row(operator: Operator, lattice: Lattice) -> float:
-    """An estimate of those off the diagonal, without listing any state."""
+    """An estimate of a row's entries off the diagonal, without listing any state."""
     flips = set(map(flipped_sites, terms_of(operator))) - {()}
     entropy = math.log(lattice.dimension) / lattice.n_sites
     # A free site moves up or down from every level but the two at the ends.
@@ -92,11 +90,11 @@ def entries_per_row(operator: Operator, lattice: Lattice) -> float:
 
 def _pointers(states: np.ndarray, terms: Terms) -> np.ndarray:
     lengths = np.pad(row_lengths(states, terms, first_flip=1), (0, -len(states) % 4))
-    longest = np.maximum.reduce([lengths[lane::4] for lane in range(4)])
+    longest = np.maximum.reduce([lengths[offset::4] for offset in range(4)])
     return 4 * np.r_[0, np.cumsum(longest, dtype=np.int64)]
 
 
-def _half(
+def _parity_block(
     pointers: np.ndarray, rows: slice, terms: Terms, basis: Basis, size: float | None, kind: Any
 ) -> Half:
     entries = np.zeros(pointers[-1] + FETCHED_AHEAD, np.uint32)
@@ -106,9 +104,8 @@ def _half(
 
     def fill(span: range) -> None:
         states = basis.states[rows][4 * span.start : 4 * span.stop]
-        row = Row.of(terms, group)
         starts = pointers[span.start : span.stop]
-        _fill(states, terms, group, lookup, group.has_phases, row, starts, entries, parts)
+        _fill(states, RowBuilder.of(terms, group, lookup), starts, entries, parts)
 
     map_threads(fill, spans(0, len(pointers) - 1, _SLICES_PER_PIECE), "Building the Hamiltonian")
     return Half(rows.start, rows.stop, pointers, entries, elements, size or 1.0)
@@ -117,21 +114,18 @@ def _half(
 @kernel
 def _fill(
     states: np.ndarray,
-    terms: Terms,
-    group: Group,
-    lookup: Lookup,
-    phases: bool,
-    row: Row,
+    builder: RowBuilder,
     starts: np.ndarray,
     entries: np.ndarray,
     parts: np.ndarray,
 ) -> None:
+    terms, group, lookup, phases, row = builder
     for r in range(len(states)):
         for i in range(fill_row(states[r], terms, 1, group, lookup, phases, row)):
-            place, element = starts[r >> 2] + 4 * i + (r & 3), row.elements[i]
+            index, element = starts[r >> 2] + 4 * i + (r & 3), row.elements[i]
             if len(parts):
-                entries[place] = row.columns[i]
-                parts[place, -1] = element.imag
-                parts[place, 0] = element.real
+                entries[index] = row.columns[i]
+                parts[index, -1] = element.imag
+                parts[index, 0] = element.real
             else:
-                entries[place] = row.columns[i] | (1 + (element.real < 0)) << SIGN_SHIFT
+                entries[index] = row.columns[i] | (1 + (element.real < 0)) << SIGN_SHIFT

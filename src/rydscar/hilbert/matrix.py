@@ -1,12 +1,13 @@
-"""Sparse matrices of operators in a sector."""
+"""Sparse matrices of operators in a symmetry sector, for exact diagonalisation.
+
+The elements are those of Sandvik, AIP Conf. Proc. 1297, 135 (2010), section 4.1.
+"""
 
 import numpy as np
 import scipy.sparse as sp
 
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.group import Group
-from rydscar.hilbert.lookup import Lookup
-from rydscar.hilbert.terms import Row, Terms, count_rows, fill_diagonal, fill_row
+from rydscar.hilbert.terms import RowBuilder, Terms, count_rows, fill_diagonal, fill_row
 from rydscar.lattices.sector import Space, as_sector
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
@@ -25,7 +26,7 @@ def checked_matrix(operator: Operator, space: Space) -> sp.csr_array:
 
 
 def frame_matrix(operator: Operator, basis: Basis) -> sp.csr_array:
-    """The matrix in the basis's frame, where it is real if it can be."""
+    """The matrix in the real basis, if the sector has one, and otherwise between coordinates."""
     matrix = orbit_matrix(operator, basis)
     if basis.frame is not None:
         memory.require(120 * matrix.nnz, "The matrix at this momentum", "Use fewer sites.")
@@ -59,11 +60,9 @@ def orbit_matrix(
 
     def fill(span: range) -> slice:
         start, own = pointers[span.start], slice(span.start, span.stop)
-        used = _fill_rows(
-            states[own], terms, group, lookup, group.has_phases, (orbits[own], source.orbits),
-            roots, Row.of(terms, group), lengths[own], columns[start:],
-            elements[start:].view(float).reshape(-1, kind.itemsize // 8),
-        )  # fmt: skip
+        builder, sizes = RowBuilder.of(terms, group, lookup), (orbits[own], source.orbits)
+        parts = elements[start:].view(float).reshape(-1, kind.itemsize // 8)
+        used = _fill_rows(states[own], builder, sizes, roots, lengths[own], columns[start:], parts)
         return slice(start, start + used)
 
     end = 0
@@ -99,18 +98,15 @@ def diagonal_of(terms: Terms, states: np.ndarray) -> np.ndarray:
 @kernel
 def _fill_rows(
     states: np.ndarray,
-    terms: Terms,
-    group: Group,
-    lookup: Lookup,
-    phases: bool,
+    builder: RowBuilder,
     orbits: tuple[np.ndarray, np.ndarray],
     roots: np.ndarray,
-    row: Row,
     lengths: np.ndarray,
     columns: np.ndarray,
     elements: np.ndarray,
 ) -> int:
     """Rows with sorted, distinct columns. `elements` has a real and perhaps an imaginary column."""
+    terms, group, lookup, phases, row = builder
     (row_orbits, column_orbits), end = orbits, 0
     for r in range(len(states)):
         count = fill_row(states[r], terms, 0, group, lookup, phases, row)

@@ -1,4 +1,7 @@
-"""An operator on the whole space, as a sum of products of its high and its low sites' parts."""
+"""A matrix-free operator on the whole space: a sum of products of its high and low sites' parts.
+
+The sites are divided as in Lin, Phys. Rev. B 42, 6561 (1990).
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,9 +25,8 @@ from rydscar.runtime.cost import Cost
 
 # With more high sites beside the low ones, or more products, a stored matrix is quicker.
 _WIDEST_CUT, _MOST_ACROSS = 4, 48
-_MATRIX_FREE_ABOVE = (
-    50_000  # With fewer states, storing the matrix takes no longer than the set-up.
-)
+# With fewer states, storing the matrix takes no longer than the set-up.
+_MATRIX_FREE_ABOVE = 50_000
 _BYTES_PER_ENTRY = 0.3  # Of the links, for each element of the matrix.
 
 Factor = dict[int, dict[Condition, complex]]
@@ -39,7 +41,7 @@ class _Product(NamedTuple):
 
 
 def can_be_matrix_free(operator: Operator, lattice: Lattice) -> bool:
-    """Whether it is real and symmetric, and the cut as narrow as that of a chain or a ring."""
+    """Whether the operator is real and symmetric, and the cut as narrow as a chain's or ring's."""
     count = n_low_sites(lattice)
     low_mask = (1 << count * coding_of(lattice).width) - 1
     beside = sum(bool(mask % (1 << count)) for mask in neighbour_masks(lattice)[count:])
@@ -62,7 +64,7 @@ def suits_matrix_free(hamiltonian: Operator, sector: Sector) -> bool:
 def matrix_free_cost(
     method: str, hamiltonian: Operator, sector: Sector, *, products: float, bytes_per_state: float
 ) -> Cost:
-    """Like `product_cost`, for a `matrix_free_map`."""
+    """The cost of multiplying by a `matrix_free_map`, with the method's own vectors."""
     size = sector.dimension
     entries = size * entries_per_row(hamiltonian, sector.lattice)
     return Cost(
@@ -96,7 +98,6 @@ def matrix_free_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> Mat
 
 def _products(operator: Operator, lattice: Lattice, low_mask: int) -> list[_Product]:
     """All the terms on the low sites alone, and the others by what they do to the low sites."""
-
     on_low: Factor = {}
     by_low: dict[tuple[int, ...], Factor] = defaultdict(dict)
     for flip, terms in masks_by_flip(operator, lattice).items():
@@ -133,7 +134,7 @@ def _table(factor: Factor, blocks: Blocks, kind: int, source: int) -> sp.coo_arr
 
 
 def _links(groups: list[tuple[np.ndarray, np.ndarray, np.ndarray, int]], count: int) -> Links:
-    """A block stands at most once in each group."""
+    """The links of all blocks, from groups in each of which a block stands at most once."""
     lengths = np.zeros(count + 1, np.uint64)
     for rows, *_ in groups:
         lengths[rows + 1] += 1

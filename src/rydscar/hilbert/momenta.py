@@ -1,7 +1,8 @@
 """All the sectors of a commutative group on one list of orbits, and operators between them.
 
 A "momentum" is the number of such a sector, and 0 is the symmetric one. An operator is the sum of
-parts O_q, each of which takes the momentum k to k + q.
+parts O_q, each of which takes the momentum k to k + q. They are the projections of Serre, Linear
+Representations of Finite Groups (Springer, 1977), section 2.6.
 """
 
 from collections import defaultdict
@@ -12,15 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.group import Group, images_of
-from rydscar.hilbert.lookup import Lookup
+from rydscar.hilbert.group import images_of
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import ROWS_PER_PIECE, row_lengths
-from rydscar.hilbert.terms import Row, Terms, fill_row
+from rydscar.hilbert.terms import RowBuilder, Terms, fill_row
 from rydscar.lattices.conserved import commuting_sectors
 from rydscar.lattices.sector import Sector, symmetries_of
 from rydscar.lattices.shared import Symmetries
-from rydscar.lattices.symmetry import Permutation, compose, inverse
+from rydscar.lattices.symmetry import Permutation, conjugate, inverse
 from rydscar.linalg.maps.phased import FETCHED_AHEAD, PhasedMap, PhasedRows
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import Word
@@ -34,11 +34,11 @@ _DIGITS = 12  # To which two words must depend alike on q, or one of their parts
 
 
 class Momenta:
-    """A vector of any sector has a coordinate for every orbit, which is 0 if it has no such state.
+    """All sectors of an Abelian group. A vector has an entry for every orbit, 0 if it is absent.
 
     Attributes:
-        sectors: One for each momentum.
-        basis: That of the symmetric sector, which has every orbit.
+        sectors: The sector of each momentum.
+        basis: The basis of the symmetric sector, which has every orbit.
         characters: χ_k(g), as momenta × elements.
     """
 
@@ -46,31 +46,29 @@ class Momenta:
         self.sectors = commuting_sectors(symmetries)
         self.basis = Basis(self.sectors[0])
         self.elements = [g for g, _ in symmetries_of(self.sectors[0])]
-        self._turns = np.array([self._turns_in(sector) for sector in self.sectors])
-        self._numbers = {turns.tobytes(): k for k, turns in enumerate(self._turns)}
-        self.characters = np.exp(2j * np.pi * self._turns / len(self))
+        self._phases = np.array([self._phases_in(sector) for sector in self.sectors])
+        self._numbers = {phases.tobytes(): k for k, phases in enumerate(self._phases)}
+        self.characters = np.exp(2j * np.pi * self._phases / len(self))
 
     def __len__(self) -> int:
         return len(self.sectors)
 
     def of(self, sector: Sector) -> int:
         """The momentum of a sector whose group holds this one."""
-        return self._number(self._turns_in(sector))
+        return self._number(self._phases_in(sector))
 
     def added(self, first: Iterable[int], second: Iterable[int]) -> np.ndarray:
         pairs = zip(first, second, strict=True)
-        return np.array([self._number(self._turns[k] + self._turns[q]) for k, q in pairs], int)
+        return np.array([self._number(self._phases[k] + self._phases[q]) for k, q in pairs], int)
 
     def reversed(self, momentum: int) -> int:
-        return self._number(-self._turns[momentum])
+        return self._number(-self._phases[momentum])
 
     def image(self, momentum: int, symmetry: Permutation) -> int | None:
-        """Under a further symmetry; None if that does not map the group onto itself."""
-        turns, back = (
-            dict(zip(self.elements, self._turns[momentum], strict=True)),
-            inverse(symmetry),
-        )
-        images = [turns.get(compose(back, compose(g, symmetry))) for g in self.elements]
+        """A momentum's image under a further symmetry; None if that does not keep the group."""
+        phases = dict(zip(self.elements, self._phases[momentum], strict=True))
+        back = inverse(symmetry)
+        images = [phases.get(conjugate(back, g)) for g in self.elements]
         return None if None in images else self._number(np.array(images))
 
     @property
@@ -86,9 +84,9 @@ class Momenta:
     def embedding(self, source: int | Basis) -> sp.csr_array:
         """The isometry from the coordinates of a momentum, or of a sector within one."""
         if isinstance(source, Basis):
-            places, factors = source.locate(self.basis.states)
+            indices, factors = source.locate(self.basis.states)
             rows, width = np.flatnonzero(factors), len(source)
-            entries = (factors * self.basis.root_orbits())[rows], (rows, places[rows])
+            entries = (factors * self.basis.root_orbits())[rows], (rows, indices[rows])
         else:
             width = len(rows := np.flatnonzero(self.allowed[self.kinds, source]))
             entries = np.ones(width), (rows, np.arange(width))
@@ -101,14 +99,14 @@ class Momenta:
         fixing = images_of(states, self.basis.group.tables)[:, : len(self)] == states[:, None]
         sets, numbers = np.unique(fixing, axis=0, return_inverse=True)
         kinds[short] = 1 + numbers.ravel()
-        return kinds, np.vstack([np.ones(len(self), bool), sets @ self._turns.T == 0])
+        return kinds, np.vstack([np.ones(len(self), bool), sets @ self._phases.T == 0])
 
-    def _turns_in(self, sector: Sector) -> np.ndarray:
-        turns = dict(symmetries_of(sector))
-        return np.array([int(turns[g] * len(self)) for g in self.elements])
+    def _phases_in(self, sector: Sector) -> np.ndarray:
+        phases = dict(symmetries_of(sector))
+        return np.array([int(phases[g] * len(self)) for g in self.elements])
 
-    def _number(self, turns: np.ndarray) -> int:
-        return self._numbers[(turns % len(self)).tobytes()]
+    def _number(self, phases: np.ndarray) -> int:
+        return self._numbers[(phases % len(self)).tobytes()]
 
 
 class MomentumParts:
@@ -119,11 +117,8 @@ class MomentumParts:
     """
 
     def __init__(self, operator: Operator, momenta: Momenta) -> None:
-        self.momenta, self._limit, self._is_chiral = (
-            momenta,
-            norm_limit(operator),
-            is_chiral(operator),
-        )
+        self.momenta = momenta
+        self._limit, self._is_chiral = norm_limit(operator), is_chiral(operator)
         images: dict[Word, np.ndarray] = defaultdict(lambda: np.zeros(len(momenta), complex))
         for number, g in enumerate(momenta.elements):
             for word, coefficient in terms_of(moved(operator, g)).items():
@@ -143,13 +138,13 @@ class MomentumParts:
 
     @property
     def n_entries(self) -> float:
-        """An estimate, without listing any state."""
+        """An estimate of the number of entries, without listing any state."""
         lattice = self.momenta.basis.sector.lattice
         per_row = sum(entries_per_row(each, lattice) or 1 for each in self._operators)
         return per_row * len(self.momenta.basis)
 
     def map(self, sources: np.ndarray, transfers: np.ndarray) -> PhasedMap:
-        """For a block whose columns have these momenta, and gain these."""
+        """The map for a block whose columns have the momenta `sources`, and gain `transfers`."""
         allowed = self.momenta.allowed[:, self.momenta.added(sources, transfers)]
         return PhasedMap(
             self.rows,
@@ -161,13 +156,13 @@ class MomentumParts:
         )
 
     def matrix(self, source: int, transfer: int) -> sp.csr_array:
-        """Among all orbits. Only those that both sectors allow have a meaning."""
+        """One part's matrix among all orbits. Only those that both sectors allow have a meaning."""
         return self.rows.matrix(self._factors([source], [transfer])[:, 0])
 
     def _factors(self, sources: Iterable[int], transfers: Iterable[int]) -> np.ndarray:
-        """A code counts through the operators, then Re and Im, then the group."""
-        shares = self._profiles[:, None, None, list(transfers)] * np.array([1, 1j])[:, None, None]
-        factors = shares * self.momenta.characters[list(sources)].T
+        """The factor of each code, which counts through the operators, Re and Im, and the group."""
+        weights = self._profiles[:, None, None, list(transfers)] * np.array([1, 1j])[:, None, None]
+        factors = weights * self.momenta.characters[list(sources)].T
         return factors.reshape(-1, factors.shape[-1])
 
     @cached_property
@@ -186,8 +181,8 @@ class MomentumParts:
         def fill(span: range) -> tuple[np.ndarray, ...]:
             own = lengths[span.start : span.stop]
             entries = tuple(np.empty(own.sum(), kind) for kind in kinds)
-            row = Row.of(terms, group)
-            count = _fill(span.start, terms, firsts, group, lookup, roots, row, own, entries)
+            builder = RowBuilder.of(terms, group, lookup)
+            count = _fill(span.start, builder, firsts, roots, own, entries)
             return tuple(array[:count] for array in entries)
 
         pieces = map_threads(fill, spans(0, len(basis), ROWS_PER_PIECE), "Building the matrix")
@@ -204,16 +199,14 @@ class MomentumParts:
 @kernel
 def _fill(
     first: int,
-    terms: Terms,
+    builder: RowBuilder,
     first_codes: np.ndarray,
-    group: Group,
-    lookup: Lookup,
     roots: np.ndarray,
-    row: Row,
     lengths: np.ndarray,
     entries: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """The real and the imaginary part of an element have an entry each, unless they vanish."""
+    """Fill rows in which each non-zero real or imaginary part of an element has an entry."""
+    terms, group, lookup, _, row = builder
     (columns, elements, codes), end = entries, 0
     for r in range(first, first + len(lengths)):
         start = end

@@ -44,7 +44,7 @@ class Observable:
             self.matrix = self._matrix(operator, basis)
 
     def values(self, vectors: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """In one vector of coordinates, or in each column. `weights` is |vectors|², if known."""
+        """⟨O⟩ in a vector of coordinates, or in each column. `weights` is |vectors|², if known."""
         if self.is_diagonal:
             values = self.matrix @ (squared(vectors) if weights is None else weights)
         else:
@@ -62,7 +62,7 @@ class Observable:
 
 
 def observables_cost(operators: Iterable[Operator], sector: Sector, share: float = 1) -> Cost:
-    """Holding an `Observable` for each, with a share of the rows of those that are not diagonal."""
+    """The cost of an `Observable` for each operator, with a fraction of the rows of any matrix."""
     per_state = 0.0
     for operator in (averaged(each, sector) for each in operators):
         is_real = not has_phases(sector) and terms_of(operator) == terms_of(conjugated(operator))
@@ -91,7 +91,7 @@ class Densities:
 
 
 def excited_in(states: np.ndarray, n_sites: int, coding: Coding = TWO_LEVELS) -> np.ndarray:
-    """States × sites."""
+    """Whether each site is excited, as states × sites."""
     return states[:, None] & coding.excited_bits(n_sites) != 0
 
 

@@ -15,7 +15,7 @@ _NO_WEIGHT = 1e-26
 
 
 def basis_for(state: State | ProductState, sector: Sector) -> Basis:
-    """The state's own, which is listed already, if that is of this sector."""
+    """The sector's basis: the state's own, which is listed already, if that is the same."""
     if isinstance(state, State) and state._basis.sector == sector:
         return state._basis
     return Basis(sector)

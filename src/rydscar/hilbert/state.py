@@ -15,19 +15,12 @@ from rydscar.hilbert.basis import Basis, exact_sector, require_exact, require_li
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.group import images_of
 from rydscar.hilbert.observables import Densities, Observable, pair_densities
-from rydscar.hilbert.wave_function import (
-    NOT_A_VECTOR,
-    WaveFunction,
-    checked_any_state,
-    dense_places,
-    require_on,
-)
-from rydscar.lattices.conserved import (
-    stabiliser_sector,
-)
+from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, dense_indices, require_on
+from rydscar.lattices.any_state import AnyState, refusal
+from rydscar.lattices.conserved import stabiliser_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, bits_of_masks, mask_of_state
-from rydscar.lattices.sector import Sector
+from rydscar.lattices.sector import Sector, Space
 from rydscar.lattices.shared import symmetries_for
 from rydscar.lattices.structure import Sites, coding_of
 from rydscar.linalg.arrays import real_if_exact, squared
@@ -59,7 +52,7 @@ class State(Result, WaveFunction):
 
     _basis: Basis
     _vector: np.ndarray
-    """Normalised."""
+    """The normalised coordinates."""
     norm: float = 1.0
     _driven_until: float | None = None
 
@@ -82,7 +75,7 @@ class State(Result, WaveFunction):
         if not 0 < (scale := np.abs(dense).max()) < np.inf:
             raise InputError("amplitudes must be finite, and not all zero.")
         dense = dense / scale
-        vector = dense[dense_places(basis.states, lattice)] / np.linalg.norm(dense)
+        vector = dense[dense_indices(basis.states, lattice)] / np.linalg.norm(dense)
         if (lost := 1 - squared(vector).sum()) > 1e-12:
             raise InputError(
                 f"amplitudes has weight {lost:.3g} on states that break the blockade of {lattice}. "
@@ -92,7 +85,7 @@ class State(Result, WaveFunction):
 
     @staticmethod
     def from_vector(sector: Sector | Lattice, vector: ArrayLike) -> State:
-        """From coordinates in the basis of `operator.matrix(sector)`. It keeps their norm.
+        """The state with these coordinates in the basis of `operator.matrix`, and their norm.
 
         Examples:
             >>> import rydscar as rs
@@ -134,120 +127,48 @@ class State(Result, WaveFunction):
         return Densities(self._basis).values(squared(self._unit))
 
     def expectation(self, operator: Operator) -> float | complex:
-        """⟨ψ|O|ψ⟩, a float if the operator is Hermitian.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.expectation(rs.Q(0)):.4f}")
-            0.5000
-        """
+        """⟨ψ|O|ψ⟩, a float if the operator is Hermitian."""
         return Observable(operator, self._basis).values(self._unit).item()
 
     def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of some sites; by default, of the first half.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.entropy():.4f}")  # ln 2
-            0.6931
-        """
+        """S = −Tr ρ ln ρ of some sites; by default, of the first half."""
         return Cut(self._basis, sites).entropy(self._unit)
 
     def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
-        """Those that are not zero, descending, for the cut around some sites. Σ s² = 1.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(cat.schmidt_values().round(4))
-            [0.7071 0.7071]
-        """
+        """The non-zero Schmidt values, descending, for the cut around some sites. Σ s² = 1."""
         return Cut(self._basis, sites).schmidt_values(self._unit)
 
     def correlations(self) -> np.ndarray:
-        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, as sites × sites.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(cat.correlations()[0].round(2))
-            [ 0.25 -0.25  0.25 -0.25  0.25 -0.25]
-        """
+        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, as sites × sites."""
         pairs = pair_densities(self._basis, squared(self._unit))
         return pairs - np.outer(pairs.diagonal(), pairs.diagonal())
 
     def fisher_information(self, operator: Operator) -> float:
-        """The quantum Fisher information 4 Var O, for a Hermitian O within the blockade.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.fisher_information(rs.Z(0) - rs.Z(1)):.4f}")
-            16.0000
-        """
+        """The quantum Fisher information 4 Var O, for a Hermitian O within the blockade."""
         state = self.normalized()
         image = checked_hermitian(operator, self.lattice, "The operator") * state
         return 4 * (image - state.inner(image).real * state).norm ** 2
 
     def normalized(self) -> State:
-        """The same state with the norm 1.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.norm:.4f} {cat.normalized().norm:.4f}")
-            1.4142 1.0000
-        """
+        """The same state with the norm 1."""
         return state_in(self._basis, self._unit)
 
-    def inner(self, other: State | ProductState) -> complex:
-        """⟨self|other⟩, with the norms of both.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.inner(cat).real:.1f}")
-            2.0
-        """
-        if not self._partner(other).norm:
+    def inner(self, other: AnyState) -> complex:
+        """⟨self|other⟩, with the norms of both."""
+        if not (other := self._partner(other)).norm:
             return 0j
         overlap = np.vdot(self._vector, coordinates(other, self._basis))
         return self.norm * other.norm * complex(overlap)
 
-    def to_vector(self, sector: Sector | Lattice | None = None) -> np.ndarray:
-        """Its part in a sector (by default the whole space), in the basis of `operator.matrix`.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> cat.to_vector().shape, cat.to_vector(ring.sector(momentum=0)).shape
-            ((18,), (5,))
-        """
+    def to_vector(self, sector: Space | None = None) -> np.ndarray:
+        """The part in a sector (by default the whole space), in the basis of `operator.matrix`."""
         basis = Basis(exact_sector(self.lattice if sector is None else sector, "A vector"))
         if not self.norm and basis.sector.lattice == self.lattice:
             return np.zeros(len(basis))
         return real_if_exact(self.norm * basis.to_frame(coordinates(self, basis)))
 
-    def overlap(self, other: WaveFunction | ProductState) -> float:
-        """|⟨other|ψ⟩|².
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> cat = ring.state("Z2") + ring.state("Z2'")
-            >>> print(f"{cat.overlap(ring.state('Z2')):.4f}")
-            0.5000
-        """
+    def overlap(self, other: AnyState) -> float:
+        """|⟨other|ψ⟩|²."""
         if isinstance(other, WaveFunction) and not isinstance(other, State):
             return other.overlap(self)
         return float(abs(np.vdot(coordinates(other, self._basis), self._unit)) ** 2)
@@ -283,7 +204,7 @@ class State(Result, WaveFunction):
         return self._basis.amplitudes(self._vector, masks)
 
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
-        """An orbit by its weight, and then any of its members."""
+        """Draw an orbit by its weight, and then any of its members."""
         probabilities, group = squared(self._vector), self._basis.group
         drawn = random.choice(self._basis.states, shots, p=probabilities / probabilities.sum())
         elements = random.integers(group.order, size=shots)
@@ -307,7 +228,7 @@ class State(Result, WaveFunction):
 
 
 def state_in(basis: Basis, vector: np.ndarray) -> State:
-    """From normalised coordinates."""
+    """The state with these normalised coordinates."""
     return State(_basis=basis, _vector=vector)
 
 
@@ -324,7 +245,7 @@ def _state_of(vector: Vector) -> State:
 
 
 def _checked_vector(given: ArrayLike, size: int, name: str, size_in_words: str) -> np.ndarray:
-    """A single column counts as flat."""
+    """A flat vector of this size. A single column counts as flat."""
     try:
         vector = np.asarray(given)
     except ValueError:
@@ -337,18 +258,19 @@ def _checked_vector(given: ArrayLike, size: int, name: str, size_in_words: str) 
 def checked_state(state: object) -> State | ProductState:
     """A state that the exact methods take."""
     if not isinstance(state := checked_any_state(state), State | ProductState):
-        raise InputError(NOT_A_VECTOR)
+        raise refusal(state, "state vector, which this needs")
     return state
 
 
-def coordinates(state: State | ProductState, basis: Basis) -> np.ndarray:
+def coordinates(state: AnyState, basis: Basis) -> np.ndarray:
     """The part of a state that lies in a sector, not normalised."""
-    require_on(basis.sector.lattice, checked_state(state))
+    state = checked_state(state)
+    require_on(basis.sector.lattice, state)
     if isinstance(state, State):
         return basis.project(state._vector, state._basis)
-    places, factors = basis.locate(np.array([mask_of_state(state)], np.uint64))
+    indices, factors = basis.locate(np.array([mask_of_state(state)], np.uint64))
     factors = real_if_exact(factors)
     vector = np.zeros(len(basis), factors.dtype)
     if factors[0]:
-        vector[places] = factors.conj()
+        vector[indices] = factors.conj()
     return vector

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.hilbert.group import Group, element_to, fill_images, images_of, least_image
+from rydscar.hilbert.group import GroupTables, element_to, fill_images, images_of, least_image
 from rydscar.hilbert.lookup import Lookup, find, first_slot
 from rydscar.lattices.coding import Coding
 from rydscar.lattices.sector import Space
@@ -58,18 +58,18 @@ class Terms(NamedTuple):
     coefficients: np.ndarray
 
     @classmethod
-    def of(cls, operator: Operator, space: Space, group: Group) -> "Terms":
+    def of(cls, operator: Operator, space: Space, group: GroupTables) -> "Terms":
         by_flip = masks_by_flip(operator, space)
         return cls._from(by_flip, images_of(np.array(list(by_flip), np.uint64), group.tables))
 
     @classmethod
     def diagonal(cls, terms: dict[Condition, complex]) -> "Terms":
-        """Those of one flip, as if it flipped nothing."""
+        """The terms of one flip, as if it flipped nothing."""
         return cls._from({0: terms}, np.zeros((1, 1), np.uint64))
 
     @classmethod
     def joined(cls, parts: Sequence["Terms"]) -> "Terms":
-        """The flips of each in turn, so that equal flips stay apart."""
+        """The flips of each part in turn, so that equal flips stay apart."""
         counts = np.concatenate([np.diff(part.starts) for part in parts])
         _, *fields = (np.concatenate(field) for field in zip(*parts, strict=True))
         return cls(np.r_[0, np.cumsum(counts)], *fields)
@@ -104,7 +104,7 @@ class Terms(NamedTuple):
         return float(max(sizes, default=1)) if uniform else None
 
 
-class Row(NamedTuple):
+class RowBuffer(NamedTuple):
     """Room for one row: (Hψ)(r) = Σ elements · ψ(columns)."""
 
     images: np.ndarray
@@ -115,10 +115,21 @@ class Row(NamedTuple):
     columns: np.ndarray
     elements: np.ndarray
 
+
+class RowBuilder(NamedTuple):
+    """All that `fill_row` needs besides a state. Each thread has its own."""
+
+    terms: Terms
+    group: GroupTables
+    lookup: Lookup
+    phases: bool
+    row: RowBuffer
+
     @classmethod
-    def of(cls, terms: Terms, group: Group) -> "Row":
+    def of(cls, terms: Terms, group: GroupTables, lookup: Lookup) -> "RowBuilder":
         kinds = np.uint64, np.int64, np.int64, np.int64, complex
-        return cls(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
+        row = RowBuffer(group.scratch(), *(np.empty(len(terms.starts), kind) for kind in kinds))
+        return cls(terms, group, lookup, group.has_phases, row)
 
 
 @cache
@@ -185,8 +196,8 @@ def fill_diagonal(states: np.ndarray, terms: Terms, diagonal: np.ndarray) -> Non
 
 @kernel
 def fill_row(
-    state: np.uint64, terms: Terms, first_flip: int, group: Group, lookup: Lookup,
-    phases: bool, row: Row,
+    state: np.uint64, terms: Terms, first_flip: int, group: GroupTables, lookup: Lookup,
+    phases: bool, row: RowBuffer,
 ) -> int:  # fmt: skip
     """Work out a row and return its length. Columns may repeat.
 

@@ -1,4 +1,7 @@
-"""The symmetries of a blockade graph and of what acts on it. They know no geometry."""
+"""Graph automorphisms: the symmetries of a blockade graph and of what acts on it.
+
+igraph finds them with bliss: Junttila and Kaski, Proc. ALENEX 2007, 135.
+"""
 
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple

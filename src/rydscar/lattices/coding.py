@@ -43,11 +43,11 @@ class Coding:
         return f"spin {Fraction(self.width, 2)}"
 
     def bits(self, site: int, level: int = 1) -> int:
-        """Those that a level sets. That of level 1 is set whenever the site is excited."""
+        """The bits that a level sets. The bit of level 1 is set whenever the site is excited."""
         return (1 << level) - 1 << (site + 1) * self.width - level
 
     def spread(self, sites: int, level: int = 1) -> int:
-        """The same for each site of a mask."""
+        """The bits that a level sets on every site of a mask."""
         return sites if self.width == 1 else sum(self.bits(j, level) for j in sites_of(sites))
 
     def level(self, mask: int, site: int) -> int:

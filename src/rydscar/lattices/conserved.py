@@ -1,4 +1,8 @@
-"""Choosing sectors from the symmetry that a Hamiltonian and a state share."""
+"""Choosing sectors from the symmetry that a Hamiltonian and a state share.
+
+A sector is a one-dimensional representation of a subgroup. For Mackey's criterion, see Serre,
+Linear Representations of Finite Groups (Springer, 1977), section 7.4.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -59,7 +63,7 @@ def split(sector: Sector, symmetries: Symmetries, *, order: int | None = None) -
 def smallest_parts(
     sector: Sector, symmetries: Symmetries, *, order: int | None = None
 ) -> Iterator[Sector]:
-    """Sectors that add up to this one, and that `split` cannot divide."""
+    """Sectors that add up to the given sector, and that `split` cannot divide."""
     if not (parts := split(sector, symmetries, order=order)):
         yield sector
     for part in parts:
@@ -67,7 +71,7 @@ def smallest_parts(
 
 
 def commuting_sectors(symmetries: Symmetries) -> list[Sector]:
-    """Those of symmetries that commute. The first is even under all of them."""
+    """The sectors of symmetries that commute. The first is even under all of them."""
     sectors = [symmetries.lattice.sector()]
     for g in symmetries.commuting.generators:
         sectors = [part for sector in sectors for part in _eigenspaces(sector, g)]
@@ -75,13 +79,13 @@ def commuting_sectors(symmetries: Symmetries) -> list[Sector]:
 
 
 def symmetric_sector(symmetries: Symmetries) -> Sector:
-    """That of the states which every symmetry leaves as they are."""
+    """The sector of the states which every symmetry leaves as they are."""
     sector = stabiliser_sector(symmetries.lattice.state("vacuum"), symmetries)
     return _labelled(sector)
 
 
 def finest_sectors(symmetries: Symmetries) -> list[Sector]:
-    """Those of commuting symmetries, each divided by any further one that keeps it. None is empty.
+    """Non-empty sectors of commuting symmetries, each divided by any further one that keeps it.
 
     The largest commuting set may shut out the most others, so without momenta to keep, the group is
     also divided from nothing.
@@ -99,7 +103,7 @@ def leaves_symmetry_unused(sector: Sector, symmetries: Symmetries) -> bool:
     """Whether the sector mixes representations of H's spatial symmetries (Mackey's criterion)."""
     elements = sector._elements
     return any(
-        symmetries(g) and _holds(((conjugate(g, h), turn) for h, turn in elements), sector)
+        symmetries(g) and _holds(((conjugate(g, h), phase) for h, phase in elements), sector)
         for g in _unused(sector, symmetries)
     )
 
@@ -108,8 +112,8 @@ def reversal_trace(sector: Sector, reverses: Conserves) -> int | None:
     """|Tr ΠZ·g| in the sector, for a g that makes ΠZ·g anticommute with H; None without one."""
     if reverses(identity(sector.lattice.n_sites)):
         return abs(parity_trace(sector))
-    halves = split(sector, Symmetries(sector.lattice, reverses), order=2)
-    return abs(parity_trace(halves[0]) - parity_trace(halves[1])) if halves else None
+    parts = split(sector, Symmetries(sector.lattice, reverses), order=2)
+    return abs(parity_trace(parts[0]) - parity_trace(parts[1])) if parts else None
 
 
 def sectors_meeting(home: Sector, symmetries: Symmetries) -> list[tuple[Sector, int]]:
@@ -126,7 +130,7 @@ def sectors_meeting(home: Sector, symmetries: Symmetries) -> list[tuple[Sector, 
     for momentum, phases in momenta:
         if frozenset(phases) in seen or not _holds(phases, home):
             continue
-        images = {frozenset((conjugate(g, h), turn) for h, turn in phases) for g, _ in fixing}
+        images = {frozenset((conjugate(g, h), phase) for h, phase in phases) for g, _ in fixing}
         seen |= images
         moving = generated_sector(home, phases)
         sector = generated_sector(home, [*phases, *(s for s in fixing if _keeps(s[0], moving))])
@@ -146,21 +150,21 @@ def _momenta(home: Sector, symmetries: Symmetries) -> list[tuple[Momentum | None
         return [(None, sector._elements) for sector in commuting_sectors(symmetries)]
     steps = {g: step for step in group.steps() if symmetries(g := group.translation(step))}
     return [
-        (_momentum(k), [(g, _turn(k, step, group.periods)) for g, step in steps.items()])
+        (_momentum(k), [(g, _phase(k, step, group.periods)) for g, step in steps.items()])
         for k in group.steps()
     ]
 
 
 def _divided(sectors: list[Sector], symmetries: Symmetries) -> list[Sector]:
-    """All in turn, so that the limit on their number leaves none much larger than the others."""
+    """Divide all sectors in turn, so that the limit on their number leaves them alike in size."""
     sectors = [sector for sector in sectors if sector.dimension]
     limit = max(MAX_SECTORS, 4 * symmetries.lattice.n_sites)
     final: set[Sector] = set()
     while len(final) < len(sectors):
         finer: list[Sector] = []
-        for place, sector in enumerate(sectors):
+        for index, sector in enumerate(sectors):
             parts = [] if sector in final else _split_with_foresight(sector, symmetries)
-            if not parts or len(finer) + len(parts) + len(sectors) - place > limit:
+            if not parts or len(finer) + len(parts) + len(sectors) - index > limit:
                 final.add(sector)
                 parts = [sector]
             finer += [part for part in parts if part.dimension]
@@ -181,7 +185,7 @@ def _dividing(
 
 
 def _split_with_foresight(sector: Sector, symmetries: Symmetries) -> list[Sector]:
-    """By a symmetry and all its images, if they commute there: that shuts no other symmetry out.
+    """Split by a symmetry and all its conjugates, if they commute: that shuts no other one out.
 
     A triangle's rotation can be followed by a mirror, but no mirror by the rotation.
     """
@@ -205,25 +209,25 @@ def _divided_by(sector: Sector, g: Permutation) -> list[Sector]:
 
 
 def _eigenspaces(sector: Sector, g: Permutation) -> list[Sector]:
-    turns = dict(sector._elements)
-    own_order, element = steps_into(g, turns)
-    roots = ((turns[element] + n) / own_order for n in range(own_order))
-    return [replace(sector, _generators=(*sector._generators, (g, turn))) for turn in roots]
+    phases = dict(sector._elements)
+    own_order, element = steps_into(g, phases)
+    roots = ((phases[element] + n) / own_order for n in range(own_order))
+    return [replace(sector, _generators=(*sector._generators, (g, phase))) for phase in roots]
 
 
 def _labelled(sector: Sector) -> Sector:
-    """With its momentum and its inversion parity, where it has them."""
-    group, turns = sector.lattice._space_group, dict(sector._elements)
-    if all(step in turns for step in group.translations):
+    """The sector with its momentum and its inversion parity, where it has them."""
+    group, phases = sector.lattice._space_group, dict(sector._elements)
+    if all(step in phases for step in group.translations):
         pairs = zip(group.translations, group.periods, strict=True)
-        sector = replace(sector, momentum=_momentum(tuple(int(turns[g] * n) for g, n in pairs)))
-    if group.inversion in turns:
-        sector = replace(sector, inversion=-1 if turns[group.inversion] else 1)
+        sector = replace(sector, momentum=_momentum(tuple(int(phases[g] * n) for g, n in pairs)))
+    if group.inversion in phases:
+        sector = replace(sector, inversion=-1 if phases[group.inversion] else 1)
     return sector
 
 
 def _with_mirror(sector: Sector, symmetries: Symmetries) -> Sector:
-    """With a symmetry that makes matrices real, if it needs one and inversion will not do."""
+    """The sector with a symmetry that makes matrices real, if inversion will not do."""
     inversion = sector.lattice._space_group.inversion
     if not has_phases(sector) or (inversion and is_reversed_by(sector, inversion)):
         return sector
@@ -240,15 +244,15 @@ def _momentum(components: tuple[int, ...]) -> Momentum | None:
     return components[0] if len(components) == 1 else components or None
 
 
-def _turn(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -> Fraction:
-    turns = (Fraction(a * b, n) for a, b, n in zip(k, step, periods, strict=True))
-    return sum(turns, Fraction(0)) % 1
+def _phase(k: tuple[int, ...], step: tuple[int, ...], periods: tuple[int, ...]) -> Fraction:
+    phases = (Fraction(a * b, n) for a, b, n in zip(k, step, periods, strict=True))
+    return sum(phases, Fraction(0)) % 1
 
 
 def _holds(elements: Iterable[Symmetry], home: Sector) -> bool:
-    turns = dict(home._elements)
-    return all(turns.get(g, turn) == turn for g, turn in elements)
+    phases = dict(home._elements)
+    return all(phases.get(g, phase) == phase for g, phase in elements)
 
 
 def _keeps(g: Permutation, sector: Sector) -> bool:
-    return all((conjugate(g, h), turn) in sector._element_set for h, turn in sector._generators)
+    return all((conjugate(g, h), phase) in sector._element_set for h, phase in sector._generators)

@@ -54,12 +54,12 @@ class Constraint(ABC):
     ) -> int:
         """The trace of weight^(sum of levels) in the sector of a group with these eigenvalues."""
         characters: dict[int, float] = defaultdict(float)
-        for permutation, turn in elements:
+        for permutation, phase in elements:
             if (count := self._counts.get((permutation, weight))) is None:
                 count = self.count_fixed(permutation, weight)
                 conjugates = orbit(permutation, lambda h: [conjugate(g, h) for g in generators])
                 self._counts.update({(g, weight): count for g in conjugates})
-            characters[count] += math.cos(2 * math.pi * turn)
+            characters[count] += math.cos(2 * math.pi * phase)
         # The characters that share a count add up to an integer, so the sum stays exact.
         return sum(count * round(total) for count, total in characters.items()) // len(elements)
 

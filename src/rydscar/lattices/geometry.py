@@ -57,7 +57,7 @@ def distances_within(points: np.ndarray, radius: float) -> np.ndarray:
 
 
 def shortest_distance(points: np.ndarray) -> float:
-    """Infinite for a single atom."""
+    """The distance between the nearest two atoms; infinite for a single atom."""
     if len(np.unique(points, axis=0)) < len(points):
         return 0.0  # A tree cannot divide thousands of repeats, and would take long.
     return float(_tree(points).query(points, 2)[0][:, 1].min())

@@ -11,13 +11,14 @@ import numpy as np
 
 from rydscar.errors import InputError
 from rydscar.lattices import geometry
+from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.blockade import Blockade
 from rydscar.lattices.coding import TWO_LEVELS, Coding, Spin
 from rydscar.lattices.positions.given import MAX_SITES, Positions, checked_positions
-from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.product_state import ProductState, checked_bits
 from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
 from rydscar.lattices.sector import Momentum, Sector, Space, named_sector
-from rydscar.lattices.structure import Pair, checked_bits, require_finite
+from rydscar.lattices.structure import Pair, require_finite
 from rydscar.lattices.symmetry import SpaceGroup, orbit
 from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.storable import Storable
@@ -25,7 +26,6 @@ from rydscar.runtime.storable import Storable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from rydscar.hilbert.wave_function import WaveFunction
     from rydscar.operators.algebra import Operator
     from rydscar.operators.drives import Hamiltonian
 
@@ -37,7 +37,7 @@ class Lattice(Storable, Space):
         n_sites: The number of atoms, which count from 0.
         blockaded_pairs: The pairs of sites that exclude each other.
         positions: One row of coordinates for each atom, if they have any. See `from_positions`.
-        spin: That of each site. See `Chain`.
+        spin: The spin of each site. See `Chain`.
     """
 
     _constraint: Blockade
@@ -71,7 +71,7 @@ class Lattice(Storable, Space):
             positions: One row of coordinates for each atom; or a DataFrame, a structured array or
                 a dict with the columns x, y and z. A stated unit, as in "x (nm)", becomes µm.
             blockade_radius: In the unit of the positions; 0 blockades no pair.
-            spin: That of each site. See `Chain`.
+            spin: The spin of each site. See `Chain`.
 
         Examples:
             >>> import rydscar as rs
@@ -209,9 +209,7 @@ class Lattice(Storable, Space):
 
         return sum_word(self, word, coefficient)
 
-    def plot(
-        self, state: str | ProductState | WaveFunction | None = None, ax: Axes | None = None
-    ) -> Axes:
+    def plot(self, state: str | AnyState | None = None, ax: Axes | None = None) -> Axes:
         """Draw the atoms and the blockaded pairs, on a new figure or on `ax`. Returns the panel.
 
         Args:
@@ -242,9 +240,9 @@ class Lattice(Storable, Space):
 
     _infinite = False
     _is_regular = False
-    """Whether its geometry gives all the symmetry that is worth having for speed."""
+    """Whether the lattice's geometry gives all the symmetry that is worth having for speed."""
     _is_rigid = False
-    """Whether its blockade graph is known to have no further symmetry at all."""
+    """Whether the blockade graph is known to have no further symmetry at all."""
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
@@ -320,7 +318,7 @@ class Lattice(Storable, Space):
 
     @property
     def _spin_record(self) -> dict[str, Any]:
-        """Empty for spin ½, whose files and checkpoints name no spin."""
+        """The spin, as a file records it. Files and checkpoints of spin ½ name none."""
         return {} if self._coding == TWO_LEVELS else {"spin": self.spin}
 
 

@@ -12,10 +12,10 @@ _STRIPS = ("ladder", "cylinder")
 
 
 def planar_lattice(name: str, source: str, boundary: str = "periodic", **shape: Any) -> Lattice:
-    """`source` is the flag or setting that gave the name. Two boundaries have a comma between them.
+    """The lattice of a name that `source`, a flag or a setting, gave.
 
-    A ladder or a cylinder is a square lattice that is open along y. A ladder has two legs unless
-    it says otherwise.
+    Two boundaries have a comma between them. A ladder or a cylinder is a square lattice that is
+    open along y. A ladder has two legs unless it says otherwise.
     """
     match = re.fullmatch(r"([a-z]+):([0-9]{1,9})(?:[x×]([0-9]{1,9}))?", name.lower())
     if not match or match[1] not in (*_KINDS, *_STRIPS) or not (match[3] or match[1] == "ladder"):

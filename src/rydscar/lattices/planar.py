@@ -42,7 +42,7 @@ class Planar(Lattice):
     """The sites of the unit cell, in those parts."""
     _longest_bond: ClassVar[float] = 1
     _orders: ClassVar[tuple[Order, ...]] = ()
-    """Of several with one name, the first that fits is meant."""
+    """The ordered states. Of several with one name, the first that fits is meant."""
 
     def __init__(
         self,
@@ -155,12 +155,12 @@ class Planar(Lattice):
         steps = self._divisions * np.eye(2, dtype=int)[self._wraps]
         translations = tuple(tuple(self._sites_at(self._points + step)) for step in steps)
         periods = tuple(np.compress(self._wraps, self._shape).tolist())
-        turned = list(self._rotations_and_mirrors())
+        rotations = list(self._rotations_and_mirrors())
         # Where the cell is symmetric about its centre, inversion reverses the order of the sites.
         inversion: Permutation | None = tuple(reversed(range(self.n_sites)))
         if np.ptp(self._points + self._points[::-1], axis=0).any():
-            inversion = next((g for turn, g in turned if turn == (-1, 0, 0, -1)), None)
-        others = tuple(dict.fromkeys(g for _, g in turned))
+            inversion = next((g for rotation, g in rotations if rotation == (-1, 0, 0, -1)), None)
+        others = tuple(dict.fromkeys(g for _, g in rotations))
         return SpaceGroup(self.n_sites, translations, periods, inversion, others)
 
     def _periods(self) -> np.ndarray:
@@ -168,7 +168,7 @@ class Planar(Lattice):
         return around[self._wraps] if self._wraps.any() else super()._periods()
 
     def _rotations_and_mirrors(self) -> Iterator[tuple[tuple[int, ...], Permutation]]:
-        """Those of the infinite lattice that also map the torus or the cylinder onto itself."""
+        """The point symmetries of the plane that also map the torus or the cylinder onto itself."""
         metric = self._vectors @ self._vectors.T
         loops = self._divisions * np.diag(self._shape)[self._wraps]
         # Up to translations, site 0 goes to the first cell, or to the far edge of a cylinder.
@@ -177,11 +177,11 @@ class Planar(Lattice):
             np.r_[self._cell, far_edge + self._cell] if far_edge.any() else np.array(self._cell)
         )
         for entries, target in product(product((-1, 0, 1), repeat=4), targets):
-            turn = np.reshape(entries, (2, 2))
-            if not self._wrapped(loops @ turn).any() and np.allclose(
-                turn @ metric @ turn.T, metric
+            rotation = np.reshape(entries, (2, 2))
+            if not self._wrapped(loops @ rotation).any() and np.allclose(
+                rotation @ metric @ rotation.T, metric
             ):
-                sites = self._sites_at((self._points - self._points[0]) @ turn + target)
+                sites = self._sites_at((self._points - self._points[0]) @ rotation + target)
                 if -1 not in sites:
                     yield entries, tuple(sites)
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rydscar.errors import InputError
+from rydscar.lattices.any_state import AnyState, Ket
 from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
-from rydscar.lattices.ket import Ket
+from rydscar.lattices.structure import Sites, checked_region
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
@@ -38,34 +39,47 @@ class ProductState(Storable, Ket):
     bits: str
     name: str = field(compare=False)
 
-    def normalized(self) -> State:
-        """The same as a `State`, which has entropies and expectation values.
+    @property
+    def densities(self) -> np.ndarray:
+        """⟨Q_j⟩ on each site: 1 if it is excited, and otherwise 0."""
+        return np.array([bit != "0" for bit in self.bits], float)
 
-        Examples:
-            >>> import rydscar as rs
-            >>> rs.Chain(6).state("Z2").normalized().expectation(rs.Q(0))
-            1.0
-        """
+    def correlations(self) -> np.ndarray:
+        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, which is 0 in a product state."""
+        return np.zeros((len(self.bits), len(self.bits)))
+
+    def entropy(self, sites: Sites | None = None) -> float:
+        """The entanglement entropy, which is 0 in a product state."""
+        checked_region(self.lattice, sites)
+        return 0.0
+
+    def overlap(self, other: AnyState) -> float:
+        """|⟨other|ψ⟩|²; on an infinite chain, per site."""
+        if isinstance(other, ProductState) and other.lattice == self.lattice:
+            # Two strings commute exactly if they repeat the same period.
+            return float(self.bits + other.bits == other.bits + self.bits)
+        if isinstance(other, Ket) and not isinstance(other, ProductState):
+            return other.overlap(self)
+        return super().overlap(other)
+
+    def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
+        return [self.bits] * shots
+
+    def _as_vector(self, needed_for: str) -> State:
         from rydscar.hilbert.state import as_state
 
         return as_state(self)
 
-    def inner(self, other: State | ProductState) -> complex:
-        """⟨self|other⟩.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> abs(ring.state("Z2").inner(ring.state("101010")))
-            1.0
-        """
-        return self.normalized().inner(other)
-
-    def __rmul__(self, factor: Any) -> State:
-        return self.normalized().__rmul__(factor)
-
     def __repr__(self) -> str:
         return f"{self.name} on {self.lattice}"
+
+
+def checked_bits(lattice: Lattice, text: str) -> str:
+    """A digit for each site, from a name or any spelling. They may break the blockade."""
+    named = "0" * lattice.n_sites if text == "vacuum" else lattice._named_bits(text)
+    if named:
+        return lattice._fitted(named.replace("1", DIGITS[lattice._coding.width]), text)
+    return lattice._fitted(read_bits(text, lattice._coding, lattice._ordered_names[:3]), text)
 
 
 def read_bits(text: str, coding: Coding = TWO_LEVELS, names: Sequence[str] = ("Z2",)) -> str:
@@ -96,5 +110,5 @@ def bits_of_masks(masks: np.ndarray, lattice: Lattice) -> list[str]:
 
 
 def bit_strings(excited: np.ndarray) -> list[str]:
-    """One for each row."""
+    """A string of 0 and 1 for each row."""
     return [row.tobytes().decode() for row in excited.astype(np.uint8) + ord("0")]

@@ -18,7 +18,7 @@ _FAR_OFF = 100  # No radius differs by this factor from the distances that it sh
 
 
 def require_same_unit(points: np.ndarray, radius: float, *, unit: float) -> None:
-    """`unit` is the length in µm that the positions came in, before they were converted to µm."""
+    """Refuse a radius in another unit than the positions, which came in units of `unit` µm."""
     if not radius or len(points) < 2:
         return
     spacing, size = shortest_distance(points), math.hypot(*np.ptp(points, axis=0))

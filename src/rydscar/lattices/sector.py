@@ -66,8 +66,8 @@ class Sector(Storable, Space):
 
     @property
     def symmetries(self) -> list[tuple[tuple[int, ...], complex]]:
-        """The permutations that define it, each with its eigenvalue. Site j goes to entry j."""
-        return [(g, _eigenvalue(turn)) for g, turn in self._generators]
+        """The defining permutations, each with its eigenvalue. Site j goes to entry j."""
+        return [(g, _eigenvalue(phase)) for g, phase in self._generators]
 
     def _as_sector(self) -> Sector:
         return self
@@ -96,21 +96,21 @@ class Sector(Storable, Space):
             labels.append(f"momentum {momentum_in_words(self.momentum, self.lattice)}")
         if self.inversion is not None:
             labels.append(f"inversion {self.inversion:+d}")
-        if unnamed := self._unnamed_turns():
+        if unnamed := self._unnamed_phases():
             values = f"eigenvalue{'s' * (len(unnamed) > 1)} {', '.join(map(_in_words, unnamed))}"
             labels.append(
                 f"{len(self._elements)} symmetries" + f" (generators with {values})" * any(unnamed)
             )
         return f"{self.lattice}, {', '.join(labels) or 'whole space'}"
 
-    def _unnamed_turns(self) -> list[Fraction]:
-        """Those of the generators that the momentum and the inversion parity do not speak for."""
+    def _unnamed_phases(self) -> list[Fraction]:
+        """The phases of the generators that the momentum and the inversion parity do not name."""
         if self.momentum is None and self.inversion is None:
-            return [turn for _, turn in self._generators]
+            return [phase for _, phase in self._generators]
         group = self.lattice._space_group
         return [
-            turn
-            for g, turn in self._generators
+            phase
+            for g, phase in self._generators
             if not (self.inversion is not None and g == group.inversion)
             and not (self.momentum is not None and group.is_translation(g))
         ]
@@ -119,7 +119,7 @@ class Sector(Storable, Space):
         return {
             "lattice": self.lattice,
             "generators": [
-                [list(g), turn.numerator, turn.denominator] for g, turn in self._generators
+                [list(g), phase.numerator, phase.denominator] for g, phase in self._generators
             ],
             "momentum": self.momentum,
             "inversion": self.inversion,
@@ -149,7 +149,7 @@ def momentum_in_words(momentum: Momentum | None, lattice: Lattice) -> str | None
 
 
 def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ...]:
-    """Each component is a whole number, or "pi". Others raise `ValueError`."""
+    """A momentum from whole numbers or "pi". Other words raise `ValueError`."""
     periods = (*lattice._space_group.periods, *[0] * len(parts))
     components = []
     for part, period in zip(parts, periods, strict=False):
@@ -160,12 +160,12 @@ def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ..
     return tuple(components)
 
 
-def _eigenvalue(turn: Fraction) -> complex:
-    return cmath.exp(2j * cmath.pi * turn) if 4 * turn % 1 else (1, 1j, -1, -1j)[int(4 * turn)]
+def _eigenvalue(phase: Fraction) -> complex:
+    return cmath.exp(2j * cmath.pi * phase) if 4 * phase % 1 else (1, 1j, -1, -1j)[int(4 * phase)]
 
 
-def _in_words(turn: Fraction) -> str:
-    return f"exp(2πi·{turn})" if 2 * turn % 1 else "-1" if turn else "+1"
+def _in_words(phase: Fraction) -> str:
+    return f"exp(2πi·{phase})" if 2 * phase % 1 else "-1" if phase else "+1"
 
 
 def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any) -> Sector:
@@ -180,7 +180,7 @@ def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any
         momentum = components[0] if len(components) == 1 else components
         for step, k, count in zip(group.translations, components, cells, strict=True):
             generators.append((power(step, unit_cell), Fraction(k, count)))
-        if inversion is not None and any(2 * turn % 1 for _, turn in generators):
+        if inversion is not None and any(2 * phase % 1 for _, phase in generators):
             allowed = " and ".join("0" if n % 2 else f"0 or {n // 2}" for n in cells)
             raise InputError(
                 f"inversion={inversion} needs momentum {allowed} on {lattice}, not {momentum}. "
@@ -227,12 +227,12 @@ def symmetries_of(sector: Sector) -> list[Symmetry]:
 
 def has_phases(sector: Sector) -> bool:
     """Whether any symmetry has an eigenvalue other than ±1."""
-    return any(2 * turn % 1 for _, turn in sector._generators)
+    return any(2 * phase % 1 for _, phase in sector._generators)
 
 
 def is_reversed_by(sector: Sector, g: Permutation) -> bool:
     """Whether g takes each eigenvalue to its conjugate, as inversion does to a momentum."""
-    images = ((conjugate(g, h), -turn % 1) for h, turn in sector._generators)
+    images = ((conjugate(g, h), -phase % 1) for h, phase in sector._generators)
     return all(image in sector._element_set for image in images)
 
 

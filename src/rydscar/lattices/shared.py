@@ -21,7 +21,7 @@ MAX_COMMUTING = 128
 
 
 class Symmetries:
-    """Those of a lattice's geometry that pass a test. Calling it applies the test.
+    """The symmetries of a lattice's geometry that pass a test. A call applies the test.
 
     Attributes:
         largest_order: No sector's group may grow beyond this.
@@ -37,7 +37,7 @@ class Symmetries:
 
     @cached_property
     def candidates(self) -> list[Permutation]:
-        """The translations first. They have yet to pass the test."""
+        """Permutations that have yet to pass the test, the translations first."""
         return self._of_geometry
 
     def fixing(self, state: ProductState) -> Iterable[Permutation]:
@@ -46,7 +46,7 @@ class Symmetries:
 
     @cached_property
     def commuting(self) -> Subgroup:
-        """As many that commute as can be found. They hold the translations that pass the test."""
+        """The largest Abelian subgroup found. It holds the translations that pass the test."""
         kept = filter(self, self._of_geometry)
         return subgroups.grown(kept, self.lattice.n_sites, commuting=True)
 
@@ -56,7 +56,7 @@ class Symmetries:
 
     @property
     def listed(self) -> "Symmetries":
-        """These, or if they are too many to list, those of the geometry."""
+        """These symmetries or, if they are too many to list, only the geometry's."""
         return self
 
     @cached_property
@@ -71,7 +71,7 @@ class Symmetries:
 
 
 class GraphSymmetries(Symmetries):
-    """The same from the automorphisms of the blockade graph that keep some couplings."""
+    """The automorphisms of the blockade graph that keep some couplings, and pass the test."""
 
     def __init__(
         self, lattice: Lattice, conserves: Conserves, couplings: Iterable[Coupling]
@@ -112,14 +112,14 @@ class GraphSymmetries(Symmetries):
         return subgroups.generated(self._generators, self.lattice.n_sites, MAX_ORDER)
 
     def _search(self, marks: list[Coupling]) -> list[Permutation]:
-        """Couplings of one kind may differ by rounding, so each generator is tested."""
+        """Generators of the group. Each is tested, as like couplings may differ by rounding."""
         lattice, couplings = self.lattice, [*self._couplings, *marks]
         return list(
             filter(self, automorphisms(lattice.n_sites, lattice.blockaded_pairs, couplings))
         )
 
     def _part(self, generators: list[Permutation], geometric: Iterable[Permutation]) -> Subgroup:
-        """Of a group that is too large to list. It holds what the geometry alone would give."""
+        """A subgroup of a group that is too large to list. It holds the geometry's symmetries."""
         commuting = self._commuting_among(generators, None).generators
         candidates = chain(filter(self, geometric), commuting, generators)
         return subgroups.grown(candidates, self.lattice.n_sites, MAX_ORDER)
@@ -139,7 +139,7 @@ def symmetries_for(
     *,
     thorough: bool = False,
 ) -> Symmetries:
-    """The graph is searched unless the geometry is known to give all, or for speed enough.
+    """The symmetries that pass a test: from the graph, unless the geometry gives enough.
 
     A small or thin torus has more symmetry than its geometry, but only levels' statistics and
     lists of sectors need to be that `thorough`.

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Final, Literal
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
+from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.constraint import Constraint
-from rydscar.lattices.product_state import read_bits
 from rydscar.lattices.sector import Space
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import whole_number
@@ -46,7 +45,7 @@ def n_steps(lattice: Lattice) -> int:
 
 
 def ordered_names(lattice: Lattice) -> list[str]:
-    """The names of its ordered states, the commonest first. Some may not fit its size."""
+    """The names of a lattice's ordered states, the commonest first. Some may not fit its size."""
     return lattice._ordered_names
 
 
@@ -107,14 +106,6 @@ def checked_region(
             f'range({sites}) or [{sites}], or "half" for the first half.'
         )
     return checked
-
-
-def checked_bits(lattice: Lattice, text: str) -> str:
-    """A digit for each site, from a name or any spelling. They may break the blockade."""
-    named = "0" * lattice.n_sites if text == "vacuum" else lattice._named_bits(text)
-    if named:
-        return lattice._fitted(named.replace("1", DIGITS[lattice._coding.width]), text)
-    return lattice._fitted(read_bits(text, lattice._coding, lattice._ordered_names[:3]), text)
 
 
 def periods_of(lattice: Lattice) -> np.ndarray:

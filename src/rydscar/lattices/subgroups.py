@@ -12,7 +12,7 @@ _STARTS = 12
 
 
 class Subgroup(NamedTuple):
-    """The elements start with the identity, and go on with the generators."""
+    """A listed group. The elements start with the identity, and go on with the generators."""
 
     generators: list[Permutation]
     elements: list[Permutation]
@@ -33,7 +33,7 @@ def grown(
     *,
     commuting: bool = False,
 ) -> Subgroup:
-    """Each candidate in turn joins, if the group then stays within the limit."""
+    """The group that each candidate in turn joins, if it then stays within the limit."""
     group = Subgroup([], [identity(n_sites)])
     members = set(group.elements)
     for g in candidates:
@@ -46,7 +46,7 @@ def grown(
 
 
 def largest_commuting(pool: Sequence[Permutation], n_sites: int, limit: int) -> Subgroup:
-    """The best of several greedy attempts, which start from elements of different shapes."""
+    """A large Abelian subgroup: the best of greedy attempts from different cycle types."""
     shapes = {tuple(sorted(map(len, cycles_of(g)))): g for g in reversed(pool)}
     starts = sorted(shapes.values(), key=order_of, reverse=True)[:_STARTS]
     attempts = (_commuting_with(start, pool, limit) for start in starts)
@@ -82,7 +82,7 @@ def steps_into(g: Permutation, group: Container[Permutation]) -> tuple[int, Perm
 
 
 def _commuting_with(start: Permutation, pool: Sequence[Permutation], limit: int) -> Subgroup:
-    """At each step, the element that enlarges the group most."""
+    """An Abelian group, to which each step adds the element that enlarges it most."""
     group, choices = grown([], len(start)), [start]
     while True:
         members = set(group.elements)

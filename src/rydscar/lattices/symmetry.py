@@ -1,4 +1,8 @@
-"""Permutations of sites, and the groups that they generate."""
+"""Permutations of sites, and the groups that they generate.
+
+Groups are listed by the orbit algorithm: Holt, Eick and O'Brien, Handbook of Computational Group
+Theory (Chapman & Hall, 2005), section 4.1.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -14,7 +18,7 @@ Permutation = tuple[int, ...]
 """Entry j is the site that site j moves to."""
 
 Symmetry = tuple[Permutation, Fraction]
-"""A permutation with its eigenvalue exp(2πi · turn), given as the turn."""
+"""A permutation with its eigenvalue exp(2πi · phase), given as the phase in units of 2π."""
 
 
 def identity(n_sites: int) -> Permutation:
@@ -40,13 +44,13 @@ def conjugate(g: Permutation, h: Permutation) -> Permutation:
 def power(permutation: Permutation, exponent: int) -> Permutation:
     moved = list(permutation)
     for cycle in cycles_of(permutation):
-        for place, site in enumerate(cycle):
-            moved[site] = cycle[(place + exponent) % len(cycle)]
+        for index, site in enumerate(cycle):
+            moved[site] = cycle[(index + exponent) % len(cycle)]
     return tuple(moved)
 
 
 def cycles_of(permutation: Permutation, order: Iterable[int] | None = None) -> list[list[int]]:
-    """As they are met among the sites, in ascending or in the given order."""
+    """The cycles as they are met among the sites, in ascending or in the given order."""
     cycles, seen = [], set()
     for site in range(len(permutation)) if order is None else order:
         cycle = []
@@ -96,17 +100,17 @@ def closure(generators: Iterable[Symmetry], n_sites: int) -> list[Symmetry]:
     the group then vanish, which is right: no state has those eigenvalues.
     """
     generators = list(generators)
-    # Whole numbers of this part of a turn are far quicker than fractions.
-    parts = math.lcm(*(turn.denominator for _, turn in generators))
-    steps = [(generator, int(turn * parts)) for generator, turn in generators]
+    # Phases as whole numbers over one denominator are far quicker than fractions.
+    parts = math.lcm(*(phase.denominator for _, phase in generators))
+    steps = [(generator, int(phase * parts)) for generator, phase in generators]
     elements = orbit(
         (identity(n_sites), 0),
         lambda element: [
             (compose(g, element[0]), (element[1] + step) % parts) for g, step in steps
         ],
     )
-    turns = {turn: Fraction(turn, parts) for turn in {turn for _, turn in elements}}
-    return [(permutation, turns[turn]) for permutation, turn in elements]
+    phases = {phase: Fraction(phase, parts) for phase in {phase for _, phase in elements}}
+    return [(permutation, phases[phase]) for permutation, phase in elements]
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class SpaceGroup:
         return list(product(*map(range, self.periods)))
 
     def is_translation(self, g: Permutation) -> bool:
-        """Only one displacement takes site 0 where g does."""
+        """Whether g is a translation. Only one displacement takes site 0 where g does."""
         displacements: dict[int, tuple[int, ...]] = {0: ()}
         for step in self.translations:
             displacements = {

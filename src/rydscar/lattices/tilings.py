@@ -16,7 +16,7 @@ class Square(Planar):
         boundary: "periodic" or "open", or one for each direction: `Square(8, 2, ("periodic",
             "open"))` is a ladder that is closed into a ring.
         blockade: Atoms up to this many bonds apart exclude each other; 0 allows all states.
-        spin: That of each site. See `Chain`.
+        spin: The spin of each site. See `Chain`.
     """
 
     _vectors = np.eye(2)

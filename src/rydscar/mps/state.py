@@ -1,17 +1,21 @@
-"""A matrix product state, and what can be measured in it."""
+"""A matrix product state, and what can be measured in it.
+
+For the contractions, see Schollwöck, Ann. Phys. 326, 96 (2011), section 4.2.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass
 from functools import cached_property, reduce
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from rydscar.errors import InputError
-from rydscar.hilbert.wave_function import WaveFunction, expanded, require_on
+from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, expanded, require_on
+from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState, bit_strings
 from rydscar.lattices.structure import HALF, Sites, checked_region, is_infinite
@@ -22,7 +26,6 @@ from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import MATRICES
 from rydscar.operators.properties import checked_operator, is_hermitian
 from rydscar.operators.sites import Q
-from rydscar.runtime.arguments import instance
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import spans
 
@@ -52,6 +55,11 @@ class MatrixProductState(Storable, WaveFunction):
     _driven_until: float | None = None
     _is_own: InitVar[bool] = False  # From a solver, whose truncation leaves the edges a little off.
 
+    _advice: ClassVar[str] = (
+        "On a short chain, convert the matrix product state to a State: "
+        "rs.State.from_dense(chain, state.to_dense())."
+    )
+
     def __post_init__(self, _is_own: bool) -> None:
         if not _is_own:
             self._require_fitting_edges()
@@ -71,28 +79,25 @@ class MatrixProductState(Storable, WaveFunction):
 
         On an infinite chain, a sum over the chain gives its mean for one unit cell, even if the
         state repeats only after several. An operator on given sites is measured on those.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> chain = rs.Chain(8, "open")
-            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
-            >>> print(f"{psi.expectation(rs.Q(0)):.3f}")
-            0.353
         """
         operator = checked_operator(operator, self.lattice)
         value = self._read(Reading(operator, self.lattice, self._hamiltonian))
         return value.real if is_hermitian(operator, self.lattice) else value
 
-    def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0.
+    def correlations(self) -> np.ndarray:
+        """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩; on an infinite chain, over the cell of `tensors`."""
+        densities = self.densities
+        pairs = np.diag(densities)
+        for first in range(len(pairs)):
+            gram = carry_right(self._left(first), self.tensors[first], MATRICES["Q"])
+            for site, tensor in enumerate(self.tensors[first + 1 :], first + 1):
+                both = np.sum(carry_right(gram, tensor, MATRICES["Q"]) * self._right(site + 1).T)
+                pairs[first, site] = pairs[site, first] = both.real / self._norm
+                gram = carry_right(gram, tensor)
+        return pairs - np.outer(densities, densities)
 
-        Examples:
-            >>> import rydscar as rs
-            >>> chain = rs.Chain(8, "open")
-            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
-            >>> print(f"{psi.entropy():.3f}")
-            0.157
-        """
+    def entropy(self, sites: Sites | None = None) -> float:
+        """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0."""
         length, infinite = self.lattice.length, is_infinite(self.lattice)
         if (checked := checked_region(self.lattice, sites)) == HALF:
             return self._cut_entropy(0)
@@ -113,29 +118,25 @@ class MatrixProductState(Storable, WaveFunction):
             self._right(span.stop),
         )
 
-    def overlap(self, other: WaveFunction | ProductState) -> float:
-        """|⟨other|ψ⟩|²; on an infinite chain, per site.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> chain = rs.Chain(8, "open")
-            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
-            >>> print(f"{psi.overlap(psi):.3f}")
-            1.000
-        """
+    def overlap(self, other: AnyState) -> float:
+        """|⟨other|ψ⟩|²; on an infinite chain, per site."""
+        other = checked_any_state(other)
         require_on(self.lattice, other)
         if isinstance(other, ProductState):
-            return self.fidelity(other)
+            return self._probability(other.bits)
         if not isinstance(other, MatrixProductState):
             masks, amplitudes = expanded(other)
             return float(abs(np.vdot(amplitudes, self._amplitudes(masks))) ** 2)
         n_sites = math.lcm(len(self.tensors), len(other.tensors))
-        turn = np.conj(other.phase) * self.phase
+        relative_phase = np.conj(other.phase) * self.phase
 
         def through(gram: np.ndarray) -> np.ndarray:
             for site in range(n_sites):
                 bra, ket = other._tensor(site).conj(), self._tensor(site)
-                gram = bra[0].T @ gram @ ket[0] + np.real_if_close(turn) * bra[1].T @ gram @ ket[1]
+                gram = (
+                    bra[0].T @ gram @ ket[0]
+                    + np.real_if_close(relative_phase) * bra[1].T @ gram @ ket[1]
+                )
             return gram
 
         if not is_infinite(self.lattice):
@@ -143,21 +144,14 @@ class MatrixProductState(Storable, WaveFunction):
         growth = _largest_eigenvalue(through, (len(other.edges[0]), len(self.edges[0])))
         return min(growth ** (2 / n_sites), 1.0)
 
-    def fidelity(self, state: ProductState) -> float:
-        """|⟨state|ψ⟩|² with a product state; on an infinite chain, per site.
+    def normalized(self) -> Self:
+        """The state itself, whose norm is 1."""
+        return self
 
-        Examples:
-            >>> import rydscar as rs
-            >>> chain = rs.Chain(8, "open")
-            >>> psi = rs.ground_state(rs.models.pxp(chain), chain, method=rs.MPS()).state
-            >>> print(f"{psi.fidelity(chain.state('vacuum')):.3f}")
-            0.091
-        """
-        state = instance(state, ProductState, "state", "chain.state('Z2')")
-        if state.lattice != self.lattice:
-            raise InputError(f"The state {state} does not live on {self.lattice}.")
-        n_sites = int(np.lcm(len(state.bits), len(self.tensors)))
-        path = (self._tensor(j)[int(state.bits[j % len(state.bits)])] for j in range(n_sites))
+    def _probability(self, bits: str) -> float:
+        """|⟨bits|ψ⟩|²; on an infinite chain, per site."""
+        n_sites = math.lcm(len(bits), len(self.tensors))
+        path = (self._tensor(j)[int(bits[j % len(bits)])] for j in range(n_sites))
         product = reduce(np.matmul, path)
         if not is_infinite(self.lattice):
             return float(abs(product[0, 0]) ** 2 / self._norm)
@@ -204,7 +198,7 @@ class MatrixProductState(Storable, WaveFunction):
         return found / math.sqrt(self._norm)
 
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
-        """Each atom in turn, given those before it. On an infinite chain, one cell."""
+        """Draw each atom in turn, given those before it. On an infinite chain, one cell."""
         excited = np.empty((shots, len(self.tensors)), bool)
         outside = gram_root(self.edges[0]).conj().T
         chances = self._weights(outside, 0).clip(0)
@@ -235,7 +229,7 @@ class MatrixProductState(Storable, WaveFunction):
         return complex(sum(self._sum_words(*item) for item in by_first_site.items()))
 
     def _sum_words(self, first: int, words: dict[str, complex]) -> complex:
-        """Words that start on one site share the contraction of their common beginning."""
+        """⟨Σ words⟩ from one site on. They share the contraction of their common beginning."""
         longest = max(map(len, words))
         # Truncation leaves the edges of an infinite chain a little off, so each span gets its norm.
         unit = ["I" * longest] if is_infinite(self.lattice) else []
@@ -254,7 +248,7 @@ class MatrixProductState(Storable, WaveFunction):
         return total
 
     def _densities_and_walls(self, n_sites: int) -> tuple[np.ndarray, float]:
-        """⟨Q_j⟩ on the first sites, and the share of their bonds that join two equal atoms."""
+        """⟨Q_j⟩ on the first sites, and the fraction of their bonds that join two equal atoms."""
         densities = np.array([self._expectation(Q(site)).real for site in range(n_sites)])
         bonds = range(n_sites if is_infinite(self.lattice) else n_sites - 1)
         unequal = sum(densities[j] + densities[(j + 1) % n_sites] for j in bonds)
@@ -317,7 +311,7 @@ def carry_left(gram: np.ndarray, tensor: np.ndarray) -> np.ndarray:
 def _largest_eigenvalue(
     transfer: Callable[[np.ndarray], np.ndarray], shape: tuple[int, int]
 ) -> float:
-    """The modulus of that of a linear map on matrices."""
+    """The largest modulus of an eigenvalue of a linear map on matrices."""
     size = shape[0] * shape[1]
     flat = LinearOperator((size, size), lambda x: transfer(x.reshape(shape)).ravel(), dtype=complex)
     if size <= _DENSE_UP_TO:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 MAX_TERMS = 2_000_000
 _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
-# A large term passes on this share of its rounding to other terms: enough for cos(π/2) to be 0.
+# A large term passes on this fraction of its rounding to other terms: enough for cos(π/2) to be 0.
 _SHARED_ROUNDING = 0.002
 ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own sites only.
 
@@ -44,6 +44,28 @@ class Home(NamedTuple):
         return hash(self.name)  # Quicker than the bonds.
 
 
+class Sum(NamedTuple):
+    """Σ_j w_j word_j, with a weight for each site. The first weight is 1."""
+
+    word: str
+    weights: tuple[complex, ...]
+
+
+Label = Mapping[Sum | Word, complex]
+"""An operator as it was written, for printing: multiples of whole sums, and of single terms."""
+
+
+class Origin(NamedTuple):
+    """What an operator remembers of how it was built, and passes on to those built from it."""
+
+    cells: frozenset[int] = frozenset([ON_SITES])
+    homes: frozenset[Home] = frozenset()
+    width: int = 0
+    """2s, or 0 for any spin. The letters may not tell: Z² is 1 for spin ½ alone."""
+    label: Label | None = None
+    """None if the operator holds no whole sum."""
+
+
 class Operator(Storable):
     """An immutable sum of products of site operators, with `+`, `-`, `*`, `/` and `**`.
 
@@ -57,9 +79,7 @@ class Operator(Storable):
         self,
         terms: Iterable[tuple[Word, complex]] = (),
         _cancelled: Iterable[tuple[Word, float]] = (),
-        _cells: Iterable[int] = (ON_SITES,),
-        _width: int = 0,
-        _homes: Iterable[Home] = (),
+        _origin: Origin = Origin(),  # noqa: B008
     ) -> None:
         merged: dict[Word, complex] = {}
         # A coefficient carries the rounding of all that has cancelled in it, and not just its own.
@@ -80,10 +100,10 @@ class Operator(Storable):
         self._cancelled = {
             w: size for w, size in cancelled.items() if size > 0 and w in self._terms
         }
-        self._cells = frozenset(_cells if any(self._terms) else ())
-        self._homes = frozenset(_homes if self._cells else ())
-        # Z² is 1 for spin ½ alone, so a result remembers the spin of what it was made from.
-        self._width = _width or width_of(self._terms)
+        width = _origin.width or width_of(self._terms)
+        if not any(self._terms):  # A constant belongs to no lattice.
+            _origin = Origin(cells=frozenset())
+        self._origin = _origin._replace(width=width)
 
     def adjoint(self) -> Operator:
         """The Hermitian conjugate.
@@ -93,11 +113,10 @@ class Operator(Storable):
             >>> rs.Plus(0).adjoint()
             Minus(0)
         """
-        terms = (
-            (tuple((site, adjoint_of(letter)) for site, letter in word), c.conjugate())
-            for word, c in self._terms.items()
-        )
-        return Operator(terms, _cells=self._cells, _width=self._width, _homes=self._homes)
+        terms = ((_adjoint(word), c.conjugate()) for word, c in self._terms.items())
+        if label := self._origin.label:
+            label = {_adjoint(part): c.conjugate() for part, c in label.items()}
+        return Operator(terms, _origin=self._origin._replace(label=label))
 
     def matrix(self, sector: Space) -> csr_array:
         """The sparse matrix on a lattice, or in a sector that it conserves; real where it can be.
@@ -135,27 +154,25 @@ class Operator(Storable):
 
     def __mul__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Number):
-            scale = finite(other)
+            scale, label = finite(other), self._origin.label
             return Operator(
                 ((word, c * scale) for word, c in self._terms.items()),
                 ((word, size * abs(scale)) for word, size in self._cancelled.items()),
-                self._cells,
-                self._width,
-                self._homes,
+                self._origin._replace(label=label and {p: c * scale for p, c in label.items()}),
             )
         if not isinstance(other, Operator):
             return NotImplemented
         require_few_terms(len(self._terms) * len(other._terms))
-        width = _shared_width([self, other])
+        origin = _joint_origin([self, other])
+        if self._origin.cells and other._origin.cells:
+            origin = origin._replace(cells=origin.cells | {ON_SITES})
         inherited = chain(
             _products(self._cancelled, other._terms), _products(self._terms, other._cancelled)
         )
         return Operator(
             _products(self._terms, other._terms),
             ((word, abs(size)) for word, size in inherited),
-            self._cells | other._cells | ({ON_SITES} if self._cells and other._cells else set()),
-            width,
-            self._homes | other._homes,
+            origin,
         )
 
     def __rmul__(self, other: complex) -> Operator:
@@ -176,7 +193,7 @@ class Operator(Storable):
         """Equality in the full space, up to rounding: P(0) + Q(0) == 1."""
         if (operator := _as_operator(other)) is None:
             return NotImplemented
-        if len({self._width, operator._width} - {0}) > 1:
+        if len({self._origin.width, operator._origin.width} - {0}) > 1:
             return False
         scales = (abs(c) for each in (self, operator) for word, c in each._terms.items() if word)
         return is_negligible(self - operator, None, _SHARED_ROUNDING * max(scales, default=0))
@@ -194,29 +211,37 @@ class Operator(Storable):
         return max(map(abs, self._terms.values()), default=0.0)
 
     def _record(self) -> dict[str, Any]:
-        return {
-            "terms": [
-                [_saved_letters(word), [site for site, _ in word], c.real, c.imag]
-                for word, c in self._terms.items()
-            ]
-        } | ({"cells": sorted(self._cells)} if any(self._cells) else {})
+        record: dict[str, Any] = {"terms": _saved_terms(self._terms)}
+        if any(self._origin.cells):
+            record["cells"] = sorted(self._origin.cells)
+        if self._origin.label:
+            sums, rest = sums_and_rest(self)
+            record["label"] = [[*each, c] for each, c in sums.items()], _saved_terms(rest)
+        return record
 
     @classmethod
     def _restore(cls, record: dict[str, Any]) -> Self:
-        terms = (
-            term(zip(sites, letters, strict=True), complex(real, imaginary))
-            for letters, sites, real, imaginary in record["terms"]
-        )
-        return cls(terms, _cells=record.get("cells", [ON_SITES]))
+        sums, rest = record.get("label", ([], []))
+        label: dict[Sum | Word, complex] = {Sum(word, weights): c for word, weights, c in sums}
+        label.update(_loaded_terms(rest))
+        origin = Origin(frozenset(record.get("cells", [ON_SITES])), label=label or None)
+        return cls(_loaded_terms(record["terms"]), _origin=origin)
 
 
 def terms_of(operator: Operator) -> Mapping[Word, complex]:
     return operator._terms
 
 
+def sums_and_rest(operator: Operator) -> tuple[dict[Sum, complex], dict[Word, complex]]:
+    """The whole sums that an operator was written with, and its other terms."""
+    parts = (operator._origin.label or operator._terms).items()
+    sums = {part: c for part, c in parts if isinstance(part, Sum)}
+    return sums, {part: c for part, c in parts if not isinstance(part, Sum)}
+
+
 def cells_of(operator: Operator) -> frozenset[int]:
     """The unit cells of the infinite chains over which its parts were summed, or `ON_SITES`."""
-    return operator._cells
+    return operator._origin.cells
 
 
 def largest_coefficient(operator: Operator) -> float:
@@ -224,8 +249,8 @@ def largest_coefficient(operator: Operator) -> float:
 
 
 def spin_of(operator: Operator) -> Coding | None:
-    """None if it suits any spin."""
-    return Coding(operator._width) if operator._width else None
+    """The spin that an operator is for, or None if it suits any."""
+    return Coding(operator._origin.width) if operator._origin.width else None
 
 
 def norm_limit(operator: Operator) -> float:
@@ -233,7 +258,7 @@ def norm_limit(operator: Operator) -> float:
 
     Words that move the same sites alike, from different levels, count only as their largest.
     """
-    if operator._width < 2:
+    if operator._origin.width < 2:
         return sum(map(abs, operator._terms.values()))
     largest: dict[tuple[Any, ...], float] = defaultdict(float)
     for word, coefficient in operator._terms.items():
@@ -243,7 +268,7 @@ def norm_limit(operator: Operator) -> float:
 
 
 def _move_of(letter: str) -> int | None:
-    """Q overlaps the other diagonal letters, so it stands apart."""
+    """The change of level; None for Q, which overlaps the other diagonal letters."""
     step = transition_of(letter)
     return step.to - step.source if step else 0 if letter == "P" else None
 
@@ -257,7 +282,7 @@ def term(factors: Iterable[tuple[int, str]], coefficient: complex = 1) -> tuple[
 def spelled(
     factors: Sequence[tuple[int, str]], coefficient: complex, coding: Coding
 ) -> Iterator[tuple[Word, complex]]:
-    """The same for any spin, where X, Y, Z, + and - are sums of letters."""
+    """The terms of a product for any spin, where X, Y, Z, + and - are sums of letters."""
     if coding == TWO_LEVELS:
         yield term(factors, coefficient)
         return
@@ -281,20 +306,31 @@ def total(operators: Iterable[Operator]) -> Operator:
     return Operator(
         (item for operator in operators for item in operator._terms.items()),
         (item for operator in operators for item in operator._cancelled.items()),
-        (cell for operator in operators for cell in operator._cells),
-        _shared_width(operators),
-        (home for operator in operators for home in operator._homes),
+        _joint_origin(operators)._replace(label=_total_label(operators)),
     )
 
 
-def _shared_width(operators: Iterable[Operator]) -> int:
-    width, *others = sorted({operator._width for operator in operators} - {0}) or [0]
+def _total_label(operators: list[Operator]) -> Label | None:
+    if not any(operator._origin.label for operator in operators):
+        return None
+    label: dict[Sum | Word, complex] = {}
+    for part, c in (item for o in operators for item in (o._origin.label or o._terms).items()):
+        label[part] = label.get(part, 0) + c
+        if abs(label[part]) <= 2 * _RESIDUE * abs(c):
+            del label[part]
+    return label
+
+
+def _joint_origin(operators: list[Operator]) -> Origin:
+    origins = [operator._origin for operator in operators]
+    width, *others = sorted({origin.width for origin in origins} - {0}) or [0]
     if others:
         raise InputError(
             f"An operator of {Coding(width)} cannot be combined with one of {Coding(others[-1])}. "
             f"{spin_advice(Coding(others[-1]))}"
         )
-    return width
+    cells = frozenset(cell for origin in origins for cell in origin.cells)
+    return Origin(cells, frozenset(home for origin in origins for home in origin.homes), width)
 
 
 def spin_advice(coding: Coding) -> str:
@@ -309,7 +345,7 @@ def form_of(operator: Operator, neighbours: Sequence[int] | None) -> NormalForm:
 
 
 def is_negligible(operator: Operator, neighbours: Sequence[int] | None, scale: float) -> bool:
-    """Whether it is nothing but rounding: its own, or that of numbers of size `scale`."""
+    """Whether an operator is nothing but rounding: its own, or that of numbers of size `scale`."""
     cancelled = operator._cancelled
     significant = {
         word: c
@@ -344,9 +380,25 @@ def _as_operator(value: object) -> Operator | None:
     return value if isinstance(value, Operator) else None
 
 
-def _saved_letters(word: Word) -> str | list[str]:
-    letters = [letter for _, letter in word]
-    return joined if len(joined := "".join(letters)) == len(letters) else letters
+def _adjoint(part: Any) -> Any:
+    """The adjoint of a `Word` or a `Sum`."""
+    if isinstance(part, Sum):
+        return Sum("".join(map(adjoint_of, part.word)), tuple(w.conjugate() for w in part.weights))
+    return tuple((site, adjoint_of(letter)) for site, letter in part)
+
+
+def _saved_terms(terms: Mapping[Word, complex]) -> list[list[Any]]:
+    saved = []
+    for word, c in terms.items():
+        letters = [letter for _, letter in word]
+        spelling = joined if len(joined := "".join(letters)) == len(letters) else letters
+        saved.append([spelling, [site for site, _ in word], c.real, c.imag])
+    return saved
+
+
+def _loaded_terms(saved: list[list[Any]]) -> Iterator[tuple[Word, complex]]:
+    for letters, sites, real, imaginary in saved:
+        yield term(zip(sites, letters, strict=True), complex(real, imaginary))
 
 
 def is_chiral(operator: Operator) -> bool:

@@ -185,8 +185,8 @@ def driven(operator: Operator, f: Waveform, *, breakpoints: Iterable[float] = ()
 def _merged(drives: Iterable[Drive]) -> tuple[Drive, ...]:
     """Drives with one function as one, so that a sum over sites has the symmetry of the sum."""
     alike: dict[Hashable, list[Drive]] = defaultdict(list)
-    for place, drive in enumerate(drives):
-        alike[place if drive.function is None else _identity(drive.function)].append(drive)
+    for index, drive in enumerate(drives):
+        alike[index if drive.function is None else _identity(drive.function)].append(drive)
     return tuple(
         replace(
             first,
@@ -200,7 +200,7 @@ def _merged(drives: Iterable[Drive]) -> tuple[Drive, ...]:
 
 
 def _identity(function: Waveform) -> Hashable:
-    """The same for the copies that one lambda in a loop makes, if they hold the same objects."""
+    """A key that the copies of one lambda in a loop share, if they hold the same objects."""
     if not isinstance(function, FunctionType) or function.__kwdefaults__:
         return (id(function),)
     held = *(function.__defaults__ or ()), *(function.__closure__ or ())

@@ -66,11 +66,11 @@ def flipped_sites(word: Word) -> tuple[int, ...]:
 
 
 def parity_of(word: Word) -> int:
-    """1 if it anticommutes with ΠZ, which for any spin means (−1)^(sum of levels)."""
+    """1 if a word anticommutes with ΠZ, which for any spin means (−1)^(sum of levels)."""
     return sum(levels_moved(letter) for _, letter in word) % 2
 
 
 def width_of(words: Iterable[Word]) -> int:
-    """The 2s that their letters are for, or 0 if these are P and Q, which suit any spin."""
+    """The 2s that some words are for, or 0 if they hold only P and Q, which suit any spin."""
     letters = (letter for word in words for _, letter in word if letter not in "PQ")
     return next((step.width if (step := transition_of(letter)) else 1 for letter in letters), 0)

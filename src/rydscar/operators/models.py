@@ -1,4 +1,7 @@
-"""The PXP model and its deformations. Each function returns a whole Hamiltonian."""
+"""The PXP model and its deformations. Each function returns a whole Hamiltonian.
+
+See Turner, Michailidis, Abanin, Serbyn and Papić, Phys. Rev. B 98, 155134 (2018).
+"""
 
 import math
 from typing import Any
@@ -6,8 +9,8 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import checked_bits
 from rydscar.lattices.structure import (
-    checked_bits,
     coding_of,
     is_infinite,
     neighbour_masks,
@@ -16,7 +19,7 @@ from rydscar.lattices.structure import (
 )
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator, spelled, total
-from rydscar.operators.words import placed, summed_over
+from rydscar.operators.words import label_of, placed, summed_over
 from rydscar.runtime.arguments import instance, real_number
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -128,8 +131,8 @@ def schrieffer_wolff(chain: Chain, epsilon: float) -> Operator:
 def su2(chain: Chain, h0: float = 0.0506656) -> Operator:
     """H = Σ_j PX_jP [1 − Σ_{d=2}^{L/2} h_d (Z_{j−d} + Z_{j+d})], h_d = h₀ (φ^{d−1} − φ^{1−d})⁻².
 
-    This is the model of Choi et al. (arXiv:1812.05561), whose Néel revivals are almost perfect.
-    On an open chain a Z beyond an end is left out.
+    This is the model of Choi et al., Phys. Rev. Lett. 122, 220603 (2019), whose Néel revivals are
+    almost perfect. On an open chain a Z beyond an end is left out.
 
     Returns:
         The Hamiltonian.
@@ -155,15 +158,17 @@ def su2(chain: Chain, h0: float = 0.0506656) -> Operator:
 
 def _dressed(lattice: Lattice, letter: str) -> Operator:
     """Σ_j letter_j, with a P on every site that j blockades."""
+    guard = "P" * (lattice.blockade if isinstance(lattice, Chain) else any(lattice.blockaded_pairs))
+    word = guard + letter + guard
     if isinstance(lattice, Chain) and is_infinite(lattice):
-        guard = "P" * lattice.blockade
-        each = [placed(lattice, guard + letter + guard, j) for j in range(lattice.length)]
+        each = [placed(lattice, word, j) for j in range(lattice.length)]
     else:
         each = [
             spelled([(site, letter), *((j, "P") for j in sites_of(blocked))], 1, coding_of(lattice))
             for site, blocked in enumerate(neighbour_masks(lattice))
         ]
-    return summed_over(lattice, (term for terms in each for term in terms), by_blockade=True)
+    label = label_of(word, [1 + 0j] * lattice.n_sites)
+    return summed_over(lattice, (term for terms in each for term in terms), label, by_blockade=True)
 
 
 def _sublattice_signs(lattice: Lattice) -> list[int]:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from rydscar.errors import InputError
@@ -34,22 +35,24 @@ class NamedModel(NamedTuple):
 
     @classmethod
     def read(cls, text: Any, source: str) -> "NamedModel":
-        """NAME, or NAME:KEY=VALUE,… The first key may be left out. `source` is the flag."""
+        """Read NAME or NAME:KEY=VALUE,… from the flag `source`. The first key may be left out."""
         name, _, settings = str(text).lower().replace(" ", "").replace("−", "-").partition(":")
         if (name := name.replace("_", "-")) not in _MODELS:
             raise InputError(f"{source} must be one of {', '.join(NAMES)}, not {text!r:.60}.")
         model = cls(name, {})
-        for place, item in enumerate(settings.split(",") if settings else ()):
+        for index, item in enumerate(settings.split(",") if settings else ()):
             key, _, number = item.rpartition("=")
-            key = key.replace("-", "_") or next(iter(model.parameters), "") * (place == 0)
-            if key not in model.parameters or key in model.values or not _is_number(number):
-                raise InputError(f"{source} cannot take {item!r:.60}. {model.usage}")
-            model.values[key] = float(number)
+            key = key.replace("-", "_") or next(iter(model.parameters), "") * (index == 0)
+            with suppress(ValueError):
+                if key in model.parameters and key not in model.values:
+                    model.values[key] = float(number)
+                    continue
+            raise InputError(f"{source} cannot take {item!r:.60}. {model.usage}")
         return model
 
     @property
     def parameters(self) -> dict[str, bool]:
-        """Whether each must be given."""
+        """The model's parameters, and whether each must be given."""
         _, *others = inspect.signature(_MODELS[self.name]).parameters.values()
         return {p.name: p.default is p.empty for p in others if p.name != "breakpoints"}
 
@@ -66,11 +69,3 @@ class NamedModel(NamedTuple):
         ]:
             raise InputError(f"{missing[0]} has no value. {self.usage}")
         return _MODELS[self.name](lattice, **values)
-
-
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True

@@ -1,4 +1,4 @@
-"""The one spelling that an operator has once it is projected on a blockade.
+"""Normal ordering: the one spelling that an operator has once it is projected on a blockade.
 
 Every operator is a sum of monomials Π_{i∈A} σ⁺_i Π_{j∈B} σ⁻_j. The projection removes those whose
 A or B breaks the blockade, and the rest stay linearly independent. So two operators act alike on
@@ -82,7 +82,7 @@ class NormalForm:
         )
 
     def tolerance(self, *monomials: Monomial) -> float:
-        """How far rounding may have parted the coefficients of these."""
+        """How far rounding may have parted the coefficients of these monomials."""
         return ROUNDING * self.scale + _CANCELLED * max(self.sizes.get(m, 0) for m in monomials)
 
     def maps_onto_itself(self, g: Permutation, *, reverses: bool = False) -> bool:
@@ -100,7 +100,7 @@ class NormalForm:
 
 @cache
 def _parts(letter: str, width: int) -> tuple[tuple[int, int, complex], ...]:
-    """With each level as the bits that it sets on site 0."""
+    """A letter's monomials, with each level as the bits that it sets on site 0."""
     excited, step = range(1, width + 1), transition_of(letter)
     parts: Any = [(step.to, step.source, 1)] if step else _PARTS.get(letter)
     if letter == "Q":

@@ -47,32 +47,32 @@ class _Parser:
         self.text, self.lattice, self.weights = re.sub(r"\s", " ", text), lattice, weights
         self.tokens = self.scan()[::-1]
 
-    def fail(self, place: int, problem: str) -> NoReturn:
-        first = max(0, place - 40)
-        excerpt = self.text[first : place + 30]
-        raise InputError(f"{problem}\n  {excerpt}\n  {' ' * (place - first)}^")
+    def fail(self, position: int, problem: str) -> NoReturn:
+        first = max(0, position - 40)
+        excerpt = self.text[first : position + 30]
+        raise InputError(f"{problem}\n  {excerpt}\n  {' ' * (position - first)}^")
 
     def scan(self) -> list[_Token]:
-        tokens, place = [], 0
-        while place < len(self.text):
-            if self.text[place] == " ":
-                place += 1
+        tokens, position = [], 0
+        while position < len(self.text):
+            if self.text[position] == " ":
+                position += 1
                 continue
-            if _AMBIGUOUS.match(self.text, place):
+            if _AMBIGUOUS.match(self.text, position):
                 self.fail(
-                    place,
+                    position,
                     "These signs could be arithmetic or the letters + and -. Put spaces around "
                     "arithmetic, or square brackets around the word, as in [P+P].",
                 )
-            if not (match := _TOKEN.match(self.text, place)):
+            if not (match := _TOKEN.match(self.text, position)):
                 self.fail(
-                    place,
-                    f"{self.text[place]!r} has no meaning here. Use numbers with a decimal point, "
-                    f"words over {LETTERS}, and + - * / ( ).",
+                    position,
+                    f"{self.text[position]!r} has no meaning here. Use numbers with a decimal "
+                    f"point, words over {LETTERS}, and + - * / ( ).",
                 )
-            tokens.append(_Token(str(match.lastgroup), match[0], place))
-            place = match.end()
-        return [*tokens, _Token("end", "", place)]
+            tokens.append(_Token(str(match.lastgroup), match[0], position))
+            position = match.end()
+        return [*tokens, _Token("end", "", position)]
 
     def whole(self) -> Operator:
         value = self.sum(0)

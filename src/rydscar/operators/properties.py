@@ -59,7 +59,9 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
             f"{name} acts on site {last}, which is out of range: {lattice} has sites 0 to "
             f"{lattice.n_sites - 1}. Build it for this lattice."
         )
-    if stale := sorted(home.name for home in operator._homes if not _is_alike(home, lattice)):
+    if stale := sorted(
+        home.name for home in operator._origin.homes if not _is_alike(home, lattice)
+    ):
         warn(
             f"An operator that was built for {stale[0]} is used on {lattice}. Build it for this "
             "lattice or, if you mean it, from operators on single sites, such as rs.X(j)."
@@ -68,7 +70,7 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
 
 
 def _is_alike(home: Home, lattice: Lattice) -> bool:
-    """A stronger blockade only projects the operator further."""
+    """Whether a sum over `home` suits the lattice. A stronger blockade only projects it further."""
     if home.is_infinite or is_infinite(lattice):
         return home.is_infinite == is_infinite(lattice)
     ours, theirs = (set(map(frozenset, p)) for p in (home.blockade, lattice.blockaded_pairs))
@@ -160,9 +162,9 @@ def averaged(operator: Operator, sector: Sector) -> Operator:
     """The mean over the sector's group: it conserves the sector, with the same values in it."""
     if all(_spelled_alike(operator, permutation) for permutation, _ in generators_of(sector)):
         return operator
-    share = 1 / len(symmetries_of(sector))
+    fraction = 1 / len(symmetries_of(sector))
     return Operator(
-        (_moved_word(word, permutation), c * share)
+        (_moved_word(word, permutation), c * fraction)
         for permutation, _ in symmetries_of(sector)
         for word, c in operator._terms.items()
     )

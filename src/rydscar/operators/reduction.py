@@ -36,7 +36,7 @@ class Reduced(NamedTuple):
 
 
 def reduced(operator: Operator, lattice: Lattice) -> Reduced:
-    """Of a Hermitian operator. The user's words are kept unless they cancel each other."""
+    """A Hermitian operator, reduced. The user's words are kept unless they cancel each other."""
     form, too_long = expanded(operator, lattice)
     terms = operator._terms
     spelled = Operator((w, c) for w, c in terms.items() if w and w not in form.annihilated)
@@ -51,7 +51,7 @@ def reduced(operator: Operator, lattice: Lattice) -> Reduced:
 def reduced_hamiltonian(
     hamiltonian: Hamiltonian, lattice: Lattice
 ) -> tuple[Hamiltonian, list[float]]:
-    """The same with drives. The constants are those of the static part, then of each drive."""
+    """H with each part reduced, and the constants of the static part and then of each drive."""
     operators, constants = zip(
         *(reduced(part, lattice) for part in parts(hamiltonian)), strict=True
     )
@@ -88,7 +88,7 @@ def energy_scale(operator: Operator, lattice: Lattice) -> float:
 
 
 def energy_spread(operator: Operator, lattice: Lattice) -> float:
-    """About that of a product state, per site if infinite: all the flips, added in quadrature."""
+    """About ΔE of a product state, per site if infinite: all the flips, added in quadrature."""
     count = 1 if is_infinite(lattice) else n_steps(lattice)
     return energy_scale(operator, lattice) * count**0.5
 
@@ -120,7 +120,7 @@ def _is_long(word: Word, lattice: Lattice) -> bool:
 
 
 def _is_annihilated(word: Word, lattice: Lattice) -> bool:
-    """P and Z allow an empty site, so only the other letters can break the blockade."""
+    """Whether the blockade removes a word. P and Z allow an empty site, so they never do."""
     others = tuple((site, letter) for site, letter in word if letter not in "PZ")
     if _is_long(others, lattice):
         return False

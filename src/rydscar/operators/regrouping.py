@@ -21,7 +21,7 @@ from rydscar.operators.properties import checked_hermitian, checked_operator, is
 from rydscar.operators.scanning import NODES, smooth_pieces
 
 _SAME_CLOCK = 1e-6
-_DEPENDENT = 1e-11  # What is left of a function that others add up to, as a share of its size.
+_DEPENDENT = 1e-11  # What is left of a function that others add up to, relative to its size.
 
 
 def hermitian_form(
@@ -89,11 +89,11 @@ def depends_on_start(hamiltonian: Hamiltonian, start: float, times: np.ndarray) 
 
 
 def values_where_defined(drive: Drive, times: np.ndarray) -> np.ndarray:
-    """NaN where a table has ended."""
+    """A drive's values, with NaN where its table has ended."""
     values = np.full(len(times), np.nan, complex)
-    for place, time in enumerate(times.tolist()):
+    for index, time in enumerate(times.tolist()):
         with suppress(ValueError, LookupError):
-            values[place] = drive._value(time)
+            values[index] = drive._value(time)
     return values
 
 
@@ -109,8 +109,8 @@ def _independent(hamiltonian: DrivenOperator, times: np.ndarray) -> DrivenOperat
         basis = np.column_stack(columns)
         factors = np.linalg.lstsq(basis, column, rcond=None)[0]
         if np.abs(basis @ factors - column).max() <= _DEPENDENT * size:
-            for place in np.flatnonzero(np.abs(factors) > _DEPENDENT * size):
-                sums[place].append(factors[place] * drive.operator)
+            for index in np.flatnonzero(np.abs(factors) > _DEPENDENT * size):
+                sums[index].append(factors[index] * drive.operator)
         else:
             columns.append(column / size)
             sums.append([size * drive.operator])

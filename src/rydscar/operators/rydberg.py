@@ -1,4 +1,7 @@
-"""The van der Waals Hamiltonian of an experiment, in µm, µs and rad/µs."""
+"""The van der Waals Hamiltonian of an experiment, in µm, µs and rad/µs.
+
+See Bernien et al., Nature 551, 579 (2017).
+"""
 
 import math
 from collections.abc import Iterable
@@ -82,18 +85,18 @@ def _detuning(lattice: Lattice, detuning: PerAtom, times: Iterable[float]) -> Ha
 
 
 def _drive(lattice: Lattice, rabi: PerAtom, phase: PerAtom, times: Iterable[float]) -> Hamiltonian:
-    """e^{iφ} σ⁺ + h.c. = X cos φ − Y sin φ."""
+    """The Rabi terms, with e^{iφ} σ⁺ + h.c. = X cos φ − Y sin φ."""
     hamiltonian: Hamiltonian = Operator()
     for (amplitude, angle), atoms in sharing(rabi, phase):
-        halves = atoms * rabi.factors / 2
+        half_rabi = atoms * rabi.factors / 2
         if angle:
             for letter, sign, projection in (("X", 1, np.cos), ("Y", -1, np.sin)):
                 waveform = _component(amplitude, angle, projection)
                 hamiltonian += driven(
-                    lattice.sum(letter, sign * halves), waveform, breakpoints=times
+                    lattice.sum(letter, sign * half_rabi), waveform, breakpoints=times
                 )
         else:
-            x, y = halves * np.cos(phase.factors), -halves * np.sin(phase.factors)
+            x, y = half_rabi * np.cos(phase.factors), -half_rabi * np.sin(phase.factors)
             operator = lattice.sum("X", x) + lattice.sum("Y", y)
             hamiltonian += driven(operator, amplitude, breakpoints=times) if amplitude else operator
     return hamiltonian
@@ -101,11 +104,11 @@ def _drive(lattice: Lattice, rabi: PerAtom, phase: PerAtom, times: Iterable[floa
 
 def _component(amplitude: Waveform | None, angle: Waveform, projection: np.ufunc) -> Waveform:
     def rabi_with_phase(time: float) -> float:
-        turn = angle(time)
-        is_plain = isinstance(turn, float) and math.isfinite(turn)
+        radians = angle(time)
+        is_plain = isinstance(radians, float) and math.isfinite(radians)
         if not is_plain and not np.ndim(time):
-            turn = real_number(np.asarray(turn)[()], f"phase({time:g})")
-        return (amplitude(time) if amplitude else 1.0) * projection(turn)
+            radians = real_number(np.asarray(radians)[()], f"phase({time:g})")
+        return (amplitude(time) if amplitude else 1.0) * projection(radians)
 
     return rabi_with_phase
 
@@ -133,7 +136,7 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
 
 
 def _object_to_cutoff(lattice: Lattice, spacing: float, reach: float) -> None:
-    """For a cutoff that leaves no interaction, as one that was meant in sites would."""
+    """Object to a cutoff that leaves no interaction, as one that was meant in sites would."""
     points, infinite = np.asarray(lattice.positions), is_infinite(lattice)
     if not infinite and len(lattice.blockaded_pairs) == math.comb(lattice.n_sites, 2):
         return
@@ -174,8 +177,8 @@ def _shortest(displacements: np.ndarray, periods: np.ndarray) -> np.ndarray:
     if len(periods):
         # On a long, slanted torus the nearest image can be many turns of the short way away.
         *long, short = periods[np.argsort(-np.linalg.norm(periods, axis=1))]
-        for turns in product(range(-2, 3), repeat=len(long)):
-            moved = displacements + np.dot(turns, long)
+        for windings in product(range(-2, 3), repeat=len(long)):
+            moved = displacements + np.dot(windings, long)
             moved -= np.outer(np.round(moved @ short / (short @ short)), short)
             shortest = np.minimum(shortest, np.linalg.norm(moved, axis=1))
     return shortest

@@ -1,7 +1,9 @@
 """Finding the pulses and jumps of drives, which a stepper would otherwise pass over unseen.
 
 The drives are sampled finely, apart from any state. The run is then cut, at jumps where there are
-any, into pieces on each of which one polynomial accounts for all the samples.
+any, into pieces on each of which one polynomial accounts for all the samples. This is
+piecewise Chebyshev interpolation with edge detection: Pachón, Platte and Trefethen, IMA J. Numer.
+Anal. 30, 898 (2010).
 """
 
 import math
@@ -30,7 +32,7 @@ _FEWEST_SAMPLES = 32  # A piece with fewer gets more.
 _FIRST_LOOK = 256  # Samples, on which most pieces fail at little cost.
 _AT_ONCE = 2**14
 _SPOT_CHECKS = 17
-# Halving its cell halves the change of a smooth function. A jump keeps more than this share.
+# Halving its cell halves the change of a smooth function. A jump keeps more than this fraction.
 _JUMP_KEEPS = 0.1
 _OFFSET = (5**0.5 - 1) / 2  # Keeps samples off round times, and so out of step with any period.
 
@@ -150,7 +152,7 @@ class _Scan:
         return np.fromiter(strengths, float).reshape(len(times), -1)
 
     def _at_once(self, times: np.ndarray) -> np.ndarray | None:
-        """None unless every function takes an array, and gives what it gives time by time."""
+        """All values from one call of each drive; None unless they agree with single calls."""
         checked = slice(None, None, len(times) // _SPOT_CHECKS)
         expected = self._one_by_one(times[checked])
         values = np.empty((len(times), len(self.drives)))

@@ -80,7 +80,7 @@ def Q(site: int, *, spin: Spin = 0.5) -> Operator:
 
     Examples:
         >>> import rydscar as rs
-        >>> rs.Chain(4).state("Z2").normalized().expectation(rs.Q(0) * rs.Q(2))
+        >>> rs.Chain(4).state("Z2").expectation(rs.Q(0) * rs.Q(2))
         1.0
     """
     return _on_site("Q", site, spin)

@@ -74,7 +74,7 @@ def _all_symmetries(hamiltonian: Any, lattice: Lattice) -> Symmetries:
 
 
 def _couplings(operators: list[Operator], lattice: Lattice) -> Iterator[Coupling]:
-    """One for each monomial, so that they do not depend on how an operator is spelled."""
+    """A coupling for each monomial, so that none depends on how an operator is spelled."""
     for number, operator in enumerate(operators):
         form, too_long = expanded(operator, lattice)
         terms = {form.word(monomial): c for monomial, c in form.values.items() if any(monomial)}
@@ -85,9 +85,9 @@ def _couplings(operators: list[Operator], lattice: Lattice) -> Iterator[Coupling
 
 
 def _kinds(terms: Mapping[Word, complex], slack: float) -> dict[Word, tuple[int, ...]]:
-    """The same numbers for coefficients that differ by no more than rounding, and none for 0."""
+    """A kind for each non-zero term, shared by coefficients that differ only by rounding."""
     parts = np.array([0, *terms.values()], complex).view(float)
-    values, places = np.unique(parts, return_inverse=True)
+    values, indices = np.unique(parts, return_inverse=True)
     runs = np.cumsum(np.diff(values, prepend=values[0]) > slack)
-    zero, *kinds = map(tuple, runs[places].reshape(-1, 2).tolist())
+    zero, *kinds = map(tuple, runs[indices].reshape(-1, 2).tolist())
     return {word: kind for word, kind in zip(terms, kinds, strict=True) if kind != zero}

@@ -18,26 +18,26 @@ class Transition(NamedTuple):
 
     @property
     def letter(self) -> str:
-        """As words and files spell it."""
+        """The transition as words and files spell it."""
         if self.width == 1 or not (self.to or self.source):
             return "P-+Q"[2 * self.to + self.source]
         return f"{self.to}<{self.source}/{self.width}"
 
     @property
     def ladder_element(self) -> float:
-        """That of the power of S⁺ or S⁻ that joins the two levels."""
+        """The matrix element of the power of S⁺ or S⁻ that joins the two levels."""
         low, high = sorted((self.to, self.source))
         return math.sqrt(math.prod((m + 1) * (self.width - m) for m in range(low, high)))
 
 
 @cache
 def transition_of(letter: str) -> Transition | None:
-    """None for the letters of spin ½."""
+    """The transition that a letter spells, or None for the letters of spin ½."""
     return Transition(*map(int, letter.replace("<", "/").split("/"))) if len(letter) > 1 else None
 
 
 def product_of(left: str, right: str) -> tuple[int, str]:
-    """A number and a letter. One of the two is a transition, and the other may be I, P or Q."""
+    """The product, as a number and a letter, of a transition and another one, or I, P or Q."""
     first, second = transition_of(left), transition_of(right)
     if first and second:
         joined = Transition(first.to, second.source, first.width)

@@ -8,7 +8,17 @@ from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import bonds_of, coding_of, is_infinite
-from rydscar.operators.algebra import ON_SITES, Home, Operator, finite, require_few_terms, spelled
+from rydscar.operators.algebra import (
+    ON_SITES,
+    Home,
+    Label,
+    Operator,
+    Origin,
+    Sum,
+    finite,
+    require_few_terms,
+    spelled,
+)
 from rydscar.operators.letters import LETTERS, Word
 from rydscar.operators.transitions import spin_letter
 
@@ -26,7 +36,9 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
                 "site operators such as Q(0) * Q(1)."
             )
         each = (spelled([(site, word)], c, coding) for site, c in enumerate(coefficients))
-        return summed_over(lattice, (term for terms in each for term in terms))
+        return summed_over(
+            lattice, (term for terms in each for term in terms), label_of(word, coefficients)
+        )
     if lattice.boundary == "periodic" and len(word.strip("P")) > lattice.length:
         raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
     anchor = len(word) - len(word.lstrip("P")) if word.strip("P") else 0
@@ -38,13 +50,27 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
             lattice, word, start, coefficients[_anchor_site(lattice, start + anchor)]
         )
     )
-    return summed_over(lattice, terms)
+    name = word
+    if lattice.boundary != "open" and len(set(coefficients)) == 1:
+        name = word.strip("I") or word  # Without ends, ΣQI is ΣQ.
+    return summed_over(lattice, terms, label_of(name, coefficients))
+
+
+def label_of(word: str, coefficients: list[complex]) -> Label | None:
+    """The label of a sum, unless it leaves out some sites."""
+    if not all(coefficients):
+        return None
+    return {Sum(word, tuple(c / coefficients[0] for c in coefficients)): coefficients[0]}
 
 
 def summed_over(
-    lattice: Lattice, terms: Iterable[tuple[Word, complex]], *, by_blockade: bool = False
+    lattice: Lattice,
+    terms: Iterable[tuple[Word, complex]],
+    label: Label | None = None,
+    *,
+    by_blockade: bool = False,
 ) -> Operator:
-    """The operator remembers the lattice. On an infinite chain the terms are those of one cell.
+    """An operator that remembers its lattice. On an infinite chain, give the terms of one cell.
 
     Terms that are `by_blockade` would be others under a weaker one.
     """
@@ -52,7 +78,8 @@ def summed_over(
     bonds = bonds_of(lattice) if any(len(word) > 1 for word, _ in terms) else ()
     blockade = lattice.blockaded_pairs if by_blockade and not infinite else ()
     home = Home(str(lattice), lattice.n_sites, infinite, bonds, blockade)
-    return Operator(terms, _cells=[lattice.n_sites if infinite else ON_SITES], _homes=[home])
+    cells = frozenset([lattice.n_sites if infinite else ON_SITES])
+    return Operator(terms, _origin=Origin(cells, frozenset([home]), label=label))
 
 
 def placed(
