@@ -36,9 +36,6 @@ class Blockade(Constraint):
         """The first pair of which both sites are excited, if there is one."""
         return next(((i, j) for i, j in self.pairs if "0" not in (bits[i], bits[j])), None)
 
-    def is_kept_by(self, g: Permutation) -> bool:
-        return all(self.neighbours[g[i]] >> g[j] & 1 for i, j in self.pairs)
-
     def listing_rules(self) -> list[tuple[int, int]]:
         """A site's first level needs empty neighbours, and each further one the level below it."""
         coding, rules = self.coding, []

@@ -19,7 +19,7 @@ from rydscar.lattices.product_state import ProductState, checked_bits
 from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
 from rydscar.lattices.sector import Momentum, Sector, Space, named_sector
 from rydscar.lattices.structure import Pair, require_finite
-from rydscar.lattices.symmetry import SpaceGroup, orbit
+from rydscar.lattices.symmetry import Permutation, SpaceGroup, orbit
 from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.storable import Storable
 
@@ -259,13 +259,16 @@ class Lattice(Storable, Space):
         if self._positions is None:
             return SpaceGroup(self.n_sites)
         inversion, *others = (
-            g if g and self._constraint.is_kept_by(g) else None
+            g if g and self._keeps_blockade(g) else None
             for g in geometry.point_symmetries(self._positions)
         )
         return SpaceGroup(self.n_sites, inversion=inversion, others=tuple(filter(None, others)))
 
     def _periods(self) -> np.ndarray:
         return np.empty((0, 0))
+
+    def _keeps_blockade(self, g: Permutation) -> bool:
+        return all(self._constraint.neighbours[g[i]] >> g[j] & 1 for i, j in self.blockaded_pairs)
 
     def _with_details(self, shape: str, blockade: int) -> str:
         details = [f"blockade {blockade}"] * (blockade != 1)

@@ -87,8 +87,8 @@ def _whole_sums(terms: Terms, lattice: Lattice) -> tuple[list[tuple[Sum, complex
 
 
 def _named(sums: list[tuple[Sum, complex]]) -> list[_Part]:
-    parts = []
-    for (word, weights), factor in sums[:MAX_SUMS]:
+    parts, shown = [], MAX_SUMS if len(sums) > MAX_SUMS + 1 else len(sums)
+    for (word, weights), factor in sums[:shown]:
         name, count, pattern = (
             word.translate(_SIGNS),
             len(weights),
@@ -103,7 +103,7 @@ def _named(sums: list[tuple[Sum, complex]]) -> list[_Part]:
         # ΣZ/18 stands in place of a factor whose digits do not end.
         is_mean = _rounded(part.coefficient) == _rounded(1 / count) != float(f"{1 / count:g}")
         parts.append(_Part(1, f"{part.text}/{count}") if is_mean else part)
-    return parts + [_Part(1, f"{len(sums) - MAX_SUMS} more sums")] * (len(sums) > MAX_SUMS)
+    return parts + [_Part(1, f"{len(sums) - shown} more sums")] * (len(sums) > shown)
 
 
 def _single(terms: Mapping[Word, complex]) -> list[_Part]:
