@@ -1,6 +1,7 @@
-"""The basis of a sector: one normalised sum over each orbit of blockaded states.
+"""The symmetry-adapted basis of a sector: one normalised sum over each orbit of configurations.
 
-A vector holds the coordinates c_r = √n_r ψ(r), where r represents an orbit of n_r states.
+A vector holds the coordinates c_r = √n_r ψ(r), where r represents an orbit of n_r states. See
+Sandvik, AIP Conf. Proc. 1297, 135 (2010), section 4.1.
 """
 
 from __future__ import annotations
@@ -12,17 +13,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.errors import InputError, TooLargeError
-from rydscar.hilbert.enumeration import representatives
-from rydscar.hilbert.group import Group, element_to, fill_images, least_image, permuted
+from rydscar.hilbert.enumeration import Listing, representatives
+from rydscar.hilbert.group import GroupTables, element_to, fill_images, least_image, permuted
 from rydscar.hilbert.lookup import Lookup, find
 from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import Sector, mirror_of, symmetries_of
+from rydscar.lattices.sector import Sector, as_sector, mirror_of, symmetries_of
 from rydscar.lattices.structure import census_of, coding_of, is_infinite
 from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import instance
 from rydscar.runtime.kernels import kernel
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import map_threads, spans
@@ -33,7 +33,7 @@ BYTES_PER_STATE = 30
 
 
 def max_sites(lattice: Lattice) -> int:
-    """As many as fit one machine word."""
+    """The number of sites that fit one machine word."""
     return MAX_BITS // coding_of(lattice).width
 
 
@@ -60,11 +60,8 @@ def require_exact(lattice: Lattice, work: str) -> None:
 
 def exact_sector(space: object, work: str, name: str = "sector") -> Sector:
     """A sector that has states. A lattice stands for its whole space."""
-    if not isinstance(space, Lattice):
-        space = instance(space, Sector, name, "rs.Chain(12) or chain.sector(momentum=0)")
-    require_exact(space if isinstance(space, Lattice) else space.lattice, work)
-    sector = space.sector() if isinstance(space, Lattice) else space
-    if not sector.dimension:
+    require_exact(space if isinstance(space, Lattice) else as_sector(space, name).lattice, work)
+    if not (sector := as_sector(space)).dimension:
         raise InputError(f"There are no states on {sector}. Choose another sector.")
     return sector
 
@@ -79,7 +76,7 @@ def require_listable(sector: Sector) -> None:
 
 @dataclass(frozen=True)
 class Basis(Storable):
-    """The states are listed on first use, so a file needs to hold only the sector."""
+    """A sector's states, listed on first use, so that a file needs to hold only the sector."""
 
     sector: Sector
 
@@ -91,60 +88,62 @@ class Basis(Storable):
         return coding_of(self.sector.lattice)
 
     @cached_property
-    def group(self) -> Group:
+    def group(self) -> GroupTables:
         require_few_sites(self.sector.lattice)
-        return Group.of(symmetries_of(self.sector), self.coding)
+        return GroupTables.of(symmetries_of(self.sector), self.coding)
 
     @property
     def states(self) -> np.ndarray:
         """The representatives: those with an even sum of levels, then the odd ones."""
-        return self._listing[0]
+        return self._listing.states
 
     @property
     def orbits(self) -> np.ndarray:
         """n_r, the size of each orbit."""
-        return self._listing[1]
+        return self._listing.orbit_sizes
 
     @property
     def parity_blocks(self) -> tuple[slice, slice]:
         """Where the even and the odd states lie."""
-        return slice(0, self._listing[2]), slice(self._listing[2], len(self))
+        return slice(0, self._listing.n_even), slice(self._listing.n_even, len(self))
 
     @cached_property
     def lookup(self) -> Lookup:
         return Lookup.of(self.states)
 
     @cached_property
-    def _listing(self) -> tuple[np.ndarray, np.ndarray, int]:
+    def _listing(self) -> Listing:
         require_listable(self.sector)
-        space = census_of(self.sector.lattice)
-        return representatives(space, symmetries_of(self.sector), self.group, len(self))
+        constraint = census_of(self.sector)
+        return representatives(constraint, symmetries_of(self.sector), self.group, len(self))
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Places and factors with ψ(s) = factor · c[place]. Both are 0 outside the sector."""
-        places, factors = np.empty(len(states), np.int32), np.empty(len(states), complex)
+        """Indices and factors with ψ(s) = factor · c[index]. Both are 0 outside the sector."""
+        indices, factors = np.empty(len(states), np.int32), np.empty(len(states), complex)
         states, lookup, group = np.ascontiguousarray(states), self.lookup, self.group
 
         def fill(span: range) -> None:
             part = slice(span.start, span.stop)
             scratch = group.scratch(), np.zeros_like(group.scratch())
-            _locate(states[part], group, lookup, self.orbits, *scratch, places[part], factors[part])
+            _locate(
+                states[part], group, lookup, self.orbits, *scratch, indices[part], factors[part]
+            )
 
         map_threads(fill, spans(0, len(states), 1 << 16), "Locating states")
-        return places, factors.real.copy() if group.is_real else factors
+        return indices, factors.real.copy() if group.is_real else factors
 
     def amplitudes(self, vector: np.ndarray, states: np.ndarray) -> np.ndarray:
         """ψ(s) for any states."""
-        places, factors = self.locate(states)
-        return factors * vector[places]
+        indices, factors = self.locate(states)
+        return factors * vector[indices]
 
     def project(self, vector: np.ndarray, source: Basis) -> np.ndarray:
         """The coordinates here of a vector from another sector of the same lattice."""
         if source == self:
             return vector
         theirs = dict(symmetries_of(source.sector))
-        shared = [(g, turn) for g, turn in symmetries_of(self.sector) if g in theirs]
-        if not len(self) or any(theirs[g] != turn for g, turn in shared):
+        shared = [(g, phase) for g, phase in symmetries_of(self.sector) if g in theirs]
+        if not len(self) or any(theirs[g] != phase for g, phase in shared):
             return np.zeros(len(self))
         # c_r is √n_r times the mean of χ(g) ψ(g·r), which is the same along a coset of `shared`.
         total = np.zeros(len(self), complex)
@@ -164,9 +163,9 @@ class Basis(Storable):
 
     @cached_property
     def frame(self) -> sp.csr_array | None:
-        """A unitary whose columns a mirror times conjugation leaves fixed; None if not needed.
+        """The real basis, whose vectors a mirror times conjugation leaves fixed, or else None.
 
-        In this frame a real operator that the mirror keeps is a real matrix at every momentum.
+        In this basis a real operator that the mirror keeps is a real matrix at every momentum.
         """
         if self.group.is_real or not len(self) or not (mirror := mirror_of(self.sector)):
             return None
@@ -190,19 +189,19 @@ class Basis(Storable):
 @kernel
 def _locate(
     states: np.ndarray,
-    group: Group,
+    group: GroupTables,
     lookup: Lookup,
     orbits: np.ndarray,
     images: np.ndarray,
     no_flip: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     factors: np.ndarray,
 ) -> None:
     for i in range(len(states)):
         fill_images(states[i], group.tables, images)
         least = least_image(images, no_flip)
-        place = find(least, lookup)
-        places[i], factors[i] = max(place, 0), 0
-        if place >= 0:
+        index = find(least, lookup)
+        indices[i], factors[i] = max(index, 0), 0
+        if index >= 0:
             character = group.characters[element_to(least, images, no_flip)]
-            factors[i] = character * (1 / np.sqrt(np.float64(orbits[place])))
+            factors[i] = character * (1 / np.sqrt(np.float64(orbits[index])))

@@ -1,4 +1,7 @@
-"""The whole space in blocks: for each state of the high sites, the low states that it allows."""
+"""The whole space in blocks: for each state of the high sites, the low states that it allows.
+
+This is the two-table indexing of Lin, Phys. Rev. B 42, 6561 (1990).
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from rydscar.hilbert.entanglement import parts_of
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.counting import Census
+from rydscar.lattices.blockade import Blockade
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, mask_of_state
 from rydscar.lattices.structure import coding_of, neighbour_masks
@@ -21,10 +24,9 @@ _BLOCKS_PER_PIECE = 1 << 15
 
 
 def n_low_sites(lattice: Lattice) -> int:
-    neighbours = neighbour_masks(lattice)
     for count in range(1, lattice.n_sites):
-        among = [mask & (2 << count) - 1 for mask in neighbours[: count + 1]]
-        if Census(among, coding_of(lattice)).dimension > _LONGEST_BLOCK:
+        among = tuple(pair for pair in lattice.blockaded_pairs if pair[1] <= count)
+        if Blockade(count + 1, coding_of(lattice), among).dimension > _LONGEST_BLOCK:
             return count
     return lattice.n_sites
 
@@ -69,7 +71,7 @@ class Blocks:
         return packed
 
     def pack(self, vector: np.ndarray) -> np.ndarray:
-        """From the coordinates of a `Basis`, which has the even states first."""
+        """A packed vector from the coordinates of a `Basis`, which has the even states first."""
         packed = self.zeros(vector.dtype)
         _reorder(*self._arrays, np.ascontiguousarray(vector), packed, True)
         return packed

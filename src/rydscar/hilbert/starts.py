@@ -5,11 +5,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State, checked_state, coordinates
-from rydscar.lattices.conserved import (
-    generated_sector,
-    sectors_meeting,
-    stabiliser_sector,
-)
+from rydscar.lattices.conserved import generated_sector, sectors_meeting, stabiliser_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.shared import Symmetries, fixes
@@ -19,7 +15,7 @@ _NO_WEIGHT = 1e-26
 
 
 def basis_for(state: State | ProductState, sector: Sector) -> Basis:
-    """The state's own, which is listed already, if that is of this sector."""
+    """The sector's basis: the state's own, which is listed already, if that is the same."""
     if isinstance(state, State) and state._basis.sector == sector:
         return state._basis
     return Basis(sector)
@@ -32,7 +28,7 @@ def shared_sector(state: State | ProductState, symmetries: Symmetries) -> Sector
     own = state._basis.sector
     if all(symmetries(g) for g, _ in generators_of(own)):
         return own
-    return generated_sector(own.lattice, symmetries_of(own), symmetries)
+    return generated_sector(own, symmetries_of(own), symmetries)
 
 
 def touched_sectors(

@@ -1,8 +1,9 @@
-"""Symmetry sectors."""
+"""The spaces that solvers work in: the protocol `Space`, and symmetry sectors."""
 
 from __future__ import annotations
 
 import cmath
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -10,8 +11,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError, TooLargeError
+from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.symmetry import Permutation, Symmetry, closure, conjugate, power
-from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.arguments import instance, whole_number
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
@@ -21,8 +23,26 @@ Momentum = int | tuple[int, ...]
 MAX_SYMMETRIC_SITES = 2_000  # The group takes memory and time as the square of this.
 
 
+class Space(ABC):
+    """The configurations that a constraint allows, perhaps combined by symmetries.
+
+    A lattice and each of its sectors are spaces. A solver takes any of them through `as_sector`,
+    and the `Basis` of that sector lists the configurations and looks them up.
+    """
+
+    _constraint: Constraint
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of states, counted without listing them."""
+
+    @abstractmethod
+    def _as_sector(self) -> Sector: ...
+
+
 @dataclass(frozen=True, repr=False)
-class Sector(Storable):
+class Sector(Storable, Space):
     """The states of a lattice with given eigenvalues of some symmetries. See `Lattice.sector`.
 
     Attributes:
@@ -32,6 +52,7 @@ class Sector(Storable):
     """
 
     lattice: Lattice
+    _constraint: Constraint = field(hash=False)
     _generators: tuple[Symmetry, ...] = ()
     momentum: Momentum | None = field(default=None, compare=False)
     inversion: int | None = field(default=None, compare=False)
@@ -45,8 +66,11 @@ class Sector(Storable):
 
     @property
     def symmetries(self) -> list[tuple[tuple[int, ...], complex]]:
-        """The permutations that define it, each with its eigenvalue. Site j goes to entry j."""
-        return [(g, _eigenvalue(turn)) for g, turn in self._generators]
+        """The defining permutations, each with its eigenvalue. Site j goes to entry j."""
+        return [(g, _eigenvalue(phase)) for g, phase in self._generators]
+
+    def _as_sector(self) -> Sector:
+        return self
 
     @cached_property
     def _elements(self) -> list[Symmetry]:
@@ -64,7 +88,7 @@ class Sector(Storable):
     def _trace(self, weight: int) -> int:
         """The trace of weight^(sum of levels)."""
         generators = [permutation for permutation, _ in self._generators]
-        return self.lattice._census.trace(self._elements, generators, weight)
+        return self._constraint.trace(self._elements, generators, weight)
 
     def __repr__(self) -> str:
         labels = []
@@ -72,21 +96,21 @@ class Sector(Storable):
             labels.append(f"momentum {momentum_in_words(self.momentum, self.lattice)}")
         if self.inversion is not None:
             labels.append(f"inversion {self.inversion:+d}")
-        if unnamed := self._unnamed_turns():
+        if unnamed := self._unnamed_phases():
             values = f"eigenvalue{'s' * (len(unnamed) > 1)} {', '.join(map(_in_words, unnamed))}"
             labels.append(
                 f"{len(self._elements)} symmetries" + f" (generators with {values})" * any(unnamed)
             )
         return f"{self.lattice}, {', '.join(labels) or 'whole space'}"
 
-    def _unnamed_turns(self) -> list[Fraction]:
-        """Those of the generators that the momentum and the inversion parity do not speak for."""
+    def _unnamed_phases(self) -> list[Fraction]:
+        """The phases of the generators that the momentum and the inversion parity do not name."""
         if self.momentum is None and self.inversion is None:
-            return [turn for _, turn in self._generators]
+            return [phase for _, phase in self._generators]
         group = self.lattice._space_group
         return [
-            turn
-            for g, turn in self._generators
+            phase
+            for g, phase in self._generators
             if not (self.inversion is not None and g == group.inversion)
             and not (self.momentum is not None and group.is_translation(g))
         ]
@@ -95,7 +119,7 @@ class Sector(Storable):
         return {
             "lattice": self.lattice,
             "generators": [
-                [list(g), turn.numerator, turn.denominator] for g, turn in self._generators
+                [list(g), phase.numerator, phase.denominator] for g, phase in self._generators
             ],
             "momentum": self.momentum,
             "inversion": self.inversion,
@@ -104,8 +128,14 @@ class Sector(Storable):
     @classmethod
     def _restore(cls, record: dict[str, Any]) -> Self:
         generators = tuple((tuple(g), Fraction(p, q)) for g, p, q in record["generators"])
-        labels = record["momentum"], record["inversion"]
-        return cls(record["lattice"], generators, *labels, record.get("mirror"))
+        lattice, labels = record["lattice"], (record["momentum"], record["inversion"])
+        return cls(lattice, lattice._constraint, generators, *labels, record.get("mirror"))
+
+
+def as_sector(space: object, name: str = "sector") -> Sector:
+    """Any space as a sector, of which a lattice is the whole. `name` is that of the argument."""
+    example = "rs.Chain(12) or chain.sector(momentum=0)"
+    return instance(space, Space, name, example)._as_sector()  # type: ignore[type-abstract]
 
 
 def momentum_in_words(momentum: Momentum | None, lattice: Lattice) -> str | None:
@@ -119,7 +149,7 @@ def momentum_in_words(momentum: Momentum | None, lattice: Lattice) -> str | None
 
 
 def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ...]:
-    """Each component is a whole number, or "pi". Others raise `ValueError`."""
+    """A momentum from whole numbers or "pi". Other words raise `ValueError`."""
     periods = (*lattice._space_group.periods, *[0] * len(parts))
     components = []
     for part, period in zip(parts, periods, strict=False):
@@ -130,12 +160,12 @@ def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ..
     return tuple(components)
 
 
-def _eigenvalue(turn: Fraction) -> complex:
-    return cmath.exp(2j * cmath.pi * turn) if 4 * turn % 1 else (1, 1j, -1, -1j)[int(4 * turn)]
+def _eigenvalue(phase: Fraction) -> complex:
+    return cmath.exp(2j * cmath.pi * phase) if 4 * phase % 1 else (1, 1j, -1, -1j)[int(4 * phase)]
 
 
-def _in_words(turn: Fraction) -> str:
-    return f"exp(2πi·{turn})" if 2 * turn % 1 else "-1" if turn else "+1"
+def _in_words(phase: Fraction) -> str:
+    return f"exp(2πi·{phase})" if 2 * phase % 1 else "-1" if phase else "+1"
 
 
 def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any) -> Sector:
@@ -150,7 +180,7 @@ def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any
         momentum = components[0] if len(components) == 1 else components
         for step, k, count in zip(group.translations, components, cells, strict=True):
             generators.append((power(step, unit_cell), Fraction(k, count)))
-        if inversion is not None and any(2 * turn % 1 for _, turn in generators):
+        if inversion is not None and any(2 * phase % 1 for _, phase in generators):
             allowed = " and ".join("0" if n % 2 else f"0 or {n // 2}" for n in cells)
             raise InputError(
                 f"inversion={inversion} needs momentum {allowed} on {lattice}, not {momentum}. "
@@ -163,7 +193,7 @@ def named_sector(lattice: Lattice, momentum: Any, inversion: Any, unit_cell: Any
             raise InputError(f"{lattice} has no inversion symmetry. Leave inversion out.")
         inversion = int(inversion)
         generators.append((group.inversion, Fraction(1 - inversion, 4)))
-    return Sector(lattice, tuple(generators), momentum, inversion)
+    return Sector(lattice, lattice._constraint, tuple(generators), momentum, inversion)
 
 
 def _momentum_components(
@@ -197,12 +227,12 @@ def symmetries_of(sector: Sector) -> list[Symmetry]:
 
 def has_phases(sector: Sector) -> bool:
     """Whether any symmetry has an eigenvalue other than ±1."""
-    return any(2 * turn % 1 for _, turn in sector._generators)
+    return any(2 * phase % 1 for _, phase in sector._generators)
 
 
 def is_reversed_by(sector: Sector, g: Permutation) -> bool:
     """Whether g takes each eigenvalue to its conjugate, as inversion does to a momentum."""
-    images = ((conjugate(g, h), -turn % 1) for h, turn in sector._generators)
+    images = ((conjugate(g, h), -phase % 1) for h, phase in sector._generators)
     return all(image in sector._element_set for image in images)
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Final, Literal
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
-from rydscar.lattices.counting import Census
-from rydscar.lattices.product_state import read_bits
+from rydscar.lattices.coding import TWO_LEVELS, Coding
+from rydscar.lattices.constraint import Constraint
+from rydscar.lattices.sector import Space
 from rydscar.lattices.symmetry import SpaceGroup
 from rydscar.runtime.arguments import whole_number
 
@@ -28,15 +28,15 @@ def is_infinite(lattice: Lattice) -> bool:
 
 def neighbour_masks(lattice: Lattice) -> tuple[int, ...]:
     """For each site, the mask of the sites that it excludes."""
-    return lattice._neighbours
+    return lattice._constraint.neighbours
 
 
 def coding_of(lattice: Lattice) -> Coding:
     return lattice._coding
 
 
-def census_of(lattice: Lattice) -> Census:
-    return lattice._census
+def census_of(space: Space) -> Constraint:
+    return space._constraint
 
 
 def n_steps(lattice: Lattice) -> int:
@@ -45,7 +45,7 @@ def n_steps(lattice: Lattice) -> int:
 
 
 def ordered_names(lattice: Lattice) -> list[str]:
-    """The names of its ordered states, the commonest first. Some may not fit its size."""
+    """The names of a lattice's ordered states, the commonest first. Some may not fit its size."""
     return lattice._ordered_names
 
 
@@ -106,14 +106,6 @@ def checked_region(
             f'range({sites}) or [{sites}], or "half" for the first half.'
         )
     return checked
-
-
-def checked_bits(lattice: Lattice, text: str) -> str:
-    """A digit for each site, from a name or any spelling. They may break the blockade."""
-    named = "0" * lattice.n_sites if text == "vacuum" else lattice._named_bits(text)
-    if named:
-        return lattice._fitted(named.replace("1", DIGITS[lattice._coding.width]), text)
-    return lattice._fitted(read_bits(text, lattice._coding, lattice._ordered_names[:3]), text)
 
 
 def periods_of(lattice: Lattice) -> np.ndarray:

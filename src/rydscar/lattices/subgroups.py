@@ -5,14 +5,14 @@ from collections.abc import Container, Iterable, Sequence
 from random import Random
 from typing import NamedTuple
 
-from rydscar.lattices.symmetry import Permutation, compose, cycles_of, identity, power
+from rydscar.lattices.symmetry import Permutation, compose, cycles_of, identity, orbit, power
 
 _SAMPLES = 64
 _STARTS = 12
 
 
 class Subgroup(NamedTuple):
-    """The elements start with the identity, and go on with the generators."""
+    """A listed group. The elements start with the identity, and go on with the generators."""
 
     generators: list[Permutation]
     elements: list[Permutation]
@@ -21,17 +21,9 @@ class Subgroup(NamedTuple):
 def generated(
     generators: Sequence[Permutation], n_sites: int, limit: float = math.inf
 ) -> Subgroup | None:
-    """None if it has more elements than the limit."""
-    elements = [identity(n_sites)]
-    seen = set(elements)
-    for element in elements:
-        for generator in generators:
-            if (product := compose(generator, element)) not in seen:
-                seen.add(product)
-                elements.append(product)
-        if len(elements) > limit:
-            return None
-    return Subgroup(list(generators), elements)
+    """The group that the generators span, or None if it has more elements than the limit."""
+    elements = orbit(identity(n_sites), lambda h: [compose(g, h) for g in generators], limit)
+    return Subgroup(list(generators), elements) if len(elements) <= limit else None
 
 
 def grown(
@@ -41,7 +33,7 @@ def grown(
     *,
     commuting: bool = False,
 ) -> Subgroup:
-    """Each candidate in turn joins, if the group then stays within the limit."""
+    """The group that each candidate in turn joins, if it then stays within the limit."""
     group = Subgroup([], [identity(n_sites)])
     members = set(group.elements)
     for g in candidates:
@@ -54,7 +46,7 @@ def grown(
 
 
 def largest_commuting(pool: Sequence[Permutation], n_sites: int, limit: int) -> Subgroup:
-    """The best of several greedy attempts, which start from elements of different shapes."""
+    """A large Abelian subgroup: the best of greedy attempts from different cycle types."""
     shapes = {tuple(sorted(map(len, cycles_of(g)))): g for g in reversed(pool)}
     starts = sorted(shapes.values(), key=order_of, reverse=True)[:_STARTS]
     attempts = (_commuting_with(start, pool, limit) for start in starts)
@@ -90,7 +82,7 @@ def steps_into(g: Permutation, group: Container[Permutation]) -> tuple[int, Perm
 
 
 def _commuting_with(start: Permutation, pool: Sequence[Permutation], limit: int) -> Subgroup:
-    """At each step, the element that enlarges the group most."""
+    """An Abelian group, to which each step adds the element that enlarges it most."""
     group, choices = grown([], len(start)), [start]
     while True:
         members = set(group.elements)
