@@ -60,6 +60,12 @@ def scaled(case):
     return case._replace(state=2 * case.state, norm=2)
 
 
+def shots(case):
+    drawn = np.array([[*bits] for bits in case.state.sample(N_SHOTS, seed=0)]) == "1"
+    state = rs.Shots(excited=drawn, sites=np.arange(case.lattice.n_sites), total=N_SHOTS)
+    return case._replace(state=state, tolerance=0.04)
+
+
 NOT_OF_TENSORS = {"fisher_information", "schmidt_values", "inner", "to_vector"}
 # How to build each case, and the names that it refuses.
 KINDS = {
@@ -73,6 +79,7 @@ KINDS = {
         lambda: evolved(OPEN, method=rs.MPS(step=0.02))._replace(tolerance=1e-6),
         NOT_OF_TENSORS,
     ),
+    "shots": (lambda: shots(evolved(RING)), set(dir(AnyState)) - {"densities"}),
 }
 
 
@@ -186,19 +193,9 @@ def test_overlaps_between_any_two_kinds():
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-def test_a_kind_with_only_densities_refuses_all_else():
-    class Picture(AnyState):
-        _advice = "Take more pictures."
-        densities = np.zeros(8)
-
-    case = built("product")._replace(state=Picture())
-    for name in QUESTIONS.keys() - {"densities"}:
-        with pytest.raises(Unsupported, match=f"Picture has no {name}. Take more pictures."):
-            QUESTIONS[name][0](case)
-    with pytest.raises(Unsupported, match="Picture has no wave function"):
-        rs.evolve(model(RING), case.state, 1)
-    with pytest.raises(Unsupported, match="Picture has no wave function"):
-        RING.state("Z2").overlap(case.state)
+def test_shots_have_no_overlap_with_a_wave_function():
+    with pytest.raises(Unsupported, match="Shots has no wave function"):
+        RING.state("Z2").overlap(built("shots").state)
 
 
 @pytest.mark.parametrize("chain", [rs.Chain(300), rs.Chain(2, "infinite")], ids=str)

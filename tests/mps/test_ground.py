@@ -53,7 +53,7 @@ def test_the_frustration_free_state():
     ground = rs.ground_state(rs.models.frustration_free(INFINITE, z), INFINITE)
     growth = (1 + np.sqrt(1 + 4 * z**2)) / 2  # Of the hard-core gas with fugacity z².
     assert ground.energy == pytest.approx(0, abs=1e-9)
-    assert ground.state.fidelity(INFINITE.state("vacuum")) == pytest.approx(1 / growth, abs=1e-6)
+    assert ground.state.overlap(INFINITE.state("vacuum")) == pytest.approx(1 / growth, abs=1e-6)
 
 
 def test_order_with_period_three():

@@ -66,7 +66,7 @@ from rydscar.paper.sizes import SIZES
 from rydscar.paper.study import Study
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.sweeps.jobs import Job
-print(Checkpoint({str(tmp_path)!r}, "job").folder, Job(8, "open", 1, "", {{}}).key)
+print(Checkpoint({str(tmp_path)!r}, "job").folder, Job(8, {{}}).key)
 print(Study(SIZES["quick"], pathlib.Path()).folder)
 """
     before = python(package, script).split()

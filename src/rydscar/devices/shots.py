@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rydscar.lattices.any_state import AnyState
 from rydscar.errors import InputError
 from rydscar.lattices.product_state import bit_strings
 from rydscar.results.base import Result, result
@@ -19,7 +20,7 @@ SAMPLED = "sampled"
 
 
 @result
-class Shots(Result):
+class Shots(Result, AnyState):
     """The shots of one program in which every atom was loaded. See `load_shots`.
 
     Attributes:
@@ -36,6 +37,7 @@ class Shots(Result):
     _pictures: tuple[np.ndarray, np.ndarray] | None = None  # Kept while the filling is a guess.
     _duration: float | None = None  # In µs, if the file gives it.
 
+    _advice: ClassVar[str] = "Work it out from the array `excited`, or from `counts`."
     _drawing: ClassVar[str] = "devices:draw_shots"
     _json_keys: ClassVar[tuple[str, ...]] = ("densities", "errors", "sites", "count", "total")
 

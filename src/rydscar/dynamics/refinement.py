@@ -112,7 +112,7 @@ def refine(
     checkpoint: Checkpoint | None = None,
 ) -> Integration[S]:
     """Evolve to increasing times, with steps that start as `first`. Every run can be resumed."""
-    job, abandoned = _SharedCheckpoint(checkpoint, "refinement"), threading.Event()
+    job, abandoned = Checkpoint(checkpoint, "refinement"), threading.Event()
 
     def run(steps: TimeSteps) -> Integration[S]:
         recorder = Recorder(steps.times, method.measure)
@@ -143,18 +143,6 @@ def _largest_change(coarse: Integration[S], fine: Integration[S], rows: np.ndarr
     pairs = [(fine.series[name][rows], old) for name, old in coarse.series.items()]
     pairs += [(fine.final[name], old) for name, old in coarse.final.items()]
     return max(np.abs(new - old).max() for new, old in pairs)
-
-
-class _SharedCheckpoint(Checkpoint):
-    """A checkpoint whose parts are saved by two threads, which must not race to lock the folder."""
-
-    def __init__(self, location: Checkpoint | None, job: str) -> None:
-        super().__init__(location, job)
-        self._claiming = threading.Lock()
-
-    def path(self, name: str) -> Path:
-        with self._claiming:
-            return super().path(name)
 
 
 def _side_by_side(
