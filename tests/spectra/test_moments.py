@@ -25,10 +25,10 @@ SMALL, SHORT = rs.Chain(12), rs.Chain(6, "open", 2)
 RESOLVED = {
     "zero modes": (PXP, EVEN),
     "odd sector": (PXP, RING.sector(10, -1)),
-    "zero modes on both halves": (rs.models.pxp(rs.Chain(14)), rs.Chain(14).sector()),
+    "zero modes on both parity blocks": (rs.models.pxp(rs.Chain(14)), rs.Chain(14).sector()),
     "chemical potential": (PXP + RING.sum("Q"), EVEN),
     "other units and a constant": (3e7 * (PXP + RING.sum("Q") + 1e3), EVEN),
-    "real in a frame": (rs.models.pxp(ODD, 0.3), ODD.sector(3)),
+    "real at a general momentum": (rs.models.pxp(ODD, 0.3), ODD.sector(3)),
     "complex": (rs.models.pxp(ODD, 0.3) + 0.4 * ODD.sum("PYPQ"), ODD.sector(2)),
     "complex and chiral": (rs.models.pxp(ODD) + 0.4 * ODD.sum("PYPQ"), ODD.sector(2)),
     "localised": (rs.models.pxp(OPEN) + OPEN.sum("Q", 5 * np.sin(np.arange(13) ** 2)), OPEN),
@@ -150,7 +150,7 @@ def _spoiled(found, fault):
     return found._replace(values=values, weights=found.weights[kept])
 
 
-@pytest.mark.parametrize("fault", ["missed", "doubled", "energies", "amplitudes", "slopes"])
+@pytest.mark.parametrize("fault", ["missed", "doubled", "energies", "amplitudes", "derivatives"])
 @pytest.mark.parametrize("name", ["zero modes", "chemical potential"])
 def test_the_checks_catch_a_spoiled_window(name, fault, monkeypatch):
     def find_windows(*arguments, **options):
@@ -272,7 +272,7 @@ def test_mistakes_in_measure_are_refused_at_once(measure, message):
         rs.diagonalize(PXP, EVEN, measure=measure)
 
 
-@pytest.mark.parametrize("name", ["zero modes", "real in a frame", "complex and chiral"])
+@pytest.mark.parametrize("name", ["zero modes", "real at a general momentum", "complex and chiral"])
 def test_a_second_pass_forms_chosen_vectors(name, monkeypatch):
     monkeypatch.setattr(later, "plan_dense", lambda *_: pytest.fail("LAPACK was needed."))
     H, sector = RESOLVED[name]

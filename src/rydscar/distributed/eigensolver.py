@@ -1,4 +1,7 @@
-"""SLEPc's Krylov–Schur method, set up for the lowest levels or for shift-invert with MUMPS."""
+"""SLEPc's Krylov–Schur method, set up for the lowest levels or for shift-invert with MUMPS.
+
+See Hernandez, Roman and Vidal, ACM Trans. Math. Softw. 31, 351 (2005).
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from rydscar.errors import ConvergenceError, InputError, TooLargeError
 from rydscar.runtime import memory, progress
 
 _TOLERANCE = 1e-13
-# Places in MUMPS's list of controls.
+# Indices in MUMPS's list of controls.
 _ORDERING, _REFINEMENT, _EXTRA_WORKSPACE, _MEGABYTES = 7, 10, 14, 23
 # PORD is the quickest ordering for these matrices, but is not made for small, full ones.
 _PORD, _PORD_ABOVE = 4, 2000

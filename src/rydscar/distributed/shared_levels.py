@@ -25,37 +25,37 @@ _RESIDUAL = 1e-11
 _OFFSET = 1e-6 * np.pi / 4
 
 
-def plan_shared(wanted: Wanted) -> Plan[Spectrum]:
+def plan_shared(request: Wanted) -> Plan[Spectrum]:
     """Every rank gets the whole result. The cost is that of one rank, without the factors."""
-    size = wanted.basis.sector.dimension
+    size = request.basis.sector.dimension
     if size <= max(_SHARED_ABOVE, WORLD.size):
-        return plan_some(wanted)
-    count = min(wanted.count, size)
+        return plan_some(request)
+    count = min(request.count, size)
     cost = Cost(
-        method="Krylov-Schur" if wanted.near is None else "shift-invert",
-        memory=16 * size * (wanted.needs_vectors * count + (8 * count + 30) / WORLD.size),
+        method="Krylov-Schur" if request.near is None else "shift-invert",
+        memory=16 * size * (request.needs_vectors * count + (8 * count + 30) / WORLD.size),
         seconds=math.nan,  # It depends on the machines.
         work=f"Holding {count:,} vectors",
         way_out="Ask for fewer, or use more machines.",
     )
-    return SharedPlan(cost, partial(_find, replace(wanted, count=count), cost.method))
+    return SharedPlan(cost, partial(_find, replace(request, count=count), cost.method))
 
 
-def _find(wanted: Wanted, method: str) -> Spectrum:
-    with progress.task("Finding levels", wanted.count) as work:
-        matrix = SymmetricMatrix.of(wanted.core.operator, wanted.basis)
-        search = _KrylovSchur(matrix, wanted, work)
+def _find(request: Wanted, method: str) -> Spectrum:
+    with progress.task("Finding levels", request.count) as work:
+        matrix = SymmetricMatrix.of(request.core.operator, request.basis)
+        search = _KrylovSchur(matrix, request, work)
         with closing(search.solver):
             found = lock_until_complete(search, Locked.none(matrix, _RESIDUAL * matrix.norm_limit))
 
-        def whole(places: np.ndarray) -> np.ndarray:
-            vectors = np.empty((matrix.size, len(places)), matrix.dtype)
-            for column, place in zip(vectors.T, places, strict=True):
-                column[:] = gathered(found.vectors[:, place])
-            return vectors if matrix.in_frame else real_if_exact(wanted.basis.to_frame(vectors))
+        def whole(indices: np.ndarray) -> np.ndarray:
+            vectors = np.empty((matrix.size, len(indices)), matrix.dtype)
+            for column, index in zip(vectors.T, indices, strict=True):
+                column[:] = gathered(found.vectors[:, index])
+            return vectors if matrix.in_frame else real_if_exact(request.basis.to_frame(vectors))
 
         settings = {"method": method, "engine": "slepc", "ranks": WORLD.size}
-        return wanted.among_locked(found, whole, settings)
+        return request.among_locked(found, settings, whole)
 
 
 class _KrylovSchur:
@@ -65,9 +65,9 @@ class _KrylovSchur:
         "or leave the engine out."
     )
 
-    def __init__(self, matrix: SymmetricMatrix, wanted: Wanted, work: progress.Task) -> None:
-        self.matrix, self.count, self.work = matrix, wanted.count, work
-        norm, near = matrix.norm_limit, wanted.core_near
+    def __init__(self, matrix: SymmetricMatrix, request: Wanted, work: progress.Task) -> None:
+        self.matrix, self.count, self.work = matrix, request.count, work
+        norm, near = matrix.norm_limit, request.core_near
         # Beyond the spectrum the nearest levels stay the same, and a far shift would blur them.
         self.target = -norm if near is None else float(np.clip(near, -norm, norm))
         self.offset = 0.0 if near is None else _OFFSET * norm

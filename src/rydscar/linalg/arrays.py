@@ -64,7 +64,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype | type = float) -> np.
 
 
 def level_tolerance(energies: np.ndarray, scale: float = 0) -> float:
-    """Within which levels are one. `scale` stands in for the half-width if these are only some."""
+    """The distance within which levels are one. `scale` is the half-width, if some are missing."""
     half_width = np.ptp(energies) / 2 if len(energies) else 0
     rounding = _ENERGY_ROUNDING * np.abs(energies).max(initial=0)
     return float(DEGENERACY * max(half_width, scale) + rounding)

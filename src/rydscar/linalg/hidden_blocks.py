@@ -1,7 +1,8 @@
 """Whether a matrix has a symmetry that permutes its basis, with or without phases.
 
 Such a symmetry maps a basis state only on states that the matrix cannot tell from it. If those span
-V, it commutes with every V†f(H)V. Conversely, a subspace that all of these keep splits H in blocks.
+V, it commutes with every V†f(H)V. Conversely, a subspace that all of these keep splits H in blocks
+(Murota, Kanno, Kojima and Kojima, Japan J. Indust. Appl. Math. 27, 125, 2010).
 """
 
 from functools import partial
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rydscar.linalg.chebyshev.bounds import Bounds, OutOfBounds, within_bounds
 from rydscar.linalg.chebyshev.clenshaw import Clenshaw
+from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime.threads import spans
 
@@ -20,21 +22,20 @@ _ALIKE = 1e-11
 _LARGEST_CLASS = 128
 _CLASSES_TRIED = 3
 _ORDER = 400  # Long enough for a series to join any two states.
-_WIDTH = 8
 _UNCOUPLED = 1e-8
 
 
 def has_hidden_blocks(matrix: SparseMap) -> bool:
     classes = _classes(matrix)
     sizes = np.bincount(classes)[classes]
-    # A symmetry that matters to statistics moves a good share of the states.
+    # A symmetry that matters to statistics moves a good fraction of the states.
     if np.count_nonzero(sizes > 1) < matrix.size / 4:
         return False
     if not len(usable := np.flatnonzero((sizes > 1) & (sizes <= _LARGEST_CLASS))):
         return False
     chosen = np.random.default_rng(0).choice(classes[usable], _CLASSES_TRIED)
     members = (np.flatnonzero(classes == label) for label in chosen)
-    return any(within_bounds(matrix, partial(_splits, matrix, places)) for places in members)
+    return any(within_bounds(matrix, partial(_splits, matrix, indices)) for indices in members)
 
 
 def _classes(matrix: SparseMap) -> np.ndarray:
@@ -51,10 +52,10 @@ def _classes(matrix: SparseMap) -> np.ndarray:
     return labels
 
 
-def _splits(matrix: SparseMap, places: np.ndarray, bounds: Bounds) -> bool:
+def _splits(matrix: SparseMap, indices: np.ndarray, bounds: Bounds) -> bool:
     """Whether two random functions of H, between these states, keep a subspace in common."""
     first, second = (
-        _between(matrix, places, bounds, series)
+        _between(matrix, indices, bounds, series)
         for series in np.random.default_rng(0).standard_normal((2, _ORDER))
     )
     values, vectors = np.linalg.eigh(first)
@@ -65,13 +66,13 @@ def _splits(matrix: SparseMap, places: np.ndarray, bounds: Bounds) -> bool:
 
 
 def _between(
-    matrix: SparseMap, places: np.ndarray, bounds: Bounds, series: np.ndarray
+    matrix: SparseMap, indices: np.ndarray, bounds: Bounds, series: np.ndarray
 ) -> np.ndarray:
     columns = []
-    for span in spans(0, len(places), _WIDTH):
-        start = matrix.unit_vectors(places[span], width=_WIDTH)
+    for span in spans(0, len(indices), WIDTH):
+        start = matrix.unit_vectors(indices[span], width=WIDTH)
         summed = matrix.unpack(Clenshaw(matrix, bounds, series, start).total())
         if not np.linalg.norm(summed, axis=0).max() <= np.abs(series).sum():
             raise OutOfBounds
-        columns.append(summed[places, : len(span)])
+        columns.append(summed[indices, : len(span)])
     return np.hstack(columns)

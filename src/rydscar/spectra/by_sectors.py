@@ -28,24 +28,24 @@ from rydscar.spectra.spectrum import Spectrum, basis_of, eigenstates_of
 
 _TIE = 1e-14  # Of ‖H‖. Energies that are this close cannot be told apart.
 _CLEAR = 1e-9  # Of ‖H‖. A sector that starts this much higher holds no copy of a wanted level.
-_SCREENING = 0.1  # The time that it takes, as a share of solving a sector.
+_SCREENING = 0.1  # The time to screen a sector, as a fraction of the time to solve it.
 _SPARE_VECTORS = 4  # While one is carried from its sector into the whole space.
 
 
 def plan_lowest(
-    wanted: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]], *, screens: bool
+    request: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]], *, screens: bool
 ) -> Plan[Spectrum]:
     """`plan_one` finds the lowest levels of one sector.
 
     If it `screens`, a short Lanczos run first rules out the sectors that lie too high.
     """
-    core, sector, count = wanted.core.operator, wanted.basis.sector, wanted.count
+    core, sector, count = request.core.operator, request.basis.sector, request.count
     require_few_sites(sector.lattice)
     parts = smallest_parts(sector, kept_symmetries([core], sector.lattice))
     sectors = [part for part in parts if part.dimension]
-    if not sectors or (sectors == [sector] and not wanted.needs_vectors):
-        return plan_one(wanted)
-    each = replace(wanted, vectors=wanted.needs_vectors, measure=NOTHING)
+    if not sectors or (sectors == [sector] and not request.needs_vectors):
+        return plan_one(request)
+    each = replace(request, vectors=request.needs_vectors, measure=NOTHING)
 
     def plan_in(part: Sector) -> Plan[Spectrum]:
         return plan_one(replace(each, basis=Basis(part)))
@@ -53,24 +53,24 @@ def plan_lowest(
     def floor(part: Sector) -> float:
         if not screens or len(sectors) == 1:
             return -np.inf
-        return floor_of(ellpack_map(core, Basis(part))) + wanted.core.constant
+        return floor_of(ellpack_map(core, Basis(part))) + request.core.constant
 
     def start() -> Spectrum:
         with blas_threads(most=1):
             floors = [floor(part) for part in progress.track(sectors, "Screening sectors")]
         spectra: dict[int, Spectrum] = {}
-        for place in np.argsort(floors, kind="stable").tolist():
+        for index in np.argsort(floors, kind="stable").tolist():
             known = sorted(energy for found in spectra.values() for energy in found.energies)
-            if len(known) >= count and floors[place] > known[count - 1] + _CLEAR * norm_limit(core):
+            if len(known) >= count and floors[index] > known[count - 1] + _CLEAR * norm_limit(core):
                 break
-            spectra[place] = plan_in(sectors[place]).run()
-        return _merged(wanted, [spectra[place] for place in sorted(spectra)])
+            spectra[index] = plan_in(sectors[index]).run()
+        return _merged(request, [spectra[index] for index in sorted(spectra)])
 
     # The largest sector takes the most memory, unless a smaller one is complex.
     largest = max(sectors, key=lambda part: part.dimension * (1 + has_phases(part)))
     cost, n_solved = plan_in(largest).cost, min(count + 1, len(sectors))
     held = 2 * BYTES_PER_STATE + 16 * (2 * count + _SPARE_VECTORS)
-    held *= wanted.needs_vectors and len(sectors) > 1
+    held *= request.needs_vectors and len(sectors) > 1
     cost = replace(
         cost,
         memory=cost.memory + held * sector.dimension,
@@ -80,24 +80,24 @@ def plan_lowest(
     return Plan(cost, start)
 
 
-def _merged(wanted: Wanted, spectra: list[Spectrum]) -> Spectrum:
+def _merged(request: Wanted, spectra: list[Spectrum]) -> Spectrum:
     energies = np.concatenate([each.energies for each in spectra])
     origins = [(each, level) for each in spectra for level in range(len(each))]
-    order, norm = np.argsort(energies, kind="stable"), norm_limit(wanted.core.operator)
+    order, norm = np.argsort(energies, kind="stable"), norm_limit(request.core.operator)
     energies = energies[order]
     # Among levels that tie, the more symmetric sector comes first.
     ties = np.cumsum(np.diff(energies, prepend=energies[0]) > _TIE * norm)
     order = order[np.lexsort((order, ties))]
     degenerate = np.concatenate([each.degenerate for each in spectra])[order]
 
-    def columns(places: np.ndarray) -> np.ndarray:
-        found, vectors = [], cache(partial(_with_parity, wanted.core.operator))
-        for spectrum, level in (origins[n] for n in order[places]):
-            found.append(wanted.basis.project(vectors(spectrum)[:, level], basis_of(spectrum)))
-        return real_if_exact(wanted.basis.to_frame(np.column_stack(found)))
+    def columns(indices: np.ndarray) -> np.ndarray:
+        found, vectors = [], cache(partial(_with_parity, request.core.operator))
+        for spectrum, level in (origins[n] for n in order[indices]):
+            found.append(request.basis.project(vectors(spectrum)[:, level], basis_of(spectrum)))
+        return real_if_exact(request.basis.to_frame(np.column_stack(found)))
 
     largest = max(spectra, key=lambda each: each.sector.dimension)
-    return wanted.among(
+    return request.among(
         energies,
         columns,
         degenerate=degenerate | degenerate_mask(energies, norm / 2),

@@ -1,4 +1,4 @@
-"""All the levels of a sector from LAPACK, in memory or through a file, and what that costs."""
+"""Exact diagonalisation of a sector by LAPACK, in memory or through a file, and its cost."""
 
 from dataclasses import replace
 from functools import partial
@@ -26,7 +26,7 @@ FEWER_LEVELS = (
 
 _STREAMING_SLOWDOWN = 1.2
 _DENSE_COPIES = 3.05  # The matrix, its vectors, and the workspace of divide and conquer.
-_SMALL_LEVELS = 0.06  # The share of a chiral model's levels that are redone without squaring.
+_SMALL_LEVELS = 0.06  # The fraction of a chiral model's levels that are redone without squaring.
 _PAGE = 4096
 
 
@@ -39,7 +39,7 @@ class Diagonalised(NamedTuple):
 def plan_dense(
     hamiltonian: Operator, basis: Basis, vectors: bool, method: str | None, job: Checkpoint
 ) -> Plan[Diagonalised]:
-    """For a Hamiltonian without its constant."""
+    """The Hamiltonian must come without its constant."""
     cost_of = partial(
         dense_cost, hamiltonian, basis.sector, vectors=vectors, method=method, checkpoint=job
     )
@@ -111,7 +111,7 @@ def dense_cost(
 
 
 def frame_itemsize(hamiltonian: Operator, sector: Sector) -> int:
-    """8 if the matrix is real in the basis's frame, and otherwise 16."""
+    """8 if the matrix is real in the sector's real basis, and otherwise 16."""
     image = conjugated(hamiltonian)
     if has_phases(sector):
         if (mirror := mirror_of(sector)) is None:

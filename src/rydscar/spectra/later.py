@@ -8,7 +8,7 @@ import numpy as np
 from rydscar.errors import warn
 from rydscar.hilbert.basis import Basis
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
-from rydscar.linalg.moments.levels import Levels
+from rydscar.linalg.moments.levels import FilteredLevels
 from rydscar.operators.algebra import Operator
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.storable import Storable
@@ -19,24 +19,22 @@ _UNANNOUNCED_UP_TO = 60.0  # Seconds.
 
 @dataclass(eq=False)
 class LaterVectors(Storable):
-    """After a run on moments, a few come from a second pass, and all of them from LAPACK.
+    """After block filter diagonalisation, a second pass forms a few vectors, and LAPACK all.
 
     Attributes:
-        hamiltonian: Without its constant.
+        hamiltonian: The model, without its constant.
         levels: What the second pass needs. A file does not hold it.
     """
 
     hamiltonian: Operator
     basis: Basis
-    levels: Levels | None = field(default=None, init=False)
+    levels: FilteredLevels | None = field(default=None, init=False)
 
-    nbytes = 0
-
-    def able_to_sum(self, levels: np.ndarray) -> Levels | None:
-        """None if a second pass cannot give these, or is not needed for them."""
-        if self.levels is None or "formed" in vars(self) or self.levels.is_shared[levels].any():
+    def able_to_sum(self, levels: np.ndarray) -> FilteredLevels | None:
+        """What forms these vectors in a second pass, or None if that cannot or need not."""
+        if self.levels is None or "formed" in vars(self):
             return None
-        return self.levels
+        return None if self.levels.merged.is_shared[levels].any() else self.levels
 
     @cached_property
     def formed(self) -> Eigenvectors:

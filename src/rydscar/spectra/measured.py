@@ -34,9 +34,9 @@ class Measure(NamedTuple):
     def of(cls, measure: Any, lattice: Lattice) -> Self:
         is_list = isinstance(measure, Iterable) and not isinstance(measure, str | dict)
         states, operators = [], []
-        for place, item in enumerate(() if measure is None else measure if is_list else [measure]):
+        for index, item in enumerate(() if measure is None else measure if is_list else [measure]):
             if isinstance(item, Operator | DrivenOperator):
-                operators.append(checked_operator(item, lattice, f"measure[{place}]"))
+                operators.append(checked_operator(item, lattice, f"measure[{index}]"))
             elif isinstance(item, WaveFunction | ProductState):
                 states.append(checked_state(item))
                 require_on(lattice, item)
@@ -68,7 +68,7 @@ class Measured(Storable):
         return replace(self, overlaps=overlaps, expectations=expectations)
 
     def overlaps_of(self, state: State | ProductState, basis: Basis) -> np.ndarray | None:
-        """None unless its part in the sector is a multiple of that of a measured state."""
+        """The overlaps, if the state's part in the sector is a multiple of a measured state's."""
         wanted = coordinates(state, basis)
         if not (weight := squared(wanted).sum()):
             return np.zeros(self.overlaps.shape[1])
@@ -80,7 +80,7 @@ class Measured(Storable):
         return None
 
     def expectations_of(self, operator: Operator, basis: Basis) -> np.ndarray | None:
-        """None unless, in the sector, it is a sum of measured operators and a constant."""
+        """The values, if in the sector the operator is a sum of measured ones and a constant."""
         wanted = Observable(operator, basis)
         pairs = zip(self.operators, self.expectations, strict=True)
         values = next((row for known, row in pairs if terms_of(known) == terms_of(operator)), None)
@@ -91,7 +91,7 @@ class Measured(Storable):
         return values.real.copy() if wanted.is_hermitian else values + 0j
 
     def _combined(self, wanted: Observable, known: list[Observable]) -> np.ndarray | None:
-        """By least squares over the matrices' elements, without their traces."""
+        """The values of the sum of known operators that least squares fits to the wanted one."""
         means, matrices = zip(*(traceless(each.sparse()) for each in (wanted, *known)), strict=True)
         products = np.array([[a.conj().multiply(b).sum() for b in matrices] for a in matrices])
         sizes = np.sqrt(products.diagonal().real)

@@ -1,4 +1,4 @@
-"""All the levels of a sector from Chebyshev moments: what that costs, and how it is run."""
+"""Block filter diagonalisation of a sector (method="moments"): its cost, and how it is run."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,10 +12,11 @@ from rydscar.hilbert.maps import entries_per_row, sparse_map
 from rydscar.hilbert.matrix import frame_matrix
 from rydscar.hilbert.state import coordinates
 from rydscar.lattices.sector import has_phases
+from rydscar.linalg.arrays import squared
+from rydscar.linalg.chebyshev.recurrence import DEPTH
 from rydscar.linalg.maps.gram import WIDTH
-from rydscar.linalg.moments.chosen import SHARPENING
-from rydscar.linalg.moments.levels import Accuracy, Levels
-from rydscar.linalg.moments.second_pass import DEPTH
+from rydscar.linalg.moments.levels import Accuracy, FilteredLevels, filter_diagonalise
+from rydscar.linalg.moments.second_pass import SHARPENING
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.properties import averaged
 from rydscar.operators.reduction import energy_scale
@@ -32,7 +33,7 @@ GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
 # The spectrum's width over that of its peak grows as the root of the number of sites.
 _STEPS_PER_LEVEL = 0.19
 _FEWEST_STEPS = 256
-_UNSEEN_PAIR = 100  # Times the goal: the largest ±E that a block on one half takes for zero.
+_UNSEEN_PAIR = 100  # Times the goal: the largest ±E that a block of one parity takes for zero.
 # Whatever they cost, so many steps may be taken; and no more than so many for each level.
 _ALWAYS_ALLOWED, _MOST_PER_LEVEL = 3000, 100
 _COMPLEX_SLOWDOWN = 3
@@ -40,7 +41,7 @@ _BYTES_PER_ENTRY, _BYTES_PER_LEVEL, _BYTES_PER_STEP = 80, 4500, 4500
 
 
 @dataclass(frozen=True)
-class ByMoments:
+class BlockFilterWork:
     """The work on a Hamiltonian without its constant."""
 
     hamiltonian: Operator
@@ -48,10 +49,10 @@ class ByMoments:
     measure: Measure = NOTHING
 
     def cost(self, n_vectors: int = 0) -> Cost:
-        """With a second pass for so many vectors."""
+        """The cost, with a second pass for so many vectors."""
         sector, size = self.basis.sector, len(self.basis)
         require_few_sites(sector.lattice)
-        solved = size / self._halves * self._numbers
+        solved = size / self._n_parity_blocks * self._numbers
         held = _BYTES_PER_LEVEL * solved + _BYTES_PER_ENTRY * self._numbers**2 * self._entries
         first = Cost(
             method="moments",
@@ -72,12 +73,12 @@ class ByMoments:
             seconds=first.seconds + steps * (self._seconds_per_step / self._blocks + summing),
         )
 
-    def levels(self, job: Checkpoint, seconds: float = math.inf) -> Levels:
-        """It gives up, with `Unresolved`, rather than take far longer than so many seconds."""
+    def levels(self, job: Checkpoint, seconds: float = math.inf) -> FilteredLevels:
+        """Find the levels, or raise `Unresolved` rather than take far longer than `seconds`."""
         basis, sector = self.basis, self.basis.sector
         worthwhile = max(seconds / self._seconds_per_step, 3 * self._steps + _ALWAYS_ALLOWED)
         fitting = max(memory.available() / self._bytes_per_step, self._steps)
-        levels = Levels(
+        levels = filter_diagonalise(
             sparse_map(self.hamiltonian, basis, in_frame=True),
             [basis.to_frame(coordinates(state, basis)) for state in self.measure.states],
             [frame_matrix(averaged(each, sector), basis) for each in self.measure.operators],
@@ -85,7 +86,7 @@ class ByMoments:
             most_steps=min(worthwhile, fitting, _ALWAYS_ALLOWED + _MOST_PER_LEVEL * len(basis)),
             job=job.part("moments", self.hamiltonian, sector, self.measure),
         )
-        n_zero = np.count_nonzero(levels.energies == 0) if self._halves == 2 else 0
+        n_zero = np.count_nonzero(levels.energies == 0) if self._n_parity_blocks == 2 else 0
         if n_zero and n_zero > zero_modes(self.hamiltonian, sector, bound_only=True).bound:
             # Symmetry does not account for them all, so some may be pairs very close to zero.
             energies = max(levels.errors.energies, _UNSEEN_PAIR * self.goal.energies)
@@ -97,24 +98,26 @@ class ByMoments:
         scale = energy_scale(self.hamiltonian, self.basis.sector.lattice)
         return GOAL._replace(energies=GOAL.energies * scale)
 
-    def measured(self, levels: Levels) -> Measured | None:
-        (states, operators), values = self.measure, levels.expectations
+    def measured(self, levels: FilteredLevels) -> Measured | None:
+        (states, operators), merged = self.measure, levels.merged
+        values = merged.probes.means[:, None] + merged.probes.mixing @ merged.derivatives
         values = values if values.imag.any() else values.real.copy()
-        return Measured(states, levels.overlaps, operators, values) if self.measure else None
+        overlaps = squared(merged.amplitudes)
+        return Measured(states, overlaps, operators, values) if self.measure else None
 
-    def settings(self, levels: Levels) -> dict[str, Any]:
-        errors = levels.errors._replace(
-            expectations=float(levels.errors.expectations * np.max(levels.spreads, initial=0))
-        )
+    def settings(self, levels: FilteredLevels) -> dict[str, Any]:
+        # The largest deviation of an observable at infinite temperature.
+        spread = np.linalg.norm(levels.merged.probes.mixing, axis=1).max(initial=0)
+        errors = levels.errors._replace(expectations=float(levels.errors.expectations * spread))
         return {
-            "method": "moments" + ", chiral halves" * (self._halves - 1),
+            "method": "moments" + ", chiral halves" * (self._n_parity_blocks - 1),
             "steps": levels.steps,
             "errors": errors._asdict(),
             "checks": levels.checks,
         }
 
     @cached_property
-    def _halves(self) -> int:
+    def _n_parity_blocks(self) -> int:
         return 1 + is_chiral(self.hamiltonian)
 
     @cached_property
@@ -127,7 +130,7 @@ class ByMoments:
 
     @cached_property
     def _entries(self) -> float:
-        """Those that one step reads. In a frame, an entry at a general momentum becomes two."""
+        """The entries that one step reads. The real basis doubles them at a general momentum."""
         sector = self.basis.sector
         own = self._blocks * (2 + entries_per_row(self.hamiltonian, sector.lattice))
         others = sum(entries_per_row(each, sector.lattice) for each in self.measure.operators)
@@ -140,10 +143,10 @@ class ByMoments:
 
     @property
     def _seconds_per_step(self) -> float:
-        entries = self._entries / self._halves * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
+        entries = self._entries / self._n_parity_blocks * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
         return rates.MOMENT_STEP + rates.MOMENT_ENTRY * entries
 
     @property
     def _bytes_per_step(self) -> float:
-        probes = len(self.measure.states) * self._halves
+        probes = len(self.measure.states) * self._n_parity_blocks
         return _BYTES_PER_STEP * (self._blocks * self._numbers + probes / 8)

@@ -16,7 +16,7 @@ from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.lanczos.deflation import Locked, nearest
 from rydscar.linalg.lanczos.density import mean_and_spread
-from rydscar.linalg.lanczos.interior import interior_levels, largest_span
+from rydscar.linalg.lanczos.interior import InteriorRequest, interior_levels, largest_span
 from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
 from rydscar.operators.algebra import Operator, is_chiral
@@ -35,7 +35,9 @@ NEAREST_METHODS = ("filter", "shift-invert", *WHOLE_METHODS)
 _LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL = 800, 10
 _NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL = 3000, 15
 _CACHED_UP_TO, _UNCACHED_SLOWDOWN = 15_000, 3
-_FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to a good share of the matrix.
+_FACTOR_BYTES = 5  # times dimension²: the sparse factors fill in to much of the matrix.
+
+_Columns = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -63,82 +65,81 @@ class Wanted:
         return None if self.near is None else self.near - self.core.constant
 
     def among_locked(
-        self, found: Locked, columns: Callable[[np.ndarray], np.ndarray], settings: dict[str, Any]
+        self, found: Locked, settings: dict[str, Any], columns: _Columns | None = None
     ) -> Spectrum:
-        """From levels of the core."""
+        """The requested spectrum, from levels of the core and by default from their own vectors."""
         degenerate = degenerate_mask(found.energies, found.matrix.norm_limit / 2)
         energies = found.energies + self.core.constant
+        columns = columns or PlainVectors(found.vectors).columns
         return self.among(energies, columns, degenerate=degenerate, settings=settings)
-
-    def places(self, energies: np.ndarray) -> np.ndarray:
-        return nearest(energies, -np.inf if self.near is None else self.near, self.count)
 
     def among(
         self,
         energies: np.ndarray,
-        columns: Callable[[np.ndarray], np.ndarray],
+        columns: _Columns,
         *,
         degenerate: np.ndarray,
         settings: dict[str, Any],
         measured: Measured | None = None,
     ) -> Spectrum:
-        """From more levels, whose vectors `columns` gives by place, in the basis's frame."""
-        places, unmeasured = self.places(energies), NOTHING if measured else self.measure
+        """The requested spectrum, from more levels, whose vectors `columns` gives by index."""
+        indices = nearest(energies, -np.inf if self.near is None else self.near, self.count)
+        unmeasured = NOTHING if measured else self.measure
         found = Spectrum(
             hamiltonian=self.hamiltonian,
-            energies=energies[places],
-            degenerate=degenerate[places],
+            energies=energies[indices],
+            degenerate=degenerate[indices],
             _basis=self.basis,
-            _vectors=PlainVectors(columns(places)) if self.vectors or unmeasured else None,
-            _measured=measured and measured.at(places),
+            _vectors=PlainVectors(columns(indices)) if self.vectors or unmeasured else None,
+            _measured=measured and measured.at(indices),
             settings=settings,
         )
         return with_measured(found, unmeasured, keep_vectors=self.vectors)
 
 
 def plan_some(
-    wanted: Wanted, method: str | None = None, location: Location = None
+    request: Wanted, method: str | None = None, location: Location = None
 ) -> Plan[Spectrum]:
-    """An iterative method, unless the sector is small or much of it is wanted."""
-    require_few_sites(wanted.basis.sector.lattice)
-    size, count = wanted.basis.sector.dimension, wanted.count
-    if wanted.near is None:
+    """An iterative method, unless the sector is small or many of its levels are wanted."""
+    require_few_sites(request.basis.sector.lattice)
+    size, count = request.basis.sector.dimension, request.count
+    if request.near is None:
         if size <= max(_LOWEST_DENSE_UP_TO, _LOWEST_STATES_PER_LEVEL * count):
-            return _plan_from_whole(wanted, None, location)
-        return Plan(_lowest_cost(wanted), partial(_lowest, wanted))
+            return _plan_from_whole(request, None, location)
+        return Plan(_lowest_cost(request), partial(_lowest, request))
     if method in WHOLE_METHODS:
-        return _plan_from_whole(wanted, method, location)
+        return _plan_from_whole(request, method, location)
     smallest_possible = largest_span(count) + 2 * count + 100
     smallest_quicker = max(_NEAREST_DENSE_BELOW, _NEAREST_STATES_PER_LEVEL * count)
     if size < (smallest_possible if method else smallest_quicker):
-        return _plan_from_whole(wanted, None, location)
-    cost = _interior_cost(wanted, method or "filter")
+        return _plan_from_whole(request, None, location)
+    cost = _interior_cost(request, method or "filter")
     if method is not None:
-        return Plan(cost, partial(_interior, wanted, method, location))
-    moments = _plan_from_whole(wanted, "moments", location).cost
+        return Plan(cost, partial(_interior, request, method, location))
+    moments = _plan_from_whole(request, "moments", location).cost
     if moments.seconds < cost.seconds and memory.fits(moments.memory):
-        return Plan(moments, partial(_moments_or_filter, wanted, moments.seconds, location))
-    return Plan(cost, partial(_filter_or_whole, wanted, location))
+        return Plan(moments, partial(_moments_or_filter, request, moments.seconds, location))
+    return Plan(cost, partial(_filter_or_whole, request, location))
 
 
-def _plan_from_whole(wanted: Wanted, method: str | None, location: Location) -> Plan[Spectrum]:
+def _plan_from_whole(request: Wanted, method: str | None, location: Location) -> Plan[Spectrum]:
     by_moments = method == "moments"
-    job = Checkpoint(location, "some", wanted.core.operator, wanted.basis.sector)
-    vectors: Vectors = "later" if wanted.vectors else "none"
+    job = Checkpoint(location, "some", request.core.operator, request.basis.sector)
+    vectors: Vectors = "later" if request.vectors else "none"
     whole = plan_whole(
-        wanted.hamiltonian,
-        wanted.basis,
-        vectors=vectors if by_moments or not wanted.needs_vectors else "all",
-        measure=wanted.measure if by_moments and not wanted.vectors else NOTHING,
+        request.hamiltonian,
+        request.basis,
+        vectors=vectors if by_moments or not request.needs_vectors else "all",
+        measure=request.measure if by_moments and not request.vectors else NOTHING,
         method=method,
         location=job,
-        n_chosen=wanted.count * wanted.vectors,
+        n_chosen=request.count * request.vectors,
     )
 
     def start() -> Spectrum:
         with job:
             found = whole.start()
-            return wanted.among(
+            return request.among(
                 found.energies,
                 partial(found._few_columns, location=job),
                 degenerate=found.degenerate,
@@ -149,28 +150,26 @@ def _plan_from_whole(wanted: Wanted, method: str | None, location: Location) -> 
     return Plan(whole.cost, start)
 
 
-def _lowest_cost(wanted: Wanted) -> Cost:
-    sector, count = wanted.basis.sector, wanted.count
+def _lowest_cost(request: Wanted) -> Cost:
+    sector, count = request.basis.sector, request.count
     steps, held = 300 + 30 * count, 4 * count + 30
     cost = product_cost(
-        "Lanczos", wanted.core.operator, sector, products=steps, bytes_per_state=16 * held
+        "Lanczos", request.core.operator, sector, products=steps, bytes_per_state=16 * held
     )
     orthogonalising = rates.ORTHOGONALISATION * steps * sector.dimension * max(count, 12)
     work = f"Finding the lowest {count:,} of the {sector.dimension:,} levels of {sector}"
     return replace(cost, seconds=cost.seconds + orthogonalising, work=work)
 
 
-def _lowest(wanted: Wanted) -> Spectrum:
-    matrix, frame = ellpack_map(wanted.core.operator, wanted.basis), wanted.basis.frame
-    found = lowest_levels(matrix if frame is None else RotatedMap(matrix, frame), wanted.count)
-    return wanted.among_locked(
-        found, lambda places: found.vectors[:, places], {"method": "Lanczos"}
-    )
+def _lowest(request: Wanted) -> Spectrum:
+    matrix, rotation = ellpack_map(request.core.operator, request.basis), request.basis.frame
+    real = matrix if rotation is None else RotatedMap(matrix, rotation)
+    return request.among_locked(lowest_levels(real, request.count), {"method": "Lanczos"})
 
 
-def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
+def _interior_cost(request: Wanted, method: str, density: float = 1) -> Cost:
     """The density of levels is relative to that in the middle of the spectrum."""
-    hamiltonian, sector, count = wanted.core.operator, wanted.basis.sector, wanted.count
+    hamiltonian, sector, count = request.core.operator, request.basis.sector, request.count
     size = sector.dimension
     entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
     held = 2 * largest_span(count) + 8 * count
@@ -200,45 +199,42 @@ def _interior_cost(wanted: Wanted, method: str, density: float = 1) -> Cost:
 
 
 def _interior(
-    wanted: Wanted, method: str, location: Location, seconds: float = math.inf
+    request: Wanted, method: str, location: Location, seconds: float = math.inf
 ) -> Spectrum:
-    """It gives up before a further round would take it beyond about so many seconds."""
-    core, near = wanted.core.operator, wanted.core_near or 0.0
-    with Checkpoint(
-        location, "nearest", core, wanted.basis.sector, near, wanted.count, method
-    ) as saved:
-        found = interior_levels(
-            sparse_map(core, wanted.basis, in_frame=True),
-            near,
-            wanted.count,
-            invert=method == "shift-invert",
-            most_entries=seconds / rates.BLOCK_ENTRY,
-            saved=saved,
-        )
-    return wanted.among_locked(found, lambda places: found.vectors[:, places], {"method": method})
+    """The search gives up before a further round would take it beyond about so many seconds."""
+    core, near = request.core.operator, request.core_near or 0.0
+    basis, count, most_entries = request.basis, request.count, seconds / rates.BLOCK_ENTRY
+    interior = InteriorRequest(near, count, method == "shift-invert", most_entries)
+    with Checkpoint(location, "nearest", core, basis.sector, near, count, method) as saved:
+        found = interior_levels(sparse_map(core, basis, in_frame=True), interior, saved)
+    return request.among_locked(found, {"method": method})
 
 
-def _moments_or_filter(wanted: Wanted, seconds: float, location: Location) -> Spectrum:
+def _moments_or_filter(request: Wanted, seconds: float, location: Location) -> Spectrum:
     """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
-    matrix, near = sparse_map(wanted.core.operator, wanted.basis), wanted.core_near or 0.0
+    matrix, near = sparse_map(request.core.operator, request.basis), request.core_near or 0.0
     mean, spread = mean_and_spread(matrix)
     density = math.exp(-(((near - mean) / spread) ** 2) / 2) if spread else 1
-    reach = math.sqrt(2 * math.pi) * spread * wanted.count / matrix.size
-    meets_zero = wanted.vectors and matrix.is_chiral and abs(near) < reach
+    reach = math.sqrt(2 * math.pi) * spread * request.count / matrix.size
+    meets_zero = request.vectors and matrix.is_chiral and abs(near) < reach
     del matrix
-    with Checkpoint(location, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
-        if seconds < _interior_cost(wanted, "filter", density).seconds and not meets_zero:
+    with _job_for(request, location) as job:
+        if seconds < _interior_cost(request, "filter", density).seconds and not meets_zero:
             with suppress(ConvergenceError):
-                return _plan_from_whole(wanted, "moments", job).run()
-        return _filter_or_whole(wanted, job)
+                return _plan_from_whole(request, "moments", job).run()
+        return _filter_or_whole(request, job)
 
 
-def _filter_or_whole(wanted: Wanted, location: Location) -> Spectrum:
+def _filter_or_whole(request: Wanted, location: Location) -> Spectrum:
     """Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker."""
-    with Checkpoint(location, "near", wanted.hamiltonian, wanted.basis.sector, wanted.near) as job:
-        whole = _plan_from_whole(wanted, None, job)
+    with _job_for(request, location) as job:
+        whole = _plan_from_whole(request, None, job)
         if whole.cost.disk or not memory.fits(whole.cost.memory):
-            return _interior(wanted, "filter", job)
+            return _interior(request, "filter", job)
         with suppress(ConvergenceError):
-            return _interior(wanted, "filter", job, whole.cost.seconds)
+            return _interior(request, "filter", job, whole.cost.seconds)
         return whole.run()
+
+
+def _job_for(request: Wanted, location: Location) -> Checkpoint:
+    return Checkpoint(location, "near", request.hamiltonian, request.basis.sector, request.near)

@@ -1,4 +1,4 @@
-"""The result of a diagonalisation."""
+"""The result of exact diagonalisation."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -10,10 +10,8 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
-from rydscar.lattices.structure import Sites
-from rydscar.linalg.arrays import squared
 from rydscar.linalg.dense.eigenvectors import Eigenvectors
-from rydscar.linalg.moments.levels import Levels
+from rydscar.linalg.moments.levels import FilteredLevels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_operator
@@ -21,13 +19,13 @@ from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime.arguments import position
 from rydscar.runtime.checkpoint import Checkpoint, Location
-from rydscar.spectra.eigenstates import Eigenstates
 from rydscar.spectra.later import LaterVectors
+from rydscar.spectra.levels import Eigenstates, Levels
 from rydscar.spectra.measured import Measure, Measured
 
 
 @result
-class Spectrum(Result):
+class Spectrum(Result, Levels):
     """H|E⟩ = E|E⟩ in one sector.
 
     Attributes:
@@ -52,66 +50,31 @@ class Spectrum(Result):
         """The sector."""
         return self._basis.sector
 
-    def overlaps(self, state: State | ProductState) -> np.ndarray:
-        """|⟨state|E⟩|² for each level. They add up to the state's weight in the sector.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
-            >>> print(levels.overlaps(ring.state("Z2")).round(3))
-            [0.026 0.224 0.    0.224 0.026]
-        """
-        measured = self._measured
-        if measured and (known := measured.overlaps_of(state, self._basis)) is not None:
-            return known
-        return squared(eigenstates_of(self).amplitudes(state))
+    def overlaps(self, state: State | ProductState | Levels) -> np.ndarray:
+        """|⟨state|E⟩|² for each level. A state in `measure` needs no eigenvectors."""
+        known = None
+        if self._measured and not isinstance(state, Levels):
+            known = self._measured.overlaps_of(state, self._basis)
+        return super().overlaps(state) if known is None else known
 
     def expectations(self, operator: Operator) -> np.ndarray:
-        """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
-            >>> print(levels.expectations(rs.Q(0)).round(3))
-            [0.199 0.342 0.25  0.342 0.199]
-        """
+        """⟨E|O|E⟩ for each level. A sum of operators in `measure` needs no eigenvectors."""
         checked_operator(operator, self.sector.lattice)
         measured = self._measured
         if measured and (known := measured.expectations_of(operator, self._basis)) is not None:
             return known
-        return eigenstates_of(self).expectations(operator)
-
-    def entropies(self, sites: Sites | None = None) -> np.ndarray:
-        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
-            >>> print(levels.entropies().round(3))
-            [0.347 1.093 1.386 1.093 0.347]
-        """
-        return eigenstates_of(self).entropies(sites)
+        return super().expectations(operator)
 
     def state(self, index: int) -> State:
-        """The eigenstate with energy `energies[index]`.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
-            >>> print(f"{levels.state(0).expectation(rs.models.pxp(ring)):.4f}")
-            -3.6303
-        """
-        levels = np.array([position(index, len(self.energies), "levels")])
+        """The eigenstate with energy `energies[index]`. It may be formed without the others."""
+        levels = np.array([position(index, len(self), self._noun)])
         # LAPACK and a second pass would choose differently among degenerate states.
         columns = self._eigenvectors.columns if self.degenerate[levels] else self._few_columns
         return state_in(self._basis, self._basis.from_frame(columns(levels))[:, 0].copy())
 
-    def __len__(self) -> int:
-        return len(self.energies)
+    @property
+    def _eigenstates(self) -> Eigenstates:
+        return Eigenstates(self._basis, self._eigenvectors)
 
     @property
     def _eigenvectors(self) -> Eigenvectors:
@@ -123,7 +86,7 @@ class Spectrum(Result):
         return self._vectors.formed if isinstance(self._vectors, LaterVectors) else self._vectors
 
     def _few_columns(self, levels: np.ndarray, location: Location = None) -> np.ndarray:
-        """In the frame, without forming all the vectors if that can be helped."""
+        """Some eigenvectors in the real basis, without forming all if that can be helped."""
         later = self._vectors
         if isinstance(later, LaterVectors) and (found := later.able_to_sum(levels)):
             with Checkpoint(location, "vectors", later.hamiltonian, self.sector) as job:
@@ -145,8 +108,8 @@ class Spectrum(Result):
 
 
 def eigenstates_of(spectrum: Spectrum) -> Eigenstates:
-    """It raises if there are none."""
-    return Eigenstates(spectrum._basis, spectrum._eigenvectors, len(spectrum))
+    """The eigenstates, or an error if the spectrum holds none."""
+    return spectrum._eigenstates
 
 
 def basis_of(spectrum: Spectrum) -> Basis:
@@ -154,12 +117,12 @@ def basis_of(spectrum: Spectrum) -> Basis:
 
 
 def has_vectors(spectrum: Spectrum) -> bool:
-    """At least on demand."""
+    """Whether the spectrum has eigenvectors, at least on demand."""
     return spectrum._vectors is not None
 
 
-def second_pass_of(spectrum: Spectrum) -> Levels | None:
-    """What forms chosen vectors, straight after a run on moments."""
+def second_pass_of(spectrum: Spectrum) -> FilteredLevels | None:
+    """What forms chosen vectors, straight after block filter diagonalisation."""
     return spectrum._vectors.levels if isinstance(spectrum._vectors, LaterVectors) else None
 
 
@@ -169,7 +132,7 @@ def listed_errors(spectrum: Spectrum) -> str:
 
 
 def with_measured(spectrum: Spectrum, measure: Measure, *, keep_vectors: bool) -> Spectrum:
-    """Measured in its vectors."""
+    """The same spectrum, with the values that its eigenvectors give for `measure`."""
     if not measure:
         return spectrum
     (states, operators), count = measure, len(spectrum)

@@ -10,7 +10,7 @@ import numpy as np
 from rydscar.errors import ConvergenceError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.linalg.arrays import degenerate_mask
-from rydscar.linalg.moments.levels import Levels
+from rydscar.linalg.moments.levels import FilteredLevels
 from rydscar.linalg.moments.search import Unresolved
 from rydscar.operators.algebra import Operator, largest_coefficient
 from rydscar.operators.reduction import Reduced, reduced
@@ -20,13 +20,13 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.spectra.dense import DENSE_METHODS, Diagonalised, plan_dense
 from rydscar.spectra.later import LaterVectors
 from rydscar.spectra.measured import NOTHING, Measure
-from rydscar.spectra.moments import ByMoments
+from rydscar.spectra.moments import BlockFilterWork
 from rydscar.spectra.spectrum import Spectrum, listed_errors, with_measured
 
 WHOLE_METHODS = (*DENSE_METHODS, "moments")
 
 Vectors = Literal["none", "later", "all"]
-"""Which are wanted. Those for later are formed at once only if LAPACK is used anyway."""
+"""Which eigenvectors are wanted. Only LAPACK forms the "later" ones at once."""
 
 _CLEARLY_QUICKER = 2
 # Seconds of LAPACK that are not worth saving, and that are spent without being asked for.
@@ -43,7 +43,7 @@ def plan_whole(
     location: Location = None,
     n_chosen: int = 0,
 ) -> Plan[Spectrum]:
-    """Moments where they are clearly quicker than LAPACK, unless all the vectors are wanted.
+    """Filter diagonalisation if it is clearly quicker than LAPACK and not all vectors are wanted.
 
     The cost includes forming `n_chosen` vectors later.
     """
@@ -64,7 +64,7 @@ def plan_whole(
 
 
 def is_quicker(moments: Cost, other: Cost) -> bool:
-    """Or whether they alone fit in memory."""
+    """Whether block filter diagonalisation is clearly quicker, or alone fits in memory."""
     if not memory.fits(max(moments.memory, other.memory)):
         return moments.memory < other.memory
     return other.seconds > max(_CLEARLY_QUICKER * moments.seconds, _NEGLIGIBLE)
@@ -88,8 +88,8 @@ class _Whole:
         return Checkpoint(self.location, "spectrum", self.core.operator, self.basis.sector)
 
     @cached_property
-    def moments(self) -> ByMoments:
-        return ByMoments(self.core.operator, self.basis, self.measure)
+    def moments(self) -> BlockFilterWork:
+        return BlockFilterWork(self.core.operator, self.basis, self.measure)
 
     @cached_property
     def dense(self) -> Plan[Diagonalised]:
@@ -122,7 +122,7 @@ class _Whole:
             del levels
         return self.by_lapack(instead_of_moments=reason)
 
-    def _from(self, levels: Levels) -> Spectrum:
+    def _from(self, levels: FilteredLevels) -> Spectrum:
         later = None
         if self.vectors != "none":
             later = LaterVectors(self.core.operator, self.basis)

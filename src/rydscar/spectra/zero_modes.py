@@ -1,4 +1,7 @@
-"""The states that a Hamiltonian annihilates: their number, a basis, and the bound from symmetry."""
+"""The states that a Hamiltonian annihilates: their number, a basis, and the bound from symmetry.
+
+The bound is an index theorem (Schecter and Iadecola, Phys. Rev. B 98, 035139, 2018).
+"""
 
 from collections import Counter
 from typing import Any, ClassVar
@@ -58,7 +61,7 @@ class ZeroModes(Result):
 
     @property
     def count(self) -> int:
-        """The number of zero modes. It raises if only the bound was within reach or asked for."""
+        """The number of zero modes, or an error if only the bound was within reach or asked for."""
         if self._refusal is not None:
             raise TooLargeError(f"Only the bound is known. {self._refusal}")
         if self._count is None:

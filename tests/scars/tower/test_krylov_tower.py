@@ -7,7 +7,7 @@ from problems import problem
 
 import rydscar as rs
 from rydscar.linalg.chebyshev.recurrence import Recurrence
-from rydscar.linalg.chebyshev.strong_levels import _Window
+from rydscar.linalg.moments.one_vector import _Subspace
 from rydscar.scars.tower import from_krylov
 
 CHAIN = rs.Chain(12)
@@ -100,7 +100,7 @@ def test_a_faint_state_beside_strong_ones_is_found():
 
 
 def test_a_window_that_rounding_makes_singular():
-    window = _Window(state=np.ones(1), first=np.ones((1, 1)), second=np.ones((1, 1)))
+    window = _Subspace(state=np.ones(1), first=np.ones((1, 1)), second=np.ones((1, 1)))
     singular = np.linalg.LinAlgError("Singular matrix")
     with mock.patch.object(np.linalg, "solve", side_effect=singular):
         energy, amplitude, residual, _ = window.refined(1.0)

@@ -1,10 +1,12 @@
-"""An interval that holds the spectrum, for polynomials of H that diverge outside it."""
+"""Lanczos bounds on the spectrum, for polynomials of H that diverge outside them.
+
+See Zhou and Li, Linear Algebra Appl. 435, 480 (2011).
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.maps.base import FusedMap
@@ -25,10 +27,16 @@ _DIGITS = 5
 
 
 class Bounds(NamedTuple):
-    """The centre is exactly 0 for a chiral H."""
+    """An energy inside is centre + radius · cos θ. The centre is exactly 0 for a chiral H."""
 
     centre: float
     radius: float
+
+    def angles(self, energies: np.ndarray | float) -> Any:
+        return np.arccos(np.clip((energies - self.centre) / self.radius, -1, 1))
+
+    def energies(self, angles: np.ndarray | float) -> Any:
+        return self.centre + self.radius * np.cos(angles)
 
 
 class OutOfBounds(Exception):
@@ -51,11 +59,11 @@ def within_bounds(matrix: FusedMap, work: Callable[[Bounds], T], known: Bounds |
 
 
 def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
-    """From a short Lanczos run: the extreme Ritz values, widened by their residuals."""
-    alphas, betas = _lanczos(matrix, steps)
+    """The extreme Ritz values of a short Lanczos run, widened by their residuals."""
+    tridiagonal, last_beta = _lanczos(matrix, steps)
     # Long runs repeat their Ritz values, on which the tridiagonal solver of SciPy 1.13 can fail.
-    values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[:-1], -1))
-    residuals = betas[-1] * np.abs(vectors[-1])
+    values, vectors = np.linalg.eigh(tridiagonal)
+    residuals = last_beta * np.abs(vectors[-1])
     low, high = values[0] - residuals[0], values[-1] + residuals[-1]
     centre = 0.0 if matrix.is_chiral else (low + high) / 2
     margin = _MARGIN * (_LANCZOS_STEPS / steps) ** 2
@@ -69,19 +77,18 @@ def estimate(matrix: FusedMap, steps: int = _LANCZOS_STEPS) -> Bounds:
 def floor_of(matrix: FusedMap) -> float:
     """An energy below every level, but for a chance of 1e-9 that the random start hides one.
 
-    The margin is that of Kuczyński and Woźniakowski, SIAM J. Matrix Anal. Appl. 13, 1094.
+    The margin is that of Kuczyński and Woźniakowski, SIAM J. Matrix Anal. Appl. 13, 1094 (1992).
     """
-    alphas, betas = _lanczos(matrix, min(_FLOOR_STEPS, 2 * matrix.size))
-    values = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[:-1], -1))
-    share = (np.log(1.65e9 * np.sqrt(matrix.size)) / (2 * _FLOOR_STEPS - 1)) ** 2
-    return float(values[0] - share / (1 - 2 * share) * np.ptp(values))
+    values = np.linalg.eigvalsh(_lanczos(matrix, min(_FLOOR_STEPS, 2 * matrix.size))[0])
+    fraction = (np.log(1.65e9 * np.sqrt(matrix.size)) / (2 * _FLOOR_STEPS - 1)) ** 2
+    return float(values[0] - fraction / (1 - 2 * fraction) * np.ptp(values))
 
 
-def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
-    """α and β. The vectors are left unnormalised, which saves a pass over them."""
+def _lanczos(matrix: FusedMap, steps: int) -> tuple[np.ndarray, float]:
+    """The lower triangle of T, and the last β. Vectors stay unnormalised, which saves a pass."""
     parity = int(2 * matrix.parity_blocks[0].stop < matrix.size) if matrix.is_chiral else None
-    current = matrix.random_start(parity)  # On the larger half.
-    previous, add = np.zeros_like(current), get_blas_funcs("axpy", [current])
+    current = matrix.random_start(parity)  # On the larger parity block.
+    previous = matrix.zeros(current.shape, current.dtype)
     length, last_length = np.sqrt(matrix.squared_norm(current)), 1.0
     alphas, betas, beta = [], [], 0.0
     for _ in range(steps):
@@ -95,7 +102,7 @@ def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
             parity=parity,
         )
         if alpha := dot / length:
-            add(current, previous, a=-alpha / length)
+            matrix.add_multiple(previous, -alpha / length, current)
             norm = matrix.squared_norm(previous)
         beta = np.sqrt(norm)
         alphas.append(alpha)
@@ -104,4 +111,4 @@ def _lanczos(matrix: FusedMap, steps: int) -> tuple[list[float], list[float]]:
             break
         current, previous = previous, current
         length, last_length = beta, length
-    return alphas, betas
+    return np.diag(alphas) + np.diag(betas[:-1], -1), betas[-1]

@@ -1,4 +1,7 @@
-"""How vectors are spread over energy, as far as their Chebyshev moments tell."""
+"""The kernel polynomial method: the spectral measure of vectors, from their Chebyshev moments.
+
+See Weiße, Wellein, Alvermann and Fehske, Rev. Mod. Phys. 78, 275 (2006).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,13 +29,13 @@ class SpectralMeasure:
 
     @classmethod
     def of(cls, moments: np.ndarray, bounds: Bounds, nodes: int | None = None) -> Self:
-        """With as many nodes as moments, or more. Tapered moments give a smoothed measure."""
+        """The measure on as many nodes as moments, or more. Tapered moments smooth it."""
         nodes = nodes or moments.shape[-1]
         return cls(bounds, fft.dct(moments, type=3, n=nodes) / nodes)
 
     @classmethod
     def smoothed(cls, moments: np.ndarray, bounds: Bounds, nodes: int | None = None) -> Self:
-        """By Jackson's taper, which keeps the weights positive."""
+        """The measure with Jackson's taper, which keeps the weights positive."""
         count = moments.shape[-1]
         angles = np.pi * np.arange(count) / count
         taper = (1 - angles / np.pi) * np.cos(angles) + np.sin(angles) / np.tan(angles[1]) / count
@@ -61,27 +64,27 @@ class SpectralMeasure:
         )
 
     def evenly_sampled(self, start: float, step: float, count: int) -> np.ndarray:
-        """The same at equal steps, by a non-uniform Fourier transform.
+        """The `amplitudes` at equal steps, by a non-uniform Fourier transform.
 
         Each node is spread on a grid by a Gaussian, which is divided out afterwards (Greengard and
-        Lee, SIAM Rev. 46, 443).
+        Lee, SIAM Rev. 46, 443, 2004).
         """
         middle, size = count // 2, fft.next_fast_len(2 * count)
         weights = self.weights * np.exp(-1j * self.offsets * (start + middle * step))
-        places = self.offsets * step * size / (2 * np.pi)
+        positions = self.offsets * step * size / (2 * np.pi)
         variance = 2 * _SPREAD / (3 * np.pi)
         grid = np.zeros(size, complex)
         for shift in range(-_SPREAD, _SPREAD + 1):
-            cells = np.rint(places).astype(int) + shift
-            shares = weights * np.exp(-((cells - places) ** 2) / (2 * variance))
-            np.add.at(grid, cells % size, shares)
+            cells = np.rint(positions).astype(int) + shift
+            parts = weights * np.exp(-((cells - positions) ** 2) / (2 * variance))
+            np.add.at(grid, cells % size, parts)
         counts = np.arange(count) - middle
-        blur = np.sqrt(2 * np.pi * variance) * np.exp(-2 * variance * (np.pi * counts / size) ** 2)
+        decay = np.exp(-2 * variance * (np.pi * counts / size) ** 2)
         phases = np.exp(-1j * self.bounds.centre * (start + step * np.arange(count)))
-        return fft.fft(grid)[counts] / blur * phases
+        return fft.fft(grid)[counts] / (np.sqrt(2 * np.pi * variance) * decay) * phases
 
     def weight_below(self, energies: np.ndarray) -> np.ndarray:
-        """Of one vector, with each node's weight spread evenly around it."""
+        """The weight of one vector below each energy, with each node's spread evenly around it."""
         angles = np.linspace(0, np.pi, len(self.weights) + 1)
         edges = self.bounds.centre - self.bounds.radius * np.cos(angles)
         return np.interp(energies, edges, np.r_[0, np.cumsum(self.weights[::-1])])

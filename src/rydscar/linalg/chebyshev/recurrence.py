@@ -1,37 +1,39 @@
-"""The Chebyshev recurrence, for one vector or a block, and its moments μ_n = ⟨v|T_n|v⟩."""
+"""The Chebyshev recurrence, for one vector or a block, and its moments μ_n = ⟨v|T_n|v⟩.
 
-from collections.abc import Iterator
+See Weiße, Wellein, Alvermann and Fehske, Rev. Mod. Phys. 78, 275 (2006).
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from rydscar.linalg.arrays import aligned_zeros
 from rydscar.linalg.chebyshev.bounds import GROWTH, Bounds, OutOfBounds
-from rydscar.linalg.dense.lapack import call
 from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.runtime import memory, progress
+from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.runtime.threads import map_threads, spans, thread_count
+
+DEPTH = 32
+"""In a second pass, the steps that one matrix product adds to the sums."""
+FORMING = "Forming eigenvectors"
 
 # Growth is looked for after this many steps, long before it could overflow.
 _CHECKED_EVERY = 16
-_SHARED_ABOVE = 5_000_000  # Products, for each thread that sums a series.
 
 
 class Recurrence:
     """v_n = T_n(G) v_0 for n = 0, 1, 2, …, as packed vectors, with G = (H − centre)/radius.
 
     Attributes:
-        vectors: The latest `depth` vectors, with v_n in place n % depth. The depth is even, so
-            that under a chiral H each place keeps to one half.
+        vectors: The latest `depth` vectors, with v_n in the slot n % depth. The depth is even, so
+            that under a chiral H each slot keeps to one parity.
         sums: ⟨v_n|v_n⟩ and Re⟨v_n−1|v_n⟩ for each n so far.
     """
 
     def __init__(self, matrix: FusedMap, bounds: Bounds, start: np.ndarray, depth: int = 2) -> None:
-        memory.require(depth * start.nbytes, "Holding the Chebyshev vectors", "Use fewer sites.")
-        self.matrix, self.bounds = matrix, bounds
-        self.vectors = aligned_zeros((depth + depth % 2, *start.shape), start.dtype)
-        self._places = list(self.vectors)
+        self.matrix, self.bounds, shape = matrix, bounds, (depth + depth % 2, *start.shape)
+        self.vectors = matrix.zeros(shape, start.dtype, "Holding the Chebyshev vectors")
+        self._slots = list(self.vectors)
         self.parity = matrix.sole_parity(start)
         # Pages that are never written take no memory.
         rows = slice(None) if self.parity is None else matrix.packed_parity_blocks[self.parity]
@@ -71,45 +73,45 @@ class Recurrence:
     def sum_series(self, series: np.ndarray, totals: Any, done: int = 0) -> Iterator[int]:
         """totals[k] = Σ series[n, k] v_n, for real series. Yields how many terms are done.
 
-        A whole turn of `vectors` is added by one matrix product.
+        Each batch of terms fills `vectors`, and is added by one matrix product.
         """
         depth = len(self.vectors)
         for first in range(done, len(series), depth):
             block = series[first : first + depth]
             for _ in range(self.order, first + len(block) - 1):
                 self.step()
-            self._add_turn(block, totals, is_first=not first)
+            self._add_batch(block, totals, is_first=not first)
             yield first + len(block)
         self._require_bounded()
 
     def summed(self, series: np.ndarray, totals: np.ndarray, job: Checkpoint, label: str) -> None:
-        """All of `sum_series`, carrying on from a checkpoint."""
+        """Run all of `sum_series`, carrying on from a checkpoint."""
         saved, first = job.part("sums", series), 0
         if state := saved.load():
             self.resume(state)
-            totals[:], first = state["totals"], int(state["done"])
+            totals[:], first = self.matrix.from_host(state["totals"]), int(state["done"])
         with progress.task(label, len(series)) as work:
             for done in self.sum_series(series, totals, first):
                 work.advance(done - work.done)
                 if saved.due or (done == len(series) and saved.worthwhile):
-                    saved.save(self.state() | {"totals": totals, "done": done})
+                    saved.save(self.state() | {"totals": self.matrix.to_host(totals), "done": done})
 
-    def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
+    def _add_batch(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
         terms, kept = self.vectors[: len(series)], float(not is_first)
         if self.parity is None or len(series) == 1:
-            return add_terms(terms, series, totals, kept)
+            return self.matrix.add_terms(terms, series, totals, kept)
         for first in (0, 1):
-            half = self.matrix.packed_parity_blocks[(self.parity + first) % 2]
-            add_terms(terms[first::2, half], series[first::2], totals[:, half], kept)
+            rows = self.matrix.packed_parity_blocks[(self.parity + first) % 2]
+            self.matrix.add_terms(terms[first::2, rows], series[first::2], totals[:, rows], kept)
 
     def state(self) -> dict[str, np.ndarray]:
-        previous, current, _ = self._around(self.order)
+        previous, current = map(self.matrix.to_host, self._around(self.order)[:2])
         return {"current": current, "previous": previous, "sums": np.array(self.sums)}
 
     def resume(self, state: dict[str, np.ndarray]) -> None:
         self.sums = [Sums(*pair) for pair in state["sums"]]
         previous, current, _ = self._around(self.order)
-        previous[:], current[:] = state["previous"], state["current"]
+        previous[:], current[:] = map(self.matrix.from_host, (state["previous"], state["current"]))
 
     def _require_bounded(self) -> None:
         norms = np.array([norm for norm, _ in self.sums[-_CHECKED_EVERY:]])
@@ -121,39 +123,41 @@ class Recurrence:
         return norms
 
     def _around(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The places of v_n−1, v_n and v_n+1."""
-        places, depth = self._places, len(self._places)
-        return places[(n - 1) % depth], places[n % depth], places[(n + 1) % depth]
+        """The slots of v_n−1, v_n and v_n+1."""
+        slots, depth = self._slots, len(self._slots)
+        return slots[(n - 1) % depth], slots[n % depth], slots[(n + 1) % depth]
 
     def _multiply(self, n: int) -> Sums:
         """v_1 = G v_0, and then v_n+1 = 2G v_n − v_n−1."""
-        previous, current, following = self._around(n)
+        parity = None if self.parity is None else (self.parity + n + 1) % 2
+        return self._three_terms(n, phase=1, sign=-1, parity=parity)
+
+    def _three_terms(self, n: int, phase: complex, sign: int, parity: int | None) -> Sums:
+        """v_1 = phase · G v_0, and then v_n+1 = phase · 2G v_n + sign · v_n−1."""
+        (previous, x, out), (centre, radius) = self._around(n), self.bounds
+        scale, kept = (2 * phase / radius, sign) if n else (phase / radius, 0)
         return self.matrix.apply(
-            current,
-            following,
-            scale=(2 if n else 1) / self.bounds.radius,
-            shift=self.bounds.centre,
-            add=previous,
-            add_factor=-1 if n else 0,
-            parity=None if self.parity is None else (self.parity + n + 1) % 2,
+            x, out, scale=scale, shift=centre, add=previous, add_factor=kept, parity=parity
         )
 
 
-def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: float) -> None:
-    """totals[k] = kept · totals[k] + Σ series[n, k] terms[n], for real series."""
-    # Series that have ended need no more work, once their totals are set.
-    if not len(active := np.flatnonzero(series.any(axis=0) | (kept != 1))):
-        return
-    own = slice(active[0], active[-1] + 1)
-    if not totals[0].size:
-        return
-    columns, sums = (each.reshape(len(each), -1).view(float).T for each in (terms, totals[own]))
-    factors, one, beta = np.asfortranarray(series[:, own]), np.ones(1), np.array([kept])
+def stacked(series: Sequence[np.ndarray]) -> np.ndarray:
+    """Several series along a new last axis, filled up with zeros to the length of the longest."""
+    shape = max(map(len, series)), *series[0].shape[1:], len(series)
+    columns = np.zeros(shape, np.result_type(*{own.dtype for own in series}))
+    for index, own in enumerate(series):
+        columns[: len(own), ..., index] = own
+    return columns
 
-    def add(span: range) -> None:
-        rows = slice(span.start, span.stop)
-        problem = len(span), *factors.shape[::-1], one, columns[rows], factors, beta, sums[rows]
-        call("blas", "dgemm", b"N", b"N", *problem)
 
-    size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE // factors.size + 1)
-    map_threads(add, spans(0, len(sums), size), None)
+def series_times(
+    matrix: FusedMap,
+    bounds: Bounds,
+    start: np.ndarray,
+    series: Sequence[np.ndarray],
+    job: Checkpoint,
+) -> np.ndarray:
+    """Σ c_n T_n(G) v for each real series c, as packed rows: the second pass over a vector v."""
+    totals = matrix.zeros((len(series), *start.shape), start.dtype)
+    Recurrence(matrix, bounds, start, DEPTH).summed(stacked(series), totals, job, FORMING)
+    return totals

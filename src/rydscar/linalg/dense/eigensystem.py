@@ -1,4 +1,10 @@
-"""All the levels of a matrix, by dense diagonalisation in memory or streamed through a file."""
+"""All the levels of a matrix, by dense diagonalisation in memory or streamed through a file.
+
+A chiral matrix needs only the singular values of its off-diagonal block (Golub and Kahan, SIAM J.
+Numer. Anal. 2, 205, 1965).
+"""
+
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +19,6 @@ from rydscar.linalg.dense.eigenvectors import (
 from rydscar.linalg.dense.lapack import eigh
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.linalg.dense.tridiagonal import Tridiagonal, lazy_matrix
-from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import blas_threads
@@ -23,8 +28,17 @@ _REDONE_BELOW = 0.01
 _ZERO_BELOW = 1e-12
 
 
+class StoredMatrix(Protocol):
+    """What LAPACK needs of a `SparseMap`, whose module is built on this folder."""
+
+    matrix: sp.csr_array
+    size: int
+    parity_blocks: tuple[slice, slice]
+    is_chiral: bool
+
+
 def all_levels(
-    matrix: SparseMap, *, vectors: bool, method: str, checkpoint: Checkpoint
+    matrix: StoredMatrix, *, vectors: bool, method: str, checkpoint: Checkpoint
 ) -> tuple[np.ndarray, Eigenvectors | None]:
     """The ascending energies, and the vectors if they are wanted. The method may be "streamed"."""
     if not matrix.is_chiral:
@@ -99,8 +113,8 @@ def _completed(
     n_null = len(known) - len(sigmas) - known.shape[1]
     left = np.c_[known, np.random.default_rng(0).standard_normal((len(known), n_null))]
     for _ in range(2 if left.size else 0):
-        shares = adjoint_times(right, adjoint_times(coupling, left)) / sigmas[:, None] ** 2
-        left -= coupling @ (right @ shares)
+        components = adjoint_times(right, adjoint_times(coupling, left)) / sigmas[:, None] ** 2
+        left -= coupling @ (right @ components)
         with blas_threads(most=1):  # Threads only slow so thin a matrix down.
             left, triangle = np.linalg.qr(left)
         left *= np.sign(triangle.diagonal().real)

@@ -1,7 +1,7 @@
 """Two ways to hold the eigenvectors of a spectrum."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,27 +13,31 @@ from rydscar.runtime.threads import map_threads, spans
 _FORMED_AT_ONCE = 32
 
 
+class Eigenvectors(Protocol):
+    """The eigenvectors of some levels, however they are held."""
+
+    def columns(self, levels: np.ndarray) -> np.ndarray: ...
+
+    def amplitudes(self, vector: np.ndarray) -> np.ndarray:
+        """⟨E|vector⟩ for every level."""
+
+    @property
+    def n_pairs(self) -> int:
+        """How many of the highest levels are the lowest ones times ΠZ, up to a sign."""
+
+
 @dataclass(frozen=True, eq=False)
 class PlainVectors(Storable):
     """One column for each level."""
 
     matrix: np.ndarray
-
-    @property
-    def nbytes(self) -> int:
-        return self.matrix.nbytes
+    n_pairs = 0
 
     def columns(self, levels: np.ndarray) -> np.ndarray:
         return self.matrix[:, levels]
 
     def amplitudes(self, vector: np.ndarray) -> np.ndarray:
-        """⟨E|vector⟩ for every level."""
         return adjoint_times(self.matrix, vector)
-
-    @property
-    def n_pairs(self) -> int:
-        """How many of the highest levels are the lowest ones times ΠZ, up to a sign."""
-        return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +45,10 @@ class ChiralVectors(Storable):
     """The vectors (v, ±u)/√2 at E = ±σ of H = [[0, C†], [C, 0]], in a quarter of the memory.
 
     Attributes:
-        coupling: C, from the smaller parity half to the larger.
-        small_first: Whether the smaller half comes first in the basis.
+        coupling: C, from the smaller parity block to the larger.
+        small_first: Whether the smaller block comes first in the basis.
         sigmas: The singular values of C, ascending, with exact zeros.
-        right: v for each of them.
+        right: v for each σ.
         left: The null space of C†, then u for the least non-zero σ. Every other u is Cv/σ.
     """
 
@@ -53,10 +57,6 @@ class ChiralVectors(Storable):
     sigmas: np.ndarray
     right: np.ndarray
     left: np.ndarray
-
-    @property
-    def nbytes(self) -> int:
-        return self.right.nbytes + self.left.nbytes
 
     @property
     def n_pairs(self) -> int:
@@ -68,7 +68,7 @@ class ChiralVectors(Storable):
 
     def columns(self, levels: np.ndarray) -> np.ndarray:
         vectors = np.empty((sum(self.coupling.shape), len(levels)), self.right.dtype)
-        (small, large), layout = self._halves(vectors), self._layout()
+        (small, large), layout = self._parity_blocks(vectors), self._layout()
 
         def form(span: range) -> None:
             part = slice(span.start, span.stop)
@@ -84,7 +84,7 @@ class ChiralVectors(Storable):
 
     def amplitudes(self, vector: np.ndarray) -> np.ndarray:
         (n_large, n_small), stored = self.coupling.shape, self.left.shape[1]
-        small, large = self._halves(vector)
+        small, large = self._parity_blocks(vector)
         through = adjoint_times(self.right, np.c_[small, adjoint_times(self.coupling, large)])
         on_left = np.r_[adjoint_times(self.left, large), through[stored - n_large + n_small :, 1]]
         v_index, u_index, v_factor, u_factor = self._layout()
@@ -104,7 +104,7 @@ class ChiralVectors(Storable):
             np.r_[-scale[::-1], 0 * v_zero, np.ones(len(u_zero)), scale],
         )
 
-    def _halves(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _parity_blocks(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         n_large, n_small = self.coupling.shape
         if self.small_first:
             return vectors[:n_small], vectors[n_small:]
@@ -119,9 +119,6 @@ class ChiralVectors(Storable):
         coupling = sp.csr_array(record["coupling"], (len(record["left"]), len(record["right"])))
         coupling.check_format()
         return cls(**record | {"coupling": coupling})
-
-
-Eigenvectors = PlainVectors | ChiralVectors
 
 
 def paired_energies(sigmas: np.ndarray, dimension: int) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""LAPACK and BLAS in place, without SciPy's copies and without the interpreter lock."""
+"""LAPACK and BLAS in place, without SciPy's copies and without the interpreter lock.
+
+`eigh` is Householder reduction, and then divide and conquer (Gu and Eisenstat, SIAM J. Matrix Anal.
+Appl. 16, 172, 1995).
+"""
 
 import ctypes
 from functools import cache
@@ -9,10 +13,11 @@ from numba.extending import get_cython_function_address
 
 from rydscar.errors import ConvergenceError
 from rydscar.runtime.cost import Cost
-from rydscar.runtime.threads import blas_threads
+from rydscar.runtime.threads import blas_threads, map_threads, spans, thread_count
 
 _REDUCED_AT_ONCE = 48
 _APPLIED_AT_ONCE = 256
+_SHARED_ABOVE = 5_000_000  # Products, for each thread that sums a series.
 
 
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +35,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         done = reduce_panel(matrix, beside, scales, done)
     values[:] = matrix.diagonal().real
     vectors = np.empty((n, n), order="F")
-    _with_workspaces("dstedc", b"I", n, values, beside, vectors, kinds=(float, _integer()))
+    _divide_and_conquer(values, beside, vectors)
     return values, Reflectors(matrix, scales).matvec(vectors.astype(kind, copy=False))
 
 
@@ -72,11 +77,11 @@ class Reflectors:
 def pivoted_cholesky(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """L and p with matrix[p][:, p] ≈ LL†, where L ends before the first pivot below a tolerance."""
     n, factor = len(matrix), np.asfortranarray(matrix)
-    places, rank, status = (np.zeros(size, _integer()) for size in (n, 1, 1))
+    pivots, rank, status = (np.zeros(size, _integer()) for size in (n, 1, 1))
     if factor.diagonal().real.max() > tolerance:  # LAPACK would keep the first pivot in any case.
-        problem = n, factor, places, rank, np.array([tolerance]), np.empty(2 * n), status
+        problem = n, factor, pivots, rank, np.array([tolerance]), np.empty(2 * n), status
         call("lapack", _named("pstrf", factor), b"L", *problem)
-    return np.tril(factor[:, : rank[0]]), places - 1 if rank[0] else np.arange(n)
+    return np.tril(factor[:, : rank[0]]), pivots - 1 if rank[0] else np.arange(n)
 
 
 def solve_lower(triangle: np.ndarray, right: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
@@ -91,6 +96,25 @@ def solve_lower(triangle: np.ndarray, right: np.ndarray, *, adjoint: bool = Fals
     return solution
 
 
+def add_terms(terms: np.ndarray, series: np.ndarray, totals: np.ndarray, kept: float) -> None:
+    """totals[k] = kept · totals[k] + Σ series[n, k] terms[n], for real series."""
+    # Series that have ended need no more work, once their totals are set.
+    active = np.flatnonzero(series.any(axis=0) | (kept != 1))
+    if not len(active) or not totals[0].size:
+        return
+    own = slice(active[0], active[-1] + 1)
+    columns, sums = (each.reshape(len(each), -1).view(float).T for each in (terms, totals[own]))
+    factors, one, beta = np.asfortranarray(series[:, own]), np.ones(1), np.array([kept])
+
+    def add(span: range) -> None:
+        rows = slice(span.start, span.stop)
+        problem = len(span), *factors.shape[::-1], one, columns[rows], factors, beta, sums[rows]
+        call("blas", "dgemm", b"N", b"N", *problem)
+
+    size = max(-(-len(sums) // thread_count()), _SHARED_ABOVE // factors.size + 1)
+    map_threads(add, spans(0, len(sums), size), None)
+
+
 def _named(routine: str, matrix: np.ndarray) -> str:
     return ("z" if np.iscomplexobj(matrix) else "d") + routine
 
@@ -102,15 +126,14 @@ def call(library: str, name: str, *arguments: Any) -> None:
         _routine(library, name, len(pointers))(*pointers)
 
 
-def _with_workspaces(name: str, *arguments: Any, kinds: tuple[Any, ...]) -> None:
-    """Ask a routine how much workspace it wants, then run it."""
-    status = np.zeros(1, _integer())
-    wanted = [np.zeros(1, kind) for kind in kinds]
-    call("lapack", name, *arguments, *(x for w in wanted for x in (w, -1)), status)
-    spaces = [np.empty(int(w[0].real), w.dtype) for w in wanted]
-    call("lapack", name, *arguments, *(x for w in spaces for x in (w, len(w))), status)
+def _divide_and_conquer(values: np.ndarray, beside: np.ndarray, vectors: np.ndarray) -> None:
+    """Diagonalise a tridiagonal matrix in place, with the workspaces that `dstedc` documents."""
+    n, status = len(values), np.zeros(1, _integer())
+    reals, integers = np.empty(1 + 4 * n + n**2), np.empty(3 + 5 * n, _integer())
+    workspaces = reals, len(reals), integers, len(integers)
+    call("lapack", "dstedc", b"I", n, values, beside, vectors, *workspaces, status)
     if status[0]:
-        raise ConvergenceError(f"LAPACK's {name} failed with status {status[0]}.")
+        raise ConvergenceError(f"LAPACK's dstedc failed with status {status[0]}.")
 
 
 @cache

@@ -1,4 +1,7 @@
-"""A Hermitian matrix reduced in half its own memory, and its eigenvectors a block at a time."""
+"""A Hermitian matrix reduced in half its own memory, and its eigenvectors a block at a time.
+
+This is Householder reduction, and then inverse iteration (Ipsen, SIAM Rev. 39, 254, 1997).
+"""
 
 import mmap
 import sys
@@ -104,7 +107,8 @@ class Tridiagonal:
                 f"Forming {end - start:,} eigenvectors at once, to keep degenerate ones together,",
                 "Use more symmetry or fewer sites.",
             )
-            block = self._times_q(self._vectors_of_t(start, end))
+            block = np.asfortranarray(self._vectors_of_t(start, end), self.reflectors.dtype)
+            block = self._rotation.matvec(block)
             # Rounding mixes in close levels from across the cut, by about 1e-16/gap.
             close = self.values[start] - _ORTHOGONALISED_WITHIN * self.norm
             for span in spans(int(np.searchsorted(self.values, close)), start, block_size(order)):
@@ -138,10 +142,6 @@ class Tridiagonal:
                 "Use method='dense', if memory allows."
             )
         return vectors
-
-    def _times_q(self, vectors: np.ndarray) -> np.ndarray:
-        vectors = np.asfortranarray(vectors, self.reflectors.dtype)
-        return self._rotation.matvec(vectors)
 
     @cached_property
     def _rotation(self) -> Reflectors:

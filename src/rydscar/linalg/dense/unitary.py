@@ -1,4 +1,7 @@
-"""The eigenvectors of a unitary matrix, from those of a Hermitian one, so they are orthonormal."""
+"""Orthonormal eigenvectors of a unitary matrix, from its Hermitian Cayley transform.
+
+See Cayley, J. Reine Angew. Math. 32, 119 (1846).
+"""
 
 import warnings
 from typing import NamedTuple
@@ -24,7 +27,7 @@ class Eigenphases(NamedTuple):
 
 
 def eigenphases(unitary: np.ndarray) -> Eigenphases:
-    """In no particular order."""
+    """The phases come in no particular order."""
     vectors = eigh(_cayley_transform(unitary))[1]
     images = unitary @ vectors
     phases = -np.angle(np.einsum("ij,ij->j", vectors.conj(), images))
@@ -40,10 +43,10 @@ def _cayley_transform(unitary: np.ndarray) -> np.ndarray:
         shifted[np.diag_indices(size)] += 1
         with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
             factors = lu_factor(shifted, overwrite_a=True, check_finite=False)
-        turned = np.zeros_like(shifted)
-        np.fill_diagonal(turned, 1j)
-        turned = lu_solve(factors, turned, overwrite_b=True, check_finite=False)
-        if np.linalg.norm(turned) < _LARGEST_TRANSFORM * size:
-            turned += np.conjugate(turned.T, out=shifted)
-            return turned
+        transform = np.zeros_like(shifted)
+        np.fill_diagonal(transform, 1j)
+        transform = lu_solve(factors, transform, overwrite_b=True, check_finite=False)
+        if np.linalg.norm(transform) < _LARGEST_TRANSFORM * size:
+            transform += np.conjugate(transform.T, out=shifted)
+            return transform
     raise ConvergenceError("The evolution over one period is not unitary. Lower the tolerance.")

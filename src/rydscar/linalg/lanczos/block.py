@@ -1,4 +1,7 @@
-"""Block Lanczos with full reorthogonalisation, for the strongest eigenvalues of a filter."""
+"""Block Lanczos with full reorthogonalisation, for the strongest eigenvalues of a filter.
+
+See Grimes, Lewis and Simon, SIAM J. Matrix Anal. Appl. 15, 228 (1994).
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
-"""Lock and restart, until no level can be missing.
+"""Deflation by locking (Lehoucq and Sorensen, SIAM J. Matrix Anal. Appl. 17, 789, 1996).
 
 One Krylov run is sure to see only as many copies of a level as it has starting vectors. So what it
-finds is locked, and the search goes on among the rest.
+finds is locked, and the search goes on among the rest, until no level can be missing.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from rydscar.linalg.maps.base import LinearMap
 
 # A new unit vector with less weight outside the span of the others would magnify its own error.
 _INDEPENDENT = 0.01
-# Energies are far better than residuals. Distances closer than this share of the tolerance tie.
+# Energies are far better than residuals. Distances within this fraction of the tolerance tie.
 _TIE = 0.1
 
 
@@ -24,7 +24,7 @@ class Locked:
     """Orthonormal eigenvectors with residuals within `tolerance`, by rising energy.
 
     Attributes:
-        rejected: The energies of the vectors that last fell short of it.
+        rejected: The energies of the vectors that last fell short of the tolerance.
     """
 
     matrix: LinearMap
@@ -118,7 +118,7 @@ def lock_until_complete(search: Search, locked: Locked) -> Locked:
 
 
 def nearest(energies: np.ndarray, target: float, count: int) -> np.ndarray:
-    """The places of the `count` ascending energies that lie nearest to a target."""
+    """The indices of the `count` ascending energies that lie nearest to a target."""
     if len(energies):  # From far outside the spectrum, all distances would round to the same.
         target = float(np.clip(target, energies[0], energies[-1]))
     return np.sort(np.argsort(np.abs(energies - target), kind="stable")[:count])

@@ -1,4 +1,7 @@
-"""A rough count of the levels in a window, by the kernel polynomial method."""
+"""A rough count of the levels in a window, by the kernel polynomial method.
+
+See Di Napoli, Polizzi and Saad, Numer. Linear Algebra Appl. 23, 674 (2016).
+"""
 
 import numpy as np
 
@@ -24,6 +27,6 @@ def half_width_for(matrix: SparseMap, bounds: Bounds, near: float, levels: float
 
 
 def mean_and_spread(matrix: SparseMap) -> tuple[float, float]:
-    """Of all the levels."""
+    """The mean and the standard deviation of all the levels."""
     mean, rest = traceless(matrix.matrix)
     return mean.real, float(np.linalg.norm(rest.data) / np.sqrt(matrix.size))

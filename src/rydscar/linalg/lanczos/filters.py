@@ -1,4 +1,8 @@
-"""Functions of H that are large in a window of energy and small outside it."""
+"""Spectral transformations: functions of H that are large in a window and small outside it.
+
+For polynomial filtering see Fang and Saad, SIAM J. Sci. Comput. 34, A2220 (2012), and for
+shift-invert Ericsson and Ruhe, Math. Comp. 35, 1251 (1980).
+"""
 
 from operator import methodcaller
 
@@ -9,11 +13,11 @@ from scipy.sparse.linalg import splu
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.chebyshev.bounds import Bounds, OutOfBounds
 from rydscar.linalg.chebyshev.clenshaw import Clenshaw
+from rydscar.linalg.chebyshev.peaks import hann, unit_peak, value_at
+from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime.threads import map_threads
 
-WIDTH = 8
-"""The vectors that one thread filters together: each of their rows is a cache line."""
 FLOOR = 0.15
 """Far from its window a filter stays below this. At the window's edges it is about 0.24."""
 
@@ -24,7 +28,7 @@ _CLEAR_OF_IMAGES = 25  # In half-widths.
 _ENTRIES_PER_CALL = 10**8  # A fraction of a second, after which Ctrl-C gets through.
 # A filter's peak is about 1, so it cannot lengthen a unit vector this much within true bounds.
 _DIVERGED = 3
-# The shift's place in the window: a little off the centre, which may be an exact eigenvalue.
+# The shift's position in the window: a little off the centre, which may be an exact eigenvalue.
 _SHIFT_AT = 0.5137
 _INVERSE_SCALE = 0.12  # Of the window's width. It makes 1/(H − E) as high at the edges.
 
@@ -32,20 +36,19 @@ _INVERSE_SCALE = 0.12  # Of the window's width. It makes 1/(H − E) as high at 
 class PolynomialFilter:
     """A truncated Chebyshev series of δ(H − E), which needs only products with H.
 
-    Given a half of a chiral H, it acts on vectors of that half alone, and passes both ±E.
+    Given the rows of one parity block of a chiral H, it acts on those alone, and passes both ±E.
     """
 
     def __init__(
-        self, matrix: SparseMap, bounds: Bounds, window: tuple[float, float], half: slice | None
+        self, matrix: SparseMap, bounds: Bounds, window: tuple[float, float], rows: slice | None
     ) -> None:
-        self.matrix, self.bounds, self.rows = matrix, bounds, half or slice(None)
-        high, low = self._angles(np.array(window))
-        self.series = _series(low, high, even=half is not None)
-        self.products = len(self.series) / (2 if half else 1)
+        self.matrix, self.bounds, self.rows = matrix, bounds, rows or slice(None)
+        high, low = bounds.angles(np.array(window))
+        self.series = _series(low, high, even=rows is not None)
+        self.products = len(self.series) / (2 if rows else 1)
 
     def at(self, energies: np.ndarray) -> np.ndarray:
-        orders = np.arange(len(self.series))
-        return np.array([self.series @ np.cos(orders * angle) for angle in self._angles(energies)])
+        return np.array([value_at(self.series, angle) for angle in self.bounds.angles(energies)])
 
     def strength(self, values: np.ndarray) -> np.ndarray:
         """What ranks the filter's eigenvalues."""
@@ -65,9 +68,6 @@ class PolynomialFilter:
         if not np.linalg.norm(filtered, axis=0).max() < _DIVERGED:
             raise OutOfBounds
         return filtered
-
-    def _angles(self, energies: np.ndarray) -> np.ndarray:
-        return np.arccos(np.clip((energies - self.bounds.centre) / self.bounds.radius, -1, 1))
 
 
 class InverseFilter:
@@ -111,10 +111,8 @@ def _series(low: float, high: float, even: bool) -> np.ndarray:
             "These levels lie too close together for a polynomial filter. Use method='dense' or "
             "'shift-invert'."
         )
-    orders = np.arange(2 * max(int(phase / half / 2), 1) + 1)
-    series = np.cos(orders * centre) * np.where(orders, 1, 0.5)
-    if tapered:
-        series *= np.cos(np.pi / 2 * orders / len(orders)) ** 2
+    count = 2 * max(int(phase / half / 2), 1) + 1
+    taper = hann(count) if tapered else np.ones(count)
     if even:
-        series[1::2] = 0
-    return series / (series @ np.cos(orders * centre))
+        taper[1::2] = 0
+    return unit_peak(centre, taper)

@@ -1,13 +1,15 @@
-"""The levels nearest an energy, by block Lanczos on a filter.
+"""The levels nearest an energy, by filtered block Lanczos.
+
+See Fang and Saad, SIAM J. Sci. Comput. 34, A2220 (2012).
 
 A round locks the eigenvectors that it has converged, and bounds the filter on all the others. No
 level is missing where the filter exceeds that bound, except further copies of one that the round
 has found as many times as its block is wide. The first window lies around the target. Each further
-one lies where the stretch that has been cleared ends, which also leads across a gap to its edge.
+one lies where the interval that has been cleared ends, which leads across a gap to its edge.
 """
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
@@ -17,7 +19,8 @@ from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.lanczos.block import BlockLanczos
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
 from rydscar.linalg.lanczos.density import half_width_for
-from rydscar.linalg.lanczos.filters import FLOOR, WIDTH, Filter, InverseFilter, PolynomialFilter
+from rydscar.linalg.lanczos.filters import FLOOR, Filter, InverseFilter, PolynomialFilter
+from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
@@ -30,8 +33,8 @@ _RESIDUAL, _COPIES_WITHIN, _TIED_WITHIN = 4e-12, 1e-9, 1e-11
 _WINDOW_PER_LEVEL, _SPARE_LEVELS = 2.3, 10
 # For a window that held too few levels, and for one that held more than a round can converge.
 _WIDENING, _NARROWING = 1.7, 0.4
-# Near E = 0 the halves of a chiral H cannot be rebuilt from each other. A window keeps away by
-# this many of its half-widths, and this share of the radius.
+# Near E = 0 the parity blocks of a chiral H do not give each other. A window keeps away by
+# this many of its half-widths, and this fraction of the radius.
 _WIDTHS_FROM_ZERO, _RADII_FROM_ZERO = 3, 0.01
 _LEVELS_PER_THREAD = 20
 _POINTS_CHECKED = np.linspace(-2, 2, 49)  # In half-widths from the centre of a window.
@@ -42,23 +45,21 @@ def largest_span(count: int) -> int:
     return 4 * count + 400
 
 
-def interior_levels(
-    matrix: SparseMap,
-    near: float,
-    count: int,
-    *,
-    invert: bool,
-    most_entries: float,
-    saved: Checkpoint,
-) -> Locked:
-    """At least the `count` nearest, by a polynomial filter or else by shift-invert.
+class InteriorRequest(NamedTuple):
+    """The levels nearest to an energy, by a polynomial filter or else by shift-invert."""
 
-    It gives up before a second or later round would pass over the matrix's entries too often.
-    """
+    near: float
+    n_levels: int
+    invert: bool
+    most_entries: float
+    """The search gives up before a second or later round would pass over more entries of H."""
+
+
+def interior_levels(matrix: SparseMap, request: InteriorRequest, saved: Checkpoint) -> Locked:
+    """At least the requested levels."""
 
     def find(bounds: Bounds) -> Locked:
-        search = _FilterSearch(matrix, bounds, near, count, invert, saved)
-        search.entries_left = most_entries
+        search = _FilterSearch(matrix, bounds, request, saved)
         return lock_until_complete(search, search.resume())
 
     # The filter's threads and those of BLAS would spin against each other.
@@ -68,19 +69,12 @@ def interior_levels(
 
 class _FilterSearch:
     patience = 40  # Crossing a gap locks nothing.
-    entries_left = math.inf
 
     def __init__(
-        self,
-        matrix: SparseMap,
-        bounds: Bounds,
-        near: float,
-        count: int,
-        invert: bool,
-        saved: Checkpoint,
+        self, matrix: SparseMap, bounds: Bounds, request: InteriorRequest, saved: Checkpoint
     ) -> None:
-        self.matrix, self.bounds, self.count = matrix, bounds, count
-        self.invert, self.saved = invert, saved
+        near, count, self.invert, self.entries_left = request
+        self.matrix, self.bounds, self.count, self.saved = matrix, bounds, count, saved
         centre, radius = bounds
         self.target = float(np.clip(near, centre - radius, centre + radius))
         levels = _WINDOW_PER_LEVEL * count + _SPARE_LEVELS
@@ -107,8 +101,8 @@ class _FilterSearch:
         return replace(locked, energies=state["energies"], vectors=state["locked"])
 
     def round(self, locked: Locked, unsettled: int) -> Round:
-        half = self._half()
-        lanczos = self._start(locked, half)
+        rows = self._parity_block()
+        lanczos = self._start(locked, rows)
         width = lanczos.span.shape[1] - lanczos.size
         room = min(
             largest_span(self.count), len(lanczos.locked) - lanczos.locked.shape[1] - 2 * width
@@ -125,7 +119,7 @@ class _FilterSearch:
                 enough = len(locked) + found.shape[1] >= self.count
                 # Many equal values of the filter may be a level with further copies.
                 if exhausted or full or enough or found.shape[1] >= width:
-                    joined = locked.joined(self._lifted(found, half))
+                    joined = locked.joined(self._lifted(found, rows))
                     needed = self._needed(joined)
                     low, high = self._shown(joined, lanczos.function, bound, needed)
                     if exhausted or full or (low <= needed[0] and needed[1] <= high):
@@ -148,32 +142,32 @@ class _FilterSearch:
         self.doubtful = np.r_[self.doubtful[outside], saturated]
 
     def _move_on(self) -> float:
-        """Centre the next window on the nearest place that is in doubt, and return the reach."""
+        """Centre the next window on the nearest energy that is in doubt, and return the reach."""
         centre, radius = self.bounds
         ends = self.cleared[np.abs(self.cleared - centre) < radius]
-        places = np.r_[ends, self.doubtful]
-        reaches = np.abs(places - self.target)
+        candidates = np.r_[ends, self.doubtful]
+        reaches = np.abs(candidates - self.target)
         reaches[len(ends) :] += _TIED_WITHIN * radius
-        if len(places):
-            self.centre = float(places[reaches.argmin()])
+        if len(candidates):
+            self.centre = float(candidates[reaches.argmin()])
         return reaches.min(initial=np.inf)
 
-    def _half(self) -> slice | None:
-        """The smaller half of a chiral H, if the filter can keep to it."""
+    def _parity_block(self) -> slice | None:
+        """The smaller parity block of a chiral H, if the filter can keep to it."""
         clearance = _WIDTHS_FROM_ZERO * self.half_width + _RADII_FROM_ZERO * self.bounds.radius
         if self.invert or not self.matrix.is_chiral or abs(self.centre) <= clearance:
             return None
-        return min(self.matrix.parity_blocks, key=lambda half: half.stop - half.start)
+        return self.matrix.smaller_block()
 
-    def _start(self, locked: Locked, half: slice | None) -> BlockLanczos:
+    def _start(self, locked: Locked, rows: slice | None) -> BlockLanczos:
         window = self.centre - self.half_width, self.centre + self.half_width
         function = (
             InverseFilter(self.matrix, window)
             if self.invert
-            else PolynomialFilter(self.matrix, self.bounds, window, half)
+            else PolynomialFilter(self.matrix, self.bounds, window, rows)
         )
-        excluded = locked.vectors[half or slice(None)]
-        if half and excluded.size:  # The levels ±E have the same half.
+        excluded = locked.vectors[rows or slice(None)]
+        if rows and excluded.size:  # The levels ±E have the same part in this block.
             excluded = orth(excluded, rcond=1e-6)
         lanczos = BlockLanczos.start(function, excluded, self.block_width, seed=self.rounds_done)
         if state := self.unfinished:
@@ -196,16 +190,16 @@ class _FilterSearch:
             }
         )
 
-    def _lifted(self, vectors: np.ndarray, half: slice | None) -> np.ndarray:
-        """Vectors of one half, and their partners in the other, as whole vectors."""
-        if half is None:
+    def _lifted(self, vectors: np.ndarray, rows: slice | None) -> np.ndarray:
+        """Vectors of one parity block, and their partners in the other, as whole vectors."""
+        if rows is None:
             return vectors
         whole = np.zeros((self.matrix.size, vectors.shape[1]), vectors.dtype)
-        whole[half] = vectors
+        whole[rows] = vectors
         return np.hstack([whole, self.matrix.matvec(whole)])
 
     def _needed(self, locked: Locked) -> np.ndarray:
-        """The stretch for this round to clear: as far as the wanted levels reach on its side."""
+        """The interval for this round to clear: as far as the wanted levels reach on its side."""
         distances = np.sort(np.abs(locked.energies - self.target))
         reach = distances[self.count - 1] + 2 * locked.tie if len(locked) >= self.count else np.inf
         ends = self.target + np.array([-reach, reach])
@@ -216,7 +210,7 @@ class _FilterSearch:
     def _shown(
         self, locked: Locked, function: Filter, bound: float, needed: np.ndarray
     ) -> tuple[float, float]:
-        """The stretch around the centre in which every distinct level has shown itself."""
+        """The interval around the centre in which every distinct level has shown itself."""
         points = self.centre + self.half_width * _POINTS_CHECKED
         points = np.union1d(points, np.clip([*needed, self.centre], points[0], points[-1]))
         hidden = function.at(points) <= function.at(locked.rejected).max(initial=bound)

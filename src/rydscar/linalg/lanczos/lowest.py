@@ -1,4 +1,7 @@
-"""The lowest few levels, by ARPACK's restarted Lanczos method."""
+"""The lowest few levels, by ARPACK's implicitly restarted Lanczos method.
+
+See Sorensen, SIAM J. Matrix Anal. Appl. 13, 357 (1992).
+"""
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
@@ -21,7 +24,7 @@ _WAY_OUT = (
 
 
 def lowest_levels(matrix: LinearMap, count: int) -> Locked:
-    """At least the lowest `count`, with every copy of a degenerate level among them."""
+    """At least the lowest `count` levels, with every copy of a degenerate level among them."""
     with progress.task("Lanczos steps") as work, blas_threads(most=1):
         search = _Arpack(matrix, count, work)
         return lock_until_complete(search, Locked.none(matrix, _RESIDUAL * search.norm))

@@ -1,8 +1,10 @@
-"""The product with one long vector, which iterative methods spend their time in.
+"""The product with one long vector, for a matrix in the sliced ELLPACK format.
+
+See Kreutzer, Hager, Wellein, Fehske and Bishop, SIAM J. Sci. Comput. 36, C401 (2014). A slice has
+four interleaved rows, so that four sums run at once and a loop ends only once for them all.
 
 The matrix is held as W^(−1/2) H W^(1/2), for whole weights W that make its elements simple. If they
-are all ±c, as in PXP, an entry is one 32-bit word: a column and a sign. Four rows are interleaved,
-so that four sums run at once and a loop ends only once for them all.
+are all ±c, as in PXP, an entry is one 32-bit word: a column and a sign.
 """
 
 from functools import cached_property
@@ -10,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.base import FusedMap, Sums, Update
 from rydscar.runtime.kernels import kernel, prefetch, times
 from rydscar.runtime.threads import thread_count
 from rydscar.runtime.worker_pool import Role, begin, claim, deliver, finish, pieces, together
@@ -21,7 +23,7 @@ FETCHED_AHEAD = 256
 
 _COLUMN = np.uint32(2**30 - 1)
 _SIGNS = np.array([0.0, 1.0, -1.0, 0.0])
-# Each further thread needs this many entries, or calling it takes longer than its share.
+# Each further thread needs this many entries, or calling it takes longer than its part of the work.
 _PARALLEL_ABOVE = 100_000
 # Beyond this many entries, waking the threads costs nothing beside the product.
 _LINGER_UP_TO = 50_000_000
@@ -41,11 +43,11 @@ class Half(NamedTuple):
     elements: np.ndarray
     """The element of each entry; empty if all are ±c."""
     size: float
-    """c."""
+    """The c of elements that are all ±c, and otherwise 1."""
 
 
 class EllpackMap(FusedMap):
-    """For one vector at a time, which is packed by dividing it by the root of the weights."""
+    """A map of one vector at a time, which is packed by dividing it by the root of the weights."""
 
     def __init__(
         self,
@@ -94,28 +96,16 @@ class EllpackMap(FusedMap):
             self.apply(column, product)
         return self.unpack(out).T
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex = 1.0,
-        shift: float = 0.0,
-        add: np.ndarray | None = None,
-        add_factor: float = 0.0,
-        parity: int | None = None,
-    ) -> Sums:
-        vectors = x, x if add is None else add, out
-        numbers = x.dtype.type(scale), float(shift), float(add_factor)
+    def _apply(self, update: Update, parity: int | None) -> Sums:
         norm = dot = 0.0
         for index in (0, 1) if parity is None else (parity,):
             half, threads = self.rows[index], self.threads[index]
-            arguments = half, self.diagonal, self.weights, *vectors, *numbers
+            arguments = half, self.diagonal, self.weights, tuple(update)
             if threads > 1:
                 linger = len(half.entries) <= _LINGER_UP_TO
                 sums = together(_multiply_together, arguments, threads=threads, linger=linger)
             else:
-                sums = _multiply(0, len(half.pointers) - 1, *arguments)
+                sums = _multiply((0, len(half.pointers) - 1), *arguments)
             norm, dot = norm + sums[0], dot + sums[1]
         return Sums(norm, dot)
 
@@ -126,20 +116,12 @@ def _threads_for(entries: int) -> int:
 
 @kernel
 def _multiply(
-    first: int,
-    stop: int,
-    half: Half,
-    diagonal: np.ndarray,
-    weights: np.ndarray,
-    x: np.ndarray,
-    add: np.ndarray,
-    out: np.ndarray,
-    scale: Any,
-    shift: float,
-    add_factor: float,
+    slices: tuple[int, int], half: Half, diagonal: np.ndarray, weights: np.ndarray, update: Update
 ) -> tuple[float, float]:
+    """The update comes as a plain tuple, whose type Numba finds sooner in each of many calls."""
+    x, out, add, scale, shift, add_factor = update
     norm = dot = 0.0
-    for s in range(first, stop):
+    for s in range(slices[0], slices[1]):
         entries = half.entries[half.pointers[s] : half.pointers[s + 1]]
         ahead = half.entries[half.pointers[s] + FETCHED_AHEAD :]
         a = b = c = d = 0 * scale
@@ -175,8 +157,8 @@ def _multiply(
 @kernel
 def _fetch_four(entries: np.ndarray, first: int, x: np.ndarray) -> None:
     if len(x) > _CACHED_UP_TO:
-        for lane in range(4):
-            prefetch(x, entries[np.uint64(first + lane)] & _COLUMN)
+        for offset in range(4):
+            prefetch(x, entries[np.uint64(first + offset)] & _COLUMN)
 
 
 @kernel
@@ -186,24 +168,12 @@ def _signed(entry: np.uint32, x: np.ndarray) -> Any:
 
 @kernel
 def _multiply_together(
-    role: Role,
-    half: Half,
-    diagonal: np.ndarray,
-    weights: np.ndarray,
-    x: np.ndarray,
-    add: np.ndarray,
-    out: np.ndarray,
-    scale: Any,
-    shift: float,
-    add_factor: float,
+    role: Role, half: Half, diagonal: np.ndarray, weights: np.ndarray, update: Update
 ) -> tuple[float, float]:
-    n_slices = len(half.pointers) - 1
-    for turn in range(begin(role)):
-        piece = claim(role, turn)
+    count = len(half.pointers) - 1
+    for attempt in range(begin(role)):
+        piece = claim(role, attempt)
         if piece >= 0:
-            first, stop = n_slices * piece // pieces(role), n_slices * (piece + 1) // pieces(role)
-            sums = _multiply(
-                first, stop, half, diagonal, weights, x, add, out, scale, shift, add_factor
-            )
-            deliver(role, piece, sums)
+            slices = count * piece // pieces(role), count * (piece + 1) // pieces(role)
+            deliver(role, piece, _multiply(slices, half, diagonal, weights, update))
     return finish(role)

@@ -1,4 +1,6 @@
-"""The product with a sum of Kronecker products, which stores only their small factors.
+"""A matrix-free operator: a sum of Kronecker products, of which only the small factors are stored.
+
+The sites are split in two as in Lin's tables (Lin, Phys. Rev. B 42, 6561, 1990).
 
 A vector is a row of short blocks, each padded to whole slices of ROWS numbers. Most elements add a
 multiple of one block to another. The rest follow a few small tables, which are held by diagonals.
@@ -12,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.base import FusedMap, Sums, Update
 from rydscar.linalg.maps.simd import (
     load,
     load_at,
@@ -28,13 +30,13 @@ from rydscar.runtime.threads import thread_count
 from rydscar.runtime.worker_pool import Role, begin, claim, deliver, finish, pieces, together
 
 ROWS = 8
-"""Those of a slice. A vector also starts and ends with an empty slice, for reads that overhang."""
+"""The rows of a slice. A vector starts and ends with an empty slice, for reads that overhang."""
 
 _LINE, _FETCHED_AHEAD = 8, 64  # Real numbers.
 _PARALLEL_ABOVE = 2000  # Slices for each further thread.
 
 
-class Layout(Protocol):
+class BlockLayout(Protocol):
     """Where the entries of a vector lie."""
 
     size: int
@@ -62,19 +64,19 @@ class Tables(NamedTuple):
 
     pointers: np.ndarray
     columns: np.ndarray
-    """Of a strip's first row. A strip is the part of a diagonal that lies in a slice."""
+    """The column of each strip's first row. A strip is the part of a diagonal within a slice."""
     patterns: np.ndarray
     """Which row of `elements` a strip has. So few differ that they stay in the nearest cache."""
     elements: np.ndarray
 
     @classmethod
     def of(cls, stacked: sp.coo_array) -> "Tables":
-        """From matrices that lie one below the other, each with whole slices of rows."""
-        slices, lanes = np.divmod(stacked.row.astype(np.int64), ROWS)
-        keys = np.column_stack([slices, stacked.col - lanes])
-        strips, places = np.unique(keys, axis=0, return_inverse=True)
+        """The tables of matrices that lie one below the other, each with whole slices of rows."""
+        slices, offsets = np.divmod(stacked.row.astype(np.int64), ROWS)
+        keys = np.column_stack([slices, stacked.col - offsets])
+        strips, strip_of = np.unique(keys, axis=0, return_inverse=True)
         elements = np.zeros((len(strips), ROWS))
-        np.add.at(elements, (places.ravel(), lanes), stacked.data)
+        np.add.at(elements, (strip_of.ravel(), offsets), stacked.data)
         pointers = np.searchsorted(strips[:, 0], np.arange(stacked.shape[0] // ROWS + 1))
         distinct, patterns = np.unique(elements, axis=0, return_inverse=True)
         aligned = aligned_zeros(distinct.shape)
@@ -82,7 +84,7 @@ class Tables(NamedTuple):
         return cls(pointers.astype(np.uint32), strips[:, 1].copy(), patterns.ravel(), aligned)
 
 
-class _Problem(NamedTuple):
+class _Factors(NamedTuple):
     starts: np.ndarray
     plain: Links
     tabled: Links
@@ -97,15 +99,15 @@ class MatrixFreeMap(FusedMap):
     dtype, is_chiral = np.dtype(float), False
 
     def __init__(
-        self, layout: Layout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
+        self, layout: BlockLayout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
     ) -> None:
         self.layout, self.size, self.norm_limit = layout, layout.size, norm_limit
         self.parity_blocks = self.packed_parity_blocks = slice(None), slice(0)
-        self._real = _Problem(layout.starts, plain, tabled, tables, (0,) * ROWS)
+        self._real = _Factors(layout.starts, plain, tabled, tables, (0,) * ROWS)
         self._threads = min(thread_count(), 1 + int(layout.starts[-1]) // _PARALLEL_ABOVE)
 
     @cached_property
-    def _complex(self) -> _Problem:
+    def _complex(self) -> _Factors:
         tables = self._real.tables
         doubled = aligned_zeros((len(tables.elements), 2 * ROWS))
         doubled[:, ::2] = doubled[:, 1::2] = tables.elements
@@ -117,98 +119,69 @@ class MatrixFreeMap(FusedMap):
     def unpack(self, packed: np.ndarray) -> np.ndarray:
         return self.layout.unpack(packed)
 
-    def squared_norm(self, packed: np.ndarray) -> float:
-        return float(np.vdot(packed, packed).real)
-
     def random_start(self, parity: int | None) -> np.ndarray:
         return self.pack(np.random.default_rng(0).random(self.size) - 0.5)
 
-    def matvec(self, vectors: np.ndarray) -> np.ndarray:
-        x = self.pack(vectors)
-        self.apply(x, out := np.zeros_like(x))
-        return self.unpack(out)
-
     def expectation(self, packed: np.ndarray) -> float:
         """⟨x|H|x⟩, without forming H x."""
-        return self._run(packed, packed, None, (1.0, 0.0, 0.0, 0.0)).dot
+        update = Update(packed, packed, packed, scale=1.0, shift=0.0, add_factor=0.0)
+        return self._run(update, out=None).dot
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex = 1.0,
-        shift: float = 0.0,
-        add: np.ndarray | None = None,
-        add_factor: float = 0.0,
-        parity: int | None = None,
-    ) -> Sums:
-        numbers = float(scale.real), float(scale.imag), float(shift), float(add_factor)
-        return self._run(x, x if add is None else add, out.view(float), numbers)
+    def _apply(self, update: Update, parity: int | None) -> Sums:
+        return self._run(update, update.out.view(float))
 
-    def _run(
-        self, x: np.ndarray, add: np.ndarray, out: np.ndarray | None, numbers: tuple[float, ...]
-    ) -> Sums:
-        problem = self._complex if np.iscomplexobj(x) else self._real
-        arguments = problem, x.view(float), add.view(float), out, numbers
+    def _run(self, update: Update, out: np.ndarray | None) -> Sums:
+        """The result goes to `out`, in place of the update's own, or nowhere."""
+        factors = self._complex if np.iscomplexobj(update.x) else self._real
+        arguments = factors, update.as_reals(), out
         return Sums(*together(_multiply_together, arguments, threads=self._threads, linger=True))
 
 
 @kernel
 def _multiply_together(
-    role: Role,
-    problem: _Problem,
-    x: np.ndarray,
-    add: np.ndarray,
-    out: np.ndarray | None,
-    numbers: tuple[float, float, float, float],
+    role: Role, factors: _Factors, update: Update, out: np.ndarray | None
 ) -> tuple[float, float]:
-    count = len(problem.starts) - 1
-    for turn in range(begin(role)):
-        piece = claim(role, turn)
+    count = len(factors.starts) - 1
+    for attempt in range(begin(role)):
+        piece = claim(role, attempt)
         if piece >= 0:
             blocks = count * piece // pieces(role), count * (piece + 1) // pieces(role)
-            deliver(role, piece, _multiply(problem, blocks, x, add, out, numbers))
+            deliver(role, piece, _multiply(factors, blocks, update, out))
     return finish(role)
 
 
 @kernel
 def _multiply(
-    problem: _Problem,
-    blocks: tuple[int, int],
-    x: np.ndarray,
-    add: np.ndarray,
-    out: np.ndarray | None,
-    numbers: tuple[float, float, float, float],
+    factors: _Factors, blocks: tuple[int, int], update: Update, out: np.ndarray | None
 ) -> tuple[float, float]:
-    (real_scale, imaginary_scale, shift, add_factor), width = numbers, problem.width
+    (x, _, add, scale, shift, add_factor), width = update, factors.width
     norm = dot = zeros(width)
     for block in range(np.uint64(blocks[0]), np.uint64(blocks[1])):
-        start = problem.starts[block]
-        for place in range(problem.starts[block + np.uint64(1)] - start):
-            own = load(x, start + place, width)
-            product = multiply_add(-shift, own, _slice_of_product(problem, block, place, x))
-            value = scaled(add_factor, load(add, start + place, width))
-            value = multiply_add(real_scale, product, value)
+        start = factors.starts[block]
+        for index in range(factors.starts[block + np.uint64(1)] - start):
+            own = load(x, start + index, width)
+            product = multiply_add(-shift, own, _slice_of_product(factors, block, index, x))
+            value = scaled(add_factor, load(add, start + index, width))
+            value = multiply_add(scale.real, product, value)
             if len(width) > ROWS:
-                value = multiply_add(imaginary_scale, times_i(product), value)
+                value = multiply_add(scale.imag, times_i(product), value)
             norm, dot = multiply_add(value, value, norm), multiply_add(own, value, dot)
             if out is not None:
-                store(out, start + place, value)
+                store(out, start + index, value)
     return summed(norm), summed(dot)
 
 
 @kernel
-def _slice_of_product(problem: _Problem, block: np.uint64, place: int, x: np.ndarray) -> object:
-    _, plain, tabled, tables, width = problem
+def _slice_of_product(factors: _Factors, block: np.uint64, index: int, x: np.ndarray) -> object:
+    _, plain, tabled, tables, width = factors
     total, following = zeros(width), block + np.uint64(1)
     for link in range(plain.pointers[block], plain.pointers[following]):
-        source = plain.sources[link] + place
+        source = plain.sources[link] + index
         for line in range(0, len(width), _LINE):
             prefetch(x, source * len(width) + line + _FETCHED_AHEAD)
         total = multiply_add(plain.factors[link], load(x, source, width), total)
     for link in range(tabled.pointers[block], tabled.pointers[following]):
-        own, first = np.uint64(tabled.tables[link] + place), ROWS * tabled.sources[link]
+        own, first = np.uint64(tabled.tables[link] + index), ROWS * tabled.sources[link]
         part = zeros(width)
         for strip in range(tables.pointers[own], tables.pointers[own + np.uint64(1)]):
             read = load_at(x, (first + tables.columns[strip]) * (len(width) // ROWS), width)

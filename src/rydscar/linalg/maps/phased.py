@@ -1,7 +1,7 @@
 """Eight matrices that differ only by factors on their entries, in one pass over those entries.
 
-The sectors of a momentum are such matrices. A packed vector is flat: each row holds four complex
-numbers of the bras, and then four of the kets.
+The momentum sectors of a Hamiltonian are such matrices (Sandvik, AIP Conf. Proc. 1297, 135, 2010).
+A packed vector is flat: each row holds four complex numbers of the bras, and then four of the kets.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.base import FusedMap, Sums, Update
 from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, times_i, zeros
 from rydscar.runtime.kernels import kernel, prefetch
 from rydscar.runtime.threads import map_threads, thread_count
 
 PAIRS = 4
-"""Of a bra and a ket, each four of which fill one cache line."""
+"""The pairs of a bra and a ket in a block. Four complex numbers fill one cache line."""
 SHARED_ABOVE = 2_000_000
 """With more entries than this, threads share the rows of one product."""
 FETCHED_AHEAD = np.uint64(40)
@@ -27,6 +27,7 @@ FETCHED_AHEAD = np.uint64(40)
 _PIECES = 8  # For each thread.
 _HALF, _WHOLE = (0,) * (2 * PAIRS), (0,) * (4 * PAIRS)
 _ONE, _TWO = np.uint64(1), np.uint64(2)
+_Phases = tuple[np.ndarray, np.ndarray]  # The factors of each code, and the mask of each kind.
 
 
 class PhasedRows(NamedTuple):
@@ -39,7 +40,7 @@ class PhasedRows(NamedTuple):
     kinds: np.ndarray
 
     def matrix(self, factors: np.ndarray) -> sp.csr_array:
-        """With one factor for each code."""
+        """The sparse matrix that one factor for each code gives."""
         count, size = len(self.elements), len(self.kinds)
         entries = self.elements * factors[self.codes], self.columns[:count], self.pointers
         return sp.csr_array(entries, shape=(size, size))
@@ -61,8 +62,8 @@ class PhasedMap(FusedMap):
         is_chiral: bool,
         norm_limit: float,
     ) -> None:
-        """The halves count rows."""
-        self.rows, self.allowed, self._row_halves = rows, allowed, parity_blocks
+        """The parity blocks count rows, not the numbers of a packed vector."""
+        self.rows, self.allowed, self._row_blocks = rows, allowed, parity_blocks
         self.is_chiral, self.norm_limit = is_chiral, norm_limit
         self.size, self.dtype = 2 * PAIRS * len(rows.kinds), np.dtype(complex)
         middle = 2 * PAIRS * parity_blocks[0].stop
@@ -72,7 +73,7 @@ class PhasedMap(FusedMap):
         self._table[:] = np.repeat(np.stack([factors.real, factors.imag], axis=1), 2, axis=2)
 
     def pack(self, vectors: np.ndarray) -> np.ndarray:
-        """From one column for each bra and ket."""
+        """The vectors have one column for each bra and each ket."""
         packed = aligned_zeros((self.size,), complex)
         packed[:] = vectors.ravel()
         return packed
@@ -85,63 +86,40 @@ class PhasedMap(FusedMap):
         self.unpack(packed)[:] *= self.allowed[self.rows.kinds]
         return packed
 
-    def squared_norm(self, packed: np.ndarray) -> float:
-        return float(np.vdot(packed, packed).real)
-
     def matvec(self, vectors: np.ndarray) -> np.ndarray:
-        """Of a packed vector."""
+        """The product with a vector that is already packed."""
         self.apply(vectors, product := aligned_zeros(vectors.shape, complex))
         return product
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex = 1.0,
-        shift: float = 0.0,
-        add: np.ndarray | None = None,
-        add_factor: float = 0.0,
-        parity: int | None = None,
-    ) -> Sums:
-        vectors = x.view(float), (x if add is None else add).view(float), out.view(float)
-        numbers = complex(scale), float(shift), float(add_factor), parity is None
-        arguments = self.rows, self._table, self._masks, vectors, numbers
-        sums = self._summed(lambda span: _multiply(span.start, span.stop, *arguments), parity)
-        return Sums(*sums)
+    def _apply(self, update: Update, parity: int | None) -> Sums:
+        arguments = self.rows, (self._table, self._masks), update.as_reals(), parity is None
+        return Sums(*self._summed(lambda span: _multiply(span, *arguments), parity))
 
     def between(self, packed: np.ndarray) -> np.ndarray:
         """⟨bra|M|ket⟩ for each pair, with the matrices of the kets."""
 
-        def share(span: range) -> np.ndarray:
+        def partial_sum(span: tuple[int, int]) -> np.ndarray:
             sums = np.empty((2, PAIRS, 2))
-            _between(span.start, span.stop, self.rows, self._table, packed.view(float), sums)
+            _between(span, self.rows, self._table, packed.view(float), sums)
             return sums[0].sum(axis=1) + 1j * sums[1].sum(axis=1)
 
-        return self._summed(share, None)
+        return self._summed(partial_sum, None)
 
-    def _summed(self, share: Callable[[range], object], parity: int | None) -> np.ndarray:
-        """Over pieces of the rows of one half, or of all."""
-        rows = slice(0, len(self.rows.kinds)) if parity is None else self._row_halves[parity]
+    def _summed(self, partial_sum: Callable[..., object], parity: int | None) -> np.ndarray:
+        """The sum over pieces of the rows of one parity, or of all the rows."""
+        rows = slice(0, len(self.rows.kinds)) if parity is None else self._row_blocks[parity]
         count = _PIECES * thread_count() if len(self.rows.elements) > SHARED_ABOVE else 1
         cuts = [rows.start + (rows.stop - rows.start) * n // count for n in range(count + 1)]
-        pieces = [range(*ends) for ends in pairwise(cuts)]
-        return np.array(map_threads(share, pieces, None)).sum(axis=0)
+        return np.array(map_threads(partial_sum, list(pairwise(cuts)), None)).sum(axis=0)
 
 
 @kernel
 def _multiply(
-    first: int,
-    stop: int,
-    rows: PhasedRows,
-    table: np.ndarray,
-    masks: np.ndarray,
-    vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
-    numbers: tuple[complex, float, float, bool],
+    span: tuple[int, int], rows: PhasedRows, phases: _Phases, update: Update, is_whole: bool
 ) -> tuple[float, float]:
-    (x, add, out), (scale, shift, add_factor, is_whole) = vectors, numbers
+    (x, out, add, scale, shift, add_factor), (table, masks) = update, phases
     norm = dot = zeros(_WHOLE)
-    for row in range(np.uint64(first), np.uint64(stop)):
+    for row in range(np.uint64(span[0]), np.uint64(span[1])):
         own = load(x, row, _WHOLE) if is_whole else zeros(_WHOLE)
         product = scaled(load(masks, rows.kinds[row], _WHOLE), _row(rows, row, table, x, _WHOLE))
         product = multiply_add(-shift, own, product)
@@ -154,10 +132,10 @@ def _multiply(
 
 @kernel
 def _between(
-    first: int, stop: int, rows: PhasedRows, table: np.ndarray, x: np.ndarray, sums: np.ndarray
+    span: tuple[int, int], rows: PhasedRows, table: np.ndarray, x: np.ndarray, sums: np.ndarray
 ) -> None:
     real = imaginary = zeros(_HALF)
-    for row in range(np.uint64(first), np.uint64(stop)):
+    for row in range(np.uint64(span[0]), np.uint64(span[1])):
         bra, product = load(x, _TWO * row, _HALF), _row(rows, row, table, x, _HALF)
         real = multiply_add(bra, product, real)
         imaginary = multiply_add(times_i(bra), product, imaginary)
@@ -178,7 +156,7 @@ def _row(
         if not last:
             prefetch(x, ahead)
         value = scaled(rows.elements[entry], load(x, parts * rows.columns[entry] + last, width))
-        place = _TWO * parts * rows.codes[entry] + last
-        real = multiply_add(load(table, place, width), value, real)
-        imaginary = multiply_add(load(table, place + parts, width), value, imaginary)
+        index = _TWO * parts * rows.codes[entry] + last
+        real = multiply_add(load(table, index, width), value, real)
+        imaginary = multiply_add(load(table, index + parts, width), value, imaginary)
     return multiply_add(1.0, times_i(imaginary), real)

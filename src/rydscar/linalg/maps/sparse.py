@@ -1,46 +1,18 @@
 """The product with a block of vectors, which share each pass over the matrix."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.linalg.arrays import aligned_zeros, as_real_matrix
-from rydscar.linalg.maps.base import FusedMap, Sums
-from rydscar.linalg.maps.simd import load, multiply_add, store, width_of, zeros
-from rydscar.runtime import memory
-from rydscar.runtime.kernels import kernel, prefetch
-
-_BYTES_PER_COMPLEX_ENTRY = 120  # While it is rewritten as real ones.
-_FETCHED_AHEAD = np.uint64(160)  # Entries. The columns are padded by as many.
-_CACHED_UP_TO = 2**15  # Numbers in a block. A larger one is too far from the core to wait for.
-
-
-class Rows(NamedTuple):
-    """A real matrix, whose row i has the entries from pointers[i] to pointers[i + 1]."""
-
-    pointers: np.ndarray
-    columns: np.ndarray
-    elements: np.ndarray
-    codes: np.ndarray | None = None
-    """If given, an entry's element is elements[code], and the matrix takes half the cache."""
-
-    @classmethod
-    def of(cls, matrix: sp.csr_array) -> "Rows":
-        if matrix.dtype.kind == "c":
-            needed = _BYTES_PER_COMPLEX_ENTRY * matrix.nnz
-            memory.require(needed, "The complex matrix", "Use fewer sites.")
-            matrix = as_real_matrix(matrix)
-        columns = np.zeros(matrix.nnz + int(_FETCHED_AHEAD), np.uint32)
-        columns[: matrix.nnz] = matrix.indices
-        return cls(matrix.indptr.astype(np.uint64), columns, matrix.data)
-
-    def coded(self) -> "Rows":
-        """With codes, if there are few enough distinct elements."""
-        table, codes = np.unique(self.elements, return_inverse=True)
-        fits = len(table) <= np.iinfo(np.uint16).max
-        return self._replace(elements=table, codes=codes.astype(np.uint16)) if fits else self
+from rydscar.linalg.arrays import aligned_zeros
+from rydscar.linalg.maps.base import BlockMap, FusedMap, Perturbation, Sums, Update
+from rydscar.linalg.maps.csr import Rows, multiply_rows, row_span
+from rydscar.linalg.maps.gram import GramMap
+from rydscar.linalg.maps.simd import width_of
+from rydscar.runtime.kernels import kernel
 
 
 class SparseMap(FusedMap):
@@ -68,7 +40,7 @@ class SparseMap(FusedMap):
         return Rows.of(self.matrix)
 
     def reordered(self, order: np.ndarray) -> "SparseMap":
-        """In an order that keeps the halves, and Hermitian to the last bit."""
+        """The matrix in an order that keeps the parity blocks, and Hermitian to the last bit."""
         moved = self.matrix[order][:, order]
         return SparseMap(
             sp.csr_array((moved + moved.conj().T) / 2).sorted_indices(),
@@ -77,11 +49,8 @@ class SparseMap(FusedMap):
             norm_limit=self.norm_limit,
         )
 
-    def span(self, parity: int | None) -> tuple[int, int]:
-        """The first of the rows that have a parity, and the one after the last."""
-        if parity is None:
-            return 0, self.packed_parity_blocks[1].stop
-        return self.packed_parity_blocks[parity].start, self.packed_parity_blocks[parity].stop
+    def block_map(self, perturbations: Sequence[Perturbation], probes: sp.csr_array) -> BlockMap:
+        return GramMap(self, self.rows, perturbations, probes)
 
     def pack(self, vectors: np.ndarray) -> np.ndarray:
         packed = aligned_zeros((self._parts * self.size, *vectors.shape[1:]))
@@ -91,10 +60,10 @@ class SparseMap(FusedMap):
             packed[1::2] = vectors.imag
         return packed
 
-    def unit_vectors(self, places: np.ndarray, width: int) -> np.ndarray:
-        """A packed block of them, filled up with zero columns."""
+    def unit_vectors(self, indices: np.ndarray, width: int) -> np.ndarray:
+        """A packed block of unit vectors, filled up with zero columns."""
         packed = aligned_zeros((self._parts * self.size, width))
-        packed[self._parts * places, np.arange(len(places))] = 1
+        packed[self._parts * indices, np.arange(len(indices))] = 1
         return packed
 
     def unpack(self, packed: np.ndarray) -> np.ndarray:
@@ -106,82 +75,29 @@ class SparseMap(FusedMap):
     def matvec(self, vectors: np.ndarray) -> np.ndarray:
         return self.matrix @ vectors
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex = 1.0,
-        shift: float = 0.0,
-        add: np.ndarray | None = None,
-        add_factor: float = 0.0,
-        parity: int | None = None,
-    ) -> Sums:
-        assert not scale.imag
-        sums = np.empty((2, *x.shape[1:]))
-        multiply_rows(
-            self.rows,
-            span=self.span(parity),
-            width=width_of(x),
-            x=x,
-            out=out,
-            scale=float(scale.real),
-            shift=float(shift),
-            add=x if add is None else add,
-            add_factor=float(add_factor),
-            source=x,
-            source_factor=0.0,
-            sums=sums,
-        )
+    def _apply(self, update: Update, parity: int | None) -> Sums:
+        sums = np.empty((2, *update.x.shape[1:]))
+        multiply_rows(self.rows, row_span(self, parity), width_of(update.x), update, None, sums)
         return Sums(sums[0], sums[1])
 
+    def clenshaw_steps(
+        self, update: Update, coefficients: np.ndarray, source: np.ndarray, parity: int | None
+    ) -> None:
+        """The loop is compiled, so that threads with a block each never wait for Python."""
+        spans = row_span(self, parity), row_span(self, None if parity is None else 1 - parity)
+        _clenshaw_steps(self.rows, spans, width_of(source), update, (coefficients, source))
+
 
 @kernel
-def multiply_rows(
+def _clenshaw_steps(
     rows: Rows,
-    span: tuple[int, int],
+    spans: tuple[tuple[int, int], tuple[int, int]],
     width: tuple[int, ...],
-    x: np.ndarray,
-    out: np.ndarray,
-    scale: float,
-    shift: float,
-    add: np.ndarray,
-    add_factor: float,
-    source: np.ndarray,
-    source_factor: float,
-    sums: np.ndarray | None,
+    first: Update,
+    sources: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """out = scale · (H − shift) x + add_factor · add + source_factor · source, on some rows."""
-    norm = dot = zeros(width)
-    first, stop = span
-    # On one half alone x vanishes, and reading it there would only cost traffic.
-    reads_own = shift != 0 or (sums is not None and stop - first == len(rows.pointers) - 1)
-    fetches = x.size > _CACHED_UP_TO
-    for row in range(np.uint64(first), np.uint64(stop)):
-        product = zeros(width)
-        for entry in range(rows.pointers[row], rows.pointers[row + np.uint64(1)]):
-            if fetches:
-                prefetch(x, rows.columns[entry + _FETCHED_AHEAD] * np.uint64(len(width)))
-            element = _element(rows.elements, rows.codes, entry)
-            product = multiply_add(element, load(x, rows.columns[entry], width), product)
-        if reads_own:
-            product = multiply_add(-shift, load(x, row, width), product)
-        value = multiply_add(add_factor, load(add, row, width), zeros(width))
-        if source_factor:
-            value = multiply_add(source_factor, load(source, row, width), value)
-        value = multiply_add(scale, product, value)
-        store(out, row, value)
-        if sums is not None:
-            norm = multiply_add(value, value, norm)
-            if reads_own:
-                dot = multiply_add(load(x, row, width), value, dot)
-    if sums is not None:
-        store(sums, 0, norm)
-        store(sums, 1, dot)
-
-
-@kernel
-def _element(elements: np.ndarray, codes: np.ndarray | None, entry: int) -> float:
-    if codes is None:
-        return elements[entry]
-    return elements[codes[entry]]
+    (coefficients, source), x, out = sources, first.x, first.out
+    for k in range(len(coefficients)):
+        update = Update(x, out, out, first.scale, first.shift, first.add_factor)
+        multiply_rows(rows, spans[k % 2], width, update, (coefficients[k], source), None)
+        x, out = out, x

@@ -1,4 +1,4 @@
-"""A block of random vectors, taken through the Chebyshev recurrence."""
+"""The block moments V†T_n V of 8 random vectors (Mandelshtam, J. Chem. Phys. 108, 9999, 1998)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.linalg.arrays import as_real_matrix, real_if_exact
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.recurrence import Recurrence
-from rydscar.linalg.maps.gram import DIAGONAL, LANES, WIDTH, Direction, GramMap
-from rydscar.linalg.maps.sparse import Rows, SparseMap, multiply_rows
+from rydscar.linalg.maps.base import BlockMap, FusedMap, Perturbation
+from rydscar.linalg.maps.gram import DIAGONAL, WIDTH
 from rydscar.runtime.checkpoint import Checkpoint
 
 
@@ -18,17 +18,17 @@ class Moments(NamedTuple):
     """All that is kept of the block V. The last axis is the order n.
 
     Attributes:
-        grams: V†T_n V as a triangle, and its derivative along each direction.
-        readings: ⟨probe|T_n V for each probe, to half that order.
+        grams: V†T_n V as a triangle, and its derivative along each perturbation.
+        projections: ⟨bra|T_n V for each bra, to half that order.
     """
 
     bounds: Bounds
     grams: np.ndarray
-    readings: np.ndarray
+    projections: np.ndarray
 
     @property
     def order(self) -> int:
-        return self.readings.shape[-1]
+        return self.projections.shape[-1]
 
     @property
     def traces(self) -> np.ndarray:
@@ -39,26 +39,26 @@ class Moments(NamedTuple):
 class RandomBlock(Recurrence):
     """A seed decides V, and each of its columns has on average a weight of 1 on a level.
 
-    Under a chiral H it lies on the smaller half, so that a step touches only one half.
+    Under a chiral H, V lies on the smaller parity block, so that a step touches only one block.
     """
+
+    matrix: BlockMap
 
     def __init__(
         self,
-        matrix: SparseMap,
+        matrix: FusedMap,
         bounds: Bounds,
         *,
-        probes: sp.csr_array | None = None,
-        directions: Sequence[Direction] = (),
+        bras: sp.csr_array | None = None,
+        perturbations: Sequence[Perturbation] = (),
         depth: int = 2,
         seed: int | list[int] = 0,
     ) -> None:
-        """The probes are rows, and already conjugated."""
-        products = GramMap(matrix, directions)
+        """The bras are rows, and already conjugated."""
+        bras = sp.csr_array((0, matrix.size)) if bras is None else bras
+        products = matrix.block_map(perturbations, bras)
         super().__init__(products, bounds, products.pack(_random_block(matrix, seed)), depth)
-        probes = sp.csr_array((0, matrix.size)) if probes is None else probes
-        real = as_real_matrix(probes)
-        self._probes = Rows.of(real if matrix.dtype.kind == "c" else real[:, ::2])
-        self._readings = [self._read()]
+        self._projections = [products.project(self.vectors[0])]
 
     @property
     def weight(self) -> float:
@@ -67,41 +67,30 @@ class RandomBlock(Recurrence):
 
     def step(self) -> None:
         super().step()
-        self._readings.append(self._read())
+        self._projections.append(self.matrix.project(self._around(self.order)[1]))
 
     def advanced_to(self, order: int, job: Checkpoint | None) -> Moments:
         grams = self.moments_to(order, job)
-        parts = np.moveaxis(np.array(self._readings[:order]), 0, -1)
+        parts = np.moveaxis(np.array(self._projections[:order]), 0, -1)
         return Moments(self.bounds, grams, real_if_exact(parts[::2] + 1j * parts[1::2]))
 
     def state(self) -> dict[str, np.ndarray]:
-        return super().state() | {"readings": np.array(self._readings)}
+        return super().state() | {"projections": np.array(self._projections)}
 
     def resume(self, state: dict[str, np.ndarray]) -> None:
         super().resume(state)
-        self._readings = list(state["readings"])
+        self._projections = list(state["projections"])
 
     def _lengths(self, norms: np.ndarray) -> np.ndarray:
         return norms[..., 0, DIAGONAL].real
 
-    def _read(self) -> np.ndarray:
-        count, latest = len(self._probes.pointers) - 1, self._around(self.order)[1]
-        out = np.zeros((count, WIDTH))
-        if count:
-            multiply_rows(
-                self._probes, (0, count), LANES, latest, out, 1.0, 0.0, out, 0.0, out, 0.0, None
-            )
-        return out
+
+def occupied_rows(matrix: FusedMap) -> slice:
+    """The rows on which V lies."""
+    return matrix.smaller_block() if matrix.is_chiral else slice(0, matrix.size)
 
 
-def occupied_rows(matrix: SparseMap) -> slice:
-    """Those of V."""
-    if not matrix.is_chiral:
-        return slice(0, matrix.size)
-    return min(matrix.parity_blocks, key=lambda half: half.stop - half.start)
-
-
-def _random_block(matrix: SparseMap, seed: int | list[int]) -> np.ndarray:
+def _random_block(matrix: FusedMap, seed: int | list[int]) -> np.ndarray:
     block = np.zeros((matrix.size, WIDTH), matrix.dtype)
     numbers = block[occupied_rows(matrix)].view(float)
     variance = (1 + matrix.is_chiral) * WIDTH / numbers.shape[1]

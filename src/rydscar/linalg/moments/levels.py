@@ -1,8 +1,11 @@
-"""All the levels of a matrix with their overlaps and expectation values, and chosen vectors."""
+"""Block filter diagonalisation: every level of a matrix of order D, in time D² and memory D.
+
+See Mandelshtam, J. Chem. Phys. 108, 9999 (1998).
+"""
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +13,15 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rydscar.errors import ConvergenceError
-from rydscar.linalg.arrays import real_if_exact, squared
+from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.linalg.moments.block import RandomBlock
-from rydscar.linalg.moments.chosen import eigenvectors
-from rydscar.linalg.moments.questions import Questions
+from rydscar.linalg.moments.merged import MergedLevels, sum_rules
+from rydscar.linalg.moments.probes import Probes
 from rydscar.linalg.moments.search import Unresolved, find_windows
-from rydscar.linalg.moments.tally import Tally, sum_rules
-from rydscar.linalg.moments.window import FAINTEST_LEVEL, Found, Values
+from rydscar.linalg.moments.second_pass import eigenvectors
+from rydscar.linalg.moments.window import FAINTEST_LEVEL, LevelValues, WindowLevels
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.threads import blas_threads
 
@@ -27,7 +30,7 @@ _LARGEST_RESIDUAL = 1e-6  # Of the radius. They are usually below 1e-8 of it.
 
 
 class Accuracy(NamedTuple):
-    """Of energies, of overlaps, and of expectation values in units of the observable's spread."""
+    """Errors of energies, of overlaps, and of expectation values over the observable's spread."""
 
     energies: float
     overlaps: float
@@ -38,104 +41,115 @@ class Accuracy(NamedTuple):
         return float(np.divide(self, goal).max())
 
 
-class Levels:
-    """Every level, ascending. It raises `Unresolved` if any may be missed or doubled.
+@dataclass(eq=False)
+class FilteredLevels:
+    """Every level, ascending, with what a second pass needs to form its eigenvector.
 
     Attributes:
-        energies: E.
-        overlaps: |⟨vector|E⟩|², as vectors × levels.
-        expectations: ⟨E|O|E⟩, as observables × levels.
-        spreads: The deviation of each observable at infinite temperature.
-        errors: Estimates of the largest. They can exceed the goal where levels are very close.
+        merged: The levels of G = (H − centre)/radius, in the basis that `order` gives.
+        errors: Estimates of the largest errors. They can exceed the goal for very close levels.
         checks: By how much the count and each sum rule are missed.
-        is_shared: True for the copies of a level that only shares of sums are known of.
         steps: The products with the block.
         residual: The largest ‖(H − E)|E⟩‖ of the eigenvectors that have been formed.
     """
 
-    def __init__(
-        self,
-        matrix: SparseMap,
-        vectors: Sequence[np.ndarray] = (),
-        observables: Sequence[sp.csr_array] = (),
-        *,
-        goal: Accuracy,
-        most_steps: float,
-        job: Checkpoint,
-    ) -> None:
-        self._order = order = _local_order(matrix)
-        self._matrix, self._goal = matrix.reordered(order), goal
-        self._asked = asked = Questions(
-            self._matrix, [v[order] for v in vectors], [o[order][:, order] for o in observables]
-        )
-        with blas_threads(most=1):
-            find = partial(self._find, most_steps=most_steps, job=job)
-            weight = within_bounds(self._matrix, find, estimate(self._matrix, _LANCZOS_STEPS))
-        self._tally = tally = Tally(self._windows, asked)
-        centre, radius = self._bounds
-        self.energies, self.is_shared = centre + radius * tally.energies, tally.is_shared
-        self.overlaps = squared(tally.amplitudes)
-        self.spreads = np.linalg.norm(asked.mixing, axis=1)
-        self.expectations = asked.means[:, None] + asked.mixing @ tally.slopes
-        estimates = [self._largest(e, w.values) for w in self._windows for e in (w.errors, w.blurs)]
-        self.errors = Accuracy(*np.max(estimates, axis=0).tolist())
-        self.checks, self.residual = self._checked(weight), 0.0
-        if self.is_shared.any():  # That level inherits the errors of all the others.
-            overlaps = max(self.errors.overlaps, self.checks["state_weights"])
-            self.errors = self.errors._replace(overlaps=overlaps)
+    merged: MergedLevels
+    bounds: Bounds
+    order: np.ndarray
+    errors: Accuracy
+    checks: dict[str, float]
+    steps: int
+    residual: float = 0.0
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.bounds.centre + self.bounds.radius * self.merged.energies
 
     def columns(self, levels: np.ndarray, job: Checkpoint) -> np.ndarray:
         """Eigenvectors. A shared level gives the first vector's projection, not normalised."""
-        vectors = eigenvectors(self._tally, levels, self._bounds, job)
-        moved = self._matrix.matvec(vectors) - vectors * self.energies[levels]
+        vectors = eigenvectors(self.merged, levels, self.bounds, job)
+        moved = self.merged.probes.matrix.matvec(vectors) - vectors * self.energies[levels]
         residual = float(np.linalg.norm(moved, axis=0).max())
-        if not residual <= _LARGEST_RESIDUAL * self._bounds.radius:
+        if not residual <= _LARGEST_RESIDUAL * self.bounds.radius:
             raise ConvergenceError(
                 f"An eigenvector from the moments has a residual of {residual:.1e}. Use another "
                 "method, such as 'dense' or 'streamed'."
             )
         self.residual = max(self.residual, residual)
-        return real_if_exact(vectors[np.argsort(self._order)])
+        return real_if_exact(vectors[np.argsort(self.order)])
 
-    def _find(self, bounds: Bounds, most_steps: float, job: Checkpoint) -> float:
-        """Returns the block's weight."""
-        asked, self._bounds = self._asked, bounds
-        block = RandomBlock(self._matrix, bounds, probes=asked.probes, directions=asked.directions)
-        self._windows = find_windows(block, excess=self._excess, most_steps=most_steps, job=job)
-        self.steps = block.order
-        return block.weight
 
-    def _excess(self, found: Found) -> float:
-        return self._largest(found.errors, found.values).over(self._goal)
+def filter_diagonalise(
+    matrix: SparseMap,
+    vectors: Sequence[np.ndarray],
+    observables: Sequence[sp.csr_array],
+    *,
+    goal: Accuracy,
+    most_steps: float,
+    job: Checkpoint,
+) -> FilteredLevels:
+    """Find every level, and raise `Unresolved` if any may be missed or doubled."""
+    order = _local_order(matrix)
+    matrix = matrix.reordered(order)
+    probes = Probes(matrix, [v[order] for v in vectors], [o[order][:, order] for o in observables])
 
-    def _largest(self, errors: Values, values: Values) -> Accuracy:
-        overlaps = errors.amplitudes * (2 * np.abs(values.amplitudes) + errors.amplitudes)
-        return Accuracy(
-            energies=self._bounds.radius * errors.energies.max(initial=0),
-            overlaps=overlaps.max(initial=0),
-            expectations=errors.slopes.max(initial=0),
+    def find(bounds: Bounds) -> tuple[list[WindowLevels], Bounds, int, float]:
+        def excess(found: WindowLevels) -> float:
+            return _largest(found.truncation_errors, found.values, bounds).over(goal)
+
+        block = RandomBlock(matrix, bounds, bras=probes.bras, perturbations=probes.perturbations)
+        windows = find_windows(block, excess=excess, most_steps=most_steps, job=job)
+        return windows, bounds, block.order, block.weight
+
+    with blas_threads(most=1):
+        windows, bounds, steps, weight = within_bounds(
+            matrix, find, estimate(matrix, _LANCZOS_STEPS)
         )
+    merged = MergedLevels(windows, probes)
+    estimates = [
+        _largest(errors, found.values, bounds)
+        for found in windows
+        for errors in (found.truncation_errors, found.rounding_errors)
+    ]
+    errors = Accuracy(*np.max(estimates, axis=0).tolist())
+    checks = _checked(merged, bounds, weight, allowed=np.maximum(goal, errors))
+    if merged.is_shared.any():  # That level inherits the errors of all the others.
+        errors = errors._replace(overlaps=max(errors.overlaps, checks["state_weights"]))
+    return FilteredLevels(merged, bounds, order, errors, checks, steps)
 
-    def _checked(self, block_weight: float) -> dict[str, float]:
-        (centre, radius), size = self._bounds, self._matrix.size
-        scaled = (self._matrix.matrix - centre * sp.eye_array(size, format="csr")) / radius
-        energies, overlaps, slopes = sum_rules(self._tally, scaled)
-        energy, overlap, expectation = math.sqrt(size) * np.maximum(self._goal, self.errors)
-        rules = {
-            "block_weight": (abs(self._tally.block_weight - block_weight), FAINTEST_LEVEL),
-            "trace": (radius * energies[1], energy),
-            "trace_of_square": (radius**2 * energies[2], 2 * radius * energy),
-            "state_weights": (overlaps.max(initial=0), overlap),
-            "observable_traces": (slopes.max(initial=0), expectation),
-        }
-        for name, (miss, limit) in rules.items():
-            if not miss <= limit:
-                raise Unresolved(f"the check {name!r} fails, by {miss:.1e}")
-        misses = {name: float(miss) for name, (miss, _) in rules.items()}
-        return {"counted": size - self._tally.uncounted, **misses}
+
+def _largest(errors: LevelValues, values: LevelValues, bounds: Bounds) -> Accuracy:
+    overlaps = errors.amplitudes * (2 * np.abs(values.amplitudes) + errors.amplitudes)
+    return Accuracy(
+        energies=bounds.radius * errors.energies.max(initial=0),
+        overlaps=overlaps.max(initial=0),
+        expectations=errors.derivatives.max(initial=0),
+    )
+
+
+def _checked(
+    merged: MergedLevels, bounds: Bounds, block_weight: float, allowed: np.ndarray
+) -> dict[str, float]:
+    """The miss of each sum rule, which the `allowed` error of each level must account for."""
+    (centre, radius), matrix = bounds, merged.probes.matrix
+    scaled = (matrix.matrix - centre * sp.eye_array(matrix.size, format="csr")) / radius
+    energies, overlaps, derivatives = sum_rules(merged, scaled)
+    energy, overlap, expectation = math.sqrt(matrix.size) * allowed
+    rules = {
+        "block_weight": (abs(merged.block_weight - block_weight), FAINTEST_LEVEL),
+        "trace": (radius * energies[1], energy),
+        "trace_of_square": (radius**2 * energies[2], 2 * radius * energy),
+        "state_weights": (overlaps.max(initial=0), overlap),
+        "observable_traces": (derivatives.max(initial=0), expectation),
+    }
+    for name, (miss, limit) in rules.items():
+        if not miss <= limit:
+            raise Unresolved(f"the check {name!r} fails, by {miss:.1e}")
+    misses = {name: float(miss) for name, (miss, _) in rules.items()}
+    return {"counted": matrix.size - merged.uncounted, **misses}
 
 
 def _local_order(matrix: SparseMap) -> np.ndarray:
-    """One in which neighbouring rows read the same columns, and which keeps the halves."""
+    """An order within each parity block in which neighbouring rows read the same columns."""
     order = reverse_cuthill_mckee(matrix.matrix, symmetric_mode=True)
     return order[np.argsort(order >= matrix.parity_blocks[0].stop, kind="stable")]

@@ -6,7 +6,7 @@ These vectors span the whole Krylov space, and each is peaked at its own energy 
     (x_j − x_i) S_ij = s_i b_j − s_j b_i,  with  b_j = V† ℓ_j T_N V.
 
 So two cosine transforms of the moments give every element (Mandelshtam and Taylor, J. Chem. Phys.
-107, 6756).
+107, 6756, 1997).
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.gram import DIAGONAL, WIDTH, hermitian
 from rydscar.linalg.moments.block import Moments
 
-# Measured: the recurrence's rounding in a moment, relative to the first, and a heavy level's share.
+# Measured: the recurrence's rounding in a moment, relative to the first, and a heavy level's part.
 _ROUNDING, _OF_THE_HEAVIEST = 4e-16, 0.1
 _LIGHTEST = 400  # With fewer levels, the transforms round more than the recurrence does.
 
@@ -26,8 +26,8 @@ class Nodes:
     Attributes:
         scales: s_j.
         last: V† T_N² V.
-        amplitudes: ⟨probe|ℓ_j V.
-        shares: V† ℓ_j V.
+        amplitudes: ⟨bra|ℓ_j V.
+        filtered_grams: V† ℓ_j V.
     """
 
     def __init__(self, moments: Moments, order: int) -> None:
@@ -44,7 +44,10 @@ class Nodes:
         self._squares = on_nodes((2 * order - n) * low - n * top_down) / (2 * order)
         self._squares += self._borders * ((-1.0) ** n / (order * np.tan(self.angles)))
         self.last = hermitian(grams[0, :, 0] + grams[0, :, 2 * order]) / 2
-        self.amplitudes, self.shares = on_nodes(moments.readings[..., :order]), on_nodes(low[0])
+        self.amplitudes, self.filtered_grams = (
+            on_nodes(moments.projections[..., :order]),
+            on_nodes(low[0]),
+        )
 
     def distance(self, node: np.ndarray | float, origin: np.ndarray | float) -> np.ndarray:
         """x(node) − x(origin), without cancellation. Either may lie between nodes."""
@@ -52,7 +55,7 @@ class Nodes:
         return 2 * np.sin(half_step * (node + origin + 1)) * np.sin(half_step * (origin - node))
 
     def rounding(self, span: slice) -> float:
-        """That of the overlaps among some nodes. Near the ends of the spectrum it averages less."""
+        """The rounding error of S among some nodes, which averages less at the spectrum's ends."""
         weight, root = max(2 * self.last.diagonal().real.mean(), _LIGHTEST), np.sqrt(self.order)
         from_end = 1 + min(span.start, self.order - span.stop)
         heaviest = self._squares[0][DIAGONAL, span].real.max()
@@ -63,7 +66,7 @@ class Nodes:
         return hermitian(table[:, span].T).reshape(-1, WIDTH)
 
     def steps(self, span: slice) -> np.ndarray:
-        """s, in the same form."""
+        """s, in the form of `columns`."""
         return np.kron(self.scales[span, None], np.eye(WIDTH))
 
     def borders(self, span: slice, block: int = 0) -> np.ndarray:
@@ -80,8 +83,3 @@ class Nodes:
         blocks *= (1 / gaps)[:, None, :, None]
         blocks[own, :, own] = hermitian(self._squares[block][:, span].T)
         return matrix
-
-    @staticmethod
-    def series(coefficients: np.ndarray) -> np.ndarray:
-        """The Chebyshev coefficients of Σ c_j ℓ_j."""
-        return SpectralMeasure.by_moments(coefficients)

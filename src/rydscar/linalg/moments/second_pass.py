@@ -1,68 +1,123 @@
-"""Series that are summed as the same random block goes through the recurrence again."""
+"""Chosen eigenvectors, as Chebyshev series that a second pass of the random block sums."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from rydscar.linalg.chebyshev.bounds import Bounds
-from rydscar.linalg.chebyshev.recurrence import Recurrence
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.chebyshev.peaks import kaiser, unit_peak, values_on_nodes
+from rydscar.linalg.chebyshev.recurrence import DEPTH, FORMING, series_times, stacked
+from rydscar.linalg.maps.base import FusedMap
 from rydscar.linalg.maps.gram import WIDTH
-from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.linalg.moments.block import RandomBlock
+from rydscar.linalg.moments.merged import MergedLevels
+from rydscar.linalg.moments.planner import quick_order
+from rydscar.linalg.moments.window import Window
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.runtime.threads import blas_threads, map_threads, spans
+from rydscar.runtime.threads import blas_threads
 
-DEPTH = 32
-"""The steps that one matrix product adds to the sums."""
+SHARPENING = 0.25
+"""The fraction of further steps that it takes to filter out the levels beyond a window."""
 
-_CACHED_ROWS, _PIECES = 256, 4
-_LABEL = "Forming eigenvectors"
+_KAISER, _SHORTEST_PEAK = 8, 64  # The peak falls to 1e-3 within about a window's margin.
+
+Combination = tuple[Window, np.ndarray]
+"""Σ c_jα ℓ_j(G) V_α over the span of a window."""
 
 
-def of_block(
-    matrix: SparseMap, bounds: Bounds, series: Sequence[np.ndarray], job: Checkpoint
+def eigenvectors(
+    merged: MergedLevels, levels: np.ndarray, bounds: Bounds, job: Checkpoint
+) -> np.ndarray:
+    """Normalised columns. A shared level gives the first vector's projection on it, as it is."""
+    matrix, signs, is_mirrored = (
+        merged.probes.matrix,
+        merged.probes.signs,
+        merged.is_mirrored[levels],
+    )
+    sources, firsts, indices = np.unique(merged.sources[levels], True, True)
+    energies = np.where(is_mirrored, -1, 1)[firsts] * merged.energies[levels[firsts]]
+    own = sources >= 0
+    parts = [_combination(merged, source) for source in sources[own].tolist()]
+    others = [] if own.all() else [_projection(merged, of_image) for of_image in (False, True)]
+    steps = max(window.order for each in (parts, *others) for window, _ in each)
+    series = list(map(_sharpened, (_series([part], steps) for part in parts), energies[own]))
+    formed = block_series(matrix, bounds, series + [_series(each, steps) for each in others], job)
+    vectors = formed[:, : len(parts)] / np.linalg.norm(formed[:, : len(parts)], axis=0)
+    if others:
+        left = merged.probes.vectors[0] - formed[:, -2] - signs * formed[:, -1]
+        peak = _peak(energies[0], SHARPENING**2 * steps)
+        vectors = np.column_stack([_vector_series(matrix, bounds, peak, left), vectors])
+    vectors = vectors[:, indices]
+    vectors[:, is_mirrored] *= signs[:, None]
+    return vectors
+
+
+def block_series(
+    matrix: FusedMap, bounds: Bounds, series: Sequence[np.ndarray], job: Checkpoint
 ) -> np.ndarray:
     """A column Σ c_nα T_n(G) V_α for each series c."""
-    kind = np.result_type(*{own.dtype for own in series})
-    stacked = np.zeros((max(map(len, series)), WIDTH, len(series)), kind)
-    for column, own in enumerate(series):
-        stacked[: len(own), :, column] = own
-    real = stacked.view(float)
-    totals = np.zeros((matrix.span(None)[1], real.shape[-1]))
+    columns, block = stacked(series), _MixingBlock(matrix, bounds, depth=DEPTH)
+    real = columns.view(float)
+    totals = block.matrix.zeros((block.vectors.shape[1], real.shape[-1]), real.dtype)
     with blas_threads(most=1):
-        _Summing(matrix, bounds, depth=DEPTH).summed(real, totals, job, _LABEL)
-    return matrix.unpack(totals.view(kind))
+        block.summed(real, totals, job, FORMING)
+    return matrix.unpack(totals.view(columns.dtype))
 
 
-def of_vector(matrix: SparseMap, bounds: Bounds, series: np.ndarray, v: np.ndarray) -> np.ndarray:
+class _MixingBlock(RandomBlock):
+    def _add_batch(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
+        self.matrix.add_mixed_terms(self.vectors[: len(series)], series, totals, self.parity)
+
+
+def _vector_series(
+    matrix: FusedMap, bounds: Bounds, series: np.ndarray, v: np.ndarray
+) -> np.ndarray:
     """Σ c_n T_n(G) v, for a short, real series."""
     if np.iscomplexobj(v) and matrix.dtype.kind != "c":
-        real, imag = (of_vector(matrix, bounds, series, part) for part in (v.real, v.imag))
+        real, imag = (_vector_series(matrix, bounds, series, part) for part in (v.real, v.imag))
         return real + 1j * imag
-    start, unsaved = matrix.pack(v), Checkpoint(None, "series")
-    totals = np.empty((1, len(start)))
-    Recurrence(matrix, bounds, start, DEPTH).summed(series[:, None], totals, unsaved, _LABEL)
-    return matrix.unpack(totals[0])
+    unsaved = Checkpoint(None, "series")
+    return matrix.unpack(series_times(matrix, bounds, matrix.pack(v), [series], unsaved)[0])
 
 
-class _Summing(RandomBlock):
-    def _add_turn(self, series: np.ndarray, totals: np.ndarray, *, is_first: bool) -> None:
-        """Under a chiral H, even and odd steps each fill one half."""
-        terms, pieces = self.vectors[: len(series)], []
-        stride = 1 if self.parity is None else 2
-        for first in range(min(stride, len(series))):
-            filled = range(len(totals))
-            if self.parity is not None:
-                filled = filled[self.matrix.packed_parity_blocks[self.parity ^ first]]
-            size = max(len(filled) // _PIECES + 1, _CACHED_ROWS)
-            steps = slice(first, None, stride)
-            pieces += [(steps, rows) for rows in spans(filled.start, filled.stop, size)]
+def _combination(merged: MergedLevels, source: int) -> Combination:
+    for found in merged.windows:
+        if source < len(found.weights):
+            break
+        source -= len(found.weights)
+    return found.window, found.coefficients[:, source]
 
-        def add(piece: tuple[slice, range]) -> None:
-            steps, rows = piece
-            factors = series[steps].reshape(-1, series.shape[-1])
-            for span in spans(rows.start, rows.stop, _CACHED_ROWS):
-                few = slice(span.start, span.stop)
-                totals[few] += terms[steps, few].swapaxes(0, 1).reshape(len(span), -1) @ factors
 
-        map_threads(add, pieces, None)
+def _projection(merged: MergedLevels, of_image: bool) -> list[Combination]:
+    """The first vector's part in the levels that do not share; or in their mirror images."""
+    ends = np.cumsum([len(found.weights) for found in merged.windows])
+    chosen = ~merged.is_shared & (merged.is_mirrored == of_image)
+    factors = np.zeros(ends[-1], merged.amplitudes.dtype)
+    factors[merged.sources[chosen]] = merged.amplitudes[0, chosen].conj()
+    pairs = zip(merged.windows, np.split(factors, ends[:-1]), strict=True)
+    return [(found.window, found.coefficients @ own) for found, own in pairs]
+
+
+def _series(parts: Sequence[Combination], length: int) -> np.ndarray:
+    """c_nα in Σ c_nα T_n(G) V_α, for the sum of the parts."""
+    series = np.zeros((length, WIDTH), np.result_type(*{own.dtype for _, own in parts}))
+    for order in {window.order for window, _ in parts}:
+        on_nodes = np.zeros((order, WIDTH), series.dtype)
+        for window, coefficients in parts:
+            if window.order == order:
+                on_nodes[window.span] += coefficients.reshape(-1, WIDTH)
+        series[:order] += SpectralMeasure.by_moments(on_nodes.T).T
+    return series
+
+
+def _sharpened(series: np.ndarray, energy: float) -> np.ndarray:
+    """A series times a peak at the level's energy."""
+    peak = _peak(energy, SHARPENING * len(series))
+    order = quick_order(len(series) + len(peak))
+    product = values_on_nodes(series.T, order) * values_on_nodes(peak, order)
+    return SpectralMeasure.by_moments(product).T
+
+
+def _peak(energy: float, length: float) -> np.ndarray:
+    return unit_peak(np.arccos(energy), kaiser(max(int(length), _SHORTEST_PEAK), _KAISER))

@@ -1,7 +1,7 @@
-"""What turns X = −iMρ into Lindblad's X + X† + Σ LρL†, for a matrix that is held in eights.
+"""The Lindblad equation (Commun. Math. Phys. 48, 119, 1976): from X = −iMρ to X + X† + Σ LρL†.
 
-The real part of its element (i, j) lies in the row 2i of the eight j // 8, and the imaginary part
-in the next.
+A matrix is held in blocks of 8 columns. The real part of its element (i, j) lies in the row 2i of
+the block j // 8, and the imaginary part in the next row.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.linalg.maps.gram import LANES, WIDTH
+from rydscar.linalg.maps.gram import SIMD_8, WIDTH
 from rydscar.linalg.maps.simd import load, multiply_add, scaled, store
 from rydscar.runtime.kernels import kernel
 
 
 class Sandwich(NamedTuple):
-    """The jump operators L. The diagonal ones together multiply ρ by `weights`, element by element.
+    """The jump term Σ LρL†. The diagonal L together multiply ρ by `weights`, element by element.
 
-    Each other one has the entries from starts[k] to starts[k + 1].
+    Each other L has the entries from starts[k] to starts[k + 1].
     """
 
     size: int
@@ -35,9 +35,9 @@ class Sandwich(NamedTuple):
         others = [each for each in entries if (each.row != each.col).any()]
         diagonals = np.array([each.diagonal() for each in entries if (each.row == each.col).all()])
         weights = aligned_zeros((-(-size // WIDTH) * bool(len(diagonals)), size, 2, WIDTH))
-        for number, eight in enumerate(weights):
+        for number, block in enumerate(weights):
             own = diagonals.T @ diagonals[:, WIDTH * number : WIDTH * (number + 1)].conj()
-            eight[:, 0, : own.shape[1]], eight[:, 1, : own.shape[1]] = own.real, own.imag
+            block[:, 0, : own.shape[1]], block[:, 1, : own.shape[1]] = own.real, own.imag
         return cls(
             size,
             weights.reshape(-1, WIDTH),
@@ -52,19 +52,14 @@ class Sandwich(NamedTuple):
 def complete(jumps: Sandwich, state: np.ndarray, x: np.ndarray, scale: float) -> None:
     """x ← x + x† + scale · Σ L state L†. Half of the sum goes in, and the adjoint doubles it."""
     for row in range(0, len(jumps.weights), 2):
-        a, b = (
-            scaled(scale / 2, load(jumps.weights, row, LANES)),
-            scaled(scale / 2, load(jumps.weights, row + 1, LANES)),
-        )
-        real, imaginary = load(state, row, LANES), load(state, row + 1, LANES)
-        store(
-            x,
-            row,
-            multiply_add(a, real, multiply_add(scaled(-1.0, b), imaginary, load(x, row, LANES))),
-        )
-        store(
-            x, row + 1, multiply_add(a, imaginary, multiply_add(b, real, load(x, row + 1, LANES)))
-        )
+        a = scaled(scale / 2, load(jumps.weights, row, SIMD_8))
+        b = scaled(scale / 2, load(jumps.weights, row + 1, SIMD_8))
+        real, imaginary = load(state, row, SIMD_8), load(state, row + 1, SIMD_8)
+        # x += (a + ib)(real + i imaginary)
+        new_real = multiply_add(scaled(-1.0, b), imaginary, load(x, row, SIMD_8))
+        new_imaginary = multiply_add(b, real, load(x, row + 1, SIMD_8))
+        store(x, row, multiply_add(a, real, new_real))
+        store(x, row + 1, multiply_add(a, imaginary, new_imaginary))
     for jump in range(len(jumps.starts) - 1):
         _add_half(jumps, jumps.starts[jump], jumps.starts[jump + 1], state, x, scale)
     _add_adjoint(x, jumps.size)
@@ -74,17 +69,17 @@ def complete(jumps: Sandwich, state: np.ndarray, x: np.ndarray, scale: float) ->
 def _add_half(
     jumps: Sandwich, first: int, stop: int, state: np.ndarray, x: np.ndarray, scale: float
 ) -> None:
-    """Each pair of entries once."""
+    """Add half of L state L† for one L, by taking each pair of its entries once."""
     for b in range(first, stop):
-        source, lane = _column(state, jumps.columns[b], jumps.size)
-        target, own_lane = _column(x, jumps.rows[b], jumps.size)
+        source, column = _column(state, jumps.columns[b], jumps.size)
+        target, own_column = _column(x, jumps.rows[b], jumps.size)
         right = scale * jumps.elements[b].conjugate()
         for a in range(np.uint64(first), np.uint64(b + 1)):
             i, j = np.uint64(2 * jumps.rows[a]), np.uint64(2 * jumps.columns[a])
-            value = complex(source[j, lane], source[j + np.uint64(1), lane])
+            value = complex(source[j, column], source[j + np.uint64(1), column])
             value *= jumps.elements[a] * (right if a < b else right / 2)
-            target[i, own_lane] += value.real
-            target[i + np.uint64(1), own_lane] += value.imag
+            target[i, own_column] += value.real
+            target[i + np.uint64(1), own_column] += value.imag
 
 
 @kernel
@@ -94,7 +89,7 @@ def _column(matrix: np.ndarray, j: int, size: int) -> tuple[np.ndarray, np.uint6
 
 @kernel
 def _add_adjoint(x: np.ndarray, size: int) -> None:
-    """In tiles of eight by eight, which stay in the nearest cache."""
+    """x += x†, in tiles of 8 × 8, which stay in the nearest cache."""
     for right in range(0, size, WIDTH):
         for left in range(0, right + 1, WIDTH):
             upper, lower = (

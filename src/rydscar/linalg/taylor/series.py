@@ -1,14 +1,16 @@
-"""The series of one step, for eight vectors that may each be at a time of their own."""
+"""The Taylor series of one step, for 8 vectors that may each be at a time of their own."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from rydscar.linalg.arrays import aligned_zeros
-from rydscar.linalg.maps.gram import LANES, WIDTH
+from rydscar.linalg.maps.base import Update
+from rydscar.linalg.maps.csr import Rows, multiply_rows
+from rydscar.linalg.maps.gram import SIMD_8, WIDTH
 from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, zeros
-from rydscar.linalg.maps.sparse import Rows, multiply_rows
 from rydscar.linalg.taylor.lindblad import Sandwich, complete
 from rydscar.linalg.taylor.steps import Steps
 from rydscar.runtime.kernels import kernel
@@ -23,51 +25,75 @@ def generator_rows(matrices: Sequence[sp.csr_array]) -> Rows:
     return Rows.of(sp.csr_array(-1j * sp.vstack(matrices, "csr")))
 
 
-class Block:
-    """Columns on their way through some steps.
-
-    With `jumps`, they are those of a density matrix ρ, and −iMρ gains its adjoint and Σ LρL†.
+class TaylorStep(NamedTuple):
+    """The strengths over one step, on the host.
 
     Attributes:
-        numbers: The columns, in eights, as eights × rows × (Re, Im) × 8.
+        factors: f_dm, as matrices × powers × columns.
+        rates: Bounds on Σ_d |f_dm| ‖M_d‖, for each power m.
     """
+
+    factors: np.ndarray
+    rates: np.ndarray
+    tolerance: float
+
+
+class GeneratorMap:
+    """The matrices −iM_d, with the columns that they act on and all the arithmetic on those.
+
+    With `jumps`, the columns are a density matrix ρ, and −iMρ gains its adjoint and Σ LρL†.
+
+    Attributes:
+        numbers: The columns, as blocks of 8 × rows × (Re, Im) × 8.
+    """
+
+    def __init__(
+        self, rows: Rows, jumps: Sandwich | None, columns: np.ndarray, n_powers: int
+    ) -> None:
+        self._rows, self._jumps, self.numbers = rows, jumps, in_eights(columns)
+        total = self.numbers.reshape(-1, WIDTH)
+        terms = aligned_zeros((n_powers + 1, *total.shape))
+        self._vectors = total, terms, aligned_zeros(total.shape if n_powers > 1 else (0, WIDTH))
+        self._sizes = np.zeros(_MOST_TERMS + _TERMS_AHEAD + 1)
+
+    def sum_series(self, step: TaylorStep) -> None:
+        """Replace the columns by the sum of their series."""
+        _sum_series(self._rows, self._jumps, step, self._vectors, self._sizes)
+
+
+class Block:
+    """Columns on their way through some steps. Their `numbers` belong to a `GeneratorMap`."""
 
     def __init__(
         self, rows: Rows, steps: Steps, columns: np.ndarray, jumps: Sandwich | None = None
     ) -> None:
-        self._rows, self._steps, self._jumps = rows, steps, jumps
-        self.numbers = in_eights(columns)
-        self._total = self.numbers.reshape(-1, WIDTH)
         parts, powers = steps.polynomials.shape[1:]
-        self._terms = aligned_zeros((powers + 1, *self._total.shape))
-        self._mixed = aligned_zeros(self._total.shape if powers > 1 else (0, WIDTH))
-        self._factors = aligned_zeros((parts, powers, WIDTH))
-        self._scratch = np.zeros(powers), np.zeros(_MOST_TERMS + _TERMS_AHEAD + 1)
+        self._steps, self._generator = steps, GeneratorMap(rows, jumps, columns, powers)
+        factors = aligned_zeros((parts, powers, WIDTH))
+        self._step = TaylorStep(factors, np.zeros(powers), steps.tolerance)
+        self.numbers = self._generator.numbers
 
     @property
     def columns(self) -> np.ndarray:
-        """A copy of the first eight."""
+        """A copy of the first 8 columns."""
         return self.numbers[0, :, 0] + 1j * self.numbers[0, :, 1]
 
     def cross(self, step: int) -> None:
         self.advance(np.full(WIDTH, step), np.zeros(WIDTH), np.ones(WIDTH))
 
     def advance(self, steps: np.ndarray, starts: np.ndarray, widths: np.ndarray) -> None:
-        """Take each column from a share of some step, by a further share."""
-        polynomials, norms, tolerance = self._steps[1:4]
-        rates, sizes = self._scratch
-        _restrict(polynomials, norms, (steps, starts, widths), self._factors, rates)
-        vectors = self._total, self._terms, self._mixed
-        _sum_series(self._rows, self._jumps, self._factors, rates, tolerance, vectors, sizes)
+        """Take each column from a fraction of some step, by a further fraction."""
+        _restrict(self._steps.polynomials, self._steps.norms, (steps, starts, widths), self._step)
+        self._generator.sum_series(self._step)
 
 
 def in_eights(columns: np.ndarray) -> np.ndarray:
-    """Filled up with zeros."""
+    """The columns in blocks of 8, the last of which is filled up with zeros."""
     height, count = columns.shape
     numbers = aligned_zeros((-(-count // WIDTH), height, 2, WIDTH))
-    for first, eight in zip(range(0, count, WIDTH), numbers, strict=True):
+    for first, block in zip(range(0, count, WIDTH), numbers, strict=True):
         own = columns[:, first : first + WIDTH]
-        eight[:, 0, : own.shape[1]], eight[:, 1, : own.shape[1]] = own.real, own.imag
+        block[:, 0, : own.shape[1]], block[:, 1, : own.shape[1]] = own.real, own.imag
     return numbers
 
 
@@ -75,26 +101,25 @@ def in_eights(columns: np.ndarray) -> np.ndarray:
 def _restrict(
     polynomials: np.ndarray,
     norms: np.ndarray,
-    places: tuple[np.ndarray, np.ndarray, np.ndarray],
-    factors: np.ndarray,
-    rates: np.ndarray,
+    intervals: tuple[np.ndarray, np.ndarray, np.ndarray],
+    step: TaylorStep,
 ) -> None:
-    """The coefficients of width · f(start + width · s), and bounds on Σ |f_dm| ‖M_d‖."""
-    (steps, starts, widths), count = places, len(rates)
-    rates[:] = 0
+    """Fill a step with the coefficients of width · f(start + width · s), and with their rates."""
+    (steps, starts, widths), (factors, rates, _) = intervals, step
+    rates[:], count = 0, len(rates)
     for part in range(len(norms)):
         own = factors[part]
-        for lane in range(WIDTH):
+        for column in range(WIDTH):
             for m in range(count):
-                own[m, lane] = polynomials[steps[lane], part, m]
+                own[m, column] = polynomials[steps[column], part, m]
             for lowest in range(count):
                 for m in range(count - 2, lowest - 1, -1):
-                    own[m, lane] += starts[lane] * own[m + 1, lane]
-                own[lowest, lane] *= widths[lane] ** (lowest + 1)
+                    own[m, column] += starts[column] * own[m + 1, column]
+                own[lowest, column] *= widths[column] ** (lowest + 1)
         for m in range(count):
             largest = 0.0
-            for lane in range(WIDTH):
-                largest = max(largest, abs(own[m, lane]))
+            for column in range(WIDTH):
+                largest = max(largest, abs(own[m, column]))
             rates[m] += norms[part] * largest
 
 
@@ -102,30 +127,30 @@ def _restrict(
 def _sum_series(
     rows: Rows,
     jumps: Sandwich | None,
-    factors: np.ndarray,
-    rates: np.ndarray,
-    tolerance: float,
+    step: TaylorStep,
     vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
     sizes: np.ndarray,
 ) -> None:
-    """v_n takes the place n % len(terms), and its norm is sizes[n]."""
-    (total, terms, mixed), height = vectors, (len(rows.pointers) - 1) // len(factors)
+    """v_n takes the slot n % len(terms), and its norm is sizes[n]."""
+    (total, terms, mixed), (factors, rates, tolerance) = vectors, step
+    height = (len(rows.pointers) - 1) // len(factors)
     terms[0][:] = 0
     sizes[0] = _add(terms[0], total, 0, len(total)) ** 0.5
     allowed = tolerance * sizes[0] / WIDTH**0.5
     for n in range(_MOST_TERMS):
         current, following, squares = terms[n % len(terms)], terms[(n + 1) % len(terms)], 0.0
         for part in range(len(factors)):
-            source, scale = current, scaled(1 / (n + 1), load(factors[part], 0, LANES))
+            source, scale = current, scaled(1 / (n + 1), load(factors[part], 0, SIMD_8))
             if n and factors[part, 1:].any():
                 _mix(factors[part, : n + 1], terms, n, mixed)
                 source, scale = mixed, multiply_add(0.0, scale, 1 / (n + 1))
             own = Rows(rows.pointers[part * height :], rows.columns, rows.elements, None)
             for first in range(0, len(total), height):
                 x, out = source[first : first + height], following[first : first + height]
+                update = Update(x, out, out, scale, shift=0.0, add_factor=1.0 if part else 0.0)
                 for low in range(0, height, _TILE):
-                    span, kept = (low, min(low + _TILE, height)), 1.0 if part else 0.0
-                    multiply_rows(own, span, LANES, x, out, scale, 0.0, out, kept, x, 0.0, None)
+                    span = low, min(low + _TILE, height)
+                    multiply_rows(own, span, SIMD_8, update, None, None)
                     if jumps is None and part + 1 == len(factors):
                         squares += _add(total, following, first + low, first + span[1])
         if jumps is not None:
@@ -138,11 +163,11 @@ def _sum_series(
 
 @kernel
 def _add(total: np.ndarray, term: np.ndarray, first: int, stop: int) -> float:
-    """Returns the squared norm of the term."""
-    squares = zeros(LANES)
+    """Add some rows of a term to the total, and return their squared norm."""
+    squares = zeros(SIMD_8)
     for row in range(first, stop):
-        value = load(term, row, LANES)
-        store(total, row, multiply_add(1.0, value, load(total, row, LANES)))
+        value = load(term, row, SIMD_8)
+        store(total, row, multiply_add(1.0, value, load(total, row, SIMD_8)))
         squares = multiply_add(value, value, squares)
     return summed(squares)
 
@@ -152,11 +177,11 @@ def _mix(factors: np.ndarray, terms: np.ndarray, n: int, mixed: np.ndarray) -> N
     """mixed = Σ f_m v_n−m."""
     height, newest = len(mixed), n % len(terms)
     for row in range(height):
-        value, place = zeros(LANES), newest
+        value, slot = zeros(SIMD_8), newest
         for m in range(len(factors)):
-            term = load(terms, place * height + row, LANES)
-            value = multiply_add(load(factors, m, LANES), term, value)
-            place = (place or len(terms)) - 1
+            term = load(terms, slot * height + row, SIMD_8)
+            value = multiply_add(load(factors, m, SIMD_8), term, value)
+            slot = (slot or len(terms)) - 1
         store(mixed, row, value)
 
 

@@ -1,4 +1,7 @@
-"""Steps in time, on each of which the strengths f are polynomials."""
+"""Piecewise Chebyshev interpolation: time steps on which the strengths f are polynomials.
+
+See Pachón, Platte and Trefethen, IMA J. Numer. Anal. 30, 898 (2010).
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,11 +14,12 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from rydscar.errors import ConvergenceError
 
 MAX_STEPS = 200_000
-"""Beyond one for each edge."""
+"""The most steps that are taken, beyond one for each edge."""
 
 _DEGREE = 12
-_SHARES = (1 + chebyshev.chebpts2(_DEGREE + 1)) / 2  # With both ends, so that no kink hides there.
-_FIT = np.linalg.inv(chebyshev.chebvander(2 * _SHARES - 1, _DEGREE))
+# The sampled fractions of a step include both ends, so that no kink hides there.
+_FRACTIONS = (1 + chebyshev.chebpts2(_DEGREE + 1)) / 2
+_FIT = np.linalg.inv(chebyshev.chebvander(2 * _FRACTIONS - 1, _DEGREE))
 _TO_POWERS = np.column_stack(
     [
         np.pad(Chebyshev.basis(n, (0, 1)).convert(kind=Polynomial).coef, (0, _DEGREE - n))
@@ -35,9 +39,9 @@ class Steps(NamedTuple):
 
     Attributes:
         polynomials: The step's length times f_dm, as steps × matrices × powers.
-        norms: Bounds on those of the matrices.
+        norms: Bounds on the norms of the matrices.
         tolerance: The error allowed in the series of one step.
-        error: A bound on that of all the steps together.
+        error: A bound on the error of all the steps together.
     """
 
     edges: np.ndarray
@@ -56,7 +60,7 @@ class Steps(NamedTuple):
         constants: np.ndarray,
         tolerance: float,
     ) -> "Steps":
-        """Ascending edges, between which each f is smooth.
+        """The steps through ascending edges, between which each f is smooth.
 
         `constants` were taken out of the matrices, and their phases need the `integrals` as well.
         """
@@ -70,7 +74,7 @@ class Steps(NamedTuple):
 
     @property
     def integrals(self) -> np.ndarray:
-        """Of each f, from the first edge to the last."""
+        """The integral of each f, from the first edge to the last."""
         return self.polynomials.sum(axis=0) @ _MEANS[: self.polynomials.shape[2]]
 
 
@@ -88,7 +92,7 @@ def _fitted(
             return
         start, stop = waiting.pop()
         length, inset = stop - start, min(margin, (stop - start) / 4)
-        times = np.clip(start + length * _SHARES, start + inset, stop - inset)
+        times = np.clip(start + length * _FRACTIONS, start + inset, stop - inset)
         series = length * (_FIT @ np.array([strengths(time) for time in times.tolist()]))
         # The series ends where the rest is within the tolerance, and two terms must show that.
         rests = np.cumsum((np.abs(series) @ (norms + constants))[::-1])[::-1]
@@ -96,11 +100,8 @@ def _fitted(
         polynomials = (_TO_POWERS[:count, :count] @ series[:count]).T
         radians = norms @ np.abs(polynomials) @ _MEANS[:count]
         if radians <= _RADIANS and (count < _DEGREE or length <= 4 * margin):
-            yield (
-                stop,
-                polynomials,
-                rests[min(count, _DEGREE)] + tolerance + _ROUNDING * math.exp(radians),
-            )
+            error = rests[min(count, _DEGREE)] + tolerance + _ROUNDING * math.exp(radians)
+            yield stop, polynomials, error
         else:
             parts = max(2, math.ceil(np.abs(series).sum(axis=0) @ norms / _RADIANS))
             if len(waiting) + parts > MAX_STEPS + len(edges):

@@ -1,17 +1,19 @@
-"""The forward-scattering result of the exact engine and of the closed form."""
+"""The forward-scattering result of the exact engine and of the closed form.
 
+See Turner, Michailidis, Abanin, Serbyn and Papić, Phys. Rev. B 98, 155134 (2018).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.costs import series_cost
 from rydscar.dynamics.steppers.chebyshev import follow
-from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.maps import ellpack_map
-from rydscar.hilbert.observables import Observable
-from rydscar.hilbert.state import State, coordinates, state_in
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
@@ -19,71 +21,39 @@ from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import split_by_distance
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
-from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array
 from rydscar.runtime.threads import blas_threads
 from rydscar.scars.forward.result import ForwardScattering, ladder_energies
 from rydscar.scars.forward.rungs import Rungs
-from rydscar.spectra.spectrum import Spectrum
+from rydscar.spectra.levels import Eigenstates, Levels
+
+
+@dataclass(frozen=True)
+class _LadderVectors:
+    """The eigenvectors Σ_j c_j v_j, which are formed from the rungs one at a time."""
+
+    rungs: Rungs
+    coefficients: Callable[[int], np.ndarray]
+    n_levels: int
+    n_pairs = 0
+
+    def columns(self, levels: np.ndarray) -> np.ndarray:
+        return np.array([self.rungs.combined(self.coefficients(i)) for i in levels.tolist()]).T
+
+    def amplitudes(self, vector: np.ndarray) -> np.ndarray:
+        components = self.rungs.components(vector)
+        return np.array([np.vdot(self.coefficients(i), components) for i in range(self.n_levels)])
 
 
 @result
-class Ladder(ForwardScattering):
+class Ladder(Levels, ForwardScattering):
     """Forward scattering with exact rungs. They are built when needed, and never saved."""
 
-    def state(self, index: int) -> State:
-        """The eigenstate with energy `energies[index]`, in the physical basis."""
-        return state_in(self._rungs.basis, self._vector(index))
+    _noun: ClassVar[str] = "forward-scattering levels"
 
     def entropy(self, index: int, sites: Sites | None = None) -> float:
         """The entropy of `sites` (by default the first half) in one eigenstate."""
         return self.state(index).entropy(sites)
-
-    def entropies(self, sites: Sites | None = None) -> np.ndarray:
-        """The entropy of `sites` (by default the first half) in each eigenstate.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
-            >>> ladder = rs.forward_scattering(H, neel, method="exact")
-            >>> print(ladder.entropies().round(3))
-            [0.347 0.702 1.093 1.201 1.093 0.702 0.347]
-        """
-        cut, levels = Cut(self._rungs.basis, sites), range(len(self.energies))
-        vectors = (self._vector(index) for index in progress.track(levels, "Entropies"))
-        return np.array([cut.entropy(vector) for vector in vectors])
-
-    def expectations(self, operator: Operator) -> np.ndarray:
-        """⟨E|O|E⟩ for each eigenstate, real if O is Hermitian.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
-            >>> ladder = rs.forward_scattering(H, neel, method="exact")
-            >>> print(ladder.expectations(rs.Q(0)).round(3))
-            [0.199 0.321 0.342 0.357 0.342 0.321 0.199]
-        """
-        observable, levels = Observable(operator, self._rungs.basis), range(len(self.energies))
-        return np.array([observable.values(self._vector(index)) for index in levels])
-
-    def overlaps(self, state: State | ProductState | Spectrum) -> np.ndarray:
-        """|⟨state|E⟩|² for each eigenstate. A `Spectrum` gives a column for each of its levels.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
-            >>> ladder = rs.forward_scattering(H, neel, method="exact")
-            >>> print(ladder.overlaps(neel).round(3))
-            [0.026 0.107 0.224 0.286 0.224 0.107 0.026]
-        """
-        levels = range(len(self.energies))
-        if isinstance(state, Spectrum):
-            return np.array([state.overlaps(self.state(index)) for index in levels])
-        components = self._rungs.components(coordinates(state, self._rungs.basis))
-        return squared(np.array([np.vdot(self.coefficients(i), components) for i in levels]))
 
     def weight(self, times: ArrayLike) -> np.ndarray:
         """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder.
@@ -107,8 +77,11 @@ class Ladder(ForwardScattering):
         with blas_threads(most=1):
             return follow(matrix, matrix.pack(start), times, measure)["weight"]
 
-    def _vector(self, index: int) -> np.ndarray:
-        return self._rungs.combined(self.coefficients(index))
+    @property
+    def _eigenstates(self) -> Eigenstates:
+        # The sector of the rungs has no phases, so its coordinates are already its real basis.
+        vectors = _LadderVectors(self._rungs, self.coefficients, len(self))
+        return Eigenstates(self._rungs.basis, vectors)
 
     @cached_property
     def _rungs(self) -> Rungs:

@@ -17,10 +17,10 @@ from rydscar.scars.tower.weight import peaks_of_weight
 LEAST_OVERLAP = 1e-13
 """A fainter level is lost in the rounding of a Krylov space, and is never special."""
 TIE = 1e-6
-"""Overlaps that differ by less than this share are equal, as are those of ±E under a chiral H."""
+"""Overlaps within this fraction of each other are equal, as are those of ±E under a chiral H."""
 FORWARD, WEIGHT = "forward scattering", "spectral weight"
 
-_LEAST_ON_THE_LADDER = 0.25  # The share of the energy variance that single flips must carry.
+_LEAST_ON_THE_LADDER = 0.25  # The part of the energy variance that single flips must carry.
 _ON_THE_EDGE = 1e-7  # Of H's scale. Under a chiral H, E = 0 can lie just between two cells.
 
 
@@ -29,7 +29,7 @@ class Cells:
 
     Attributes:
         forward: The centres, ascending.
-        origin: Where they come from: `FORWARD` or `WEIGHT`.
+        origin: Where the centres come from: `FORWARD` or `WEIGHT`.
     """
 
     def __init__(self, forward: np.ndarray, scale: float, origin: str = FORWARD) -> None:
@@ -40,7 +40,7 @@ class Cells:
     def special(
         self, energies: np.ndarray, overlaps: np.ndarray, rungs: Iterable[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The places of the strongest of some ascending levels, and their forward energies.
+        """The indices of the strongest of some ascending levels, and their forward energies.
 
         Levels that tie for a cell are all special. One that wins two cells stands once.
         """
@@ -55,7 +55,7 @@ class Cells:
 
 
 def cells_of(hamiltonian: Operator, state: State | ProductState) -> Cells:
-    """Around the forward-scattering levels if they describe the state, else around its peaks."""
+    """Cells around the forward-scattering levels if they describe the state, else its peaks."""
     start, scale = likeliest(state), energy_scale(hamiltonian, state.lattice)
     if is_configuration(state):
         ladder = forward_scattering(hamiltonian, start)

@@ -1,4 +1,4 @@
-"""The special states from the Krylov space of the product state, without the full spectrum."""
+"""The special states by filter diagonalisation of the state itself, without the full spectrum."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,30 +9,28 @@ from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map, product_cost
 from rydscar.hilbert.starts import touched_sectors
-from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.product_state import ProductState
+from rydscar.hilbert.state import coordinates
 from rydscar.lattices.sector import Momentum, Sector, has_phases
 from rydscar.lattices.structure import n_steps
 from rydscar.linalg.arrays import DEGENERACY, real_if_exact
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
-from rydscar.linalg.chebyshev.recurrence import Recurrence
-from rydscar.linalg.chebyshev.strong_levels import RIVAL, Level, StrongLevels
-from rydscar.operators.algebra import Operator
+from rydscar.linalg.chebyshev.recurrence import DEPTH, Recurrence, series_times
+from rydscar.linalg.moments.one_vector import RIVAL, Level, LevelFinder
 from rydscar.operators.reduction import energy_scale
 from rydscar.operators.symmetries import kept_symmetries
-from rydscar.runtime.checkpoint import Checkpoint, Location
+from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import blas_threads
 from rydscar.scars.tower.cells import LEAST_OVERLAP, TIE, Cells, cells_of
+from rydscar.scars.tower.request import TowerRequest
 
 MAX_ORDER = 4_000_000
 _FIRST_ORDER = 500
-_DEPTH = 32  # The Chebyshev vectors that are summed by one matrix product.
 # The default tolerances, in units of H's scale. An entropy needs close levels told apart.
 _WITH_VECTORS, _WITHOUT_VECTORS = 1e-6, 1e-4
 _ROUNDING = 1e-10  # The least tolerance, relative to half the width of the tower.
 _COARSEST = 0.05  # And the largest that tells its levels apart, relative to their spacing.
-# Levels of two sectors are one if they are closer than this share of their residuals.
+# Levels of two sectors are one if they are closer than this fraction of their residuals.
 _SAME_LEVEL = 0.01
 _NEGLIGIBLE_PART = 1e-7
 # Smaller sectors are quickly resolved, and small lattices have symmetries that nobody lists.
@@ -88,17 +86,10 @@ def _weight(parts: list[tuple["Branch", Level]]) -> float:
 class Branch:
     """The Krylov space of the state's part in one sector."""
 
-    def __init__(
-        self,
-        hamiltonian: Operator,
-        state: State | ProductState,
-        basis: Basis,
-        copies: int,
-        job: Checkpoint,
-    ) -> None:
+    def __init__(self, request: TowerRequest, basis: Basis, copies: int, job: Checkpoint) -> None:
         self.basis, self.copies, self.job = basis, copies, job.part("sector", basis.sector)
-        self.matrix = ellpack_map(hamiltonian, basis)
-        self.start = self.matrix.pack(coordinates(state, basis))
+        self.matrix = ellpack_map(request.hamiltonian, basis)
+        self.start = self.matrix.pack(coordinates(request.state, basis))
         self.recurrence: Recurrence | None = None
 
     @property
@@ -116,11 +107,11 @@ class Branch:
             return True
         return self.matrix.size == other.matrix.size or self.matrix.size <= _SHARING_UP_TO
 
-    def measure(self, order: int) -> StrongLevels:
-        def extend(bounds: Bounds) -> StrongLevels:
+    def measure(self, order: int) -> LevelFinder:
+        def extend(bounds: Bounds) -> LevelFinder:
             if self.recurrence is None or self.recurrence.bounds != bounds:
                 self.recurrence = Recurrence(self.matrix, bounds, self.start)
-            return StrongLevels(self.recurrence.moments_to(order, self.job), bounds)
+            return LevelFinder(self.recurrence.moments_to(order, self.job), bounds)
 
         known = self.recurrence.bounds if self.recurrence else None
         return within_bounds(self.matrix, extend, known)
@@ -128,70 +119,49 @@ class Branch:
     def projections(self, levels: list[Level]) -> np.ndarray:
         """The state's part in each level, as rows of coordinates, by a second pass."""
         assert self.recurrence is not None
-        recurrence = Recurrence(self.matrix, self.recurrence.bounds, self.start, depth=_DEPTH)
-        series = np.zeros((max(len(level.taper) for level in levels), len(levels)))
-        for column, level in zip(series.T, levels, strict=True):
-            column[: len(level.taper)] = level.series
-        sums = np.empty((len(levels), len(self.start)), self.start.dtype)
-        recurrence.summed(series, sums, self.job, "Special states")
-        return self.matrix.unpack(sums)
+        bounds, series = self.recurrence.bounds, [level.series for level in levels]
+        return self.matrix.unpack(series_times(self.matrix, bounds, self.start, series, self.job))
 
 
-def plan_from_krylov(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    basis: Basis | None,
-    *,
-    central: int | None,
-    tolerance: float | None,
-    location: Location,
-) -> Plan[dict[str, Any]]:
-    """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
-    job = Checkpoint(location, "krylov", hamiltonian, state)
+def plan_from_krylov(request: TowerRequest) -> Plan[dict[str, Any]]:
+    """A plan for the fields of a `ScarTower`."""
+    hamiltonian, state = request.hamiltonian, request.state
+    job = Checkpoint(request.checkpoint, "krylov", hamiltonian, state)
     sectors = touched_sectors(state, kept_symmetries([hamiltonian], state.lattice))
 
     def start() -> dict[str, Any]:
         with job:
-            branches = [Branch(hamiltonian, state, Basis(s), copies, job) for s, copies in sectors]
-            return _fields(hamiltonian, state, basis, branches, central, tolerance)
+            return _fields(request, [Branch(request, Basis(s), n, job) for s, n in sectors])
 
-    count = min(central or math.inf, n_steps(state.lattice) + 1)
-    return Plan(_cost(hamiltonian, [sector for sector, _ in sectors], basis, count), start)
+    return Plan(_cost(request, [sector for sector, _ in sectors]), start)
 
 
-def _cost(hamiltonian: Operator, sectors: list[Sector], basis: Basis | None, count: float) -> Cost:
+def _cost(request: TowerRequest, sectors: list[Sector]) -> Cost:
     """All sectors are held at once. Parting levels takes about as many steps as there are."""
+    hamiltonian = request.hamiltonian
+    count = min(request.central or math.inf, n_steps(request.state.lattice) + 1)
     cost = together(
         *(
             product_cost("krylov", hamiltonian, s, products=s.dimension, bytes_per_state=64)
             for s in sectors
         )
     )
-    if basis is None:
+    if not request.vectors:
         return cost
-    summing = max(
-        (_DEPTH + 2 * count) * s.dimension * (16 if has_phases(s) else 8) for s in sectors
-    )
-    states = 32 * count * len(basis)  # Complex, and normalised in a copy.
+    summing = max((DEPTH + 2 * count) * s.dimension * (16 if has_phases(s) else 8) for s in sectors)
+    states = 32 * count * len(request.basis)  # Complex, and normalised in a copy.
     way_out = "Use central=, or vectors=False (--central, --no-entropies)."
     return together(cost, Cost("krylov", summing + states, cost.seconds, way_out=way_out))
 
 
-def _fields(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    basis: Basis | None,
-    branches: list[Branch],
-    central: int | None,
-    tolerance: float | None,
-) -> dict[str, Any]:
-    cells = cells_of(hamiltonian, state)
+def _fields(request: TowerRequest, branches: list[Branch]) -> dict[str, Any]:
+    cells, tolerance = cells_of(request.hamiltonian, request.state), request.tolerance
     if tolerance is None:
-        share = _WITHOUT_VECTORS if basis is None else _WITH_VECTORS
-        natural = share * energy_scale(hamiltonian, state.lattice)
+        fraction = _WITH_VECTORS if request.vectors else _WITHOUT_VECTORS
+        natural = fraction * energy_scale(request.hamiltonian, request.state.lattice)
         tolerance = max(natural, _ROUNDING * np.ptp(cells.forward))
     tolerance, total = _reachable(tolerance, cells.forward), len(cells.forward)
-    count = min(central or total, total)
+    count = min(request.central or total, total)
     rungs = ((total - count + 1) // 2 + np.arange(count)).tolist()
     with blas_threads(most=1):
         found = _contenders(branches, cells, rungs, tolerance)
@@ -205,7 +175,7 @@ def _fields(
             )
         specials = [found[n] for n in chosen]
         energies, overlaps = energies[chosen], overlaps[chosen]
-        vectors = None if basis is None else _special_vectors(specials, basis)
+        vectors = _special_vectors(specials, request.basis) if request.vectors else None
     order = max(len(level.taper) for special in specials for _, level in special.parts)
     return {
         "energies": energies,
@@ -242,7 +212,7 @@ def _contenders(
 ) -> list[Special]:
     """Lengthen the Krylov spaces until the strongest levels of each cell meet the tolerance."""
     found: list[Special] = []
-    measures: dict[Branch, StrongLevels] = {}
+    measures: dict[Branch, LevelFinder] = {}
     waiting, lengthened, order = rungs, set(branches), _FIRST_ORDER
     while waiting:
         if order > MAX_ORDER:
@@ -268,7 +238,7 @@ def _contenders(
 
 
 def _strongest(
-    low: float, high: float, measures: dict[Branch, StrongLevels], tolerance: float
+    low: float, high: float, measures: dict[Branch, LevelFinder], tolerance: float
 ) -> list[Special]:
     """The strongest level between two energies so far, with any that tie with it."""
 
@@ -292,15 +262,15 @@ def _strongest(
     # Before it is accepted, look at every peak that could match it, with its parts elsewhere.
     least = max([LEAST_OVERLAP, *((1 - TIE) * special.overlap for special in best)])
     for branch, measure in measures.items():
-        share = least / len(measures) / branch.copies
-        peaks = measure.peaks_above(low, high, share)
+        floor = least / len(measures) / branch.copies
+        peaks = measure.peaks_above(low, high, floor)
         levels = measure.levels_at(peaks[together(peaks) > RIVAL * least], low, high)
-        energies += [level.energy for level in levels if level.weight >= share]
+        energies += [level.energy for level in levels if level.weight >= floor]
     return leading(energies)
 
 
 def _distinct(found: list[Special], tolerance: float) -> list[Special]:
-    """In ascending order, with the best of the copies that several windows or cells have found."""
+    """The states in ascending order, with the best of those that were found more than once."""
     kept: list[Special] = []
     for special in sorted(found, key=lambda special: special.error):
         if all(
@@ -325,7 +295,7 @@ def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
     return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _special_at(energy: float, measures: dict[Branch, StrongLevels], tolerance: float) -> Special:
+def _special_at(energy: float, measures: dict[Branch, LevelFinder], tolerance: float) -> Special:
     """The sectors' levels at one energy, the strongest first."""
     parts, unresolved = [], []
     for branch, measure in measures.items():

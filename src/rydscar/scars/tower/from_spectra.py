@@ -7,49 +7,32 @@ import numpy as np
 
 from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.state import State
-from rydscar.lattices.product_state import ProductState
 from rydscar.linalg.arrays import real_if_exact
-from rydscar.operators.algebra import Operator
-from rydscar.runtime.checkpoint import Checkpoint, Location
+from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Plan
 from rydscar.scars.tower.cells import cells_of
+from rydscar.scars.tower.request import TowerRequest
 from rydscar.scars.tower.resolution import SectorLevels, merged_levels, plan_resolution, settings_of
 from rydscar.spectra.whole import Vectors
 
 
-def plan_from_spectra(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    basis: Basis | None,
-    *,
-    all_entropies: bool,
-    method: str | None,
-    location: Location,
-) -> Plan[dict[str, Any]]:
-    """For the fields of a `ScarTower`, with its states in `basis` if that is given."""
-    job = Checkpoint(location, "tower", hamiltonian, state)
-    vectors: Vectors = "all" if all_entropies else "none" if basis is None else "later"
+def plan_from_spectra(request: TowerRequest) -> Plan[dict[str, Any]]:
+    """A plan for the fields of a `ScarTower`."""
+    hamiltonian, state, method = request.hamiltonian, request.state, request.method
+    job = Checkpoint(request.checkpoint, "tower", hamiltonian, state)
+    vectors: Vectors = "all" if request.all_entropies else "later" if request.vectors else "none"
     resolution = plan_resolution(hamiltonian, state, job, vectors=vectors, method=method)
 
     def start() -> dict[str, Any]:
         with job:
-            sectors = resolution.start()
-            entropies = [sector.entropies(job) for sector in sectors] if all_entropies else None
-            return _fields(hamiltonian, state, basis, sectors, entropies, job)
+            return _fields(request, resolution.start(), job)
 
     return Plan(resolution.cost, start)
 
 
-def _fields(
-    hamiltonian: Operator,
-    state: State | ProductState,
-    basis: Basis | None,
-    sectors: list[SectorLevels],
-    entropies: list[np.ndarray] | None,
-    job: Checkpoint,
-) -> dict[str, Any]:
-    cells = cells_of(hamiltonian, state)
+def _fields(request: TowerRequest, sectors: list[SectorLevels], job: Checkpoint) -> dict[str, Any]:
+    entropies = [sector.entropies(job) for sector in sectors] if request.all_entropies else None
+    cells = cells_of(request.hamiltonian, request.state)
     all_energies = np.concatenate([sector.energies for sector in sectors])
     all_overlaps = np.concatenate([sector.overlaps for sector in sectors])
     energies, overlaps, labels = merged_levels(all_energies, all_overlaps)
@@ -60,8 +43,8 @@ def _fields(
     order = np.argsort(all_energies, kind="stable")
     errors = [each["errors"]["energies"] for each in settings_of(sectors).get("moments", [])]
     vectors = None
-    if basis is not None:
-        vectors = _special_states([[origins[i] for i in m] for m in members], basis, job)
+    if request.vectors:
+        vectors = _special_states([[origins[i] for i in m] for m in members], request.basis, job)
     return {
         "energies": energies[special],
         "errors": np.full(len(special), max(errors, default=0.0)),

@@ -62,12 +62,12 @@ class SectorLevels:
         groups = [np.flatnonzero(self.labels == level) for level in levels]
         if not (moments := second_pass_of(self.spectrum)):
             return [self._part_in(eigenstates_of(self.spectrum).columns(group)) for group in groups]
-        groups = [group[:1] if moments.is_shared[group[0]] else group for group in groups]
+        groups = [group[:1] if moments.merged.is_shared[group[0]] else group for group in groups]
         own = job.part("vectors", self.spectrum.sector)
         columns = self.basis.from_frame(moments.columns(np.concatenate(groups), own))
         blocks = np.split(columns, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
         return [
-            block[:, 0] if moments.is_shared[group[0]] else self._part_in(block)
+            block[:, 0] if moments.merged.is_shared[group[0]] else self._part_in(block)
             for group, block in zip(groups, blocks, strict=True)
         ]
 
@@ -85,14 +85,14 @@ class SectorLevels:
         mirror, pairs = np.arange(len(spectrum)), states.in_frame.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]
         plain = ~spectrum.degenerate[firsts]
-        needed, places = np.unique(mirror[firsts[plain]], return_inverse=True)
+        needed, indices = np.unique(mirror[firsts[plain]], return_inverse=True)
         found = (own.load() or {"found": np.empty(0)})["found"]
         for span in progress.track(spans(len(found), len(needed), _ENTROPIES_AT_ONCE), "Levels"):
             found = np.r_[found, cut.entropies(states.columns, needed[span])]
             if own.due or (len(found) == len(needed) and own.worthwhile):
                 own.save({"found": found})
         entropies = np.empty(len(firsts))
-        entropies[plain] = found[places]
+        entropies[plain] = found[indices]
         for level in np.flatnonzero(~plain).tolist():
             (part,) = self.projections([level], own)
             if not np.linalg.norm(part) > 1e-100:  # Any vector of the level will then do.
@@ -150,7 +150,7 @@ def plan_resolution(
 
 
 def settings_of(sectors: list[SectorLevels]) -> dict[str, Any]:
-    """The first sector's method, and the settings of each that was solved by moments."""
+    """The first sector's method, and the settings of each sector that was solved by "moments"."""
     by_moments = []
     for spectrum in (each.spectrum for each in sectors if "checks" in each.spectrum.settings):
         by_moments.append({"sector": str(spectrum.sector), **spectrum.settings})

@@ -1,40 +1,44 @@
-"""The special eigenstates that carry a product state's revivals."""
+"""The special eigenstates that carry a product state's revivals.
+
+See Turner, Michailidis, Abanin, Serbyn and Papić, Nat. Phys. 14, 745 (2018).
+"""
 
 from dataclasses import replace
-from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rydscar.errors import InputError, warn
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut, entropy_cost
-from rydscar.hilbert.starts import shared_sector
-from rydscar.hilbert.state import State, state_in
+from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Momentum, momentum_in_words
 from rydscar.lattices.structure import n_steps
+from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.operators.algebra import Operator, is_chiral
 from rydscar.operators.printing import labels
 from rydscar.operators.reduction import reduced
-from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import choice, position, real_number, whole_number
+from rydscar.runtime.arguments import choice, real_number, whole_number
 from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
+from rydscar.scars.tower.callable_array import ArrayOrMethod
 from rydscar.scars.tower.from_krylov import plan_from_krylov
 from rydscar.scars.tower.from_spectra import plan_from_spectra
+from rydscar.scars.tower.request import TowerRequest
 from rydscar.scars.tower.resolution import checked_start
+from rydscar.spectra.levels import Eigenstates, Levels
 from rydscar.spectra.whole import WHOLE_METHODS
 
 _LONGEST_FOR_ALL = 6 * 3600  # Seconds that the entropies of all levels may take unasked.
 
 
 @result
-class ScarTower(Result):
+class ScarTower(Result, Levels):
     """The special states of a state, in ascending order of energy.
 
     Attributes:
@@ -42,8 +46,9 @@ class ScarTower(Result):
         initial: The state.
         energies: E.
         errors: H has a level this close to each energy; an estimate after moments, 0 after LAPACK.
-        overlaps: |⟨initial|E⟩|².
-        entropies: The entropy of the first half of the sites; None with `vectors=False`.
+        overlaps: |⟨initial|E⟩|². Call it, as `overlaps(state)`, for another state.
+        entropies: The entropy of the first half of the sites; None with `vectors=False`. Call it,
+            as `entropies(sites)`, for other sites.
         momenta: The momentum that holds most of each state; None without translation symmetry.
         forward_energies: The forward-scattering level that each state belongs to; or the peak of
             the spectral weight, if `settings["centres"]` says so.
@@ -58,8 +63,8 @@ class ScarTower(Result):
     initial: State | ProductState
     energies: np.ndarray
     errors: np.ndarray
-    overlaps: np.ndarray
-    entropies: np.ndarray | None
+    overlaps: np.ndarray = ArrayOrMethod(Levels.overlaps)  # type: ignore[assignment]
+    entropies: np.ndarray | None = ArrayOrMethod(Levels.entropies)  # type: ignore[assignment]
     momenta: list[Momentum | None]
     forward_energies: np.ndarray
     all_energies: np.ndarray
@@ -73,21 +78,13 @@ class ScarTower(Result):
         "energies", "errors", "overlaps", "entropies", "momenta", "forward_energies",
     )  # fmt: skip
     _summary_rows: ClassVar[int] = 65
+    _noun: ClassVar[str] = "special states"
 
-    def state(self, index: int) -> State:
-        """The special state with energy `energies[index]`.
-
-        Examples:
-            >>> import rydscar as rs
-            >>> ring = rs.Chain(6)
-            >>> tower = rs.scar_tower(rs.models.pxp(ring), ring.state("Z2"))
-            >>> print(f"{tower.state(0).entropy():.3f}")
-            0.347
-        """
+    @property
+    def _eigenstates(self) -> Eigenstates:
         if self._vectors is None:
             raise InputError("This tower holds no states. Find it again with vectors=True.")
-        vector = self._vectors[position(index, len(self.energies), "special states")]
-        return state_in(self._basis, vector)
+        return Eigenstates(self._basis, PlainVectors(self._basis.to_frame(self._vectors.T)))
 
     def _labels(self) -> dict[str, str]:
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
@@ -174,25 +171,20 @@ def scar_tower(
     ).run()
 
 
-def plan_tower(
-    H: Operator,
-    state: State | ProductState,
-    *,
-    method: str | None = None,
-    central: int | None = None,
-    tolerance: float | None = None,
-    vectors: bool = True,
-    all_entropies: bool = True,
-    checkpoint: Location = None,
-) -> Plan[ScarTower]:
-    state, method = checked_start(H, state), _checked_method(method, central)
-    if tolerance is not None:
-        tolerance = real_number(tolerance, "tolerance", positive=True)
-    plan = partial(_plan, H, state, method, central, tolerance, vectors, checkpoint)
-    if not (vectors and all_entropies) or method in ("krylov", "moments"):
+def plan_tower(H: Operator, state: State | ProductState, **options: Any) -> Plan[ScarTower]:
+    """The options are the keywords of `scar_tower`."""
+    state = checked_start(H, state)
+    core, constant = reduced(H, state.lattice)
+    request = _checked(TowerRequest(core, state, **options))
+
+    def plan(*, all_entropies: bool) -> Plan[ScarTower]:
+        return _plan(replace(request, all_entropies=all_entropies), H, constant)
+
+    if not (request.vectors and request.all_entropies) or request.method in ("krylov", "moments"):
         return plan(all_entropies=False)
     whole = plan(all_entropies=True)
-    if method or (whole.cost.seconds <= _LONGEST_FOR_ALL and memory.fits(whole.cost.memory)):
+    is_bearable = whole.cost.seconds <= _LONGEST_FOR_ALL and memory.fits(whole.cost.memory)
+    if request.method or is_bearable:
         return whole
     special = plan(all_entropies=False)
     if special.cost.method != "moments":
@@ -209,52 +201,37 @@ def plan_tower(
     return Plan(special.cost, start)
 
 
-def _plan(
-    H: Operator,
-    state: State | ProductState,
-    method: str | None,
-    central: int | None,
-    tolerance: float | None,
-    vectors: bool,
-    checkpoint: Location,
-    *,
-    all_entropies: bool,
-) -> Plan[ScarTower]:
-    core, constant = reduced(H, state.lattice)
-    basis = Basis(shared_sector(state, kept_symmetries([core], state.lattice)))
-    target = basis if vectors else None
-    if method == "krylov":
-        plan = plan_from_krylov(
-            core, state, target, central=central, tolerance=tolerance, location=checkpoint
-        )
-    else:
-        plan = plan_from_spectra(
-            core, state, target, all_entropies=all_entropies, method=method, location=checkpoint
-        )
+def _plan(request: TowerRequest, H: Operator, constant: float) -> Plan[ScarTower]:
+    state, basis = request.state, request.basis
+    plan = (plan_from_krylov if request.method == "krylov" else plan_from_spectra)(request)
 
     def start() -> ScarTower:
         fields = plan.start()
         for name in ("energies", "forward_energies", "all_energies"):
             fields[name] = fields[name] + constant
         entropies, rows = None, fields["_vectors"]
-        if vectors:
+        if request.vectors:
             entropies = Cut(basis).entropies(lambda some: rows[some].T, np.arange(len(rows)))
         return ScarTower(hamiltonian=H, initial=state, entropies=entropies, _basis=basis, **fields)
 
-    if not vectors:
+    if not request.vectors:
         return Plan(plan.cost, start)
-    # The levels ±E of a chiral H share their entropy.
-    count = len(basis) // (1 + is_chiral(core)) if all_entropies else n_steps(state.lattice) + 1
+    count = n_steps(state.lattice) + 1
+    if request.all_entropies:  # The levels ±E of a chiral H share their entropy.
+        count = len(basis) // (1 + is_chiral(request.hamiltonian))
     cost = in_turn([plan.cost, entropy_cost(state.lattice, count)])
     return Plan(replace(cost, method=plan.cost.method, work=plan.cost.work), start)
 
 
-def _checked_method(method: str | None, central: int | None) -> str | None:
+def _checked(request: TowerRequest) -> TowerRequest:
+    method, tolerance = request.method, request.tolerance
     if method is not None:
         choice(method, "method", (*WHOLE_METHODS, "krylov"))
-    if central is None:
-        return method
-    if method not in (None, "krylov"):
-        raise InputError(f"central goes with method='krylov', not {method!r}. Leave one out.")
-    whole_number(central, "central", 1)
-    return "krylov"
+    if request.central is not None:
+        if method not in (None, "krylov"):
+            raise InputError(f"central goes with method='krylov', not {method!r}. Leave one out.")
+        whole_number(request.central, "central", 1)
+        method = "krylov"
+    if tolerance is not None:
+        tolerance = real_number(tolerance, "tolerance", positive=True)
+    return replace(request, method=method, tolerance=tolerance)

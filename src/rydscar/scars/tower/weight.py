@@ -1,7 +1,7 @@
 """The peaks of a state's spectral weight Σ |⟨E|ψ⟩|² δ(ε − E), by the kernel polynomial method.
 
-See Weiße et al., Rev. Mod. Phys. 78, 275. A state that first revives at T has a tower of levels
-about 2π/T apart, so that sets the resolution.
+See Weiße, Wellein, Alvermann and Fehske, Rev. Mod. Phys. 78, 275 (2006). A state that first revives
+at T has a tower of levels about 2π/T apart, so that sets the resolution.
 """
 
 import math
@@ -28,7 +28,7 @@ from rydscar.operators.symmetries import kept_symmetries
 _WIDTHS = 8  # A Gaussian has fallen to rounding this many widths away, where the next peak stands.
 _NODES_PER_WIDTH = 16
 _LEAST_WEIGHT = 1e-13
-_TIE = 1e-2  # The nodes miss the top of a peak by less than this share.
+_TIE = 1e-2  # The nodes miss the top of a peak by less than this fraction.
 _MOST_MOMENTS = 20_000  # In the wait for a revival.
 
 

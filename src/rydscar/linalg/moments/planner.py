@@ -1,7 +1,7 @@
 """How many steps the levels need, and which windows cover them.
 
-A node brings WIDTH vectors, so it can resolve up to WIDTH levels. The share of that room which the
-levels take is the fill. The nearer it is to 1, the wider a margin a window needs.
+A node brings WIDTH vectors, so it can resolve up to WIDTH levels. The fraction of that room which
+the levels take is the fill. The nearer it is to 1, the wider a margin a window needs.
 """
 
 import math
@@ -16,7 +16,7 @@ from rydscar.linalg.moments.block import Moments
 from rydscar.linalg.moments.window import Window
 
 FILL = 0.78
-"""Where the levels are densest. Beyond it, accuracy falls quickly and few steps are saved."""
+"""The fill where the levels are densest. A higher one loses much accuracy and saves few steps."""
 FIRST_ORDER = 256
 
 _FILL_ELSEWHERE = 0.62  # Of a window that could take twice the order.
@@ -29,8 +29,8 @@ _SPIKE = 12  # The points on either side over which one level is smoothed.
 _DEVIATIONS, _ABSORBED = 2.5, 30
 
 
-class Layout:
-    """From a rough count of the levels at each angle."""
+class WindowPlanner:
+    """Plans from a rough count of the levels at each angle, by the kernel polynomial method."""
 
     def __init__(self, moments: Moments) -> None:
         self.order, points = moments.order, 2 * moments.order
@@ -39,7 +39,7 @@ class Layout:
         self._counts = np.r_[0, np.cumsum(self._weights)]
 
     def needed_order(self) -> int:
-        """As far as these moments tell. The highest peak is spared: it may be a single level."""
+        """The order that the densest levels need, but for the highest peak: it may be one level."""
         weights, peak = self._weights.copy(), int(self._weights.argmax())
         spike = weights[max(peak - _SPIKE, 0) : peak + _SPIKE + 1]
         spike[:] = min(spike[0], spike[-1])
@@ -51,7 +51,7 @@ class Layout:
         return math.ceil(densest * len(weights) / (WIDTH * FILL))
 
     def windows(self, start: float, stop: float, above: int = 0) -> Iterator[Window]:
-        """Between two angles, each with the lowest order that will do, if possible above some."""
+        """Windows between two angles, each of the lowest order that will do, and `above` if any."""
         halvings = range(int(math.log2(self.order / _LOWEST_ORDER)), 0, -1)
         orders = [order for n in halvings if (order := quick_order(self.order >> n)) > above]
         while start < stop:
@@ -63,7 +63,7 @@ class Layout:
             start = end
 
     def _fill(self, start: float, order: int) -> float:
-        """In the fuller half of a typical window."""
+        """The fill in the fuller half of a typical window."""
         half = (2 + _CORE_PER_MARGIN) * _NARROWEST_MARGIN * 2 // 3
         nodes = np.arange(3) * half - _NARROWEST_MARGIN
         counts = np.interp(start + nodes * np.pi / order, self._edges, self._counts)
@@ -71,5 +71,5 @@ class Layout:
 
 
 def quick_order(order: float) -> int:
-    """The next whose cosine transform is fast."""
+    """The next order whose cosine transform is fast."""
     return fft.next_fast_len(math.ceil(order))

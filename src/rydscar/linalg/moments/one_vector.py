@@ -1,8 +1,7 @@
-"""The strongest levels in a state's Krylov space, from its Chebyshev moments alone.
+"""Filter diagonalisation of one vector ψ, for the levels on which it has the most weight.
 
-A vector of that space is p(H)|ψ⟩ for a polynomial p, and the moments give every inner product of
-such vectors. So H can be diagonalised among a few polynomials that peak in one narrow window
-(filter diagonalisation), with no vector stored and none of the ghost levels of plain Lanczos.
+The moments give every inner product of vectors p(H)|ψ⟩, so no vector is stored (Mandelshtam and
+Taylor, J. Chem. Phys. 107, 6756, 1997). The fainter levels of a window may stay unresolved.
 """
 
 import math
@@ -18,6 +17,7 @@ from scipy.linalg import eigh
 
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.chebyshev.peaks import hann, kaiser, peak_series, values_on_nodes
 
 # Lengths in angle count in units of π/degree, the resolution of the polynomials.
 _HALF_WINDOW = 12
@@ -42,23 +42,21 @@ class Level(NamedTuple):
     weight: float
     residual: float
     centres: np.ndarray
-    shares: np.ndarray
+    amounts: np.ndarray
     taper: np.ndarray
-    """The polynomial that projects ψ on it has these shares of tapered peaks at these angles."""
+    """The polynomial that projects ψ on it has these amounts of tapered peaks at these angles."""
 
     @property
     def series(self) -> np.ndarray:
         """That polynomial's Chebyshev coefficients. They are long, so are formed when needed."""
-        series = self.shares @ _peak_series(self.centres, self.taper)
-        series[0] /= 2
-        return series
+        return self.amounts @ peak_series(self.centres, self.taper)
 
     def mirrored(self) -> "Level":
         """The level at −E, given bounds and weights that are even in E."""
         return self._replace(energy=-self.energy, centres=np.pi - self.centres)
 
 
-class StrongLevels:
+class LevelFinder:
     """The levels that the moments of one vector ψ resolve."""
 
     def __init__(self, moments: np.ndarray, bounds: Bounds) -> None:
@@ -66,17 +64,16 @@ class StrongLevels:
         nodes = fft.next_fast_len(len(moments), real=True)
         measure = SpectralMeasure.of(moments, bounds, nodes)
         self.angles, self.energies, self.weights = measure.angles, measure.energies, measure.weights
-        taper = np.cos(np.pi / 2 * np.arange(len(moments)) / len(moments)) ** 2
+        taper = hann(len(moments))
         self.smoothed = SpectralMeasure.of(moments * taper, bounds, nodes).weights
         # This taper has wider peaks, but no tails under which faint levels could hide.
-        tailless = np.kaiser(2 * len(moments) - 1, _KAISER)[-len(moments) :]
+        tailless = kaiser(len(moments), _KAISER)
         heights = SpectralMeasure.of(moments * tailless, bounds, nodes).weights
         self.faint = heights < _FAINT * heights.max()
         self.smoothed[self.faint] = heights[self.faint] * (taper.sum() / tailless.sum())
         self.smoothed *= nodes / taper.sum()  # Now a lone level's peak is as high as its weight.
         # The second keeps strong levels from leaking into a faint window.
-        rounded = np.cos(np.pi / 2 * np.arange(self.degree + 1) / (self.degree + 1)) ** 2
-        self._tapers = np.full(self.degree + 1, 2 / self.degree), 2 / self.degree * rounded
+        self._tapers = 2 / self.degree * np.array([np.ones(self.degree + 1), hann(self.degree + 1)])
         self._around = cache(self._levels_around)
         self._named: dict[float, Level] = {}
 
@@ -89,15 +86,14 @@ class StrongLevels:
 
     def peaks_above(self, low: float, high: float, weight: float) -> np.ndarray:
         """The energies of the peaks near which a level may have at least some weight."""
-        angles = list(self._peaks(low, high, RIVAL * weight))
-        return self.bounds.centre + self.bounds.radius * np.cos(angles)
+        return self.bounds.energies(np.fromiter(self._peaks(low, high, RIVAL * weight), float))
 
     def heights(self, energies: np.ndarray) -> np.ndarray:
         """About the largest weight that a level can have in the window of each peak."""
-        return np.interp(self._angle(energies), self.angles, self._envelope)
+        return np.interp(self.bounds.angles(energies), self.angles, self._envelope)
 
     def levels_at(self, peaks: np.ndarray, low: float, high: float) -> list[Level]:
-        """Those between two energies in the windows of some peaks, perhaps repeatedly."""
+        """The levels between two energies in the windows of some peaks, perhaps repeatedly."""
         return self._levels(set(map(self._shared_centre, peaks)), low, high)
 
     def nearest(self, energy: float) -> Level | None:
@@ -114,10 +110,9 @@ class StrongLevels:
     def _shared_centre(self, energy: float) -> float:
         """The nearest of some even angles, the middle among them, so that windows serve again."""
         spacing = _SHARED_EVERY * np.pi / self.degree
-        return np.pi / 2 + spacing * round((float(self._angle(energy)) - np.pi / 2) / spacing)
-
-    def _angle(self, energies: np.ndarray | float) -> np.ndarray:
-        return np.arccos(np.clip((energies - self.bounds.centre) / self.bounds.radius, -1, 1))
+        return np.pi / 2 + spacing * round(
+            (float(self.bounds.angles(energy)) - np.pi / 2) / spacing
+        )
 
     def _levels(self, angles: Iterable[float], low: float, high: float) -> list[Level]:
         found = (level for angle in angles for level in self._around(angle))
@@ -126,7 +121,7 @@ class StrongLevels:
         return inside
 
     def _peaks(self, low: float, high: float, least: float) -> Iterator[float]:
-        """From the highest down, those that are far enough apart to need their own windows."""
+        """The angles of the peaks that need windows of their own, from the highest peak down."""
         # A level's highest node may lie just outside, and a narrow cell may hold no node at all.
         step = np.pi * self.bounds.radius / len(self.angles)
         inside = (low - step <= self.energies) & (self.energies <= high + step)
@@ -139,8 +134,8 @@ class StrongLevels:
         centres = angle + np.pi / self.degree * np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1)
         is_faint = self.faint[np.abs(self.angles - angle).argmin()]
         taper = self._tapers[int(is_faint)]
-        values = fft.dct(_peak_series(centres, taper), 3, len(self.angles)) / 2
-        middle = self.bounds.centre + self.bounds.radius * np.cos(angle)
+        values = values_on_nodes(peak_series(centres, taper), len(self.angles))
+        middle = self.bounds.energies(angle)
         offsets = self.energies - middle
         norms, axes = eigh((values * self.weights) @ values.T)
         # Directions in which ψ has next to no weight hold only the moments' rounding.
@@ -149,9 +144,8 @@ class StrongLevels:
         values = axes.T @ values
         moved = values * offsets
         weighted = moved * self.weights
-        window = _Window(values @ self.weights, weighted @ values.T, weighted @ moved.T)
-        trusted = centres[_UNTRUSTED_EDGE:-_UNTRUSTED_EDGE].clip(0, np.pi)
-        edges = self.bounds.centre + self.bounds.radius * np.cos(trusted)
+        window = _Subspace(values @ self.weights, weighted @ values.T, weighted @ moved.T)
+        edges = self.bounds.energies(centres[_UNTRUSTED_EDGE:-_UNTRUSTED_EDGE].clip(0, np.pi))
         # A wider vector is made of what leaks in from levels outside the window.
         widest = _WIDEST_LEVEL * np.pi * self.bounds.radius / self.degree
         starts = [0.0, *np.linalg.eigvalsh(window.first)] if kept.any() else []
@@ -162,11 +156,7 @@ class StrongLevels:
         ]
 
 
-def _peak_series(centres: np.ndarray, taper: np.ndarray) -> np.ndarray:
-    return np.cos(np.outer(centres, np.arange(len(taper)))) * taper
-
-
-class _Window(NamedTuple):
+class _Subspace(NamedTuple):
     """ψ, H and H² in an orthonormal set of Krylov vectors, with energies from its middle."""
 
     state: np.ndarray

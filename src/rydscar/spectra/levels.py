@@ -1,0 +1,124 @@
+"""What every set of levels gives: a spectrum, a Floquet spectrum, a scar tower or a ladder."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.state import State, coordinates, state_in
+from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.structure import Sites
+from rydscar.linalg.arrays import squared
+from rydscar.linalg.dense.eigenvectors import Eigenvectors
+from rydscar.operators.algebra import Operator
+from rydscar.runtime.arguments import position
+from rydscar.runtime.threads import map_threads, spans
+
+_VECTORS_AT_ONCE, _NUMBERS_AT_ONCE = 32, 2**23  # The most that one thread measures together.
+
+
+class Eigenstates(NamedTuple):
+    """Eigenvectors in the real basis of a sector."""
+
+    basis: Basis
+    in_frame: Eigenvectors
+
+    def columns(self, levels: np.ndarray) -> np.ndarray:
+        """The eigenvectors of some levels, as columns of coordinates."""
+        return self.basis.from_frame(self.in_frame.columns(levels))
+
+
+@runtime_checkable
+class Levels(Protocol):
+    """Energies, each with a state. Every method but `state` gives one value for each level.
+
+    Attributes:
+        energies: The levels, ascending.
+    """
+
+    energies: np.ndarray
+    _noun: ClassVar[str] = "levels"
+
+    @property
+    @abstractmethod
+    def _eigenstates(self) -> Eigenstates:
+        """A result that holds no states raises an error here, which says how to get them."""
+
+    def overlaps(self, state: "State | ProductState | Levels") -> np.ndarray:
+        """|⟨state|E⟩|² for each level. Other levels give a matrix, with a column for each of them.
+
+        Over a whole spectrum, the overlaps add up to the state's weight in the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.overlaps(ring.state("Z2")).round(3))
+            [0.026 0.224 0.    0.224 0.026]
+        """
+        basis, vectors = states = self._eigenstates
+        if isinstance(state, Levels):
+            columns = (states.columns(np.array([level]))[:, 0] for level in range(len(self)))
+            rows = [state.overlaps(state_in(basis, column)) for column in columns]
+            return np.reshape(rows, (len(self), len(state)))
+        return squared(vectors.amplitudes(basis.to_frame(coordinates(state, basis))))
+
+    def expectations(self, operator: Operator) -> np.ndarray:
+        """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.expectations(rs.Q(0)).round(3))
+            [0.199 0.342 0.25  0.342 0.199]
+        """
+        basis, vectors = states = self._eigenstates
+        observable = Observable(operator, basis)
+        pairs = vectors.n_pairs * observable.is_diagonal
+        count = min(_VECTORS_AT_ONCE, _NUMBERS_AT_ONCE // (len(basis) + 1) + 1)
+
+        def measure(span: range) -> np.ndarray:
+            return observable.values(states.columns(np.array(span)))
+
+        parts = map_threads(measure, spans(pairs, len(self), count), "Expectation values")
+        return _mirrored(np.concatenate([np.empty(0), *parts]), pairs)
+
+    def entropies(self, sites: Sites | None = None) -> np.ndarray:
+        """S = −Tr ρ ln ρ of some sites (by default the first half), for each level.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(levels.entropies().round(3))
+            [0.347 1.093 1.386 1.093 0.347]
+        """
+        basis, vectors = states = self._eigenstates
+        if not len(levels := np.arange(vectors.n_pairs, len(self))):
+            return np.empty(0)
+        return _mirrored(Cut(basis, sites).entropies(states.columns, levels), vectors.n_pairs)
+
+    def state(self, index: int) -> State:
+        """The state with energy `energies[index]`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+            >>> print(f"{levels.state(0).expectation(rs.models.pxp(ring)):.4f}")
+            -3.6303
+        """
+        states, level = self._eigenstates, position(index, len(self), self._noun)
+        return state_in(states.basis, states.columns(np.array([level]))[:, 0].copy())
+
+    def __len__(self) -> int:
+        return len(self.energies)
+
+
+def _mirrored(values: np.ndarray, pairs: int) -> np.ndarray:
+    """Give the levels −E the values of their partners +E."""
+    return np.r_[values[::-1][:pairs], values]
