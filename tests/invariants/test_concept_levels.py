@@ -29,9 +29,14 @@ def _travelling_wave(ring):
 # The Hamiltonian, a sector, and the states from which a tower and a ladder start.
 PROBLEMS = {
     "chiral": (rs.models.pxp(RING), RING.sector(0), RING.state("Z2"), RING.state("Z2")),
-    "momentum": (rs.models.pxp(ODD, 0.3), ODD.sector(2), _travelling_wave(ODD), ODD.state("Z3")),
+    "momentum": (
+        rs.models.pxp(ODD, 0.3),
+        ODD.sector(2),
+        _travelling_wave(ODD),
+        ODD.state("1010000"),
+    ),
     "complex spins": (
-        rs.models.pxp(SPINS) + 0.4 * rs.Y(1) + 0.3 * rs.Z(0) + 2,
+        rs.models.pxp(SPINS) + 0.4 * rs.Y(1, spin=1) + 0.3 * rs.Z(0, spin=1) + 2,
         SPINS.sector(),
         SPINS.state("20202"),
         SPINS.state("20202"),
@@ -93,7 +98,8 @@ class TestEveryKind:
 
     def test_expectations(self, kind, problem):
         (levels, rows), lattice = solved(kind, problem), PROBLEMS[problem][1].lattice
-        for operator, dtype in (rs.Q(1), float), (rs.Y(0), float), (rs.Plus(2) * rs.Z(4), complex):
+        y, plus = rs.Y(0, spin=lattice.spin), rs.Plus(2, spin=lattice.spin)
+        for operator, dtype in (rs.Q(1), float), (y, float), (plus * rs.Q(4), complex):
             expected = np.einsum("ij,jk,ik->i", rows.conj(), oracle.matrix(operator, lattice), rows)
             found = levels.expectations(operator)
             assert found.dtype == dtype

@@ -111,7 +111,7 @@ class _Inverse:
             item.destroy()
 
     def _factorise(self, workspace: int) -> int:
-        """Returns the status of MUMPS, which is negative on failure."""
+        """Factorise, and return the status of MUMPS, which is negative on failure."""
         self.solver = PETSc.PC().create(WORLD)
         self.solver.setOperators(self.shifted)
         self.solver.setType(PETSc.PC.Type.CHOLESKY)

@@ -64,7 +64,7 @@ def dense_cost(
     checkpoint: Checkpoint,
     itemsize: int | None = None,
 ) -> Cost:
-    """Dense if that fits. Streamed if not, or if the job is long and is to be checkpointed."""
+    """The cost of "dense" if that fits, and of "streamed" if not or if a long job is saved."""
     require_few_sites(sector.lattice)
     chiral, itemsize = is_chiral(hamiltonian), itemsize or frame_itemsize(hamiltonian, sector)
     order = (sector.dimension - abs(parity_trace(sector))) // 2 if chiral else sector.dimension

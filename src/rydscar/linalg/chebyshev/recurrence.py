@@ -128,7 +128,6 @@ class Recurrence:
         return slots[(n - 1) % depth], slots[n % depth], slots[(n + 1) % depth]
 
     def _multiply(self, n: int) -> Sums:
-        """v_1 = G v_0, and then v_n+1 = 2G v_n − v_n−1."""
         parity = None if self.parity is None else (self.parity + n + 1) % 2
         return self._three_terms(n, phase=1, sign=-1, parity=parity)
 

@@ -56,7 +56,7 @@ class InteriorRequest(NamedTuple):
 
 
 def interior_levels(matrix: SparseMap, request: InteriorRequest, saved: Checkpoint) -> Locked:
-    """At least the requested levels."""
+    """The requested levels, with any others that turned up."""
 
     def find(bounds: Bounds) -> Locked:
         search = _FilterSearch(matrix, bounds, request, saved)

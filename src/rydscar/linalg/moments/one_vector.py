@@ -48,7 +48,7 @@ class Level(NamedTuple):
 
     @property
     def series(self) -> np.ndarray:
-        """That polynomial's Chebyshev coefficients. They are long, so are formed when needed."""
+        """The projecting polynomial's Chebyshev coefficients, which are too long to keep."""
         return self.amounts @ peak_series(self.centres, self.taper)
 
     def mirrored(self) -> "Level":
