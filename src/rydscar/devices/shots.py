@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.lattices.any_state import AnyState
 from rydscar.errors import InputError
+from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.product_state import bit_strings
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table

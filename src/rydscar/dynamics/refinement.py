@@ -8,7 +8,6 @@ measures. See E. Hairer, S. P. Nørsett and G. Wanner, Solving Ordinary Differen
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
