@@ -75,3 +75,7 @@ from .sweeps.sweep import sweep as sweep
 
 __all__: list[str]
 __version__: str
+from .dynamics.run import Run as Run
+from .lattices.any_state import AnyState as AnyState
+from .lattices.sector import Space as Space
+from .spectra.levels import Levels as Levels

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +13,6 @@ from rydscar.dynamics.open.solver import plan_open
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.request import checked_quench
 from rydscar.errors import InputError, Unsupported
-from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.lattice import Lattice
@@ -28,14 +26,12 @@ from rydscar.mps.state import MatrixProductState
 from rydscar.mps.tebd_plan import plan_tebd
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
-from rydscar.operators.properties import checked_hermitian, require_conserved
 from rydscar.results.base import keeps_warnings
-from rydscar.runtime.arguments import choice, instance, real_number, whole_number
+from rydscar.runtime.arguments import choice, instance
 from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan
 from rydscar.spectra.by_sectors import plan_lowest
-from rydscar.spectra.measured import Measure
-from rydscar.spectra.some_levels import NEAREST_METHODS, Wanted, plan_some
+from rydscar.spectra.some_levels import NEAREST_METHODS, LevelRequest, plan_some
 from rydscar.spectra.spectrum import Spectrum
 from rydscar.spectra.whole import WHOLE_METHODS, Vectors, plan_whole
 
@@ -90,73 +86,46 @@ def diagonalize(
         >>> print(f"{levels.overlaps(neel).sum():.6f}")
         0.500000
     """
-    return plan_spectrum(
-        H,
-        sector,
-        lowest=lowest,
-        near=near,
-        count=count,
-        vectors=vectors,
-        measure=measure,
-        method=method,
-        checkpoint=checkpoint,
-        engine=engine,
-    ).run()
+    request = LevelRequest.checked(H, sector, lowest, near, count, vectors=vectors, measure=measure)
+    return plan_spectrum(request, method, checkpoint, engine).run()
 
 
 def plan_spectrum(
-    H: Operator,
-    sector: Sector | Lattice,
-    *,
-    lowest: int | None = None,
-    near: float | None = None,
-    count: int | None = None,
-    vectors: bool = True,
-    measure: Any = None,
+    request: LevelRequest,
     method: str | None = None,
-    checkpoint: Location = None,
+    location: Location = None,
     engine: str = "local",
+    *,
     can_wait: bool = False,
 ) -> Plan[Spectrum]:
-    """If the vectors of a whole spectrum `can_wait`, they may be formed only on demand."""
-    if isinstance(sector, Lattice):
-        sector = sector.sector()
-    sector = instance(sector, Sector, "sector", "chain.sector(momentum=0, inversion=+1)")
-    require_conserved(checked_hermitian(H, sector.lattice), sector)
-    measure, basis = Measure.of(measure, sector.lattice), Basis(sector)
-    if (near is None) != (count is None) or (lowest is not None and near is not None):
-        raise InputError("Give either lowest=n, or both near=E and count=n, or none of the three.")
+    """Hands a request to its solver. Vectors that `can_wait` may be formed only on demand."""
+    H, basis, near, count = request.hamiltonian, request.basis, request.near, request.count
     if method is not None:
         choice(method, "method", WHOLE_METHODS if near is None else NEAREST_METHODS)
-        if lowest is not None:
+        if count and near is None:
             raise InputError(f"method={method!r} finds all levels. Leave it out with lowest.")
     shared = choice(engine, "engine", ENGINES) == "slepc"
     if shared and method not in (None, "shift-invert"):
         raise InputError(f"The engine 'slepc' has no method {method!r}. Leave one of them out.")
-    if near is not None:
-        near, count = real_number(near, "near"), whole_number(count, "count", 1)
-    elif lowest is not None:
-        count = whole_number(lowest, "lowest", 1)
-    elif shared:
+    if shared and not count:
         raise InputError(
             "The engine 'slepc' finds some levels, not all. Give near (--near E) or lowest "
             "(--lowest N), or leave the engine out."
         )
-    else:
-        kept: Vectors = "none" if not vectors else "later" if can_wait else "all"
+    if not count:
+        kept: Vectors = "none" if not request.vectors else "later" if can_wait else "all"
         return plan_whole(
-            H, basis, vectors=kept, measure=measure, method=method, location=checkpoint
+            H, basis, vectors=kept, measure=request.measure, method=method, location=location
         )
-    wanted = Wanted(H, basis, near=near, count=count, vectors=vectors, measure=measure)
-    plan_one: Callable[[Wanted], Plan[Spectrum]]
+    plan_one: Callable[[LevelRequest], Plan[Spectrum]]
     if shared:
         from rydscar.distributed.shared_levels import plan_shared  # PETSc is optional.
 
         plan_one = plan_shared
     else:
-        plan_one = partial(plan_some, method=method, location=checkpoint)
+        plan_one = partial(plan_some, method=method, location=location)
     # Screening would build each whole matrix on every rank.
-    return plan_lowest(wanted, plan_one, screens=not shared) if near is None else plan_one(wanted)
+    return plan_lowest(request, plan_one, screens=not shared) if near is None else plan_one(request)
 
 
 @keeps_warnings
@@ -212,46 +181,11 @@ def evolve(
         >>> print(f"{quench.fidelity[0]:.6f}")
         0.713193
     """
-    return plan_quench(
-        H,
-        state,
-        times,
-        observe=observe,
-        entropy=entropy,
-        method=method,
-        densities=densities,
-        tolerance=tolerance,
-        checkpoint=checkpoint,
-        engine=engine,
-        jumps=jumps,
-        trajectories=trajectories,
-        seed=seed,
-        start_time=start_time,
-    ).run()
-
-
-def plan_quench(
-    H: Hamiltonian,
-    state: WaveFunction | ProductState,
-    times: ArrayLike,
-    *,
-    observe: Mapping[str, Operator] | None,
-    entropy: Sites | None,
-    method: MPS | None,
-    densities: bool,
-    tolerance: float = 1e-10,
-    checkpoint: Location,
-    engine: str,
-    jumps: Iterable[Operator] | None = None,
-    trajectories: int | None = None,
-    seed: int | None = None,
-    start_time: float | None = None,
-) -> Plan[Evolution]:
     quench = checked_quench(
         H, state, times, observe=observe, entropy=entropy, jumps=jumps, start_time=start_time
     )
     options = Options(engine, densities, tolerance, checkpoint, trajectories, seed)
-    return plan_evolution(quench, options, method)
+    return plan_evolution(quench, options, method).run()
 
 
 def plan_evolution(quench: Quench, options: Options, mps: MPS | None = None) -> Plan[Evolution]:

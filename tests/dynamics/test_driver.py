@@ -15,8 +15,8 @@ class Clock(Stepper):
     def begin(self, end):
         self.now = 0
 
-    def cross(self, stretch):
-        start, stop, times, _ = stretch
+    def cross(self, interval):
+        start, stop, times, _ = interval
         assert start == self.now and abs(start) <= abs(stop) <= abs(start) + self.longest
         assert not any(min(start, stop) < time < max(start, stop) for time in self.breakpoints)
         assert len(times) + (stop not in times) <= self.most_times

@@ -69,7 +69,7 @@ def test_the_paths_for_large_sizes(model, monkeypatch):
 def unstored(monkeypatch):
     monkeypatch.setattr("rydscar.hilbert.matrix_free._MATRIX_FREE_ABOVE", 0)
     monkeypatch.setattr("rydscar.hilbert.blocks._LONGEST_BLOCK", 10)
-    monkeypatch.setattr("rydscar.linalg.chebyshev.recurrence._SHARED_ABOVE", 50)
+    monkeypatch.setattr("rydscar.linalg.dense.lapack._SHARED_ABOVE", 50)
     monkeypatch.setattr(exact_quench, "ellpack_map", lambda *_: pytest.fail("It was stored."))
 
 

@@ -13,11 +13,11 @@ class Midpoint(Stepper):
     def __init__(self, grid):
         self.grid, self.state = grid, 1 + 0j
 
-    def cross(self, stretch):
+    def cross(self, interval):
         for start, stop in zip(self.grid, self.grid[1:], strict=False):
             angle = 3j * (stop - start)
             self.state *= 1 + angle + angle**2 / 2
-            if stop in stretch.times:
+            if stop in interval.times:
                 yield self.state
 
 

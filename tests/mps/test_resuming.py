@@ -10,17 +10,17 @@ TIMES = np.linspace(0, 3, 7)
 
 
 @pytest.mark.parametrize("chain", [rs.Chain(2, "infinite"), rs.Chain(7, "open")], ids=str)
-@pytest.mark.parametrize("stretches", [1, 4])
-def test_a_resumed_quench_is_the_same(chain, stretches, tmp_path, monkeypatch):
+@pytest.mark.parametrize("intervals", [1, 4])
+def test_a_resumed_quench_is_the_same(chain, intervals, tmp_path, monkeypatch):
     problem = rs.models.pxp(chain, 0.4), chain.state("Z2"), TIMES
     options = {"method": rs.MPS(step=0.1, order=2, error_budget=1e-3), "entropy": [0, 1]}
     whole, cross, crossed = rs.evolve(*problem, **options), TEBD.cross, []
 
-    def failing_once(self, stretch):
-        crossed.append(stretch.stop)
-        if len(crossed) == stretches + 1:
+    def failing_once(self, interval):
+        crossed.append(interval.stop)
+        if len(crossed) == intervals + 1:
             raise KeyboardInterrupt
-        return cross(self, stretch)
+        return cross(self, interval)
 
     monkeypatch.setenv("RYDSCAR_CHECKPOINT_SECONDS", "0")
     monkeypatch.setattr("rydscar.runtime.checkpoint._WORK_PER_SAVE", 0)

@@ -16,7 +16,7 @@ from rydscar.linalg.dense import streaming
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.runtime import checkpoint as checkpoints
 from rydscar.runtime.checkpoint import Checkpoint
-from rydscar.spectra.dense import frame_itemsize
+from rydscar.spectra.dense import real_basis_itemsize
 
 RING, FREE = rs.Chain(14), rs.Chain(7, blockade=0)
 PXP, NEEL = rs.models.pxp(RING), RING.state("Z2")
@@ -45,7 +45,7 @@ def test_every_kind_of_model(name):
     spectrum, matrix = rs.diagonalize(H, sector, method="streamed"), H.matrix(sector).toarray()
     vectors = spectrum._vectors.columns(np.arange(len(spectrum)))
     assert_diagonalises(matrix, spectrum.energies, vectors)
-    assert frame_itemsize(H, sector) == matrix.itemsize
+    assert real_basis_itemsize(H, sector) == matrix.itemsize
 
 
 @pytest.mark.parametrize("gap", [0, 1e-15, 1e-13, 1e-12, 1e-10, 2e-9, 1e-7])

@@ -178,7 +178,7 @@ class Symmetry:
 
 
 @dataclass(frozen=True)
-class Method:
+class MethodFlags:
     """The exact engine or matrix product states."""
 
     method: Annotated[
@@ -215,8 +215,8 @@ class Jumps:
     ] = None
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the trajectories.")] = 0
 
-    def arguments(self, model: ModelFlags) -> dict[str, Any]:
-        """Keyword arguments for `evolve`."""
+    def on(self, model: ModelFlags) -> "list[rs.Operator] | None":
+        """The jump operators, or None if no rate is given."""
         jumps, channels = [], (("decay", self.decay, rs.Minus), ("dephasing", self.dephasing, rs.Z))
         for name, rate, letter in channels:
             if rate is not None and not 0 <= rate < math.inf:
@@ -225,12 +225,7 @@ class Jumps:
                 )
             sites = range(model.geometry.n_sites) if rate else ()
             jumps += [(rate or 0) ** 0.5 * letter(j, spin=model.spec.spin) for j in sites]
-        is_asked = (self.decay, self.dephasing) != (None, None)
-        return {
-            "jumps": jumps if is_asked else None,
-            "trajectories": self.trajectories,
-            "seed": self.seed,
-        }
+        return None if (self.decay, self.dephasing) == (None, None) else jumps
 
 
 @dataclass(frozen=True)

@@ -68,25 +68,32 @@ class SymmetricMatrix(LinearMap):
     Attributes:
         matrix: The PETSc matrix.
         dtype: That of H's vectors. If complex, `matrix` has each level twice: as v and as iv.
-        in_frame: Whether those vectors are in the basis's frame, rather than coordinates.
+        in_real_basis: Whether those vectors are in the real basis, rather than coordinates.
     """
 
-    def __init__(self, matrix: Any, size: int, kind: type, *, in_frame: bool) -> None:
-        self.matrix, self.size, self.dtype, self.in_frame = matrix, size, np.dtype(kind), in_frame
+    def __init__(self, matrix: Any, size: int, kind: type, *, in_real_basis: bool) -> None:
+        self.matrix, self.size, self.dtype, self.in_real_basis = (
+            matrix,
+            size,
+            np.dtype(kind),
+            in_real_basis,
+        )
         self.norm_limit = float(matrix.norm(PETSc.NormType.INFINITY)) or 1.0
 
     @classmethod
     def of(cls, hamiltonian: Operator, basis: Basis) -> Self:
         rows = own_matrix(hamiltonian, basis)
         if not WORLD.allreduce(np.iscomplexobj(rows), MPI.LOR):
-            return cls(assembled(_with_diagonal(rows)), len(basis), float, in_frame=False)
+            return cls(assembled(_with_diagonal(rows)), len(basis), float, in_real_basis=False)
         doubled = assembled(_with_diagonal(as_real_matrix(rows)))
-        if basis.frame is not None:
-            frame = assembled(as_real_matrix(own_part(basis.frame))[:, ::2], rows.shape[0])
-            real_part = doubled.ptap(frame)
-            if _intertwines(frame, doubled, real_part):
-                return cls(real_part, len(basis), float, in_frame=True)
-        return cls(doubled, len(basis), complex, in_frame=False)
+        if basis.real_basis is not None:
+            real_basis = assembled(
+                as_real_matrix(own_part(basis.real_basis))[:, ::2], rows.shape[0]
+            )
+            real_part = doubled.ptap(real_basis)
+            if _intertwines(real_basis, doubled, real_part):
+                return cls(real_part, len(basis), float, in_real_basis=True)
+        return cls(doubled, len(basis), complex, in_real_basis=False)
 
     @property
     def own_size(self) -> int:
@@ -112,13 +119,13 @@ class SymmetricMatrix(LinearMap):
         return products
 
 
-def _intertwines(frame: Any, doubled: Any, real_part: Any) -> bool:
-    """Whether HF = F Re(F†HF), tried on a random vector: then H is real in the frame."""
+def _intertwines(real_basis: Any, doubled: Any, real_part: Any) -> bool:
+    """Whether HF = F Re(F†HF), tried on a random vector: then H is real in the basis F."""
     probe, image = real_part.createVecs()
     probe.array[:] = np.random.default_rng(WORLD.rank).standard_normal(probe.getLocalSize())
     real_part.mult(probe, image)
-    exact = doubled * (frame * probe)
-    return bool((exact - frame * image).norm() <= 1e-13 * exact.norm())
+    exact = doubled * (real_basis * probe)
+    return bool((exact - real_basis * image).norm() <= 1e-13 * exact.norm())
 
 
 def _with_diagonal(rows: sp.csr_array) -> sp.csr_array:

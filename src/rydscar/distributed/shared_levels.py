@@ -15,7 +15,7 @@ from rydscar.linalg.arrays import real_if_exact
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
 from rydscar.runtime import progress
 from rydscar.runtime.cost import Cost, Plan
-from rydscar.spectra.some_levels import Wanted, plan_some
+from rydscar.spectra.some_levels import LevelRequest, plan_some
 from rydscar.spectra.spectrum import Spectrum
 
 _SHARED_ABOVE = 24  # A smaller sector has no room for a Krylov space.
@@ -25,7 +25,7 @@ _RESIDUAL = 1e-11
 _OFFSET = 1e-6 * np.pi / 4
 
 
-def plan_shared(request: Wanted) -> Plan[Spectrum]:
+def plan_shared(request: LevelRequest) -> Plan[Spectrum]:
     """Every rank gets the whole result. The cost is that of one rank, without the factors."""
     size = request.basis.sector.dimension
     if size <= max(_SHARED_ABOVE, WORLD.size):
@@ -41,7 +41,7 @@ def plan_shared(request: Wanted) -> Plan[Spectrum]:
     return SharedPlan(cost, partial(_find, replace(request, count=count), cost.method))
 
 
-def _find(request: Wanted, method: str) -> Spectrum:
+def _find(request: LevelRequest, method: str) -> Spectrum:
     with progress.task("Finding levels", request.count) as work:
         matrix = SymmetricMatrix.of(request.core.operator, request.basis)
         search = _KrylovSchur(matrix, request, work)
@@ -52,7 +52,11 @@ def _find(request: Wanted, method: str) -> Spectrum:
             vectors = np.empty((matrix.size, len(indices)), matrix.dtype)
             for column, index in zip(vectors.T, indices, strict=True):
                 column[:] = gathered(found.vectors[:, index])
-            return vectors if matrix.in_frame else real_if_exact(request.basis.to_frame(vectors))
+            return (
+                vectors
+                if matrix.in_real_basis
+                else real_if_exact(request.basis.to_real_basis(vectors))
+            )
 
         settings = {"method": method, "engine": "slepc", "ranks": WORLD.size}
         return request.among_locked(found, settings, whole)
@@ -65,7 +69,7 @@ class _KrylovSchur:
         "or leave the engine out."
     )
 
-    def __init__(self, matrix: SymmetricMatrix, request: Wanted, work: progress.Task) -> None:
+    def __init__(self, matrix: SymmetricMatrix, request: LevelRequest, work: progress.Task) -> None:
         self.matrix, self.count, self.work = matrix, request.count, work
         norm, near = matrix.norm_limit, request.core_near
         # Beyond the spectrum the nearest levels stay the same, and a far shift would blur them.

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from rydscar.distributed.collective import SharedPlan
 from rydscar.distributed.libraries import WORLD, PETSc, SLEPc
 from rydscar.distributed.rows import as_reals, assembled, gathered, own_matrix, own_part, summed
-from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.driver import Interval, Stepper, drive
 from rydscar.dynamics.exact import ExactEvolution, exact_evolution
 from rydscar.dynamics.meter import Meter
 from rydscar.dynamics.methods import Method, Options
@@ -46,7 +46,7 @@ def plan_shared_quench(quench: Quench, options: Options, method: Method) -> Plan
         seconds=math.nan,  # It depends on the machines.
         work=f"Holding the {len(basis):,} states of {basis.sector} on each rank",
     )
-    observing = observables_cost(quench.observe.values(), basis.sector, share=1 / WORLD.size)
+    observing = observables_cost(quench.observe.values(), basis.sector, fraction=1 / WORLD.size)
 
     def start() -> ExactEvolution:
         reader = _SharedReader(basis, quench.coordinates())
@@ -127,13 +127,13 @@ class _Krylov(Stepper[np.ndarray]):
         n_terms(self.matrix.norm * end)  # Refuses a time that is out of reach.
         self.vector.array[:] = as_reals(self.start)
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        self._advance(stretch)
-        if len(stretch.times):
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        self._advance(interval)
+        if len(interval.times):
             yield self.matrix.unpack(self.vector.array_r)
 
-    def _advance(self, stretch: Stretch) -> None:
-        length = stretch.stop - stretch.start
+    def _advance(self, interval: Interval) -> None:
+        length = interval.stop - interval.start
         phase = self.matrix.norm * abs(length)
         steps = math.ceil(phase / _PHASE_PER_STEP)
         for _ in range(steps):
@@ -142,8 +142,8 @@ class _Krylov(Stepper[np.ndarray]):
             solver.solve(self.vector, self.scratch)
             if solver.getConvergedReason() <= 0:
                 raise ConvergenceError(
-                    f"SLEPc's exponential did not converge after t = {stretch.start:g}. Check that "
-                    "the coefficients of H are of ordinary size."
+                    f"SLEPc's exponential did not converge after t = {interval.start:g}. Check "
+                    "that the coefficients of H are of ordinary size."
                 )
             self.scratch.copy(self.vector)
 

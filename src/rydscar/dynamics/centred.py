@@ -30,7 +30,7 @@ class Centred(NamedTuple):
         matrices, centres, radii = [], [], []
         for part in parts(hamiltonian):
             core, constant = reduced(part, basis.sector.lattice)
-            centre, radius = estimate(matrix := sparse_map(core, basis, in_frame=True))
+            centre, radius = estimate(matrix := sparse_map(core, basis, in_real_basis=True))
             matrices.append(matrix.matrix - centre * sp.eye_array(len(basis), format="csr"))
             centres.append(centre + constant)
             radii.append(min(radius, 2 * matrix.norm_limit))

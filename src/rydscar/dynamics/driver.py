@@ -17,7 +17,7 @@ S_co = TypeVar("S_co", covariant=True)
 _MARGIN = 4  # Units of rounding in the time.
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """Some time away from 0, within which H is smooth.
 
     Attributes:
@@ -42,9 +42,9 @@ class Stepper(Protocol[S_co]):
     """A way to move a state through time. It alone differs between the kinds of quench.
 
     Attributes:
-        breakpoints: The times that no stretch may cross.
-        most_times: How many times one stretch may hold.
-        longest: How long one stretch may last.
+        breakpoints: The times that no interval may cross.
+        most_times: How many times one interval may hold.
+        longest: How long one interval may last.
         is_spent: Whether the quench should end with the state that it has just yielded.
     """
 
@@ -56,11 +56,11 @@ class Stepper(Protocol[S_co]):
     def begin(self, end: float) -> None:
         """Take the state at t = 0, for a run that will end at this time."""
 
-    def cross(self, stretch: Stretch) -> Iterator[S_co]:
-        """Move to the end of the stretch, and on the way yield the state at each of its times."""
+    def cross(self, interval: Interval) -> Iterator[S_co]:
+        """Move to the end of the interval, and on the way yield the state at each of its times."""
 
     def saved(self) -> dict[str, Any]:
-        """The arrays and numbers that a checkpoint needs between two stretches."""
+        """The arrays and numbers that a checkpoint needs between two intervals."""
         return {}
 
     def resume(self, saved: Mapping[str, np.ndarray]) -> None:
@@ -88,8 +88,8 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
                 work.advance(before + abs(time) - work.done)
 
             waiting = iter(rows)
-            for start, stop, wanted in _stretches(stepper, now, times):
-                for state in stepper.cross(Stretch(start, stop, wanted, reached)):
+            for start, stop, wanted in _intervals(stepper, now, times):
+                for state in stepper.cross(Interval(start, stop, wanted, reached)):
                     recorder.note(next(waiting), state)
                     if stepper.is_spent:
                         return recorder.end_with(state)
@@ -100,10 +100,10 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
                     checkpoint.save(recorder.state() | stepper.saved() | position)
 
 
-def _stretches(
+def _intervals(
     stepper: Stepper[object], now: float, times: np.ndarray
 ) -> Iterator[tuple[float, float, np.ndarray]]:
-    """The start, stop and times of each stretch. They are worked out as distances from t = 0."""
+    """The start, stop and times of each interval. They are worked out as distances from t = 0."""
     sign = -1.0 if times[-1] < 0 else 1.0
     breakpoints = np.append(np.sort(sign * np.array(stepper.breakpoints)), np.inf)
     here, distances = abs(now), np.abs(times)

@@ -18,7 +18,7 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.chebyshev import LoschmidtStepper, follow
 from rydscar.dynamics.steppers.taylor import DrivenMatrix, Taylor
 from rydscar.dynamics.trace import Trace, trace_of
-from rydscar.hilbert.blocks import Blocks
+from rydscar.hilbert.blocks import BlockLayout
 from rydscar.hilbert.entanglement import entropy_cost
 from rydscar.hilbert.maps import ellpack_map
 from rydscar.hilbert.matrix_free import matrix_free_map
@@ -138,7 +138,7 @@ def _by_chebyshev_series(quench: Quench, method: Method, options: Options) -> Ex
         meter, matrix = Meter.of(quench, reader), ellpack_map(quench.static, quench.basis)
         start, measure = matrix.pack(reader.start), lambda packed: meter(matrix.unpack(packed))
     else:
-        blocks = Blocks(quench.lattice)
+        blocks = BlockLayout(quench.lattice)
         start = blocks.packed_state(checked_state(quench.state), quench.basis)
         measure = Meter.of(quench, MatrixFreeReader(quench.basis, start, blocks))
         matrix = matrix_free_map(quench.static, quench.lattice, blocks)
@@ -162,7 +162,7 @@ def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolut
             matrix = ellpack_map(quench.static, basis)
             start = matrix.pack(coordinates(state, basis))
         else:
-            blocks = Blocks(quench.lattice)
+            blocks = BlockLayout(quench.lattice)
             matrix = matrix_free_map(quench.static, quench.lattice, blocks)
             start = blocks.packed_state(state, basis)
         job = Checkpoint(options.checkpoint, "sector", sector)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rydscar.dynamics.meter import Measurement, Reader
 from rydscar.hilbert.basis import Basis
-from rydscar.hilbert.blocks import Blocks
+from rydscar.hilbert.blocks import BlockLayout
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
 from rydscar.hilbert.observables import Densities, Observable
@@ -69,7 +69,7 @@ class VectorReader(Reader):
 class MatrixFreeReader(VectorReader):
     """Reads packed vectors, for the most part without listing the configurations."""
 
-    def __init__(self, basis: Basis, start: np.ndarray, blocks: Blocks) -> None:
+    def __init__(self, basis: Basis, start: np.ndarray, blocks: BlockLayout) -> None:
         super().__init__(basis, start)
         self.blocks = blocks
 

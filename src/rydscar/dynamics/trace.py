@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rydscar.dynamics.returns import FEWEST_SAMPLES, SAMPLES_PER_RADIAN
+from rydscar.dynamics.loschmidt import FEWEST_SAMPLES, SAMPLES_PER_RADIAN
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.runtime import memory
@@ -37,7 +37,7 @@ class Tracer:
         self._pieces: list[dict[float, float]] = []
 
     def begin_piece(self) -> None:
-        """Start a stretch on which H is smooth. Both its ends must be noted."""
+        """Start an interval on which H is smooth. Both its ends must be noted."""
         self._pieces.append({})
 
     def note(self, time: float, fidelity: float) -> None:

@@ -19,7 +19,7 @@ from rydscar.hilbert.lookup import Lookup, find
 from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, as_sector, mirror_of, symmetries_of
-from rydscar.lattices.structure import census_of, coding_of, is_infinite
+from rydscar.lattices.structure import coding_of, constraint_of, is_infinite
 from rydscar.lattices.symmetry import Permutation, compose
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.runtime import memory
@@ -114,7 +114,7 @@ class Basis(Storable):
     @cached_property
     def _listing(self) -> Listing:
         require_listable(self.sector)
-        constraint = census_of(self.sector)
+        constraint = constraint_of(self.sector)
         return representatives(constraint, symmetries_of(self.sector), self.group, len(self))
 
     def locate(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,7 +162,7 @@ class Basis(Storable):
         return np.sqrt(self.orbits, dtype=float)
 
     @cached_property
-    def frame(self) -> sp.csr_array | None:
+    def real_basis(self) -> sp.csr_array | None:
         """The real basis, whose vectors a mirror times conjugation leaves fixed, or else None.
 
         In this basis a real operator that the mirror keeps is a real matrix at every momentum.
@@ -179,11 +179,11 @@ class Basis(Storable):
         entries = np.r_[on_own, on_partner], (np.r_[own, partner], np.r_[own, own])
         return sp.csr_array(entries, shape=(len(self), len(self)))
 
-    def from_frame(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors if self.frame is None else self.frame @ vectors
+    def from_real_basis(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors if self.real_basis is None else self.real_basis @ vectors
 
-    def to_frame(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors if self.frame is None else (self.frame.T @ vectors.conj()).conj()
+    def to_real_basis(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors if self.real_basis is None else (self.real_basis.T @ vectors.conj()).conj()
 
 
 @kernel

@@ -31,7 +31,7 @@ def n_low_sites(lattice: Lattice) -> int:
     return lattice.n_sites
 
 
-class Blocks:
+class BlockLayout:
     """A `Layout` of the states in ascending order, which needs no list of them all.
 
     Attributes:

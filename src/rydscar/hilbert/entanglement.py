@@ -16,7 +16,7 @@ from rydscar.lattices.coding import Coding
 from rydscar.lattices.constraint import Constraint
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Space, as_sector, symmetries_of
-from rydscar.lattices.structure import Sites, census_of, checked_region
+from rydscar.lattices.structure import Sites, checked_region, constraint_of
 from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
 from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
@@ -85,7 +85,7 @@ class Cut:
 def parts_of(space: Space, sites: Sites | None) -> list[Constraint]:
     """The states of some sites, and of the others. In each, all other sites stay empty."""
     inside = _inside(as_sector(space).lattice, sites)
-    return [census_of(space).restricted(mask) for mask in (inside, ~inside)]
+    return [constraint_of(space).restricted(mask) for mask in (inside, ~inside)]
 
 
 def _inside(lattice: Lattice, sites: Sites | None) -> int:

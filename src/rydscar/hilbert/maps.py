@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rydscar.hilbert.basis import BYTES_PER_STATE, Basis, require_few_sites
-from rydscar.hilbert.matrix import diagonal_of, frame_matrix, orbit_matrix, row_lengths
+from rydscar.hilbert.matrix import diagonal_of, orbit_matrix, real_basis_matrix, row_lengths
 from rydscar.hilbert.terms import RowBuilder, Terms, fill_row
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, has_phases
-from rydscar.linalg.maps.ellpack import FETCHED_AHEAD, SIGN_SHIFT, EllpackMap, Half
+from rydscar.linalg.maps.ellpack import FETCHED_AHEAD, SIGN_SHIFT, EllpackBlock, EllpackMap
 from rydscar.linalg.maps.sparse import SparseMap
 from rydscar.operators.algebra import Operator, is_chiral, norm_limit, terms_of
 from rydscar.operators.letters import flipped_sites
@@ -48,10 +48,10 @@ def ellpack_map(operator: Operator, basis: Basis) -> EllpackMap:
     )
 
 
-def sparse_map(operator: Operator, basis: Basis, *, in_frame: bool = False) -> SparseMap:
+def sparse_map(operator: Operator, basis: Basis, *, in_real_basis: bool = False) -> SparseMap:
     """The CSR matrix, for blocks of coordinates or of vectors in the real basis."""
     return SparseMap(
-        frame_matrix(operator, basis) if in_frame else orbit_matrix(operator, basis),
+        real_basis_matrix(operator, basis) if in_real_basis else orbit_matrix(operator, basis),
         parity_blocks=basis.parity_blocks,
         is_chiral=is_chiral(operator),
         norm_limit=norm_limit(operator),
@@ -96,7 +96,7 @@ def _pointers(states: np.ndarray, terms: Terms) -> np.ndarray:
 
 def _parity_block(
     pointers: np.ndarray, rows: slice, terms: Terms, basis: Basis, size: float | None, kind: Any
-) -> Half:
+) -> EllpackBlock:
     entries = np.zeros(pointers[-1] + FETCHED_AHEAD, np.uint32)
     elements = np.zeros(0 if size else pointers[-1], kind)
     parts = elements.view(float).reshape(-1, kind.itemsize // 8)
@@ -108,7 +108,7 @@ def _parity_block(
         _fill(states, RowBuilder.of(terms, group, lookup), starts, entries, parts)
 
     map_threads(fill, spans(0, len(pointers) - 1, _SLICES_PER_PIECE), "Building the Hamiltonian")
-    return Half(rows.start, rows.stop, pointers, entries, elements, size or 1.0)
+    return EllpackBlock(rows.start, rows.stop, pointers, entries, elements, size or 1.0)
 
 
 @kernel

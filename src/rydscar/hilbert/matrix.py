@@ -22,15 +22,15 @@ ROWS_PER_PIECE = 8192
 def checked_matrix(operator: Operator, space: Space) -> sp.csr_array:
     sector = as_sector(space)
     require_conserved(checked_operator(operator, sector.lattice), sector, "The operator")
-    return frame_matrix(operator, Basis(sector))
+    return real_basis_matrix(operator, Basis(sector))
 
 
-def frame_matrix(operator: Operator, basis: Basis) -> sp.csr_array:
+def real_basis_matrix(operator: Operator, basis: Basis) -> sp.csr_array:
     """The matrix in the real basis, if the sector has one, and otherwise between coordinates."""
     matrix = orbit_matrix(operator, basis)
-    if basis.frame is not None:
+    if basis.real_basis is not None:
         memory.require(120 * matrix.nnz, "The matrix at this momentum", "Use fewer sites.")
-        matrix = sp.csr_array(basis.frame.conj().T) @ matrix @ basis.frame
+        matrix = sp.csr_array(basis.real_basis.conj().T) @ matrix @ basis.real_basis
         matrix.data = real_if_exact(matrix.data)
         matrix.data[np.abs(matrix.data) < 1e-15 * largest_coefficient(operator)] = 0
         matrix.eliminate_zeros()

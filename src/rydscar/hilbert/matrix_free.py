@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.hilbert.blocks import Blocks, n_low_sites
+from rydscar.hilbert.blocks import BlockLayout, n_low_sites
 from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.terms import Condition, Terms, masks_by_flip
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.lattices.structure import census_of, coding_of, neighbour_masks
+from rydscar.lattices.structure import coding_of, constraint_of, neighbour_masks
 from rydscar.linalg.maps.matrix_free import ROWS, Links, MatrixFreeMap, Tables
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.properties import is_hermitian
@@ -53,7 +53,9 @@ def can_be_matrix_free(operator: Operator, lattice: Lattice) -> bool:
 
 
 def suits_matrix_free(hamiltonian: Operator, sector: Sector) -> bool:
-    is_whole = len(symmetries_of(sector)) == 1 and census_of(sector) == census_of(sector.lattice)
+    is_whole = len(symmetries_of(sector)) == 1 and constraint_of(sector) == constraint_of(
+        sector.lattice
+    )
     return (
         is_whole
         and sector.dimension > _MATRIX_FREE_ABOVE
@@ -76,7 +78,7 @@ def matrix_free_cost(
     )
 
 
-def matrix_free_map(operator: Operator, lattice: Lattice, blocks: Blocks) -> MatrixFreeMap:
+def matrix_free_map(operator: Operator, lattice: Lattice, blocks: BlockLayout) -> MatrixFreeMap:
     plain, tabled = [], []
     tables, height = [_table({}, blocks, 0, 0)], blocks.n_slices[0]  # Never none to stack.
     for high, low in _products(operator, lattice, blocks.low_mask):
@@ -125,7 +127,7 @@ def _elements(
         yield rows[exists], columns[exists], values[rows[exists]]
 
 
-def _table(factor: Factor, blocks: Blocks, kind: int, source: int) -> sp.coo_array:
+def _table(factor: Factor, blocks: BlockLayout, kind: int, source: int) -> sp.coo_array:
     nothing = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
     found = [nothing, *_elements(factor, blocks.lows[kind], blocks.lows[source])]
     rows, columns, values = map(np.concatenate, zip(*found, strict=True))

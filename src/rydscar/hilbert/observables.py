@@ -61,14 +61,14 @@ class Observable:
         return np.einsum("i...,i...", vectors.conj(), self.matrix @ vectors)
 
 
-def observables_cost(operators: Iterable[Operator], sector: Sector, share: float = 1) -> Cost:
+def observables_cost(operators: Iterable[Operator], sector: Sector, fraction: float = 1) -> Cost:
     """The cost of an `Observable` for each operator, with a fraction of the rows of any matrix."""
     per_state = 0.0
     for operator in (averaged(each, sector) for each in operators):
         is_real = not has_phases(sector) and terms_of(operator) == terms_of(conjugated(operator))
         size, has_diagonal = 8 if is_real else 16, not all(map(flipped_sites, terms_of(operator)))
         entries = entries_per_row(operator, sector.lattice) + has_diagonal
-        per_state += size if is_diagonal(operator) else share * (_POINTER + (size + 4) * entries)
+        per_state += size if is_diagonal(operator) else fraction * (_POINTER + (size + 4) * entries)
     way_out = "Measure fewer operators in one run, or their sum as one."
     return Cost("measuring", per_state * sector.dimension, 0, way_out=way_out)
 

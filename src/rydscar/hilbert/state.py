@@ -97,7 +97,7 @@ class State(Result, WaveFunction):
         given = _checked_vector(vector, len(basis), "vector", f"{len(basis):,}")
         if not math.isfinite(scale := float(np.abs(given).max())):
             raise InputError("vector must be finite.")
-        return _state_of(Vector.of(basis, basis.from_frame(given / (scale or 1)), scale))
+        return _state_of(Vector.of(basis, basis.from_real_basis(given / (scale or 1)), scale))
 
     @staticmethod
     def random(sector: Sector | Lattice, seed: int | None = None) -> State:
@@ -165,7 +165,7 @@ class State(Result, WaveFunction):
         basis = Basis(exact_sector(self.lattice if sector is None else sector, "A vector"))
         if not self.norm and basis.sector.lattice == self.lattice:
             return np.zeros(len(basis))
-        return real_if_exact(self.norm * basis.to_frame(coordinates(self, basis)))
+        return real_if_exact(self.norm * basis.to_real_basis(coordinates(self, basis)))
 
     def overlap(self, other: AnyState) -> float:
         """|⟨other|ψ⟩|²."""

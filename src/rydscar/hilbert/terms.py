@@ -12,7 +12,7 @@ from rydscar.hilbert.group import GroupTables, element_to, fill_images, images_o
 from rydscar.hilbert.lookup import Lookup, find, first_slot
 from rydscar.lattices.coding import Coding
 from rydscar.lattices.sector import Space
-from rydscar.lattices.structure import census_of
+from rydscar.lattices.structure import constraint_of
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import flipped_sites
 from rydscar.operators.transitions import transition_of
@@ -144,7 +144,7 @@ def _action(letter: str, coding: Coding) -> _Action:
 
 def masks_by_flip(operator: Operator, space: Space) -> dict[int, dict[Condition, complex]]:
     by_flip: dict[int, dict[Condition, complex]] = {0: defaultdict(complex)}
-    constraint = census_of(space)
+    constraint = constraint_of(space)
     for word, coefficient in terms_of(operator).items():
         mask = value = flip = sign = 0
         for site, letter in word:

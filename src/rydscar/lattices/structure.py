@@ -35,7 +35,7 @@ def coding_of(lattice: Lattice) -> Coding:
     return lattice._coding
 
 
-def census_of(space: Space) -> Constraint:
+def constraint_of(space: Space) -> Constraint:
     return space._constraint
 
 

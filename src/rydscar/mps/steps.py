@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rydscar.dynamics.driver import Stretch
+from rydscar.dynamics.driver import Interval
 from rydscar.dynamics.quench import Quench
 from rydscar.lattices.chain import Chain
 from rydscar.mps import trotter
@@ -81,20 +81,20 @@ class StepControl:
         """The strengths of the static part and of each drive."""
         return (1.0, *(drive.strength(time) for drive in self.drives))
 
-    def stages(self, step: Step, stretch: Stretch) -> Iterator[trotter.Stage]:
+    def stages(self, step: Step, interval: Interval) -> Iterator[trotter.Stage]:
         order, n_layers = self.method.order, self.probe.n_layers
-        return trotter.stages(step, stretch, order, n_layers, driven=bool(self.drives))
+        return trotter.stages(step, interval, order, n_layers, driven=bool(self.drives))
 
-    def steps(self, stretch: Stretch, longest: float) -> Iterator[Step]:
-        """Steps across a stretch. They stay equal where they can, and so share their gates."""
-        shortest = min(longest, abs(stretch.stop - stretch.start)) / MOST_SHORTENING
-        step, left = Step(stretch.start, 0.0), math.inf
-        while left and (rest := stretch.stop - step.start):
+    def steps(self, interval: Interval, longest: float) -> Iterator[Step]:
+        """Steps across an interval. They stay equal where they can, and so share their gates."""
+        shortest = min(longest, abs(interval.stop - interval.start)) / MOST_SHORTENING
+        step, left = Step(interval.start, 0.0), math.inf
+        while left and (rest := interval.stop - step.start):
             self.length = min(max(self.length, shortest), longest)
             if (count := trotter.step_count(rest, self.length)) != left:
                 step, left = Step(step.start, rest / count), count
-            error = self._error(step, stretch)
-            room = self._room(step, stretch, error)
+            error = self._error(step, interval)
+            room = self._room(step, interval, error)
             fitting = abs(step.length) * min(max(_SAFETY * room, 1 / _MOST_CHANGE), _MOST_CHANGE)
             if room < 1 and self.length > shortest:
                 self.length = fitting
@@ -104,27 +104,29 @@ class StepControl:
             self.length = max(self.length, fitting)
             step, left = Step(step.stop, step.length), left - 1
 
-    def _room(self, step: Step, stretch: Stretch, error: float) -> float:
+    def _room(self, step: Step, interval: Interval, error: float) -> float:
         """The factor by which a step could be longer. Below 1 it is too long."""
         allowed = max(self.rate * abs(step.length), _ROUNDING)
-        times = (stretch.inside(step.start + fraction * step.length) for fraction in (0, _SPLIT, 1))
+        times = (
+            interval.inside(step.start + fraction * step.length) for fraction in (0, _SPLIT, 1)
+        )
         flips = max(float(np.abs(self.strengths(time)[1:]) @ self.flips) for time in times)
         angle = abs(step.length) * flips / _MOST_TURN
         return 1 / max((error / allowed) ** (1 / self.method.order), angle, _ROUNDING)
 
-    def _error(self, step: Step, stretch: Stretch) -> float:
+    def _error(self, step: Step, interval: Interval) -> float:
         if self.drives:
-            return self._measured_error(step, stretch)
+            return self._measured_error(step, interval)
         return self._static_error(float(f"{abs(step.length):.8g}"))  # Equal up to rounding.
 
     def _error_from_zero(self, length: float) -> float:
-        stretch = Stretch(0.0, length, np.empty(0), lambda time: None)
-        return self._measured_error(Step(0.0, length), stretch)
+        interval = Interval(0.0, length, np.empty(0), lambda time: None)
+        return self._measured_error(Step(0.0, length), interval)
 
-    def _measured_error(self, step: Step, stretch: Stretch) -> float:
+    def _measured_error(self, step: Step, interval: Interval) -> float:
         first = Step(step.start, _SPLIT * step.length)
         second = Step(first.stop, step.length - first.length)
-        finer = [*self.stages(first, stretch), *self.stages(second, stretch)]
-        distance = self.probe.distance(self.stages(step, stretch), finer, self.strengths)
+        finer = [*self.stages(first, interval), *self.stages(second, interval)]
+        distance = self.probe.distance(self.stages(step, interval), finer, self.strengths)
         power = self.method.order + 1
         return distance / (1 - _SPLIT**power - (1 - _SPLIT) ** power)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.dynamics.driver import Stretch
+from rydscar.dynamics.driver import Interval
 from rydscar.mps import gates
 from rydscar.mps.blocks import LabelledMPS
 from rydscar.mps.method import step_budget, step_of
@@ -56,10 +56,10 @@ class TEBD(TensorStepper):
         self.control.begin(end)
         self.edges = sorted({0.0, end, *(t for t in self.breakpoints if t * end > 0)}, key=abs)
 
-    def cross(self, stretch: Stretch) -> Iterator[Truncated]:
-        if stretch.stop != stretch.start:
-            self._advance(stretch)
-        if len(stretch.times):
+    def cross(self, interval: Interval) -> Iterator[Truncated]:
+        if interval.stop != interval.start:
+            self._advance(interval)
+        if len(interval.times):
             blocks, step_error = self.blocks, self.control.error
             self.is_spent = self.method.stop_when_full and (
                 blocks.bond_dimension >= self.method.max_bond
@@ -78,30 +78,30 @@ class TEBD(TensorStepper):
         if self.sampler:
             self.sampler.resume(saved["samples"], self.edges[-1])
 
-    def _advance(self, stretch: Stretch) -> None:
-        near, far = self._smooth_around(stretch)
+    def _advance(self, interval: Interval) -> None:
+        near, far = self._smooth_around(interval)
         longest = step_of(self.method)
         if self.control.drives:
             longest = min(longest, abs(far - near) / _FEWEST_STEPS)
-        if self.sampler and stretch.start == near:
+        if self.sampler and interval.start == near:
             self.sampler.begin_piece(near, far, self._fidelity())
-        for step in self.control.steps(stretch, longest):
+        for step in self.control.steps(interval, longest):
             with blas_threads():
-                for stage in self.control.stages(step, stretch):
+                for stage in self.control.stages(step, interval):
                     self._queue(stage)
             self._check_budgets(step.start)
             if self.sampler:
                 self.sampler.offer(step.stop, self.control.length, self._fidelity)
-            stretch.reached(step.stop)
+            interval.reached(step.stop)
         with blas_threads():
             self._flush()
         self._check_budgets(step.start)
-        if self.sampler and stretch.stop == far:
+        if self.sampler and interval.stop == far:
             self.sampler.end_piece(self._fidelity())
 
-    def _smooth_around(self, stretch: Stretch) -> tuple[float, float]:
-        """The breakpoints or ends of the run that a stretch lies between."""
-        index = bisect_right(self.edges, abs(stretch.start), key=abs)
+    def _smooth_around(self, interval: Interval) -> tuple[float, float]:
+        """The breakpoints or ends of the run that an interval lies between."""
+        index = bisect_right(self.edges, abs(interval.start), key=abs)
         return self.edges[index - 1], self.edges[index]
 
     def _queue(self, stage: Stage) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from rydscar.dynamics.driver import Stretch
+from rydscar.dynamics.driver import Interval
 
 # A step is a series of sweeps through the layers, forwards and backwards in turn, with these
 # fractions of its length. The sweeps never leave the step.
@@ -43,13 +43,13 @@ def step_count(span: float, step: float) -> int:
 
 
 def stages(
-    step: Step, stretch: Stretch, order: int, n_layers: int, *, driven: bool
+    step: Step, interval: Interval, order: int, n_layers: int, *, driven: bool
 ) -> Iterator[Stage]:
     """The stages of one step, from layer 0 to layer 0. Neighbours with equal gates are joined."""
     single = _single_stages(step, order, n_layers)
-    margin = _ROUNDING * abs(stretch.stop - stretch.start)
+    margin = _ROUNDING * abs(interval.stop - interval.start)
     for (layer, time), run in groupby(single, lambda s: (s.layer, s.time if driven else 0.0)):
-        yield Stage(layer, sum(stage.duration for stage in run), stretch.inside(time, margin))
+        yield Stage(layer, sum(stage.duration for stage in run), interval.inside(time, margin))
 
 
 def _single_stages(step: Step, order: int, n_layers: int) -> Iterator[Stage]:

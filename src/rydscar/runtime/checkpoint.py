@@ -12,6 +12,7 @@ import math
 import os
 import shutil
 import tempfile
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -108,7 +109,7 @@ class Checkpoint(Store):
             self.folder = Path(location, f"{job}-{fingerprint(SOURCE_HASH, identity)}.checkpoint")
         self.interval = _interval()
         self._next = time.monotonic() + self.interval
-        self._claimed = False
+        self._claimed, self._claiming = False, threading.Lock()  # Threads may save parts at once.
         self._locks = ExitStack()
 
     def __enter__(self) -> Self:
@@ -174,15 +175,16 @@ class Checkpoint(Store):
     def path(self, name: str) -> Path:
         """A file in the folder, which from now on no other process may use."""
         assert self.folder is not None
-        if not self._claimed:
-            if self._parent:
-                self._parent.path(name)
-            else:
-                self._lock(self.folder)  # First, since its last holder may be removing the folder.
-            writable_folder(self.folder)
-            for unfinished in self.folder.glob(".*.part"):
-                unfinished.unlink()
-            self._claimed = True
+        with self._claiming:
+            if not self._claimed:
+                if self._parent:
+                    self._parent.path(name)
+                else:
+                    self._lock(self.folder)  # First, since its last holder may be removing it.
+                writable_folder(self.folder)
+                for unfinished in self.folder.glob(".*.part"):
+                    unfinished.unlink()
+                self._claimed = True
         return self.folder / name
 
     def _lock(self, folder: Path) -> None:

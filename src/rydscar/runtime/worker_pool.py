@@ -143,7 +143,7 @@ def claim(role: Role, attempt: int) -> int:
 
 
 @kernel
-def in_one_run(role: Role, piece: int) -> int:
+def contiguous_index(role: Role, piece: int) -> int:
     """An index for a piece such that a worker's own lie side by side, if they share data."""
     return piece % role.workers * _PIECES_EACH + piece // role.workers
 

@@ -23,7 +23,7 @@ from rydscar.runtime import progress
 from rydscar.runtime.cost import Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.spectra.measured import NOTHING
-from rydscar.spectra.some_levels import Wanted
+from rydscar.spectra.some_levels import LevelRequest
 from rydscar.spectra.spectrum import Spectrum, basis_of, eigenstates_of
 
 _TIE = 1e-14  # Of ‖H‖. Energies that are this close cannot be told apart.
@@ -33,7 +33,7 @@ _SPARE_VECTORS = 4  # While one is carried from its sector into the whole space.
 
 
 def plan_lowest(
-    request: Wanted, plan_one: Callable[[Wanted], Plan[Spectrum]], *, screens: bool
+    request: LevelRequest, plan_one: Callable[[LevelRequest], Plan[Spectrum]], *, screens: bool
 ) -> Plan[Spectrum]:
     """`plan_one` finds the lowest levels of one sector.
 
@@ -80,7 +80,7 @@ def plan_lowest(
     return Plan(cost, start)
 
 
-def _merged(request: Wanted, spectra: list[Spectrum]) -> Spectrum:
+def _merged(request: LevelRequest, spectra: list[Spectrum]) -> Spectrum:
     energies = np.concatenate([each.energies for each in spectra])
     origins = [(each, level) for each in spectra for level in range(len(each))]
     order, norm = np.argsort(energies, kind="stable"), norm_limit(request.core.operator)
@@ -94,7 +94,7 @@ def _merged(request: Wanted, spectra: list[Spectrum]) -> Spectrum:
         found, vectors = [], cache(partial(_with_parity, request.core.operator))
         for spectrum, level in (origins[n] for n in order[indices]):
             found.append(request.basis.project(vectors(spectrum)[:, level], basis_of(spectrum)))
-        return real_if_exact(request.basis.to_frame(np.column_stack(found)))
+        return real_if_exact(request.basis.to_real_basis(np.column_stack(found)))
 
     largest = max(spectra, key=lambda each: each.sector.dimension)
     return request.among(

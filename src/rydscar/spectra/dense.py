@@ -45,7 +45,7 @@ def plan_dense(
     )
 
     def start() -> Diagonalised:
-        matrix = sparse_map(hamiltonian, basis, in_frame=True)
+        matrix = sparse_map(hamiltonian, basis, in_real_basis=True)
         cost = cost_of(itemsize=matrix.dtype.itemsize)  # Now it is certain whether H is real.
         cost.require()
         job.require_disk(cost.disk, cost.work)
@@ -66,7 +66,7 @@ def dense_cost(
 ) -> Cost:
     """The cost of "dense" if that fits, and of "streamed" if not or if a long job is saved."""
     require_few_sites(sector.lattice)
-    chiral, itemsize = is_chiral(hamiltonian), itemsize or frame_itemsize(hamiltonian, sector)
+    chiral, itemsize = is_chiral(hamiltonian), itemsize or real_basis_itemsize(hamiltonian, sector)
     order = (sector.dimension - abs(parity_trace(sector))) // 2 if chiral else sector.dimension
     larger = sector.dimension - order if chiral else order
     square = itemsize * order**2
@@ -110,7 +110,7 @@ def dense_cost(
     return dense if method == "dense" else streamed
 
 
-def frame_itemsize(hamiltonian: Operator, sector: Sector) -> int:
+def real_basis_itemsize(hamiltonian: Operator, sector: Sector) -> int:
     """8 if the matrix is real in the sector's real basis, and otherwise 16."""
     image = conjugated(hamiltonian)
     if has_phases(sector):

@@ -24,11 +24,11 @@ class Eigenstates(NamedTuple):
     """Eigenvectors in the real basis of a sector."""
 
     basis: Basis
-    in_frame: Eigenvectors
+    vectors: Eigenvectors
 
     def columns(self, levels: np.ndarray) -> np.ndarray:
         """The eigenvectors of some levels, as columns of coordinates."""
-        return self.basis.from_frame(self.in_frame.columns(levels))
+        return self.basis.from_real_basis(self.vectors.columns(levels))
 
 
 @runtime_checkable
@@ -64,7 +64,7 @@ class Levels(Protocol):
             columns = (states.columns(np.array([level]))[:, 0] for level in range(len(self)))
             rows = [state.overlaps(state_in(basis, column)) for column in columns]
             return np.reshape(rows, (len(self), len(state)))
-        return squared(vectors.amplitudes(basis.to_frame(coordinates(state, basis))))
+        return squared(vectors.amplitudes(basis.to_real_basis(coordinates(state, basis))))
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector.

@@ -9,7 +9,7 @@ import numpy as np
 
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import entries_per_row, sparse_map
-from rydscar.hilbert.matrix import frame_matrix
+from rydscar.hilbert.matrix import real_basis_matrix
 from rydscar.hilbert.state import coordinates
 from rydscar.lattices.sector import has_phases
 from rydscar.linalg.arrays import squared
@@ -23,7 +23,7 @@ from rydscar.operators.reduction import energy_scale
 from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
-from rydscar.spectra.dense import FEWER_LEVELS, frame_itemsize
+from rydscar.spectra.dense import FEWER_LEVELS, real_basis_itemsize
 from rydscar.spectra.measured import NOTHING, Measure, Measured
 from rydscar.spectra.zero_modes import zero_modes
 
@@ -79,9 +79,9 @@ class BlockFilterWork:
         worthwhile = max(seconds / self._seconds_per_step, 3 * self._steps + _ALWAYS_ALLOWED)
         fitting = max(memory.available() / self._bytes_per_step, self._steps)
         levels = filter_diagonalise(
-            sparse_map(self.hamiltonian, basis, in_frame=True),
-            [basis.to_frame(coordinates(state, basis)) for state in self.measure.states],
-            [frame_matrix(averaged(each, sector), basis) for each in self.measure.operators],
+            sparse_map(self.hamiltonian, basis, in_real_basis=True),
+            [basis.to_real_basis(coordinates(state, basis)) for state in self.measure.states],
+            [real_basis_matrix(averaged(each, sector), basis) for each in self.measure.operators],
             goal=self.goal,
             most_steps=min(worthwhile, fitting, _ALWAYS_ALLOWED + _MOST_PER_LEVEL * len(basis)),
             job=job.part("moments", self.hamiltonian, sector, self.measure),
@@ -122,7 +122,7 @@ class BlockFilterWork:
 
     @cached_property
     def _numbers(self) -> int:
-        return frame_itemsize(self.hamiltonian, self.basis.sector) // 8
+        return real_basis_itemsize(self.hamiltonian, self.basis.sector) // 8
 
     @property
     def _blocks(self) -> int:

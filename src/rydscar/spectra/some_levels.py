@@ -5,13 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from rydscar.errors import ConvergenceError
+from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import ellpack_map, entries_per_row, product_cost, sparse_map
+from rydscar.lattices.sector import Space, as_sector
 from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.lanczos.deflation import Locked, nearest
@@ -20,11 +21,13 @@ from rydscar.linalg.lanczos.interior import InteriorRequest, interior_levels, la
 from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
 from rydscar.operators.algebra import Operator, is_chiral
+from rydscar.operators.properties import checked_hermitian, require_conserved
 from rydscar.operators.reduction import Reduced, reduced
 from rydscar.runtime import memory, rates
+from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan
-from rydscar.spectra.dense import frame_itemsize
+from rydscar.spectra.dense import real_basis_itemsize
 from rydscar.spectra.measured import NOTHING, Measure, Measured
 from rydscar.spectra.spectrum import Spectrum, with_measured
 from rydscar.spectra.whole import WHOLE_METHODS, Vectors, plan_whole
@@ -41,8 +44,8 @@ _Columns = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """The `count` levels nearest to an energy, or without one the lowest."""
+class LevelRequest:
+    """The `count` levels nearest to an energy, or without one the lowest. 0 levels means all."""
 
     hamiltonian: Operator
     basis: Basis
@@ -50,6 +53,29 @@ class Wanted:
     count: int
     vectors: bool
     measure: Measure = NOTHING
+
+    @classmethod
+    def checked(
+        cls,
+        H: Operator,
+        space: Space,
+        lowest: int | None = None,
+        near: float | None = None,
+        count: int | None = None,
+        *,
+        vectors: bool = True,
+        measure: Any = None,
+    ) -> Self:
+        """The request that the arguments of `diagonalize` make."""
+        sector = as_sector(space)
+        require_conserved(checked_hermitian(H, sector.lattice), sector)
+        if (near is None) != (count is None) or (lowest is not None and near is not None):
+            raise InputError("Give lowest=n, or both near=E and count=n, or none of the three.")
+        if near is not None:
+            near, count = real_number(near, "near"), whole_number(count, "count", 1)
+        else:
+            count = 0 if lowest is None else whole_number(lowest, "lowest", 1)
+        return cls(H, Basis(sector), near, count, vectors, Measure.of(measure, sector.lattice))
 
     @property
     def needs_vectors(self) -> bool:
@@ -98,7 +124,7 @@ class Wanted:
 
 
 def plan_some(
-    request: Wanted, method: str | None = None, location: Location = None
+    request: LevelRequest, method: str | None = None, location: Location = None
 ) -> Plan[Spectrum]:
     """An iterative method, unless the sector is small or many of its levels are wanted."""
     require_few_sites(request.basis.sector.lattice)
@@ -122,7 +148,9 @@ def plan_some(
     return Plan(cost, partial(_filter_or_whole, request, location))
 
 
-def _plan_from_whole(request: Wanted, method: str | None, location: Location) -> Plan[Spectrum]:
+def _plan_from_whole(
+    request: LevelRequest, method: str | None, location: Location
+) -> Plan[Spectrum]:
     by_moments = method == "moments"
     job = Checkpoint(location, "some", request.core.operator, request.basis.sector)
     vectors: Vectors = "later" if request.vectors else "none"
@@ -150,7 +178,7 @@ def _plan_from_whole(request: Wanted, method: str | None, location: Location) ->
     return Plan(whole.cost, start)
 
 
-def _lowest_cost(request: Wanted) -> Cost:
+def _lowest_cost(request: LevelRequest) -> Cost:
     sector, count = request.basis.sector, request.count
     steps, held = 300 + 30 * count, 4 * count + 30
     cost = product_cost(
@@ -161,13 +189,13 @@ def _lowest_cost(request: Wanted) -> Cost:
     return replace(cost, seconds=cost.seconds + orthogonalising, work=work)
 
 
-def _lowest(request: Wanted) -> Spectrum:
-    matrix, rotation = ellpack_map(request.core.operator, request.basis), request.basis.frame
+def _lowest(request: LevelRequest) -> Spectrum:
+    matrix, rotation = ellpack_map(request.core.operator, request.basis), request.basis.real_basis
     real = matrix if rotation is None else RotatedMap(matrix, rotation)
     return request.among_locked(lowest_levels(real, request.count), {"method": "Lanczos"})
 
 
-def _interior_cost(request: Wanted, method: str, density: float = 1) -> Cost:
+def _interior_cost(request: LevelRequest, method: str, density: float = 1) -> Cost:
     """The density of levels is relative to that in the middle of the spectrum."""
     hamiltonian, sector, count = request.core.operator, request.basis.sector, request.count
     size = sector.dimension
@@ -183,7 +211,7 @@ def _interior_cost(request: Wanted, method: str, density: float = 1) -> Cost:
     )
     cost = Cost(
         method=method,
-        memory=50 * entries + frame_itemsize(hamiltonian, sector) * size * held,
+        memory=50 * entries + real_basis_itemsize(hamiltonian, sector) * size * held,
         seconds=size * (filtering + rates.RAYLEIGH_RITZ * count**2),
         work=f"Finding {count:,} of the {size:,} levels of {sector}",
         way_out="Ask for fewer levels, or use more symmetry or fewer sites.",
@@ -199,18 +227,18 @@ def _interior_cost(request: Wanted, method: str, density: float = 1) -> Cost:
 
 
 def _interior(
-    request: Wanted, method: str, location: Location, seconds: float = math.inf
+    request: LevelRequest, method: str, location: Location, seconds: float = math.inf
 ) -> Spectrum:
     """The search gives up before a further round would take it beyond about so many seconds."""
     core, near = request.core.operator, request.core_near or 0.0
     basis, count, most_entries = request.basis, request.count, seconds / rates.BLOCK_ENTRY
     interior = InteriorRequest(near, count, method == "shift-invert", most_entries)
     with Checkpoint(location, "nearest", core, basis.sector, near, count, method) as saved:
-        found = interior_levels(sparse_map(core, basis, in_frame=True), interior, saved)
+        found = interior_levels(sparse_map(core, basis, in_real_basis=True), interior, saved)
     return request.among_locked(found, {"method": method})
 
 
-def _moments_or_filter(request: Wanted, seconds: float, location: Location) -> Spectrum:
+def _moments_or_filter(request: LevelRequest, seconds: float, location: Location) -> Spectrum:
     """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
     matrix, near = sparse_map(request.core.operator, request.basis), request.core_near or 0.0
     mean, spread = mean_and_spread(matrix)
@@ -225,7 +253,7 @@ def _moments_or_filter(request: Wanted, seconds: float, location: Location) -> S
         return _filter_or_whole(request, job)
 
 
-def _filter_or_whole(request: Wanted, location: Location) -> Spectrum:
+def _filter_or_whole(request: LevelRequest, location: Location) -> Spectrum:
     """Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker."""
     with _job_for(request, location) as job:
         whole = _plan_from_whole(request, None, job)
@@ -236,5 +264,5 @@ def _filter_or_whole(request: Wanted, location: Location) -> Spectrum:
         return whole.run()
 
 
-def _job_for(request: Wanted, location: Location) -> Checkpoint:
+def _job_for(request: LevelRequest, location: Location) -> Checkpoint:
     return Checkpoint(location, "near", request.hamiltonian, request.basis.sector, request.near)

@@ -70,7 +70,7 @@ class Spectrum(Result, Levels):
         levels = np.array([position(index, len(self), self._noun)])
         # LAPACK and a second pass would choose differently among degenerate states.
         columns = self._eigenvectors.columns if self.degenerate[levels] else self._few_columns
-        return state_in(self._basis, self._basis.from_frame(columns(levels))[:, 0].copy())
+        return state_in(self._basis, self._basis.from_real_basis(columns(levels))[:, 0].copy())
 
     @property
     def _eigenstates(self) -> Eigenstates:

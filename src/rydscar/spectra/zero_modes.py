@@ -13,7 +13,13 @@ from rydscar.hilbert.basis import Basis, require_listable
 from rydscar.hilbert.state import State, state_in
 from rydscar.lattices.conserved import reversal_trace, smallest_parts, split
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.sector import MAX_SYMMETRIC_SITES, Sector, generators_of, has_phases
+from rydscar.lattices.sector import (
+    MAX_SYMMETRIC_SITES,
+    Sector,
+    as_sector,
+    generators_of,
+    has_phases,
+)
 from rydscar.lattices.shared import Conserves, Symmetries
 from rydscar.linalg.arrays import real_if_exact
 from rydscar.operators.algebra import Operator, largest_coefficient
@@ -29,7 +35,7 @@ from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table, as_json
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory, progress
-from rydscar.runtime.arguments import instance, position
+from rydscar.runtime.arguments import position
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.spectra.dense import plan_dense
 
@@ -82,7 +88,7 @@ class ZeroModes(Result):
         memory.require(32 * len(states) * len(basis), work, "Take them one by one with state(i).")
         vectors = np.empty((len(basis), len(states)), complex, order="F")
         for column, (part, vector) in zip(vectors.T, states, strict=True):
-            column[:] = basis.to_frame(basis.project(vector, part))
+            column[:] = basis.to_real_basis(basis.project(vector, part))
         return real_if_exact(vectors)
 
     def state(self, index: int) -> State:
@@ -160,8 +166,7 @@ def zero_modes(
         >>> modes.count, modes.bound
         (13, 13)
     """
-    sector = sector.sector() if isinstance(sector, Lattice) else sector
-    lattice = instance(sector, Sector, "sector", "chain.sector(momentum=0)").lattice
+    lattice = (sector := as_sector(sector)).lattice
     if lattice.n_sites > MAX_SYMMETRIC_SITES:
         raise TooLargeError(
             f"Zero modes are bounded on at most {MAX_SYMMETRIC_SITES:,} sites, not "
@@ -208,7 +213,7 @@ def _counted(
         count += len(zeros)
         others.append(np.delete(sizes, zeros))
         if found.vectors and len(zeros):
-            blocks.append((basis, basis.from_frame(found.vectors.columns(zeros))))
+            blocks.append((basis, basis.from_real_basis(found.vectors.columns(zeros))))
         del found  # Frees its vectors before the next block's are found.
     above = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
     if count < bound or np.any(above < CLEAR_GAP * scale):

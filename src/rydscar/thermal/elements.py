@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rydscar.hilbert.matrix import frame_matrix
+from rydscar.hilbert.matrix import real_basis_matrix
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import averaged, has_one_parity
@@ -23,7 +23,7 @@ _FORMED_AT_ONCE = 32  # Few enough columns to stay in the cache.
 def squared_elements(spectrum: Spectrum, operator: Operator, levels: np.ndarray) -> Iterator[Tile]:
     """Tiles that cover each pair of these ascending levels once."""
     basis, half = eigenstates_of(spectrum).basis, len(levels) // 2
-    matrix = frame_matrix(averaged(operator, basis.sector), basis)
+    matrix = real_basis_matrix(averaged(operator, basis.sector), basis)
     paired = has_one_parity(operator) and _are_mirror_pairs(spectrum, levels)
     levels = levels[half:] if paired else levels
     # Only differences count, and mirror pairs lie around the constant of H.
@@ -50,7 +50,7 @@ def _product(bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
 
 def _are_mirror_pairs(spectrum: Spectrum, levels: np.ndarray) -> bool:
     symmetric = np.array_equal(levels, len(spectrum) - 1 - levels[::-1])
-    return symmetric and levels[(len(levels) - 1) // 2] < eigenstates_of(spectrum).in_frame.n_pairs
+    return symmetric and levels[(len(levels) - 1) // 2] < eigenstates_of(spectrum).vectors.n_pairs
 
 
 def _vector_pairs(
@@ -60,7 +60,7 @@ def _vector_pairs(
 
     One block, as large as memory allows, is held while the vectors above it pass a tile at a time.
     """
-    form = eigenstates_of(spectrum).in_frame.columns
+    form = eigenstates_of(spectrum).vectors.columns
     one, count = form(levels[:1]), len(levels)
     needed = _TILES_IN_MEMORY * min(TILE, count) * one.nbytes
     work = f"Taking matrix elements on {spectrum.sector}"

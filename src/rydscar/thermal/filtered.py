@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from rydscar.errors import InputError
 from rydscar.hilbert.maps import entries_per_row, sparse_map
-from rydscar.hilbert.matrix import frame_matrix
+from rydscar.hilbert.matrix import real_basis_matrix
 from rydscar.lattices.sector import Sector, parity_trace
 from rydscar.linalg.arrays import aligned_zeros, level_tolerance, squared, traceless
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
@@ -32,7 +32,7 @@ from rydscar.runtime import memory, progress, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, spans
-from rydscar.spectra.dense import frame_itemsize
+from rydscar.spectra.dense import real_basis_itemsize
 from rydscar.spectra.spectrum import basis_of
 from rydscar.thermal.bins import Means
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
@@ -59,7 +59,7 @@ _TERMS_PER_FILTER = 17  # In a typical series.
 
 def filter_cost(hamiltonian: Operator, sector: Sector, n_bins: float, samples: int) -> Cost:
     filters = _SPACINGS_PER_BIN * min(n_bins, MOST_BINS) + 2 * _BEYOND
-    numbers = WIDTH * sector.dimension * frame_itemsize(hamiltonian, sector) // 8
+    numbers = WIDTH * sector.dimension * real_basis_itemsize(hamiltonian, sector) // 8
     entries = sector.dimension * entries_per_row(hamiltonian, sector.lattice)
     products = numbers * filters**2 * (_TERMS_PER_FILTER + WIDTH / 2)
     return Cost(
@@ -102,8 +102,8 @@ class FilteredElements:
         inside, clear = (indices >= 0) & (indices < count), self._clear_of_degenerate(chosen)
         smoothed = partial(gaussian_filter1d, sigma=_SPREAD, mode="nearest")
         weights = np.array([inside, smoothed(1.0 * inside) * smoothed(1.0 * clear)]) * clear
-        matrix = sparse_map(core, basis, in_frame=True)
-        observable = traceless(frame_matrix(averaged(operator, basis.sector), basis))[1]
+        matrix = sparse_map(core, basis, in_real_basis=True)
+        observable = traceless(real_basis_matrix(averaged(operator, basis.sector), basis))[1]
         self._truncation_error = (
             _TRUNCATION_ERROR * squared(observable.data).sum() / len(basis) ** 2
         )

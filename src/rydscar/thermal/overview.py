@@ -1,7 +1,6 @@
 """All the tests of the eigenstate thermalisation hypothesis (ETH) at once."""
 
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar
 
 from rydscar.lattices.sector import Sector
@@ -12,6 +11,7 @@ from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.solve import plan_spectrum
+from rydscar.spectra.some_levels import LevelRequest
 from rydscar.spectra.spectrum import Spectrum
 from rydscar.thermal.ensemble import Canonical, canonical
 from rydscar.thermal.filtered import SAMPLES, filter_cost
@@ -105,8 +105,8 @@ def plan_for_report(
     location: Location,
 ) -> Plan[Spectrum]:
     """A spectrum with its vectors, for an exact spectral function, unless they take long."""
-    plan = partial(plan_spectrum, hamiltonian, sector, method=method, checkpoint=location)
-    without = plan(vectors=False, measure=[operator])
+    measuring = LevelRequest.checked(hamiltonian, sector, vectors=False, measure=[operator])
+    without = plan_spectrum(measuring, method, location)
     filtering = filter_cost(hamiltonian, sector, BINS, SAMPLES)
     cost = replace(
         in_turn([without.cost, filtering]), method=without.cost.method, work=without.cost.work
@@ -114,7 +114,7 @@ def plan_for_report(
     without = Plan(cost, without.start)
     if method == "moments":
         return without
-    whole = plan()
+    whole = plan_spectrum(LevelRequest.checked(hamiltonian, sector), method, location)
     # The observable's elements between two thirds of the levels.
     elements = rates.MATRIX_ELEMENTS * sector.dimension**3 / (4 if is_chiral(hamiltonian) else 1)
     cost = replace(whole.cost, seconds=whole.cost.seconds + elements, kept=0)

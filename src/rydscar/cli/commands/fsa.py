@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import rydscar as rs
-from rydscar.cli.options import Method, ModelFlags, Output, StateName, flag
+from rydscar.cli.options import MethodFlags, ModelFlags, Output, StateName, flag
 
 
 def command(
@@ -27,7 +27,7 @@ def command(
     initial = model.state(state)
     if method not in (None, "closed-form", "exact", "mps"):
         raise rs.InputError(f"--method must be closed-form, exact or mps, not {method!r}.")
-    tensors = Method("exact" if method == "closed-form" else method, max_bond).choice(model)
+    tensors = MethodFlags("exact" if method == "closed-form" else method, max_bond).choice(model)
     picture = rs.hilbert_graph(model.hamiltonian, initial) if graph else None
     ladder = rs.forward_scattering(model.hamiltonian, initial, method=tensors or method)
     files = [*output.save(ladder), *output.draw(ladder.plot)]

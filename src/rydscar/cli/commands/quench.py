@@ -8,7 +8,7 @@ from typer import Option
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.measurements import Measurements
-from rydscar.cli.options import STATE_HELP, Engine, Jumps, Method, ModelFlags, Output, flag
+from rydscar.cli.options import STATE_HELP, Engine, Jumps, MethodFlags, ModelFlags, Output, flag
 from rydscar.errors import heard, listening
 from rydscar.runtime import ranks
 from rydscar.runtime.cost import Plan, in_turn
@@ -18,7 +18,7 @@ def command(
     model: ModelFlags,
     measure: Measurements,
     noise: Jumps,
-    engine: Method,
+    engine: MethodFlags,
     cluster: Engine,
     output: Output,
     state: Annotated[
@@ -30,17 +30,27 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Follow product states in time: fidelity, revivals and densities."""
-    from rydscar.solve import plan_quench
+    from rydscar.dynamics.methods import Options
+    from rydscar.dynamics.request import checked_quench
+    from rydscar.solve import plan_evolution
 
     starts = [model.state(name) for name in state or ()] or [model.state(None)]
     states = {start.name: start for start in starts}
-    method, arguments = engine.choice(model), measure.arguments(model) | noise.arguments(model)
-    arguments |= {"method": method, "densities": densities, "engine": cluster.engine}
+    mps, arguments = engine.choice(model), measure.arguments(model)
+    arguments["jumps"] = noise.on(model)
     with output.checkpoint() as checkpoint:
-        can_resume = method is None or min(arguments["times"]) >= 0
-        location = checkpoint if can_resume and cluster.engine == "local" else None
+        can_resume = cluster.engine == "local" and (mps is None or min(arguments["times"]) >= 0)
+        options = Options(
+            cluster.engine,
+            densities,
+            checkpoint=checkpoint if can_resume else None,
+            trajectories=noise.trajectories,
+            seed=noise.seed,
+        )
         plans = {
-            name: plan_quench(model.hamiltonian, start, checkpoint=location, **arguments)
+            name: plan_evolution(
+                checked_quench(model.hamiltonian, start, **arguments), options, mps
+            )
             for name, start in states.items()
         }
         cost = in_turn(each.cost for each in plans.values())

@@ -24,19 +24,12 @@ def command(
 ) -> None:
     """Diagonalise the Hamiltonian in one symmetry sector."""
     from rydscar.solve import plan_spectrum
+    from rydscar.spectra.some_levels import LevelRequest
 
+    count = 50 if near is not None and count is None else count
+    request = LevelRequest.checked(model.hamiltonian, symmetry.of(model), lowest, near, count)
     with output.checkpoint() as checkpoint:
-        levels = plan_spectrum(
-            model.hamiltonian,
-            symmetry.of(model),
-            lowest=lowest,
-            near=near,
-            count=50 if near is not None and count is None else count,
-            method=method,
-            checkpoint=checkpoint,
-            engine=cluster.engine,
-            can_wait=True,
-        )
+        levels = plan_spectrum(request, method, checkpoint, cluster.engine, can_wait=True)
         if dry_run:
             return plan.report(levels.cost, output, cluster.engine)
         output.deliver(levels.run())

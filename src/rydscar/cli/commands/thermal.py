@@ -1,7 +1,6 @@
 """`rydscar thermal`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Any
 
 import rydscar as rs
@@ -36,6 +35,7 @@ def command(
 ) -> None:
     """Test whether the eigenstates of one symmetry sector are thermal."""
     from rydscar.solve import plan_spectrum
+    from rydscar.spectra.some_levels import LevelRequest
     from rydscar.thermal.overview import plan_for_report
 
     limits, sizes = _window(window), [model, *_other_sizes(model, compare)]
@@ -43,9 +43,10 @@ def command(
     with output.checkpoint() as checkpoint:
         sector = _sector(symmetry, model)
         plans = [plan_for_report(model.hamiltonian, sector, operators[0], method, checkpoint)]
-        measuring = partial(plan_spectrum, vectors=False, method=method, checkpoint=checkpoint)
         for size, operator in zip(sizes[1:], operators[1:], strict=True):
-            plans.append(measuring(size.hamiltonian, _sector(symmetry, size), measure=[operator]))
+            H, sector = size.hamiltonian, _sector(symmetry, size)
+            request = LevelRequest.checked(H, sector, vectors=False, measure=[operator])
+            plans.append(plan_spectrum(request, method, checkpoint))
         cost = in_turn(each.cost for each in plans)
         if dry_run:
             return plan.report(cost, output)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.driver import Interval, Stepper, drive
 from rydscar.dynamics.meter import Measurement, Meter, Reader
 from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.open.system import OpenSystem, Record, Workload
@@ -16,8 +16,7 @@ from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
 from rydscar.hilbert.observables import Observable
 from rydscar.linalg.maps.gram import WIDTH
-from rydscar.linalg.taylor.lindblad import Sandwich
-from rydscar.linalg.taylor.series import Block, in_eights
+from rydscar.linalg.taylor.series import Block, in_blocks_of_8
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
@@ -47,23 +46,23 @@ def by_density_matrix(system: OpenSystem, options: Options, job: Checkpoint) -> 
 
 
 class _Lindblad(Stepper[np.ndarray]):
-    """Each stretch is one step. A state is ρ in blocks of 8 columns."""
+    """Each interval is one step. A state is ρ in blocks of 8 columns."""
 
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
-        rows, self.steps, _ = system.motion(tolerance, of_density=True)
+        generator, self.steps, _ = system.motion(tolerance, of_density=True)
         self.breakpoints = self.steps.edges.tolist()
         start = np.outer(system.start, system.start.conj())
-        self.block = Block(rows, self.steps, start, Sandwich.of(system.jumps))
+        self.block = Block(generator, self.steps, start)
 
     def begin(self, end: float) -> None:
         pass
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        if stretch.start in stretch.times:
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        if interval.start in interval.times:
             yield self.block.numbers
-        if stretch.stop > stretch.start:
-            self.block.cross(int(np.searchsorted(self.steps.edges, stretch.start)))
-            if stretch.stop in stretch.times:
+        if interval.stop > interval.start:
+            self.block.cross(int(np.searchsorted(self.steps.edges, interval.start)))
+            if interval.stop in interval.times:
                 yield self.block.numbers
 
     def saved(self) -> dict[str, Any]:
@@ -76,7 +75,7 @@ class _Lindblad(Stepper[np.ndarray]):
 class _DensityReader(Reader):
     def __init__(self, system: OpenSystem) -> None:
         self.system, self.every = system, np.arange(len(system.start))
-        self.ket = in_eights(system.start[None])[:, 0].transpose(0, 2, 1)
+        self.ket = in_blocks_of_8(system.start[None])[:, 0].transpose(0, 2, 1)
 
     def fidelity(self, view: np.ndarray) -> float:
         parts = (view.reshape(len(view), -1, WIDTH) @ self.ket).sum(axis=0).reshape(-1, 4)

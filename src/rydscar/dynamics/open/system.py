@@ -18,8 +18,8 @@ from rydscar.hilbert.maps import entries_per_row
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.hilbert.observables import excited_in
 from rydscar.hilbert.state import checked_state, coordinates
-from rydscar.linalg.maps.sparse import Rows
-from rydscar.linalg.taylor.series import generator_rows
+from rydscar.linalg.taylor.lindblad import JumpTerm
+from rydscar.linalg.taylor.series import GeneratorMap
 from rydscar.linalg.taylor.steps import Steps
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.drives import DrivenOperator, parts
@@ -91,7 +91,7 @@ class OpenSystem:
             rates.append(_row_bound(product))
         self.rates, self._centred = np.array(rates), Centred.of(quench.generator, basis)
 
-    def motion(self, tolerance: float, *, of_density: bool) -> tuple[Rows, Steps, float]:
+    def motion(self, tolerance: float, *, of_density: bool) -> tuple[GeneratorMap, Steps, float]:
         """The generator H − (i/2)(loss − middle), steps that end at each time, and `middle`."""
         (static, *driven), size = self._centred.matrices, len(self.start)
         # A state is normalised again, so the middle of its rates of loss can be left out.
@@ -104,7 +104,8 @@ class OpenSystem:
         radii *= 1 + of_density
         edges = np.unique([0.0, *self.quench.elapsed, *self.quench.breakpoints]).tolist()
         steps = self._centred._replace(radii=radii, centres=0 * radii).steps(edges, tolerance)
-        return generator_rows([static - 0.5j * loss, *driven]), steps, middle
+        jumps = JumpTerm.of(self.jumps) if of_density else None
+        return GeneratorMap.of([static - 0.5j * loss, *driven], jumps), steps, middle
 
 
 def _row_bound(matrix: sp.csr_array) -> float:

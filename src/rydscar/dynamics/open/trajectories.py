@@ -87,12 +87,12 @@ class _Schedule(NamedTuple):
 class _Runs:
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
         self.system, self.times = system, np.unique(system.quench.elapsed)
-        self.rows, self.steps, self.middle = system.motion(tolerance, of_density=False)
+        self.generator, self.steps, self.middle = system.motion(tolerance, of_density=False)
         self.meter = Meter.of(system.quench, _TrajectoryReader(system))
 
     def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
         """The record of up to eight runs, with the `chance` of any jump and their count so far."""
-        block = Block(self.rows, self.steps, np.tile(self.system.start[:, None], WIDTH))
+        block = Block(self.generator, self.steps, np.tile(self.system.start[:, None], WIDTH))
         lengths, numbers = np.diff(self.steps.edges), block.numbers[0]
         hazards, n_jumps = np.zeros((2, WIDTH))
         records = {

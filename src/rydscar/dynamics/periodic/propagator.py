@@ -17,7 +17,7 @@ from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import adjoint_times, matrix_times
 from rydscar.linalg.dense.eigensystem import all_levels
 from rydscar.linalg.maps.gram import WIDTH
-from rydscar.linalg.taylor.series import Block, generator_rows
+from rydscar.linalg.taylor.series import Block, GeneratorMap
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, parts
 from rydscar.operators.reduction import reduced
@@ -59,7 +59,7 @@ def through_kicks(stages: list[Stage], basis: Basis) -> Propagated:
     @lru_cache(2)  # Long sequences mostly alternate.
     def levels(hamiltonian: Operator) -> tuple[np.ndarray, np.ndarray | None]:
         core, constant = reduced(hamiltonian, basis.sector.lattice)
-        matrix = sparse_map(core, basis, in_frame=True)
+        matrix = sparse_map(core, basis, in_real_basis=True)
         if np.count_nonzero(diagonal := matrix.matrix.diagonal().real) == matrix.matrix.nnz:
             return diagonal + constant, None
         job = Checkpoint(None, "kick")
@@ -82,11 +82,11 @@ def through_drive(
 ) -> Propagated:
     """U from the first of the edges to the last, by Taylor series."""
     centred = Centred.of(hamiltonian, basis)
-    steps, rows = centred.steps(edges, tolerance), generator_rows(centred.matrices)
+    steps, generator = centred.steps(edges, tolerance), GeneratorMap.of(centred.matrices)
     angle, unitary = steps.integrals @ centred.centres, np.eye(len(basis), dtype=complex, order="F")
 
     def advance(span: range) -> None:
-        block = Block(rows, steps, columns := unitary[:, span.start : span.stop])
+        block = Block(generator, steps, columns := unitary[:, span.start : span.stop])
         for step in range(len(steps.polynomials)):
             block.cross(step)
         columns[:] = np.exp(-1j * angle) * block.columns[:, : len(span)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rydscar.dynamics.driver import Stepper, Stretch, drive
+from rydscar.dynamics.driver import Interval, Stepper, drive
 from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
@@ -48,8 +48,8 @@ class Chebyshev(Stepper[np.ndarray]):
         self.propagator.begin(self.start)
         self.most_times = self.propagator.window
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        start, stop, times, reached = stretch
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        start, stop, times, reached = interval
         stops = times if stop in times[-1:] else np.append(times, stop)
         for fraction in self.propagator.move(stops - start, self.negligible):
             reached(start + fraction * (stop - start))
@@ -72,8 +72,8 @@ class LoschmidtStepper(Stepper[complex]):
     def begin(self, end: float) -> None:
         pass
 
-    def cross(self, stretch: Stretch) -> Iterator[complex]:
-        amplitudes = [measure.amplitudes(stretch.times) for measure in self.measures]
+    def cross(self, interval: Interval) -> Iterator[complex]:
+        amplitudes = [measure.amplitudes(interval.times) for measure in self.measures]
         yield from np.sum(amplitudes, axis=0).tolist()
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rydscar.dynamics.averages import candidates
-from rydscar.dynamics.driver import Stretch
+from rydscar.dynamics.driver import Interval
 from rydscar.dynamics.refinement import TimeSteps
 from rydscar.dynamics.steppers.splitting import SplitHamiltonian, Splitting
 
@@ -49,11 +49,11 @@ class QuantumTrajectory(Splitting):
         if rates.lowering.any():  # Only decay makes ½ Σ L†L differ between the states.
             self.losses = H.diagonal(np.diag(rates.lowering)) / 2
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        for _ in super().cross(stretch):
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        for _ in super().cross(interval):
             yield self._normalised()
-        if stretch.stop in self._jumps:
-            self._jump(*self._jumps.pop(stretch.stop))
+        if interval.stop in self._jumps:
+            self._jump(*self._jumps.pop(interval.stop))
 
     def _normalised(self) -> np.ndarray:
         if len(self.losses):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.driver import Interval, Stepper
 from rydscar.dynamics.meter import Meter, Reader
 from rydscar.dynamics.refinement import LEAST_REFINEMENT, MAX_STEPS, TimeSteps
 from rydscar.dynamics.steppers import splitting_kernels as kernels
@@ -25,7 +25,7 @@ from rydscar.hilbert.matrix import diagonal_of
 from rydscar.hilbert.observables import occupations
 from rydscar.hilbert.terms import Terms
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import census_of, neighbour_masks
+from rydscar.lattices.structure import constraint_of, neighbour_masks
 from rydscar.linalg.arrays import aligned_zeros
 from rydscar.operators.controls import Control, peak
 from rydscar.runtime import rates
@@ -101,7 +101,7 @@ class SplitHamiltonian(Reader):
 
     def __init__(self, atoms: DrivenAtoms) -> None:
         lattice = atoms.lattice
-        self.states = configurations(census_of(lattice))
+        self.states = configurations(constraint_of(lattice))
         self._take_fields(atoms)
         self.pulsed, self.fractions = _sweeps(lattice)
         self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.SIMD_ATOMS
@@ -171,17 +171,17 @@ class Splitting(Stepper[np.ndarray]):
     def resume(self, saved: Mapping[str, np.ndarray]) -> None:
         self.psi[:] = saved["psi"]
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        first, last = np.searchsorted(self.grid, [stretch.start, stretch.stop])
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        first, last = np.searchsorted(self.grid, [interval.start, interval.stop])
         grid = self.grid[first : last + 1]
-        wanted = set(np.searchsorted(grid, stretch.times).tolist())
+        wanted = set(np.searchsorted(grid, interval.times).tolist())
         if 0 in wanted:
             yield self.psi
         for done, (areas, pulses) in enumerate(zip(*self._stages(grid), strict=True), 1):
             if self.abandoned.is_set():
                 raise CancelledError
             self._step(areas, pulses)
-            stretch.reached(grid[done])
+            interval.reached(grid[done])
             if done in wanted:
                 yield self.psi
 

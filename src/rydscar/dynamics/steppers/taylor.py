@@ -14,14 +14,14 @@ from numpy.polynomial import polynomial
 from scipy.linalg.blas import dgemm
 
 from rydscar.dynamics.costs import require_reachable, typical_norm
-from rydscar.dynamics.driver import Stepper, Stretch
+from rydscar.dynamics.driver import Interval, Stepper
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.trace import Tracer
 from rydscar.errors import warn
 from rydscar.linalg.arrays import aligned_zeros, squared
 from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.maps.base import Sums
-from rydscar.linalg.taylor.series import _MOST_TERMS, _TERMS_AHEAD, _WORTH_A_LOOK, _rest
+from rydscar.linalg.taylor.series import MOST_NORMS, MOST_TERMS, may_end
 from rydscar.linalg.taylor.steps import Steps
 from rydscar.operators.drives import DrivenOperator
 
@@ -87,15 +87,15 @@ class Taylor(Stepper[np.ndarray]):
         self.psi, norm = self.start.astype(complex), typical_norm(self.hamiltonian, end)
         self.longest = _LONGEST_PHASE / norm if norm else math.inf
 
-    def cross(self, stretch: Stretch) -> Iterator[np.ndarray]:
-        sign, unpack = math.copysign(1, stretch.stop), self.matrices[0].unpack
-        waiting = np.abs(stretch.times)
-        if stretch.start in stretch.times:
+    def cross(self, interval: Interval) -> Iterator[np.ndarray]:
+        sign, unpack = math.copysign(1, interval.stop), self.matrices[0].unpack
+        waiting = np.abs(interval.times)
+        if interval.start in interval.times:
             waiting = waiting[1:]
             yield unpack(self.psi)
-        if stretch.stop == stretch.start:
+        if interval.stop == interval.start:
             return
-        steps = self._steps(abs(stretch.start), abs(stretch.stop), sign)
+        steps = self._steps(abs(interval.start), abs(interval.stop), sign)
         self.error += steps.error
         self.tracer.begin_piece()
         for start, stop, strengths in zip(
@@ -105,7 +105,7 @@ class Taylor(Stepper[np.ndarray]):
             states, overlaps = self._series(strengths, np.r_[(due - start) / (stop - start), 1])
             self._trace(sign * start, sign * stop, overlaps)
             self.psi[:] = states[-1]
-            stretch.reached(sign * stop)
+            interval.reached(sign * stop)
             yield from map(unpack, states[:-1])
 
     def settings(self) -> dict[str, float]:
@@ -139,15 +139,12 @@ class Taylor(Stepper[np.ndarray]):
     ) -> tuple[np.ndarray, np.ndarray]:
         """ψ(s) = Σ v_n sⁿ at some fractions s of a step, and each ⟨ψ(0)|v_n⟩."""
         states = np.zeros((len(fractions), len(self.psi)), complex)
-        norms, rates = np.ones(_MOST_TERMS + _TERMS_AHEAD + 1), self.radii @ np.abs(strengths)
+        norms, rates = np.ones(MOST_NORMS), self.radii @ np.abs(strengths)
         self.terms[0], overlaps = self.psi, [self.overlap(self.psi)]
-        for n in range(1, _MOST_TERMS):
+        for n in range(1, MOST_TERMS):
             norms[n] = self._term(n, strengths)
             overlaps.append(self.overlap(self.terms[n % _DEPTH]))
-            is_small = norms[n] <= _WORTH_A_LOOK * self.tolerance
-            is_last = n + 1 == _MOST_TERMS or (
-                is_small and _rest(norms, n, rates) <= self.tolerance
-            )
+            is_last = n + 1 == MOST_TERMS or may_end(norms, n, rates, self.tolerance)
             if is_last or (n + 1) % _DEPTH == 0:
                 powers = fractions ** np.arange(n - n % _DEPTH, n + 1)[:, None]
                 terms, sums = (each.view(float).T for each in (self.terms[: len(powers)], states))

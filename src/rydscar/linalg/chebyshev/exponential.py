@@ -121,14 +121,14 @@ class _PhasedRecurrence(Recurrence):
         return Sums(sum(parts), dot=0.0)
 
 
-def damping_steps(duration: float, bounds: Bounds) -> tuple[int, float]:
+def imaginary_time_steps(duration: float, bounds: Bounds) -> tuple[int, float]:
     """The number and length of parts of an imaginary time, in which `damped` loses few digits."""
     count = math.ceil(abs(duration) * bounds.radius / _MOST_DECAY)
     n_terms(count * n_terms(_MOST_DECAY))  # Refuses a time that is out of reach.
     return count, duration / max(count, 1)
 
 
-def damped(
+def in_imaginary_time(
     matrix: FusedMap, start: np.ndarray, duration: float, bounds: Bounds
 ) -> tuple[np.ndarray, float]:
     """exp(−H duration)|start⟩ in imaginary time, as a packed vector and the log of its factor."""

@@ -31,7 +31,7 @@ _LINGER_UP_TO = 50_000_000
 _CACHED_UP_TO = 100_000
 
 
-class Half(NamedTuple):
+class EllpackBlock(NamedTuple):
     """The rows of one parity, without the diagonal."""
 
     start: int
@@ -51,7 +51,7 @@ class EllpackMap(FusedMap):
 
     def __init__(
         self,
-        rows: tuple[Half, Half],
+        rows: tuple[EllpackBlock, EllpackBlock],
         *,
         diagonal: np.ndarray,
         weights: np.ndarray,
@@ -116,7 +116,11 @@ def _threads_for(entries: int) -> int:
 
 @kernel
 def _multiply(
-    slices: tuple[int, int], half: Half, diagonal: np.ndarray, weights: np.ndarray, update: Update
+    slices: tuple[int, int],
+    half: EllpackBlock,
+    diagonal: np.ndarray,
+    weights: np.ndarray,
+    update: Update,
 ) -> tuple[float, float]:
     """The update comes as a plain tuple, whose type Numba finds sooner in each of many calls."""
     x, out, add, scale, shift, add_factor = update
@@ -168,7 +172,7 @@ def _signed(entry: np.uint32, x: np.ndarray) -> Any:
 
 @kernel
 def _multiply_together(
-    role: Role, half: Half, diagonal: np.ndarray, weights: np.ndarray, update: Update
+    role: Role, half: EllpackBlock, diagonal: np.ndarray, weights: np.ndarray, update: Update
 ) -> tuple[float, float]:
     count = len(half.pointers) - 1
     for attempt in range(begin(role)):

@@ -21,9 +21,9 @@ from rydscar.runtime.worker_pool import (
     Role,
     begin,
     claim,
+    contiguous_index,
     deliver,
     finish,
-    in_one_run,
     n_pieces,
     pieces,
     together,
@@ -155,7 +155,7 @@ def _multiply_together(
         piece = claim(role, attempt)
         if piece >= 0:
             grams[piece] = 0
-            first = each * in_one_run(role, piece)
+            first = each * contiguous_index(role, piece)
             for tile in range(first, first + each):
                 _multiply_tile(matrices, (tile, each * pieces(role)), update, grams[piece])
             deliver(role, piece, (0.0, 0.0))

@@ -16,7 +16,7 @@ from rydscar.linalg.maps.simd import load, multiply_add, scaled, store
 from rydscar.runtime.kernels import kernel
 
 
-class Sandwich(NamedTuple):
+class JumpTerm(NamedTuple):
     """The jump term Σ LρL†. The diagonal L together multiply ρ by `weights`, element by element.
 
     Each other L has the entries from starts[k] to starts[k + 1].
@@ -30,7 +30,7 @@ class Sandwich(NamedTuple):
     elements: np.ndarray
 
     @classmethod
-    def of(cls, jumps: Sequence[sp.csr_array]) -> "Sandwich":
+    def of(cls, jumps: Sequence[sp.csr_array]) -> "JumpTerm":
         size, entries = jumps[0].shape[0], [each.tocoo() for each in jumps]
         others = [each for each in entries if (each.row != each.col).any()]
         diagonals = np.array([each.diagonal() for each in entries if (each.row == each.col).all()])
@@ -49,7 +49,7 @@ class Sandwich(NamedTuple):
 
 
 @kernel
-def complete(jumps: Sandwich, state: np.ndarray, x: np.ndarray, scale: float) -> None:
+def complete(jumps: JumpTerm, state: np.ndarray, x: np.ndarray, scale: float) -> None:
     """x ← x + x† + scale · Σ L state L†. Half of the sum goes in, and the adjoint doubles it."""
     for row in range(0, len(jumps.weights), 2):
         a = scaled(scale / 2, load(jumps.weights, row, SIMD_8))
@@ -67,7 +67,7 @@ def complete(jumps: Sandwich, state: np.ndarray, x: np.ndarray, scale: float) ->
 
 @kernel
 def _add_half(
-    jumps: Sandwich, first: int, stop: int, state: np.ndarray, x: np.ndarray, scale: float
+    jumps: JumpTerm, first: int, stop: int, state: np.ndarray, x: np.ndarray, scale: float
 ) -> None:
     """Add half of L state L† for one L, by taking each pair of its entries once."""
     for b in range(first, stop):

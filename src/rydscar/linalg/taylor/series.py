@@ -1,7 +1,7 @@
 """The Taylor series of one step, for 8 vectors that may each be at a time of their own."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,18 +11,16 @@ from rydscar.linalg.maps.base import Update
 from rydscar.linalg.maps.csr import Rows, multiply_rows
 from rydscar.linalg.maps.gram import SIMD_8, WIDTH
 from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, zeros
-from rydscar.linalg.taylor.lindblad import Sandwich, complete
+from rydscar.linalg.taylor.lindblad import JumpTerm, complete
 from rydscar.linalg.taylor.steps import Steps
 from rydscar.runtime.kernels import kernel
 
-_MOST_TERMS, _TERMS_AHEAD = 160, 40
+MOST_TERMS, _TERMS_AHEAD = 160, 40
+MOST_NORMS = MOST_TERMS + _TERMS_AHEAD + 1
 _WORTH_A_LOOK = 1000  # While a term is this far above the tolerance, the series goes on unasked.
 _TILE = 256  # Rows, which are still in the nearest cache when they are added to the sum.
 
-
-def generator_rows(matrices: Sequence[sp.csr_array]) -> Rows:
-    """Each −iM, one below the other."""
-    return Rows.of(sp.csr_array(-1j * sp.vstack(matrices, "csr")))
+_Vectors = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class TaylorStep(NamedTuple):
@@ -38,40 +36,43 @@ class TaylorStep(NamedTuple):
     tolerance: float
 
 
-class GeneratorMap:
-    """The matrices −iM_d, with the columns that they act on and all the arithmetic on those.
+class GeneratorMap(NamedTuple):
+    """The matrices −iM_d, one below the other. It holds all the arithmetic on their columns.
 
     With `jumps`, the columns are a density matrix ρ, and −iMρ gains its adjoint and Σ LρL†.
+    """
+
+    rows: Rows
+    jumps: JumpTerm | None
+
+    @classmethod
+    def of(cls, matrices: Sequence[sp.csr_array], jumps: JumpTerm | None = None) -> Self:
+        return cls(Rows.of(sp.csr_array(-1j * sp.vstack(matrices, "csr"))), jumps)
+
+    def allocate(self, columns: np.ndarray, n_powers: int) -> tuple[np.ndarray, _Vectors]:
+        """The columns in blocks of 8, and the vectors of their series: its sum, terms and mix."""
+        total = (numbers := in_blocks_of_8(columns)).reshape(-1, WIDTH)
+        terms = aligned_zeros((n_powers + 1, *total.shape))
+        return numbers, (total, terms, aligned_zeros(total.shape if n_powers > 1 else (0, WIDTH)))
+
+    def sum_series(self, step: TaylorStep, vectors: _Vectors) -> None:
+        """Replace the columns by the sum of their series."""
+        _sum_series(self.rows, self.jumps, step, vectors, np.zeros(MOST_NORMS))
+
+
+class Block:
+    """Columns on their way through some steps.
 
     Attributes:
         numbers: The columns, as blocks of 8 × rows × (Re, Im) × 8.
     """
 
-    def __init__(
-        self, rows: Rows, jumps: Sandwich | None, columns: np.ndarray, n_powers: int
-    ) -> None:
-        self._rows, self._jumps, self.numbers = rows, jumps, in_eights(columns)
-        total = self.numbers.reshape(-1, WIDTH)
-        terms = aligned_zeros((n_powers + 1, *total.shape))
-        self._vectors = total, terms, aligned_zeros(total.shape if n_powers > 1 else (0, WIDTH))
-        self._sizes = np.zeros(_MOST_TERMS + _TERMS_AHEAD + 1)
-
-    def sum_series(self, step: TaylorStep) -> None:
-        """Replace the columns by the sum of their series."""
-        _sum_series(self._rows, self._jumps, step, self._vectors, self._sizes)
-
-
-class Block:
-    """Columns on their way through some steps. Their `numbers` belong to a `GeneratorMap`."""
-
-    def __init__(
-        self, rows: Rows, steps: Steps, columns: np.ndarray, jumps: Sandwich | None = None
-    ) -> None:
+    def __init__(self, generator: GeneratorMap, steps: Steps, columns: np.ndarray) -> None:
         parts, powers = steps.polynomials.shape[1:]
-        self._steps, self._generator = steps, GeneratorMap(rows, jumps, columns, powers)
+        self._steps, self._generator = steps, generator
         factors = aligned_zeros((parts, powers, WIDTH))
         self._step = TaylorStep(factors, np.zeros(powers), steps.tolerance)
-        self.numbers = self._generator.numbers
+        self.numbers, self._vectors = generator.allocate(columns, powers)
 
     @property
     def columns(self) -> np.ndarray:
@@ -84,10 +85,10 @@ class Block:
     def advance(self, steps: np.ndarray, starts: np.ndarray, widths: np.ndarray) -> None:
         """Take each column from a fraction of some step, by a further fraction."""
         _restrict(self._steps.polynomials, self._steps.norms, (steps, starts, widths), self._step)
-        self._generator.sum_series(self._step)
+        self._generator.sum_series(self._step, self._vectors)
 
 
-def in_eights(columns: np.ndarray) -> np.ndarray:
+def in_blocks_of_8(columns: np.ndarray) -> np.ndarray:
     """The columns in blocks of 8, the last of which is filled up with zeros."""
     height, count = columns.shape
     numbers = aligned_zeros((-(-count // WIDTH), height, 2, WIDTH))
@@ -125,11 +126,7 @@ def _restrict(
 
 @kernel
 def _sum_series(
-    rows: Rows,
-    jumps: Sandwich | None,
-    step: TaylorStep,
-    vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
-    sizes: np.ndarray,
+    rows: Rows, jumps: JumpTerm | None, step: TaylorStep, vectors: _Vectors, sizes: np.ndarray
 ) -> None:
     """v_n takes the slot n % len(terms), and its norm is sizes[n]."""
     (total, terms, mixed), (factors, rates, tolerance) = vectors, step
@@ -137,7 +134,7 @@ def _sum_series(
     terms[0][:] = 0
     sizes[0] = _add(terms[0], total, 0, len(total)) ** 0.5
     allowed = tolerance * sizes[0] / WIDTH**0.5
-    for n in range(_MOST_TERMS):
+    for n in range(MOST_TERMS):
         current, following, squares = terms[n % len(terms)], terms[(n + 1) % len(terms)], 0.0
         for part in range(len(factors)):
             source, scale = current, scaled(1 / (n + 1), load(factors[part], 0, SIMD_8))
@@ -157,7 +154,7 @@ def _sum_series(
             complete(jumps, current, following, factors[0, 0, 0] / (n + 1))
             squares = _add(total, following, 0, len(total))
         sizes[n + 1] = squares**0.5
-        if sizes[n + 1] <= _WORTH_A_LOOK * allowed and _rest(sizes, n + 1, rates) <= allowed:
+        if may_end(sizes, n + 1, rates, allowed):
             return
 
 
@@ -186,12 +183,14 @@ def _mix(factors: np.ndarray, terms: np.ndarray, n: int, mixed: np.ndarray) -> N
 
 
 @kernel
-def _rest(sizes: np.ndarray, last: int, rates: np.ndarray) -> float:
-    """A bound on the terms after the last: the same recurrence, run on their norms."""
+def may_end(sizes: np.ndarray, last: int, rates: np.ndarray, allowed: float) -> bool:
+    """Whether the terms after the last are small: the same recurrence bounds their norms."""
+    if sizes[last] > _WORTH_A_LOOK * allowed:
+        return False
     rest = 0.0
     for n in range(last, last + _TERMS_AHEAD):
         sizes[n + 1] = 0.0
         for m in range(min(len(rates), n + 1)):
             sizes[n + 1] += rates[m] * sizes[n - m] / (n + 1)
         rest += sizes[n + 1]
-    return rest
+    return rest <= allowed

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from rydscar.dynamics.returns import LoschmidtAmplitude
+from rydscar.dynamics.loschmidt import LoschmidtAmplitude
 from rydscar.dynamics.revivals import (
     FAINT,
     Revival,

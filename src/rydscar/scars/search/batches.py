@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rydscar.dynamics.returns import LoschmidtAmplitude
+from rydscar.dynamics.loschmidt import LoschmidtAmplitude
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map, sparse_map
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds

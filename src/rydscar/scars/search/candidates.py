@@ -12,7 +12,7 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.conserved import generated_sector, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, symmetries_of
-from rydscar.lattices.structure import census_of, coding_of, n_steps
+from rydscar.lattices.structure import coding_of, constraint_of, n_steps
 from rydscar.lattices.symmetry import compose
 from rydscar.operators.algebra import Operator
 from rydscar.operators.symmetries import kept_symmetries
@@ -41,7 +41,7 @@ def repeated(cells: list[Chain], symmetric: Sector) -> np.ndarray:
     lattice, coding, tiled = symmetric.lattice, coding_of(symmetric.lattice), []
     for cell in cells:
         shifts = np.arange(0, n_steps(lattice), n_steps(cell), dtype=np.uint64)
-        copies = configurations(census_of(cell))[:, None] << shifts
+        copies = configurations(constraint_of(cell))[:, None] << shifts
         tiled.append(np.bitwise_or.reduce(copies, axis=1))
     states = np.concatenate(tiled) & np.uint64(2 ** n_steps(lattice) - 1)
     for first, second in lattice.blockaded_pairs:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rydscar.dynamics.costs import moments_cost, typical_terms
-from rydscar.dynamics.returns import SAMPLES_PER_RADIAN
+from rydscar.dynamics.loschmidt import SAMPLES_PER_RADIAN
 from rydscar.dynamics.revivals import checked_window
 from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.basis import Basis, require_exact

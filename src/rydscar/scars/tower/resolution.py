@@ -64,7 +64,7 @@ class SectorLevels:
             return [self._part_in(eigenstates_of(self.spectrum).columns(group)) for group in groups]
         groups = [group[:1] if moments.merged.is_shared[group[0]] else group for group in groups]
         own = job.part("vectors", self.spectrum.sector)
-        columns = self.basis.from_frame(moments.columns(np.concatenate(groups), own))
+        columns = self.basis.from_real_basis(moments.columns(np.concatenate(groups), own))
         blocks = np.split(columns, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
         return [
             block[:, 0] if moments.merged.is_shared[group[0]] else self._part_in(block)
@@ -82,7 +82,7 @@ class SectorLevels:
         """The entropy of the first half in each level; of a degenerate one, in the state's part."""
         spectrum, firsts, states = self.spectrum, self.firsts, eigenstates_of(self.spectrum)
         cut, own = Cut(self.basis), checkpoint.part("entropies", spectrum.sector)
-        mirror, pairs = np.arange(len(spectrum)), states.in_frame.n_pairs
+        mirror, pairs = np.arange(len(spectrum)), states.vectors.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]
         plain = ~spectrum.degenerate[firsts]
         needed, indices = np.unique(mirror[firsts[plain]], return_inverse=True)

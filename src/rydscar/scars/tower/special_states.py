@@ -84,7 +84,7 @@ class ScarTower(Result, Levels):
     def _eigenstates(self) -> Eigenstates:
         if self._vectors is None:
             raise InputError("This tower holds no states. Find it again with vectors=True.")
-        return Eigenstates(self._basis, PlainVectors(self._basis.to_frame(self._vectors.T)))
+        return Eigenstates(self._basis, PlainVectors(self._basis.to_real_basis(self._vectors.T)))
 
     def _labels(self) -> dict[str, str]:
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)

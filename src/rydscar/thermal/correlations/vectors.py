@@ -12,7 +12,7 @@ from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.momenta import MomentumParts
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
-from rydscar.linalg.chebyshev.exponential import damped, damping_steps
+from rydscar.linalg.chebyshev.exponential import imaginary_time_steps, in_imaginary_time
 from rydscar.linalg.maps.phased import PAIRS, PhasedMap
 from rydscar.thermal.correlations.problem import Problem
 
@@ -59,10 +59,10 @@ class GibbsBlock:
         vectors = np.column_stack([self._random(k, random) for k in momenta.tolist()])
         self.packed, self.log_weights = matrix.pack(np.tile(vectors, 2)), np.zeros(PAIRS)
         self._normalise(matrix)
-        count, step = damping_steps(problem.beta / 2, bounds)
+        count, step = imaginary_time_steps(problem.beta / 2, bounds)
         for left in reversed(range(count)):
             earlier, weights = self.packed, self.log_weights.copy()
-            cool = partial(damped, matrix, earlier, step)
+            cool = partial(in_imaginary_time, matrix, earlier, step)
             self.packed, log_factor = within_bounds(matrix, cool, known=bounds)
             self.log_weights += 2 * log_factor
             self._normalise(matrix)
