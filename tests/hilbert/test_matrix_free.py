@@ -25,7 +25,7 @@ def test_products_expectations_and_densities(lattice, longest, monkeypatch):
     random, last = np.random.default_rng(longest), lattice.n_sites - 1
     H = 0.5 + rs.X(0) * rs.X(last) + rs.Y(1) * rs.Y(last - 1) + rs.Z(0) * rs.X(last) * rs.Q(5)
     H += sum(lattice.sum(letter, random.normal(size=last + 1)) for letter in "XZ")
-    layout, stored = blocks.Blocks(lattice), H.matrix(lattice.sector())
+    layout, stored = blocks.BlockLayout(lattice), H.matrix(lattice.sector())
     matrix, x = (
         matrix_free_map(H, lattice, layout),
         random.normal(size=(lattice.dimension, 2)) @ [1, 1j],

@@ -8,9 +8,11 @@ from unittest import mock
 import numpy as np
 import oracle
 import pytest
+import vendor_files
 from numpy.testing import assert_allclose
 
 import rydscar as rs
+from rydscar.devices.solver import plan_simulation
 from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.request import checked_quench
 from rydscar.dynamics.run import Run
@@ -96,6 +98,26 @@ def test_every_kind_gives_the_same_answers_under_one_name(method, truth, tmp_pat
             run.final  # noqa: B018
     else:
         assert_allclose(run.final.to_dense(), oracle.embed(states[-1], CHAIN), **close)
+
+
+@vendor_files.EITHER_SIGN
+def test_a_simulation_is_a_run_too(tmp_path):
+    (program,) = rs.load_program(
+        vendor_files.write(tmp_path, vendor_files.braket(vendor_files.chain(3, 9)))
+    )
+    times = np.linspace(0, program.duration, 4)
+    run = program.simulate(times, checkpoint=tmp_path)
+    assert plan_simulation(program, times).cost.method == run.settings["method"] == "splitting"
+    assert "Method: splitting" in repr(run)
+    assert set(dir(run)) >= PROTOCOL
+    quench = rs.evolve(program.hamiltonian(), program.lattice().state("vacuum"), run.times)
+    assert_allclose(run.densities, quench.densities, atol=run.settings["error"] + 1e-8)
+    assert run.observables == {}
+    for name in "revivals", "final":
+        with pytest.raises(Unsupported, match=rf"Simulation has no {name}\..*rs\.evolve"):
+            getattr(run, name)
+    with pytest.raises(Unsupported, match=r"observe=.*rs\.evolve"):
+        program.simulate(observe={"edge": rs.Q(0)})
 
 
 def test_what_a_run_cannot_do_yet_is_refused_by_name(tmp_path):

@@ -49,3 +49,10 @@ def test_quench_is_drawn_in_order_of_time():
     curve, density = run.plot().figure.axes[:2]
     np.testing.assert_allclose(curve.lines[0].get_ydata(), run.fidelity[[1, 2, 0]])
     np.testing.assert_allclose(density.collections[0].get_array(), run.densities[[1, 2, 0]].T)
+
+
+def test_the_canonical_curve_has_its_name_in_the_legend():
+    ring = rs.Chain(12)
+    levels = rs.diagonalize(rs.models.pxp(ring), ring.sector(0, +1))
+    legend = rs.thermal.canonical(levels, ring.sum("Z")).plot().get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["Canonical"]

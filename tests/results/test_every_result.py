@@ -24,7 +24,7 @@ def arrays_in(value, depth=2):
             yield from arrays_in(item, depth)
     elif depth and isinstance(value, rs.Result | rs.Program):
         for name in (name for name in dir(value) if name[0] != "_"):
-            if name != "final" or not isinstance(value, rs.NoisyEvolution):
+            if hasattr(value, name):  # A kind of run refuses what it lacks.
                 yield from arrays_in(getattr(value, name), depth - 1)
 
 

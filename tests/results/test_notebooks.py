@@ -50,7 +50,7 @@ def test_a_users_name_stays_text():
 
 def test_a_quench_shows_times_from_all_along_and_its_revivals_as_a_table():
     run = rs.evolve(PXP, NEEL, np.linspace(0, 30, 301))
-    assert [float(line.split()[0]) for line in repr(run).splitlines()[4:-1]] == list(
+    assert [float(line.split()[0]) for line in repr(run).splitlines()[5:-1]] == list(
         np.arange(21) * 1.5
     )
     headline, headings, first, *_ = repr(run.revivals).splitlines()

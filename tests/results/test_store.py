@@ -19,6 +19,7 @@ import pytest
 
 import rydscar as rs
 from rydscar import loading
+from rydscar.devices.program_data import ProgramData
 from rydscar.lattices.planar import Planar
 from rydscar.results import store, summary
 from rydscar.results.base import Result, result
@@ -260,7 +261,7 @@ def test_every_storable_class_can_be_found_by_its_name():
     classes = [Storable]
     for cls in classes:
         classes += [c for c in cls.__subclasses__() if c.__module__.startswith("rydscar.")]
-    concrete = {c for c in classes if not inspect.isabstract(c)} - {Storable, Planar}
+    concrete = {c for c in classes if not inspect.isabstract(c)} - {Storable, Planar, ProgramData}
     assert concrete == {loading._find_class(cls.__name__) for cls in concrete}
     assert set(loading.PARTS) < {cls.__name__ for cls in concrete}
 

@@ -41,8 +41,8 @@ class AnyState(ABC):
 
         Examples:
             >>> import rydscar as rs
-            >>> rs.Chain(6).state("Z2").expectation(rs.Z(0) * rs.Z(1))
-            -1.0
+            >>> print(f"{rs.Chain(6).state('Z2').expectation(rs.Z(0) * rs.Z(1)):.4f}")
+            -1.0000
         """
         return self._as_vector("expectation").expectation(operator)
 

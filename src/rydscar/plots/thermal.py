@@ -14,7 +14,7 @@ def draw_canonical(curve: Canonical, ax: Axes | None) -> Axes:
         shown, order = ~curve.degenerate, np.argsort(curve.betas)
         energies, values = curve.level_energies[shown], curve.level_values[shown]
         cloud = style.scatter_by_density(main, energies, values)
-        main.plot(curve.energies[order], curve.values[order], color=style.RED, label=Canonical)
+        main.plot(curve.energies[order], curve.values[order], color=style.RED, label="Canonical")
         main.set(xlabel="Energy $E$", ylabel=r"$\langle O \rangle$")
         main.legend(loc="upper right", handlelength=1.2)
         if ax is None:

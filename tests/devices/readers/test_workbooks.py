@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import rydscar as rs
-from rydscar.cli.options import Model
+from rydscar.cli.options import ModelFlags
 from rydscar.devices.readers import workbook
 
 POINTS = [[0, 0], [5.5, -1.25], [11, 2.5]]
@@ -143,4 +143,4 @@ def test_a_cut_off_array_and_an_archive_of_arrays(tmp_path):
 
 
 def test_the_command_line_takes_a_workbook(save):
-    assert Model(atoms=save(a=TABLE), radius=6).geometry.blockaded_pairs == ((0, 1),)
+    assert ModelFlags(atoms=save(a=TABLE), radius=6).geometry.blockaded_pairs == ((0, 1),)
