@@ -31,9 +31,10 @@ def vector(size: int = 22) -> Iterator[Row]:
         # The Néel state is the only one with excitations on all even sites.
         even = sum(rs.Q(j) for j in range(0, length, 2)).matrix(chain.sector()).diagonal()
         start, excited = (even == even.max()) + 0j, count.diagonal()
+        generator = -1j * flips
 
         def slope(time: float, psi: np.ndarray) -> np.ndarray:
-            return -1j * (flips @ psi + np.cos(time) * excited * psi)
+            return generator @ psi - 1j * np.cos(time) * excited * psi
 
         run = solve_ivp(slope, (0, 10), start, "DOP853", [10], rtol=1e-9, atol=1e-11)
         return abs(np.vdot(start, run.y[:, 0])) ** 2
@@ -68,7 +69,7 @@ def atoms(size: int = 13) -> Iterator[Row]:
     def taylor(n_atoms: int) -> np.ndarray:
         program = chain_program(n_atoms)
         vacuum = program.lattice().state("vacuum")
-        run = rs.evolve(program.hamiltonian(), vacuum, program.duration, tolerance=1e-6)
+        run = rs.evolve(program.hamiltonian(), vacuum, program.duration, tolerance=1e-7)
         return run.densities[-1]
 
     work = f"A program on {size} atoms: splitting against Taylor series"

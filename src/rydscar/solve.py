@@ -200,10 +200,10 @@ def plan_evolution(quench: Quench, options: Options, mps: MPS | None = None) -> 
             return plan_open(quench, options, method)
         case Method.TEBD:
             return plan_tensors(quench, mps or MPS(), plan_tebd, options.checkpoint)
-        case Method.SHARED_KRYLOV | Method.SHARED_TAYLOR:
+        case Method.SHARED_TAYLOR:
             from rydscar.distributed.shared_quench import plan_shared_quench  # PETSc is optional.
 
-            return plan_shared_quench(quench, options, method)
+            return plan_shared_quench(quench, options)
         case _:
             return plan_exact(quench, options, method)
 

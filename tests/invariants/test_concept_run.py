@@ -72,8 +72,8 @@ def truth():
 
 
 def test_every_method_for_one_machine_is_listed():
-    """`tests/distributed` has the others."""
-    assert set(Method) - set(KINDS) == {Method.SHARED_KRYLOV, Method.SHARED_TAYLOR}
+    """`tests/distributed` has the other."""
+    assert set(Method) - set(KINDS) == {Method.SHARED_TAYLOR}
 
 
 def test_every_kind_gives_the_same_answers_under_one_name(method, truth, tmp_path):

@@ -28,7 +28,7 @@ _TERMS_PER_TIME = 6  # The further products, or their equivalent, that each time
 # Under a blockade the levels reach to about this fraction of the sum of all coefficients.
 _RADIUS_FRACTION = 0.6
 _FEWEST_TERMS = 50
-_TAYLOR_BYTES = 16 * 36  # The latest terms, the states at the times of a step, and temporaries.
+TAYLOR_BYTES = 16 * 36  # The latest terms, the states at the times of a step, and temporaries.
 _TAYLOR_PRODUCTS = 15  # Real products that take as long, for each term of a Chebyshev series.
 _SAMPLES = np.arange(0.5, 9) / 9
 
@@ -103,7 +103,7 @@ def taylor_cost(quench: Quench) -> Cost:
     terms = typical_terms(sum(map(norm_limit, (static, *driven))), quench.duration)
     cost = partial(product_cost, "Taylor series", sector=sector, products=_TAYLOR_PRODUCTS * terms)
     return together(
-        cost(static, bytes_per_state=_TAYLOR_BYTES),
+        cost(static, bytes_per_state=TAYLOR_BYTES),
         *(cost(part, bytes_per_state=0) for part in driven),
         observables_cost(quench.observe.values(), sector),
     )

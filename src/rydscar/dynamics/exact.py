@@ -15,8 +15,8 @@ from rydscar.dynamics.methods import Method, Options, choose
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.readers import MatrixFreeReader, VectorReader
 from rydscar.dynamics.recorder import Recorder
-from rydscar.dynamics.steppers.chebyshev import LoschmidtStepper, follow
-from rydscar.dynamics.steppers.taylor import DrivenMatrix, Taylor
+from rydscar.dynamics.steppers.chebyshev import follow
+from rydscar.dynamics.steppers.taylor import Taylor
 from rydscar.dynamics.trace import Trace, trace_of
 from rydscar.hilbert.blocks import BlockLayout
 from rydscar.hilbert.entanglement import entropy_cost
@@ -26,6 +26,7 @@ from rydscar.hilbert.starts import basis_for
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.bounds import estimate, within_bounds
 from rydscar.linalg.chebyshev.exponential import Propagator, measure_for
 from rydscar.linalg.chebyshev.leapfrog import Leapfrog
@@ -97,7 +98,7 @@ def plan_exact(
     return Plan(cost, run)
 
 
-def exact_evolution(
+def _evolution(
     quench: Quench,
     method: Method,
     recorder: Recorder[np.ndarray],
@@ -121,14 +122,20 @@ def _by_taylor_series(quench: Quench, method: Method, options: Options) -> Exact
     bra = reader.start[rows] * np.sqrt(static.weights[rows], dtype=float)
     stepper = Taylor(
         quench,
-        DrivenMatrix(matrices, [estimate(matrix) for matrix in matrices]),
+        [(matrix, estimate(matrix)) for matrix in matrices],
         start=static.pack(reader.start),
         overlap=lambda packed: np.vdot(bra, packed[rows]),
         tolerance=options.tolerance,
     )
-    recorder = Recorder[np.ndarray](quench.elapsed, Meter.of(quench, reader))
-    drive(stepper, recorder)
-    return exact_evolution(quench, method, recorder, stepper.tracer.trace(), **stepper.settings())
+    return by_taylor_steps(quench, method, stepper, reader)
+
+
+def by_taylor_steps(
+    quench: Quench, method: Method, stepper: Taylor, reader: VectorReader, **settings: Any
+) -> ExactEvolution:
+    drive(stepper, recorder := Recorder[np.ndarray](quench.elapsed, Meter.of(quench, reader)))
+    settings |= stepper.settings()
+    return _evolution(quench, method, recorder, stepper.tracer.trace(), **settings)
 
 
 def _by_chebyshev_series(quench: Quench, method: Method, options: Options) -> ExactEvolution:
@@ -148,7 +155,7 @@ def _by_chebyshev_series(quench: Quench, method: Method, options: Options) -> Ex
         trace, bounds = trace_of([found], quench.elapsed), found.bounds
     kind = Leapfrog if method is Method.LEAPFROG else Propagator
     recorder = follow(matrix, start, quench.elapsed, measure, job=job, bounds=bounds, kind=kind)
-    return exact_evolution(quench, method, recorder, trace)
+    return _evolution(quench, method, recorder, trace)
 
 
 def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolution:
@@ -170,10 +177,9 @@ def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolut
 
     sectors = _halves(quench) if method is Method.MOMENTS else [quench.basis.sector]
     measures = list(filter(None, map(measure_in, sectors)))
-    recorder = Recorder[complex](quench.elapsed, lambda value: {"fidelity": abs(value) ** 2})
-    drive(LoschmidtStepper(measures), recorder)
+    amplitudes = np.sum([measure.amplitudes(quench.elapsed) for measure in measures], axis=0)
     settings = {"method": method.value, "dimension": len(quench.basis)}
-    fields = quench.fields(recorder, trace_of(measures, quench.elapsed))
+    fields = quench.fields({"fidelity": squared(amplitudes)}, trace_of(measures, quench.elapsed))
     return ExactEvolution(**fields, _recorded=None, settings=settings)
 
 

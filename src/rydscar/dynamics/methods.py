@@ -25,7 +25,6 @@ class Method(StrEnum):
     DENSITY_MATRIX = "density matrix"
     TRAJECTORIES = "trajectories"
     TEBD = "matrix product states, TEBD"
-    SHARED_KRYLOV = "Krylov, shared matrix"
     SHARED_TAYLOR = "Taylor series, shared matrix"
 
 
@@ -56,11 +55,10 @@ def choose(quench: Quench, options: Options) -> Method:
         )
     if options.engine == "mps":
         return Method.TEBD
-    hamiltonian = quench.generator
-    if isinstance(hamiltonian, DrivenOperator):
-        return Method.SHARED_TAYLOR if options.engine == "slepc" else Method.TAYLOR
     if options.engine == "slepc":
-        return Method.SHARED_KRYLOV
+        return Method.SHARED_TAYLOR
+    if isinstance(hamiltonian := quench.generator, DrivenOperator):
+        return Method.TAYLOR
     is_matrix_free = suits_matrix_free(hamiltonian, quench.basis.sector)
     if not (options.densities or quench.observe or quench.sites is not None):
         return Method.MATRIX_FREE_MOMENTS if is_matrix_free else Method.MOMENTS

@@ -1,9 +1,6 @@
-"""Static Hamiltonians, by Chebyshev propagation: of the state, or of its Loschmidt amplitude alone.
+"""Chebyshev propagation of a static H: Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984)."""
 
-See Tal-Ezer and Kosloff, J. Chem. Phys. 81, 3967 (1984).
-"""
-
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +11,6 @@ from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
 from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, ChiralLeapfrog, Leapfrog
-from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
 from rydscar.linalg.maps.phased import PhasedMap
 from rydscar.runtime import memory
@@ -61,20 +57,6 @@ class Chebyshev(Stepper[np.ndarray]):
 
     def resume(self, saved: Mapping[str, np.ndarray]) -> None:
         self.propagator.current[:] = saved["held"]
-
-
-class LoschmidtStepper(Stepper[complex]):
-    """⟨ψ(0)|ψ(t)⟩ in place of the state, from the measures of its parts."""
-
-    def __init__(self, measures: Sequence[SpectralMeasure]) -> None:
-        self.measures = measures
-
-    def begin(self, end: float) -> None:
-        pass
-
-    def cross(self, interval: Interval) -> Iterator[complex]:
-        amplitudes = [measure.amplitudes(interval.times) for measure in self.measures]
-        yield from np.sum(amplitudes, axis=0).tolist()
 
 
 def follow(

@@ -1,4 +1,4 @@
-"""A driven state vector, by the Taylor series method for time-dependent Hamiltonians.
+"""A state vector, by the Taylor series method for time-dependent Hamiltonians.
 
 See Lauvergnat, Blasco, Chapuisat and Nauts, J. Chem. Phys. 126, 204103 (2007). `linalg/taylor/`
 cuts the time into steps, and has the same series for blocks of vectors. This one needs only
@@ -7,7 +7,7 @@ products with H, so it also serves a matrix whose rows are shared among processe
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -23,12 +23,12 @@ from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.maps.base import Sums
 from rydscar.linalg.taylor.series import MOST_NORMS, MOST_TERMS, may_end
 from rydscar.linalg.taylor.steps import Steps
-from rydscar.operators.drives import DrivenOperator
 
 _DEPTH = 14  # The terms that are held: one for each power of a drive, and the newest.
 _MOST_TIMES = 16  # In one step, since each has its own sum.
 _LONGEST_PHASE = 1e5  # Radians, for which the steps are laid out at once.
 _FEWEST_SAMPLES = 6  # Of the fidelity in a step, which a spline of degree 5 needs.
+_MARGIN = 1e-2  # Of the tolerance, at which a series ends. Two more digits take only three terms.
 _TRUSTED_UP_TO = 1e-2
 
 
@@ -49,15 +49,10 @@ class Matrix(Protocol):
     ) -> Sums: ...
 
 
-class DrivenMatrix(NamedTuple):
-    """H(t) = M₀ + Σ f_d(t) M_d. All the matrices pack a vector in the same way."""
-
-    matrices: Sequence[Matrix]
-    bounds: Sequence[Bounds]
-
-
 class Taylor(Stepper[np.ndarray]):
-    """Takes a packed start and the overlap of a packed vector with it. Yields unpacked states.
+    """Follows H(t) = M₀ + Σ f_d(t) M_d, whose `parts` M all pack a vector in the same way.
+
+    It takes a packed start and the overlap of a packed vector with it, and yields unpacked states.
 
     Attributes:
         tracer: The fidelity within every step.
@@ -69,14 +64,15 @@ class Taylor(Stepper[np.ndarray]):
     def __init__(
         self,
         quench: Quench,
-        matrix: DrivenMatrix,
+        parts: Sequence[tuple[Matrix, Bounds]],
         start: np.ndarray,
         overlap: Callable[[np.ndarray], complex],
         tolerance: float,
     ) -> None:
-        assert isinstance(quench.generator, DrivenOperator)
         self.hamiltonian, self.breakpoints = quench.generator, quench.breakpoints
-        self.matrices, (self.centres, self.radii) = matrix.matrices, np.transpose(matrix.bounds)
+        self.drives = quench.drives
+        self.matrices, bounds = zip(*parts, strict=True)
+        self.centres, self.radii = np.transpose(bounds)
         self.start, self.overlap, self.tolerance = start, overlap, tolerance
         self.terms = aligned_zeros((_DEPTH, len(start)), complex)
         self.mixed = aligned_zeros(start.shape, complex)
@@ -115,7 +111,7 @@ class Taylor(Stepper[np.ndarray]):
                 f"The time steps may have added up to an error of {self.error:.0e} in the state. "
                 f"Lower the tolerance (now {self.tolerance:g})."
             )
-        return {"tolerance": self.tolerance, "error": self.error}
+        return {"tolerance": self.tolerance, "error": float(self.error)}
 
     def _steps(self, start: float, stop: float, sign: float) -> Steps:
         """The steps between two distances from t = 0. Backwards, the generator is −H(−t)."""
@@ -123,7 +119,7 @@ class Taylor(Stepper[np.ndarray]):
         def strengths(time: float) -> list[float]:
             return [
                 sign,
-                *(sign * drive.strength(sign * time) for drive in self.hamiltonian.drives),
+                *(sign * drive.strength(sign * time) for drive in self.drives),
             ]
 
         return Steps.through(
@@ -144,7 +140,7 @@ class Taylor(Stepper[np.ndarray]):
         for n in range(1, MOST_TERMS):
             norms[n] = self._term(n, strengths)
             overlaps.append(self.overlap(self.terms[n % _DEPTH]))
-            is_last = n + 1 == MOST_TERMS or may_end(norms, n, rates, self.tolerance)
+            is_last = n + 1 == MOST_TERMS or may_end(norms, n, rates, _MARGIN * self.tolerance)
             if is_last or (n + 1) % _DEPTH == 0:
                 powers = fractions ** np.arange(n - n % _DEPTH, n + 1)[:, None]
                 terms, sums = (each.view(float).T for each in (self.terms[: len(powers)], states))
