@@ -9,7 +9,7 @@ import warnings
 import pytest
 
 from rydscar import RydscarWarning
-from rydscar.cli import terminal
+from rydscar.cli.main import reporting
 from rydscar.runtime import bars, display, progress
 
 # Stands in for the solver with a call that, like LAPACK in SciPy, never lets Python run.
@@ -48,7 +48,7 @@ def test_only_lasting_work_is_reported(monkeypatch, capsys, on_terminal, lasts):
         monkeypatch.setattr(module, name, -1 if lasts else 1e9)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: on_terminal)
-    with terminal.reporting():
+    with reporting():
         assert list(progress.track(range(3), "Step [/b]")) == [0, 1, 2]
     out, err = capsys.readouterr()
     assert not out and ("Step [/b]" in err) == lasts
@@ -57,6 +57,6 @@ def test_only_lasting_work_is_reported(monkeypatch, capsys, on_terminal, lasts):
 
 @pytest.mark.filterwarnings("default")
 def test_warning_is_one_line(capsys):
-    with terminal.reporting():
+    with reporting():
         warnings.warn("Take\n  [care].", RydscarWarning, stacklevel=1)
     assert capsys.readouterr() == ("", "Warning: Take [care].\n")

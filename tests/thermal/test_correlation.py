@@ -84,17 +84,24 @@ def test_each_vector_is_followed_to_the_accuracy_of_the_series(model, shared_abo
     h, a, b = (oracle.matrix(operator, ring) for operator in (H, A, B))
     problem = vectors.Problem(H, ring.sector(), A, B, times, 1.7)
     momenta, sources, gains = problem.momenta, np.array([0, 4, 3, 7]), np.array([4, 0, 6, 1])
-    block = vectors.GibbsBlock(
-        problem, vectors.bounds_of(problem), sources, np.random.default_rng(0)
-    )
+    block = vectors.GibbsBlock(problem, vectors.bounds_of(problem), sources, (0,))
+    kinds, follow = [], vectors.follow
+
+    def noting_the_kind(*arguments, **options):
+        kinds.append(options["kind"].__name__)
+        return follow(*arguments, **options)
+
+    monkeypatch.setattr(vectors, "follow", noting_the_kind)
+    propagators = [expm(-1j * t * h) for t in problem.times]
     starts = block.packed.reshape(-1, 8)[:, :4].T.copy()
-    for k, q, start, curve in zip(sources, gains, starts, block.read(gains, 0).curves, strict=True):
+    for k, q, start, curve in zip(sources, gains, starts, block.read(gains, 0)[:, 3:], strict=True):
         basis = rs.State.random(momenta.sectors[k])._basis
         state = rs.State(_basis=basis, _vector=momenta.embedding(basis).conj().T @ start)
         phi = state.to_dense()[oracle.allowed(ring)]
         ket = projector(momenta.sectors[momenta.added([k], [q])[0]]) @ b @ phi
-        expected = [np.vdot(u @ phi, a @ u @ ket) for u in (expm(-1j * t * h) for t in times)]
+        expected = [np.vdot(u @ phi, a @ u @ ket) for u in propagators]
         assert_allclose(curve, expected, atol=1e-7)
+    assert kinds == ["Propagator" if model == "complex" else "ChiralLeapfrog"]
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,21 @@
-"""The `rydscar` command: finds the subcommands, and turns errors into messages and exit codes."""
+"""The `rydscar` command: finds the subcommands, and reports progress, warnings and errors."""
 
+import io
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from rydscar.cli import commands, terminal
+from rydscar.cli import commands
 from rydscar.cli.flags import with_flat_flags
-from rydscar.errors import InputError, RydscarError, TooLargeError
+from rydscar.errors import InputError, RydscarError, TooLargeError, listening
 from rydscar.runtime import interrupts, ranks
+from rydscar.runtime.display import is_showing_progress, show_progress
 from rydscar.version import __version__
 
 MISTAKE, FAILURE = 2, 1
@@ -20,7 +24,7 @@ MISTAKE, FAILURE = 2, 1
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, by default from `sys.argv`, and return its exit code."""
     try:
-        with interrupts.immediate(), terminal.reporting():
+        with interrupts.immediate(), reporting():
             _application()(arguments, prog_name="rydscar")
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -30,6 +34,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _failed("The memory ran out. Use fewer sites, or free some.", FAILURE)
     return 0
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show warnings, and long work as bars on a terminal or as occasional lines in a log."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Summaries hold Greek letters.
+    was_on = is_showing_progress()
+    show_progress()
+    try:
+        with warnings.catch_warnings(), listening():
+            warnings.showwarning = _print_warning
+            yield
+    finally:
+        show_progress(was_on)
+
+
+def _print_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print("Warning:", *str(message).split(), file=sys.stderr)
 
 
 def _failed(message: str, code: int) -> int:

@@ -47,7 +47,7 @@ class Output:
         writable_folder(self.out, create=False)
 
     def named(self, stem: str, *inputs: Any) -> Self:
-        """The same folder, for the job that these inputs decide."""
+        """The output in the same folder for the job that these inputs decide."""
         from rydscar.runtime.identity import fingerprint
 
         return replace(self, stem=stem, job=fingerprint(*inputs))

@@ -45,7 +45,7 @@ class Grid(ModelSpec):
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
-        """From the arguments of `sweep`, by name."""
+        """The grid that the arguments of `sweep` span, given by name."""
         sectors, add, couplings = given["sectors"], _terms(given["add"]), given["couplings"]
         levels, blockade = (as_number(given[name], name) for name in ("levels", "blockade"))
         if whole_number(levels, "levels", 1) > MAX_LEVELS:

@@ -11,7 +11,6 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from queue import SimpleQueue
 
 from rydscar.runtime import interrupts, memory
 from rydscar.runtime.threads import thread_count
@@ -35,16 +34,14 @@ def outcomes(jobs: Sequence[Job], workers: int | None) -> Outcomes:
     limits[memory.LIMIT_VARIABLE] = str(memory.available() / count / 1e9)
     limits["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     processes = [_Worker({**os.environ, **limits}, ceiling=free / count) for _ in range(count)]
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    for worker in processes:
-        idle.put(worker)
+    idle = list(processes)  # Never empty when a job starts: there is one for each thread.
 
     def run(job: Job) -> tuple[Job, Outcome]:
-        worker = idle.get()
+        worker = idle.pop()
         try:
             outcome = worker.do(job)
         finally:
-            idle.put(worker)
+            idle.append(worker)
         if count > 1 and "memory" in (outcome.error or ""):
             outcome = Outcome(error=f"{outcome.error} With fewer workers, each gets more memory.")
         return job, outcome

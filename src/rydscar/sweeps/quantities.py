@@ -27,7 +27,7 @@ class Quantity(NamedTuple):
     sector: str | None = None
 
 
-def columns_of(quantity: str, levels: int) -> tuple[str, ...]:
+def columns_of(quantity: str, levels: int | None) -> tuple[str, ...]:
     return QUANTITIES[quantity].columns or tuple(f"energy_{n}" for n in range(levels or 0))
 
 

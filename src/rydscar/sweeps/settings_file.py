@@ -18,20 +18,15 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     settings = read_toml(path, tables=("couplings",))
     require_known(settings, _SETTINGS, path)
     couplings = settings.get("couplings")
-    for name in _SETTINGS:
-        if isinstance(couplings, dict) and name in couplings:
+    for name, values in couplings.items() if isinstance(couplings, dict) else ():
+        if name in _SETTINGS:
             raise FileError(
                 f"{path}: {name} stands below [couplings], which makes it a coupling. Move it up."
             )
-    _warn_of_quoted_commas(couplings, path)
-    return settings
-
-
-def _warn_of_quoted_commas(couplings: Any, path: PathLike) -> None:
-    for name, values in couplings.items() if isinstance(couplings, dict) else ():
         parts = re.split(r":|\s,|,(?![0-9])", values) if isinstance(values, str) else []
         if pair := next(filter(_DECIMAL_COMMA.fullmatch, map(str.strip, parts)), None):
             warn(
                 f'{path}: in {name} = "{values:.60}", {pair:.60} is read as two values. Write one '
                 "with a decimal point, or put a space after every comma."
             )
+    return settings

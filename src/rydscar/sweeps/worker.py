@@ -36,7 +36,7 @@ def _outcome(job: Job) -> Outcome:
     with listening() as heard:
         values = QUANTITIES[job.quantity].measure(job)
     plain = (None if v is None or not math.isfinite(v) else np.asarray(v).tolist() for v in values)
-    return Outcome(dict(zip(columns_of(job.quantity, job.levels or 0), plain, strict=True)), heard)
+    return Outcome(dict(zip(columns_of(job.quantity, job.levels), plain, strict=True)), heard)
 
 
 def _serve() -> None:

@@ -2,9 +2,13 @@ from .correlations.result import Correlation as Correlation
 from .correlations.solver import correlation as correlation
 from .ensemble import Canonical as Canonical, canonical as canonical
 from .level_statistics import LevelStatistics as LevelStatistics, gap_ratio as gap_ratio
-from .neighbours import Fluctuations as Fluctuations, fluctuations as fluctuations
+from .neighbours import (
+    Fluctuations as Fluctuations,
+    FluctuationScaling as FluctuationScaling,
+    fluctuations as fluctuations,
+    scaling as scaling,
+)
 from .overview import ThermalReport as ThermalReport, report as report
-from .sizes import FluctuationScaling as FluctuationScaling, scaling as scaling
 from .spectral import SpectralFunction as SpectralFunction, spectral_function as spectral_function
 
 __all__: list[str]

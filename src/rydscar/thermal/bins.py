@@ -26,15 +26,9 @@ class Tile(NamedTuple):
     copies: int
 
 
-class Means(NamedTuple):
-    """The mean of |O_αβ|² in each bin, which has a meaning only where it is `resolved`."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    resolved: np.ndarray
-
-
 class Curve(NamedTuple):
+    """The mean of |O_αβ|² in each bin in which it has a meaning."""
+
     starts: np.ndarray
     ends: np.ndarray
     values: np.ndarray
@@ -47,10 +41,10 @@ class Bins:
         self.edges, self.pairs = edges, np.zeros(len(edges) - 1, np.int64)
         _count_pairs(energies, edges, self.pairs)
 
-    def filled(self, means: Means, factor: float) -> Curve:
-        used = np.flatnonzero(means.resolved & (self.pairs > 0))
-        values, errors = factor * means.values[used], factor * means.errors[used]
-        return Curve(self.edges[used], self.edges[used + 1], values, errors, self.pairs[used])
+    def filled(self, means: np.ndarray, errors: np.ndarray, resolved: np.ndarray) -> Curve:
+        used = np.flatnonzero(resolved & (self.pairs > 0))
+        starts, ends = self.edges[used], self.edges[used + 1]
+        return Curve(starts, ends, means[used], errors[used], self.pairs[used])
 
 
 def linear_edges(bins: Any, width: float) -> np.ndarray:

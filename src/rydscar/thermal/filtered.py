@@ -34,7 +34,7 @@ from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, spans
 from rydscar.spectra.dense import real_basis_itemsize
 from rydscar.spectra.spectrum import basis_of
-from rydscar.thermal.bins import Means
+from rydscar.thermal.bins import Bins, Curve
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
 from rydscar.thermal.windows import Selection, Window
 
@@ -117,9 +117,9 @@ class FilteredElements:
         pairs = kept[..., None] * kept[..., None, :] * (1 - np.eye(WIDTH))
         self._sums = np.tensordot(pairs, np.array(blocks), axes=3)
 
-    def means(self, edges: np.ndarray, pairs: np.ndarray) -> Means:
+    def means(self, bins: Bins) -> Curve:
         """The mean in each bin. Its error holds the noise, and the change at √2 times the width."""
-        distances = np.arange(self._sums.shape[-1])
+        edges, distances = bins.edges, np.arange(self._sums.shape[-1])
         fractions = np.diff(np.clip(edges[:, None] / self.spacing - distances + 0.5, 0, 1), axis=0)
         fine = self._sums[:, 0] @ fractions.T
         coarse = gaussian_filter1d(self._sums[0, 1], _RESOLUTION, mode="constant") @ fractions.T
@@ -131,9 +131,9 @@ class FilteredElements:
         shifts = estimates[0] * np.expm1(maximum_filter1d(np.abs(np.nan_to_num(changes)), 3))
         noise = np.linalg.norm(jackknife(estimates)[1], axis=0)
         # Where pairs are few, one large element on either side of an edge decides.
-        chance = _SCATTER_OF_A_PAIR * estimates[0] / np.sqrt(np.maximum(pairs, 1))
+        chance = _SCATTER_OF_A_PAIR * estimates[0] / np.sqrt(np.maximum(bins.pairs, 1))
         errors = np.sqrt(noise**2 + shifts**2 + chance**2) + self._truncation_error
-        return Means(estimates[0], errors, resolved)
+        return bins.filled(estimates[0], errors, resolved)
 
     def _vectors(self, matrix: SparseMap, seed: list[int]) -> np.ndarray:
         """f_j(H)r, as filters × vectors × states."""

@@ -16,7 +16,7 @@ from rydscar.results.export import Table
 from rydscar.runtime.arguments import whole_number
 from rydscar.spectra.spectrum import Spectrum, has_vectors
 from rydscar.thermal.base import OfSpectrum
-from rydscar.thermal.bins import Bins, Means, add_to_bins, decade_edges, linear_edges
+from rydscar.thermal.bins import Bins, Curve, add_to_bins, decade_edges, linear_edges
 from rydscar.thermal.elements import squared_elements
 from rydscar.thermal.filtered import (
     MOST_BINS,
@@ -155,40 +155,42 @@ def spectral_function(
         )
     every, settings = [linear, logarithmic], dict[str, Any]()
     if is_exact := samples is None and has_vectors(spectrum):
-        means = _from_eigenvectors(chosen, operator, every)
+        found, scaled = _from_eigenvectors(chosen, operator, every)
     else:
-        means, settings = _by_typicality(chosen, operator, every, samples, seed)
+        (found, scaled), settings = _by_typicality(chosen, operator, every, samples, seed)
     factor = sector.lattice.n_sites * sector.dimension
-    found, scaled = linear.filled(means[0], factor), logarithmic.filled(means[1], factor)
     return SpectralFunction(
         sector=sector,
         hamiltonian=spectrum.hamiltonian,
         observable=operator,
         window=chosen.window,
         frequencies=(found.starts + found.ends) / 2,
-        values=found.values,
+        values=factor * found.values,
         pairs=found.pairs,
         level_spacing=spacing,
         scaled_frequencies=np.sqrt(scaled.starts * scaled.ends) / spacing,
-        scaled_values=scaled.values,
+        scaled_values=factor * scaled.values,
         scaled_pairs=scaled.pairs,
         n_degenerate=chosen.n_degenerate,
-        _errors=None if is_exact else (found.errors, scaled.errors),
+        _errors=None if is_exact else (factor * found.errors, factor * scaled.errors),
         settings=settings,
     )
 
 
-def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[Bins]) -> list[Means]:
+def _from_eigenvectors(chosen: Selection, operator: Operator, every: list[Bins]) -> list[Curve]:
     totals = [(np.zeros(len(bins.pairs)), np.zeros_like(bins.pairs)) for bins in every]
     for tile in squared_elements(chosen.spectrum, operator, chosen.levels):
         for bins, total in zip(every, totals, strict=True):
             add_to_bins(tile, bins.edges, *total)
-    return [Means(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0) for sums, pairs in totals]
+    return [
+        bins.filled(sums / np.maximum(pairs, 1), 0 * sums, pairs > 0)
+        for bins, (sums, pairs) in zip(every, totals, strict=True)
+    ]
 
 
 def _by_typicality(
     chosen: Selection, operator: Operator, every: list[Bins], samples: int | None, seed: int
-) -> tuple[list[Means], dict[str, Any]]:
+) -> tuple[list[Curve], dict[str, Any]]:
     samples = SAMPLES if samples is None else checked_samples(samples)
     seed, linear = whole_number(seed, "seed", 0), every[0]
     width = float(np.diff(linear.edges)[linear.pairs > 0].min())
@@ -200,4 +202,4 @@ def _by_typicality(
         )
     elements = FilteredElements(chosen, operator, spacing, samples, seed)
     settings = {"method": "dynamical typicality", "samples": elements.samples, "seed": seed}
-    return [elements.means(bins.edges, bins.pairs) for bins in every], settings
+    return [elements.means(bins) for bins in every], settings

@@ -29,6 +29,9 @@ class Selection:
     n_degenerate: int
     n_mirrored: int = 0
 
+    def __post_init__(self) -> None:
+        require_enough(len(self.levels), self.window, self.n_degenerate, self.n_mirrored)
+
     @classmethod
     def of(cls, spectrum: Spectrum, window: Any) -> Self:
         """The default window is the middle two thirds of a whole spectrum, or all of a part."""
@@ -41,23 +44,18 @@ class Selection:
             inside = np.flatnonzero((low <= energies) & (energies <= high))
         ends = energies[inside[[0, -1]]] if len(inside) else window or (0, 0)
         levels = inside[~spectrum.degenerate[inside]]
-        found = cls(spectrum, (float(ends[0]), float(ends[1])), levels, len(inside) - len(levels))
-        return found._checked()
+        return cls(spectrum, (float(ends[0]), float(ends[1])), levels, len(inside) - len(levels))
 
     @property
     def energies(self) -> np.ndarray:
         return self.spectrum.energies[self.levels]
 
     def folded(self, centre: float) -> Self:
-        """Only the fuller side of a spectrum that is its own mirror image about `centre`."""
+        """The fuller side's levels, in a spectrum that is its own mirror image about `centre`."""
         offsets = self.energies - centre
         tolerance = level_tolerance(self.spectrum.energies)
         kept = max(self.levels[offsets > tolerance], self.levels[offsets < -tolerance], key=len)
-        return replace(self, levels=kept, n_mirrored=len(self.levels) - len(kept))._checked()
-
-    def _checked(self) -> Self:
-        require_enough(len(self.levels), self.window, self.n_degenerate, self.n_mirrored)
-        return self
+        return replace(self, levels=kept, n_mirrored=len(self.levels) - len(kept))
 
 
 def require_enough(n_levels: int, window: Window, n_degenerate: int, n_mirrored: int) -> None:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rydscar as rs
+from rydscar.errors import Unsupported
 
 
 def ladder(chain, name="Z2", H=None, **settings):
@@ -79,3 +80,12 @@ def test_a_loaded_ladder_rebuilds_its_states(tmp_path):
 def test_a_term_that_is_too_long():
     with pytest.raises(rs.InputError, match="too long"):
         ladder(rs.Chain(1200, "open"), H=rs.X(0) * rs.Z(1199))
+
+
+def test_what_needs_exact_rungs_is_refused_by_name():
+    found = ladder(rs.Chain(6))
+    for name in ("overlaps", "expectations", "entropies", "weight"):
+        with pytest.raises(Unsupported, match=f"has no {name}. Use method='exact'"):
+            getattr(found, name)
+    with pytest.raises(AttributeError, match="has no attribute 'energy'"):
+        _ = found.energy

@@ -31,29 +31,23 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Correlate an operator in time, in a thermal state."""
-    from rydscar.thermal.correlations.result import spectrum_table
+    from rydscar.thermal.correlations.problem import Problem
+    from rydscar.thermal.correlations.result import why_no_spectrum
     from rydscar.thermal.correlations.solver import plan_correlation
 
     operator = model.operator(observe, "--observe", _weights(model.geometry, site, wavenumber))
+    times = when.listed(model, operator)
+    problem = Problem(model.hamiltonian, model.geometry, operator.adjoint(), operator, times, beta)
     with output.checkpoint() as checkpoint:
-        planned = plan_correlation(
-            model.hamiltonian,
-            model.geometry,
-            operator.adjoint(),
-            when.listed(model, operator),
-            B=operator,
-            beta=beta,
-            samples=samples,
-            seed=seed,
-            method=None,
-            checkpoint=checkpoint,
-        )
+        planned = plan_correlation(problem, None, samples, seed, checkpoint)
         if dry_run:
             return plan.report(planned.cost, output)
         found = planned.run()
-        table = spectrum_table(found)  # First, so that the file keeps its warnings.
+        # The spectrum comes first, so that the file keeps its warnings.
+        spectrum = None if why_no_spectrum(found) else found.spectrum()
         files = [*output.save(found), *output.draw(found.plot)]
-        if table:
+        if spectrum:
+            table = dict(zip(("frequency", "value", "error"), spectrum, strict=True))
             files.append(output.tabulate(table, "-spectrum"))
         output.report(found, found.to_dict, files)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import rydscar as rs
 from rydscar.cli import plan
 from rydscar.cli.options import ModelFlags, Output, Symmetry, flag, numbers
-from rydscar.runtime.cost import Plan, in_turn
+from rydscar.runtime.cost import in_turn
 
 
 def command(
@@ -34,6 +34,7 @@ def command(
     dry_run: plan.DryRun = False,
 ) -> None:
     """Test whether the eigenstates of one symmetry sector are thermal."""
+    from rydscar.results.base import table_of
     from rydscar.solve import plan_spectrum
     from rydscar.spectra.some_levels import LevelRequest
     from rydscar.thermal.overview import plan_for_report
@@ -51,37 +52,29 @@ def command(
         if dry_run:
             return plan.report(cost, output)
         cost.require()
-        _test(list(zip(plans, operators, strict=True)), limits, output)
+        report = rs.thermal.report(plans[0].run(), operators[0], window=limits)
+        files = [*output.save(report), *output.draw(report.plot)]
+        for label in ("canonical", "spectral_function"):
+            files.append(output.tabulate(table_of(getattr(report, label)), f"-{label}"))
+        if compare is None:
+            return output.report(report, report.to_dict, files)
+        compared = [
+            rs.thermal.fluctuations(other.run(), operator, window=limits)
+            for other, operator in zip(plans[1:], operators[1:], strict=True)
+        ]
+        fit = rs.thermal.scaling([report.fluctuations, *compared])
+        files += [*output.save(fit, "-scaling"), *output.draw(fit.plot, "-scaling")]
+        output.report(
+            f"{report}\n\n{fit}", lambda: report.to_dict() | {"scaling": fit.to_dict()}, files
+        )
 
 
 def _sector(symmetry: Symmetry, model: ModelFlags) -> "rs.Sector":
-    """By default the symmetric sector, since an unresolved symmetry would fake integrability."""
+    """The chosen sector, or the symmetric one: an unresolved symmetry would fake integrability."""
     if symmetry.chosen:
         return symmetry.of(model)
     usual, resolved = symmetry.of(model), Symmetry(sector="symmetric").of(model)
     return usual if usual.dimension == resolved.dimension else resolved
-
-
-def _test(
-    problems: list[tuple[Plan["rs.Spectrum"], "rs.Operator"]], limits: Any, output: Output
-) -> None:
-    from rydscar.results.base import table_of
-
-    (first, operator), *others = problems
-    report = rs.thermal.report(first.run(), operator, window=limits)
-    files = [*output.save(report), *output.draw(report.plot)]
-    for label in ("canonical", "spectral_function"):
-        files.append(output.tabulate(table_of(getattr(report, label)), f"-{label}"))
-    if not others:
-        return output.report(report, report.to_dict, files)
-    compared = [
-        rs.thermal.fluctuations(other.run(), operator, window=limits) for other, operator in others
-    ]
-    fit = rs.thermal.scaling([report.fluctuations, *compared])
-    files += [*output.save(fit, "-scaling"), *output.draw(fit.plot, "-scaling")]
-    output.report(
-        f"{report}\n\n{fit}", lambda: report.to_dict() | {"scaling": fit.to_dict()}, files
-    )
 
 
 def _observable(model: ModelFlags, text: str | None) -> "rs.Operator":

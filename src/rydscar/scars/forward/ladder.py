@@ -6,7 +6,7 @@ See Turner, Michailidis, Abanin, Serbyn and Papić, Phys. Rev. B 98, 155134 (201
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,6 @@ from rydscar.dynamics.costs import series_cost
 from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.maps import ellpack_map
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import split_by_distance
@@ -23,7 +22,7 @@ from rydscar.operators.reduction import reduced
 from rydscar.results.base import result
 from rydscar.runtime.arguments import real_array
 from rydscar.runtime.threads import blas_threads
-from rydscar.scars.forward.result import ForwardScattering, ladder_energies
+from rydscar.scars.forward.result import ForwardScattering, projection
 from rydscar.scars.forward.rungs import Rungs
 from rydscar.spectra.levels import Eigenstates, Levels
 
@@ -50,10 +49,6 @@ class Ladder(Levels, ForwardScattering):
     """Forward scattering with exact rungs. They are built when needed, and never saved."""
 
     _noun: ClassVar[str] = "forward-scattering levels"
-
-    def entropy(self, index: int, sites: Sites | None = None) -> float:
-        """The entropy of `sites` (by default the first half) in one eigenstate."""
-        return self.state(index).entropy(sites)
 
     def weight(self, times: ArrayLike) -> np.ndarray:
         """Σ_j |⟨v_j|exp(−iHt)|v_0⟩|²: how much of the exact quench lies on the ladder.
@@ -87,23 +82,18 @@ class Ladder(Levels, ForwardScattering):
     def _rungs(self) -> Rungs:
         return Rungs.of(reduced(self.hamiltonian, self.initial.lattice).operator, self.initial)
 
-    @classmethod
-    def _by_climbing(cls, hamiltonian: Operator, state: ProductState) -> Self:
-        core, constant = reduced(hamiltonian, state.lattice)
-        rungs = Rungs.of(core, state)
-        parts = split_by_distance(core, state.bits)
-        alphas = rungs.band(parts[0], 0).real if 0 in parts else np.zeros(len(rungs))
-        bands = {str(d): rungs.band(parts[d], d) for d in range(2, len(rungs)) if d in parts}
-        jumps = {distance: band for distance, band in bands.items() if band.any()}
-        ladder = cls(
-            hamiltonian=hamiltonian,
-            initial=state,
-            betas=rungs.betas,
-            alphas=alphas + constant,
-            energies=ladder_energies(alphas, rungs.betas, jumps) + constant,
-            errors=rungs.errors,
-            jumps=jumps,
-            settings={"method": "exact", "dimension": len(rungs.basis)},
-        )
-        vars(ladder)["_rungs"] = rungs  # Fills the cache.
-        return ladder
+
+def exact_ladder(hamiltonian: Operator, state: ProductState) -> Ladder:
+    core, constant = reduced(hamiltonian, state.lattice)
+    rungs = Rungs.of(core, state)
+    parts = split_by_distance(core, state.bits)
+    bands = {d: rungs.band(parts[d], d) for d in range(len(rungs)) if d != 1 and d in parts}
+    ladder = Ladder(
+        hamiltonian=hamiltonian,
+        initial=state,
+        **projection(rungs.betas, bands, constant),
+        errors=rungs.errors,
+        settings={"method": "exact", "dimension": len(rungs.basis)},
+    )
+    vars(ladder)["_rungs"] = rungs  # Fills the cache.
+    return ladder

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import eigh, eigh_tridiagonal, eigvalsh, eigvalsh_tridiagonal
@@ -82,7 +82,7 @@ class ForwardScattering(Result):
         """
         index = position(index, len(self.energies), "forward-scattering levels")
         if self.jumps or not len(self.betas):
-            vector = eigh(ladder_matrix(self.alphas, self.betas, self.jumps))[1][:, index]
+            vector = eigh(_matrix(self.alphas, self.betas, self.jumps))[1][:, index]
         else:
             only = {"select": "i", "select_range": (index, index)}
             vector = eigh_tridiagonal(self.alphas, self.betas, **only)[1][:, 0]
@@ -93,14 +93,13 @@ class ForwardScattering(Result):
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
-        lines = [f"Forward scattering from {self.initial}"]
         facts = [f"{len(self.energies)} level{'s' * (len(self.energies) > 1)}"]
         if len(self.betas):
             middle = len(self.betas) // 2
             facts.append(f"central gap {self.energies[middle + 1] - self.energies[middle]:.6f}")
         if len(self.errors):
             facts.append(f"largest step error {self.errors.max():.3g}")
-        return "\n".join([*lines, ", ".join(facts)])
+        return f"Forward scattering from {self.initial}\n{', '.join(facts)}"
 
     def _table(self) -> Table:
         rungs = len(self.alphas)
@@ -113,23 +112,29 @@ class ForwardScattering(Result):
         }
 
 
-def ladder_matrix(
-    alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray] | None = None
-) -> np.ndarray:
+def projection(
+    betas: np.ndarray, bands: dict[int, np.ndarray], constant: float, noise: float = 0
+) -> dict[str, Any]:
+    """The fields of H + constant on a ladder, from the `bands` ⟨v_{j+d}|H|v_j⟩ by d ≠ 1."""
+    alphas = bands[0].real if 0 in bands else np.zeros(len(betas) + 1)
+    jumps = {str(d): band for d, band in bands.items() if d and np.abs(band).max() > noise}
+    energies = _energies(alphas, betas, jumps) + constant
+    return {"betas": betas, "alphas": alphas + constant, "energies": energies, "jumps": jumps}
+
+
+def _matrix(alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray]) -> np.ndarray:
     """⟨v_i|H|v_j⟩ as a dense matrix."""
     memory.require(48 * len(alphas) ** 2, "The projected Hamiltonian", "Use fewer sites.")
     below = np.diag(betas, -1)
-    for distance, values in (jumps or {}).items():
+    for distance, values in jumps.items():
         below = below + np.diag(values, -int(distance))
     return np.diag(alphas) + below + below.conj().T
 
 
-def ladder_energies(
-    alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray] | None = None
-) -> np.ndarray:
+def _energies(alphas: np.ndarray, betas: np.ndarray, jumps: dict[str, np.ndarray]) -> np.ndarray:
     """The eigenvalues of the projected Hamiltonian, ascending."""
     if jumps or not len(betas):
-        return eigvalsh(ladder_matrix(alphas, betas, jumps))
+        return eigvalsh(_matrix(alphas, betas, jumps))
     energies = eigvalsh_tridiagonal(alphas, betas, lapack_driver="sterf")
     if len(energies) > _POLISHED_ABOVE:
         energies = _polished(energies, alphas, betas)

@@ -1,7 +1,5 @@
 """The forward-scattering approximation (FSA) of Turner et al., Nat. Phys. 14, 745 (2018)."""
 
-import numpy as np
-
 from rydscar.errors import InputError, TooLargeError
 from rydscar.hilbert.starts import checked_product_state
 from rydscar.hilbert.state import State
@@ -16,8 +14,8 @@ from rydscar.operators.properties import are_equal, checked_hermitian
 from rydscar.operators.reduction import reduced
 from rydscar.results.base import keeps_warnings
 from rydscar.scars.forward import zigzag
-from rydscar.scars.forward.ladder import Ladder
-from rydscar.scars.forward.result import ForwardScattering, ladder_energies
+from rydscar.scars.forward.ladder import Ladder, exact_ladder
+from rydscar.scars.forward.result import ForwardScattering, projection
 from rydscar.scars.forward.tensor_ladder import tensor_ladder
 
 MAX_CLOSED_FORM_LENGTH = 40_000
@@ -75,7 +73,7 @@ def forward_scattering(
             "method='closed-form' needs a multiple of PXP, from Z2 or Z2' on a chain with "
             f"blockade=1 and spin 1/2, not this Hamiltonian from {state}. Leave method out."
         )
-    return Ladder._by_climbing(hamiltonian, state)
+    return exact_ladder(hamiltonian, state)
 
 
 def _pxp_factor(hamiltonian: Operator, state: ProductState) -> float:
@@ -102,13 +100,10 @@ def _closed_form(
 ) -> Ladder:
     periodic = bool(space_group(state.lattice).periods)
     betas, errors = zigzag.betas_and_errors(state.bits, periodic)
-    betas, alphas = abs(factor) * betas, np.zeros(len(betas) + 1)
     return Ladder(
         hamiltonian=hamiltonian,
         initial=state,
-        betas=betas,
-        alphas=alphas + constant,
-        energies=ladder_energies(alphas, betas) + constant,
+        **projection(abs(factor) * betas, {}, constant),
         errors=errors,
         settings={"method": "closed-form"},
     )

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NoReturn
 
 import numpy as np
 
+from rydscar.errors import Unsupported
 from rydscar.lattices.product_state import ProductState
 from rydscar.mps import limits, rungs
 from rydscar.mps.method import MPS, cutoff_of, settings_of
@@ -20,7 +21,7 @@ from rydscar.results.base import result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.threads import blas_threads
-from rydscar.scars.forward.result import ForwardScattering, ladder_energies
+from rydscar.scars.forward.result import ForwardScattering, projection
 
 CUTOFF = 1e-8
 # Norms come from Gram matrices, so their squares carry this much rounding.
@@ -52,16 +53,17 @@ class MPSForwardScattering(ForwardScattering):
     def state(self, index: int) -> MatrixProductState:
         """The eigenstate with energy `energies[index]`. Only the cutoff limits its bonds."""
         chain = limits.checked_chain(self.initial.lattice)
-        return superposed(self._basis, self.coefficients(index), chain, self._cutoff)
+        return superposed(self._basis, self.coefficients(index), chain, self.settings["cutoff"])
 
-    @property
-    def _cutoff(self) -> float:
-        return self.settings["cutoff"]
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("overlaps", "expectations", "entropies", "weight"):
+            raise Unsupported.of(self, name, "Use method='exact', or measure each state(index).")
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     @cached_property
     def _rungs(self) -> list[Rung]:
         core = reduced(self.hamiltonian, self.initial.lattice).operator
-        climb = _Climb(core, self.initial, self._cutoff, self.settings["max_bond"])
+        climb = _Climb(core, self.initial, self.settings["cutoff"], self.settings["max_bond"])
         return [rung for rung, _, _ in climb]
 
     @cached_property
@@ -69,7 +71,7 @@ class MPSForwardScattering(ForwardScattering):
         """All rungs in one matrix product, whose last bond tells them apart."""
         grams = [rungs.right_grams(rung) for rung in self._rungs]
         # The cutoff is a fraction of all the rungs' weight, and must hold for each of them.
-        return rungs.compressed(self._rungs, grams, self._cutoff / len(grams), None)[0]
+        return rungs.compressed(self._rungs, grams, self.settings["cutoff"] / len(grams), None)[0]
 
     def _headline(self) -> str:
         trusted_to = None if self.trusted.all() else f"j = {self.trusted.sum() - 1}"
@@ -87,19 +89,13 @@ def tensor_ladder(hamiltonian: Operator, state: ProductState, method: MPS) -> MP
     climb = _Climb(core, state, cutoff, method.max_bond)
     ladder, norms, discarded = map(list, zip(*climb, strict=True))
     betas = np.array(norms[1:])
-    others = [d for d in sorted(climb.parts) if d != 1 and 0 <= d < len(ladder)]
-    elements = {distance: _elements(climb, ladder, distance) for distance in others}
-    alphas = elements.pop(0, np.zeros(len(ladder))).real
-    noise = 100 * ROUNDING * largest_coefficient(core)
-    jumps = {str(d): values for d, values in elements.items() if np.abs(values).max() > noise}
+    others = [d for d in range(len(ladder)) if d != 1 and d in climb.parts]
+    bands = {distance: _band(climb, ladder, distance) for distance in others}
     found = MPSForwardScattering(
         hamiltonian=hamiltonian,
         initial=state,
-        betas=betas,
-        alphas=alphas + constant,
-        energies=ladder_energies(alphas, betas, jumps) + constant,
+        **projection(betas, bands, constant, noise=100 * ROUNDING * largest_coefficient(core)),
         errors=_step_errors(climb, ladder, betas),
-        jumps=jumps,
         bond_dimension=np.array([rungs.bond_dimension(rung) for rung in ladder]),
         discarded_weight=np.cumsum(discarded),
         settings=settings_of(method, "MPO", cutoff),
@@ -142,7 +138,7 @@ class _Climb:
             yield rung, beta, dropped / weight
 
 
-def _elements(climb: _Climb, ladder: list[Rung], distance: int) -> np.ndarray:
+def _band(climb: _Climb, ladder: list[Rung], distance: int) -> np.ndarray:
     """⟨v_{j+distance}|H|v_j⟩."""
     starts = progress.track(range(len(ladder) - distance), "Projecting")
     pairs = ((ladder[j + distance], climb.moved(distance, ladder[j])) for j in starts)

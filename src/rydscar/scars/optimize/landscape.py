@@ -42,7 +42,6 @@ _DRIFT = 0.2  # The fraction by which a peak's time may move in one step.
 class Trial:
     """One quench at some couplings, with every vector v_n = T_n(G) ψ of its recurrence."""
 
-    matrix: SparseMap
     recurrence: Recurrence
     loschmidt: LoschmidtAmplitude
 
@@ -90,18 +89,15 @@ class RevivalLandscape:
         # The gradient needs a vector for each moment that is used.
         moments = recurrence.moments_to(count - 1)[:count]
         measure = SpectralMeasure.of(moments, bounds)
-        return Trial(matrix, recurrence, LoschmidtAmplitude(measure, t_max))
-
-    def curve(self, couplings: np.ndarray, t_max: float) -> np.ndarray:
-        return self.quench(couplings, t_max).loschmidt.values[0]
+        return Trial(recurrence, LoschmidtAmplitude(measure, t_max))
 
     def gradient(self, trial: Trial, time: float) -> np.ndarray:
         """∂F/∂g_k = Σ_n (2 − δ_n0) Re⟨b_n+1|V_k|v_n⟩/radius, at a fixed time.
 
         The b_n are those of Clenshaw's sum of (∂F/∂μ_n) T_n ψ, and serve for all k.
         """
-        matrix, vectors, bounds = trial.matrix, trial.recurrence.vectors, trial.recurrence.bounds
-        series = trial.loschmidt.moment_gradient(time)
+        matrix, bounds = trial.recurrence.matrix, trial.recurrence.bounds
+        vectors, series = trial.recurrence.vectors, trial.loschmidt.moment_gradient(time)
         clenshaw = Clenshaw(matrix, bounds, series, vectors[0])
         gradient = np.zeros(len(self.terms))
         for span in reversed(spans(0, len(series) - 1, _ORDERS_AT_ONCE)):

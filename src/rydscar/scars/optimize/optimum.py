@@ -164,7 +164,9 @@ def optimize_revival(
         history=np.array([point.fidelity for point in ascent.path]),
         converged=not failure,
         _verdict=verdict,
-        _curves=[landscape.curve(g, last_time) for g in (start, best.couplings)],
+        _curves=[
+            landscape.quench(g, last_time).loschmidt.values[0] for g in (start, best.couplings)
+        ],
         _last_time=last_time,
         settings={
             "method": "BFGS",

@@ -5,7 +5,7 @@ They come from Chebyshev moments: Weiße et al., Rev. Mod. Phys. 78, 275 (2006).
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -30,47 +30,38 @@ def loschmidt_amplitudes(
     hamiltonian: Operator, basis: Basis, states: np.ndarray, t_max: float
 ) -> Iterator[tuple[np.ndarray, LoschmidtAmplitude]]:
     """Batches of states with their amplitudes. The sector's group must fix every state."""
-    expansion = _Expansion(hamiltonian, basis, t_max)
-    indices = basis.locate(states)[0]
-    for first in range(0, len(states), _BATCH):
-        batch = slice(first, first + _BATCH)
-        measure = within_bounds(expansion.for_one, partial(expansion.measure, indices[batch]))
-        yield states[batch], LoschmidtAmplitude(measure, t_max)
+    for_one = ellpack_map(hamiltonian, basis)
+    for_blocks = cache(partial(sparse_map, hamiltonian, basis))
 
-
-class _Expansion:
-    def __init__(self, hamiltonian: Operator, basis: Basis, t_max: float) -> None:
-        self.hamiltonian, self.basis, self.t_max = hamiltonian, basis, t_max
-        self.for_one = ellpack_map(hamiltonian, basis)
-
-    @cached_property
-    def for_blocks(self) -> SparseMap:
-        return sparse_map(self.hamiltonian, self.basis)
-
-    def measure(self, indices: np.ndarray, bounds: Bounds) -> SpectralMeasure:
+    def measure_of(indices: np.ndarray, bounds: Bounds) -> SpectralMeasure:
         """The spectral measures of the basis states with these indices."""
         if len(indices) >= FEWEST_IN_BLOCKS:
             with suppress(MemoryError):  # One state at a time needs far less.
-                return SpectralMeasure(bounds, self._in_blocks(indices, bounds))
-        starts = (self.for_one.pack(np.eye(1, len(self.basis), index)[0]) for index in indices)
-        weights = [measure_for(self.for_one, bounds, psi, self.t_max).weights for psi in starts]
+                return SpectralMeasure(bounds, _in_blocks(for_blocks(), bounds, indices, t_max))
+        starts = (for_one.pack(np.eye(1, len(basis), index)[0]) for index in indices)
+        weights = [measure_for(for_one, bounds, psi, t_max).weights for psi in starts]
         return SpectralMeasure(bounds, np.array(weights))
 
-    def _in_blocks(self, indices: np.ndarray, bounds: Bounds) -> np.ndarray:
-        matrix = self.for_blocks
-        needed = 16 * BLOCK_WIDTH * len(matrix.rows.pointers) * thread_count()
-        memory.require(needed, "Following states in blocks", "Use fewer sites.")
-        # Under a chiral H, a block of one parity needs only half of each product.
-        parities = matrix.is_chiral & (indices >= matrix.parity_blocks[1].start)
-        blocks = [
-            members[first : first + BLOCK_WIDTH]
-            for members in (np.flatnonzero(parities), np.flatnonzero(~parities))
-            for first in range(0, len(members), BLOCK_WIDTH)
-        ]
+    for first in range(0, len(states), _BATCH):
+        batch = states[first : first + _BATCH]
+        measure = within_bounds(for_one, partial(measure_of, basis.locate(batch)[0]))
+        yield batch, LoschmidtAmplitude(measure, t_max)
 
-        def weights_of(block: np.ndarray) -> np.ndarray:
-            start = matrix.unit_vectors(indices[block], width=BLOCK_WIDTH)
-            return measure_for(matrix, bounds, start, self.t_max).weights[: len(block)]
 
-        found = map_threads(weights_of, blocks, "Quenching")
-        return np.concatenate(found)[np.argsort(np.concatenate(blocks))]
+def _in_blocks(matrix: SparseMap, bounds: Bounds, indices: np.ndarray, t_max: float) -> np.ndarray:
+    needed = 16 * BLOCK_WIDTH * len(matrix.rows.pointers) * thread_count()
+    memory.require(needed, "Following states in blocks", "Use fewer sites.")
+    # Under a chiral H, a block of one parity needs only half of each product.
+    parities = matrix.is_chiral & (indices >= matrix.parity_blocks[1].start)
+    blocks = [
+        members[first : first + BLOCK_WIDTH]
+        for members in (np.flatnonzero(parities), np.flatnonzero(~parities))
+        for first in range(0, len(members), BLOCK_WIDTH)
+    ]
+
+    def weights_of(block: np.ndarray) -> np.ndarray:
+        start = matrix.unit_vectors(indices[block], width=BLOCK_WIDTH)
+        return measure_for(matrix, bounds, start, t_max).weights[: len(block)]
+
+    found = map_threads(weights_of, blocks, "Quenching")
+    return np.concatenate(found)[np.argsort(np.concatenate(blocks))]

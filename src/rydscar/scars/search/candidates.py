@@ -5,7 +5,6 @@ from fractions import Fraction
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.enumeration import configurations
 from rydscar.hilbert.group import byte_tables, images_of, permuted
 from rydscar.lattices.chain import Chain
@@ -36,9 +35,9 @@ def unit_cells(lattice: Lattice, max_cell: int) -> list[Chain]:
     return [Chain(n, blockade=reach, spin=lattice.spin) for n in fitting]
 
 
-def repeated(cells: list[Chain], symmetric: Sector) -> np.ndarray:
-    """The representatives of the states that repeat a cell, the last copy perhaps cut short."""
-    lattice, coding, tiled = symmetric.lattice, coding_of(symmetric.lattice), []
+def repeated(cells: list[Chain], lattice: Lattice) -> np.ndarray:
+    """The states that repeat a cell, the last copy perhaps cut short."""
+    coding, tiled = coding_of(lattice), []
     for cell in cells:
         shifts = np.arange(0, n_steps(lattice), n_steps(cell), dtype=np.uint64)
         copies = configurations(constraint_of(cell))[:, None] << shifts
@@ -46,11 +45,12 @@ def repeated(cells: list[Chain], symmetric: Sector) -> np.ndarray:
     states = np.concatenate(tiled) & np.uint64(2 ** n_steps(lattice) - 1)
     for first, second in lattice.blockaded_pairs:
         states = states[~(coding.has_level(states, first) & coding.has_level(states, second))]
-    return _representatives(states, symmetric)
+    return states
 
 
 def by_stabiliser(states: np.ndarray, symmetric: Sector) -> list[tuple[Sector, np.ndarray]]:
-    """The states, gathered by the smallest sector that holds each. The largest comes first."""
+    """A state of each orbit, gathered by the smallest sector that holds it, the largest first."""
+    states = _representatives(states, symmetric)
     group = [g for g, _ in symmetries_of(symmetric)]
     fixes = images_of(states, byte_tables(group, coding_of(symmetric.lattice))) == states[:, None]
     _, firsts, labels = np.unique(
@@ -64,12 +64,8 @@ def by_stabiliser(states: np.ndarray, symmetric: Sector) -> list[tuple[Sector, n
     return sorted(families, key=lambda family: -family[0].dimension)
 
 
-def every_orbit(symmetric: Sector) -> np.ndarray:
-    return _representatives(Basis(symmetric).states, symmetric)
-
-
 def _representatives(states: np.ndarray, symmetric: Sector) -> np.ndarray:
-    """Of each orbit, the state whose excitations come earliest: `Z2` rather than `Z2'`."""
+    """The state of each orbit whose excitations come earliest: `Z2` rather than `Z2'`."""
     needed = 24 * len(states) * len(symmetries_of(symmetric))
     memory.require(needed, f"Sorting {len(states):,} states into orbits", "Use fewer sites.")
     backwards = tuple(reversed(range(symmetric.lattice.n_sites)))

@@ -208,9 +208,9 @@ def _affordable_families(
     cells = [] if max_cell is None else candidates.unit_cells(lattice, max_cell)
     if not cells:
         require((symmetric.dimension, lattice.sector()))
-        return candidates.by_stabiliser(candidates.every_orbit(symmetric), symmetric)
+        return candidates.by_stabiliser(Basis(symmetric).states, symmetric)
     require((cells[-1].dimension // order + 1, symmetric))
-    families = candidates.by_stabiliser(candidates.repeated(cells, symmetric), symmetric)
+    families = candidates.by_stabiliser(candidates.repeated(cells, lattice), symmetric)
     require(*((len(states), sector) for sector, states in families))
     return families
 

@@ -14,7 +14,8 @@ from rydscar.linalg.dense.lapack import eigh
 from rydscar.runtime import progress, rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import spans
-from rydscar.thermal.correlations.problem import Estimate, Problem
+from rydscar.thermal.correlations.problem import Problem
+from rydscar.thermal.correlations.result import Correlation
 
 _WORKING_COPIES = 7
 _TIMES_AT_ONCE = 512
@@ -42,7 +43,7 @@ def exact_cost(problem: Problem) -> Cost:
     )
 
 
-def exactly(problem: Problem) -> Estimate:
+def exactly(problem: Problem) -> Correlation:
     momenta, times = problem.momenta, problem.times
 
     @cache
@@ -79,4 +80,4 @@ def exactly(problem: Problem) -> Estimate:
         for span in spans(0, len(times), _TIMES_AT_ONCE):
             rising, falling = (np.exp(1j * np.outer(e, times[span])) for e, _ in (first, second))
             values[span] += np.einsum("it,it->t", falling.conj(), strengths @ rising)
-    return Estimate(values, np.zeros((0, len(times))), {"method": "exact"})
+    return problem.result(values, np.zeros((0, len(times))), method="exact")

@@ -100,12 +100,6 @@ class Correlation(Result):
         return {"time": self.times, **values, "error": self.errors}
 
 
-def spectrum_table(found: Correlation) -> Table | None:
-    if why_no_spectrum(found):
-        return None
-    return dict(zip(("frequency", "value", "error"), found.spectrum(), strict=True))
-
-
 def why_no_spectrum(found: Correlation) -> str | None:
     if not are_equal(found.A.adjoint(), found.B, found.sector.lattice):
         return "A spectrum needs B = A†, so that C(−t) = C(t)*. Transform the values yourself."

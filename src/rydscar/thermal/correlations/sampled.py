@@ -20,8 +20,9 @@ from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import spans
-from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.vectors import SERIES_ERROR, GibbsBlock, Readings, bounds_of
+from rydscar.thermal.correlations.problem import Problem
+from rydscar.thermal.correlations.result import Correlation
+from rydscar.thermal.correlations.vectors import SERIES_ERROR, GibbsBlock, bounds_of
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
 
 _AMPLITUDES = 1_000_000  # By default. Errors are then about a thousandth of C(0).
@@ -57,7 +58,7 @@ def sampled_cost(problem: Problem, samples: int) -> Cost:
     )
 
 
-def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> Estimate:
+def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> Correlation:
     bounds, random = bounds_of(problem), np.random.default_rng([seed, 0])
     momenta = np.array([*problem.sources])
     chances, guess, variance = _pilot_run(problem, bounds, seed)
@@ -67,20 +68,19 @@ def by_sampling(problem: Problem, samples: int, seed: int, job: Checkpoint) -> E
 
     def read(numbers: range) -> np.ndarray:
         own = slice(PAIRS * numbers.start, PAIRS * numbers.stop)
-        block = GibbsBlock(problem, bounds, momenta[drawn[own]], _generator(seed, 1, numbers))
-        return np.column_stack(block.read(transfers[own], guess))
+        block = GibbsBlock(problem, bounds, momenta[drawn[own]], (seed, 1, numbers.start))
+        return block.read(transfers[own], guess)
 
     table = _for_blocks(problem, read, len(transfers) // PAIRS, job.part("blocks", bounds))
-    log_weights, means_a, means_b = table.T[:3]
-    readings = Readings(log_weights.real - np.log(chances[drawn]), means_a, means_b, table[:, 3:])
+    table[:, 0] -= np.log(chances[drawn])  # A momentum that is seldom drawn weighs more.
     values, deviations = np.zeros(len(problem.times), complex), []
     for q, copies in problem.transfers.items():
-        value, spread = _contribution(Readings(*(column[transfers == q] for column in readings)))
+        value, spread = _contribution(table[transfers == q])
         values += copies * value
         deviations.append(copies * spread)
     deviations.append(np.full(len(values), SERIES_ERROR * np.abs(values).max()))
     settings = {"method": "dynamical typicality", "samples": samples, "vectors": len(transfers)}
-    return Estimate(values, _sketched(np.vstack(deviations), random), settings | {"seed": seed})
+    return problem.result(values, _sketched(np.vstack(deviations), random), **settings, seed=seed)
 
 
 def _counts(problem: Problem, samples: int, variance: float) -> dict[int, int]:
@@ -104,7 +104,7 @@ def _pilot_run(problem: Problem, bounds: Bounds, seed: int) -> tuple[np.ndarray,
 
     def weigh(numbers: range) -> np.ndarray:
         own = np.full(PAIRS, momenta[numbers.start])
-        block = GibbsBlock(problem, bounds, own, _generator(seed, 2, numbers))
+        block = GibbsBlock(problem, bounds, own, (seed, 2, numbers.start))
         return np.column_stack([block.log_weights, block.mean(problem.B)])
 
     # Without a temperature, the mean weights are known, and one momentum is as good as another.
@@ -133,13 +133,12 @@ def _for_blocks(
     return np.vstack(done)
 
 
-def _contribution(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
-    """The connected correlation of one transfer, and its deviations."""
-    weights = softmax(
-        np.where(kept_in_turn(len(readings.curves)), readings.log_weights, -np.inf), axis=1
-    )
-    means = (weights @ readings.means_a) * (weights @ readings.means_b)
-    return jackknife(weights @ readings.curves - means[:, None])
+def _contribution(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The connected correlation of one transfer and its deviations, from `GibbsBlock.read`."""
+    (log_weights, means_a, means_b), curves = rows.T[:3], rows[:, 3:]
+    weights = softmax(np.where(kept_in_turn(len(rows)), log_weights.real, -np.inf), axis=1)
+    means = (weights @ means_a) * (weights @ means_b)
+    return jackknife(weights @ curves - means[:, None])
 
 
 def _sketched(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -149,8 +148,3 @@ def _sketched(deviations: np.ndarray, random: np.random.Generator) -> np.ndarray
     folded = random.normal(size=(_MOST_DEVIATIONS, len(deviations))) @ deviations
     lengths = np.linalg.norm(folded, axis=0)
     return folded * (np.linalg.norm(deviations, axis=0) / np.where(lengths > 0, lengths, 1))
-
-
-def _generator(seed: int, purpose: int, block: range) -> np.random.Generator:
-    """A generator for each block, so that the threads change nothing."""
-    return np.random.default_rng([seed, purpose, block.start])

@@ -6,24 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import exact_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import checked_hermitian, checked_operator, require_conserved
 from rydscar.results.base import keeps_warnings
-from rydscar.runtime.arguments import choice, real_array, real_number, whole_number
+from rydscar.runtime.arguments import choice, whole_number
 from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
-from rydscar.thermal.correlations.problem import Estimate, Problem
-from rydscar.thermal.correlations.result import (
-    Correlation,
-    aliased_fraction,
-    check_times,
-    noting_aliasing,
-)
+from rydscar.thermal.correlations.problem import Problem
+from rydscar.thermal.correlations.result import Correlation
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
 from rydscar.thermal.jackknife import checked_samples
 
@@ -74,73 +67,24 @@ def correlation(
         >>> print(found.values.round(4))
         [0.5528 0.0621]
     """
-    return plan_correlation(
-        H, space, A, times, B=B, beta=beta, samples=samples, seed=seed, method=method,
-        checkpoint=checkpoint,
-    ).run()  # fmt: skip
+    problem = Problem(H, space, A, B, times, beta)
+    return plan_correlation(problem, method, samples, seed, checkpoint).run()
 
 
 def plan_correlation(
-    H: Operator,
-    space: Lattice | Sector,
-    A: Operator,
-    times: ArrayLike,
-    *,
-    B: Operator | None,
-    beta: float,
-    samples: int | None,
-    seed: int,
-    method: str | None,
-    checkpoint: Location,
+    problem: Problem, method: str | None, samples: int | None, seed: int, location: Location
 ) -> Plan[Correlation]:
-    sector = exact_sector(space, "A correlation", "space")
-    require_conserved(checked_hermitian(H, sector.lattice), sector)
-    A = checked_operator(A, sector.lattice, "A")
-    B = A if B is None else checked_operator(B, sector.lattice, "B")
-    times, beta = real_array(times, "times"), real_number(beta, "beta")
-    samples = None if samples is None else checked_samples(samples)
-    seed, method = whole_number(seed, "seed", 0), _checked_method(method, samples)
-    problem = Problem(H, sector, A, B, np.r_[times, check_times(times)], beta)
-    chosen = _chosen(problem, method, samples, seed, checkpoint)
-
-    def start() -> Correlation:
-        values, deviations, settings = chosen.start()
-        if problem.is_real:
-            values, deviations = values.real, deviations.real
-        found = Correlation(
-            hamiltonian=H,
-            sector=sector,
-            A=A,
-            B=B,
-            beta=beta,
-            times=times,
-            values=values[: len(times)].copy(),
-            _deviations=deviations[:, : len(times)].copy(),
-            _folded=aliased_fraction(times, values, deviations),
-            settings=settings,
-        )
-        return noting_aliasing(found)
-
-    return Plan(chosen.cost, start)
-
-
-def _checked_method(method: str | None, samples: int | None) -> str | None:
+    seed = whole_number(seed, "seed", 0)
     if method is not None:
         choice(method, "method", METHODS)
-    if samples is None:
-        return method
-    if method == "exact":
-        raise InputError("method='exact' takes no samples. Leave one of them out.")
-    return "random"
-
-
-def _chosen(
-    problem: Problem, method: str | None, samples: int | None, seed: int, location: Location
-) -> Plan[Estimate]:
-    count = len(problem.times)
+    if samples is not None:
+        if method == "exact":
+            raise InputError("method='exact' takes no samples. Leave one of them out.")
+        method, samples = "random", checked_samples(samples)
     if not problem.transfers:  # B adds no momentum that A takes away again.
-        nothing = Estimate(np.zeros(count, complex), np.zeros((0, count)), {"method": "exact"})
-        return Plan(Cost("exact", 0, 0, work="A correlation that vanishes"), lambda: nothing)
+        zeros = np.zeros(len(problem.times), complex)
+        nothing = partial(problem.result, zeros, np.zeros((0, len(zeros))), method="exact")
+        return Plan(Cost("exact", 0, 0, work="A correlation that vanishes"), nothing)
     cost = exact_cost(problem)
     is_small = cost.seconds <= _LONGEST_EXACT and cost.fits
     if method == "exact" or (method is None and is_small):
@@ -149,7 +93,7 @@ def _chosen(
     identity = problem.operators, problem.sector, problem.times, problem.beta, samples, seed
     job = Checkpoint(location, "correlation", *identity)
 
-    def start() -> Estimate:
+    def start() -> Correlation:
         with blas_threads(most=1), job:
             return by_sampling(problem, samples, seed, job)
 

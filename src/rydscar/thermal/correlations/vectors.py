@@ -4,15 +4,15 @@ A random |r⟩ is evolved in imaginary time: Sugiura and Shimizu, Phys. Rev. Let
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from rydscar.dynamics.steppers.chebyshev import follow
+from rydscar.dynamics.steppers.chebyshev import follow, has_room_to_leap
 from rydscar.hilbert.momenta import MomentumParts
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.bounds import Bounds, estimate, within_bounds
-from rydscar.linalg.chebyshev.exponential import imaginary_time_steps, in_imaginary_time
+from rydscar.linalg.chebyshev.exponential import Propagator, imaginary_time_steps, in_imaginary_time
+from rydscar.linalg.chebyshev.leapfrog import ChiralLeapfrog
 from rydscar.linalg.maps.phased import PAIRS, PhasedMap
 from rydscar.thermal.correlations.problem import Problem
 
@@ -23,20 +23,6 @@ _BRAS, _KETS = slice(0, PAIRS), slice(PAIRS, 2 * PAIRS)
 _NO_TRANSFER = np.zeros(2 * PAIRS, int)
 _NEGLIGIBLE = SERIES_ERROR / 100  # In one series.
 _SETTLED = 1e-11
-
-
-class Readings(NamedTuple):
-    """A row for each vector. Without transfer, B stands for B less a guess at its mean.
-
-    Attributes:
-        log_weights: ln ⟨φ|φ⟩, up to one constant for all. The rest are in the normalised vector.
-        curves: ⟨A_−q(t) B_q⟩.
-    """
-
-    log_weights: np.ndarray
-    means_a: np.ndarray
-    means_b: np.ndarray
-    curves: np.ndarray
 
 
 def bounds_of(problem: Problem) -> Bounds:
@@ -52,8 +38,9 @@ class GibbsBlock:
     """Four vectors, normalised, which stand both as the bras and as the kets of a packed block."""
 
     def __init__(
-        self, problem: Problem, bounds: Bounds, momenta: np.ndarray, random: np.random.Generator
+        self, problem: Problem, bounds: Bounds, momenta: np.ndarray, seed: tuple[int, ...]
     ) -> None:
+        random = np.random.default_rng(seed)  # One for each block, so that threads change nothing.
         self.problem, self.bounds, self.momenta = problem, bounds, np.tile(momenta, 2)
         matrix = problem.H.map(self.momenta, _NO_TRANSFER)
         vectors = np.column_stack([self._random(k, random) for k in momenta.tolist()])
@@ -73,8 +60,12 @@ class GibbsBlock:
     def mean(self, operator: MomentumParts) -> np.ndarray:
         return operator.map(self.momenta, _NO_TRANSFER).between(self.packed)
 
-    def read(self, transfers: np.ndarray, guess: complex) -> Readings:
-        """Evolve φ and B_q φ side by side. This uses the block up."""
+    def read(self, transfers: np.ndarray, guess: complex) -> np.ndarray:
+        """Evolve φ and B_q φ side by side. This uses the block up.
+
+        Each vector gives a row: ln ⟨φ|φ⟩, up to one constant for all, and then in the normalised
+        vector ⟨A⟩, ⟨B⟩ and ⟨A_−q(t) B_q⟩. Without transfer, B stands for B less the `guess`.
+        """
         problem, gains = self.problem, np.tile(transfers, 2)
         keeps, targets = transfers == 0, problem.momenta.added(self.momenta, gains)
         means = keeps * self.mean(problem.A), keeps * (self.mean(problem.B) - guess)
@@ -90,10 +81,17 @@ class GibbsBlock:
         def measure(packed: np.ndarray) -> dict[str, np.ndarray]:
             return {"curves": lengths * lowering.between(packed)}
 
+        leaps = matrix.is_chiral and has_room_to_leap(len(self.packed))
         recorder = follow(
-            matrix, self.packed, problem.times, measure, bounds=self.bounds, negligible=_NEGLIGIBLE
+            matrix,
+            self.packed,
+            problem.times,
+            measure,
+            bounds=self.bounds,
+            negligible=_NEGLIGIBLE,
+            kind=ChiralLeapfrog if leaps else Propagator,
         )
-        return Readings(self.log_weights, *means, recorder["curves"].T)
+        return np.column_stack([self.log_weights, *means, recorder["curves"].T])
 
     def _random(self, momentum: int, random: np.random.Generator) -> np.ndarray:
         """A Gaussian vector. With entries of equal size, a diagonal operator would show no scatter,
