@@ -83,7 +83,5 @@ def warn_if_near(program: ProgramData) -> None:
 
 def _between(program: ProgramData) -> np.ndarray:
     """The interactions of atoms in different copies, with every pair twice."""
-    if program._layout is None:
-        return np.zeros(0)
     copy = np.repeat(np.arange(program.copies), program.n_atoms)
     return np.abs(interactions_of(all_copies(program))[copy[:, None] != copy])

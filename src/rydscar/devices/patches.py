@@ -59,11 +59,6 @@ def blockade_error(group: ProgramData, radius: float, times: np.ndarray, seconds
     return min(float(error), 1.0)
 
 
-def coupling_bound(couplings: np.ndarray, duration: float) -> float:
-    """A bound on the error of dropping interactions, which spread the energy by half their sum."""
-    return min(float(couplings.sum() * duration / 2), 1.0)
-
-
 def coupling_error(
     program: ProgramData, atoms: np.ndarray, radius: float, times: np.ndarray, seconds: float
 ) -> float:

@@ -155,7 +155,8 @@ class Planner:
         return [atoms[labels == label] for label in range(count)] if count > 1 else []
 
     def _bound(self, atoms: np.ndarray) -> float:
-        return patches.coupling_bound(couplings_of(self.program, atoms), self.times[-1])
+        """A bound on the error of dropping couplings, which spread the energy by half their sum."""
+        return min(float(couplings_of(self.program, atoms).sum() * self.times[-1] / 2), 1.0)
 
     def _cut(self, atoms: np.ndarray) -> float:
         """The error of parting some atoms from all others. A more exposed copy's will do."""

@@ -309,6 +309,12 @@ def test_json(tmp_path, document, indent):
     assert rs.load_positions(path).tolist() == ATOMS
 
 
+@pytest.mark.parametrize("atoms", [[0, 5500], [[0], [5500]], [[0, 0, 0], [5500, 0, 250]]])
+def test_json_with_a_unit_in_one_and_three_dimensions(tmp_path, atoms):
+    (path := tmp_path / "atoms.json").write_text(json.dumps({"atoms": atoms, "unit": "nm"}))
+    assert rs.load_positions(path) == pytest.approx(np.reshape(atoms, (2, -1)) / 1000)
+
+
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
@@ -318,6 +324,9 @@ def test_json(tmp_path, document, indent):
         ({"register": [{"qid": "a"}]}, "mappable"),
         ({"positions": ATOMS, "occupied": [1, 0, 1]}, "at occupied"),
         ({"name": "row"}, "no atoms"),
+        ({"positions": {"x": 5500}, "unit": "nm"}, "one value for each atom"),
+        ({"positions": [[0, 0], [5500]], "unit": "nm"}, "the same one, two or three"),
+        ({"positions": [[0, 0, 0, 0]], "unit": "nm"}, "the same one, two or three"),
     ],
 )
 def test_json_that_may_mean_something_else(tmp_path, document, cause):

@@ -88,6 +88,22 @@ def test_the_copies_of_a_parallel_task_pool_their_shots(tmp_path):
     assert (program.shots.counts, program.shots.total) == ({"10": 2, "01": 1}, 4)
 
 
+def test_copies_with_an_empty_site_and_a_local_detuning(tmp_path):
+    sites = [[x, y] for x in (0, 6, 12) for y in (0, 30)]
+    layout = {"sites": sites, "filling": [1, 1, 0, 0, 1, 1], "pattern": [0.2, 0.2, 0, 1, 0.7, 0.7]}
+    mapping = [
+        {"cluster_index": [0, j % 2], "global_location_index": j, "cluster_location_index": j // 2}
+        for j in range(6)
+    ]
+    pictures = [("110011", "010010"), ("100011", "000011")]
+    task = files.task(files.chain(6) | layout, pictures, parallel_decoder={"mapping": mapping})
+    (program,) = rs.load_program(files.write(tmp_path, task))
+    assert (program.positions.tolist(), list(program.sites)) == ([[0, 0], [12, 0]], [0, 2])
+    assert (program.shots.counts, program.shots.total) == ({"10": 2, "01": 1}, 4)
+    alone = files.chain(2) | {"sites": [[0, 0], [12, 0]], "pattern": [0.2, 0.7]}
+    assert program.hamiltonian().at(0.4) == fields(files.write(tmp_path, files.quera(alone)))
+
+
 def test_bloqades_own_emulator_gives_shots_but_no_program(tmp_path):
     task = files.task(EXAMPLE, PICTURES[:2], task_ir=None, emulator_ir={"duration": 1})
     path = files.write(tmp_path, files.batch(task))

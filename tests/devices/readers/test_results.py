@@ -36,6 +36,7 @@ def write(tmp_path):
         TASK["task_result_ir"],
         {"bloqade.task.braket.BraketTask": TASK},
         listed("Success"),
+        listed("Ｓｕｃｃｅｓｓ"),
         listed("AnalogHamiltonianSimulationShotStatus.SUCCESS", str),
         {"measurements": listed(None), "task_metadata": {"shots": 4}},
         files.braket_result(PICTURES)["measurements"],

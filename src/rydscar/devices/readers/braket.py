@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from rydscar.devices.program import Program
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.measurements import listed_shots, pictures
+from rydscar.devices.readers.measurements import from_pictures, listed_shots
 from rydscar.devices.readers.schedules import Schedule
 from rydscar.devices.shots import Shots
 
@@ -30,18 +30,13 @@ def read_schedule(root: Node) -> Schedule:
     return schedule
 
 
-def read_program(root: Node) -> Program:
-    return read_schedule(root).program("Braket program")
-
-
 def read_result(root: Node) -> Program | Shots:
     """The program with its shots if the result repeats the program, and else the shots alone."""
     shots, metadata = listed_shots(root), root.get("additionalMetadata", "additional_metadata")
     if not (metadata and (action := metadata.get("action"))):
-        return pictures(shots, None).shots()
+        return from_pictures(shots)
     schedule = read_schedule(action.unpacked())
-    measured = pictures(shots, len(schedule.filling)).shots(schedule.filling)
-    return replace(schedule.program("Braket result"), shots=measured)
+    return replace(schedule.program("Braket result"), shots=from_pictures(shots, schedule.filling))
 
 
 def _uniform(field: Node) -> Node:

@@ -192,9 +192,9 @@ def _recognised(root: Node, around: tuple[Node, ...] = ()) -> Contents:
 def _programs(root: Node, around: tuple[Node, ...]) -> Contents:
     keys = root.entries()
     if "setup" in keys or "hamiltonian" in keys:
-        return [braket.read_program(root)]
+        return [braket.read_schedule(root).program("Braket program")]
     if "effective_hamiltonian" in keys or "lattice" in keys:
-        return [quera.read_task(root)]
+        return [quera.read_schedule(root).program("QuEra task")]
     if "operations" in keys or "register" in keys:
         return [pulser.read_sequence(root, around)]
     inner = root.document(*_PROGRAMS)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,17 +25,6 @@ _SUCCESS = ("", "success", "successful", "completed", "done", "ok")
 # Pasqal's digits, the letters of Braket's `get_counts`, and the up and down of Amazon's guide.
 _BIT_STRING = re.compile("[01]+|[gre]+|[due]+")
 _GROUND, _EMPTY = b"0gd", b"e"
-
-
-class Pictures(NamedTuple):
-    """Shots × sites, true where a ground atom shows, and the number of shots with the failed."""
-
-    before: np.ndarray
-    after: np.ndarray
-    total: int
-
-    def shots(self, filling: np.ndarray | None = None) -> Shots:
-        return post_selected(self.before, self.after, filling, self.total)
 
 
 def is_result(node: Node) -> bool:
@@ -78,7 +67,7 @@ def read_shots(node: Node) -> Shots:
         return _counted(node, [(bits, _count(node[bits])) for bits in node.value])
     if any(map(_is_bit_string, node.value)):
         return _counted(node, [(bits, 1) for bits in node.value])
-    return pictures(node.items(), None).shots()
+    return from_pictures(node.items())
 
 
 def listed_shots(result: Node | None) -> list[Node]:
@@ -93,8 +82,15 @@ def listed_shots(result: Node | None) -> list[Node]:
     return []
 
 
-def pictures(shots: list[Node], n_sites: int | None) -> Pictures:
-    """The pictures before and after, of the shots that succeeded and have both."""
+def from_pictures(
+    shots: list[Node], filling: np.ndarray | None = None, copies: np.ndarray | None = None
+) -> Shots:
+    """The well loaded shots among those that succeeded, and have a picture before and after.
+
+    Args:
+        filling: The sites that were to be filled, if the program is known.
+        copies: Sites as copies × sites. Each copy's part of a shot counts as a shot of its own.
+    """
     done = [shot.get(*_PICTURES) or shot for shot in shots if _succeeded(shot)]
     pairs = ((shot.get(*_BEFORE), shot.get(*_AFTER)) for shot in done)
     whole = [(pre, post) for pre, post in pairs if pre and post and pre.value and post.value]
@@ -103,12 +99,17 @@ def pictures(shots: list[Node], n_sites: int | None) -> Pictures:
             "no shot has both of its pictures. Give each a pre_sequence and a post_sequence (or a "
             "preSequence and a postSequence), with 1 where an atom is seen."
         )
-    if n_sites is None:
+    if filling is None:
         first = whole[0][0] if whole else Node([], "")
         n_sites = len(first.value if isinstance(first.value, str) else first.items())
+    else:
+        n_sites = len(filling)
     bits = np.array([[picture.bits(n_sites) for picture in shot] for shot in whole], bool)
-    bits = bits.reshape(len(whole), 2, n_sites)
-    return Pictures(bits[:, 0], bits[:, 1], len(shots))
+    pair = bits.reshape(len(whole), 2, n_sites).swapaxes(0, 1)
+    if filling is None or copies is None:
+        return post_selected(pair[0], pair[1], filling, len(shots))
+    before, after = pair[:, :, copies].reshape(2, -1, copies.shape[1])
+    return post_selected(before, after, filling[copies[0]], len(shots) * len(copies))
 
 
 def _succeeded(shot: Node) -> bool:
@@ -143,5 +144,5 @@ def _counted(node: Node, counts: list[tuple[str, int]]) -> Shots:
     repeats = [count for _, count in counts]
     before = np.repeat(~np.isin(letters, list(_EMPTY)), repeats, axis=0)
     after = np.repeat(np.isin(letters, list(_GROUND)), repeats, axis=0)
-    shots = Pictures(before, after, total).shots()
+    shots = post_selected(before, after, None, total)
     return replace(shots, settings={DIGITS: True}) if text.isdigit() else shots

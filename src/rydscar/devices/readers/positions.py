@@ -10,7 +10,6 @@ from rydscar.devices.readers.documents import json_in
 from rydscar.devices.readers.text_table import text_table
 from rydscar.devices.readers.workbook import sheet_of
 from rydscar.errors import FileError, InputError
-from rydscar.lattices.geometry import coincident as coincident
 from rydscar.lattices.positions.coordinates import Coordinates, coordinates_in, refuse_misreadings
 from rydscar.lattices.positions.given import Positions, coordinates_of, reported_as, require_few
 from rydscar.lattices.positions.table import Fault

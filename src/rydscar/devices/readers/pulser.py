@@ -13,8 +13,8 @@ from rydscar.devices.program import Program
 from rydscar.devices.program_data import MAX_ATOMS, MAX_DURATION, PULSER
 from rydscar.devices.readers import variables
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.positions import coincident
 from rydscar.devices.shots import Shots
+from rydscar.lattices.geometry import coincident
 from rydscar.operators import controls
 from rydscar.operators.controls import TIME_DIGITS, Control, Series
 
@@ -37,27 +37,24 @@ def read_sequence(root: Node, around: tuple[Node, ...]) -> Program:
     if not sequence.get_duration():
         raise root["operations"].fault("there are no pulses, so there is nothing to simulate.")
     qubits = sequence.register.qubits
-    positions = np.array([np.asarray(point, float) for point in qubits.values()])
-    drives, detunings = _fields(samples, list(qubits))
-    program = Program(
-        source=PULSER,
-        positions=positions,
-        sites=np.arange(len(qubits)),
-        duration=samples.max_duration / 1000,
-        c6=float(sequence.device.interaction_coeff),
-        parameters={name: value.squeeze().tolist() for name, value in values.items()},
-        _drives=drives,
-        _detunings=detunings,
-        _names=tuple(map(str, qubits)),
-    )
-    if modulated is None:
-        return program
-    drives, detunings = _fields(modulated, list(qubits))
-    duration = modulated.max_duration / 1000
-    twin = replace(
-        program, duration=duration, modulation=True, _drives=drives, _detunings=detunings
-    )
-    return replace(program, _twin=twin)
+
+    def program_of(pulses: Any, *, modulation: bool) -> Program:
+        drives, detunings = _fields(pulses, list(qubits))
+        return Program(
+            source=PULSER,
+            positions=np.array([np.asarray(point, float) for point in qubits.values()]),
+            sites=np.arange(len(qubits)),
+            duration=pulses.max_duration / 1000,
+            c6=float(sequence.device.interaction_coeff),
+            parameters={name: value.squeeze().tolist() for name, value in values.items()},
+            modulation=modulation,
+            _drives=drives,
+            _detunings=detunings,
+            _names=tuple(map(str, qubits)),
+        )
+
+    twin = None if modulated is None else program_of(modulated, modulation=True)
+    return replace(program_of(samples, modulation=False), _twin=twin)
 
 
 def final_counts(results: Node) -> Node:
@@ -100,7 +97,7 @@ def _check_before_building(root: Node, values: dict[str, np.ndarray]) -> None:
             f"a sequence may have 1 to {MAX_ATOMS:,} atoms and {MAX_OPERATIONS:,} operations, not "
             f"{len(atoms):,} and {len(operations):,}."
         )
-    if not any("qid" in atom.entries() for atom in atoms):  # Else Pulser checks the layout.
+    if not variables.is_mappable(root):  # Else Pulser checks the layout.
         _check_positions(root["register"])
     lengths: dict[str, float] = defaultdict(float)
     for operation in operations:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from rydscar.devices.program import Program
-from rydscar.devices.program_data import subset
 from rydscar.devices.readers import braket
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.measurements import Pictures, listed_shots, pictures
+from rydscar.devices.readers.measurements import from_pictures, listed_shots
 from rydscar.devices.readers.schedules import Schedule
 from rydscar.devices.shots import Shots
 from rydscar.errors import FileError
@@ -17,23 +16,19 @@ from rydscar.errors import FileError
 PHASE_SIGN = -1  # Bloqade's emulator has exp(−iφ)|r⟩⟨g|, the opposite of Braket's.
 
 
-def read_task(root: Node) -> Program:
-    return _schedule(root).program("QuEra task")
-
-
 def read_saved_task(task: Node, result: Node | None) -> Program | Shots:
     shots = listed_shots(result)
     if task.get("emulator_ir"):  # Bloqade's own emulator saves its private form of the program.
-        return pictures(shots, None).shots()
+        return from_pictures(shots)
     specification = task["task_ir"]
     inner = specification.get("program")
-    schedule = braket.read_schedule(inner) if inner else _schedule(specification)
+    schedule = braket.read_schedule(inner) if inner else read_schedule(specification)
     copies = _copies(task.get("parallel_decoder"), schedule)
     filling = schedule.filling[copies[0]]
-    measured = _pooled(pictures(shots, len(schedule.filling)), copies).shots(filling)
+    measured = from_pictures(shots, schedule.filling, copies)
     assigned = metadata.entries() if (metadata := task.get("metadata")) else {}
     return replace(
-        subset(schedule.program("Bloqade batch"), _atom_numbers(schedule)[copies[0][filling]]),
+        schedule.program("Bloqade batch", copies[0]),
         sites=measured.sites,
         shots=measured if shots else None,
         copies=len(copies),
@@ -42,7 +37,7 @@ def read_saved_task(task: Node, result: Node | None) -> Program | Shots:
     )
 
 
-def _schedule(root: Node) -> Schedule:
+def read_schedule(root: Node) -> Schedule:
     schedule = Schedule(root["lattice"])
     terms = root["effective_hamiltonian"].only("rydberg")["rydberg"]
     terms.only("rabi_frequency_amplitude", "rabi_frequency_phase", "detuning")
@@ -60,13 +55,6 @@ def _global(field: Node, *beside: str) -> Node:
     return field.only(key, *beside)[key].only("times", "values")
 
 
-def _pooled(whole: Pictures, copies: np.ndarray) -> Pictures:
-    """Each copy's part of a shot as a shot of its own."""
-    n_copies, n_sites = copies.shape
-    before, after = (picture[:, copies].reshape(-1, n_sites) for picture in whole[:2])
-    return Pictures(before, after, whole.total * n_copies)
-
-
 def _parameter(value: Any) -> Any:
     """A variable's value as numbers. Bloqade saves its decimals as text, in lists too."""
     if isinstance(value, list):
@@ -75,10 +63,6 @@ def _parameter(value: Any) -> Any:
         return Node(value, "").number() if isinstance(value, str) else value
     except FileError:
         return value
-
-
-def _atom_numbers(schedule: Schedule) -> np.ndarray:
-    return np.cumsum(schedule.filling) - 1
 
 
 def _copies(decoder: Node | None, schedule: Schedule) -> np.ndarray:
@@ -99,9 +83,8 @@ def _copies(decoder: Node | None, schedule: Schedule) -> np.ndarray:
         raise decoder.fault("the mapping must share out all sites among copies of one size.")
     copies = np.array(sites)
     shapes = schedule.positions[copies] - schedule.positions[copies[:, :1]]
-    atoms = _atom_numbers(schedule)[copies]
     traits = [schedule.filling[copies]]
-    traits += [np.where(traits[0], field.weights[atoms], 0) for field in schedule.detunings]
+    traits += [np.where(traits[0], field.weights[copies], 0) for field in schedule.detunings]
     # Each coordinate was rounded to the machine's grid of 0.1 µm.
     if np.abs(shapes - shapes[0]).max() > 0.21 or any((t != t[0]).any() for t in traits):
         raise decoder.fault("the copies differ in shape, filling or detuning. Remove this entry.")

@@ -1,6 +1,7 @@
 """Positions in JSON: a Pulser register, or a list or columns of coordinates, named or bare."""
 
 import re
+from operator import length_hint
 from typing import Any
 
 from rydscar.devices.readers.documents import Node
@@ -39,7 +40,14 @@ def table_in(root: Node) -> Any:
     table = _table(lists[0]) if lists else columns
     if not table:
         raise root.fault(f"there are no atoms. List their coordinates under {_LISTS[1]!r}.")
-    return _with_unit(table, unit) if (unit := root.get(*_UNITS)) else table
+    if not (unit := root.get(*_UNITS)):
+        return table
+    if isinstance(table, list):
+        sizes = {len(row) if isinstance(row, list) else 1 for row in table}
+        if len(sizes) > 1 or max(sizes) > 3:
+            raise unit.fault("each atom needs the same one, two or three coordinates.")
+        table = {"position": table}
+    return table | {"unit": [unit.value] * length_hint(next(iter(table.values())))}
 
 
 def _table(atoms: Node) -> Any:
@@ -52,12 +60,3 @@ def _table(atoms: Node) -> Any:
         raise atoms.fault("this register is mappable, and has no positions yet. Build it first.")
     keys = dict.fromkeys(key for item in items for key in item.entries())
     return {key: [item.value.get(key) for item in items] for key in keys}
-
-
-def _with_unit(table: Any, unit: Node) -> dict[str, Any]:
-    if isinstance(table, dict):
-        return table | {"unit": [unit.value] * len(next(iter(table.values())))}
-    rows = [row if isinstance(row, list) else [row] for row in table]
-    if len(set(map(len, rows))) > 1 or len(rows[0]) > 3:
-        raise unit.fault("each atom needs the same one, two or three coordinates.")
-    return _with_unit(dict(zip("xyz", map(list, zip(*rows, strict=True)), strict=False)), unit)

@@ -1,13 +1,11 @@
 """The parts that Braket's and QuEra's formats share. Both are written in SI units."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from rydscar.devices.program import Program
-from rydscar.devices.program_data import MAX_ATOMS, MAX_DURATION
+from rydscar.devices.program_data import MAX_ATOMS, MAX_DURATION, subset
 from rydscar.devices.readers.documents import Node
-from rydscar.devices.readers.positions import coincident
+from rydscar.lattices.geometry import coincident
 from rydscar.operators import controls
 from rydscar.operators.controls import TIME_DIGITS, Control, Series
 
@@ -15,20 +13,17 @@ MAX_POINTS = 100_000
 MEGA = 1e6
 
 
-@dataclass
 class Schedule:
-    """A program while it is being read."""
+    """A program while it is being read, with its empty sites."""
 
-    register: Node
-    drives: list[Control] = field(default_factory=list)
-    detunings: list[Control] = field(default_factory=list)
-    duration: float | None = None
-
-    def __post_init__(self) -> None:
-        self.positions = _positions(self.register.only("sites", "filling")["sites"])
-        self.filling = self.register["filling"].bits(len(self.positions))
+    def __init__(self, register: Node) -> None:
+        self.drives: list[Control] = []
+        self.detunings: list[Control] = []
+        self.duration: float | None = None
+        self.positions = _positions(register.only("sites", "filling")["sites"])
+        self.filling = register["filling"].bits(len(self.positions))
         if not self.filling.any():
-            raise self.register["filling"].fault("every site is empty. Fill at least one.")
+            raise register["filling"].fault("every site is empty. Fill at least one.")
 
     def add_drive(self, amplitude: Node, phase: Node, sign: int) -> None:
         """(Ω/2) exp(i · sign · φ) |r⟩⟨g| + h.c."""
@@ -38,22 +33,24 @@ class Schedule:
                 f"{largest:g} looks like rad/µs, but this format is in rad/s. Multiply by 1e6."
             )
         signed = Series(angle.times, sign * angle.values)
-        self.drives.append(controls.linear(np.ones(self.filling.sum()), rabi, signed))
+        self.drives.append(controls.linear(np.ones(len(self.filling)), rabi, signed))
 
     def add_detuning(self, series: Node, pattern: Node | None = None) -> None:
         n_sites = len(self.filling)
         weights = np.ones(n_sites) if pattern is None else pattern.per_site(n_sites)
-        self.detunings.append(controls.linear(weights[self.filling], self._series(series, MEGA)))
+        self.detunings.append(controls.linear(weights, self._series(series, MEGA)))
 
-    def program(self, source: str) -> Program:
-        return Program(
+    def program(self, source: str, among: np.ndarray | slice = slice(None)) -> Program:
+        """The program of the filled sites, or of those `among` some sites."""
+        whole = Program(
             source=source,
-            positions=self.positions[self.filling],
-            sites=np.flatnonzero(self.filling),
+            positions=self.positions,
+            sites=np.arange(len(self.filling)),
             duration=self.duration or 0.0,
             _drives=tuple(self.drives),
             _detunings=tuple(self.detunings),
         )
+        return subset(whole, whole.sites[among][self.filling[among]])
 
     def _series(self, node: Node, unit: float) -> Series:
         times, values = _times(node["times"]), node["values"].numbers(MAX_POINTS)

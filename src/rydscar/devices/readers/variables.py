@@ -1,6 +1,6 @@
 """The variables of a Pulser sequence, and the traps of a mappable register."""
 
-from collections.abc import Iterator
+import json
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ _OPERATORS |= {name: name for name in (*_NAMES, "tanh", "add", "mod")}
 def given_to(sequence: Node, around: tuple[Node, ...]) -> dict[str, Node]:
     """The values under `variables` beside a sequence. The innermost count: a job's, say."""
     known = list(declared.entries()) if (declared := sequence.get("variables")) else []
-    known += ["qubits"] * _is_mappable(sequence)
+    known += ["qubits"] * is_mappable(sequence)
     given: dict[str, Node] = {}
     for beside in around:
         if (node := beside.get("variables")) and node.value:
@@ -63,8 +63,9 @@ def values_of(sequence: Node, given: dict[str, Node]) -> dict[str, np.ndarray]:
     # Pulser saves defaults for everything or for nothing, and then writes zeros in their place.
     mapped = any(atom.get("default_trap") for atom in sequence["register"].items())
     if not mapped and not any(values.any() for values in defaults.values()):
-        used = set(_used(sequence["operations"].value))
-        if unbound := [name for name in defaults if name in used and name not in chosen]:
+        operations = json.dumps(sequence["operations"].value)
+        used = (name for name in defaults if json.dumps({"variable": name}) in operations)
+        if unbound := [name for name in used if name not in chosen]:
             raise declared.fault(
                 f"the variables {', '.join(unbound):.200} are unbound, or have only zeros as their "
                 "defaults, which Pulser saves alike. Give them values with sequence.build(...), "
@@ -76,7 +77,7 @@ def values_of(sequence: Node, given: dict[str, Node]) -> dict[str, np.ndarray]:
 def traps_of(sequence: Node, given: dict[str, Node]) -> dict[str, int] | None:
     """For each atom of a mappable register, the trap that a job gives it, or else its default."""
     atoms = sequence["register"].items()
-    if not _is_mappable(sequence):
+    if not is_mappable(sequence):
         return None
     if chosen := given.get("qubits"):
         return {name: int(chosen[name].number()) for name in chosen.entries()}
@@ -98,7 +99,7 @@ def size_of(expression: Any, values: dict[str, np.ndarray]) -> float:
         return 0.0
 
 
-def _is_mappable(sequence: Node) -> bool:
+def is_mappable(sequence: Node) -> bool:
     return any("qid" in atom.entries() for atom in sequence["register"].items())
 
 
@@ -119,11 +120,3 @@ def _evaluated(expression: Any, values: dict[str, np.ndarray]) -> np.ndarray:
 
 def _numbers(node: Node) -> np.ndarray:
     return node.numbers(MAX_LENGTH) if isinstance(node.value, list) else np.array([node.number()])
-
-
-def _used(value: Any) -> Iterator[str]:
-    if isinstance(value, dict) and "variable" in value:
-        yield str(value["variable"])
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _used(item)

@@ -58,26 +58,21 @@ def unnamed_columns(atoms: list[TableRow]) -> list[int]:
     usual = usual_pattern(atoms)
     if [headings.possible_axes(row.cells[0]) for row in atoms[:2]] == [{"x"}, {"y"}]:
         raise Fault(atoms[0], "each row may hold an axis. If so, start them with plain x and y.")
+    require_width(atoms, len(usual), "columns")
     for row in atoms:
-        if len(row.cells) > len(usual):
-            raise Fault(
-                row,
-                f"this row has {len(row.cells)} cells and others have {len(usual)}. Use one "
-                "separator throughout; with decimal commas, semicolons.",
-            )
         for cell, is_number in zip(row.cells, usual, strict=False):
             if not is_number and (NUMBER.match(cell) or _NO_LABEL.match(cell)):
                 raise Fault(row, f"{cell!r:.40} is not a plain number, or its column has gaps.")
     return _at_most_three([i for i, is_number in enumerate(usual) if is_number], atoms[0])
 
 
-def require_headings(header: TableRow, atoms: list[TableRow]) -> None:
+def require_width(atoms: list[TableRow], width: int, counted: str) -> None:
     for row in atoms:
-        if len(row.cells) > len(header.cells):
+        if len(row.cells) > width:
             raise Fault(
                 row,
-                f"{len(row.cells)} cells stand under {len(header.cells)} headings. Name every "
-                "column; with decimal commas, separate the cells by semicolons.",
+                f"{len(row.cells)} cells stand under {width} {counted}. Name every column, and use "
+                "one separator throughout; with decimal commas, semicolons.",
             )
 
 

@@ -41,7 +41,7 @@ def coordinates_in(table: Table) -> Coordinates:
     columns = named or (find.numbered_columns(header) if header else find.unnamed_columns(atoms))
     labels = [header] if header and named else []
     if header:
-        find.require_headings(header, atoms)
+        find.require_width(atoms, len(header.cells), "headings")
         if len(atoms) > 1 and find.is_row_of_units(atoms[0], columns):
             labels, atoms = [*labels, atoms[0]], atoms[1:]
     points = _numbers(atoms, columns, table.separator)
