@@ -157,7 +157,7 @@ def keeps_warnings(solver: Callable[Arguments, R]) -> Callable[Arguments, R]:
 
 
 def with_warnings(item: R, messages: Iterable[str]) -> R:
-    """The same result, which from now on lists these too."""
+    """The same result, which from now on lists these messages among its warnings."""
     vars(item)["warnings"] = list(dict.fromkeys([*item.warnings, *messages]))
     return item
 

@@ -65,7 +65,7 @@ class _BlasThreads:
         self.changed.release()
 
     def after_fork_in_child(self) -> None:
-        """Only the thread that forked lives on."""
+        """Drop the claims of other threads, since only the one that forked lives on."""
         thread = threading.get_ident()
         self.changed, self.load = threading.Condition(), Load()
         self.threaded.clear()

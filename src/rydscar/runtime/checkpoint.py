@@ -57,7 +57,7 @@ class Store:
         return arrays if self.load_into(arrays, name) else None
 
     def load_into(self, arrays: dict[str, np.ndarray], name: str = "state") -> bool:
-        """Like `load`, but overwriting the given arrays one by one, to need no second copy.
+        """Load the set `name` over the given arrays one by one, to need no second copy.
 
         If it returns False, the arrays may be partly overwritten.
         """

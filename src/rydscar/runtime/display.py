@@ -66,9 +66,7 @@ class _Lines(_Display):
 
 
 class _Bars(_Display):
-    def __init__(self) -> None:
-        super().__init__()
-        self.bars: Any = None
+    bars: Any = None
 
     def follow(self, work: Task) -> None:
         if self.bars is None:

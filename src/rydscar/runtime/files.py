@@ -18,7 +18,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has succeeded."""
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-    with interrupts.unwinding():
+    with _removing(scratch):
         try:
             if target.exists() and not target.is_file():
                 raise OSError("it is not an ordinary file")
@@ -28,9 +28,6 @@ def atomic(path: PathLike) -> Iterator[Path]:
             scratch.replace(target)
         except OSError as error:
             raise FileError(f"Cannot write {path}: {_reason(error)}") from error
-        finally:
-            with suppress(OSError):
-                scratch.unlink()
 
 
 def writable_folder(path: PathLike, *, create: bool = True) -> Path:
@@ -40,21 +37,24 @@ def writable_folder(path: PathLike, *, create: bool = True) -> Path:
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         nearest = next(p for p in (folder, *folder.parents) if p.is_symlink() or p.exists())
-        _probe(nearest)
+        # On Windows `tempfile` takes a refusal for a name in use, and tries 2³¹ others.
+        probe = nearest / f".{secrets.token_hex(8)}.probe"
+        with _removing(probe):
+            probe.touch(exist_ok=False)
     except OSError as error:
         raise FileError(f"Cannot write in the folder {path}: {_reason(error)}") from error
     return folder
 
 
-def _probe(folder: Path) -> None:
-    """Make one file. On Windows `tempfile` takes a refusal for a name in use, and tries 2³¹."""
-    path = folder / f".{secrets.token_hex(8)}.probe"
+@contextmanager
+def _removing(scratch: Path) -> Iterator[None]:
+    """Remove a file however the block ends, by a signal too."""
     with interrupts.unwinding():
         try:
-            path.touch(exist_ok=False)
+            yield
         finally:
             with suppress(OSError):
-                path.unlink()
+                scratch.unlink()
 
 
 def _reason(error: OSError) -> str:

@@ -38,7 +38,7 @@ def _resume_compiler() -> None:
 
 
 def _unlock_cached_properties() -> None:
-    """Before Python 3.12 each has one lock for all instances, held while a basis is listed, say."""
+    """Renew the lock that each `cached_property` shares among all instances before Python 3.12."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("rydscar.")]
     classes = (item for module in modules for item in vars(module).values())
     for owner in (item for item in classes if isinstance(item, type)):

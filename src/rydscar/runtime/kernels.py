@@ -1,11 +1,13 @@
 """How the engine's loops are compiled, and the instructions that Numba does not offer."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.extending import intrinsic, overload
 
 from rydscar.runtime.numba_internals import WITHOUT_REFERENCE_COUNTS, enable_cache
@@ -63,8 +65,8 @@ def _top_bit(_context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), generate
 
 
-def element_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Where array[index] lies, for an intrinsic whose first arguments are these two."""
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of array[index], for an intrinsic whose first arguments are these two."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [arguments[1]])
 
@@ -74,7 +76,7 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
-        address = builder.bitcast(element_address(context, builder, signature, arguments), pointer)
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
         kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         read, keep, is_data = map(integer, (0, 3, 1))
@@ -83,6 +85,41 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), generate
 
 
+# By these three, kernels on different threads signal to each other.
+def _read(_context: Any, words: Any, index: Any) -> Any:
+    """words[index], and with it all that its writer had written before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load_atomic(address, "acquire", 8)
+
+    return numba.int64(words, numba.int64), generate
+
+
+def _raise_to(_context: Any, words: Any, index: Any, value: Any) -> Any:
+    """words[index] = max(words[index], value), in one step. Returns what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.atomic_rmw("max", address, arguments[2], "seq_cst")
+
+    return numba.int64(words, numba.int64, numba.int64), generate
+
+
+def _system_yield() -> Any:
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    # Called by name, since a kernel that holds an address cannot be cached.
+    binding.add_symbol("rydscar_give_way", ctypes.cast(function, ctypes.c_void_p).value)
+    return numba.types.ExternalFunction("rydscar_give_way", numba.int32())
+
+
 prefetch: Any = intrinsic(_prefetch)
 popcount: Any = intrinsic(_popcount)
 top_bit: Any = intrinsic(_top_bit)
+read: Any = intrinsic(_read)
+raise_to: Any = intrinsic(_raise_to)
+give_way = _system_yield()
+"""Let another thread have this core, if one is waiting for it."""

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
 
 import psutil
 
@@ -19,19 +18,12 @@ FEWER_SITES = (
 )
 
 _ALWAYS_FREE = 2**20  # Asking the system would take longer than the work.
-
-
-class _Share(NamedTuple):
-    ceiling: float
-    step: float
-
-
-_SHARE: ContextVar[_Share | None] = ContextVar("memory_share", default=None)
+_SHARE: ContextVar[tuple[float, float] | None] = ContextVar("memory_share", default=None)
 
 
 def available() -> float:
     """Bytes free for this process under the limits of the machine, its container and the user."""
-    return min(on_machine(), *_own_limits(), *_left_of_share(), math.inf)
+    return min(on_machine(), *_own_limits(), math.inf)
 
 
 def on_machine() -> float:
@@ -51,7 +43,7 @@ def share(*, ceiling: float, step: float = math.inf) -> Iterator[None]:
 
     What is free on the machine is no guide, since all of them see it at once.
     """
-    before = _SHARE.set(_Share(ceiling, step))
+    before = _SHARE.set((ceiling, step))
     try:
         yield
     finally:
@@ -79,12 +71,10 @@ def describe(size: float) -> str:
     return f"{amount:.{0 if amount >= 10 else 1}f} {'MGTP'[power - 2]}B"
 
 
-def _left_of_share() -> Iterator[float]:
-    if own := _SHARE.get():
-        yield max(0, min(own.step, own.ceiling - held()))
-
-
 def _own_limits() -> Iterator[float]:
+    if own := _SHARE.get():
+        ceiling, step = own
+        yield max(0, min(step, ceiling - held()))
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]

@@ -43,8 +43,6 @@ def read_toml(path: PathLike, *, tables: Sequence[str]) -> dict[str, Any]:
         settings = tomllib.loads(text)
     except ValueError as error:
         raise FileError(f"{path} is not valid TOML: {error}. {_hint(text, error)}") from None
-    except RecursionError:
-        raise FileError(f"{path} nests deeper than {MAX_NESTING} levels. Flatten it.") from None
     _check_commas(bare, path)
     return _in_lower_case(settings, path, tables)
 

@@ -21,8 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rydscar.runtime.atomics import give_way, raise_to, read
-from rydscar.runtime.kernels import kernel
+from rydscar.runtime.kernels import give_way, kernel, raise_to, read
 
 _PIECES_EACH = 8
 # Among the shared flags, each piece has a cache line of eight words, and the line before them has
