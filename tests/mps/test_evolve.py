@@ -120,6 +120,19 @@ def test_order_of_the_time_step(order, drive):
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.2)
 
 
+def test_the_picture_of_a_late_start_shades_only_the_untrusted_times():
+    chain, method = rs.Chain(10, "open"), rs.MPS(max_bond=5, order=2)
+    with pytest.warns(rs.RydscarWarning, match="trust this quench only up to t = "):
+        run = rs.evolve(
+            rs.models.pxp(chain), chain.state("Z2"), [20, 24], start_time=20, method=method
+        )
+    ax, limit = run.plot(), 20 + run.trusted_time
+    (veil,) = ax.patches
+    corners = veil.get_patch_transform().transform(veil.get_path().vertices)[:, 0]
+    assert (corners.min(), corners.max()) == pytest.approx((limit, 24))
+    assert ax.get_title().endswith(f"Trusted only up to $t$ = {limit:.4g}")
+
+
 def test_truncation_is_reported_and_leaks_nothing():
     chain, times = rs.Chain(12, "open"), np.linspace(0, 8, 17)
     with pytest.warns(rs.RydscarWarning, match="trust this quench only up to t = "):

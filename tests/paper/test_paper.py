@@ -15,7 +15,7 @@ import pytest
 import rydscar as rs
 from rydscar.cli.main import main
 from rydscar.paper import sizes
-from rydscar.paper.claims.claim import Claim, at_most, exactly, roughly, within
+from rydscar.paper.claims.claim import at_most, claim, exactly, roughly, within
 from rydscar.paper.figures import fig04
 from rydscar.paper.files import files_in
 from rydscar.paper.misprints import MISPRINTS
@@ -89,14 +89,14 @@ def test_only_the_known_claims_differ(quick):
     differing = [c["claim"] for c in quick[1]["claims"] if c["verdict"] == "differs"]
     known = ("towers at momentum π", "forward-scattering gap", "far off resonance")
     assert len(differing) == len(known)
-    assert all(words in claim for words, claim in zip(known, differing, strict=True))
+    assert all(words in text for words, text in zip(known, differing, strict=True))
 
 
 def test_each_claim_is_a_sentence_with_both_values(quick):
-    for claim in quick[1]["claims"]:
-        ending = f" is {claim['paper']} in the paper, and {claim['ours']} here."
-        assert claim["claim"].startswith("The ")
-        assert claim["claim"].endswith(ending)
+    for row in quick[1]["claims"]:
+        ending = f" is {row['paper']} in the paper, and {row['ours']} here."
+        assert row["claim"].startswith("The ")
+        assert row["claim"].endswith(ending)
 
 
 def test_the_gaps_tell_a_special_state_from_its_close_neighbours(tmp_path):
@@ -248,7 +248,7 @@ def test_mistakes_are_refused_before_anything_is_written(flags, message, tmp_pat
 )
 def test_verdicts_follow_from_the_tolerance(rule, good, bad):
     verdicts = [
-        Claim("", "", rule, ours, "", undersized).verdict
+        claim("", "", rule, ours, "", undersized).verdict
         for ours in (good, bad)
         for undersized in (False, True)
     ]

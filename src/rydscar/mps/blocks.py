@@ -5,7 +5,7 @@ atoms need 3χ × 3χ. No Schmidt value is ever inverted (Hastings, J. Math. Phy
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.gates import Ends, Gate, configurations
+from rydscar.mps.gates import Ends, Propagator, configurations
 from rydscar.mps.labels import all_labels, assemble, spans, successors
 from rydscar.mps.state import MatrixProductState, carry_left
 from rydscar.mps.truncation import truncate
@@ -67,9 +67,9 @@ class LabelledMPS:
         """The weight dropped on all bonds together; on an infinite chain, per site."""
         return float(self.discarded.mean() if is_infinite(self.chain) else self.discarded.sum())
 
-    def apply(self, gate: Gate, propagator: Mapping[Ends, np.ndarray]) -> None:
+    def apply(self, start: int, propagator: Propagator) -> None:
         """Change the window's tensors and inner bonds only, so that a layer can run in threads."""
-        sites = [site % len(self.tensors) for site in range(gate.start, gate.start + gate.width)]
+        sites = [site % len(self.tensors) for site in range(start, start + propagator.width)]
         window: Window = {}
         history: list[Origins] = []
         for site in sites:
@@ -77,7 +77,7 @@ class LabelledMPS:
             history.append(origins)
         for ends, block in window.items():
             flat = block.reshape(len(block), block[0].size)
-            window[ends] = (propagator[ends] @ flat).reshape(block.shape)
+            window[ends] = (propagator.blocks[ends] @ flat).reshape(block.shape)
         for site, origins in zip(sites[:0:-1], history[:0:-1], strict=True):
             window = self._split(window, origins, sites[0], site)
         self.tensors[sites[0]] = {
@@ -85,30 +85,26 @@ class LabelledMPS:
             for label, bit, after in self.tensors[sites[0]]
         }
 
-    def fidelity(
-        self, layer: Sequence[Gate], propagators: Sequence[Mapping[Ends, np.ndarray]]
-    ) -> float:
+    def fidelity(self, layer: Mapping[int, Propagator]) -> float:
         """The fidelity with the product state `bits` after one more layer; per site if infinite.
 
         The layer acts on the product state instead, which takes no decomposition.
         """
         n_tensors, blockade = len(self.tensors), self.chain.blockade
-        waiting = {gate.start: (gate, own) for gate, own in zip(layer, propagators, strict=True)}
-        site = first = min(waiting, default=0) if is_infinite(self.chain) else 0
+        site = first = min(layer, default=0) if is_infinite(self.chain) else 0
         # The label of a tensor starts at its index.
         atoms = self.bits[n_tensors - blockade :] + 2 * self.bits
         product: np.ndarray = np.eye(self._sizes(site)[atoms[site : site + blockade]])
         while site < first + n_tensors:
-            gate, propagator = waiting.get(site, (None, None))
-            width = gate.width if gate else 1
+            width, blocks = layer.get(site, (1, None))
             own = atoms[site : site + blockade + width]
             ends = own[:blockade], own[width:]
-            paths = {own[:blockade]: product}
+            window = {(ends[0], ends[0]): product[None]}
             for _ in range(width):
-                paths, site = self._continued(paths, site % n_tensors), site + 1
-            states = configurations(blockade, width)[ends]
-            row = propagator[ends][states.index(own)] if propagator else np.array(states) == own
-            product = np.tensordot(row, [paths[state] for state in states], 1)
+                window, site = self._extended(window, site % n_tensors)[0], site + 1
+            index = configurations(blockade, width)[ends].index(own)
+            stack = window[ends]
+            product = np.tensordot(blocks[ends][index], stack, 1) if blocks else stack[index]
         largest = float(np.abs(np.linalg.eigvals(product)).max(initial=0))
         return min(largest ** (2 / n_tensors if is_infinite(self.chain) else 2), 1.0)
 
@@ -146,15 +142,6 @@ class LabelledMPS:
 
     def _sizes(self, bond: int) -> dict[str, int]:
         return {label: len(s) for label, s in self.values[bond % len(self.values)].items()}
-
-    def _continued(self, paths: Mapping[str, np.ndarray], site: int) -> dict[str, np.ndarray]:
-        """Products of blocks by their configuration, left label included, times one more tensor."""
-        return {
-            state + bit: product @ block
-            for state, product in paths.items()
-            for (label, bit, _), block in self.tensors[site].items()
-            if state.endswith(label)
-        }
 
     def _extended(self, window: Window, site: int) -> tuple[Window, Origins]:
         """The window times one more tensor."""

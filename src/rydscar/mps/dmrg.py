@@ -26,7 +26,7 @@ from rydscar.mps import limits
 from rydscar.mps.confinement import confined
 from rydscar.mps.method import MPS
 from rydscar.mps.mpo import MPO, as_arrays, as_mpo
-from rydscar.mps.projection import MAX_PASSES, GroupTensor, projected
+from rydscar.mps.projection import MAX_PASSES, projected
 from rydscar.mps.state import MatrixProductState
 from rydscar.operators.algebra import Operator
 from rydscar.runtime import progress
@@ -131,17 +131,11 @@ class DMRGRun:
             engine.run()
         return bool(engine.is_converged())
 
-    @property
-    def sweeps(self) -> dict[str, list[float]]:
-        """TeNPy's record of the sweeps that `finish` made."""
-        return self.engine.sweep_stats
-
     def state(self, passes: int = MAX_PASSES) -> MatrixProductState:
         psi, states = self.engine.psi, self.model.states
         tensors = (psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(psi.L))
-        return projected(
-            self.model.chain, list(map(GroupTensor, states, tensors)), psi.get_SL(0), passes
-        )
+        groups = [dict(zip(*pair, strict=True)) for pair in zip(states, tensors, strict=True)]
+        return projected(self.model.chain, groups, psi.get_SL(0), passes)
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,30 +27,37 @@ MAX_CONFIGURATIONS = 1024
 Ends = tuple[str, str]
 """The labels left and right of a window."""
 
+_Key = tuple[int, Word]  # A part of H, and a word in it.
+
+
+class Propagator(NamedTuple):
+    """A gate's width, and its exponential for each pair of outer labels."""
+
+    width: int
+    blocks: dict[Ends, np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """The terms within one window.
+    """The terms within a window. Windows with the same terms share one gate.
 
     Attributes:
-        start: The first tensor.
         width: The number of tensors.
         parts: Their matrices [static part and drives, configuration, configuration] for each pair
             of outer labels, in a basis whose states carry the phase i^(number of excitations).
     """
 
-    start: int
     width: int
     parts: dict[Ends, np.ndarray]
 
-    def propagator(self, duration: float, strengths: Sequence[float]) -> dict[Ends, np.ndarray]:
+    def propagator(self, duration: float, strengths: Sequence[float]) -> Propagator:
         spectra = self._static_spectra if len(strengths) == 1 else self._spectra(strengths)
         blocks = {}
         for ends, (energies, vectors) in spectra.items():
             block = (vectors * np.exp(-1j * duration * energies)) @ vectors.conj().T
             # A real chiral H is imaginary in this basis, and real arithmetic is much faster.
             blocks[ends] = block if self.parts[ends].real.any() else block.real.copy()
-        return blocks
+        return Propagator(self.width, blocks)
 
     @cached_property
     def _static_spectra(self) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:
@@ -91,21 +100,17 @@ def cell_length(parts: Sequence[Operator], chain: Chain, period: int) -> int:
     return -(-width // period) * period if is_infinite(chain) else chain.length + chain.blockade
 
 
-def layers(parts: Sequence[Operator], chain: Chain, n_tensors: int) -> list[list[Gate]]:
-    """Gates that add up to the Hamiltonian. Those of one layer share no tensor."""
-    found: list[list[Gate]] = []
-    taken: list[set[int]] = []
-    matrices = cache(_matrices)  # Most windows hold the same terms.
+def layers(parts: Sequence[Operator], chain: Chain, n_tensors: int) -> list[dict[int, Gate]]:
+    """Gates by their first tensor, which add up to H. Those of one layer share no tensor."""
+    found: dict[int, dict[int, Gate]] = defaultdict(dict)
+    taken: dict[int, set[int]] = defaultdict(set)
+    gate = cache(_gate)  # Most windows hold the same terms.
     for (start, width), terms in sorted(_terms_by_window(parts, chain, n_tensors).items()):
         tensors = {site % n_tensors for site in range(start, start + width)}
-        index = next((i for i, used in enumerate(taken) if not used & tensors), len(found))
-        if index == len(found):
-            found.append([])
-            taken.append(set())
-        blocks = matrices(frozenset(terms.items()), len(parts), chain.blockade, width)
-        found[index].append(Gate(start, width, blocks))
+        index = next(i for i in count() if not taken[i] & tensors)
+        found[index][start] = gate(frozenset(terms.items()), len(parts), chain.blockade, width)
         taken[index] |= tensors
-    return found
+    return list(found.values())
 
 
 def _window(word: Word, blockade: int) -> range:
@@ -122,7 +127,7 @@ def most_atoms(blockade: int, n_states: int) -> int:
 
 def _terms_by_window(
     parts: Sequence[Operator], chain: Chain, n_tensors: int
-) -> dict[tuple[int, int], dict[tuple[int, Word], complex]]:
+) -> dict[tuple[int, int], dict[_Key, complex]]:
     """The terms of each window (start, width) by (part, word), with sites from its left label.
 
     A window inside a wider one gives its terms to that one.
@@ -140,7 +145,7 @@ def _terms_by_window(
             start = (window.start + shift) % n_tensors
             widths[start] = max(widths[start], len(window))
     widest = max(widths)
-    terms: dict[tuple[int, int], dict[tuple[int, Word], complex]] = defaultdict(dict)
+    terms: dict[tuple[int, int], dict[_Key, complex]] = defaultdict(dict)
     for index, word, coefficient, window in placed:
         for shift in shifts:
             own = window.start + shift
@@ -154,12 +159,7 @@ def _terms_by_window(
     return terms
 
 
-def _matrices(
-    terms: frozenset[tuple[tuple[int, Word], complex]],
-    n_parts: int,
-    blockade: int,
-    width: int,
-) -> dict[Ends, np.ndarray]:
+def _gate(terms: frozenset[tuple[_Key, complex]], n_parts: int, blockade: int, width: int) -> Gate:
     blocks = {}
     for ends, states in configurations(blockade, width).items():
         matrices = np.zeros((n_parts, len(states), len(states)), complex)
@@ -169,7 +169,7 @@ def _matrices(
         matrices *= np.outer(phases.conj(), phases)
         # A term and its adjoint may be spelled differently, and so lie in different windows.
         blocks[ends] = (matrices + matrices.conj().transpose(0, 2, 1)) / 2
-    return blocks
+    return Gate(width, blocks)
 
 
 def _word_matrix(word: Word, states: Sequence[str]) -> np.ndarray:

@@ -9,7 +9,7 @@ from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite, require_two_levels
 from rydscar.mps.labels import row_counts
-from rydscar.mps.method import MPS, step_budget, step_of
+from rydscar.mps.method import MPS
 from rydscar.runtime import rates
 from rydscar.runtime.cost import Cost
 
@@ -18,8 +18,6 @@ EXACT_INSTEAD = (
     "state first, with rs.State.from_dense(chain, state.to_dense())."
 )
 _NO_LIMIT = 10**18
-_LIGHT_CONE = 4  # Sites for each unit of time, at H's scale.
-_HARMLESS_WEIGHT = 1e-9  # A rule of thumb from PXP: less moves a fidelity by under 0.01.
 
 
 def checked_chain(lattice: Any) -> Chain:
@@ -56,37 +54,6 @@ def warn_past_budget(weight: float, method: MPS, consequence: str) -> None:
             f"The discarded weight reached {weight:.1e}, past error_budget="
             f"{method.error_budget:g}: {consequence}. Raise max_bond (now {method.max_bond}), "
             "or lower the cutoff."
-        )
-
-
-def warn_of_steps(error: float, method: MPS, consequence: str) -> None:
-    if error > (budget := step_budget(method)):
-        higher = "order=4, " * (method.order == 2)
-        warn(
-            f"The error of the time steps may have reached {error:.1e}, past the {budget:.1e} that "
-            f"error_budget={method.error_budget:g} allows, and they shorten no further by "
-            f"themselves: {consequence}. Use {higher}a much shorter step "
-            f"(now {step_of(method):.3g}), or a blockade in place of the strongest interactions."
-        )
-
-
-def doubtful_fidelities(
-    fidelity: np.ndarray, weights: np.ndarray, phases: np.ndarray
-) -> np.ndarray:
-    """Which fidelities per site tell of less weight, within a light cone, than was discarded.
-
-    `phases` are the times in units of H's scale.
-    """
-    return (weights > _HARMLESS_WEIGHT) & (fidelity ** (_LIGHT_CONE * np.abs(phases)) < weights)
-
-
-def warn_of_fidelity(times: np.ndarray, method: MPS) -> None:
-    if len(times):
-        warn(
-            f"The fidelity per site may be far off at {len(times):,} of the times, from t = "
-            f"{min(times, key=abs):.4g} on, and so may any weak revival there. Where it is small, "
-            "truncation spoils it long before densities and entropies. To check it, raise "
-            f"max_bond (now {method.max_bond}) or lower the cutoff."
         )
 
 

@@ -52,7 +52,13 @@ def lowest_of_starts(
 
     def screened(bits: str | None) -> _Screened:
         n_atoms = grouped_atoms(chain, len(bits) if bits else 1)[-1].stop
-        return _screened(DMRGRun(model_of(n_atoms), bits, method, cutoff), hamiltonian)
+        run = DMRGRun(model_of(n_atoms), bits, method, cutoff)
+        margin = _UNSETTLED + _ENERGY_PER_WEIGHT * run.screen()
+        try:
+            state = run.state(_SCREENING_PASSES)
+        except ConvergenceError:
+            return _Screened(run, math.inf, margin, np.array([math.nan]))
+        return _Screened(run, mean_energy(state, hamiltonian), margin, state.densities)
 
     entries = [screened(None)]
     starts = ClassicalStarts(hamiltonian, chain)
@@ -75,7 +81,7 @@ def lowest_of_starts(
                     "Its starts end in different states of similar energy, and it could not try "
                     "all. Add a field that favours each likely pattern in turn, and compare."
                 )
-            return LowestState(state, entry.run.sweeps, doubt)
+            return LowestState(state, entry.run.engine.sweep_stats, doubt)
     raise ConvergenceError(
         f"DMRG has not converged after {contenders[0].run.engine.sweeps} sweeps with "
         f"max_bond={method.max_bond}. The model may be critical, or order with a period that the "
@@ -88,15 +94,6 @@ def mean_energy(state: MatrixProductState, hamiltonian: Operator) -> float:
     """The energy per site, over all the cells of the state."""
     cells = range(0, len(state.tensors), state.lattice.length)
     return sum(state._expectation(hamiltonian, shift).real for shift in cells) / len(state.tensors)
-
-
-def _screened(run: DMRGRun, hamiltonian: Operator) -> _Screened:
-    margin = _UNSETTLED + _ENERGY_PER_WEIGHT * run.screen()
-    try:
-        state = run.state(_SCREENING_PASSES)
-    except ConvergenceError:
-        return _Screened(run, math.inf, margin, np.array([math.nan]))
-    return _Screened(run, mean_energy(state, hamiltonian), margin, state.densities)
 
 
 def _contenders(entries: list[_Screened]) -> list[_Screened]:

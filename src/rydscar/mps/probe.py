@@ -37,9 +37,10 @@ class _Action(NamedTuple):
 class TrotterProbe:
     """Overlapping pieces that cover the chain. The atoms outside a piece stay empty."""
 
-    def __init__(self, chain: Chain, layers: list[list[Gate]], n_tensors: int) -> None:
+    def __init__(self, chain: Chain, layers: list[dict[int, Gate]], n_tensors: int) -> None:
         self.chain, self.blockade, self.n_layers = chain, chain.blockade, len(layers)
-        span = self.blockade + max((gate.width for layer in layers for gate in layer), default=1)
+        widths = (gate.width for layer in layers for gate in layer.values())
+        span = self.blockade + max(widths, default=1)
         self.length = max(gates.most_atoms(self.blockade, _CONFIGURATIONS), span + _SPARE_ATOMS)
         stride = min(self.length // 2, self.length - span + 1)  # Every gate lies whole in a piece.
         if is_infinite(chain):
@@ -56,11 +57,10 @@ class TrotterProbe:
             for state in states
             if "1" not in left
         ]
-        alike = {id(gate.parts): gate for layer in layers for gate in layer}
         placed = [
-            (index, gate.start + shift, alike[id(gate.parts)])
+            (index, start + shift, gate)
             for index, layer in enumerate(layers)
-            for gate in layer
+            for start, gate in layer.items()
             for shift in shifts
         ]
         counts = Counter(self._touching(placed, first) for first in firsts)
@@ -90,7 +90,7 @@ class TrotterProbe:
         for layer, duration, time in stages:
             now, propagator = strengths(time), cache(Gate.propagator)  # Pieces share gates.
             for piece, (gate, rows) in self.actions[layer]:
-                for ends, block in propagator(gate, duration, now).items():
+                for ends, block in propagator(gate, duration, now).blocks.items():
                     before = vectors[piece, rows[ends]]
                     after = block @ before.reshape(len(block), -1)
                     vectors[piece, rows[ends]] = after.reshape(before.shape)
@@ -127,4 +127,4 @@ class TrotterProbe:
             if kept:
                 parts[ends] = gate.parts[ends][:, kept][:, :, kept]
                 indices |= {states[n]: (ends, index) for index, n in enumerate(kept)}
-        return Gate(gate.start, gate.width, parts), indices
+        return Gate(gate.width, parts), indices

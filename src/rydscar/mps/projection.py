@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +15,19 @@ MAX_PASSES = 10_000
 TOLERANCE = 1e-10
 
 
-class GroupTensor(NamedTuple):
-    """The configurations of some atoms, and a tensor [configuration, left bond, right bond]."""
-
-    states: list[str]
-    tensor: np.ndarray
-
-
 def projected(
-    chain: Chain, groups: Sequence[GroupTensor], values: np.ndarray, passes: int = MAX_PASSES
+    chain: Chain, groups: Sequence[dict[str, np.ndarray]], values: np.ndarray, passes: int
 ) -> MatrixProductState:
-    """The blockaded part of right-canonical groups that have the Schmidt `values` on their left."""
+    """The blockaded part of right-canonical groups that have the Schmidt `values` on their left.
+
+    A group has a matrix for each configuration of its atoms.
+    """
     # A label is the mask of blocked atoms, with the bits that the group has had so far.
     n_masks = chain.blockade + 1 if is_infinite(chain) else 1
     sizes = first = {((1 << n) - 1, ""): len(values) for n in range(n_masks)}
     tensors: list[np.ndarray] = []
-    for group in groups:
-        matrices = dict(zip(*group, strict=True))
-        for left_in_group in reversed(range(len(group.states[0]))):
+    for matrices in groups:
+        for left_in_group in reversed(range(len(next(iter(matrices))))):
             blocks = {}
             for (blocked, bits), size in sizes.items():
                 for bit, after in mask_successors(chain, len(tensors), blocked):

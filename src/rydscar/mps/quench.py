@@ -11,11 +11,11 @@ from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
 from rydscar.dynamics.meter import Meter
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.recorder import Recorder
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps import limits
-from rydscar.mps.method import MPS, cutoff_of, settings_of, step_of
+from rydscar.mps.method import MPS, cutoff_of, settings_of, step_budget, step_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.stepper import CUTOFF, TensorReader, TensorStepper, Truncated
 from rydscar.mps.steps import typical_scale
@@ -25,6 +25,8 @@ from rydscar.runtime.checkpoint import Checkpoint, Location
 from rydscar.runtime.cost import Plan
 
 _ADDED = ("half_chain_entropy", "bond_dimension", "discarded_weight", "trusted")
+_LIGHT_CONE = 4  # Sites for each unit of time, at H's scale.
+_HARMLESS_WEIGHT = 1e-9  # A rule of thumb from PXP: less moves a fidelity by under 0.01.
 
 
 @result
@@ -121,7 +123,7 @@ def _run(
     quench: Quench, method: MPS, plan: Plan[TensorStepper], location: Location
 ) -> MPSEvolution:
     stepper = plan.start()
-    initial = quench.state if isinstance(quench.state, ProductState) else stepper.initial()
+    initial = quench.state if isinstance(quench.state, ProductState) else stepper.initial
     meter = Meter.of(
         quench,
         TensorReader(quench, initial),
@@ -155,13 +157,30 @@ def _run(
     )
     consequence = f"trust this quench only up to {evolution._trusted_to}"
     limits.warn_past_budget(evolution.discarded_weight.max(), method, consequence)
-    limits.warn_of_steps(recorder["step_error"].max(), method, consequence)
-    if not is_infinite(quench.lattice):
-        return evolution
-    phases = typical_scale(quench) * quench.elapsed
-    doubtful = limits.doubtful_fidelities(evolution.fidelity, evolution.discarded_weight, phases)
-    if evolution.trusted.all():  # Or else there has been a warning.
-        limits.warn_of_fidelity(evolution.times[doubtful], method)
+    if (error := recorder["step_error"].max()) > (budget := step_budget(method)):
+        higher = "order=4, " * (method.order == 2)
+        warn(
+            f"The error of the time steps may have reached {error:.1e}, past the {budget:.1e} that "
+            f"error_budget={method.error_budget:g} allows, and they shorten no further by "
+            f"themselves: {consequence}. Use {higher}a much shorter step "
+            f"(now {step_of(method):.3g}), or a blockade in place of the strongest interactions."
+        )
+    return _with_doubts(evolution, quench, method) if is_infinite(quench.lattice) else evolution
+
+
+def _with_doubts(evolution: MPSEvolution, quench: Quench, method: MPS) -> MPSEvolution:
+    """Mark fidelities per site that tell of less weight, within a light cone, than was dropped."""
+    cone = _LIGHT_CONE * np.abs(typical_scale(quench) * quench.elapsed)
+    weights = evolution.discarded_weight
+    doubtful = (weights > _HARMLESS_WEIGHT) & (evolution.fidelity**cone < weights)
+    times = evolution.times[doubtful]
+    if len(times) and evolution.trusted.all():  # Untrusted times have had their warning.
+        warn(
+            f"The fidelity per site may be far off at {len(times):,} of the times, from t = "
+            f"{min(times, key=abs):.4g} on, and so may any weak revival there. Where it is small, "
+            "truncation spoils it long before densities and entropies. To check it, raise "
+            f"max_bond (now {method.max_bond}) or lower the cutoff."
+        )
     return replace(evolution, _doubtful_fidelity=doubtful)
 
 

@@ -9,6 +9,7 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import is_infinite
 from rydscar.operators.algebra import ON_SITES, Operator, cells_of, terms_of
 from rydscar.operators.drives import Hamiltonian
+from rydscar.operators.properties import is_hermitian
 
 # Relative to the coefficients. Time steps and truncation make equal cells differ by less.
 _DISTINCT = 1e-4
@@ -22,6 +23,7 @@ class Reading:
 
     def __init__(self, operator: Operator, chain: Lattice, hamiltonian: Hamiltonian | None) -> None:
         self.operator, self.cell = operator, chain.n_sites
+        self.is_real = is_hermitian(operator, chain)
         self.is_sum = self.in_doubt = False
         if not is_infinite(chain):
             return
@@ -37,10 +39,9 @@ class Reading:
 
     def value(self, shifted: Callable[[Operator, int], complex], period: int) -> complex:
         """The mean, from the state's values of shifted operators. A doubt is voiced once."""
-        if not (self.is_sum or self.in_doubt):
-            return shifted(self.operator, 0)
         common = math.lcm(period, self.cell)
-        values = [shifted(self.operator, shift) for shift in range(0, common, self.cell)]
+        shifts = range(0, common, self.cell) if self.is_sum or self.in_doubt else [0]
+        values = [shifted(self.operator, shift) for shift in shifts]
         mean = sum(values) / len(values)
         size = max((abs(c) for word, c in terms_of(self.operator).items() if word), default=0)
         if self.in_doubt and abs(mean - values[0]) > _DISTINCT * size:
@@ -52,7 +53,8 @@ class Reading:
                 "Build a sum from chain.sum alone, measure given sites one term at a time, or use "
                 f"a chain of length {common}."
             )
-        return mean if self.is_sum else values[0]
+        value = mean if self.is_sum else values[0]
+        return value.real if self.is_real else value
 
 
 def _fills_cell(operator: Operator, cell: int) -> bool:

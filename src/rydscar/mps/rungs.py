@@ -5,7 +5,7 @@ Compression is by density matrices: Schollwöck, Ann. Phys. 326, 96 (2011).
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from rydscar.mps.truncation import truncate
 from rydscar.runtime import memory
 
 Label = tuple[int, int]
-Tensor = dict[tuple[Label, str, Label], np.ndarray]
+Tensor = dict[tuple[Any, str, Any], np.ndarray]
 Rung = list[Tensor]
-Matrices = dict[Label, np.ndarray]
+Matrices = dict[Any, np.ndarray]
 
 ORIGIN: Label = (0, 0)
 
@@ -40,7 +40,7 @@ def right_sizes(tensor: Tensor) -> dict[Label, int]:
     return {after: block.shape[1] for (_, _, after), block in tensor.items()}
 
 
-def common_type(tensors: Sequence[dict[Any, np.ndarray]]) -> np.dtype:
+def _common_type(tensors: Sequence[dict[Any, np.ndarray]]) -> np.dtype:
     return np.result_type(float, *{block.dtype for tensor in tensors for block in tensor.values()})
 
 
@@ -50,7 +50,7 @@ def applied(mpo: MPO, rung: Rung, chain: Chain, bits: str) -> Rung:
     # A bond state of the product is one of the rung, with a state of the MPO's automaton.
     rows: dict[tuple[Label, Any, Label], slice] = {(ORIGIN, START, ORIGIN): slice(0, 1)}
     heights = {ORIGIN: 1}
-    dtype = common_type([*mpo, *rung])
+    dtype = _common_type([*mpo, *rung])
     for site, tensor in enumerate(rung):
         moves = defaultdict(list)
         for (automaton, onward), matrix in mpo[site].items():
@@ -130,44 +130,62 @@ def compressed(
 
     Each rung keeps its own label on the last bond, so their density matrices simply add up.
     """
-    result: Rung = []
-    carried: list[Matrices] = [{ORIGIN: np.ones((1, 1))} for _ in rungs]
-    sizes, discarded = {ORIGIN: 1}, 0.0
-    for site, tensors in enumerate(zip(*rungs, strict=True)):
-        heights: dict[Label, dict[tuple[Label, str], int]] = defaultdict(dict)
-        for tensor, carry, own in zip(tensors, carried, grams, strict=True):
-            for before, bit, after in tensor:
-                if before in carry and after in own[site + 1]:
-                    heights[after][before, bit] = sizes[before]
-        rows = {label: spans(own) for label, own in heights.items()}
-        thetas = [_centre(*pair, rows) for pair in zip(tensors, carried, strict=True)]
-        if site == len(rungs[0]) - 1:
-            bases = {label: block for theta in thetas for label, block in theta.items()}
-        else:
-            densities: Matrices = {}
-            for theta, own in zip(thetas, grams, strict=True):
-                for label in theta.keys() & own[site + 1].keys():
-                    density = theta[label] @ own[site + 1][label] @ theta[label].conj().T
-                    densities[label] = densities.get(label, 0) + density
-            bases, _, _, dropped = truncate(densities, cutoff, max_bond)
-            bases = {label: basis for label, basis in bases.items() if basis.size}
-            discarded += dropped
-            carried = [{k: bases[k].conj().T @ t[k] for k in t if k in bases} for t in thetas]
-        sizes = {label: basis.shape[1] for label, basis in bases.items()}
-        result.append({(*key, k): bases[k][at] for k in bases for key, at in rows[k].items()})
-    return result, discarded
+    tensors = (
+        {
+            ((n, before), bit, (n, after)): block
+            for n, rung in enumerate(rungs)
+            for (before, bit, after), block in rung[site].items()
+            if after in grams[n][site + 1]
+        }
+        for site in range(len(rungs[0]))
+    )
+    beyond = (
+        {(n, label): gram for n, own in enumerate(grams) for label, gram in own[bond].items()}
+        for bond in range(1, len(rungs[0]))
+    )
+    edge = {(n, ORIGIN): np.ones((1, 1)) for n in range(len(rungs))}
+    result, dropped = zip(*swept(edge, tensors, beyond, cutoff, max_bond), strict=True)
+    return list(result), sum(dropped)
 
 
-def _centre(
-    tensor: Tensor, carry: Matrices, rows: dict[Label, dict[tuple[Label, str], slice]]
-) -> Matrices:
-    """For each right label, the matrix [new left basis and atom, old right bond]."""
-    theta: Matrices = {}
-    for (before, bit, after), block in tensor.items():
-        if before in carry and (before, bit) in rows.get(after, ()):
-            piece = carry[before] @ block
-            if after not in theta:
-                height = max(at.stop for at in rows[after].values())
-                theta[after] = np.zeros((height, block.shape[1]), piece.dtype)
-            theta[after][rows[after][before, bit]] = piece
-    return theta
+def swept(
+    carried: Matrices,
+    tensors: Iterable[Tensor],
+    grams: Iterable[Matrices | None],
+    cutoff: float,
+    max_bond: int | None = None,
+) -> Iterator[tuple[Tensor, float]]:
+    """Each tensor in a truncated left-canonical basis, and the weight dropped right of it.
+
+    Labels are pairs, of which the new bonds keep the second. `carried` writes the states of the
+    first bond in the new ones. `grams` belong to the inner bonds, and None is the unit matrix.
+    """
+    *inner, last = tensors
+    for tensor, gram in zip(inner, grams, strict=True):
+        thetas, rows = _centre(tensor, carried)
+        densities: Matrices = {}
+        for old, theta in thetas.items():
+            density = (theta @ gram[old] if gram else theta) @ theta.conj().T
+            densities[old[1]] = densities.get(old[1], 0) + density
+        bases, _, _, dropped = truncate(densities, cutoff, max_bond)
+        bases = {label: basis for label, basis in bases.items() if basis.size}
+        carried = {old: bases[old[1]].conj().T @ thetas[old] for old in thetas if old[1] in bases}
+        yield {(*key, k): bases[k][at] for k in bases for key, at in rows[k].items()}, dropped
+    thetas, rows = _centre(last, carried)
+    yield {(*key, k): thetas[n, k][at] for n, k in thetas for key, at in rows[k].items()}, 0.0
+
+
+def _centre(tensor: Tensor, carried: Matrices) -> tuple[Matrices, dict[Any, dict[Any, slice]]]:
+    """The matrices [new left basis and atom, old right bond], and their rows by new right label."""
+    pieces = {key: carried[key[0]] @ block for key, block in tensor.items() if key[0] in carried}
+    heights: dict[Any, dict[Any, int]] = defaultdict(dict)
+    for (before, bit, after), piece in pieces.items():
+        heights[after[1]][before[1], bit] = len(piece)
+    rows, dtype = {label: spans(own) for label, own in heights.items()}, _common_type([pieces])
+    thetas = {
+        old: np.zeros((sum(heights[old[1]].values()), width), dtype)
+        for old, width in right_sizes(pieces).items()
+    }
+    for (before, bit, after), piece in pieces.items():
+        thetas[after][rows[after[1]][before[1], bit]] = piece
+    return thetas, rows

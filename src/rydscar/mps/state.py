@@ -20,11 +20,10 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState, bit_strings
 from rydscar.lattices.structure import HALF, Sites, checked_region, is_infinite
 from rydscar.mps import entanglement
-from rydscar.mps.entanglement import gram_root
 from rydscar.mps.reading import Reading
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import MATRICES
-from rydscar.operators.properties import checked_operator, is_hermitian
+from rydscar.operators.properties import checked_operator
 from rydscar.operators.sites import Q
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import spans
@@ -81,8 +80,8 @@ class MatrixProductState(Storable, WaveFunction):
         state repeats only after several. An operator on given sites is measured on those.
         """
         operator = checked_operator(operator, self.lattice)
-        value = self._read(Reading(operator, self.lattice, self._hamiltonian))
-        return value.real if is_hermitian(operator, self.lattice) else value
+        reading = Reading(operator, self.lattice, self._hamiltonian)
+        return reading.value(self._expectation, period=len(self.tensors))
 
     def correlations(self) -> np.ndarray:
         """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩; on an infinite chain, over the cell of `tensors`."""
@@ -200,7 +199,7 @@ class MatrixProductState(Storable, WaveFunction):
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
         """Draw each atom in turn, given those before it. On an infinite chain, one cell."""
         excited = np.empty((shots, len(self.tensors)), bool)
-        outside = gram_root(self.edges[0]).conj().T
+        outside = entanglement.gram_root(self.edges[0]).conj().T
         chances = self._weights(outside, 0).clip(0)
         for span in spans(0, shots, _ROWS_AT_ONCE):
             rows = outside[random.choice(len(outside), len(span), p=chances / chances.sum())]
@@ -215,9 +214,6 @@ class MatrixProductState(Storable, WaveFunction):
     def _weights(self, rows: np.ndarray, cut: int) -> np.ndarray:
         """The squared norms of states right of a cut, given as rows on its bond."""
         return np.sum(rows @ self._right(cut) * rows.conj(), axis=-1).real
-
-    def _read(self, reading: Reading) -> complex:
-        return reading.value(self._expectation, period=len(self.tensors))
 
     def _expectation(self, operator: Operator, shift: int = 0) -> complex:
         by_first_site: dict[int, dict[str, complex]] = defaultdict(dict)

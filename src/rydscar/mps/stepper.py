@@ -1,6 +1,5 @@
 """What every algorithm for a quench of a matrix product state gives, and how that is read."""
 
-from abc import abstractmethod
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from rydscar.mps.reading import Reading
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.tracing import FidelitySampler
 from rydscar.operators.algebra import Operator
-from rydscar.operators.properties import is_hermitian
 
 CUTOFF = 1e-14
 """By default, the weight that one truncation may discard."""
@@ -37,17 +35,15 @@ class TensorStepper(Stepper[Truncated]):
 
     Attributes:
         algorithm: Its name.
+        initial: The state at t = 0, as it was compressed.
         trusted_time: The |t| at which the discarded weight or the steps' error passed its budget.
         sampler: What takes the fidelity between the times that were asked for, if anything does.
     """
 
     algorithm: str
+    initial: MatrixProductState
     trusted_time: float
     sampler: FidelitySampler | None
-
-    @abstractmethod
-    def initial(self) -> MatrixProductState:
-        """The state at t = 0, as it was compressed."""
 
 
 class TensorReader(Reader):
@@ -67,9 +63,7 @@ class TensorReader(Reader):
 
     def expectation(self, operator: Operator) -> Measurement:
         reading = Reading(operator, self.quench.lattice, self.quench.hamiltonian)
-        if is_hermitian(operator, self.quench.lattice):
-            return lambda view: view.state._read(reading).real
-        return lambda view: view.state._read(reading)
+        return lambda view: reading.value(view.state._expectation, len(view.state.tensors))
 
     def entropy(self, sites: Sites) -> Measurement:
         return lambda view: view.state.entropy(sites)

@@ -7,16 +7,15 @@ import cmath
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from rydscar.dynamics.driver import Interval
-from rydscar.mps import gates
 from rydscar.mps.blocks import LabelledMPS
+from rydscar.mps.gates import Gate, Propagator
 from rydscar.mps.method import step_budget, step_of
-from rydscar.mps.state import MatrixProductState
 from rydscar.mps.stepper import TensorStepper, Truncated
 from rydscar.mps.steps import StepControl
 from rydscar.mps.tracing import FidelitySampler
@@ -36,7 +35,7 @@ class TEBD(TensorStepper):
 
     def __init__(
         self,
-        layers: list[list[gates.Gate]],
+        layers: list[dict[int, Gate]],
         start: LabelledMPS,
         control: StepControl,
         breakpoints: Sequence[float],
@@ -45,11 +44,9 @@ class TEBD(TensorStepper):
         self.layers, self.start, self.control = layers, start, control
         self.breakpoints, self.sampler, self.method = breakpoints, sampler, control.method
         self.trusted_time = np.inf if start.discarded_weight <= self.method.error_budget else 0.0
+        self.initial = start.snapshot()
         self.waiting: Stage | None = None
         self.propagators = lru_cache(maxsize=32)(self._propagators)
-
-    def initial(self) -> MatrixProductState:
-        return self.start.snapshot()
 
     def begin(self, end: float) -> None:
         self.blocks = deepcopy(self.start, {id(self.start.chain): self.start.chain})
@@ -116,7 +113,7 @@ class TEBD(TensorStepper):
         stage, self.waiting = self.waiting, None
         if stage is None:
             return
-        self._apply(*self._gates_of(stage))
+        self._apply(self._layer_of(stage))
         if stage.layer == 0:  # The gates leave out the constants of drives.
             energy = sum(
                 constant * drive.strength(stage.time)
@@ -131,26 +128,21 @@ class TEBD(TensorStepper):
             self.trusted_time = min(self.trusted_time, abs(accurate_until))
 
     def _fidelity(self) -> float:
-        return self.blocks.fidelity(*self._gates_of(self.waiting))
+        return self.blocks.fidelity(self._layer_of(self.waiting) if self.waiting else {})
 
-    def _gates_of(self, stage: Stage | None) -> tuple[list[gates.Gate], list[Any]]:
-        if stage is None:
-            return [], []
-        strengths = self.control.strengths(stage.time)
-        return self.layers[stage.layer], self.propagators(stage.layer, stage.duration, strengths)
+    def _layer_of(self, stage: Stage) -> dict[int, Propagator]:
+        return self.propagators(stage.layer, stage.duration, self.control.strengths(stage.time))
 
-    def _apply(self, layer: list[gates.Gate], propagators: list[Any]) -> None:
+    def _apply(self, layer: dict[int, Propagator]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
-        pairs = list(zip(layer, propagators, strict=True))
         if self.blocks.bond_dimension >= THREADED_BOND:
-            map_threads(lambda pair: self.blocks.apply(*pair), pairs, label=None)
+            map_threads(lambda item: self.blocks.apply(*item), list(layer.items()), label=None)
         else:
-            for pair in pairs:
-                self.blocks.apply(*pair)
+            for start, propagator in layer.items():
+                self.blocks.apply(start, propagator)
 
     def _propagators(
         self, layer: int, duration: float, strengths: tuple[float, ...]
-    ) -> list[dict[gates.Ends, np.ndarray]]:
-        alike = {id(gate.parts): gate for gate in self.layers[layer]}
-        made = {key: gate.propagator(duration, strengths) for key, gate in alike.items()}
-        return [made[id(gate.parts)] for gate in self.layers[layer]]
+    ) -> dict[int, Propagator]:
+        made, gates = cache(Gate.propagator), self.layers[layer]  # Windows share gates.
+        return {start: made(gate, duration, strengths) for start, gate in gates.items()}

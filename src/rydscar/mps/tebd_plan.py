@@ -79,9 +79,9 @@ def _plan_on_ring(
 
 
 def _cost(
-    quench: Quench, chain: Chain, method: MPS, layers: list[list[gates.Gate]], n_tensors: int
+    quench: Quench, chain: Chain, method: MPS, layers: list[dict[int, gates.Gate]], n_tensors: int
 ) -> Cost:
-    windows = [gate.parts.values() for layer in layers for gate in layer]
+    windows = [gate.parts.values() for layer in layers for gate in layer.values()]
     largest = max((sum(block.shape[1] for block in blocks) for blocks in windows), default=1)
     at_once = min(thread_count(), max(map(len, layers), default=1))
     # The blocks, two snapshots with their Gram matrices, and the copies of one window.

@@ -56,11 +56,8 @@ def _single_stages(step: Step, order: int, n_layers: int) -> Iterator[Stage]:
     durations = [fraction * step.length for fraction in SWEEPS[order]]
     clock = [*accumulate(durations[:-1], initial=step.start), step.stop]
     for sweep, duration in enumerate(durations):
-        before, after = clock[sweep : sweep + 2]
         # The clock is one more part of H. It runs between the first layer and the others.
-        if sweep % 2:
-            for layer in reversed(range(n_layers)):
-                yield Stage(layer, duration, before if layer else after)
-        else:
-            for layer in range(n_layers):
-                yield Stage(layer, duration, after if layer else before)
+        direction = -1 if sweep % 2 else 1
+        first, others = clock[sweep : sweep + 2][::direction]
+        for layer in range(n_layers)[::direction]:
+            yield Stage(layer, duration, others if layer else first)

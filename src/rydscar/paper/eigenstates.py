@@ -67,9 +67,22 @@ def spectral(study: Study, length: int, model: str) -> Data:
     return {"spectral": _spectral_table(f2, model=model, L=length)}
 
 
+@kept
 def eigenstates(study: Study, length: int, model: str) -> Data:
     """What needs the vectors: f² at the lowest frequencies, and for Fig. 3 the entropies."""
-    return _from_vectors(study, length, model, (length, model) == (study.size.scatter, "pxp"))
+    spectrum, own = _diagonalized(study, length, model), {"model": model, "L": length}
+    f2 = rs.thermal.spectral_function(spectrum, mean_z(length), bins=_FREQUENCY_EDGES)
+    scaled = {"omega": f2.scaled_frequencies, "f2": f2.scaled_values, "pairs": f2.scaled_pairs}
+    data = {"spectral": _spectral_table(f2, **own), "scaled": table(**own, **scaled)}
+    if (length, model) == (study.size.scatter, "pxp"):
+        data["levels"] = table(
+            **own,
+            energy=spectrum.energies,
+            degenerate=spectrum.degenerate,
+            overlap=spectrum.overlaps(rs.Chain(length).state("Z2")),
+            entropy=spectrum.entropies(),
+        )
+    return data
 
 
 def over_lengths(
@@ -94,23 +107,6 @@ def tower_tops(energies: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     starts, ends = np.searchsorted(energies, [energies - 1, energies + 1])
     highest = [overlaps[start:end].max() for start, end in zip(starts, ends, strict=True)]
     return np.flatnonzero(overlaps == highest)
-
-
-@kept
-def _from_vectors(study: Study, length: int, model: str, with_entropies: bool) -> Data:
-    spectrum, own = _diagonalized(study, length, model), {"model": model, "L": length}
-    f2 = rs.thermal.spectral_function(spectrum, mean_z(length), bins=_FREQUENCY_EDGES)
-    scaled = {"omega": f2.scaled_frequencies, "f2": f2.scaled_values, "pairs": f2.scaled_pairs}
-    data = {"spectral": _spectral_table(f2, **own), "scaled": table(**own, **scaled)}
-    if with_entropies:
-        data["levels"] = table(
-            **own,
-            energy=spectrum.energies,
-            degenerate=spectrum.degenerate,
-            overlap=spectrum.overlaps(rs.Chain(length).state("Z2")),
-            entropy=spectrum.entropies(),
-        )
-    return data
 
 
 def _diagonalized(study: Study, length: int, model: str, **options: Any) -> rs.Spectrum:

@@ -20,13 +20,12 @@ _PIXELS_PER_INCH = 100
 
 
 class FigureFiles(NamedTuple):
-    """A drawn figure. Its paths start from the page's folder, and its size is in inches."""
+    """A drawn figure. Its paths start from the page's folder."""
 
     number: int
     png: str
     pdf: str
     data: dict[str, str]
-    inches: tuple[float, float]
 
 
 def render(names: Files, figures: list[FigureFiles], claims: Rows, n_figures: int) -> str:
@@ -73,7 +72,7 @@ def _table(rows: Rows) -> str:
 
 def _figure(made: FigureFiles) -> str:
     module = figure(made.number)
-    width, height = (round(_PIXELS_PER_INCH * side) for side in made.inches)
+    width, height = (round(_PIXELS_PER_INCH * side) for side in module.PANELS["size"])
     data = ", ".join(_link(path, name) for name, path in made.data.items())
     return (
         f'<figure id="figure-{made.number}"><h3>Fig. {made.number}. {escape(module.TITLE)}</h3>\n'

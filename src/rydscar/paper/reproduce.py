@@ -11,7 +11,7 @@ from rydscar.paper.claims import claims
 from rydscar.paper.figures import figure
 from rydscar.paper.files import Files, files_in
 from rydscar.paper.study import NotKeptError, Study
-from rydscar.plots.style import save_figure
+from rydscar.plots import style
 from rydscar.results.export import as_json, write_csv
 from rydscar.runtime import progress
 from rydscar.runtime.files import atomic, writable_folder
@@ -36,9 +36,7 @@ class Reproduction:
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("number", "png", "pdf", "data")
-        figures = [{key: getattr(made, key) for key in keys} for made in self.figures]
-        return as_json(vars(self) | {"figures": figures})
+        return as_json(vars(self) | {"figures": [made._asdict() for made in self.figures]})
 
 
 def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
@@ -47,7 +45,7 @@ def reproduce(study: Study, only: Collection[int] = ()) -> Reproduction:
     for number in progress.track(study.size.figures, "Figures"):
         with suppress(NotKeptError):
             figures.append(_write_figure(study if number in only else rest, number, files))
-    rows = [claim.row() for claim in claims(rest)]
+    rows = [claim._asdict() for claim in claims(rest)]
     if rows:
         columns = {key: [row[key] for row in rows] for key in rows[0]}
         write_csv(columns, study.out / files.claims)
@@ -77,7 +75,8 @@ def _write_figure(study: Study, number: int, files: Files) -> page.FigureFiles:
     writable_folder(study.out / "data")
     for name, path in tables.items():
         write_csv(data[name], study.out / path)
-    picture = module.draw(data)
+    with style.panels(**module.PANELS) as axes:
+        module.draw(data, *axes)
     png, pdf = files.picture(number, ".png"), files.picture(number, ".pdf")
-    save_figure(picture, study.out / png, study.out / pdf)
-    return page.FigureFiles(number, png, pdf, tables, picture.get_size_inches())
+    style.save_figure(style.figure_of(axes[0]), study.out / png, study.out / pdf)
+    return page.FigureFiles(number, png, pdf, tables)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.devices.batch import Batch, swept_parameter
 from rydscar.devices.simulation import Simulation, final_shots, last_densities, last_errors
 from rydscar.plots import devices, program, style
+from rydscar.plots.evolution import density_map
 
 
 def draw(batch: Batch, ax: Axes | None) -> Axes:
@@ -16,24 +16,22 @@ def draw(batch: Batch, ax: Axes | None) -> Axes:
     name, values = _axis(batch)
     runs = [batch.simulations[number] for number in np.argsort(values)]
     values, maps = np.sort(values), _maps(runs)
-    if ax is not None:
-        with style.panels(ax):
-            _means(ax, runs, values, name)
-        return ax
-    layout = [["means"] * 2 * len(maps) + ["atoms"] * len(maps) * 2 + ["pulses"] * 2 * len(maps)]
-    layout += [[title for title in maps for _ in range(6)]]
-    with style.mosaic(layout, (12.5, 7.2)) as panels:
-        _means(panels["means"], runs, values, name)
-        program.atoms(panels["atoms"], runs[-1].program)
-        program.pulses(panels["pulses"], runs[-1].program)
-        panels["pulses"].set_title(f"Pulses at {name} = {values[-1]:g}")
-        for title, densities in maps.items():
-            mesh = devices.site_map(panels[title], values, densities)
-            panels[title].set(xlabel=name, title=title)
-        figure = style.figure_of(panels["means"])
-        figure.colorbar(mesh, ax=[panels[title] for title in maps], label=devices.DENSITY, pad=0.01)
-        figure.suptitle(f"{runs[0].program.source}: {len(runs)} programs, {devices.space_of(runs)}")
-    return panels["means"]
+    top = [panel for panel in ("means", "atoms", "pulses") for _ in range(2 * len(maps))]
+    cells = [top, [title for title in maps for _ in range(6)]]
+    with style.panels(ax, size=(12.5, 7.2), cells=cells) as (main, *others):
+        _means(main, runs, values, name)
+        if others:
+            atoms, pulses, *below = others
+            program.atoms(atoms, runs[-1].program)
+            program.pulses(pulses, runs[-1].program)
+            pulses.set_title(f"Pulses at {name} = {values[-1]:g}")
+            for panel, (title, densities) in zip(below, maps.items(), strict=True):
+                mesh = density_map(panel, values, densities)
+                panel.set(xlabel=name, title=title)
+            figure, source = style.figure_of(main), runs[0].program.source
+            figure.colorbar(mesh, ax=below, label=devices.DENSITY, pad=0.01)
+            figure.suptitle(f"{source}: {len(runs)} programs, {devices.space_of(runs)}")
+    return main
 
 
 def _axis(batch: Batch) -> tuple[str, np.ndarray]:
@@ -78,4 +76,4 @@ def _means(ax: Axes, runs: list[Simulation], values: np.ndarray, name: str) -> N
     ax.set_ylim(low, high + 0.15 * (high - low))
     ax.legend(loc="upper center", ncols=3, columnspacing=1)
     if values.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        style.whole_ticks(ax.xaxis)

@@ -2,8 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.ticker import MaxNLocator
 
 from rydscar.devices.shots import Shots
 from rydscar.devices.simulation import Simulation, final_shots, last_densities, last_errors
@@ -19,26 +17,23 @@ _COLOURS = {"Simulated": style.BLUE, "Ideal": style.BLUE, "Noisy": style.GREEN}
 def draw_shots(shots: Shots, ax: Axes | None) -> Axes:
     with style.panels(ax) as (main,):
         measured(main, shots.sites, shots.densities, shots.errors)
-        _label_sites(main)
-        main.set(title=headline_of(shots), ylabel=DENSITY)
+        main.set(title=headline_of(shots), xlabel="Site", ylabel=DENSITY, ylim=(-0.04, 1.04))
+        style.whole_ticks(main.xaxis, "auto")
     return main
 
 
 def draw_simulation(run: Simulation, ax: Axes | None) -> Axes:
     """The last densities, all of them in time, and the likeliest bit strings, above the program."""
-    if ax is not None:
-        with style.panels(ax):
-            _compare(ax, run)
-        return ax
-    layout = [["last", "history", "likeliest"], ["atoms", "pulses", "pulses"]]
-    with style.mosaic(layout, (12.5, 6.8), height_ratios=(4, 3)) as panels:
-        _compare(panels["last"], run)
-        _history(panels["history"], run)
-        _likeliest(panels["likeliest"], run)
-        program.atoms(panels["atoms"], run.program)
-        program.pulses(panels["pulses"], run.program)
-        style.figure_of(panels["last"]).suptitle(f"{run.program}, {space_of([run])}")
-    return panels["last"]
+    cells = [["last", "history", "likeliest"], ["atoms", "pulses", "pulses"]]
+    with style.panels(ax, size=(12.5, 6.8), cells=cells, height_ratios=(4, 3)) as (main, *others):
+        _compare(main, run)
+        if others:
+            _history(others[0], run)
+            _likeliest(others[1], run)
+            program.atoms(others[2], run.program)
+            program.pulses(others[3], run.program)
+            style.figure_of(main).suptitle(f"{run.program}, {space_of([run])}")
+    return main
 
 
 def variants(run: Simulation) -> dict[str, Simulation]:
@@ -63,25 +58,14 @@ def measured(ax: Axes, x: np.ndarray, densities: np.ndarray, errors: np.ndarray)
     ax.errorbar(x, densities, errors, label="Measured ± 1σ", **look)  # type: ignore[arg-type]
 
 
-def site_map(ax: Axes, x: np.ndarray, densities: np.ndarray) -> QuadMesh:
-    mesh = density_map(ax, x, densities)
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return mesh
-
-
-def _label_sites(ax: Axes) -> None:
-    ax.set(xlabel="Site", ylim=(-0.04, 1.04))
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-
-
 def _compare(ax: Axes, run: Simulation) -> None:
     for title, each in variants(run).items():
         simulated(ax, title, run.program.sites, last_densities(each), last_errors(each))
     if shots := final_shots(run):
         measured(ax, shots.sites, shots.densities, shots.errors)
-    _label_sites(ax)
+    style.whole_ticks(ax.xaxis, "auto")
     # The legend has a strip of its own, above the densities.
-    ax.set(title=f"At {run.times.max():g} µs", ylabel=DENSITY, ylim=(-0.04, 1.16))
+    ax.set(title=f"At {run.times.max():g} µs", xlabel="Site", ylabel=DENSITY, ylim=(-0.04, 1.16))
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.legend(loc="upper center", ncols=3, columnspacing=1)
 
@@ -89,7 +73,7 @@ def _compare(ax: Axes, run: Simulation) -> None:
 def _history(ax: Axes, run: Simulation) -> None:
     densities = np.full((len(run.times), run.program.sites[-1] + 1), np.nan)
     densities[:, run.program.sites] = run.densities
-    style.figure_of(ax).colorbar(site_map(ax, run.times, densities), ax=ax, label=DENSITY)
+    style.figure_of(ax).colorbar(density_map(ax, run.times, densities), ax=ax, label=DENSITY)
     ax.set(xlabel="Time (µs)", title=f"{[*variants(run)][-1]} densities")
 
 

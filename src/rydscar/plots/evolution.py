@@ -37,9 +37,12 @@ def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool
         if below and first.observables:
             _observables(below.pop(0), runs)
         if below and first.entropy is not None:
-            _entropies(below.pop(0), runs)
+            panel = below.pop(0)
+            for run in runs.values():
+                _curve(panel, run, np.asarray(run.entropy))
+            panel.set_ylabel("Entropy $S$")
         for panel, (name, values) in zip(below, densities.items(), strict=True):
-            mesh = density_map(panel, runs[name].times, values)
+            mesh = density_map(panel, runs[name].times, values, ticks=4)
             if len(runs) > 1:
                 panel.set_ylabel(f"Site, from {style.literal(name)}")
         if below:
@@ -51,26 +54,28 @@ def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool
     return main
 
 
-def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray) -> QuadMesh:
+def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray, ticks: int = 10) -> QuadMesh:
     """Densities given as times × sites, in a cell around each time."""
     times, first = np.unique(times, return_index=True)
     ends = (times[0], times[-1]) if len(times) > 1 else (times[0] - 0.5, times[0] + 0.5)
     edges = np.r_[ends[0], (times[1:] + times[:-1]) / 2, ends[1]]
     sites = np.arange(densities.shape[1] + 1) - 0.5
     ax.set_ylabel("Site")
-    style.whole_ticks(ax.yaxis, 4)
+    style.whole_ticks(ax.yaxis, ticks)
     return ax.pcolormesh(edges, sites, densities[first].T, vmin=0, vmax=1, rasterized=True)
 
 
 def _shade_untrusted(panels: list[Axes], runs: Mapping[str, Evolution]) -> None:
     """Veil the times at which matrix product states had passed their error budget."""
     times = np.concatenate([run.times for run in runs.values()])
+    start = next(iter(runs.values())).start_time
     limit = min(getattr(run, "trusted_time", np.inf) for run in runs.values())
-    for end in (end for end in (times.min(), times.max()) if abs(end) > limit):
+    for end in (end for end in (times.min(), times.max()) if abs(end - start) > limit):
+        edge = start + np.sign(end - start) * limit
         for panel in panels:
-            panel.axvspan(np.sign(end) * limit, end, color="0.8", alpha=0.6, linewidth=0, zorder=2)
-    if np.abs(times).max() > limit:
-        note = f"Trusted only up to $t$ = {limit:.4g}"
+            panel.axvspan(edge, end, color="0.8", alpha=0.6, linewidth=0, zorder=2)
+    if np.abs(times - start).max() > limit:
+        note = f"Trusted only up to $t$ = {start + limit:.4g}"
         panels[0].title.set_text(f"{panels[0].get_title()}\n{note}")
 
 
@@ -132,9 +137,3 @@ def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     is_complex = any(map(np.iscomplexobj, run.observables.values()))
     ax.set_ylabel("Real part" if is_complex else "Expectation")
     style.legend_above(ax, min(len(run.observables), 4))
-
-
-def _entropies(ax: Axes, runs: Mapping[str, Evolution]) -> None:
-    for run in runs.values():
-        _curve(ax, run, np.asarray(run.entropy))
-    ax.set_ylabel("Entropy $S$")

@@ -22,7 +22,7 @@ def draw(spectrum: FloquetSpectrum, ax: Axes | None, state: Any = None) -> Axes:
         main, last = panels[0], panels[-1]
         if overlaps is not None:
             cloud = log_overlaps(main, phases, np.where(overlaps > _LEAST_OVERLAP, overlaps, 0))
-            main.set_ylabel(overlap_label(state).replace("|E", r"|\varepsilon"))
+            main.set_ylabel(overlap_label(style.state_name(state)).replace("|E", r"|\varepsilon"))
         if overlaps is None or last is not main:
             cloud = style.scatter_by_density(last, phases, spectrum.entropies())
             last.set(ylabel="Half-system entropy $S$", ylim=(0, None))

@@ -1,6 +1,6 @@
 """Pictures of how a state overlaps the eigenstates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,9 +18,9 @@ def draw(result: "OverlapSpectrum", ax: Axes | None) -> Axes:
     """Every overlap against energy, and below it their sum with Gaussian smoothing."""
     with style.panels(ax, 2, size=(6.4, 5.6), sharex=True, height_ratios=(3, 2)) as panels:
         main, *below = panels
-        cloud = log_overlaps(main, result.energies, result.overlaps)
-        main.set_ylabel(overlap_label(result.initial))
         name, lattice = style.state_name(result.initial), result.initial.lattice
+        cloud = log_overlaps(main, result.energies, result.overlaps)
+        main.set_ylabel(overlap_label(name))
         main.set_title(style.literal(f"Overlaps of {name} on {lattice}"), wrap=True)
         for panel in below:
             width = float(f"{(np.ptp(result.energies) or 1) / 250:.1g}")
@@ -44,8 +44,7 @@ def log_overlaps(
     return style.scatter_by_density(ax, energies[logs > bottom], logs[logs > bottom])
 
 
-def overlap_label(initial: Any) -> str:
-    name = style.state_name(initial)
+def overlap_label(name: str) -> str:
     period = name.rstrip("'")[1:]
     ket = rf"\mathbb{{Z}}{name[1 + len(period) :][:3]}_{{{period}}}" if name[0] == "Z" else r"\psi"
     return rf"$\log_{{10}}|\langle {ket}|E\rangle|^2$"

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -42,41 +42,31 @@ _STYLE: Any = {
 
 
 @contextmanager
-def _house_style() -> Iterator[None]:
-    """The style, for one block. Only its own settings are put back afterwards.
-
-    `rc_context` would put back all, and so undo the interactive mode that a notebook's backend
-    turns on with the first figure.
-    """
-    before = {key: mpl.rcParams[key] for key in _STYLE}
-    mpl.rcParams.update(_STYLE)
-    try:
-        yield
-    finally:
-        mpl.rcParams.update(before)
-
-
-@contextmanager
 def panels(
     ax: Axes | None = None,
     rows: int = 1,
     columns: int = 1,
     size: tuple[float, float] = (6.4, 4.0),
+    cells: Any = None,
     **options: Any,
 ) -> Iterator[list[Axes]]:
-    """The panels of a new figure in the house style, or only `ax` if the user gave one."""
-    with _house_style():
+    """The panels of a new figure in the house style, or only `ax` if the user gave one.
+
+    For panels of several sizes, rows of `cells` name the panel that covers each.
+    """
+    # `rc_context` would put back all settings, and so undo the interactive mode that a notebook's
+    # backend turns on with the first figure.
+    before = {key: mpl.rcParams[key] for key in _STYLE}
+    mpl.rcParams.update(_STYLE)
+    try:
         if ax is not None:
             yield [instance(ax, Axes, "ax", "the one panel plt.subplots()[1]")]
+        elif cells:
+            yield list(plt.subplot_mosaic(cells, figsize=size, **options)[1].values())
         else:
             yield list(plt.subplots(rows, columns, figsize=size, squeeze=False, **options)[1].flat)
-
-
-@contextmanager
-def mosaic(layout: Any, size: tuple[float, float], **options: Any) -> Iterator[dict[str, Axes]]:
-    """A new figure with panels of several sizes, by the names that rows of cells give them."""
-    with _house_style():
-        yield plt.subplot_mosaic(layout, figsize=size, **options)[1]
+    finally:
+        mpl.rcParams.update(before)
 
 
 def literal(text: object) -> str:
@@ -94,12 +84,12 @@ def caption(ax: Axes, lines: list[str]) -> None:
         figure.supxlabel(literal(wrapped), size=9)
 
 
-def legend_above(ax: Axes, columns: int, **options: Any) -> None:
+def legend_above(ax: Axes, columns: int) -> None:
     """A legend that is clear of the curves."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=columns, **options)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=columns)
 
 
-def whole_ticks(axis: Axis, most: int = 10) -> None:
+def whole_ticks(axis: Axis, most: int | Literal["auto"] = 10) -> None:
     axis.set_major_locator(mpl.ticker.MaxNLocator(most, integer=True, min_n_ticks=1))
 
 
@@ -115,7 +105,7 @@ def with_band(ax: Axes, x: np.ndarray, y: np.ndarray, errors: np.ndarray, **opti
         ax.fill_between(x, y - errors, y + errors, color=line.get_color(), alpha=0.3, linewidth=0)
 
 
-def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -> PathCollection:
+def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray) -> PathCollection:
     """Points coloured by how crowded their surroundings are, from 0 to 1."""
     from scipy.ndimage import gaussian_filter, map_coordinates  # Slow to import.
 
@@ -127,8 +117,8 @@ def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray, **options: Any) -
         crowding /= crowding.max()
     order = np.argsort(crowding)
     size = float(np.clip(500 / np.sqrt(len(x) + 1), 2, 16))
-    defaults: Any = {"s": size, "linewidths": 0, "rasterized": True, "vmin": 0, "vmax": 1}
-    return ax.scatter(x[order], y[order], c=crowding[order], **defaults | options)
+    look: Any = {"s": size, "linewidths": 0, "rasterized": True, "vmin": 0, "vmax": 1}
+    return ax.scatter(x[order], y[order], c=crowding[order], **look)
 
 
 def density_bar(cloud: PathCollection, beside: list[Axes]) -> None:

@@ -43,7 +43,7 @@ def _overlaps(ax: Axes, tower: ScarTower) -> PathCollection:
             label = "Peaks of the spectral weight"
         ax.vlines(tower.forward_energies, 0, 1, transform=transform, label=label, **lines)
     _ring(ax, tower.energies, special, label="Special states")
-    ax.set_ylabel(overlap_label(tower.initial))
+    ax.set_ylabel(overlap_label(style.state_name(tower.initial)))
     ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
     return cloud
 

@@ -1,9 +1,14 @@
 """One claim, and how its verdict follows from the numbers."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from rydscar.paper.study import Study, kept
+from rydscar.paper.tables import Data
 
 FIT_TOLERANCE = 0.1
 """The relative tolerance of fitted constants, and of positions and ratios read from curves."""
@@ -47,11 +52,24 @@ def listed(values: Any) -> str:
     return ", ".join(texts).replace("-", "−")
 
 
-@dataclass(frozen=True)
-class Claim:
-    """A number in the paper, and ours.
+class Claim(NamedTuple):
+    """A row of the table of claims. The first column is a sentence with both values."""
 
-    Attributes:
+    claim: str
+    place: str
+    paper: str
+    ours: str
+    tolerance: str
+    size: str
+    verdict: str
+
+
+def claim(
+    place: str, what: str, rule: Rule, ours: Any, size: str, undersized: bool = False
+) -> Claim:
+    """Compare a number in the paper with ours.
+
+    Args:
         place: Where the paper states it.
         what: The quantity, as the subject of a sentence in the singular.
         rule: The paper's value, with the tolerance.
@@ -59,29 +77,19 @@ class Claim:
         size: The system that ours comes from.
         undersized: Whether the number depends on size, and ours is short of the paper's.
     """
+    verdict = "needs a larger size" if undersized else "differs"
+    if np.all((rule.low <= np.asarray(ours)) & (np.asarray(ours) <= rule.high)):
+        verdict = "agrees"
+    sentence = f"{what} is {rule.paper} in the paper, and {listed(ours)} here."
+    return Claim(sentence, place, rule.paper, listed(ours), rule.tolerance, size, verdict)
 
-    place: str
-    what: str
-    rule: Rule
-    ours: Any
-    size: str
-    undersized: bool = False
 
-    @property
-    def verdict(self) -> str:
-        ours = np.asarray(self.ours)
-        if np.all((self.rule.low <= ours) & (ours <= self.rule.high)):
-            return "agrees"
-        return "needs a larger size" if self.undersized else "differs"
+def measuring(check: Callable[[Study], Iterator[Claim]]) -> Callable[[Study], Iterator[Claim]]:
+    """Keep the claims of a check that makes a measurement of its own."""
 
-    def row(self) -> dict[str, str]:
-        ours = listed(self.ours)
-        return {
-            "claim": f"{self.what} is {self.rule.paper} in the paper, and {ours} here.",
-            "place": self.place,
-            "paper": self.rule.paper,
-            "ours": ours,
-            "tolerance": self.rule.tolerance,
-            "size": self.size,
-            "verdict": self.verdict,
-        }
+    @kept
+    @wraps(check)
+    def as_text(study: Study) -> Data:
+        return {"claims": {"rows": np.array(list(check(study)))}}
+
+    return lambda study: map(Claim._make, as_text(study)["claims"]["rows"].tolist())

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import rydscar as rs
-from rydscar.paper.claims.claim import Claim, at_least, exactly, roughly, within
+from rydscar.paper.claims.claim import Claim, at_least, claim, exactly, measuring, roughly, within
 from rydscar.paper.eigenstates import (
     SIZES_IN_FIT,
     neel_problem,
@@ -18,8 +18,8 @@ from rydscar.paper.eigenstates import (
 )
 from rydscar.paper.figures import fig04, fig08
 from rydscar.paper.sizes import PAPER
-from rydscar.paper.study import Study, kept
-from rydscar.paper.tables import Data, grouped, lengths_in, table, where
+from rydscar.paper.study import Study
+from rydscar.paper.tables import grouped, lengths_in, where
 
 _SEMI_POISSON, _WIGNER_DYSON = 0.5, 0.531
 
@@ -28,26 +28,22 @@ def neel_sectors(length: int) -> list[rs.Sector]:
     return [rs.Chain(length).sector(0, +1), rs.Chain(length).sector(length // 2, -1)]
 
 
+@measuring
 def special_states(study: Study) -> Iterator[Claim]:
+    """The towers, counted from the overlaps alone, since `scar_tower` assumes L + 1."""
     n = study.size.quench
-    (zero, pi), size = counted_towers(study, n)["towers"]["count"], f"L = {n}"
+    (H, neel), counts = neel_problem(n), []
+    for sector in neel_sectors(n):
+        spectrum = rs.diagonalize(H, sector)
+        energies, level = np.unique(spectrum.energies.round(9), return_inverse=True)
+        counts.append(len(tower_tops(energies, np.bincount(level, spectrum.overlaps(neel)))))
+    zero, pi = counts
     for place, what, paper, ours in (
         ("Sec. III A", "of Z₂ overlap, L + 1,", n + 1, zero + pi),
         ("Sec. III B", "at momentum 0, L/2 + 1,", n // 2 + 1, zero),
         ("Sec. III B", "at momentum π", n // 2 - 1, pi),
     ):
-        yield Claim(place, f"The number of towers {what}", exactly(paper), ours, size)
-
-
-@kept
-def counted_towers(study: Study, length: int) -> Data:
-    """The towers, counted from the overlaps alone, since `scar_tower` assumes L + 1."""
-    (H, neel), counts = neel_problem(length), []
-    for sector in neel_sectors(length):
-        spectrum = rs.diagonalize(H, sector)
-        energies, level = np.unique(spectrum.energies.round(9), return_inverse=True)
-        counts.append(len(tower_tops(energies, np.bincount(level, spectrum.overlaps(neel)))))
-    return {"towers": table(count=counts)}
+        yield claim(place, f"The number of towers {what}", exactly(paper), ours, f"L = {n}")
 
 
 def gap_fit(study: Study) -> Iterator[Claim]:
@@ -55,8 +51,8 @@ def gap_fit(study: Study) -> Iterator[Claim]:
     slope, _, limit = fig04.exact_fit(gaps)
     size = lengths_in(gaps), study.size.gaps != PAPER.gaps
     what = "The limit a of the central gap a + c/L²"
-    yield Claim("Sec. III C", what, within(1.337, 0.001), limit, *size)
-    yield Claim("Sec. III C", "The coefficient c of that fit", roughly(0.582), slope, *size)
+    yield claim("Sec. III C", what, within(1.337, 0.001), limit, *size)
+    yield claim("Sec. III C", "The coefficient c of that fit", roughly(0.582), slope, *size)
 
 
 def forward_gap(study: Study) -> Iterator[Claim]:
@@ -65,22 +61,17 @@ def forward_gap(study: Study) -> Iterator[Claim]:
     shortfall = 100 * (1 - fig04.forward_fit(forward)[-1] / fig04.exact_fit(exact)[-1])
     what = "The percentage by which the forward-scattering gap falls short, for L → ∞,"
     size = f"{lengths_in(forward)}; exact {lengths_in(exact)}"
-    yield Claim("Sec. IV C", what, within(2.6, 0.1), shortfall, size)
+    yield claim("Sec. IV C", what, within(2.6, 0.1), shortfall, size)
 
 
+@measuring
 def edge(study: Study) -> Iterator[Claim]:
-    found = lowest_levels(study, study.size.quench)["lowest"]
-    gap, entropy, size = np.ptp(found["energy"]), found["entropy"][0], lengths_in(found)
-    yield Claim("Sec. III C", "The gap at the edge of the spectrum", within(0.96, 0.01), gap, size)
-    yield Claim("Sec. IV C", "The entropy of the ground state", within(0.346, 0.001), entropy, size)
-
-
-@kept
-def lowest_levels(study: Study, length: int) -> Data:
-    H, _ = neel_problem(length)
-    spectra = [rs.diagonalize(H, sector, lowest=1) for sector in neel_sectors(length)]
-    energies, entropies = np.transpose([(s.energies[0], s.entropies()[0]) for s in spectra])
-    return {"lowest": table(L=length, energy=energies, entropy=entropies)}
+    n = study.size.quench
+    H, _ = neel_problem(n)
+    zero, pi = (rs.diagonalize(H, sector, lowest=1) for sector in neel_sectors(n))
+    gap, entropy, size = abs(pi.energies[0] - zero.energies[0]), zero.entropies()[0], f"L = {n}"
+    yield claim("Sec. III C", "The gap at the edge of the spectrum", within(0.96, 0.01), gap, size)
+    yield claim("Sec. IV C", "The entropy of the ground state", within(0.346, 0.001), entropy, size)
 
 
 def exponents(study: Study) -> Iterator[Claim]:
@@ -92,7 +83,7 @@ def exponents(study: Study) -> Iterator[Claim]:
     ):
         means = over_lengths(statistics, "means", study, lengths[-SIZES_IN_FIT:], model)
         rule, slope = replace(roughly(-1 / root), paper=f"−1/{root}"), power_law(means)[0]
-        yield Claim(place, label, rule, slope, lengths_in(means), lengths != enough)
+        yield claim(place, label, rule, slope, lengths_in(means), lengths != enough)
 
 
 def spectral_peak(study: Study) -> Iterator[Claim]:
@@ -100,7 +91,7 @@ def spectral_peak(study: Study) -> Iterator[Claim]:
     beyond_the_fall = where(f2, f2["omega"] > 1)
     peak = beyond_the_fall["omega"][beyond_the_fall["f2"].argmax()]
     size = lengths_in(f2), length < PAPER.spectral[-1]
-    yield Claim("Fig. 2c", "The frequency of the peak of f²", roughly(2.66), peak, *size)
+    yield claim("Fig. 2c", "The frequency of the peak of f²", roughly(2.66), peak, *size)
 
 
 def level_statistics(study: Study) -> Iterator[Claim]:
@@ -113,14 +104,14 @@ def level_statistics(study: Study) -> Iterator[Claim]:
         ratio = statistics(study, length, "pxp")["ratio"]
         rule = replace(within(value, margin), paper=f"{ensemble} ({value})")
         what, size = f"The gap ratio of {length} atoms", (lengths_in(ratio), length < enough)
-        yield Claim("Sec. III A", what, rule, ratio["mean"], *size)
+        yield claim("Sec. III A", what, rule, ratio["mean"], *size)
 
 
 def entropy_growth(study: Study) -> Iterator[Claim]:
     forward = fig08.compute(study)["forward"]
     size, short = lengths_in(forward), study.size.ladder_entropy != PAPER.ladder_entropy
     what = "The slope of the special states' entropy against ln L"
-    yield Claim("Fig. 8", what, roughly(0.48), fig08.fit(forward)[0], size, short)
+    yield claim("Fig. 8", what, roughly(0.48), fig08.fit(forward)[0], size, short)
     what = f"The change in the lowest forward-scattering state's entropy over {size}"
     change = forward["ground"][-1] - forward["ground"][0]
-    yield Claim("Fig. 8, inset", what, at_least(0, "positive"), change, size, forward["L"][-1] < 26)
+    yield claim("Fig. 8, inset", what, at_least(0, "positive"), change, size, forward["L"][-1] < 26)

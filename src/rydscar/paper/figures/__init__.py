@@ -1,7 +1,7 @@
 """One module for each figure.
 
-A module has a `TITLE`, a `CAPTION`, `compute(study)`, which returns tables, and `draw(data)`, which
-needs nothing but those tables.
+A module has a `TITLE`, a `CAPTION`, `PANELS` (the arguments of `style.panels`), `compute(study)`,
+which returns tables, and `draw(data, *axes)`, which needs nothing but those tables.
 """
 
 from importlib import import_module

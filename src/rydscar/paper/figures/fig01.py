@@ -1,6 +1,6 @@
 """Fig. 1."""
 
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -15,6 +15,7 @@ CAPTION = (
     "Each vertex is a configuration (● is an excited atom), and each edge a flip that PXP allows. "
     "The paper's caption says L = 8, but its picture has the distances 0 to 6, and so six sites."
 )
+PANELS = {"size": (7.2, 4.2)}
 _DOTS = str.maketrans("gr", "○●")
 
 
@@ -33,13 +34,11 @@ def graph(study: Study, length: int) -> Data:
     }
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     vertices = data["vertices"]
-    with style.panels(size=(7.2, 4.2)) as (ax,):
-        drawing.graph_edges(ax, vertices, data["edges"], width=1)
-        for bits, x, y in zip(*(vertices[c] for c in ("state", "distance", "height")), strict=True):
-            box = {"boxstyle": "round", "facecolor": "white", "edgecolor": style.BLUE}
-            ax.text(x, y, bits.translate(_DOTS), ha="center", va="center", fontsize=8, bbox=box)
-        ax.margins(0.08)
-        ax.set_title(f"A ring, {lengths_in(vertices)}")
-    return style.figure_of(ax)
+    drawing.graph_edges(ax, vertices, data["edges"], width=1)
+    for bits, x, y in zip(*(vertices[c] for c in ("state", "distance", "height")), strict=True):
+        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": style.BLUE}
+        ax.text(x, y, bits.translate(_DOTS), ha="center", va="center", fontsize=8, bbox=box)
+    ax.margins(0.08)
+    ax.set_title(f"A ring, {lengths_in(vertices)}")

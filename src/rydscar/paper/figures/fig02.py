@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -34,6 +33,7 @@ CAPTION = (
     f"L = {EXACT_UP_TO} it comes from correlations of random vectors, with bands of one error. The "
     "inset counts frequency in level spacings Δ. It needs eigenvectors, and names its own sizes."
 )
+PANELS = {"columns": 3, "size": (13.5, 4.3)}
 _CURVES = 4
 
 
@@ -68,12 +68,13 @@ def ladder_values(study: Study, length: int) -> Data:
     return {"forward": table(L=length, energy=ladder.energies[::2], Z=values[::2])}
 
 
-def draw(data: Data) -> Figure:
-    with style.panels(columns=3, size=(13.5, 4.3)) as (left, middle, right):
-        _diagonal(left, data)
-        _differences(middle, data["differences"], data["means"])
-        _spectral(right, data["spectral"], data["scaled"])
-    return style.figure_of(left)
+def draw(data: Data, left: Axes, middle: Axes, right: Axes) -> None:
+    _diagonal(left, data)
+    _differences(middle, data["differences"], data["means"])
+    drawing.spectral_functions(right, data, "L", (0.17, 0.12, 0.45, 0.3), linewidth=1.1)
+    drawing.mark_spacings(right, 1, 2, bottom=0.48)
+    right.set(yscale="log", ylim=(1e-6, 10), title=f"(c) {lengths_in(data['spectral'])}")
+    right.legend(loc="upper right")
 
 
 def _diagonal(ax: Axes, data: Data) -> None:
@@ -104,17 +105,3 @@ def _differences(ax: Axes, differences: Table, means: Table) -> None:
     )
     small.errorbar(logs, np.log(means["mean"]), means["error"] / means["mean"], fmt="ko", ms=3)
     small.plot(logs[-SIZES_IN_FIT:], np.polyval(line, logs[-SIZES_IN_FIT:]), color=style.GREY)
-
-
-def _spectral(ax: Axes, curves: Table, scaled: Table) -> None:
-    for length, rows in grouped(curves, "L").items():
-        style.with_band(ax, rows["omega"], rows["f2"], rows["error"], lw=1.1, label=f"L = {length}")
-    drawing.mark_spacings(ax, 1, 2, bottom=0.48)
-    ax.set(xlabel=drawing.FREQUENCY, ylabel=drawing.F2, title=f"(c) {lengths_in(curves)}")
-    ax.set(yscale="log", xlim=(0, 8), ylim=(1e-6, 10))
-    ax.legend(loc="upper right")
-    small = drawing.inset(
-        ax, (0.17, 0.12, 0.45, 0.3), lengths_in(scaled), r"$\omega/\Delta$", "$f^2$"
-    )
-    drawing.plateaus(small, scaled, "L")
-    small.set_ylim(0.05, None)

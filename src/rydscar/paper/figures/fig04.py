@@ -1,7 +1,7 @@
 """Fig. 4."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper.eigenstates import neel_problem
@@ -17,6 +17,7 @@ CAPTION = (
     "Solid lines fit a + c/L² to the exact gaps, and dashed ones a + c/L to those of forward "
     f"scattering from L = {_LINEAR_FROM} on."
 )
+PANELS = {"size": (7, 4.6)}
 # A bound on the residual. Where a special state mixes with close levels, its energy can be off by
 # as much, and the fit is of differences of 1e-3.
 _TOLERANCE = 1e-4
@@ -62,21 +63,19 @@ def forward_fit(gaps: Table) -> np.ndarray:
     return np.polyfit(1 / linear["L"], linear["gap"], 1)
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     x = np.linspace(0, 0.104, 100)
-    with style.panels(size=(7, 4.6)) as (ax,):
-        kinds = (
-            ("exact", "Exact", exact_fit, "o", "-"),
-            ("forward", "Forward scattering", forward_fit, "x", "--"),
-        )
-        for name, label, fit, marker, dashes in kinds:
-            for number, rows in grouped(data[name], "number").items():
-                colour, line = style.COLOURS[number - 1], fit(rows)
-                text = rf"{label} $\Delta E_{number} \to$ {line[-1]:.4f}"
-                ax.plot(1 / rows["L"], rows["gap"], marker, color=colour, label=text)
-                ax.plot(x, np.polyval(line, x), dashes, color=colour, linewidth=0.9)
-        exact, forward = lengths_in(data["exact"]), lengths_in(data["forward"])
-        ax.set(xlabel="$1/L$", ylabel=r"Gap $\Delta E$", xlim=(0, x[-1]))
-        ax.set_title(f"Exact: {exact}. Forward scattering: {forward}")
-        ax.legend(loc="lower left")
-    return style.figure_of(ax)
+    kinds = (
+        ("exact", "Exact", exact_fit, "o", "-"),
+        ("forward", "Forward scattering", forward_fit, "x", "--"),
+    )
+    for name, label, fit, marker, dashes in kinds:
+        for number, rows in grouped(data[name], "number").items():
+            colour, line = style.COLOURS[number - 1], fit(rows)
+            text = rf"{label} $\Delta E_{number} \to$ {line[-1]:.4f}"
+            ax.plot(1 / rows["L"], rows["gap"], marker, color=colour, label=text)
+            ax.plot(x, np.polyval(line, x), dashes, color=colour, linewidth=0.9)
+    exact, forward = lengths_in(data["exact"]), lengths_in(data["forward"])
+    ax.set(xlabel="$1/L$", ylabel=r"Gap $\Delta E$", xlim=(0, x[-1]))
+    ax.set_title(f"Exact: {exact}. Forward scattering: {forward}")
+    ax.legend(loc="lower left")

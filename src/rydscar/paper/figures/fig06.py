@@ -1,16 +1,16 @@
 """Fig. 6."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, grouped, lengths_in, stacked, table
-from rydscar.plots import style
 
 TITLE = "Revivals of density waves"
 CAPTION = "The fidelity |⟨Zₖ|exp(−iHt)|Zₖ⟩|² on a ring, for the periods k = 2, 3 and 4."
+PANELS = {"size": (7, 3.8)}
 
 
 @kept
@@ -25,11 +25,9 @@ def compute(study: Study) -> Data:
     return {"fidelity": stacked(curves), "revivals": stacked(peaks)}
 
 
-def draw(data: Data) -> Figure:
-    with style.panels(size=(7, 3.8)) as (ax,):
-        for period, rows in grouped(data["fidelity"], "period").items():
-            ax.plot(rows["time"], rows["fidelity"], label=drawing.ket(period))
-        ax.set(xlabel=drawing.TIME, ylabel="Fidelity", title=lengths_in(data["fidelity"]))
-        ax.set(xlim=(0, 30), ylim=(-0.01, 1))
-        ax.legend()
-    return style.figure_of(ax)
+def draw(data: Data, ax: Axes) -> None:
+    for period, rows in grouped(data["fidelity"], "period").items():
+        ax.plot(rows["time"], rows["fidelity"], label=drawing.ket(period))
+    ax.set(xlabel=drawing.TIME, ylabel="Fidelity", title=lengths_in(data["fidelity"]))
+    ax.set(xlim=(0, 30), ylim=(-0.01, 1))
+    ax.legend()

@@ -1,6 +1,6 @@
 """Fig. 7."""
 
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -15,8 +15,9 @@ CAPTION = (
     "The weight of each configuration in (a) the special state nearest to E = 0 that is not a "
     "zero mode, and (b) the ground state. The two Néel states are the ends of the graph."
 )
+PANELS = {"columns": 2, "size": (11, 4.4)}
 _LENGTH = 10
-_PANELS = {"central": "(a) The special state above $E$ = 0", "ground": "(b) The ground state"}
+_TITLES = {"central": "(a) The special state above $E$ = 0", "ground": "(b) The ground state"}
 
 
 @kept
@@ -28,14 +29,12 @@ def compute(study: Study) -> Data:
     return data | {"vertices": data["vertices"] | weights}
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, *axes: Axes) -> None:
     vertices = data["vertices"]
-    with style.panels(columns=2, size=(11, 4.4)) as axes:
-        for ax, (name, title) in zip(axes, _PANELS.items(), strict=True):
-            drawing.graph_edges(ax, vertices, data["edges"], width=0.5)
-            rows = where(vertices, vertices[name].argsort())
-            fractions = rows[name] / rows[name].max()
-            dots = ax.scatter(rows["distance"], rows["height"], 42, fractions, vmin=0, zorder=2)
-            ax.set_title(f"{title}, {lengths_in(vertices)}")
-        style.figure_of(ax).colorbar(dots, ax=axes, pad=0.02, label="Weight, over the largest")
-    return style.figure_of(ax)
+    for ax, (name, title) in zip(axes, _TITLES.items(), strict=True):
+        drawing.graph_edges(ax, vertices, data["edges"], width=0.5)
+        rows = where(vertices, vertices[name].argsort())
+        fractions = rows[name] / rows[name].max()
+        dots = ax.scatter(rows["distance"], rows["height"], 42, fractions, vmin=0, zorder=2)
+        ax.set_title(f"{title}, {lengths_in(vertices)}")
+    style.figure_of(ax).colorbar(dots, ax=axes, pad=0.02, label="Weight, over the largest")

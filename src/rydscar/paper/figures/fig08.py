@@ -1,7 +1,7 @@
 """Fig. 8."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -17,6 +17,7 @@ CAPTION = (
     "where the state mixes with a thermal neighbour. The inset shows the lowest forward-scattering "
     "state. It differs from the paper's inset, which lies higher and rises with L."
 )
+PANELS = {"size": (7.4, 5)}
 _LABELS = {"first": r"$E \approx 1.33$", "second": r"$E \approx 2.66$"}
 
 
@@ -50,26 +51,24 @@ def fit(forward: Table) -> np.ndarray:
     return np.polyfit(np.log(forward["L"]), forward["first"], 1)
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     forward, exact, line = data["forward"], data["exact"], fit(data["forward"])
     lengths = forward["L"]
-    with style.panels(size=(7.4, 5)) as (ax,):
-        for name, marker, colour in (("first", "^", "black"), ("second", "x", style.BLUE)):
-            label = f"Forward scattering, {_LABELS[name]}"
-            ax.plot(lengths, forward[name], marker, color=colour, ms=7, label=label)
-        fitted, label = np.polyval(line, np.log(lengths)), rf"{line[0]:.3f} $\ln L$ + {line[1]:.3f}"
-        ax.plot(lengths, fitted, ":", color=style.GREY, label=label)
-        for name, marker, colour in (("first", "o-", style.GREEN), ("second", "s-", style.ORANGE)):
-            label = f"Exact, {_LABELS[name]}"
-            ax.plot(exact["L"], exact[name], marker, color=colour, linewidth=0.9, label=label)
-        low, high = ax.get_ylim()
-        ax.set(xscale="log", xlabel="$L$", ylabel="Entropy $S$")
-        ax.set_ylim(low - 0.45 * (high - low), high + 0.1 * (high - low))
-        ax.set_xticks(lengths, lengths)
-        ax.minorticks_off()
-        ax.set_title(f"Forward scattering: {lengths_in(forward)}. Exact: {lengths_in(exact)}")
-        ax.legend(loc="upper left")
-        title = f"Lowest state, {lengths_in(forward)}"
-        small = drawing.inset(ax, (0.6, 0.09, 0.35, 0.2), title, "$L$", "$S$")
-        small.plot(lengths, forward["ground"], "k.-", linewidth=0.9)
-    return style.figure_of(ax)
+    for name, marker, colour in (("first", "^", "black"), ("second", "x", style.BLUE)):
+        label = f"Forward scattering, {_LABELS[name]}"
+        ax.plot(lengths, forward[name], marker, color=colour, ms=7, label=label)
+    fitted, label = np.polyval(line, np.log(lengths)), rf"{line[0]:.3f} $\ln L$ + {line[1]:.3f}"
+    ax.plot(lengths, fitted, ":", color=style.GREY, label=label)
+    for name, marker, colour in (("first", "o-", style.GREEN), ("second", "s-", style.ORANGE)):
+        label = f"Exact, {_LABELS[name]}"
+        ax.plot(exact["L"], exact[name], marker, color=colour, linewidth=0.9, label=label)
+    low, high = ax.get_ylim()
+    ax.set(xscale="log", xlabel="$L$", ylabel="Entropy $S$")
+    ax.set_ylim(low - 0.45 * (high - low), high + 0.1 * (high - low))
+    ax.set_xticks(lengths, lengths)
+    ax.minorticks_off()
+    ax.set_title(f"Forward scattering: {lengths_in(forward)}. Exact: {lengths_in(exact)}")
+    ax.legend(loc="upper left")
+    title = f"Lowest state, {lengths_in(forward)}"
+    small = drawing.inset(ax, (0.6, 0.09, 0.35, 0.2), title, "$L$", "$S$")
+    small.plot(lengths, forward["ground"], "k.-", linewidth=0.9)

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -22,6 +22,7 @@ CAPTION = (
     "The curves for hopping and correlated flips differ from the paper's, which seem to have been "
     "computed with weaker perturbations than their labels say."
 )
+PANELS = {"size": (7, 4.2)}
 
 
 def compute(study: Study) -> Data:
@@ -49,19 +50,17 @@ def pair_entropy(study: Study, model: str) -> Data:
     return {"entropy": table(model=model, bond=bond, time=run.times, **columns)}
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     curves = data["entropy"]
-    with style.panels(size=(7, 4.2)) as (ax,):
-        models = grouped(curves, "model")
-        for colour, (model, rows) in zip(style.COLOURS, models.items(), strict=False):
-            trusted, label = where(rows, rows["trusted"]), drawing.MODEL_LABELS[model]
-            ax.plot(rows["time"], rows["entropy_over_ln3"], ":", color=colour, linewidth=1.1)
-            ax.plot(trusted["time"], trusted["entropy_over_ln3"], color=colour, label=label)
-            if rows["time"][-1] < curves["time"].max():
-                ax.plot(rows["time"][-1], rows["entropy_over_ln3"][-1], "o", color=colour)
-        if not curves["trusted"].all():
-            ax.plot([], [], ":", color=style.GREY, label="Limited by the bond dimension")
-        ax.set(xlabel=drawing.TIME, ylabel=r"Entropy of two sites, $S/\ln 3$", ylim=(0, 1))
-        ax.set(xlim=(0, curves["time"].max()), title=rf"$L = \infty$, $\chi$ = {curves['bond'][0]}")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=5, columnspacing=1.2)
-    return style.figure_of(ax)
+    models = grouped(curves, "model")
+    for colour, (model, rows) in zip(style.COLOURS, models.items(), strict=False):
+        trusted, label = where(rows, rows["trusted"]), drawing.MODEL_LABELS[model]
+        ax.plot(rows["time"], rows["entropy_over_ln3"], ":", color=colour, linewidth=1.1)
+        ax.plot(trusted["time"], trusted["entropy_over_ln3"], color=colour, label=label)
+        if rows["time"][-1] < curves["time"].max():
+            ax.plot(rows["time"][-1], rows["entropy_over_ln3"][-1], "o", color=colour)
+    if not curves["trusted"].all():
+        ax.plot([], [], ":", color=style.GREY, label="Limited by the bond dimension")
+    ax.set(xlabel=drawing.TIME, ylabel=r"Entropy of two sites, $S/\ln 3$", ylim=(0, 1))
+    ax.set(xlim=(0, curves["time"].max()), title=rf"$L = \infty$, $\chi$ = {curves['bond'][0]}")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=5, columnspacing=1.2)

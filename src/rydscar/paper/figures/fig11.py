@@ -1,19 +1,19 @@
 """Fig. 11."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper.eigenstates import neel_problem
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, grouped, lengths_in, stacked, table
-from rydscar.plots import style
 
 TITLE = "The error of each forward-scattering step"
 CAPTION = (
     "Scaled by √L, the errors on different rings collapse. The paper's top of about 0.30 is only "
     "the first maximum: the error dips after it, and is largest on the last rungs."
 )
+PANELS = {"size": (7, 4.2)}
 
 
 def compute(study: Study) -> Data:
@@ -26,12 +26,10 @@ def step_errors(study: Study, length: int) -> Data:
     return {"errors": table(L=length, j=np.arange(2, length + 1), error=errors)}
 
 
-def draw(data: Data) -> Figure:
-    with style.panels(size=(7, 4.2)) as (ax,):
-        for length, rows in grouped(data["errors"], "L").items():
-            x, y = (rows["j"] - 3) / (length - 6), rows["error"] * np.sqrt(length)
-            ax.plot(x, y, ".-", linewidth=0.9, label=f"L = {length}")
-        ax.set(xlabel="$(j - 3)/(L - 6)$", ylabel=r"$\|\delta v_j\|\,\sqrt{L}$")
-        ax.set_title(lengths_in(data["errors"]))
-        ax.legend()
-    return style.figure_of(ax)
+def draw(data: Data, ax: Axes) -> None:
+    for length, rows in grouped(data["errors"], "L").items():
+        x, y = (rows["j"] - 3) / (length - 6), rows["error"] * np.sqrt(length)
+        ax.plot(x, y, ".-", linewidth=0.9, label=f"L = {length}")
+    ax.set(xlabel="$(j - 3)/(L - 6)$", ylabel=r"$\|\delta v_j\|\,\sqrt{L}$")
+    ax.set_title(lengths_in(data["errors"]))
+    ax.legend()

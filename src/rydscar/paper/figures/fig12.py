@@ -3,20 +3,20 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper import drawing
 from rydscar.paper.eigenstates import neel_problem
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, lengths_in, table
-from rydscar.plots import style
 
 TITLE = "Leakage out of the forward-scattering space"
 CAPTION = (
     "The weight of the Néel quench that stays in the space of the forward-scattering vectors, and "
     "its fidelity. Where the two touch, leakage and not dephasing is what limits the revival."
 )
+PANELS = {"size": (7, 3.8)}
 
 
 @kept
@@ -28,12 +28,10 @@ def compute(study: Study) -> Data:
     return {"quench": table(L=length, time=times, weight=weight, fidelity=fidelity)}
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     rows = data["quench"]
-    with style.panels(size=(7, 3.8)) as (ax,):
-        ax.plot(rows["time"], rows["fidelity"], label="Fidelity")
-        ax.plot(rows["time"], rows["weight"], label="Weight in the forward-scattering space")
-        ax.set(xlabel=drawing.TIME, ylabel="Probability", title=lengths_in(rows))
-        ax.set(xlim=(0, 35), ylim=(-0.01, 1.01))
-        ax.legend()
-    return style.figure_of(ax)
+    ax.plot(rows["time"], rows["fidelity"], label="Fidelity")
+    ax.plot(rows["time"], rows["weight"], label="Weight in the forward-scattering space")
+    ax.set(xlabel=drawing.TIME, ylabel="Probability", title=lengths_in(rows))
+    ax.set(xlim=(0, 35), ylim=(-0.01, 1.01))
+    ax.legend()

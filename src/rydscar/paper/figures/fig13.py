@@ -1,19 +1,19 @@
 """Fig. 13."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 import rydscar as rs
 from rydscar.paper.eigenstates import neel_problem
 from rydscar.paper.study import Study, kept
 from rydscar.paper.tables import Data, lengths_in, table
-from rydscar.plots import style
 
 TITLE = "The couplings from counting loops"
 CAPTION = (
     "βⱼ from applying H₊ to the Néel state, and from the recurrence of Appendix C with its "
     "starting values corrected."
 )
+PANELS = {"size": (7, 3.8)}
 
 
 @kept
@@ -25,12 +25,10 @@ def compute(study: Study) -> Data:
     return {"betas": table(L=length, j=steps, direct=direct, recurrence=counted)}
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, ax: Axes) -> None:
     rows = data["betas"]
-    with style.panels(size=(7, 3.8)) as (ax,):
-        ax.plot(rows["j"], rows["direct"], "o-", fillstyle="none", ms=9, label="Direct")
-        ax.plot(rows["j"], rows["recurrence"], "x", ms=5, label="Recurrence")
-        ax.set(xlabel="Step $j$", ylabel=r"$\beta_j$", xticks=rows["j"])
-        ax.set_title(f"An open chain, {lengths_in(rows)}")
-        ax.legend()
-    return style.figure_of(ax)
+    ax.plot(rows["j"], rows["direct"], "o-", fillstyle="none", ms=9, label="Direct")
+    ax.plot(rows["j"], rows["recurrence"], "x", ms=5, label="Recurrence")
+    ax.set(xlabel="Step $j$", ylabel=r"$\beta_j$", xticks=rows["j"])
+    ax.set_title(f"An open chain, {lengths_in(rows)}")
+    ax.legend()

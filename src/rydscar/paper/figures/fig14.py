@@ -2,8 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 import rydscar as rs
 from rydscar.paper import drawing
@@ -24,6 +22,7 @@ WINDOWS = {
     f"{SPACING} < E < {2 * SPACING}": (SPACING, 2 * SPACING),
     "middle two thirds": None,
 }
+PANELS = {"rows": 3, "columns": len(WINDOWS), "size": (11, 8.4), "sharey": "row"}
 _STEPS = (2, 4)
 
 
@@ -62,29 +61,21 @@ def local_slopes(windows: Table) -> Table:
     return stacked(parts)
 
 
-def draw(data: Data) -> Figure:
+def draw(data: Data, *panels: Axes) -> None:
     slopes = where(data["slopes"], data["slopes"]["L"] - data["slopes"]["shorter"] == _STEPS[-1])
-    with style.panels(rows=3, columns=len(WINDOWS), size=(11, 8.4), sharey="row") as panels:
-        columns = np.reshape(np.array(panels, object), (3, -1)).T
-        for (top, middle, bottom), (name, rows) in zip(
-            columns, grouped(data["windows"], "window").items(), strict=True
-        ):
-            _points(top, rows, "dimension", "mean", "mean_error")
-            top.set(
-                xscale="log",
-                yscale="log",
-                xlabel="Dimension $D$",
-                title=name.capitalize() if WINDOWS[name] is None else name,
-            )
-            _points(middle, grouped(slopes, "window")[name], "L", "slope", "error")
-            _guides(middle, {"$-1/3$": -1 / 3, "$-1/2$": -1 / 2})
-            _points(bottom, rows, "L", "r", "r_error")
-            _guides(bottom, {"Semi-Poisson": 0.5, "Wigner–Dyson": 0.531})
-        labels = r"$\overline{|\Delta Z|}$", "Slope from $L - 4$ to $L$", r"$\langle r\rangle$"
-        for ax, label in zip(columns[0], labels, strict=True):
-            ax.set_ylabel(label)
-        panels[0].legend(loc="lower left")
-    return style.figure_of(panels[0])
+    for column, (name, rows) in enumerate(grouped(data["windows"], "window").items()):
+        top, middle, bottom = panels[column :: len(WINDOWS)]
+        _points(top, rows, "dimension", "mean", "mean_error")
+        top.set(xscale="log", yscale="log", xlabel="Dimension $D$")
+        top.set_title(name.capitalize() if WINDOWS[name] is None else name)
+        _points(middle, grouped(slopes, "window")[name], "L", "slope", "error")
+        _guides(middle, {"$-1/3$": -1 / 3, "$-1/2$": -1 / 2})
+        _points(bottom, rows, "L", "r", "r_error")
+        _guides(bottom, {"Semi-Poisson": 0.5, "Wigner–Dyson": 0.531})
+    labels = r"$\overline{|\Delta Z|}$", "Slope from $L - 4$ to $L$", r"$\langle r\rangle$"
+    for ax, label in zip(panels[:: len(WINDOWS)], labels, strict=True):
+        ax.set_ylabel(label)
+    panels[0].legend(loc="lower left")
 
 
 def _points(ax: Axes, rows: Table, x: str, y: str, error: str) -> None:
@@ -101,4 +92,4 @@ def _guides(ax: Axes, heights: dict[str, float]) -> None:
         ax.text(1.0, height, f"{name} ", transform=transform, ha="right", va="bottom", size=8)
     ax.set_xlabel("$L$")
     ax.set_xlim(right=ax.get_xlim()[1] + 2)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.whole_ticks(ax.xaxis)
