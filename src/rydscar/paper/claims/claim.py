@@ -92,4 +92,4 @@ def measuring(check: Callable[[Study], Iterator[Claim]]) -> Callable[[Study], It
     def as_text(study: Study) -> Data:
         return {"claims": {"rows": np.array(list(check(study)))}}
 
-    return lambda study: map(Claim._make, as_text(study)["claims"]["rows"].tolist())
+    return lambda study: (Claim(*row) for row in as_text(study)["claims"]["rows"].tolist())
