@@ -10,6 +10,7 @@ import rydscar as rs
 from rydscar.cli.main import main
 from rydscar.operators.parser import parse
 from rydscar.operators.printing import in_words
+from rydscar.runtime.identity import fingerprint
 
 RING = rs.Chain(12)
 PXP = rs.models.pxp(RING)
@@ -144,6 +145,38 @@ def test_a_label_follows_sums_factors_and_adjoints():
 
 def test_a_sum_over_other_sites_is_not_named():
     assert in_words(rs.Chain(6).sum("Q"), RING) == "Σ c Q (6 terms, c = 1)"
+
+
+@pytest.mark.parametrize("other", [rs.Chain(12, "open"), rs.Square(4, 3)], ids=str)
+def test_sums_over_different_lattices_are_not_confused(other):
+    H = RING.sum("Q") + PXP - rs.models.pxp(other)
+    assert RING.sum("Q") != H
+    assert "X" in str(H)
+    assert "X" in in_words(H, RING)
+
+
+def test_a_sum_is_not_named_on_a_lattice_with_other_bonds():
+    assert in_words(rs.Chain(12, "open").sum("QQ"), RING) == "Σ c QQ (11 terms, c = 1)"
+
+
+@pytest.mark.parametrize("chain", CHAINS[:3], ids=str)
+def test_a_model_names_only_the_sums_that_it_holds(chain):
+    H = rs.models.frustration_free(chain, 1)
+    is_sum = chain.sum("PXP") + chain.sum("PPP") + chain.sum("PQP") == H
+    assert ("ΣPPP" in in_words(H, chain)) == is_sum == (chain.boundary != "open")
+
+
+def test_a_label_changes_neither_equality_nor_hash():
+    labelled, bare = RING.sum("Q"), sum(rs.Q(j) for j in range(12))
+    assert str(labelled) != str(bare)
+    assert len({labelled, bare}) == 1
+
+
+def test_a_loaded_operator_finds_the_same_checkpoint(tmp_path):
+    ring = rs.Chain(6)
+    H = -rs.models.pxp(ring, -0.3, staggered_field=0.2) + 0.3 * rs.Q(1)
+    rs.diagonalize(H, ring, lowest=1).save(tmp_path / "levels.h5")
+    assert fingerprint(rs.load(tmp_path / "levels.h5").hamiltonian) == fingerprint(H)
 
 
 def test_a_file_keeps_the_label(tmp_path):

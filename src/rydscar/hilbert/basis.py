@@ -37,25 +37,21 @@ def max_sites(lattice: Lattice) -> int:
     return MAX_BITS // coding_of(lattice).width
 
 
-def require_few_sites(lattice: Lattice) -> None:
-    if coding_of(lattice) != TWO_LEVELS:
-        require_exact(lattice, "An exact method")
-    if lattice.n_sites > MAX_BITS:
-        raise TooLargeError(
-            f"Exact methods take at most {MAX_BITS} sites, not {lattice.n_sites}. "
-            f"{memory.FEWER_SITES}"
-        )
+def require_few_sites(
+    lattice: Lattice, work: str = "An exact method", way_out: str = memory.FEWER_SITES
+) -> None:
+    if lattice.n_sites > (most := max_sites(lattice)):
+        sites = f"{most} sites"
+        if coding_of(lattice) != TWO_LEVELS:  # Matrix product states need spin ½.
+            sites, way_out = f"{sites} of {coding_of(lattice)}", "Use fewer sites."
+        raise TooLargeError(f"{work} takes at most {sites}, not {lattice.n_sites}. {way_out}")
 
 
 def require_exact(lattice: Lattice, work: str) -> None:
     """Refuse a lattice that only matrix product states could take: they are no way out here."""
     if is_infinite(lattice):
         raise InputError(f"{work} needs a finite lattice, not {lattice}. Use a ring.")
-    if lattice.n_sites > (most := max_sites(lattice)):
-        of_spin = "" if coding_of(lattice) == TWO_LEVELS else f" of {coding_of(lattice)}"
-        raise TooLargeError(
-            f"{work} takes at most {most} sites{of_spin}, not {lattice.n_sites}. Use fewer sites."
-        )
+    require_few_sites(lattice, work, "Use fewer sites.")
 
 
 def exact_sector(space: object, work: str, name: str = "sector") -> Sector:
@@ -141,21 +137,18 @@ class Basis(Storable):
         """The coordinates here of a vector from another sector of the same lattice."""
         if source == self:
             return vector
-        theirs = dict(symmetries_of(source.sector))
-        shared = [(g, phase) for g, phase in symmetries_of(self.sector) if g in theirs]
+        ours, theirs = symmetries_of(self.sector), dict(symmetries_of(source.sector))
+        shared = [(g, phase) for g, phase in ours if g in theirs]
         if not len(self) or any(theirs[g] != phase for g, phase in shared):
             return np.zeros(len(self))
         # c_r is √n_r times the mean of χ(g) ψ(g·r), which is the same along a coset of `shared`.
         total = np.zeros(len(self), complex)
         seen: set[Permutation] = set()
-        for (g, _), character in zip(
-            symmetries_of(self.sector), self.group.characters, strict=False
-        ):
+        for (g, _), character in zip(ours, self.group.characters, strict=False):
             if g not in seen:
                 seen.update(compose(h, g) for h, _ in shared)
-                total += character * source.amplitudes(
-                    vector, permuted(self.states, g, self.coding)
-                )
+                images = permuted(self.states, g, self.coding)
+                total += character * source.amplitudes(vector, images)
         return real_if_exact(total * self.root_orbits() * (len(shared) / self.group.order))
 
     def root_orbits(self) -> np.ndarray:

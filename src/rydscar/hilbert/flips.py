@@ -14,10 +14,8 @@ _ROUNDING = 1e-12
 
 def kept_flips(hamiltonian: Operator, basis: Basis) -> list[sp.csr_array]:
     """`commuting_flips` as matrices in a sector, each tested on a random vector."""
-    matrix, probe = (
-        ellpack_map(hamiltonian, basis),
-        np.random.default_rng(0).normal(size=len(basis)),
-    )
+    matrix = ellpack_map(hamiltonian, basis)
+    probe = np.random.default_rng(0).normal(size=len(basis))
     image, limit = matrix.matvec(probe), _ROUNDING * matrix.norm_limit * np.linalg.norm(probe)
     return commuting_flips(
         basis.sector.lattice,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rydscar.lattices.coding import Coding
-from rydscar.lattices.symmetry import Permutation, Symmetry
+from rydscar.lattices.symmetry import Permutation, Symmetry, eigenvalue
 from rydscar.runtime.kernels import kernel
 
 _SIMD_WIDTH = 16
@@ -28,9 +28,7 @@ class GroupTables(NamedTuple):
     def of(cls, elements: Sequence[Symmetry], coding: Coding) -> "GroupTables":
         padding = -len(elements) % _SIMD_WIDTH if len(elements) > 4 else 0
         permutations, phases = zip(*elements, *[elements[0]] * padding, strict=True)
-        characters = np.exp(2j * np.pi * np.array(phases, float))
-        quarters = np.array([phase.denominator in (1, 2, 4) for phase in phases])
-        characters[quarters] = characters[quarters].round()
+        characters = np.array([eigenvalue(phase) for phase in phases], complex)
         return cls(byte_tables(permutations, coding), characters, len(elements))
 
     @property

@@ -76,7 +76,7 @@ def orbit_matrix(
 
 
 def row_lengths(states: np.ndarray, terms: Terms, first_flip: int) -> np.ndarray:
-    lengths = np.empty(len(states), np.int32)
+    lengths = np.zeros(len(states), np.int32)
     for span in spans(0, len(states), ROWS_PER_PIECE):
         part = slice(span.start, span.stop)
         count_rows(states[part], terms, first_flip, lengths[part])

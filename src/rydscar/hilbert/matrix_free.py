@@ -53,14 +53,9 @@ def can_be_matrix_free(operator: Operator, lattice: Lattice) -> bool:
 
 
 def suits_matrix_free(hamiltonian: Operator, sector: Sector) -> bool:
-    is_whole = len(symmetries_of(sector)) == 1 and constraint_of(sector) == constraint_of(
-        sector.lattice
-    )
-    return (
-        is_whole
-        and sector.dimension > _MATRIX_FREE_ABOVE
-        and can_be_matrix_free(hamiltonian, sector.lattice)
-    )
+    is_large = len(symmetries_of(sector)) == 1 and sector.dimension > _MATRIX_FREE_ABOVE
+    is_whole = constraint_of(sector) == constraint_of(sector.lattice)
+    return is_large and is_whole and can_be_matrix_free(hamiltonian, sector.lattice)
 
 
 def matrix_free_cost(

@@ -78,11 +78,9 @@ class Densities:
 
     def __init__(self, basis: Basis) -> None:
         images = zip(*(g for g, _ in symmetries_of(basis.sector)), strict=True)
-        classes = np.array(
-            [basis.coding.spread(mask_of(set(sites))) for sites in images], np.uint64
-        )
+        classes = [basis.coding.spread(mask_of(set(sites))) for sites in images]
         self.masks, self.class_of, self.sizes = np.unique(
-            classes, return_inverse=True, return_counts=True
+            np.array(classes, np.uint64), return_inverse=True, return_counts=True
         )
         self.states = basis.states
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
-from rydscar.hilbert.arithmetic import Vector, added, applied, scaled
+from rydscar.hilbert.arithmetic import applied, common_basis
 from rydscar.hilbert.basis import Basis, exact_sector, require_exact, require_listable
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.group import images_of
@@ -24,12 +24,14 @@ from rydscar.lattices.sector import Sector, Space
 from rydscar.lattices.shared import symmetries_for
 from rydscar.lattices.structure import Sites, coding_of
 from rydscar.linalg.arrays import real_if_exact, squared
-from rydscar.operators.algebra import Operator, finite
+from rydscar.operators.algebra import Operator, finite, norm_limit
 from rydscar.operators.properties import checked_hermitian, checked_operator
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import instance, whole_number
+
+_ROUNDING = 4e-15  # Less than this, of what went into a vector, is nothing.
 
 
 @result
@@ -97,7 +99,7 @@ class State(Result, WaveFunction):
         given = _checked_vector(vector, len(basis), "vector", f"{len(basis):,}")
         if not math.isfinite(scale := float(np.abs(given).max())):
             raise InputError("vector must be finite.")
-        return _state_of(Vector.of(basis, basis.from_real_basis(given / (scale or 1)), scale))
+        return _scaled_state(basis, basis.from_real_basis(given / (scale or 1)), scale)
 
     @staticmethod
     def random(sector: Sector | Lattice, seed: int | None = None) -> State:
@@ -174,21 +176,27 @@ class State(Result, WaveFunction):
         return float(abs(np.vdot(coordinates(other, self._basis), self._unit)) ** 2)
 
     def __add__(self, other: State | ProductState) -> State:
-        return _state_of(added(self._whole, as_state(self._partner(other))._whole))
+        other = as_state(self._partner(other))
+        if not (self.norm and other.norm):
+            kept = self if self.norm else other
+            return State(_basis=kept._basis, _vector=kept._vector, norm=kept.norm)
+        basis, scale = common_basis(self._basis, other._basis), max(self.norm, other.norm)
+        one, two = (basis.project(s._vector, s._basis) * (s.norm / scale) for s in (self, other))
+        return _scaled_state(basis, one + two, scale, _ROUNDING)
 
     def __rmul__(self, factor: Operator | complex) -> State:
         if isinstance(factor, Number):
-            return _state_of(scaled(self._whole, finite(factor)))
-        return _state_of(applied(checked_operator(factor, self.lattice), self._whole))
+            size = abs(number := finite(factor))
+            rotated = self._vector * ((number if number.imag else number.real) / (size or 1))
+            return _scaled_state(self._basis, rotated, size * self.norm)
+        limit = norm_limit(operator := checked_operator(factor, self.lattice))
+        basis, image = applied(operator / (limit or 1), self._basis, self._vector)
+        return _scaled_state(basis, image, limit * self.norm, _ROUNDING)
 
     @property
     def _unit(self) -> np.ndarray:
         checked_any_state(self)
         return self._vector
-
-    @property
-    def _whole(self) -> Vector:
-        return Vector(self._basis, self._vector, self.norm)
 
     def _partner(self, other: object) -> State | ProductState:
         """Another state of a sum or an inner product, which may be the zero vector."""
@@ -240,8 +248,13 @@ def as_state(state: State | ProductState) -> State:
     return state_in(basis, coordinates(state, basis))
 
 
-def _state_of(vector: Vector) -> State:
-    return State(_basis=vector.basis, _vector=vector.unit, norm=vector.norm)
+def _scaled_state(basis: Basis, vector: np.ndarray, scale: float, least: float = 0) -> State:
+    """scale · vector. Up to the length `least`, the coordinates count as the zero vector."""
+    if (length := float(np.linalg.norm(vector))) <= least or not scale:
+        return State(_basis=basis, _vector=np.zeros(len(basis)), norm=0.0)
+    if not 0 < scale * length < math.inf:
+        raise InputError("The norm of this state leaves the range of floats. Use .normalized().")
+    return State(_basis=basis, _vector=real_if_exact(vector / length), norm=scale * length)
 
 
 def _checked_vector(given: ArrayLike, size: int, name: str, size_in_words: str) -> np.ndarray:

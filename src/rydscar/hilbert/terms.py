@@ -14,7 +14,7 @@ from rydscar.lattices.coding import Coding
 from rydscar.lattices.sector import Space
 from rydscar.lattices.structure import constraint_of
 from rydscar.operators.algebra import Operator, terms_of
-from rydscar.operators.letters import flipped_sites
+from rydscar.operators.letters import MATRICES, flipped_sites, levels_moved
 from rydscar.operators.transitions import transition_of
 from rydscar.runtime.kernels import kernel, popcount, prefetch
 
@@ -28,16 +28,6 @@ class _Action(NamedTuple):
     sign: int = 0
     factor: complex = 1
 
-
-_ACTIONS = {
-    "X": _Action(flip=1),
-    "Y": _Action(flip=1, sign=1, factor=1j),
-    "Z": _Action(sign=1, factor=-1),
-    "P": _Action(mask=1, value=0),
-    "Q": _Action(mask=1, value=1),
-    "+": _Action(mask=1, value=1, flip=1),
-    "-": _Action(mask=1, value=0, flip=1),
-}
 
 Condition = tuple[int, ...]
 """The mask, value and sign of a term."""
@@ -117,7 +107,7 @@ class RowBuffer(NamedTuple):
 
 
 class RowBuilder(NamedTuple):
-    """All that `fill_row` needs besides a state. Each thread has its own."""
+    """The arguments of `fill_row` that all rows share. Each thread has its own."""
 
     terms: Terms
     group: GroupTables
@@ -138,8 +128,11 @@ def _action(letter: str, coding: Coding) -> _Action:
     if step := transition_of(letter):
         to, source = coding.bits(0, step.to), coding.bits(0, step.source)
         return _Action(mask=coding.bits(0, coding.width), value=to, flip=to ^ source)
-    (fixed, to, flips, signed, factor), bit = _ACTIONS[letter], coding.bits(0)
-    return _Action(fixed * bit, to * bit, flips * bit, signed * bit, factor)
+    bit, (if_empty, if_excited) = coding.bits(0), MATRICES[letter].sum(axis=1).tolist()
+    flip = bit * levels_moved(letter)
+    if if_empty and if_excited:
+        return _Action(flip=flip, sign=bit * (if_excited != if_empty), factor=if_empty)
+    return _Action(mask=bit, value=bit * if_excited, flip=flip)
 
 
 def masks_by_flip(operator: Operator, space: Space) -> dict[int, dict[Condition, complex]]:
@@ -173,9 +166,7 @@ def element(state: np.uint64, flip: int, terms: Terms) -> complex:
 
 @kernel
 def count_rows(states: np.ndarray, terms: Terms, first_flip: int, counts: np.ndarray) -> None:
-    """An upper limit on the length of each row."""
-    for i in range(len(states)):
-        counts[i] = 0
+    """Add to the counts an upper limit on the length of each row."""
     for flip in range(first_flip, len(terms.starts) - 1):
         first, stop = terms.starts[flip], terms.starts[flip + 1]
         if first == stop:

@@ -32,10 +32,6 @@ class Blockade(Constraint):
             masks[second] |= 1 << first
         return tuple(masks)
 
-    def clash(self, bits: str) -> tuple[int, int] | None:
-        """The first pair of which both sites are excited, if there is one."""
-        return next(((i, j) for i, j in self.pairs if "0" not in (bits[i], bits[j])), None)
-
     def listing_rules(self) -> list[tuple[int, int]]:
         """A site's first level needs empty neighbours, and each further one the level below it."""
         coding, rules = self.coding, []

@@ -85,10 +85,6 @@ class Chain(Lattice):
         ]
 
     @cached_property
-    def _identity(self) -> tuple[Any, ...]:
-        return self.length, self.boundary, self.blockade, self.spin
-
-    @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
         return tuple(self._pairs_within(self.length, 1))
 

@@ -7,7 +7,6 @@ one bit, so that parities and Hamming distances count levels, as they count atom
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -63,7 +62,8 @@ class Coding:
         return tuple(self.width * site + bit for site in permutation for bit in range(self.width))
 
     def mask(self, digits: str) -> int:
-        return int("".join([self._fields[digit] for digit in reversed(digits)]), 2)
+        fields = (("1" * DIGITS.index(digit)).ljust(self.width, "0") for digit in reversed(digits))
+        return int("".join(fields), 2)
 
     def digits(self, mask: int, n_sites: int) -> str:
         if self.width == 1:
@@ -77,10 +77,6 @@ class Coding:
     def excited_bits(self, n_sites: int) -> np.ndarray:
         """For each site, the bit that says whether it is above its lowest level."""
         return np.array([self.bits(site) for site in range(n_sites)], np.uint64)
-
-    @cached_property
-    def _fields(self) -> dict[str, str]:
-        return {DIGITS[m]: "1" * m + "0" * (self.width - m) for m in range(self.width + 1)}
 
 
 TWO_LEVELS = Coding()

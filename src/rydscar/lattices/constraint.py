@@ -17,7 +17,7 @@ from rydscar.lattices.symmetry import Permutation, Symmetry, conjugate, identity
 
 @dataclass(frozen=True)
 class Constraint(ABC):
-    """All that counting, listing and matrix elements ask about the allowed configurations."""
+    """The allowed configurations, as counting, listing and matrix elements ask about them."""
 
     n_sites: int
     coding: Coding

@@ -83,9 +83,8 @@ class Lattice(Storable, Space):
             raise InputError(f"blockade_radius must be 0 or more, not {radius}.")
         require_same_unit(points, radius, unit=unit)
         warn_of_close_cut(points, radius)
-        return Lattice(
-            len(points), geometry.pairs_within(points, radius), positions=points, spin=spin
-        )
+        pairs = geometry.pairs_within(points, radius)
+        return Lattice(len(points), pairs, positions=points, spin=spin)
 
     @property
     def n_sites(self) -> int:
@@ -246,6 +245,8 @@ class Lattice(Storable, Space):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
+        if self._is_regular:  # The few arguments of its constructor tell such a lattice.
+            return type(self).__name__, *self._record().values()
         return self.n_sites, self.blockaded_pairs, self.spin
 
     @cached_property
@@ -299,7 +300,9 @@ class Lattice(Storable, Space):
         return bits
 
     def _clash(self, bits: str) -> Pair | None:
-        return self._constraint.clash(bits)
+        """The first blockaded pair of which both sites are excited, if there is one."""
+        pairs = self.blockaded_pairs
+        return next(((i, j) for i, j in pairs if "0" not in (bits[i], bits[j])), None)
 
     def _crosses_seam(self, pair: Pair) -> bool:
         return False

@@ -67,9 +67,8 @@ class Planar(Lattice):
         wrapped = self._wrapped(self._points).tolist()
         self._site_at = {(u, v): site for site, (u, v) in enumerate(wrapped)}
         positions = self._points / self._divisions @ self._vectors
-        super().__init__(
-            n_sites, self._pairs_within(self._blockade), positions=positions, spin=spin
-        )
+        pairs = self._pairs_within(self._blockade)
+        super().__init__(n_sites, pairs, positions=positions, spin=spin)
 
     @property
     def nx(self) -> int:
@@ -125,18 +124,13 @@ class Planar(Lattice):
             yield from ((site, other) for other in reached if other > site)
 
     @cached_property
-    def _identity(self) -> tuple[Any, ...]:
-        return type(self).__name__, self._shape, self.boundary, self.blockade, self.spin
-
-    @cached_property
     def _bonds(self) -> tuple[Pair, ...]:
         stride, bonds = len(self._cell), set()
         for first, link in self._links():
             ends = self._sites_at(self._points[first::stride] + link)
             starts = range(first, len(self._points), stride)
-            bonds |= {
-                (min(p), max(p)) for p in zip(starts, ends, strict=True) if p[1] not in (-1, p[0])
-            }
+            pairs = zip(starts, ends, strict=True)
+            bonds |= {(min(i, j), max(i, j)) for i, j in pairs if j not in (-1, i)}
         return tuple(sorted(bonds))
 
     def _links(self) -> Iterator[tuple[int, np.ndarray]]:
@@ -173,14 +167,11 @@ class Planar(Lattice):
         loops = self._divisions * np.diag(self._shape)[self._wraps]
         # Up to translations, site 0 goes to the first cell, or to the far edge of a cylinder.
         far_edge = self._divisions * (np.array(self._shape) - 1) * ~self._wraps
-        targets = (
-            np.r_[self._cell, far_edge + self._cell] if far_edge.any() else np.array(self._cell)
-        )
+        targets = np.r_[self._cell, far_edge + self._cell] if far_edge.any() else self._cell
         for entries, target in product(product((-1, 0, 1), repeat=4), targets):
             rotation = np.reshape(entries, (2, 2))
-            if not self._wrapped(loops @ rotation).any() and np.allclose(
-                rotation @ metric @ rotation.T, metric
-            ):
+            keeps_loops = not self._wrapped(loops @ rotation).any()
+            if keeps_loops and np.allclose(rotation @ metric @ rotation.T, metric):
                 sites = self._sites_at((self._points - self._points[0]) @ rotation + target)
                 if -1 not in sites:
                     yield entries, tuple(sites)

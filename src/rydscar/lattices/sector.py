@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.constraint import Constraint
-from rydscar.lattices.symmetry import Permutation, Symmetry, closure, conjugate, power
+from rydscar.lattices.symmetry import Permutation, Symmetry, closure, conjugate, eigenvalue, power
 from rydscar.runtime.arguments import instance, whole_number
 from rydscar.runtime.storable import Storable
 
@@ -67,7 +66,7 @@ class Sector(Storable, Space):
     @property
     def symmetries(self) -> list[tuple[tuple[int, ...], complex]]:
         """The defining permutations, each with its eigenvalue. Site j goes to entry j."""
-        return [(g, _eigenvalue(phase)) for g, phase in self._generators]
+        return [(g, eigenvalue(phase)) for g, phase in self._generators]
 
     def _as_sector(self) -> Sector:
         return self
@@ -105,14 +104,11 @@ class Sector(Storable, Space):
 
     def _unnamed_phases(self) -> list[Fraction]:
         """The phases of the generators that the momentum and the inversion parity do not name."""
-        if self.momentum is None and self.inversion is None:
-            return [phase for _, phase in self._generators]
-        group = self.lattice._space_group
         return [
             phase
             for g, phase in self._generators
-            if not (self.inversion is not None and g == group.inversion)
-            and not (self.momentum is not None and group.is_translation(g))
+            if (self.inversion is None or g != self.lattice._space_group.inversion)
+            and (self.momentum is None or not self.lattice._space_group.is_translation(g))
         ]
 
     def _record(self) -> dict[str, Any]:
@@ -158,10 +154,6 @@ def momentum_from_words(parts: Sequence[str], lattice: Lattice) -> tuple[int, ..
             raise InputError(f"Momentum pi needs an even length, which {lattice} does not have.")
         components.append(period // 2 if is_pi else int(part))
     return tuple(components)
-
-
-def _eigenvalue(phase: Fraction) -> complex:
-    return cmath.exp(2j * cmath.pi * phase) if 4 * phase % 1 else (1, 1j, -1, -1j)[int(4 * phase)]
 
 
 def _in_words(phase: Fraction) -> str:

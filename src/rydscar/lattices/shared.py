@@ -61,9 +61,8 @@ class Symmetries:
 
     @cached_property
     def _translations(self) -> list[Permutation]:
-        return subgroups.grown(
-            self.lattice._space_group.translations, self.lattice.n_sites
-        ).elements
+        steps = self.lattice._space_group.translations
+        return subgroups.grown(steps, self.lattice.n_sites).elements
 
     @cached_property
     def _of_geometry(self) -> list[Permutation]:
@@ -114,9 +113,8 @@ class GraphSymmetries(Symmetries):
     def _search(self, marks: list[Coupling]) -> list[Permutation]:
         """Generators of the group. Each is tested, as like couplings may differ by rounding."""
         lattice, couplings = self.lattice, [*self._couplings, *marks]
-        return list(
-            filter(self, automorphisms(lattice.n_sites, lattice.blockaded_pairs, couplings))
-        )
+        found = automorphisms(lattice.n_sites, lattice.blockaded_pairs, couplings)
+        return list(filter(self, found))
 
     def _part(self, generators: list[Permutation], geometric: Iterable[Permutation]) -> Subgroup:
         """A subgroup of a group that is too large to list. It holds the geometry's symmetries."""

@@ -4,6 +4,7 @@ Groups are listed by the orbit algorithm: Holt, Eick and O'Brien, Handbook of Co
 Theory (Chapman & Hall, 2005), section 4.1.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,6 +20,11 @@ Permutation = tuple[int, ...]
 
 Symmetry = tuple[Permutation, Fraction]
 """A permutation with its eigenvalue exp(2πi · phase), given as the phase in units of 2π."""
+
+
+def eigenvalue(phase: Fraction) -> complex:
+    """exp(2πi · phase), exactly for the quarters of a turn."""
+    return cmath.exp(2j * cmath.pi * phase) if 4 * phase % 1 else (1, 1j, -1, -1j)[int(4 * phase)]
 
 
 def identity(n_sites: int) -> Permutation:
@@ -81,7 +87,7 @@ def move_mask(permutation: Permutation, mask: int) -> int:
 
 
 def orbit(start: T, images: Callable[[T], Iterable[T]], limit: float = math.inf) -> list[T]:
-    """All that `images` reaches from the start, breadth first. It stops once past the limit."""
+    """The orbit of the start under `images`, breadth first. It stops once past the limit."""
     found, seen = [start], {start}
     for member in found:
         for image in images(member):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, product
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from rydscar.errors import InputError
 from rydscar.lattices.coding import TWO_LEVELS, Coding
+from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.sector import Space
 from rydscar.operators.letters import Word, adjoint_of, multiply, parity_of, width_of
 from rydscar.operators.normal_form import ROUNDING, NormalForm
 from rydscar.operators.transitions import spin_letter, transition_of
@@ -22,8 +25,6 @@ from rydscar.runtime.storable import Storable
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from rydscar.lattices.sector import Space
-
 MAX_TERMS = 2_000_000
 _RESIDUE = 2 * sys.float_info.epsilon  # Less than this, left of a cancellation, is nothing.
 # A large term passes on this fraction of its rounding to other terms: enough for cos(π/2) to be 0.
@@ -32,16 +33,11 @@ ON_SITES = 0  # In place of a unit cell's length: terms that stand on their own 
 
 
 class Home(NamedTuple):
-    """A lattice that a sum ran over. `bonds` and `blockade` are empty if it needs neither."""
+    """A lattice that a sum ran over, and whether the terms follow its bonds and its blockade."""
 
-    name: str
-    n_sites: int
-    is_infinite: bool
-    bonds: tuple[tuple[int, int], ...]
-    blockade: tuple[tuple[int, int], ...]
-
-    def __hash__(self) -> int:
-        return hash(self.name)  # Quicker than the bonds.
+    lattice: Lattice
+    by_bonds: bool
+    by_blockade: bool
 
 
 class Sum(NamedTuple):
@@ -66,14 +62,40 @@ class Origin(NamedTuple):
     """None if the operator holds no whole sum."""
 
 
-class Operator(Storable):
+class OperatorArithmetic(ABC):
+    """The arithmetic that follows from sums and multiples, for static and driven operators."""
+
+    __array_ufunc__ = None  # Makes `numpy.float64(2) * operator` an operator, not an array.
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Self: ...
+
+    @abstractmethod
+    def __mul__(self, other: complex) -> Self: ...
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __sub__(self, other: Self | Operator | complex) -> Self:
+        return self + -other
+
+    def __rsub__(self, other: Operator | complex) -> Self:
+        return -self + other
+
+    def __truediv__(self, other: complex) -> Self:
+        if not isinstance(other, Number):
+            return NotImplemented
+        if other == 0:
+            raise InputError("An operator cannot be divided by zero.")
+        return self * (1 / finite(other))
+
+
+class Operator(Storable, OperatorArithmetic):
     """An immutable sum of products of site operators, with `+`, `-`, `*`, `/` and `**`.
 
     Build one from `X`, `Y`, `Z`, `P`, `Q`, `Plus` and `Minus`, or with `lattice.sum`. Products are
     taken in the full space, and projected on the blockade last.
     """
-
-    __array_ufunc__ = None  # Makes `numpy.float64(2) * operator` an operator, not an array.
 
     def __init__(
         self,
@@ -140,17 +162,8 @@ class Operator(Storable):
 
     __radd__ = __add__
 
-    def __neg__(self) -> Operator:
-        return self * -1
-
     def __pos__(self) -> Operator:
         return self
-
-    def __sub__(self, other: Operator | complex) -> Operator:
-        return self + -other
-
-    def __rsub__(self, other: complex) -> Operator:
-        return -self + other
 
     def __mul__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Number):
@@ -178,11 +191,6 @@ class Operator(Storable):
     def __rmul__(self, other: complex) -> Operator:
         return self * other if isinstance(other, Number) else NotImplemented
 
-    def __truediv__(self, other: complex) -> Operator:
-        if not isinstance(other, Number):
-            return NotImplemented
-        return self * reciprocal(other)
-
     def __pow__(self, exponent: int) -> Operator:
         power = Operator([((), 1)])
         for _ in range(whole_number(exponent, "The power of an operator", 0)):
@@ -205,10 +213,6 @@ class Operator(Storable):
         from rydscar.operators.printing import without_lattice
 
         return without_lattice(self)
-
-    @property
-    def _scale(self) -> float:
-        return max(map(abs, self._terms.values()), default=0.0)
 
     def _record(self) -> dict[str, Any]:
         record: dict[str, Any] = {"terms": _saved_terms(self._terms)}
@@ -245,12 +249,7 @@ def cells_of(operator: Operator) -> frozenset[int]:
 
 
 def largest_coefficient(operator: Operator) -> float:
-    return operator._scale
-
-
-def spin_of(operator: Operator) -> Coding | None:
-    """The spin that an operator is for, or None if it suits any."""
-    return Coding(operator._origin.width) if operator._origin.width else None
+    return max(map(abs, operator._terms.values()), default=0.0)
 
 
 def norm_limit(operator: Operator) -> float:
@@ -303,16 +302,18 @@ def require_few_terms(count: int) -> None:
 def total(operators: Iterable[Operator]) -> Operator:
     """The sum of many operators, in linear time."""
     operators = list(operators)
+    origin = _joint_origin(operators)
+    # One word means other terms on another lattice, so only the sums of one lattice keep names.
+    if any(o._origin.label for o in operators) and len({h.lattice for h in origin.homes}) < 2:
+        origin = origin._replace(label=_total_label(operators))
     return Operator(
         (item for operator in operators for item in operator._terms.items()),
         (item for operator in operators for item in operator._cancelled.items()),
-        _joint_origin(operators)._replace(label=_total_label(operators)),
+        origin,
     )
 
 
-def _total_label(operators: list[Operator]) -> Label | None:
-    if not any(operator._origin.label for operator in operators):
-        return None
+def _total_label(operators: list[Operator]) -> Label:
     label: dict[Sum | Word, complex] = {}
     for part, c in (item for o in operators for item in (o._origin.label or o._terms).items()):
         label[part] = label.get(part, 0) + c
@@ -340,10 +341,6 @@ def spin_advice(coding: Coding) -> str:
     )
 
 
-def form_of(operator: Operator, neighbours: Sequence[int] | None) -> NormalForm:
-    return NormalForm(operator._terms, neighbours, operator._cancelled)
-
-
 def is_negligible(operator: Operator, neighbours: Sequence[int] | None, scale: float) -> bool:
     """Whether an operator is nothing but rounding: its own, or that of numbers of size `scale`."""
     cancelled = operator._cancelled
@@ -368,12 +365,6 @@ def finite(coefficient: Any) -> complex:
     return complex(coefficient)  # type: ignore[call-overload]
 
 
-def reciprocal(divisor: Any) -> complex:
-    if divisor == 0:
-        raise InputError("An operator cannot be divided by zero.")
-    return 1 / finite(divisor)
-
-
 def _as_operator(value: object) -> Operator | None:
     if isinstance(value, Number):
         return Operator([((), finite(value))])
@@ -392,7 +383,8 @@ def _saved_terms(terms: Mapping[Word, complex]) -> list[list[Any]]:
     for word, c in terms.items():
         letters = [letter for _, letter in word]
         spelling = joined if len(joined := "".join(letters)) == len(letters) else letters
-        saved.append([spelling, [site for site, _ in word], c.real, c.imag])
+        # Adding 0 turns −0.0 into 0.0, so that a loaded operator finds the same checkpoint.
+        saved.append([spelling, [site for site, _ in word], c.real + 0, c.imag + 0])
     return saved
 
 

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.operators.algebra import Operator, reciprocal, total
+from rydscar.operators.algebra import Operator, OperatorArithmetic, total
 from rydscar.runtime.arguments import instance, real_number
 from rydscar.runtime.storable import Storable
 
@@ -74,13 +74,11 @@ class Drive(Storable):
 
 
 @dataclass(frozen=True, repr=False)
-class DrivenOperator(Storable):
+class DrivenOperator(Storable, OperatorArithmetic):
     """H(t) = H₀ + Σ f_i(t) H_i. See `driven`."""
 
     static: Operator
     drives: tuple[Drive, ...]
-
-    __array_ufunc__ = None
 
     @property
     def breakpoints(self) -> list[float]:
@@ -131,20 +129,6 @@ class DrivenOperator(Storable):
         return DrivenOperator(self.static * scale, tuple(drives))
 
     __rmul__ = __mul__
-
-    def __truediv__(self, scale: complex) -> DrivenOperator:
-        if not isinstance(scale, Number):
-            return NotImplemented
-        return self * reciprocal(scale)
-
-    def __neg__(self) -> DrivenOperator:
-        return self * -1
-
-    def __sub__(self, other: DrivenOperator | Operator | complex) -> DrivenOperator:
-        return self + -other
-
-    def __rsub__(self, other: Operator | complex) -> DrivenOperator:
-        return -self + other
 
     def __repr__(self) -> str:
         driven_parts = [f"{drive.name}(t)*({drive.operator})" for drive in self.drives]

@@ -16,7 +16,7 @@ Field = ArrayLike | Callable[[float], ArrayLike] | Sequence[float | Waveform]
 
 
 class PerAtom(NamedTuple):
-    """On each atom the field is a factor, or else a function of time, with the factor 1."""
+    """A field on each atom: a factor, or else a function of time, with the factor 1."""
 
     factors: np.ndarray
     functions: list[Waveform | None]

@@ -19,7 +19,7 @@ from rydscar.lattices.structure import (
 )
 from rydscar.lattices.symmetry import sites_of
 from rydscar.operators.algebra import Operator, spelled, total
-from rydscar.operators.words import label_of, placed, summed_over
+from rydscar.operators.words import label_of, summed_over
 from rydscar.runtime.arguments import instance, real_number
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -160,14 +160,15 @@ def _dressed(lattice: Lattice, letter: str) -> Operator:
     """Σ_j letter_j, with a P on every site that j blockades."""
     guard = "P" * (lattice.blockade if isinstance(lattice, Chain) else any(lattice.blockaded_pairs))
     word = guard + letter + guard
-    if isinstance(lattice, Chain) and is_infinite(lattice):
-        each = [placed(lattice, word, j) for j in range(lattice.length)]
-    else:
-        each = [
-            spelled([(site, letter), *((j, "P") for j in sites_of(blocked))], 1, coding_of(lattice))
-            for site, blocked in enumerate(neighbour_masks(lattice))
-        ]
-    label = label_of(word, [1 + 0j] * lattice.n_sites)
+    if is_infinite(lattice):
+        return lattice.sum(word)
+    each = (
+        spelled([(site, letter), *((j, "P") for j in sites_of(blocked))], 1, coding_of(lattice))
+        for site, blocked in enumerate(neighbour_masks(lattice))
+    )
+    # On an open chain, ΣPPP also has the placements whose middle lies beyond an end.
+    is_sum = letter != "P" or not isinstance(lattice, Chain) or lattice.boundary != "open"
+    label = label_of(word, [1 + 0j] * lattice.n_sites) if is_sum else None
     return summed_over(lattice, (term for terms in each for term in terms), label, by_blockade=True)
 
 

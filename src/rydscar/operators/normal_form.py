@@ -10,12 +10,11 @@ With a higher spin, A and B also give a level to each of their sites, and the mo
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any
 
 from rydscar.errors import InputError
 from rydscar.lattices.coding import Coding
 from rydscar.lattices.symmetry import Permutation, move_mask
-from rydscar.operators.letters import Word, width_of
+from rydscar.operators.letters import MATRICES, Word, width_of
 from rydscar.operators.transitions import Transition, transition_of
 
 Monomial = tuple[int, int]
@@ -24,15 +23,6 @@ Monomial = tuple[int, int]
 MAX_MONOMIALS = 200_000
 ROUNDING = 1e-13
 _CANCELLED = 4e-15  # What sums of some dozens of terms leave, relative to their moduli.
-
-# Each letter as (the level in A, the level in B, factor).
-_PARTS = {
-    "X": ((1, 0, 1), (0, 1, 1)),
-    "Y": ((1, 0, -1j), (0, 1, 1j)),
-    "Z": ((1, 1, 2), (0, 0, -1)),
-    "+": ((1, 0, 1),),
-    "-": ((0, 1, 1),),
-}
 
 
 class NormalForm:
@@ -88,12 +78,11 @@ class NormalForm:
     def maps_onto_itself(self, g: Permutation, *, reverses: bool = False) -> bool:
         """Whether a permutation commutes with the operator, or if times ΠZ it reverses its sign."""
         g = self.coding.moved_bits(g)
-        for (raised, lowered), value in self.values.items():
+        for monomial, value in self.values.items():
+            raised, lowered = monomial
             image = move_mask(g, raised), move_mask(g, lowered)
             sign = -1 if reverses and (raised ^ lowered).bit_count() % 2 == 0 else 1
-            if abs(self.values.get(image, 0) - sign * value) > self.tolerance(
-                (raised, lowered), image
-            ):
+            if abs(self.values.get(image, 0) - sign * value) > self.tolerance(monomial, image):
                 return False
         return True
 
@@ -101,14 +90,14 @@ class NormalForm:
 @cache
 def _parts(letter: str, width: int) -> tuple[tuple[int, int, complex], ...]:
     """A letter's monomials, with each level as the bits that it sets on site 0."""
-    excited, step = range(1, width + 1), transition_of(letter)
-    parts: Any = [(step.to, step.source, 1)] if step else _PARTS.get(letter)
-    if letter == "Q":
-        parts = [(m, m, 1) for m in excited]
-    elif letter == "P":
-        parts = [(0, 0, 1), *((m, m, -1) for m in excited)]
     bits = Coding(width).bits
-    return tuple((bits(0, up), bits(0, down), factor) for up, down, factor in parts)
+    if step := transition_of(letter):
+        return ((bits(0, step.to), bits(0, step.source), 1),)
+    (if_empty, lowering), (raising, if_excited) = MATRICES[letter].tolist()
+    # |0⟩⟨0| is 1 less the projectors on the excited levels.
+    excited = [(m, m, if_excited - if_empty) for m in range(1, width + 1)]
+    parts = [(1, 0, raising), (0, 1, lowering), (0, 0, if_empty), *excited]
+    return tuple((bits(0, up), bits(0, down), factor) for up, down, factor in parts if factor)
 
 
 def _monomials(

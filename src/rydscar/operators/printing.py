@@ -15,6 +15,7 @@ from rydscar.operators.algebra import Operator, Sum, cells_of, sums_and_rest, te
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
 from rydscar.operators.letters import Word
 from rydscar.operators.models import pxp
+from rydscar.operators.properties import other_homes
 from rydscar.operators.transitions import transition_of
 
 Terms = dict[Word, complex]
@@ -50,8 +51,8 @@ def in_words(operator: Hamiltonian, lattice: Lattice) -> str:
         static = [in_words(operator.static, lattice)] if terms_of(operator.static) else []
         return " + ".join([*static, *driven])
     sums, rest = sums_and_rest(operator)
-    if any(len(each.weights) != lattice.n_sites for each in sums):  # They ran over other sites.
-        sums, rest = {}, dict(terms_of(operator))
+    if other_homes(operator, lattice) or any(len(s.weights) != lattice.n_sites for s in sums):
+        sums, rest = {}, dict(terms_of(operator))  # The same names would mean other terms here.
     found, rest = _whole_sums(rest, lattice)
     return _joined([*_named([*sums.items(), *found]), *_single(rest)])
 
@@ -89,11 +90,8 @@ def _whole_sums(terms: Terms, lattice: Lattice) -> tuple[list[tuple[Sum, complex
 def _named(sums: list[tuple[Sum, complex]]) -> list[_Part]:
     parts, shown = [], MAX_SUMS if len(sums) > MAX_SUMS + 1 else len(sums)
     for (word, weights), factor in sums[:shown]:
-        name, count, pattern = (
-            word.translate(_SIGNS),
-            len(weights),
-            np.round(weights, _DIGITS).tolist(),
-        )
+        name, count = word.translate(_SIGNS), len(weights)
+        pattern = np.round(weights, _DIGITS).tolist()
         if pattern == [1] * count:
             part = _Part(factor, f"Σ{name}")
         elif pattern == [(-1) ** j for j in range(count)]:
@@ -116,10 +114,8 @@ def _single(terms: Mapping[Word, complex]) -> list[_Part]:
     for word, c in terms.items():
         alike[tuple(sorted(_name(letter) for _, letter in word)[: 4 * _LONGEST_WORD])][word] = c
     if len(alike) > MAX_SINGLE_TERMS:
-        return [
-            *_single(dict(islice(terms.items(), 2))),
-            _Part(1, f"{len(terms) - 2:,} more terms"),
-        ]
+        first_two = dict(islice(terms.items(), 2))
+        return [*_single(first_two), _Part(1, f"{len(terms) - 2:,} more terms")]
     parts = []
     for letters, own in alike.items():
         count, spread = f"{len(own):,}", _range(list(own.values()))
@@ -146,19 +142,16 @@ def _rounded(value: complex) -> complex:
     return complex(f"{complex(value):.{_DIGITS}g}")
 
 
+def _number(value: complex) -> str:
+    if not value.imag:
+        return f"{value.real:g}"
+    return f"({value:g})" if value.real else f"{value.imag:g}j"
+
+
 def _joined(parts: list[_Part]) -> str:
     shown = []
     for coefficient, text in parts:
-        value = complex(coefficient)
-        number = (
-            f"{value.real:g}"
-            if not value.imag
-            else f"({value:g})"
-            if value.real
-            else f"{value.imag:g}j"
-        )
-        times = " " if text.startswith("Σ") else "*"
-        shown.append(
-            {"1": text, "-1": f"-{text}"}.get(number, number + times + text) if text else number
-        )
+        number, times = _number(coefficient), " " if text.startswith("Σ") else "*"
+        factor = {"1": "", "-1": "-"}.get(number, number + times)
+        shown.append(factor + text if text else number)
     return " + ".join(shown).replace("+ -", "- ") or "0"

@@ -8,7 +8,7 @@ from math import prod
 from typing import Any
 
 from rydscar.errors import InputError, warn
-from rydscar.lattices.coding import DIGITS
+from rydscar.lattices.coding import DIGITS, Coding
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
 from rydscar.lattices.shared import Conserves
@@ -23,14 +23,13 @@ from rydscar.lattices.symmetry import Permutation
 from rydscar.operators.algebra import (
     Home,
     Operator,
-    form_of,
     is_negligible,
+    largest_coefficient,
     spin_advice,
-    spin_of,
 )
 from rydscar.operators.drives import DrivenOperator
 from rydscar.operators.letters import LADDER_PARTS, Word, flipped_sites, parity_of
-from rydscar.operators.normal_form import ROUNDING
+from rydscar.operators.normal_form import ROUNDING, NormalForm
 from rydscar.operators.reduction import reduced
 from rydscar.operators.transitions import transition_of
 from rydscar.runtime.arguments import instance
@@ -48,10 +47,10 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
             "its value at one time, as in H.at(t)."
         )
     operator = instance(operator, Operator, name, "rs.Q(0) or chain.sum('PXP')")
-    if spin_of(operator) not in (None, coding := coding_of(lattice)):
+    own, coding = Coding(operator._origin.width), coding_of(lattice)
+    if own.width and own != coding:
         raise InputError(
-            f"{name} is an operator of {spin_of(operator)}, and the lattice has {coding}. "
-            f"{spin_advice(coding)}"
+            f"{name} is an operator of {own}, and the lattice has {coding}. {spin_advice(coding)}"
         )
     last = max((word[-1][0] for word in operator._terms if word), default=0)
     if last >= lattice.n_sites and not is_infinite(lattice):
@@ -59,9 +58,7 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
             f"{name} acts on site {last}, which is out of range: {lattice} has sites 0 to "
             f"{lattice.n_sites - 1}. Build it for this lattice."
         )
-    if stale := sorted(
-        home.name for home in operator._origin.homes if not _is_alike(home, lattice)
-    ):
+    if stale := other_homes(operator, lattice):
         warn(
             f"An operator that was built for {stale[0]} is used on {lattice}. Build it for this "
             "lattice or, if you mean it, from operators on single sites, such as rs.X(j)."
@@ -69,23 +66,30 @@ def checked_operator(operator: Any, lattice: Lattice, name: str = "The operator"
     return operator
 
 
+def other_homes(operator: Operator, lattice: Lattice) -> list[str]:
+    """The names of the lattices over which an operator was summed, if they are unlike this one."""
+    return sorted(str(h.lattice) for h in operator._origin.homes if not _is_alike(h, lattice))
+
+
 def _is_alike(home: Home, lattice: Lattice) -> bool:
     """Whether a sum over `home` suits the lattice. A stronger blockade only projects it further."""
-    if home.is_infinite or is_infinite(lattice):
-        return home.is_infinite == is_infinite(lattice)
-    ours, theirs = (set(map(frozenset, p)) for p in (home.blockade, lattice.blockaded_pairs))
-    if home.n_sites != lattice.n_sites or not ours <= theirs:
+    if is_infinite(home.lattice) or is_infinite(lattice):
+        return is_infinite(home.lattice) == is_infinite(lattice)
+    ours = set(home.lattice.blockaded_pairs if home.by_blockade else ())
+    theirs = set(lattice.blockaded_pairs)
+    if home.lattice.n_sites != lattice.n_sites or not ours <= theirs:
         return False
-    if not home.bonds or not bonds_of(lattice) or (ours and ours == theirs):
+    if not home.by_bonds or (ours and ours == theirs):
         return True
-    return set(map(frozenset, home.bonds)) == set(map(frozenset, bonds_of(lattice)))
+    built, given = (set(map(frozenset, bonds_of(each))) for each in (home.lattice, lattice))
+    return not built or not given or built == given
 
 
 def checked_hermitian(operator: Any, lattice: Lattice, name: str = "The Hamiltonian") -> Operator:
     operator = checked_operator(operator, lattice, name)
-    if operator._scale and not LEAST_SCALE <= operator._scale <= MOST_SCALE:
+    if (scale := largest_coefficient(operator)) and not LEAST_SCALE <= scale <= MOST_SCALE:
         raise InputError(
-            f"{name} has {operator._scale:g} as its largest coefficient, which must lie between "
+            f"{name} has {scale:g} as its largest coefficient, which must lie between "
             f"{LEAST_SCALE:g} and {MOST_SCALE:g}. Use other units."
         )
     if not is_hermitian(operator, lattice):
@@ -120,10 +124,9 @@ def are_equal(first: Operator, second: Operator, lattice: Lattice) -> bool:
     """Whether two operators act alike on the lattice's blockaded states."""
     if not (difference := first - second)._terms:
         return True
-    scale = max(reduced(operator, lattice).operator._scale for operator in (first, second))
-    return is_negligible(
-        difference, None if is_infinite(lattice) else neighbour_masks(lattice), scale
-    )
+    scale = max(largest_coefficient(reduced(each, lattice).operator) for each in (first, second))
+    neighbours = None if is_infinite(lattice) else neighbour_masks(lattice)
+    return is_negligible(difference, neighbours, scale)
 
 
 def has_one_parity(operator: Operator) -> bool:
@@ -155,7 +158,7 @@ def symmetry_test(operators: Iterable[Operator], lattice: Lattice) -> Conserves:
 
 def reversal_test(hamiltonian: Operator, lattice: Lattice) -> Conserves:
     """A function that tells whether a permutation of the sites, times ΠZ, anticommutes with H."""
-    return partial(form_of(hamiltonian, neighbour_masks(lattice)).maps_onto_itself, reverses=True)
+    return partial(_form_on(lattice, hamiltonian).maps_onto_itself, reverses=True)
 
 
 def averaged(operator: Operator, sector: Sector) -> Operator:
@@ -212,6 +215,10 @@ def _spelled_alike(operator: Operator, permutation: Permutation) -> bool:
     )
 
 
+def _form_on(lattice: Lattice, operator: Operator) -> NormalForm:
+    return NormalForm(operator._terms, neighbour_masks(lattice), operator._cancelled)
+
+
 def _commutes_with(operator: Operator, lattice: Lattice) -> Conserves:
-    form = cache(lambda: form_of(operator, neighbour_masks(lattice)))
+    form = cache(lambda: _form_on(lattice, operator))
     return lambda g: _spelled_alike(operator, g) or form().maps_onto_itself(g)

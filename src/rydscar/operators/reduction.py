@@ -52,14 +52,13 @@ def reduced_hamiltonian(
     hamiltonian: Hamiltonian, lattice: Lattice
 ) -> tuple[Hamiltonian, list[float]]:
     """H with each part reduced, and the constants of the static part and then of each drive."""
-    operators, constants = zip(
-        *(reduced(part, lattice) for part in parts(hamiltonian)), strict=True
-    )
+    static, *driven = each = [reduced(part, lattice) for part in parts(hamiltonian)]
+    constants = [part.constant for part in each]
     if isinstance(hamiltonian, Operator):
-        return operators[0], list(constants)
-    pairs = zip(hamiltonian.drives, operators[1:], strict=True)
-    drives = tuple(replace(drive, operator=operator) for drive, operator in pairs)
-    return DrivenOperator(operators[0], drives), list(constants)
+        return static.operator, constants
+    pairs = zip(hamiltonian.drives, driven, strict=True)
+    drives = tuple(replace(drive, operator=part.operator) for drive, part in pairs)
+    return DrivenOperator(static.operator, drives), constants
 
 
 def energy_scale(operator: Operator, lattice: Lattice) -> float:

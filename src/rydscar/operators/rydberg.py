@@ -4,7 +4,7 @@ See Bernien et al., Nature 551, 579 (2017).
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,7 @@ from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.geometry import shortest_distance, with_rounding
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.radius import warn_of_close_cut
+from rydscar.lattices.radius import LOOKS_LIKE_METRES, warn_of_close_cut
 from rydscar.lattices.structure import is_infinite, periods_of, require_two_levels
 from rydscar.operators.algebra import MAX_TERMS, Operator, term
 from rydscar.operators.drives import Hamiltonian, Waveform, driven
@@ -25,6 +25,8 @@ RUBIDIUM_C6 = 5.42e6
 """C₆ of the 70S level of rubidium 87, in rad µm⁶/µs."""
 
 _CUTOFF_MATTERS_WITHIN = 3.5  # Spacings. Farther pairs interact two thousand times less.
+
+_Term = tuple[Operator, Waveform | None]
 
 
 def rydberg(
@@ -69,37 +71,29 @@ def rydberg(
     spacing = real_number(spacing, "spacing", positive=True)
     reach = math.inf if cutoff is None else real_number(cutoff, "cutoff", positive=True) / spacing
     times = tuple(breakpoints) if isinstance(breakpoints, Iterable) else (breakpoints,)
-    return (
-        _drive(lattice, per_atom(rabi, lattice, "rabi"), per_atom(phase, lattice, "phase"), times)
-        - _detuning(lattice, per_atom(detuning, lattice, "detuning"), times)
-        + _interaction(lattice, real_number(c6, "c6"), spacing, reach)
-    )
+    fields = [
+        *_rabi_terms(lattice, per_atom(rabi, lattice, "rabi"), per_atom(phase, lattice, "phase")),
+        *_detuning_terms(lattice, per_atom(detuning, lattice, "detuning")),
+    ]
+    terms = (driven(operator, f, breakpoints=times) if f else operator for operator, f in fields)
+    return sum(terms, Operator()) + _interaction(lattice, real_number(c6, "c6"), spacing, reach)
 
 
-def _detuning(lattice: Lattice, detuning: PerAtom, times: Iterable[float]) -> Hamiltonian:
-    hamiltonian: Hamiltonian = Operator()
+def _detuning_terms(lattice: Lattice, detuning: PerAtom) -> Iterator[_Term]:
     for (function,), atoms in sharing(detuning):
-        operator = lattice.sum("Q", atoms * detuning.factors)
-        hamiltonian += driven(operator, function, breakpoints=times) if function else operator
-    return hamiltonian
+        yield -lattice.sum("Q", atoms * detuning.factors), function
 
 
-def _drive(lattice: Lattice, rabi: PerAtom, phase: PerAtom, times: Iterable[float]) -> Hamiltonian:
+def _rabi_terms(lattice: Lattice, rabi: PerAtom, phase: PerAtom) -> Iterator[_Term]:
     """The Rabi terms, with e^{iφ} σ⁺ + h.c. = X cos φ − Y sin φ."""
-    hamiltonian: Hamiltonian = Operator()
     for (amplitude, angle), atoms in sharing(rabi, phase):
         half_rabi = atoms * rabi.factors / 2
         if angle:
-            for letter, sign, projection in (("X", 1, np.cos), ("Y", -1, np.sin)):
-                waveform = _component(amplitude, angle, projection)
-                hamiltonian += driven(
-                    lattice.sum(letter, sign * half_rabi), waveform, breakpoints=times
-                )
+            yield lattice.sum("X", half_rabi), _component(amplitude, angle, np.cos)
+            yield lattice.sum("Y", -half_rabi), _component(amplitude, angle, np.sin)
         else:
             x, y = half_rabi * np.cos(phase.factors), -half_rabi * np.sin(phase.factors)
-            operator = lattice.sum("X", x) + lattice.sum("Y", y)
-            hamiltonian += driven(operator, amplitude, breakpoints=times) if amplitude else operator
-    return hamiltonian
+            yield lattice.sum("X", x) + lattice.sum("Y", y), amplitude
 
 
 def _component(amplitude: Waveform | None, angle: Waveform, projection: np.ufunc) -> Waveform:
@@ -117,12 +111,12 @@ def _interaction(lattice: Lattice, c6: float, spacing: float, reach: float) -> O
     if c6 == 0:
         return Operator()
     first, second, distances = _open_pairs(lattice, with_rounding(lattice.positions, reach))
-    if 0 < (extent := spacing * np.ptp(np.asarray(lattice.positions), axis=0).max()) < 0.01:
+    points = np.asarray(lattice.positions)
+    if 0 < (extent := spacing * np.ptp(points, axis=0).max()) < LOOKS_LIKE_METRES:
         raise InputError(
             f"The atoms span {extent:g} µm, which looks like metres. Give positions and spacing "
             "in µm."
         )
-    points = np.asarray(lattice.positions)
     if not len(distances) and reach < math.inf:
         _object_to_cutoff(lattice, spacing, reach)
     if len(points) > 1 and reach < _CUTOFF_MATTERS_WITHIN * shortest_distance(points):

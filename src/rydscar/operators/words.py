@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import bonds_of, coding_of, is_infinite
+from rydscar.lattices.structure import coding_of, is_infinite
 from rydscar.operators.algebra import (
     ON_SITES,
     Home,
@@ -29,31 +30,20 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
     coefficients, coding = per_site(lattice, coefficient), coding_of(lattice)
     sizes = (len(spin_letter(letter, coding.width)) for letter in word)
     require_few_terms(lattice.n_sites * math.prod(sizes))
-    if not isinstance(lattice, Chain):
-        if len(word) > 1:
-            raise InputError(
-                f"The word {word!r} needs a chain, not {lattice}. Use one letter, or multiply "
-                "site operators such as Q(0) * Q(1)."
-            )
-        each = (spelled([(site, word)], c, coding) for site, c in enumerate(coefficients))
-        return summed_over(
-            lattice, (term for terms in each for term in terms), label_of(word, coefficients)
+    if isinstance(lattice, Chain):
+        placements = _placements(lattice, word)
+    elif len(word) == 1:
+        placements = (([(site, word)], site) for site in range(lattice.n_sites))
+    else:
+        raise InputError(
+            f"The word {word!r} needs a chain, not {lattice}. Use one letter, or multiply "
+            "site operators such as Q(0) * Q(1)."
         )
-    if lattice.boundary == "periodic" and len(word.strip("P")) > lattice.length:
-        raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
-    anchor = len(word) - len(word.lstrip("P")) if word.strip("P") else 0
-    overhang = len(word) - 1 if lattice.boundary == "open" else 0
-    terms = (
-        term
-        for start in range(-overhang, lattice.length)
-        for term in placed(
-            lattice, word, start, coefficients[_anchor_site(lattice, start + anchor)]
-        )
-    )
+    each = (spelled(factors, coefficients[site], coding) for factors, site in placements)
     name = word
-    if lattice.boundary != "open" and len(set(coefficients)) == 1:
+    if isinstance(lattice, Chain) and lattice.boundary != "open" and len(set(coefficients)) == 1:
         name = word.strip("I") or word  # Without ends, ΣQI is ΣQ.
-    return summed_over(lattice, terms, label_of(name, coefficients))
+    return summed_over(lattice, chain.from_iterable(each), label_of(name, coefficients))
 
 
 def label_of(word: str, coefficients: list[complex]) -> Label | None:
@@ -74,31 +64,30 @@ def summed_over(
 
     Terms that are `by_blockade` would be others under a weaker one.
     """
-    terms, infinite = list(terms), is_infinite(lattice)
-    bonds = bonds_of(lattice) if any(len(word) > 1 for word, _ in terms) else ()
-    blockade = lattice.blockaded_pairs if by_blockade and not infinite else ()
-    home = Home(str(lattice), lattice.n_sites, infinite, bonds, blockade)
-    cells = frozenset([lattice.n_sites if infinite else ON_SITES])
+    terms = list(terms)
+    home = Home(lattice, any(len(word) > 1 for word, _ in terms), by_blockade)
+    cells = frozenset([lattice.n_sites if is_infinite(lattice) else ON_SITES])
     return Operator(terms, _origin=Origin(cells, frozenset([home]), label=label))
 
 
-def placed(
-    chain: Chain, word: str, start: int, coefficient: complex = 1
-) -> Iterator[tuple[Word, complex]]:
-    """A word with its first letter on `start`. It is zero if more than P overhangs an open end.
+def _placements(lattice: Chain, word: str) -> Iterator[tuple[list[tuple[int, str]], int]]:
+    """The letters on their sites for each placement of a word, and whose coefficient it takes.
 
-    On an infinite chain a term stands for itself in every unit cell, and may reach into later ones.
+    Only P may overhang an open end. On an infinite chain a term stands for itself in every unit
+    cell, and may reach into later ones.
     """
-    factors, inside = list(enumerate(word, start)), range(chain.length)
-    if chain.boundary == "periodic":
-        factors = [(site % chain.length, letter) for site, letter in factors]
-    elif chain.boundary == "infinite":
-        factors = list(enumerate(word, start % chain.length))
-    elif all(letter == "P" for site, letter in factors if site not in inside):
-        factors = [(site, letter) for site, letter in factors if site in inside]
-    else:
-        factors, coefficient = [], 0
-    return spelled(factors, coefficient, coding_of(chain))
+    length, anchor = lattice.length, len(word) - len(word.lstrip("P")) if word.strip("P") else 0
+    if lattice.boundary == "periodic" and len(word.strip("P")) > length:
+        raise InputError(f"The word {word!r} is longer than {lattice}. Use more sites.")
+    for start in range(1 - len(word) if lattice.boundary == "open" else 0, length):
+        factors = list(enumerate(word, start))
+        if lattice.boundary == "periodic":
+            yield [(site % length, letter) for site, letter in factors], (start + anchor) % length
+        elif lattice.boundary == "infinite":
+            yield factors, (start + anchor) % length
+        elif all(letter == "P" or 0 <= site < length for site, letter in factors):
+            inside = [(site, letter) for site, letter in factors if 0 <= site < length]
+            yield inside, max(start + anchor, 0)
 
 
 def per_site(lattice: Lattice, coefficient: Any) -> list[complex]:
@@ -113,9 +102,3 @@ def per_site(lattice: Lattice, coefficient: Any) -> list[complex]:
             f"{lattice.n_sites}."
         )
     return values
-
-
-def _anchor_site(chain: Chain, site: int) -> int:
-    if chain.boundary == "open":
-        return min(max(site, 0), chain.length - 1)
-    return site % chain.length
