@@ -69,7 +69,7 @@ class DeviceMap(FusedMap):
     def inner(self, a, b):
         return (a * b).sum(axis=0)
 
-    def _apply(self, update, parity):
+    def apply_update(self, update, parity):
         x, out, add = (vector.memory for vector in update[:3])
         rows = slice(None) if parity is None else self.parity_blocks[parity]
         product = self.dense @ x - update.shift * x

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from rydscar.errors import ConvergenceError
-from rydscar.linalg.maps.base import FusedMap
+from rydscar.linalg.maps.base import FusedMap, Update
 
 T = TypeVar("T")
 GROWTH = 1 + 1e-6
@@ -93,14 +93,9 @@ def _lanczos(matrix: FusedMap, steps: int) -> tuple[np.ndarray, float]:
     alphas, betas, beta = [], [], 0.0
     for _ in range(steps):
         parity = None if parity is None else 1 - parity
-        norm, dot = matrix.apply(
-            current,
-            previous,
-            scale=1 / length,
-            add=previous,
-            add_factor=-beta / last_length,
-            parity=parity,
-        )
+        scale, kept = current.dtype.type(1 / length), -beta / last_length
+        update = Update(current, previous, add=previous, scale=scale, shift=0.0, add_factor=kept)
+        norm, dot = matrix.apply_update(update, parity)
         if alpha := dot / length:
             matrix.add_multiple(previous, -alpha / length, current)
             norm = matrix.squared_norm(previous)

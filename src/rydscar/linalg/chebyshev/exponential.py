@@ -122,7 +122,7 @@ class _PhasedRecurrence(Recurrence):
 
 
 def imaginary_time_steps(duration: float, bounds: Bounds) -> tuple[int, float]:
-    """The number and length of parts of an imaginary time, in which `damped` loses few digits."""
+    """The number and length of steps in which `in_imaginary_time` loses few digits."""
     count = math.ceil(abs(duration) * bounds.radius / _MOST_DECAY)
     n_terms(count * n_terms(_MOST_DECAY))  # Refuses a time that is out of reach.
     return count, duration / max(count, 1)

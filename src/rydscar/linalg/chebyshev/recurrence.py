@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rydscar.linalg.chebyshev.bounds import GROWTH, Bounds, OutOfBounds
-from rydscar.linalg.maps.base import FusedMap, Sums
+from rydscar.linalg.maps.base import FusedMap, Sums, Update
 from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -135,9 +135,8 @@ class Recurrence:
         """v_1 = phase · G v_0, and then v_n+1 = phase · 2G v_n + sign · v_n−1."""
         (previous, x, out), (centre, radius) = self._around(n), self.bounds
         scale, kept = (2 * phase / radius, sign) if n else (phase / radius, 0)
-        return self.matrix.apply(
-            x, out, scale=scale, shift=centre, add=previous, add_factor=kept, parity=parity
-        )
+        update = Update(x, out, previous, x.dtype.type(scale), float(centre), float(kept))
+        return self.matrix.apply_update(update, parity)
 
 
 def stacked(series: Sequence[np.ndarray]) -> np.ndarray:

@@ -10,12 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rydscar.linalg.arrays import adjoint_times
-from rydscar.linalg.dense.eigenvectors import (
-    ChiralVectors,
-    Eigenvectors,
-    PlainVectors,
-    paired_energies,
-)
+from rydscar.linalg.dense.eigenvectors import ChiralVectors, Eigenvectors, PlainVectors
 from rydscar.linalg.dense.lapack import eigh
 from rydscar.linalg.dense.streaming import streamed_eigh
 from rydscar.linalg.dense.tridiagonal import Tridiagonal, lazy_matrix
@@ -49,10 +44,10 @@ def all_levels(
     even, odd = matrix.parity_blocks
     small_first = 2 * even.stop <= matrix.size
     coupling = matrix.matrix[odd, even] if small_first else matrix.matrix[even, odd]
-    if not vectors:
-        return _chiral_energies(coupling, checkpoint), None
-    pairs = _chiral_vectors(coupling, small_first, method, checkpoint)
-    return pairs.energies, pairs
+    pairs = _chiral_vectors(coupling, small_first, method, checkpoint) if vectors else None
+    sigmas = pairs.sigmas if pairs else _singular_values(coupling, checkpoint)
+    positive = sigmas[sigmas > 0]
+    return np.r_[-positive[::-1], np.zeros(matrix.size - 2 * len(positive)), positive], pairs
 
 
 def _eigh(
@@ -64,7 +59,7 @@ def _eigh(
         return eigh(matrix.toarray(order="F"))
 
 
-def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
+def _singular_values(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarray:
     """H = [[0, C†], [C, 0]] has the levels ±σ, and σ² are those of the half-sized C†C."""
     reduced = Tridiagonal(sp.csr_array(coupling.conj().T @ coupling), checkpoint)
     sigmas, redone = _roots(reduced.values)
@@ -76,7 +71,7 @@ def _chiral_energies(coupling: sp.csr_array, checkpoint: Checkpoint) -> np.ndarr
         del reduced
         fresh = np.linalg.svd(coupling @ least[:, :end], compute_uv=False)
         sigmas[: len(fresh)] = fresh[::-1]
-    return paired_energies(_with_exact_zeros(sigmas), sum(coupling.shape))
+    return _with_exact_zeros(sigmas)
 
 
 def _chiral_vectors(

@@ -62,10 +62,6 @@ class ChiralVectors(Storable):
     def n_pairs(self) -> int:
         return int(np.count_nonzero(self.sigmas))
 
-    @property
-    def energies(self) -> np.ndarray:
-        return paired_energies(self.sigmas, sum(self.coupling.shape))
-
     def columns(self, levels: np.ndarray) -> np.ndarray:
         vectors = np.empty((sum(self.coupling.shape), len(levels)), self.right.dtype)
         (small, large), layout = self._parity_blocks(vectors), self._layout()
@@ -119,9 +115,3 @@ class ChiralVectors(Storable):
         coupling = sp.csr_array(record["coupling"], (len(record["left"]), len(record["right"])))
         coupling.check_format()
         return cls(**record | {"coupling": coupling})
-
-
-def paired_energies(sigmas: np.ndarray, dimension: int) -> np.ndarray:
-    """±σ, ascending, with zeros for the rest."""
-    positive = sigmas[sigmas > 0]
-    return np.r_[-positive[::-1], np.zeros(dimension - 2 * len(positive)), positive]

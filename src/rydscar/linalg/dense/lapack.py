@@ -36,7 +36,7 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values[:] = matrix.diagonal().real
     vectors = np.empty((n, n), order="F")
     _divide_and_conquer(values, beside, vectors)
-    return values, Reflectors(matrix, scales).matvec(vectors.astype(kind, copy=False))
+    return values, Reflectors(matrix, scales).rotate(vectors.astype(kind, copy=False))
 
 
 def reduce_panel(matrix: np.ndarray, beside: np.ndarray, scales: np.ndarray, first: int) -> int:
@@ -64,7 +64,7 @@ class Reflectors:
             call("lapack", _named("larft", panel), b"F", b"C", *problem)
             self.blocks.append((panel, triangle))
 
-    def matvec(self, vectors: np.ndarray) -> np.ndarray:
+    def rotate(self, vectors: np.ndarray) -> np.ndarray:
         """Q @ vectors, in place."""
         count = vectors.shape[1]
         scratch = np.empty((count, _APPLIED_AT_ONCE), vectors.dtype, order="F")

@@ -7,7 +7,6 @@ import mmap
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -98,7 +97,7 @@ class Tridiagonal:
 
         No cluster is split. `earlier` must give back any columns that came before.
         """
-        order = len(self.values)
+        order, rotation = len(self.values), Reflectors(self.reflectors, self.scales)
         cuts = np.r_[1 + np.flatnonzero(np.diff(self.values) > _CLUSTER_GAP * self.norm), order]
         while start < stop:
             end = int(cuts[np.searchsorted(cuts, min(start + block_size(order), stop))])
@@ -108,7 +107,7 @@ class Tridiagonal:
                 "Use more symmetry or fewer sites.",
             )
             block = np.asfortranarray(self._vectors_of_t(start, end), self.reflectors.dtype)
-            block = self._rotation.matvec(block)
+            block = rotation.rotate(block)
             # Rounding mixes in close levels from across the cut, by about 1e-16/gap.
             close = self.values[start] - _ORTHOGONALISED_WITHIN * self.norm
             for span in spans(int(np.searchsorted(self.values, close)), start, block_size(order)):
@@ -142,7 +141,3 @@ class Tridiagonal:
                 "Use method='dense', if memory allows."
             )
         return vectors
-
-    @cached_property
-    def _rotation(self) -> Reflectors:
-        return Reflectors(self.reflectors, self.scales)

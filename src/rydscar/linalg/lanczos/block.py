@@ -3,8 +3,6 @@
 See Grimes, Lewis and Simon, SIAM J. Matrix Anal. Appl. 15, 228 (1994).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import eigh, qr
 
@@ -17,22 +15,15 @@ _TOLERANCE = 3e-13
 _STEPS_TO_TRUST = 12
 
 
-@dataclass
 class BlockLanczos:
     """A Krylov space orthogonal to `locked`, with its next block in the last columns of `span`."""
 
-    function: Filter
-    locked: np.ndarray
-    span: np.ndarray
-    projected: np.ndarray
-    """span† F span, below the diagonal, for all but the last block of columns."""
-
-    @classmethod
-    def start(cls, function: Filter, locked: np.ndarray, width: int, seed: int) -> "BlockLanczos":
+    def __init__(self, function: Filter, locked: np.ndarray, width: int, seed: int) -> None:
+        self.function, self.locked, self.span = function, locked, locked[:, :0]
         block = np.random.default_rng(seed).standard_normal((len(locked), width))
-        lanczos = cls(function, locked, locked[:, :0], np.zeros((width, 0), locked.dtype))
-        lanczos.span = lanczos._orthonormal(block)
-        return lanczos
+        self.span = self._orthonormal(block)
+        # span† F span, below the diagonal, for all but the last block of columns.
+        self.projected = np.zeros((width, 0), locked.dtype)
 
     @property
     def size(self) -> int:

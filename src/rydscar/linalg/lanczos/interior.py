@@ -16,9 +16,10 @@ from scipy.linalg import orth
 
 from rydscar.errors import ConvergenceError
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
+from rydscar.linalg.chebyshev.measure import SpectralMeasure
+from rydscar.linalg.chebyshev.recurrence import Recurrence
 from rydscar.linalg.lanczos.block import BlockLanczos
 from rydscar.linalg.lanczos.deflation import Locked, Round, lock_until_complete
-from rydscar.linalg.lanczos.density import half_width_for
 from rydscar.linalg.lanczos.filters import FLOOR, Filter, InverseFilter, PolynomialFilter
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.maps.sparse import SparseMap
@@ -38,6 +39,11 @@ _WIDENING, _NARROWING = 1.7, 0.4
 _WIDTHS_FROM_ZERO, _RADII_FROM_ZERO = 3, 0.01
 _LEVELS_PER_THREAD = 20
 _POINTS_CHECKED = np.linspace(-2, 2, 49)  # In half-widths from the centre of a window.
+# These resolve a hundredth of the spectrum, and count its levels to a few percent.
+_PRODUCTS, _PROBES, _NODES = 100, 8, 2048
+_TRIED = np.geomspace(1e-9, 2, 2000)  # Half-widths, in units of the radius.
+# The attributes of a search that a checkpoint holds, beside its vectors.
+_SAVED = ("half_width", "centre", "cleared", "doubtful", "rounds_done")
 
 
 def largest_span(count: int) -> int:
@@ -67,6 +73,20 @@ def interior_levels(matrix: SparseMap, request: InteriorRequest, saved: Checkpoi
         return within_bounds(matrix, find)
 
 
+def _half_width_for(matrix: SparseMap, bounds: Bounds, near: float, levels: float) -> float:
+    """The distance from an energy within which about this many levels lie.
+
+    The kernel polynomial method counts them (Di Napoli, Polizzi and Saad, Numer. Linear Algebra
+    Appl. 23, 674, 2016).
+    """
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (matrix.size, _PROBES))
+    traces = Recurrence(matrix, bounds, matrix.pack(signs)).moments_to(_PRODUCTS).mean(axis=0)
+    density = SpectralMeasure.smoothed(traces, bounds, _NODES)
+    tried = _TRIED * bounds.radius
+    counts = density.weight_below(near + tried) - density.weight_below(near - tried)
+    return float(np.interp(levels, counts, tried))
+
+
 class _FilterSearch:
     patience = 40  # Crossing a gap locks nothing.
 
@@ -78,7 +98,7 @@ class _FilterSearch:
         centre, radius = bounds
         self.target = float(np.clip(near, centre - radius, centre + radius))
         levels = _WINDOW_PER_LEVEL * count + _SPARE_LEVELS
-        self.half_width = half_width_for(matrix, bounds, self.target, levels)
+        self.half_width = _half_width_for(matrix, bounds, self.target, levels)
         self.block_width = WIDTH * int(np.clip(count // _LEVELS_PER_THREAD, 1, thread_count()))
         self.centre, self.rounds_done = self.target, 0
         # Every distinct level between these two is locked, and every copy of all but the doubtful.
@@ -95,9 +115,8 @@ class _FilterSearch:
         if not (state := self.saved.load()) or state["radius"] != self.bounds.radius:
             return locked
         self.unfinished = state
-        self.half_width, self.rounds_done = float(state["half_width"]), int(state["rounds_done"])
-        self.centre, self.cleared = float(state["centre"]), state["cleared"]
-        self.doubtful = state["doubtful"]
+        for name in _SAVED:
+            setattr(self, name, state[name][()])
         return replace(locked, energies=state["energies"], vectors=state["locked"])
 
     def round(self, locked: Locked, unsettled: int) -> Round:
@@ -169,26 +188,15 @@ class _FilterSearch:
         excluded = locked.vectors[rows or slice(None)]
         if rows and excluded.size:  # The levels ±E have the same part in this block.
             excluded = orth(excluded, rcond=1e-6)
-        lanczos = BlockLanczos.start(function, excluded, self.block_width, seed=self.rounds_done)
+        lanczos = BlockLanczos(function, excluded, self.block_width, seed=self.rounds_done)
         if state := self.unfinished:
             lanczos.span, lanczos.projected, self.unfinished = state["span"], state["projected"], {}
         return lanczos
 
     def _save(self, locked: Locked, lanczos: BlockLanczos) -> None:
-        self.saved.save(
-            {
-                "radius": self.bounds.radius,
-                "half_width": self.half_width,
-                "centre": self.centre,
-                "cleared": self.cleared,
-                "doubtful": self.doubtful,
-                "rounds_done": self.rounds_done,
-                "energies": locked.energies,
-                "locked": locked.vectors,
-                "span": lanczos.span,
-                "projected": lanczos.projected,
-            }
-        )
+        state = {name: getattr(self, name) for name in _SAVED} | {"radius": self.bounds.radius}
+        state |= {"energies": locked.energies, "locked": locked.vectors}
+        self.saved.save(state | {"span": lanczos.span, "projected": lanczos.projected})
 
     def _lifted(self, vectors: np.ndarray, rows: slice | None) -> np.ndarray:
         """Vectors of one parity block, and their partners in the other, as whole vectors."""

@@ -50,7 +50,10 @@ class LinearMap(ABC):
 
 
 class Update(NamedTuple):
-    """out = scale · (H − shift) x + add_factor · add, for packed vectors. `add` may be `out`."""
+    """out = scale · (H − shift) x + add_factor · add, for packed vectors. `add` may be `out`.
+
+    The scale is complex if the vectors are, and a float otherwise.
+    """
 
     x: np.ndarray
     out: np.ndarray
@@ -106,7 +109,8 @@ class FusedMap(LinearMap):
     def unpack(self, packed: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def _apply(self, update: Update, parity: int | None) -> Sums: ...
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
+        """With a parity, H is chiral, the shift is 0, and only the rows of that parity change."""
 
     def apply(
         self,
@@ -117,14 +121,10 @@ class FusedMap(LinearMap):
         shift: float = 0.0,
         add: np.ndarray | None = None,
         add_factor: float = 0.0,
-        parity: int | None = None,
     ) -> Sums:
-        """Carry out an `Update`. The scale may be complex only if the packed vectors are.
-
-        With a parity, H is chiral, the shift is 0, and only the rows of that parity are written.
-        """
+        """Carry out an `Update` on all the rows, with its numbers made the right type."""
         add, scale = x if add is None else add, x.dtype.type(scale)
-        return self._apply(Update(x, out, add, scale, float(shift), float(add_factor)), parity)
+        return self.apply_update(Update(x, out, add, scale, float(shift), float(add_factor)), None)
 
     def matvec(self, vectors: np.ndarray) -> np.ndarray:
         x = self.pack(vectors)
@@ -136,7 +136,7 @@ class FusedMap(LinearMap):
     ) -> None:
         """For each coefficient c: update `out` in place, add c · source, and swap it with `x`."""
         for coefficient in coefficients.tolist():
-            self._apply(update, parity)
+            self.apply_update(update, parity)
             self.add_multiple(update.out, coefficient, source)
             update = update._replace(x=update.out, out=update.x, add=update.x)
             parity = None if parity is None else 1 - parity

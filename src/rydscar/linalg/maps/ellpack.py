@@ -7,6 +7,7 @@ The matrix is held as W^(−1/2) H W^(1/2), for whole weights W that make its el
 are all ±c, as in PXP, an entry is one 32-bit word: a column and a sign.
 """
 
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -46,31 +47,23 @@ class EllpackBlock(NamedTuple):
     """The c of elements that are all ±c, and otherwise 1."""
 
 
+@dataclass(eq=False)
 class EllpackMap(FusedMap):
     """A map of one vector at a time, which is packed by dividing it by the root of the weights."""
 
-    def __init__(
-        self,
-        rows: tuple[EllpackBlock, EllpackBlock],
-        *,
-        diagonal: np.ndarray,
-        weights: np.ndarray,
-        is_chiral: bool,
-        norm_limit: float,
-    ) -> None:
-        """The diagonal is empty if it vanishes."""
-        self.rows, self.diagonal, self.weights = rows, diagonal, weights
-        self.is_chiral, self.norm_limit = is_chiral, norm_limit
-        self.size, self.dtype = len(weights), rows[0].elements.dtype
-        self.parity_blocks = self.packed_parity_blocks = (
-            slice(0, rows[0].stop),
-            slice(rows[0].stop, self.size),
-        )
-        self.threads = [_threads_for(len(half.entries)) for half in rows]
+    rows: tuple[EllpackBlock, EllpackBlock]
+    _: KW_ONLY
+    diagonal: np.ndarray
+    """Empty if the diagonal vanishes."""
+    weights: np.ndarray
+    is_chiral: bool
+    norm_limit: float
 
-    @cached_property
-    def is_diagonal(self) -> bool:
-        return len(self.diagonal) > 0 and not any(half.pointers[-1] for half in self.rows)
+    def __post_init__(self) -> None:
+        even, odd = (slice(block.start, block.stop) for block in self.rows)
+        self.parity_blocks = self.packed_parity_blocks = even, odd
+        self.size, self.dtype = len(self.weights), self.rows[0].elements.dtype
+        self.threads = [_threads_for(len(block.entries)) for block in self.rows]
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -96,7 +89,7 @@ class EllpackMap(FusedMap):
             self.apply(column, product)
         return self.unpack(out).T
 
-    def _apply(self, update: Update, parity: int | None) -> Sums:
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
         norm = dot = 0.0
         for index in (0, 1) if parity is None else (parity,):
             half, threads = self.rows[index], self.threads[index]

@@ -126,7 +126,7 @@ class GramMap(BlockMap):
 
         map_threads(add, work, None)
 
-    def _apply(self, update: Update, parity: int | None) -> Sums:
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
         arguments = self._matrices[parity], update, self._grams
         together(_multiply_together, arguments, threads=self._threads, linger=True)
         sums = np.zeros((2, self.n_blocks, len(_TRIANGLE[0])), self.dtype)
@@ -187,8 +187,8 @@ def _multiply_tile(
             _add_gram(out, new, span, parts, grams[_NORM, block])
         if is_whole or not is_beside_v:
             _add_gram(x, new, span, parts, grams[_DOT, block])
-        if block and (is_whole or not is_beside_v):
-            _add_gram(old, out, _rows_of(tile, spans[0], parts), parts, grams[_DOT, block])
+            if block:
+                _add_gram(old, out, _rows_of(tile, spans[0], parts), parts, grams[_DOT, block])
 
 
 @kernel

@@ -36,7 +36,7 @@ _LINE, _FETCHED_AHEAD = 8, 64  # Real numbers.
 _PARALLEL_ABOVE = 2000  # Slices for each further thread.
 
 
-class BlockLayout(Protocol):
+class VectorLayout(Protocol):
     """Where the entries of a vector lie."""
 
     size: int
@@ -99,7 +99,7 @@ class MatrixFreeMap(FusedMap):
     dtype, is_chiral = np.dtype(float), False
 
     def __init__(
-        self, layout: BlockLayout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
+        self, layout: VectorLayout, plain: Links, tabled: Links, tables: Tables, norm_limit: float
     ) -> None:
         self.layout, self.size, self.norm_limit = layout, layout.size, norm_limit
         self.parity_blocks = self.packed_parity_blocks = slice(None), slice(0)
@@ -127,7 +127,7 @@ class MatrixFreeMap(FusedMap):
         update = Update(packed, packed, packed, scale=1.0, shift=0.0, add_factor=0.0)
         return self._run(update, out=None).dot
 
-    def _apply(self, update: Update, parity: int | None) -> Sums:
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
         return self._run(update, update.out.view(float))
 
     def _run(self, update: Update, out: np.ndarray | None) -> Sums:

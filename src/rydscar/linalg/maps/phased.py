@@ -86,12 +86,7 @@ class PhasedMap(FusedMap):
         self.unpack(packed)[:] *= self.allowed[self.rows.kinds]
         return packed
 
-    def matvec(self, vectors: np.ndarray) -> np.ndarray:
-        """The product with a vector that is already packed."""
-        self.apply(vectors, product := aligned_zeros(vectors.shape, complex))
-        return product
-
-    def _apply(self, update: Update, parity: int | None) -> Sums:
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
         arguments = self.rows, (self._table, self._masks), update.as_reals(), parity is None
         return Sums(*self._summed(lambda span: _multiply(span, *arguments), parity))
 

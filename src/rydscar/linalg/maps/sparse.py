@@ -1,6 +1,7 @@
 """The product with a block of vectors, which share each pass over the matrix."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,24 +16,23 @@ from rydscar.linalg.maps.simd import width_of
 from rydscar.runtime.kernels import kernel
 
 
+@dataclass(eq=False)
 class SparseMap(FusedMap):
     """A SciPy matrix. A packed block is real, with Re and Im of a complex one in alternate rows.
 
     Each width of block is compiled apart, so callers keep to a few: 1, 8 and 16.
     """
 
-    def __init__(
-        self,
-        matrix: sp.csr_array,
-        *,
-        parity_blocks: tuple[slice, slice],
-        is_chiral: bool,
-        norm_limit: float,
-    ) -> None:
-        self.matrix, self.size, self.dtype = matrix, matrix.shape[0], matrix.dtype
-        self.parity_blocks, self.is_chiral, self.norm_limit = parity_blocks, is_chiral, norm_limit
+    matrix: sp.csr_array
+    _: KW_ONLY
+    parity_blocks: tuple[slice, slice]
+    is_chiral: bool
+    norm_limit: float
+
+    def __post_init__(self) -> None:
+        self.size, self.dtype = self.matrix.shape[0], self.matrix.dtype
         self._parts = 2 if self.dtype.kind == "c" else 1
-        middle, end = self._parts * parity_blocks[0].stop, self._parts * self.size
+        middle, end = self._parts * self.parity_blocks[0].stop, self._parts * self.size
         self.packed_parity_blocks = slice(0, middle), slice(middle, end)
 
     @cached_property
@@ -42,12 +42,7 @@ class SparseMap(FusedMap):
     def reordered(self, order: np.ndarray) -> "SparseMap":
         """The matrix in an order that keeps the parity blocks, and Hermitian to the last bit."""
         moved = self.matrix[order][:, order]
-        return SparseMap(
-            sp.csr_array((moved + moved.conj().T) / 2).sorted_indices(),
-            parity_blocks=self.parity_blocks,
-            is_chiral=self.is_chiral,
-            norm_limit=self.norm_limit,
-        )
+        return replace(self, matrix=sp.csr_array((moved + moved.conj().T) / 2).sorted_indices())
 
     def block_map(self, perturbations: Sequence[Perturbation], probes: sp.csr_array) -> BlockMap:
         return GramMap(self, self.rows, perturbations, probes)
@@ -75,7 +70,7 @@ class SparseMap(FusedMap):
     def matvec(self, vectors: np.ndarray) -> np.ndarray:
         return self.matrix @ vectors
 
-    def _apply(self, update: Update, parity: int | None) -> Sums:
+    def apply_update(self, update: Update, parity: int | None) -> Sums:
         sums = np.empty((2, *update.x.shape[1:]))
         multiply_rows(self.rows, row_span(self, parity), width_of(update.x), update, None, sums)
         return Sums(sums[0], sums[1])

@@ -15,7 +15,7 @@ from rydscar.runtime.checkpoint import Checkpoint
 
 
 class Moments(NamedTuple):
-    """All that is kept of the block V. The last axis is the order n.
+    """The moments of the block V, which is not kept. The last axis is the order n.
 
     Attributes:
         grams: V†T_n V as a triangle, and its derivative along each perturbation.

@@ -44,10 +44,8 @@ class Nodes:
         self._squares = on_nodes((2 * order - n) * low - n * top_down) / (2 * order)
         self._squares += self._borders * ((-1.0) ** n / (order * np.tan(self.angles)))
         self.last = hermitian(grams[0, :, 0] + grams[0, :, 2 * order]) / 2
-        self.amplitudes, self.filtered_grams = (
-            on_nodes(moments.projections[..., :order]),
-            on_nodes(low[0]),
-        )
+        self.amplitudes = on_nodes(moments.projections[..., :order])
+        self.filtered_grams = on_nodes(low[0])
 
     def distance(self, node: np.ndarray | float, origin: np.ndarray | float) -> np.ndarray:
         """x(node) − x(origin), without cancellation. Either may lie between nodes."""

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rydscar.linalg.chebyshev.bounds import Bounds
+from rydscar.linalg.chebyshev.clenshaw import Clenshaw
 from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.chebyshev.peaks import kaiser, unit_peak, values_on_nodes
-from rydscar.linalg.chebyshev.recurrence import DEPTH, FORMING, series_times, stacked
+from rydscar.linalg.chebyshev.recurrence import DEPTH, FORMING, stacked
 from rydscar.linalg.maps.base import FusedMap
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.moments.block import RandomBlock
@@ -30,11 +31,8 @@ def eigenvectors(
     merged: MergedLevels, levels: np.ndarray, bounds: Bounds, job: Checkpoint
 ) -> np.ndarray:
     """Normalised columns. A shared level gives the first vector's projection on it, as it is."""
-    matrix, signs, is_mirrored = (
-        merged.probes.matrix,
-        merged.probes.signs,
-        merged.is_mirrored[levels],
-    )
+    probes, is_mirrored = merged.probes, merged.is_mirrored[levels]
+    matrix, signs = probes.matrix, probes.signs
     sources, firsts, indices = np.unique(merged.sources[levels], True, True)
     energies = np.where(is_mirrored, -1, 1)[firsts] * merged.energies[levels[firsts]]
     own = sources >= 0
@@ -45,7 +43,7 @@ def eigenvectors(
     formed = block_series(matrix, bounds, series + [_series(each, steps) for each in others], job)
     vectors = formed[:, : len(parts)] / np.linalg.norm(formed[:, : len(parts)], axis=0)
     if others:
-        left = merged.probes.vectors[0] - formed[:, -2] - signs * formed[:, -1]
+        left = probes.vectors[0] - formed[:, -2] - signs * formed[:, -1]
         peak = _peak(energies[0], SHARPENING**2 * steps)
         vectors = np.column_stack([_vector_series(matrix, bounds, peak, left), vectors])
     vectors = vectors[:, indices]
@@ -77,8 +75,7 @@ def _vector_series(
     if np.iscomplexobj(v) and matrix.dtype.kind != "c":
         real, imag = (_vector_series(matrix, bounds, series, part) for part in (v.real, v.imag))
         return real + 1j * imag
-    unsaved = Checkpoint(None, "series")
-    return matrix.unpack(series_times(matrix, bounds, matrix.pack(v), [series], unsaved)[0])
+    return matrix.unpack(Clenshaw(matrix, bounds, series, matrix.pack(v)).total())
 
 
 def _combination(merged: MergedLevels, source: int) -> Combination:

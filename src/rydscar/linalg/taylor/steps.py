@@ -4,7 +4,7 @@ See Pachón, Platte and Trefethen, IMA J. Numer. Anal. 30, 898 (2010).
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -64,50 +64,39 @@ class Steps(NamedTuple):
 
         `constants` were taken out of the matrices, and their phases need the `integrals` as well.
         """
-        found = list(_fitted(edges, strengths, norms, np.abs(constants), tolerance))
-        count = max((own.shape[1] for _, own, _ in found), default=1)
+        margin, waiting = _MARGIN * math.ulp(max(map(abs, edges))), [*pairwise(edges)][::-1]
+        sizes, most = norms + np.abs(constants), MAX_STEPS + len(edges)
+        ends, found, error, n_fits = [edges[0]], [], 0.0, 0
+        while waiting:
+            start, stop = waiting.pop()
+            n_fits += 1
+            length, inset = stop - start, min(margin, (stop - start) / 4)
+            times = np.clip(start + length * _FRACTIONS, start + inset, stop - inset)
+            series = length * (_FIT @ np.array([strengths(time) for time in times.tolist()]))
+            # The series ends where the rest is within the tolerance, and two terms must show that.
+            rests = np.cumsum((np.abs(series) @ sizes)[::-1])[::-1]
+            count = 1 + int(np.sum(rests[1:] > max(tolerance, _DEGREE * _ROUNDING * rests[0])))
+            own = (_TO_POWERS[:count, :count] @ series[:count]).T
+            radians = norms @ np.abs(own) @ _MEANS[:count]
+            if radians <= _RADIANS and (count < _DEGREE or length <= 4 * margin):
+                error += rests[min(count, _DEGREE)] + tolerance + _ROUNDING * math.exp(radians)
+                ends.append(stop)
+                found.append(own)
+                continue
+            parts = max(2, math.ceil(np.abs(series).sum(axis=0) @ norms / _RADIANS))
+            if len(waiting) + parts > most or n_fits > 2 * most:
+                raise ConvergenceError(
+                    f"Going on from t = {start:g} takes more than {MAX_STEPS:,} time steps. Check "
+                    "the units of H and of any rates, and that the drives stay finite."
+                )
+            waiting += [*pairwise(np.linspace(start, stop, parts + 1).tolist())][::-1]
+        count = max((own.shape[1] for own in found), default=1)
         polynomials = np.zeros((len(found), len(norms), count))
-        for row, (_, own, _) in zip(polynomials, found, strict=True):
+        for row, own in zip(polynomials, found, strict=True):
             row[:, : own.shape[1]] = own
-        ends = np.array([edges[0], *(stop for stop, _, _ in found)])
-        return cls(ends, polynomials, norms, tolerance, sum(error for _, _, error in found))
+        return cls(np.array(ends), polynomials, norms, tolerance, error)
 
     @property
     def integrals(self) -> np.ndarray:
         """The integral of each f, from the first edge to the last."""
         return self.polynomials.sum(axis=0) @ _MEANS[: self.polynomials.shape[2]]
-
-
-def _fitted(
-    edges: Sequence[float],
-    strengths: Strengths,
-    norms: np.ndarray,
-    constants: np.ndarray,
-    tolerance: float,
-) -> Iterator[tuple[float, np.ndarray, float]]:
-    """The end, the polynomials and the error of each step."""
-    margin, waiting = _MARGIN * math.ulp(max(map(abs, edges))), [*pairwise(edges)][::-1]
-    for _ in range(2 * (MAX_STEPS + len(edges))):
-        if not waiting:
-            return
-        start, stop = waiting.pop()
-        length, inset = stop - start, min(margin, (stop - start) / 4)
-        times = np.clip(start + length * _FRACTIONS, start + inset, stop - inset)
-        series = length * (_FIT @ np.array([strengths(time) for time in times.tolist()]))
-        # The series ends where the rest is within the tolerance, and two terms must show that.
-        rests = np.cumsum((np.abs(series) @ (norms + constants))[::-1])[::-1]
-        count = 1 + int(np.sum(rests[1:] > max(tolerance, _DEGREE * _ROUNDING * rests[0])))
-        polynomials = (_TO_POWERS[:count, :count] @ series[:count]).T
-        radians = norms @ np.abs(polynomials) @ _MEANS[:count]
-        if radians <= _RADIANS and (count < _DEGREE or length <= 4 * margin):
-            error = rests[min(count, _DEGREE)] + tolerance + _ROUNDING * math.exp(radians)
-            yield stop, polynomials, error
-        else:
-            parts = max(2, math.ceil(np.abs(series).sum(axis=0) @ norms / _RADIANS))
-            if len(waiting) + parts > MAX_STEPS + len(edges):
-                break
-            waiting += [*pairwise(np.linspace(start, stop, parts + 1).tolist())][::-1]
-    raise ConvergenceError(
-        f"Going on from t = {start:g} takes more than {MAX_STEPS:,} time steps. Check the units of "
-        "H and of any rates, and that the drives stay finite."
-    )
