@@ -40,9 +40,7 @@ def plan_dense(
     hamiltonian: Operator, basis: Basis, vectors: bool, method: str | None, job: Checkpoint
 ) -> Plan[Diagonalised]:
     """The Hamiltonian must come without its constant."""
-    cost_of = partial(
-        dense_cost, hamiltonian, basis.sector, vectors=vectors, method=method, checkpoint=job
-    )
+    cost_of = partial(_cost, hamiltonian, basis.sector, vectors, method, job)
 
     def start() -> Diagonalised:
         matrix = sparse_map(hamiltonian, basis, in_real_basis=True)
@@ -55,10 +53,9 @@ def plan_dense(
     return Plan(cost_of(), start)
 
 
-def dense_cost(
+def _cost(
     hamiltonian: Operator,
     sector: Sector,
-    *,
     vectors: bool,
     method: str | None,
     checkpoint: Checkpoint,

@@ -1,8 +1,7 @@
 """Block filter diagonalisation of a sector (method="moments"): its cost, and how it is run."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from rydscar.runtime import memory, rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
 from rydscar.spectra.dense import FEWER_LEVELS, real_basis_itemsize
-from rydscar.spectra.measured import NOTHING, Measure, Measured
+from rydscar.spectra.measured import Measure, Measured
 from rydscar.spectra.zero_modes import zero_modes
 
 GOAL = Accuracy(energies=1e-9, overlaps=1e-7, expectations=3e-7)
@@ -40,18 +39,29 @@ _COMPLEX_SLOWDOWN = 3
 _BYTES_PER_ENTRY, _BYTES_PER_LEVEL, _BYTES_PER_STEP = 80, 4500, 4500
 
 
-@dataclass(frozen=True)
 class BlockFilterWork:
     """The work on a Hamiltonian without its constant."""
 
-    hamiltonian: Operator
-    basis: Basis
-    measure: Measure = NOTHING
+    def __init__(self, hamiltonian: Operator, basis: Basis, measure: Measure) -> None:
+        self.hamiltonian, self.basis, self.measure = hamiltonian, basis, measure
+        sector, lattice = basis.sector, basis.sector.lattice
+        require_few_sites(lattice)
+        self._n_parity_blocks = 1 + is_chiral(hamiltonian)
+        self._numbers = real_basis_itemsize(hamiltonian, sector) // 8
+        self._blocks = 1 + len(measure.operators)
+        # The entries that one step reads. The real basis doubles them at a general momentum.
+        own = self._blocks * (2 + entries_per_row(hamiltonian, lattice))
+        others = sum(entries_per_row(each, lattice) for each in measure.operators)
+        self._entries = len(basis) * (own + others) * (2 if has_phases(sector) else 1)
+        self._steps = max(_STEPS_PER_LEVEL * len(basis) * math.sqrt(lattice.n_sites), _FEWEST_STEPS)
+        entries = self._entries / self._n_parity_blocks * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
+        self._seconds_per_step = rates.MOMENT_STEP + rates.MOMENT_ENTRY * entries
+        probes = len(measure.states) * self._n_parity_blocks
+        self._bytes_per_step = _BYTES_PER_STEP * (self._blocks * self._numbers + probes / 8)
 
     def cost(self, n_vectors: int = 0) -> Cost:
         """The cost, with a second pass for so many vectors."""
         sector, size = self.basis.sector, len(self.basis)
-        require_few_sites(sector.lattice)
         solved = size / self._n_parity_blocks * self._numbers
         held = _BYTES_PER_LEVEL * solved + _BYTES_PER_ENTRY * self._numbers**2 * self._entries
         first = Cost(
@@ -115,38 +125,3 @@ class BlockFilterWork:
             "errors": errors._asdict(),
             "checks": levels.checks,
         }
-
-    @cached_property
-    def _n_parity_blocks(self) -> int:
-        return 1 + is_chiral(self.hamiltonian)
-
-    @cached_property
-    def _numbers(self) -> int:
-        return real_basis_itemsize(self.hamiltonian, self.basis.sector) // 8
-
-    @property
-    def _blocks(self) -> int:
-        return 1 + len(self.measure.operators)
-
-    @cached_property
-    def _entries(self) -> float:
-        """The entries that one step reads. The real basis doubles them at a general momentum."""
-        sector = self.basis.sector
-        own = self._blocks * (2 + entries_per_row(self.hamiltonian, sector.lattice))
-        others = sum(entries_per_row(each, sector.lattice) for each in self.measure.operators)
-        return len(self.basis) * (own + others) * (2 if has_phases(sector) else 1)
-
-    @property
-    def _steps(self) -> float:
-        n_sites = self.basis.sector.lattice.n_sites
-        return max(_STEPS_PER_LEVEL * len(self.basis) * math.sqrt(n_sites), _FEWEST_STEPS)
-
-    @property
-    def _seconds_per_step(self) -> float:
-        entries = self._entries / self._n_parity_blocks * _COMPLEX_SLOWDOWN ** (self._numbers - 1)
-        return rates.MOMENT_STEP + rates.MOMENT_ENTRY * entries
-
-    @property
-    def _bytes_per_step(self) -> float:
-        probes = len(self.measure.states) * self._n_parity_blocks
-        return _BYTES_PER_STEP * (self._blocks * self._numbers + probes / 8)

@@ -13,10 +13,9 @@ from rydscar.errors import ConvergenceError, InputError
 from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.maps import ellpack_map, entries_per_row, product_cost, sparse_map
 from rydscar.lattices.sector import Space, as_sector
-from rydscar.linalg.arrays import degenerate_mask
+from rydscar.linalg.arrays import degenerate_mask, traceless
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.lanczos.deflation import Locked, nearest
-from rydscar.linalg.lanczos.density import mean_and_spread
 from rydscar.linalg.lanczos.interior import InteriorRequest, interior_levels, largest_span
 from rydscar.linalg.lanczos.lowest import lowest_levels
 from rydscar.linalg.maps.base import RotatedMap
@@ -144,8 +143,8 @@ def plan_some(
         return Plan(cost, partial(_interior, request, method, location))
     moments = _plan_from_whole(request, "moments", location).cost
     if moments.seconds < cost.seconds and memory.fits(moments.memory):
-        return Plan(moments, partial(_moments_or_filter, request, moments.seconds, location))
-    return Plan(cost, partial(_filter_or_whole, request, location))
+        return Plan(moments, partial(_by_quickest, request, location, moments))
+    return Plan(cost, partial(_by_quickest, request, location))
 
 
 def _plan_from_whole(
@@ -202,13 +201,8 @@ def _interior_cost(request: LevelRequest, method: str, density: float = 1) -> Co
     entries = size * (1 + entries_per_row(hamiltonian, sector.lattice))
     held = 2 * largest_span(count) + 8 * count
     slowdown = np.clip(math.sqrt(size / _CACHED_UP_TO), 1, _UNCACHED_SLOWDOWN)
-    filtering = (
-        rates.POLYNOMIAL_FILTER
-        * slowdown
-        * density
-        * entries
-        * (1 if is_chiral(hamiltonian) else 3)
-    )
+    slowdown *= 1 if is_chiral(hamiltonian) else 3
+    filtering = rates.POLYNOMIAL_FILTER * slowdown * density * entries
     cost = Cost(
         method=method,
         memory=50 * entries + real_basis_itemsize(hamiltonian, sector) * size * held,
@@ -238,31 +232,30 @@ def _interior(
     return request.among_locked(found, {"method": method})
 
 
-def _moments_or_filter(request: LevelRequest, seconds: float, location: Location) -> Spectrum:
-    """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
-    matrix, near = sparse_map(request.core.operator, request.basis), request.core_near or 0.0
-    mean, spread = mean_and_spread(matrix)
-    density = math.exp(-(((near - mean) / spread) ** 2) / 2) if spread else 1
-    reach = math.sqrt(2 * math.pi) * spread * request.count / matrix.size
-    meets_zero = request.vectors and matrix.is_chiral and abs(near) < reach
-    del matrix
-    with _job_for(request, location) as job:
-        if seconds < _interior_cost(request, "filter", density).seconds and not meets_zero:
+def _by_quickest(
+    request: LevelRequest, location: Location, moments: Cost | None = None
+) -> Spectrum:
+    """The first to succeed of the moments, if their cost is given, the filter, and all levels."""
+    sector = request.basis.sector
+    with Checkpoint(location, "near", request.hamiltonian, sector, request.near) as job:
+        if moments and _beats_filter(request, moments):
             with suppress(ConvergenceError):
                 return _plan_from_whole(request, "moments", job).run()
-        return _filter_or_whole(request, job)
-
-
-def _filter_or_whole(request: LevelRequest, location: Location) -> Spectrum:
-    """Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker."""
-    with _job_for(request, location) as job:
         whole = _plan_from_whole(request, None, job)
         if whole.cost.disk or not memory.fits(whole.cost.memory):
             return _interior(request, "filter", job)
+        # Narrow bands and huge degeneracies need such long filters that LAPACK can be quicker.
         with suppress(ConvergenceError):
             return _interior(request, "filter", job, whole.cost.seconds)
         return whole.run()
 
 
-def _job_for(request: LevelRequest, location: Location) -> Checkpoint:
-    return Checkpoint(location, "near", request.hamiltonian, request.basis.sector, request.near)
+def _beats_filter(request: LevelRequest, moments: Cost) -> bool:
+    """The filter is quick where the levels are sparse, and a second pass gives no zero modes."""
+    matrix, near = sparse_map(request.core.operator, request.basis), request.core_near or 0.0
+    mean, rest = traceless(matrix.matrix)
+    spread = np.linalg.norm(rest.data) / math.sqrt(matrix.size)  # The levels' standard deviation.
+    density = math.exp(-(((near - mean.real) / spread) ** 2) / 2) if spread else 1
+    reach = math.sqrt(2 * math.pi) * spread * request.count / matrix.size
+    meets_zero = request.vectors and matrix.is_chiral and abs(near) < reach
+    return moments.seconds < _interior_cost(request, "filter", density).seconds and not meets_zero

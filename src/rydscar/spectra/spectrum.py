@@ -132,7 +132,7 @@ def listed_errors(spectrum: Spectrum) -> str:
 
 
 def with_measured(spectrum: Spectrum, measure: Measure, *, keep_vectors: bool) -> Spectrum:
-    """The same spectrum, with the values that its eigenvectors give for `measure`."""
+    """A copy of the spectrum, with the values that its eigenvectors give for `measure`."""
     if not measure:
         return spectrum
     (states, operators), count = measure, len(spectrum)

@@ -13,11 +13,11 @@ from rydscar.linalg.arrays import degenerate_mask
 from rydscar.linalg.moments.levels import FilteredLevels
 from rydscar.linalg.moments.search import Unresolved
 from rydscar.operators.algebra import Operator, largest_coefficient
-from rydscar.operators.reduction import Reduced, reduced
+from rydscar.operators.reduction import reduced
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint, Location
-from rydscar.runtime.cost import Cost, Plan
-from rydscar.spectra.dense import DENSE_METHODS, Diagonalised, plan_dense
+from rydscar.runtime.cost import Plan
+from rydscar.spectra.dense import DENSE_METHODS, plan_dense
 from rydscar.spectra.later import LaterVectors
 from rydscar.spectra.measured import NOTHING, Measure
 from rydscar.spectra.moments import BlockFilterWork
@@ -33,26 +33,14 @@ _CLEARLY_QUICKER = 2
 _NEGLIGIBLE, _BEARABLE = 2.0, 600.0
 
 
-def plan_whole(
-    hamiltonian: Operator,
-    basis: Basis,
-    *,
-    vectors: Vectors,
-    measure: Measure = NOTHING,
-    method: str | None = None,
-    location: Location = None,
-    n_chosen: int = 0,
-) -> Plan[Spectrum]:
+def plan_whole(hamiltonian: Operator, basis: Basis, **options: Any) -> Plan[Spectrum]:
     """Filter diagonalisation if it is clearly quicker than LAPACK and not all vectors are wanted.
 
-    The cost includes forming `n_chosen` vectors later.
+    The options are the fields of `_Whole`.
     """
-    work = _Whole(hamiltonian, basis, vectors, measure, method, location)
-    by_moments = method == "moments"
-    if method is None and vectors != "all":
-        by_moments = is_quicker(work.moments.cost(n_chosen), work.dense.cost)
-    if by_moments and len(basis):
-        cost, solve = work.moments.cost(n_chosen), work.by_moments
+    work = _Whole(hamiltonian, basis, **options)
+    if work.prefers_moments() and len(basis):
+        cost, solve = work.moments.cost(work.n_chosen), work.by_moments
     else:
         cost, solve = work.dense.cost, work.by_lapack
 
@@ -60,42 +48,39 @@ def plan_whole(
         with work.job:
             return solve()
 
-    return Plan(cost if vectors != "none" else replace(cost, kept=0), start)
+    return Plan(cost if work.vectors != "none" else replace(cost, kept=0), start)
 
 
-def is_quicker(moments: Cost, other: Cost) -> bool:
-    """Whether block filter diagonalisation is clearly quicker, or alone fits in memory."""
-    if not memory.fits(max(moments.memory, other.memory)):
-        return moments.memory < other.memory
-    return other.seconds > max(_CLEARLY_QUICKER * moments.seconds, _NEGLIGIBLE)
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Whole:
     hamiltonian: Operator
     basis: Basis
     vectors: Vectors
-    measure: Measure
-    method: str | None
-    location: Location
+    measure: Measure = NOTHING
+    method: str | None = None
+    location: Location = None
+    n_chosen: int = 0
+    """The cost includes forming so many vectors later."""
 
-    @cached_property
-    def core(self) -> Reduced:
-        return reduced(self.hamiltonian, self.basis.sector.lattice)
-
-    @cached_property
-    def job(self) -> Checkpoint:
-        return Checkpoint(self.location, "spectrum", self.core.operator, self.basis.sector)
+    def __post_init__(self) -> None:
+        self.core, self.constant = reduced(self.hamiltonian, self.basis.sector.lattice)
+        self.job = Checkpoint(self.location, "spectrum", self.core, self.basis.sector)
+        vectors = self.vectors != "none" or bool(self.measure)
+        method = self.method if self.method in DENSE_METHODS else None
+        self.dense = plan_dense(self.core, self.basis, vectors, method, self.job)
 
     @cached_property
     def moments(self) -> BlockFilterWork:
-        return BlockFilterWork(self.core.operator, self.basis, self.measure)
+        return BlockFilterWork(self.core, self.basis, self.measure)
 
-    @cached_property
-    def dense(self) -> Plan[Diagonalised]:
-        vectors = self.vectors != "none" or bool(self.measure)
-        method = self.method if self.method in DENSE_METHODS else None
-        return plan_dense(self.core.operator, self.basis, vectors, method, self.job)
+    def prefers_moments(self) -> bool:
+        """Whether the moment method is asked for, is clearly quicker, or alone fits in memory."""
+        if self.method is not None or self.vectors == "all":
+            return self.method == "moments"
+        moments, dense = self.moments.cost(self.n_chosen), self.dense.cost
+        if not memory.fits(max(moments.memory, dense.memory)):
+            return moments.memory < dense.memory
+        return dense.seconds > max(_CLEARLY_QUICKER * moments.seconds, _NEGLIGIBLE)
 
     def by_lapack(self, **notes: str) -> Spectrum:
         energies, vectors, method = self.dense.run()
@@ -117,7 +102,13 @@ class _Whole:
             if levels.errors.over(self.moments.goal) <= 1:
                 return self._from(levels)
             if not is_bearable:
-                return self._with_warning(self._from(levels))
+                found = self._from(levels)
+                warn(
+                    f"Some levels of {found.sector} are so close that their errors may reach "
+                    f"{listed_errors(found)}. If the model has a further symmetry, use it; "
+                    "method='streamed' is exact but slow."
+                )
+                return found
             reason = "some levels are too close for its accuracy"
             del levels
         return self.by_lapack(instead_of_moments=reason)
@@ -125,7 +116,7 @@ class _Whole:
     def _from(self, levels: FilteredLevels) -> Spectrum:
         later = None
         if self.vectors != "none":
-            later = LaterVectors(self.core.operator, self.basis)
+            later = LaterVectors(self.core, self.basis)
             later.levels = levels
         measured, settings = self.moments.measured(levels), self.moments.settings(levels)
         return self._spectrum(
@@ -135,8 +126,8 @@ class _Whole:
     def _spectrum(self, energies: np.ndarray, **fields: Any) -> Spectrum:
         return Spectrum(
             hamiltonian=self.hamiltonian,
-            energies=energies + self.core.constant,
-            degenerate=degenerate_mask(energies, largest_coefficient(self.core.operator)),
+            energies=energies + self.constant,
+            degenerate=degenerate_mask(energies, largest_coefficient(self.core)),
             _basis=self.basis,
             **fields,
         )
@@ -148,12 +139,3 @@ class _Whole:
             + f"Use method='streamed', which takes about {minutes:,.0f} minutes. " * is_possible
             + "A sector with all the model's symmetries, or fewer sites, may help."
         )
-
-    @staticmethod
-    def _with_warning(spectrum: Spectrum) -> Spectrum:
-        listed = listed_errors(spectrum)
-        warn(
-            f"Some levels of {spectrum.sector} are so close that their errors may reach {listed}. "
-            "If the model has a further symmetry, use it; method='streamed' is exact but slow."
-        )
-        return spectrum

@@ -4,6 +4,7 @@ The bound is an index theorem (Schecter and Iadecola, Phys. Rev. B 98, 035139, 2
 """
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -175,13 +176,11 @@ def zero_modes(
     require_conserved(checked_hermitian(H, lattice), sector)
     conserves = Symmetries(lattice, symmetry_test([H], lattice))
     bound = _bound(sector, conserves, reversal_test(H, lattice))
-    if bound_only:
-        return ZeroModes(sector=sector, hamiltonian=H, bound=bound)
+    modes = ZeroModes(sector=sector, hamiltonian=H, bound=bound)
     try:
-        require_listable(sector)
-        return _counted(H, sector, conserves, bound, vectors)
+        return modes if bound_only else _counted(modes, H, conserves, vectors)
     except TooLargeError as refusal:
-        return ZeroModes(sector=sector, hamiltonian=H, bound=bound, _refusal=str(refusal))
+        return replace(modes, _refusal=str(refusal))
 
 
 def _bound(sector: Sector, conserves: Symmetries, reverses: Conserves) -> int:
@@ -197,13 +196,12 @@ def _bound(sector: Sector, conserves: Symmetries, reverses: Conserves) -> int:
     )
 
 
-def _counted(
-    hamiltonian: Operator, sector: Sector, conserves: Symmetries, bound: int, vectors: bool
-) -> ZeroModes:
+def _counted(modes: ZeroModes, H: Operator, conserves: Symmetries, vectors: bool) -> ZeroModes:
+    require_listable(sector := modes.sector)
     # The largest block goes first, so that a refusal comes before any work.
     parts = sorted(smallest_parts(sector, conserves), key=lambda part: -part.dimension)
     count, others, blocks = 0, [np.empty(0)], []
-    core, constant = reduced(hamiltonian, sector.lattice)
+    core, constant = reduced(H, sector.lattice)
     scale, job = largest_coefficient(core), Checkpoint(None, "zero modes")
     for part in progress.track([part for part in parts if part.dimension], "Symmetry blocks"):
         found = plan_dense(core, basis := Basis(part), vectors, None, job).run()
@@ -216,16 +214,14 @@ def _counted(
             blocks.append((basis, basis.from_real_basis(found.vectors.columns(zeros))))
         del found  # Frees its vectors before the next block's are found.
     above = np.sort(np.concatenate(others))[:_LEVELS_KEPT]
-    if count < bound or np.any(above < CLEAR_GAP * scale):
+    if count < modes.bound or np.any(above < CLEAR_GAP * scale):
         raise ConvergenceError(
             f"The zero modes on {sector} cannot be counted: a level at |E| = {above[0]:.1e} "
             "is too near rounding to be told from zero. Remove or enlarge the Hamiltonian's "
             "smallest terms, or ask for the bound alone (bound_only=True, --bound-only)."
         )
-    return ZeroModes(
-        sector=sector,
-        hamiltonian=hamiltonian,
-        bound=bound,
+    return replace(
+        modes,
         _count=count,
         _next_levels=above,
         _blocks=blocks if vectors else None,
