@@ -1,6 +1,7 @@
 """The special states by filter diagonalisation of the state itself, without the full spectrum."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from rydscar.linalg.chebyshev.recurrence import DEPTH, Recurrence, series_times
 from rydscar.linalg.moments.one_vector import RIVAL, Level, LevelFinder
 from rydscar.operators.reduction import energy_scale
 from rydscar.operators.symmetries import kept_symmetries
-from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, together
 from rydscar.runtime.threads import blas_threads
 from rydscar.scars.tower.cells import LEAST_OVERLAP, TIE, Cells, cells_of
@@ -53,10 +53,6 @@ class Special(NamedTuple):
         return _weight(self.parts)
 
     @property
-    def most_overlap(self) -> float:
-        return _weight(self.parts + self.doubtful)
-
-    @property
     def error(self) -> float:
         """‖(H − E)|E⟩‖."""
         squares = (
@@ -86,10 +82,14 @@ def _weight(parts: list[tuple["Branch", Level]]) -> float:
 class Branch:
     """The Krylov space of the state's part in one sector."""
 
-    def __init__(self, request: TowerRequest, basis: Basis, copies: int, job: Checkpoint) -> None:
-        self.basis, self.copies, self.job = basis, copies, job.part("sector", basis.sector)
-        self.matrix = ellpack_map(request.hamiltonian, basis)
-        self.start = self.matrix.pack(coordinates(request.state, basis))
+    def __init__(self, request: TowerRequest, sector: Sector, copies: int) -> None:
+        self.basis, self.copies, self.job = (
+            Basis(sector),
+            copies,
+            request.job.part("sector", sector),
+        )
+        self.matrix = ellpack_map(request.hamiltonian, self.basis)
+        self.start = self.matrix.pack(coordinates(request.state, self.basis))
         self.recurrence: Recurrence | None = None
 
     @property
@@ -116,7 +116,7 @@ class Branch:
         known = self.recurrence.bounds if self.recurrence else None
         return within_bounds(self.matrix, extend, known)
 
-    def projections(self, levels: list[Level]) -> np.ndarray:
+    def projections(self, levels: Sequence[Level]) -> np.ndarray:
         """The state's part in each level, as rows of coordinates, by a second pass."""
         assert self.recurrence is not None
         bounds, series = self.recurrence.bounds, [level.series for level in levels]
@@ -126,12 +126,10 @@ class Branch:
 def plan_from_krylov(request: TowerRequest) -> Plan[dict[str, Any]]:
     """A plan for the fields of a `ScarTower`."""
     hamiltonian, state = request.hamiltonian, request.state
-    job = Checkpoint(request.checkpoint, "krylov", hamiltonian, state)
     sectors = touched_sectors(state, kept_symmetries([hamiltonian], state.lattice))
 
     def start() -> dict[str, Any]:
-        with job:
-            return _fields(request, [Branch(request, Basis(s), n, job) for s, n in sectors])
+        return _fields(request, [Branch(request, *sector) for sector in sectors])
 
     return Plan(_cost(request, [sector for sector, _ in sectors]), start)
 
@@ -175,7 +173,10 @@ def _fields(request: TowerRequest, branches: list[Branch]) -> dict[str, Any]:
             )
         specials = [found[n] for n in chosen]
         energies, overlaps = energies[chosen], overlaps[chosen]
-        vectors = _special_vectors(specials, request.basis) if request.vectors else None
+        vectors = None
+        if request.vectors:
+            vectors = request.projections([special.parts for special in specials])
+            vectors = real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
     order = max(len(level.taper) for special in specials for _, level in special.parts)
     return {
         "energies": energies,
@@ -246,7 +247,7 @@ def _strongest(
         rivals = [_special_at(energy, measures, tolerance) for energy in energies]
         rivals = [rival for rival in rivals if rival.parts and low <= rival.energy <= high]
         least = max([LEAST_OVERLAP, *((1 - TIE) * rival.overlap for rival in rivals)])
-        return [rival for rival in rivals if rival.most_overlap >= least]
+        return [rival for rival in rivals if _weight(rival.parts + rival.doubtful) >= least]
 
     energies = [level.energy for m in measures.values() if (level := m.strongest(low, high))]
     # Zero modes can be the strongest level together without being so in any one sector.
@@ -273,26 +274,15 @@ def _distinct(found: list[Special], tolerance: float) -> list[Special]:
     """The states in ascending order, with the best of those that were found more than once."""
     kept: list[Special] = []
     for special in sorted(found, key=lambda special: special.error):
-        if all(
-            abs(special.energy - other.energy) > _apart(special, other, tolerance) for other in kept
-        ):
+        if not any(_is_same(special, other, tolerance) for other in kept):
             kept.append(special)
     return sorted(kept, key=lambda special: special.energy)
 
 
-def _apart(first: Special, second: Special, tolerance: float) -> float:
+def _is_same(first: Special, second: Special, tolerance: float) -> bool:
     shared = {branch for branch, _ in first.parts} & {branch for branch, _ in second.parts}
-    return max(first.error + second.error, _SAME_LEVEL * tolerance) if shared else 0
-
-
-def _special_vectors(specials: list[Special], basis: Basis) -> np.ndarray:
-    """Normalised rows of coordinates in the sector that holds the whole product state."""
-    vectors = np.zeros((len(specials), len(basis)), complex)
-    for branch in dict.fromkeys(branch for s in specials for branch, _ in s.parts):
-        mine = {i: level for i, s in enumerate(specials) for b, level in s.parts if b is branch}
-        for i, part in zip(mine, branch.projections(list(mine.values())), strict=True):
-            vectors[i] += branch.copies * basis.project(part, branch.basis)
-    return real_if_exact(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+    within = max(first.error + second.error, _SAME_LEVEL * tolerance) if shared else 0
+    return abs(first.energy - second.energy) <= within
 
 
 def _special_at(energy: float, measures: dict[Branch, LevelFinder], tolerance: float) -> Special:

@@ -91,10 +91,7 @@ def overlap_spectrum(H: Operator, state: State | ProductState) -> OverlapSpectru
     state = checked_start(H, state)
     core, constant = reduced(H, state.lattice)
     sectors = plan_resolution(core, state, Checkpoint(None, "overlaps"), vectors="none").run()
-    energies, overlaps, _ = merged_levels(
-        np.concatenate([sector.energies for sector in sectors]),
-        np.concatenate([sector.overlaps for sector in sectors]),
-    )
+    energies, overlaps, _ = merged_levels(sectors)
     return OverlapSpectrum(
         hamiltonian=H,
         initial=state,

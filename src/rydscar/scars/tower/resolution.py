@@ -1,7 +1,7 @@
 """A state resolved into the levels of every sector that it touches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,6 @@ from rydscar.hilbert.entanglement import Cut, entropy_cost
 from rydscar.hilbert.starts import touched_sectors
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.sector import Sector
 from rydscar.lattices.structure import n_steps
 from rydscar.linalg.arrays import adjoint_times, level_labels
 from rydscar.operators.algebra import Operator
@@ -29,41 +28,31 @@ from rydscar.spectra.whole import Vectors, plan_whole
 _ENTROPIES_AT_ONCE = 512
 
 
-@dataclass(frozen=True, eq=False)
 class SectorLevels:
-    """The levels of one sector, each degenerate one once, with the state's weight on them."""
+    """The levels of one sector, each degenerate one once, with the state's weight on them.
 
-    spectrum: Spectrum
-    copies: int
-    """How many sectors, such as ±k, this one stands for."""
-    state: State | ProductState
-    labels: np.ndarray
-    """The level of each eigenvector."""
+    Attributes:
+        copies: How many sectors, such as ±k, this one stands for.
+        labels: The level of each eigenvector.
+        firsts: The first eigenvector of each level.
+    """
 
-    @cached_property
-    def basis(self) -> Basis:
-        return basis_of(self.spectrum)
+    def __init__(
+        self, spectrum: Spectrum, copies: int, state: State | ProductState, job: Checkpoint
+    ) -> None:
+        self.spectrum, self.copies, self.state, self.job = spectrum, copies, state, job
+        self.basis, self.labels = basis_of(spectrum), level_labels(spectrum.energies)
+        self.firsts = np.unique(self.labels, return_index=True)[1]
+        self.energies = spectrum.energies[self.firsts]
+        self.overlaps = copies * np.bincount(self.labels, spectrum.overlaps(state))
 
-    @cached_property
-    def firsts(self) -> np.ndarray:
-        """The first eigenvector of each level."""
-        return np.unique(self.labels, return_index=True)[1]
-
-    @property
-    def energies(self) -> np.ndarray:
-        return self.spectrum.energies[self.firsts]
-
-    @cached_property
-    def overlaps(self) -> np.ndarray:
-        return self.copies * np.bincount(self.labels, self.spectrum.overlaps(self.state))
-
-    def projections(self, levels: Sequence[int], job: Checkpoint) -> list[np.ndarray]:
+    def projections(self, levels: Sequence[int]) -> list[np.ndarray]:
         """The state's part in each of some levels, not normalised."""
         groups = [np.flatnonzero(self.labels == level) for level in levels]
         if not (moments := second_pass_of(self.spectrum)):
             return [self._part_in(eigenstates_of(self.spectrum).columns(group)) for group in groups]
         groups = [group[:1] if moments.merged.is_shared[group[0]] else group for group in groups]
-        own = job.part("vectors", self.spectrum.sector)
+        own = self.job.part("vectors", self.spectrum.sector)
         columns = self.basis.from_real_basis(moments.columns(np.concatenate(groups), own))
         blocks = np.split(columns, np.cumsum([len(group) for group in groups[:-1]]), axis=1)
         return [
@@ -78,10 +67,10 @@ class SectorLevels:
     def _coordinates(self) -> np.ndarray:
         return coordinates(self.state, self.basis)
 
-    def entropies(self, checkpoint: Checkpoint) -> np.ndarray:
+    def entropies(self) -> np.ndarray:
         """The entropy of the first half in each level; of a degenerate one, in the state's part."""
         spectrum, firsts, states = self.spectrum, self.firsts, eigenstates_of(self.spectrum)
-        cut, own = Cut(self.basis), checkpoint.part("entropies", spectrum.sector)
+        cut, own = Cut(self.basis), self.job.part("entropies", spectrum.sector)
         mirror, pairs = np.arange(len(spectrum)), states.vectors.n_pairs
         mirror[:pairs] = mirror[::-1][:pairs]
         plain = ~spectrum.degenerate[firsts]
@@ -94,7 +83,7 @@ class SectorLevels:
         entropies = np.empty(len(firsts))
         entropies[plain] = found[indices]
         for level in np.flatnonzero(~plain).tolist():
-            (part,) = self.projections([level], own)
+            (part,) = self.projections([level])
             if not np.linalg.norm(part) > 1e-100:  # Any vector of the level will then do.
                 part = states.columns(firsts[[level]])[:, 0]
             entropies[level] = cut.entropy(part / np.linalg.norm(part))
@@ -138,13 +127,12 @@ def plan_resolution(
         "--method krylov, --central)."
     )
 
-    def levels_of(sector: Sector, copies: int) -> SectorLevels:
-        spectrum = plan(Basis(sector), method=method).run()
-        return SectorLevels(spectrum, copies, state, level_labels(spectrum.energies))
-
     def start() -> list[SectorLevels]:
         job.require_disk(cost.disk, cost.work)
-        return [levels_of(*sector) for sector in sectors]
+        return [
+            SectorLevels(plan(Basis(sector), method=method).run(), copies, state, job)
+            for sector, copies in sectors
+        ]
 
     return Plan(replace(cost, way_out=way_out), start)
 
@@ -167,13 +155,12 @@ def checked_start(hamiltonian: Operator, state: object) -> State | ProductState:
     return state
 
 
-def merged_levels(energies: np.ndarray, overlaps: np.ndarray) -> tuple[np.ndarray, ...]:
+def merged_levels(sectors: list[SectorLevels]) -> tuple[np.ndarray, ...]:
     """Join the levels that sectors share: energies, summed overlaps, and each entry's level."""
+    energies = np.concatenate([sector.energies for sector in sectors])
+    overlaps = np.concatenate([sector.overlaps for sector in sectors])
     order = np.argsort(energies, kind="stable")
     labels = np.empty(len(order), int)
     labels[order] = level_labels(energies[order])
-    return (
-        np.bincount(labels, energies) / np.bincount(labels),
-        np.bincount(labels, overlaps),
-        labels,
-    )
+    means = np.bincount(labels, energies) / np.bincount(labels)
+    return means, np.bincount(labels, overlaps), labels

@@ -23,7 +23,6 @@ from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.results.summary import Summary
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import choice, real_number, whole_number
 from rydscar.runtime.checkpoint import Location
 from rydscar.runtime.cost import Plan, in_turn
 from rydscar.scars.tower.callable_array import ArrayOrMethod
@@ -32,7 +31,6 @@ from rydscar.scars.tower.from_spectra import plan_from_spectra
 from rydscar.scars.tower.request import TowerRequest
 from rydscar.scars.tower.resolution import checked_start
 from rydscar.spectra.levels import Eigenstates, Levels
-from rydscar.spectra.whole import WHOLE_METHODS
 
 _LONGEST_FOR_ALL = 6 * 3600  # Seconds that the entropies of all levels may take unasked.
 
@@ -175,18 +173,13 @@ def plan_tower(H: Operator, state: State | ProductState, **options: Any) -> Plan
     """The options are the keywords of `scar_tower`."""
     state = checked_start(H, state)
     core, constant = reduced(H, state.lattice)
-    request = _checked(TowerRequest(core, state, **options))
-
-    def plan(*, all_entropies: bool) -> Plan[ScarTower]:
-        return _plan(replace(request, all_entropies=all_entropies), H, constant)
-
-    if not (request.vectors and request.all_entropies) or request.method in ("krylov", "moments"):
-        return plan(all_entropies=False)
-    whole = plan(all_entropies=True)
-    is_bearable = whole.cost.seconds <= _LONGEST_FOR_ALL and memory.fits(whole.cost.memory)
-    if request.method or is_bearable:
+    request = TowerRequest(core, state, **options)
+    whole = _plan(request, H, constant)
+    if request.method or not request.all_entropies:
         return whole
-    special = plan(all_entropies=False)
+    if whole.cost.seconds <= _LONGEST_FOR_ALL and memory.fits(whole.cost.memory):
+        return whole
+    special = _plan(replace(request, all_entropies=False), H, constant)
     if special.cost.method != "moments":
         return whole
 
@@ -206,7 +199,8 @@ def _plan(request: TowerRequest, H: Operator, constant: float) -> Plan[ScarTower
     plan = (plan_from_krylov if request.method == "krylov" else plan_from_spectra)(request)
 
     def start() -> ScarTower:
-        fields = plan.start()
+        with request.job:
+            fields = plan.start()
         for name in ("energies", "forward_energies", "all_energies"):
             fields[name] = fields[name] + constant
         entropies, rows = None, fields["_vectors"]
@@ -221,17 +215,3 @@ def _plan(request: TowerRequest, H: Operator, constant: float) -> Plan[ScarTower
         count = len(basis) // (1 + is_chiral(request.hamiltonian))
     cost = in_turn([plan.cost, entropy_cost(state.lattice, count)])
     return Plan(replace(cost, method=plan.cost.method, work=plan.cost.work), start)
-
-
-def _checked(request: TowerRequest) -> TowerRequest:
-    method, tolerance = request.method, request.tolerance
-    if method is not None:
-        choice(method, "method", (*WHOLE_METHODS, "krylov"))
-    if request.central is not None:
-        if method not in (None, "krylov"):
-            raise InputError(f"central goes with method='krylov', not {method!r}. Leave one out.")
-        whole_number(request.central, "central", 1)
-        method = "krylov"
-    if tolerance is not None:
-        tolerance = real_number(tolerance, "tolerance", positive=True)
-    return replace(request, method=method, tolerance=tolerance)
