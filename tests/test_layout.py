@@ -4,7 +4,7 @@ import ast
 import doctest
 import inspect
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pytest
@@ -63,6 +63,12 @@ def test_no_import_of_the_package_hides_in_a_function():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("rydscar"):
                 found[path.as_posix()].add(node.module)
     assert {path: late for path, late in found.items() if "cli/" not in path} == LATE_IMPORTS
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for tree in TREES.values() for node in tree.body)
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def public_annotations():

@@ -39,7 +39,7 @@ def load(path: PathLike) -> Result:
 
 
 def _find_class(name: str) -> type[Storable]:
-    """Only the modules that a file needs are imported."""
+    """The class of a stored name. Only the modules that a file needs are imported."""
     found = None
     if name in PARTS:
         found = getattr(import_module(f"rydscar.{PARTS[name]}"), name)

@@ -7,6 +7,7 @@ import rydscar as rs
 from rydscar.hilbert import blocks
 from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
 from rydscar.linalg.maps import matrix_free
+from rydscar.linalg.maps.base import Update
 
 LATTICES = [
     rs.Chain(17, "open"),
@@ -33,7 +34,7 @@ def test_products_expectations_and_densities(lattice, longest, monkeypatch):
     for vector in (x, x.real):
         np.testing.assert_allclose(matrix.matvec(vector), stored @ vector, atol=1e-12)
     packed, out = layout.pack(x), layout.pack(x**2)
-    sums = matrix.apply(packed, out, scale=2 - 3j, shift=0.7, add=out, add_factor=-1)
+    sums = matrix.apply_update(Update(packed, out, out, 2 - 3j, 0.7, -1.0), None)
     expected = (2 - 3j) * (stored @ x - 0.7 * x) - x**2
     np.testing.assert_allclose(layout.unpack(out), expected, atol=1e-11)
     assert sums == pytest.approx((np.vdot(expected, expected).real, np.vdot(x, expected).real))

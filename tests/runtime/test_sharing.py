@@ -19,6 +19,7 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map
 from rydscar.linalg.dense import lapack
 from rydscar.linalg.maps import ellpack
+from rydscar.linalg.maps.base import Update
 from rydscar.runtime import cores, worker_pool
 from rydscar.runtime.threads import blas_threads
 
@@ -103,7 +104,7 @@ def test_a_shared_product_is_right_whoever_does_its_pieces(monkeypatch, members)
         found = []
         for x in np.random.default_rng(seed).normal(size=(50, len(basis))):
             out = x.copy()  # A piece that was done twice would be added twice.
-            sums = matrix.apply(x, out, add=out, add_factor=1)
+            sums = matrix.apply_update(Update(x, out, out, x.dtype.type(1), 0.0, 1.0), None)
             right = plain @ x + x
             assert np.abs(out - right).max() < 1e-12
             assert sums == pytest.approx((right @ right, x @ right), rel=1e-11)

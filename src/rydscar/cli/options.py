@@ -149,7 +149,7 @@ class Symmetry:
         """The chosen sector, or the default one for the model, or for another `hamiltonian`."""
         hamiltonian = model.hamiltonian if hamiltonian is None else hamiltonian
         if not self.chosen:
-            from rydscar.operators.default_sector import most_symmetric_sector
+            from rydscar.operators.symmetries import most_symmetric_sector
 
             return most_symmetric_sector(hamiltonian, model.geometry)
         if self.sector is not None:

@@ -18,7 +18,7 @@ from rydscar.hilbert.basis import BYTES_PER_STATE, Basis
 from rydscar.hilbert.observables import Observable, observables_cost
 from rydscar.linalg.arrays import as_real_matrix
 from rydscar.linalg.chebyshev.bounds import Bounds
-from rydscar.linalg.maps.base import Sums
+from rydscar.linalg.maps.base import Sums, Update
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import parts
 from rydscar.runtime.cost import Cost, Plan, together
@@ -81,16 +81,8 @@ class _SharedMatrix:
     def unpack(self, packed: np.ndarray) -> np.ndarray:
         return gathered(as_reals(packed)).view(complex)
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex,
-        shift: float,
-        add: np.ndarray,
-        add_factor: float,
-    ) -> Sums:
+    def apply_update(self, update: Update, parity: None) -> Sums:
+        x, out, add, scale, shift, add_factor = update
         self.vector.array[:] = as_reals(x)
         self.generator.mult(self.vector, self.product)
         out[:] = scale * (1j * self.product.array_r.view(complex) - shift * x) + add_factor * add

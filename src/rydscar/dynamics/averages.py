@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from rydscar.errors import InputError, TooLargeError
+from rydscar.errors import TooLargeError
 from rydscar.linalg.arrays import squared
 from rydscar.runtime import memory, progress
 from rydscar.runtime.arguments import whole_number
@@ -99,11 +99,7 @@ class Averages:
 
 def checked_runs(trajectories: Any, seed: Any) -> tuple[int | None, int | None]:
     if trajectories is not None:
-        trajectories = whole_number(trajectories, "trajectories", 1)
-        if trajectories > MAX_TRAJECTORIES:
-            raise InputError(
-                f"trajectories may be at most {MAX_TRAJECTORIES:,}, not {trajectories:,}."
-            )
+        trajectories = whole_number(trajectories, "trajectories", 1, MAX_TRAJECTORIES)
     return trajectories, None if seed is None else whole_number(seed, "seed", 0)
 
 

@@ -42,7 +42,7 @@ class TimeSteps(NamedTuple):
 
     @staticmethod
     def at_rate(rate: float, times: np.ndarray, breakpoints: Sequence[float]) -> "TimeSteps":
-        """At least `rate` steps in a unit of time."""
+        """A grid with at least `rate` steps in a unit of time."""
         edges = np.union1d([0, *(t for t in breakpoints if t < times[-1])], times)
         return TimeSteps(times, edges, np.maximum(1, np.ceil(np.diff(edges) * rate)))
 
@@ -53,7 +53,7 @@ class TimeSteps(NamedTuple):
         return TimeSteps.at_rate(rate, times[np.diff(periods, append=-1) != 0], breakpoints)
 
     def refined(self, factor: float, times: np.ndarray) -> "TimeSteps":
-        """With every step shorter by a factor, unless it is too short to matter."""
+        """These steps, each shorter by a factor unless it is too short to matter."""
         edges, lengths = np.union1d(self.edges, times), np.diff(self.edges) / self.counts
         matters = lengths > _NEGLIGIBLE_STEP * lengths.max(initial=0)
         longest = np.where(matters, lengths / factor, lengths)

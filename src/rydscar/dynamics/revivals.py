@@ -21,7 +21,6 @@ PROMINENCE = 0.02
 
 T_MAX = 10.0
 """By default, how long to wait for a revival, over the scale of H: two periods of PXP."""
-DECAYED_BELOW = 0.5
 FAINT = 1e-9
 """The prominence for work that must also follow revivals which no plot would show."""
 

@@ -1,4 +1,7 @@
-"""The fidelity at the times that resolve it, whichever times were asked for."""
+"""The fidelity at the times that resolve it, whichever times were asked for.
+
+Between samples it is a B-spline: de Boor, A Practical Guide to Splines (Springer, 1978).
+"""
 
 import math
 from collections.abc import Sequence

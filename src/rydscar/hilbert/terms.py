@@ -1,4 +1,7 @@
-"""Operators as bit masks, and the rows of their matrices."""
+"""Operators as bit masks, and the rows of their matrices.
+
+See Sandvik, AIP Conf. Proc. 1297, 135 (2010), on exact diagonalisation with bits.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

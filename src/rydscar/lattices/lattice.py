@@ -329,9 +329,7 @@ class Lattice(Storable, Space):
 
 
 def checked_size(size: Any, name: str) -> int:
-    if (size := whole_number(size, name, 1)) > MAX_SITES:
-        raise InputError(f"{name} may be at most {MAX_SITES:,}, not {size:,}.")
-    return size
+    return whole_number(size, name, 1, MAX_SITES)
 
 
 def two_colouring(n_sites: int, bonds: Iterable[Pair]) -> list[int] | None:

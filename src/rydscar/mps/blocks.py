@@ -13,7 +13,7 @@ import numpy as np
 
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
-from rydscar.mps.gates import Ends, Propagator, configurations
+from rydscar.mps.gates import Ends, GateUnitary, configurations
 from rydscar.mps.labels import all_labels, assemble, spans, successors
 from rydscar.mps.state import MatrixProductState, carry_left
 from rydscar.mps.truncation import truncate
@@ -67,7 +67,7 @@ class LabelledMPS:
         """The weight dropped on all bonds together; on an infinite chain, per site."""
         return float(self.discarded.mean() if is_infinite(self.chain) else self.discarded.sum())
 
-    def apply(self, start: int, propagator: Propagator) -> None:
+    def apply(self, start: int, propagator: GateUnitary) -> None:
         """Change the window's tensors and inner bonds only, so that a layer can run in threads."""
         sites = [site % len(self.tensors) for site in range(start, start + propagator.width)]
         window: Window = {}
@@ -85,7 +85,7 @@ class LabelledMPS:
             for label, bit, after in self.tensors[sites[0]]
         }
 
-    def fidelity(self, layer: Mapping[int, Propagator]) -> float:
+    def fidelity(self, layer: Mapping[int, GateUnitary]) -> float:
         """The fidelity with the product state `bits` after one more layer; per site if infinite.
 
         The layer acts on the product state instead, which takes no decomposition.

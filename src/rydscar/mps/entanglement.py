@@ -1,4 +1,7 @@
-"""Entropies from tensors and the Gram matrices on either side of them."""
+"""Entropies from tensors and the Gram matrices on either side of them.
+
+See Schollwöck, Ann. Phys. 326, 96 (2011), on the Schmidt decomposition of a matrix product.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -30,7 +30,7 @@ Ends = tuple[str, str]
 _Key = tuple[int, Word]  # A part of H, and a word in it.
 
 
-class Propagator(NamedTuple):
+class GateUnitary(NamedTuple):
     """A gate's width, and its exponential for each pair of outer labels."""
 
     width: int
@@ -50,14 +50,14 @@ class Gate:
     width: int
     parts: dict[Ends, np.ndarray]
 
-    def propagator(self, duration: float, strengths: Sequence[float]) -> Propagator:
+    def propagator(self, duration: float, strengths: Sequence[float]) -> GateUnitary:
         spectra = self._static_spectra if len(strengths) == 1 else self._spectra(strengths)
         blocks = {}
         for ends, (energies, vectors) in spectra.items():
             block = (vectors * np.exp(-1j * duration * energies)) @ vectors.conj().T
             # A real chiral H is imaginary in this basis, and real arithmetic is much faster.
             blocks[ends] = block if self.parts[ends].real.any() else block.real.copy()
-        return Propagator(self.width, blocks)
+        return GateUnitary(self.width, blocks)
 
     @cached_property
     def _static_spectra(self) -> dict[Ends, tuple[np.ndarray, np.ndarray]]:

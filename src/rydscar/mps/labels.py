@@ -6,6 +6,7 @@ on a forbidden configuration.
 
 Gates need to see the atoms themselves, so their label is the last `blockade` bits. Elsewhere it is
 the mask of the blocked atoms ahead, which also serves on a ring.
+Compare Chepiga and Mila, SciPost Phys. 6, 033 (2019), on DMRG in a constrained space.
 """
 
 from collections import deque

@@ -27,7 +27,7 @@ _Placed = tuple[int, int, Gate]
 """A gate's layer, its first tensor counted from the start of a piece, and the gate."""
 
 
-class _Action(NamedTuple):
+class _GateOnPiece(NamedTuple):
     """A gate, and the rows [configuration, other atoms] of a piece on which each block acts."""
 
     gate: Gate
@@ -65,7 +65,7 @@ class TrotterProbe:
         ]
         counts = Counter(self._touching(placed, first) for first in firsts)
         self.weights = weight * np.array(list(counts.values()))
-        self.actions: list[list[tuple[int, _Action]]] = [[] for _ in layers]
+        self.actions: list[list[tuple[int, _GateOnPiece]]] = [[] for _ in layers]
         action, self._clipped = cache(self._action), cache(self._clip)
         for piece, touching in enumerate(counts):
             for layer, start, gate in touching:
@@ -103,7 +103,7 @@ class TrotterProbe:
             if -gate.width < start - first < self.length + self.blockade
         )
 
-    def _action(self, start: int, gate: Gate) -> _Action:
+    def _action(self, start: int, gate: Gate) -> _GateOnPiece:
         low, high = start - self.blockade, start + gate.width
         before, beyond = max(-low, 0), max(high - self.length, 0)
         clipped, indices = self._clipped(gate, before, beyond)
@@ -114,7 +114,7 @@ class TrotterProbe:
             ends, index = indices["0" * before + state[low:high] + "0" * beyond]
             found[ends][index].append(row)
         rows = {ends: np.array([own[n] for n in sorted(own)]) for ends, own in found.items()}
-        return _Action(clipped, rows)
+        return _GateOnPiece(clipped, rows)
 
     def _clip(
         self, gate: Gate, before: int, beyond: int

@@ -1,6 +1,7 @@
 """Any state as the labelled blocks from which a quench starts.
 
 Atoms are taken off one after another from the right, and each bond is truncated as a gate would.
+This is a sweep of Schmidt decompositions: Vidal, Phys. Rev. Lett. 91, 147902 (2003).
 """
 
 from collections.abc import Mapping

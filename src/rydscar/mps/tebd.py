@@ -14,7 +14,7 @@ import numpy as np
 
 from rydscar.dynamics.driver import Interval
 from rydscar.mps.blocks import LabelledMPS
-from rydscar.mps.gates import Gate, Propagator
+from rydscar.mps.gates import Gate, GateUnitary
 from rydscar.mps.method import step_budget, step_of
 from rydscar.mps.stepper import TensorStepper, Truncated
 from rydscar.mps.steps import StepControl
@@ -130,10 +130,10 @@ class TEBD(TensorStepper):
     def _fidelity(self) -> float:
         return self.blocks.fidelity(self._layer_of(self.waiting) if self.waiting else {})
 
-    def _layer_of(self, stage: Stage) -> dict[int, Propagator]:
+    def _layer_of(self, stage: Stage) -> dict[int, GateUnitary]:
         return self.propagators(stage.layer, stage.duration, self.control.strengths(stage.time))
 
-    def _apply(self, layer: dict[int, Propagator]) -> None:
+    def _apply(self, layer: dict[int, GateUnitary]) -> None:
         """LAPACK gains little from threads at these sizes, so each thread takes whole gates."""
         if self.blocks.bond_dimension >= THREADED_BOND:
             map_threads(lambda item: self.blocks.apply(*item), list(layer.items()), label=None)
@@ -143,6 +143,6 @@ class TEBD(TensorStepper):
 
     def _propagators(
         self, layer: int, duration: float, strengths: tuple[float, ...]
-    ) -> dict[int, Propagator]:
+    ) -> dict[int, GateUnitary]:
         made, gates = cache(Gate.propagator), self.layers[layer]  # Windows share gates.
         return {start: made(gate, duration, strengths) for start, gate in gates.items()}

@@ -1,23 +1,29 @@
 """The symmetries that operators share with a lattice, found from its graph where need be."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rydscar.errors import TooLargeError
+from rydscar.errors import InputError, TooLargeError
 from rydscar.lattices.automorphisms import Coupling
 from rydscar.lattices.coding import TWO_LEVELS
 from rydscar.lattices.conserved import finest_sectors, symmetric_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.lattices.shared import Symmetries, symmetries_for
-from rydscar.lattices.structure import coding_of, n_steps, require_finite
+from rydscar.lattices.structure import coding_of, n_steps, require_finite, space_group
 from rydscar.operators.algebra import Operator, term
 from rydscar.operators.drives import parts
 from rydscar.operators.letters import Word
 from rydscar.operators.normal_form import ROUNDING
-from rydscar.operators.properties import are_equal, checked_operator, symmetry_test
+from rydscar.operators.properties import (
+    are_equal,
+    checked_operator,
+    require_conserved,
+    symmetry_test,
+)
 from rydscar.operators.reduction import expanded
 
 Flip = TypeVar("Flip")
@@ -91,3 +97,14 @@ def _kinds(terms: Mapping[Word, complex], slack: float) -> dict[Word, tuple[int,
     runs = np.cumsum(np.diff(values, prepend=values[0]) > slack)
     zero, *kinds = map(tuple, runs[indices].reshape(-1, 2).tolist())
     return {word: kind for word, kind in zip(terms, kinds, strict=True) if kind != zero}
+
+
+def most_symmetric_sector(hamiltonian: Operator, lattice: Lattice) -> Sector:
+    """The sector that is meant if none is named: momentum 0 and inversion +1, if H has them."""
+    zero = (0,) * len(space_group(lattice).periods) or None
+    for momentum, inversion in ((zero, 1), (zero, None), (None, 1)):
+        with suppress(InputError):
+            sector = lattice.sector(momentum, inversion)
+            require_conserved(hamiltonian, sector)
+            return sector
+    return lattice.sector()

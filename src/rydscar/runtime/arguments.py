@@ -14,11 +14,15 @@ T = TypeVar("T")
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
-def whole_number(value: Any, name: str, minimum: int | None = None) -> int:
+def whole_number(
+    value: Any, name: str, minimum: float = -math.inf, maximum: float = math.inf
+) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
-    if minimum is not None and int(value) < minimum:
+    if int(value) < minimum:
         raise InputError(f"{name} must be at least {minimum}, not {value}.")
+    if int(value) > maximum:
+        raise InputError(f"{name} may be at most {maximum:,}, not {value:,}.")
     return int(value)
 
 

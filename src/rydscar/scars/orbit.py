@@ -117,11 +117,11 @@ def orbit_angles(times: np.ndarray) -> np.ndarray:
     """
     path = _first_quarter()
     half = 2 * path.t_max
-    halves, since = np.divmod(times, half)
+    half_periods, since = np.divmod(times, half)
     nearest = np.minimum(since, half - since)
     angles = np.where(nearest < _START_TIME, _departure(nearest), path(nearest))
     angles = np.where(since > half / 2, -angles[::-1], angles)
-    return np.where(halves % 2, angles[::-1], angles).T
+    return np.where(half_periods % 2, angles[::-1], angles).T
 
 
 def _departure(time: Any) -> np.ndarray:

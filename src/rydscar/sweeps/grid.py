@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Self
 from rydscar.dynamics.revivals import T_MAX
 from rydscar.errors import InputError, RydscarError
 from rydscar.lattices.coding import Coding
-from rydscar.operators.default_sector import most_symmetric_sector
 from rydscar.operators.named import NamedModel
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import energy_scale
+from rydscar.operators.symmetries import most_symmetric_sector
 from rydscar.runtime.arguments import as_number, choice, instance, real_number, whole_number
 from rydscar.sweeps import axes, quantities
 from rydscar.sweeps.jobs import Job

@@ -49,9 +49,8 @@ class Bins:
 
 def linear_edges(bins: Any, width: float) -> np.ndarray:
     if isinstance(bins, Integral):
-        if whole_number(bins, "bins", 1) > MAX_BINS:
-            raise InputError(f"bins may be at most {MAX_BINS:,}, not {bins:,}.")
-        return np.linspace(0, np.nextafter(width, np.inf), int(bins) + 1)
+        count = whole_number(bins, "bins", 1, MAX_BINS)
+        return np.linspace(0, np.nextafter(width, np.inf), count + 1)
     edges = real_array(bins, "bins")
     if len(edges) < 2 or edges[0] < 0 or np.any(np.diff(edges) <= 0):
         raise InputError(
@@ -63,10 +62,7 @@ def linear_edges(bins: Any, width: float) -> np.ndarray:
 
 def decade_edges(per_decade: Any, spacings: np.ndarray) -> np.ndarray:
     """Powers of 10^(1/per_decade) that enclose every gap, so that all sizes share their bins."""
-    if whole_number(per_decade, "bins_per_decade", 1) > MAX_BINS_PER_DECADE:
-        raise InputError(
-            f"bins_per_decade may be at most {MAX_BINS_PER_DECADE:,}, not {per_decade}."
-        )
+    whole_number(per_decade, "bins_per_decade", 1, MAX_BINS_PER_DECADE)
     first, last = np.floor(per_decade * np.log10([spacings.min(), spacings.sum()]))
     return 10 ** (np.arange(first - 1, last + 3) / per_decade)
 

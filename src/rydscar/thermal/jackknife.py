@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rydscar.errors import InputError
 from rydscar.runtime.arguments import whole_number
 
 MAX_SAMPLES = 1_000_000
@@ -12,9 +11,7 @@ _MOST_GROUPS = 64
 
 
 def checked_samples(samples: object) -> int:
-    if (count := whole_number(samples, "samples", 1)) > MAX_SAMPLES:
-        raise InputError(f"samples may be at most {MAX_SAMPLES:,}, not {count:,}.")
-    return count
+    return whole_number(samples, "samples", 1, MAX_SAMPLES)
 
 
 def kept_in_turn(count: int) -> np.ndarray:

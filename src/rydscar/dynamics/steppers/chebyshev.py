@@ -10,9 +10,8 @@ from rydscar.dynamics.driver import Interval, Stepper, drive
 from rydscar.dynamics.recorder import Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
-from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, ChiralLeapfrog, Leapfrog
+from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, Leapfrog
 from rydscar.linalg.maps.base import FusedMap
-from rydscar.linalg.maps.phased import PhasedMap
 from rydscar.runtime import memory
 from rydscar.runtime.checkpoint import Checkpoint
 
@@ -75,8 +74,6 @@ def follow(
     The start is packed, as are the states, which are measured without their phase. The final one
     is unpacked, and has it.
     """
-    if isinstance(matrix, PhasedMap) and matrix.is_chiral and has_room_to_leap(len(start)):
-        kind = ChiralLeapfrog
 
     def run(bounds: Bounds) -> Recorder[np.ndarray]:
         propagator = kind(matrix, bounds, start, n_times=len(times), room=_room())

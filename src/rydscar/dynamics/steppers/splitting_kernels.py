@@ -1,4 +1,7 @@
-"""The kernels for one step of `splitting.py`. A state is two rows: its real and imaginary parts."""
+"""The kernels for one step of `splitting.py`. A state is two rows: its real and imaginary parts.
+
+The splitting method is reviewed by McLachlan and Quispel, Acta Numer. 11, 341 (2002).
+"""
 
 import math
 from typing import Any

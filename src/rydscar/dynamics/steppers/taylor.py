@@ -20,7 +20,7 @@ from rydscar.dynamics.trace import Tracer
 from rydscar.errors import warn
 from rydscar.linalg.arrays import aligned_zeros, squared
 from rydscar.linalg.chebyshev.bounds import Bounds
-from rydscar.linalg.maps.base import Sums
+from rydscar.linalg.maps.base import Sums, Update
 from rydscar.linalg.taylor.series import MOST_NORMS, MOST_TERMS, may_end
 from rydscar.linalg.taylor.steps import Steps
 
@@ -37,16 +37,7 @@ class Matrix(Protocol):
 
     def unpack(self, packed: np.ndarray) -> np.ndarray: ...
 
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex,
-        shift: float,
-        add: np.ndarray,
-        add_factor: float,
-    ) -> Sums: ...
+    def apply_update(self, update: Update, parity: None) -> Sums: ...
 
 
 class Taylor(Stepper[np.ndarray]):
@@ -155,13 +146,12 @@ class Taylor(Stepper[np.ndarray]):
         """v_n = −(i/n) Σ_d (M_d − centre_d) Σ_m f_dm v_n−1−m. Returns its norm."""
         out = self.terms[n % _DEPTH]
         for d, (matrix, own) in enumerate(zip(self.matrices, strengths[:, :n], strict=True)):
-            if d:
+            if own[1:].any():
                 source, scale = self._mix(n, own), -1j / n
-            else:  # The strength of the static part is constant.
-                source, scale = self.terms[(n - 1) % _DEPTH], -1j / n * own[0]
-            sums = matrix.apply(
-                source, out, scale=scale, shift=self.centres[d], add=out, add_factor=d > 0
-            )
+            else:
+                source, scale = self.terms[(n - 1) % _DEPTH], -1j / n * float(own[0])
+            update = Update(source, out, out, scale, self.centres[d], add_factor=float(d > 0))
+            sums = matrix.apply_update(update, None)
         return math.sqrt(sums.norm)
 
     def _mix(self, n: int, strength: np.ndarray) -> np.ndarray:

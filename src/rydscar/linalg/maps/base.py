@@ -62,6 +62,11 @@ class Update(NamedTuple):
     shift: float
     add_factor: float
 
+    @staticmethod
+    def product(x: np.ndarray, out: np.ndarray) -> "Update":
+        """out = H x."""
+        return Update(x, out, x, x.dtype.type(1), shift=0.0, add_factor=0.0)
+
     def as_reals(self) -> "Update":
         """The same update, with complex vectors seen as they lie in memory: Re, Im, Re, …."""
         return Update(self.x.view(float), self.out.view(float), self.add.view(float), *self[3:])
@@ -110,25 +115,11 @@ class FusedMap(LinearMap):
 
     @abstractmethod
     def apply_update(self, update: Update, parity: int | None) -> Sums:
-        """With a parity, H is chiral, the shift is 0, and only the rows of that parity change."""
-
-    def apply(
-        self,
-        x: np.ndarray,
-        out: np.ndarray,
-        *,
-        scale: complex = 1.0,
-        shift: float = 0.0,
-        add: np.ndarray | None = None,
-        add_factor: float = 0.0,
-    ) -> Sums:
-        """Carry out an `Update` on all the rows, with its numbers made the right type."""
-        add, scale = x if add is None else add, x.dtype.type(scale)
-        return self.apply_update(Update(x, out, add, scale, float(shift), float(add_factor)), None)
+        """Carry out an update: with a parity only on its rows, for a chiral H and no shift."""
 
     def matvec(self, vectors: np.ndarray) -> np.ndarray:
         x = self.pack(vectors)
-        self.apply(x, out := self.zeros(x.shape, x.dtype))
+        self.apply_update(Update.product(x, out := self.zeros(x.shape, x.dtype)), None)
         return self.unpack(out)
 
     def clenshaw_steps(

@@ -1,4 +1,7 @@
-"""A matrix in compressed sparse rows (CSR) times a block, with a SIMD vector for each row of it."""
+"""A matrix in compressed sparse rows (CSR) times a block, with a SIMD vector for each row of it.
+
+See Saad, Iterative Methods for Sparse Linear Systems, 2nd ed. (SIAM, 2003), Sec. 3.4.
+"""
 
 from typing import Any, NamedTuple
 

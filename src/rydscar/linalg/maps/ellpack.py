@@ -86,7 +86,7 @@ class EllpackMap(FusedMap):
         x = np.ascontiguousarray(vectors.T / self._roots, kind)
         out = np.empty_like(x)
         for column, product in zip(np.atleast_2d(x), np.atleast_2d(out), strict=True):
-            self.apply(column, product)
+            self.apply_update(Update.product(column, product), None)
         return self.unpack(out).T
 
     def apply_update(self, update: Update, parity: int | None) -> Sums:

@@ -1,4 +1,7 @@
-"""The loop of block filter diagonalisation: more steps, until every window is resolved."""
+"""The loop of block filter diagonalisation: more steps, until every window is resolved.
+
+See Mandelshtam, Prog. Nucl. Magn. Reson. Spectrosc. 38, 159 (2001).
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""Chosen eigenvectors, as Chebyshev series that a second pass of the random block sums."""
+"""Chosen eigenvectors, as Chebyshev series that a second pass of the random block sums.
+
+This is filter diagonalisation: Wall and Neuhauser, J. Chem. Phys. 102, 8011 (1995).
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,7 @@
-"""The Taylor series of one step, for 8 vectors that may each be at a time of their own."""
+"""The Taylor series of one step, for 8 vectors that may each be at a time of their own.
+
+See Corliss and Chang, ACM Trans. Math. Softw. 8, 114 (1982).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self

@@ -73,6 +73,8 @@ class Steps(NamedTuple):
             length, inset = stop - start, min(margin, (stop - start) / 4)
             times = np.clip(start + length * _FRACTIONS, start + inset, stop - inset)
             series = length * (_FIT @ np.array([strengths(time) for time in times.tolist()]))
+            # A constant keeps no rounding errors as higher powers, which would each cost a pass.
+            series[1:, np.abs(series[1:]).max(axis=0) <= _ROUNDING * np.abs(series[0])] = 0
             # The series ends where the rest is within the tolerance, and two terms must show that.
             rests = np.cumsum((np.abs(series) @ sizes)[::-1])[::-1]
             count = 1 + int(np.sum(rests[1:] > max(tolerance, _DEGREE * _ROUNDING * rests[0])))

@@ -1,4 +1,7 @@
-"""The special states by filter diagonalisation of the state itself, without the full spectrum."""
+"""The special states by filter diagonalisation of the state itself, without the full spectrum.
+
+See Wall and Neuhauser, J. Chem. Phys. 102, 8011 (1995).
+"""
 
 import math
 from collections.abc import Sequence

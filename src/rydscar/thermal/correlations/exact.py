@@ -1,4 +1,7 @@
-"""A correlation by exact diagonalisation: the Lehmann sum Σ w_α A_αβ B_βα exp(i(E_α − E_β)t)."""
+"""A correlation by exact diagonalisation: the Lehmann sum Σ w_α A_αβ B_βα exp(i(E_α − E_β)t).
+
+See Lehmann, Nuovo Cimento 11, 342 (1954).
+"""
 
 from functools import cache
 from itertools import product
