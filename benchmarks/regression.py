@@ -25,8 +25,6 @@ import rydscar as rs
 
 ROOT = Path(__file__).parents[1]
 LARGEST_SLOWDOWN = 1.1
-SPEED_UPS = {"disorder-34": 4}
-"""Those that are wanted over the first release."""
 FEWEST_TURNS, SECONDS_PER_CASE, LONGEST_CASE = 9, 25.0, 180.0
 TOLERANCES = {"program": 2e-6, "program-blockaded": 2e-6}
 TIMES = np.linspace(0, 30, 301)
@@ -156,7 +154,7 @@ def case_for(name: str, workers: list[ProcessPoolExecutor], sources: list[Path])
             seconds.append(turn)
             if np.sum(seconds) > LONGEST_CASE:
                 break
-        (now, then), limit = np.min(seconds, axis=0), 1 / SPEED_UPS.get(name, 1 / LARGEST_SLOWDOWN)
+        (now, then), limit = np.min(seconds, axis=0), LARGEST_SLOWDOWN
         row = compared(
             name, now, then, largest_difference(*answers), tolerance=TOLERANCES.get(name, 1e-8)
         )

@@ -17,7 +17,7 @@ SAMPLES_PER_RADIAN = 4
 """Samples per radian of the phase at the spectrum's edge: 12 a cycle for the fastest beat."""
 
 FEWEST_SAMPLES = 200  # Enough to draw.
-_TIMES_PER_TABLE = 256
+_TIMES_PER_STATE, _TIMES_PER_TABLE = 32, 256
 _ENTRIES_PER_PIECE = 2**18
 
 
@@ -27,13 +27,15 @@ class LoschmidtAmplitude:
     def __init__(self, measure: SpectralMeasure, t_max: float) -> None:
         self.energies, self.weights = measure.offsets, np.atleast_2d(measure.weights)
         count = max(math.ceil(SAMPLES_PER_RADIAN * self.energies[0] * t_max), FEWEST_SAMPLES) + 1
-        needed = 80 * count * len(self.weights) + 48 * _TIMES_PER_TABLE * len(self.energies)
+        # The table's exponentials pay off only if many states share them.
+        width = min(_TIMES_PER_STATE * len(self.weights), _TIMES_PER_TABLE)
+        needed = 80 * count * len(self.weights) + 48 * width * len(self.energies)
         memory.require(needed, f"Sampling {count:,} times", "Shorten t_max.")
         self.times = np.linspace(0, t_max, count)
         self.values, self.slopes = np.empty((2, len(self.weights), count))
-        table = np.exp(-1j * np.outer(self.energies, self.times[:_TIMES_PER_TABLE]))
-        for first in range(0, count, _TIMES_PER_TABLE):
-            part, waves = slice(first, first + _TIMES_PER_TABLE), table[:, : count - first]
+        table = np.exp(-1j * np.outer(self.energies, self.times[:width]))
+        for first in range(0, count, width):
+            part, waves = slice(first, first + width), table[:, : count - first]
             weights = self.weights * np.exp(-1j * self.times[first] * self.energies)
             amplitude, energy = weights @ waves, weights * self.energies @ waves
             self.values[:, part] = squared(amplitude)

@@ -102,6 +102,7 @@ class SplitHamiltonian(Reader):
     def __init__(self, atoms: DrivenAtoms) -> None:
         lattice = atoms.lattice
         self.states = configurations(constraint_of(lattice))
+        self._masks = np.uint64(1) << np.arange(lattice.n_sites, dtype=np.uint64)
         self._take_fields(atoms)
         self.pulsed, self.fractions = _sweeps(lattice)
         self.is_full = not lattice.blockaded_pairs and lattice.n_sites >= kernels.SIMD_ATOMS
@@ -115,8 +116,7 @@ class SplitHamiltonian(Reader):
         return Splitting(self, grid, abandoned)
 
     def densities(self, view: np.ndarray) -> np.ndarray:
-        atoms = np.uint64(1) << np.arange(self.atoms.lattice.n_sites, dtype=np.uint64)
-        return occupations(self.states, np.einsum("ij,ij->j", view, view), atoms)
+        return occupations(self.states, np.einsum("ij,ij->j", view, view), self._masks)
 
     def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
         return Meter(self, {"densities": self.densities})(psi)

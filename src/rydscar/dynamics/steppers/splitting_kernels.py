@@ -86,6 +86,10 @@ def blockaded_step(
             for pair in range(len(pairs)):
                 g, r = pairs[pair, 0], pairs[pair, 1]
                 g_real, g_imag, r_real, r_imag = real[g], imag[g], real[r], imag[r]
+                if not u:  # A laser without a phase takes a third fewer products.
+                    real[g], imag[g] = cosine * g_real - v * r_imag, cosine * g_imag + v * r_real
+                    real[r], imag[r] = cosine * r_real - v * g_imag, cosine * r_imag + v * g_real
+                    continue
                 real[g] = cosine * g_real - u * r_real - v * r_imag
                 imag[g] = cosine * g_imag - u * r_imag + v * r_real
                 real[r] = cosine * r_real + u * g_real - v * g_imag

@@ -21,6 +21,7 @@ from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
 from rydscar.runtime import progress
 from rydscar.runtime.arguments import real_array, real_number, whole_number
+from rydscar.runtime.threads import blas_threads
 from rydscar.scars.optimize.ascent import Ascent
 from rydscar.scars.optimize.landscape import RevivalLandscape, Trial
 
@@ -144,7 +145,8 @@ def optimize_revival(
     landscape = RevivalLandscape(fixed, tuned, state)
     period = _first_period(landscape.quench(start, t_max), t_max, decayed_below)
     units = scale / np.array([largest_coefficient(operator) for operator in tuned])
-    with progress.task("Optimising") as work:
+    # The dense products are small, and threads of BLAS would only spin between them.
+    with progress.task("Optimising") as work, blas_threads(most=1):
         ascent = Ascent(landscape, units, decayed_below, work)
         failure = ascent.climb(start, period, tolerance, max_iterations)
     best, last_time = ascent.path[-1], _PERIODS_DRAWN * ascent.path[-1].period
