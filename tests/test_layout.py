@@ -23,6 +23,7 @@ PUBLIC = {
 LATE_IMPORTS = {
     # The conveniences `lattice.sum` and `lattice.sectors`.
     "lattices/lattice.py": {"rydscar.operators.words", "rydscar.operators.symmetries"},
+    "lattices/sector.py": {"rydscar.hilbert.basis"},  # `space.configurations`.
     "lattices/product_state.py": {"rydscar.hilbert.state"},  # Their sums and products.
     # The convenience `operator.matrix`, and printing as sums of words.
     "operators/algebra.py": {"rydscar.hilbert.matrix", "rydscar.operators.printing"},

@@ -19,6 +19,7 @@ from .errors import (
     RydscarError as RydscarError,
     RydscarWarning as RydscarWarning,
     TooLargeError as TooLargeError,
+    Unsupported as Unsupported,
 )
 from .hilbert.state import State as State
 from .hilbert.wave_function import WaveFunction as WaveFunction

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Self
 
 _HEARD: ContextVar[list[str]] = ContextVar("heard_warnings")
 
@@ -28,11 +27,6 @@ class Unsupported(InputError, AttributeError):
     It is an `AttributeError` too, so that `hasattr` and editors pass over such a property.
     """
 
-    @classmethod
-    def of(cls, kind: object, name: str, instead: str) -> Self:
-        """`instead` is a sentence that says what to use."""
-        return cls(f"{type(kind).__name__} has no {name}. {instead}")
-
 
 class TooLargeError(RydscarError, MemoryError):
     """The work would need more memory or time than there is, and was not started."""
@@ -44,6 +38,11 @@ class ConvergenceError(RydscarError, RuntimeError):
 
 class RydscarWarning(UserWarning):
     """A result was computed, but may not mean what it seems to."""
+
+
+def unsupported(kind: object, name: str, instead: str) -> Unsupported:
+    """The error for what an object lacks. `instead` is a sentence that says what to use."""
+    return Unsupported(f"{type(kind).__name__} has no {name}. {instead}")
 
 
 def warn(message: str) -> None:

@@ -19,7 +19,7 @@ from rydscar.dynamics.run import Run
 from rydscar.errors import Unsupported
 from rydscar.solve import plan_evolution
 
-PROTOCOL = {name for name in vars(Run) if not name.startswith("_")}
+PROTOCOL = Run.__abstractmethods__
 CHAIN = rs.Chain(13, "open")
 H = rs.models.pxp(CHAIN) + 0.3 * rs.Q(1)  # With no symmetry, so that it can be matrix-free.
 NEEL, TIMES = CHAIN.state("Z2"), np.linspace(0, 6, 7)
@@ -84,7 +84,7 @@ def test_every_kind_gives_the_same_answers_under_one_name(method, truth, tmp_pat
     assert plan.cost.method == json.loads(json.dumps(run.to_dict()))["settings"]["method"] == method
     assert f"Method: {method}" in repr(run)
 
-    assert set(dir(run)) >= PROTOCOL
+    assert isinstance(run, Run) and set(dir(run)) >= PROTOCOL
     close = {"atol": kind.accuracy}
     assert_allclose(run.times, TIMES)
     assert_allclose(run.densities, abs(states) ** 2 @ oracle.configurations(CHAIN), **close)
@@ -109,7 +109,7 @@ def test_a_simulation_is_a_run_too(tmp_path):
     run = program.simulate(times, checkpoint=tmp_path)
     assert plan_simulation(program, times).cost.method == run.settings["method"] == "splitting"
     assert "Method: splitting" in repr(run)
-    assert set(dir(run)) >= PROTOCOL
+    assert isinstance(run, Run) and set(dir(run)) >= PROTOCOL
     quench = rs.evolve(program.hamiltonian(), program.lattice().state("vacuum"), run.times)
     assert_allclose(run.densities, quench.densities, atol=run.settings["error"] + 1e-8)
     assert run.observables == {}

@@ -12,7 +12,6 @@ import rydscar as rs
 from rydscar.hilbert.basis import Basis
 from rydscar.lattices.conserved import generated_sector
 from rydscar.lattices.constraint import Constraint
-from rydscar.lattices.product_state import bits_of_masks
 from rydscar.lattices.sector import Space, as_sector
 from rydscar.lattices.structure import coding_of
 
@@ -76,7 +75,7 @@ def test_counting(space):
 @each_space
 def test_the_list_has_each_orbit_once_and_in_order(space):
     lattice, basis = lattice_of(space), Basis(as_sector(space))
-    numbers = [int(bits, oracle.n_levels(lattice)) for bits in bits_of_masks(basis.states, lattice)]
+    numbers = [int(bits, oracle.n_levels(lattice)) for bits in space.configurations]
     assert set(numbers) <= set(oracle.allowed(lattice))
     # The projections of the listed configurations are orthogonal, of squared length 1/orbit.
     rows = isometry(space)[np.searchsorted(oracle.allowed(lattice), numbers)]

@@ -14,7 +14,7 @@ from rydscar.devices.program_data import ProgramData
 from rydscar.devices.shots import Shots
 from rydscar.devices.simulation import Simulation, by_evolve
 from rydscar.devices.solver import plan_simulation
-from rydscar.errors import Unsupported
+from rydscar.errors import unsupported
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.drives import Hamiltonian
 from rydscar.results.export import as_json
@@ -86,7 +86,7 @@ class Program(ProgramData):
         """
         if observe is not None:
             instead = by_evolve(blockade_radius or 0, ", observe=observe)")
-            raise Unsupported.of(self, "observe= in simulate", instead)
+            raise unsupported(self, "observe= in simulate", instead)
         return plan_simulation(
             self,
             times,

@@ -13,7 +13,8 @@ from rydscar.devices.noise import Noise, readout_of
 from rydscar.devices.outcomes import ListedOutcomes, Outcomes, largest
 from rydscar.devices.program_data import AnyProgram
 from rydscar.devices.shots import SAMPLED, Shots
-from rydscar.errors import InputError, Unsupported
+from rydscar.dynamics.run import Run
+from rydscar.errors import InputError, unsupported
 from rydscar.lattices.product_state import bit_strings, read_bits
 from rydscar.operators.controls import TIME_DIGITS
 from rydscar.results.base import Result, headline_of, result
@@ -23,6 +24,7 @@ from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 
 
+@Run.register
 @result
 class Simulation(Result, Generic[AnyProgram]):
     """A simulated program. Bit strings have atom 0 first and 1 for excited. See `Program.simulate`.
@@ -74,12 +76,12 @@ class Simulation(Result, Generic[AnyProgram]):
     @property
     def revivals(self) -> NoReturn:
         """Refused: a simulation does not follow the fidelity. `evolve` does."""
-        raise Unsupported.of(self, "revivals", by_evolve(self.blockade_radius, ").revivals"))
+        raise unsupported(self, "revivals", by_evolve(self.blockade_radius, ").revivals"))
 
     @property
     def final(self) -> NoReturn:
         """Refused: a simulation keeps probabilities, not amplitudes. `evolve` keeps the state."""
-        raise Unsupported.of(self, "final", by_evolve(self.blockade_radius, ").final"))
+        raise unsupported(self, "final", by_evolve(self.blockade_radius, ").final"))
 
     @property
     def shots(self) -> Shots | None:

@@ -13,6 +13,7 @@ from rydscar.dynamics.revivals import (
     once_a_period,
     prominent_peaks,
 )
+from rydscar.dynamics.run import Run
 from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Spline, Trace
 from rydscar.errors import warn
 from rydscar.hilbert.wave_function import WaveFunction
@@ -41,6 +42,7 @@ class _Peaks(NamedTuple):
     resolved: bool
 
 
+@Run.register
 @result
 class Evolution(Result):
     """|ψ(t)⟩ = U(t)|ψ(0)⟩, measured at the times asked for, in their order.

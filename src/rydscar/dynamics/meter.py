@@ -6,7 +6,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.quench import Quench
-from rydscar.errors import Unsupported
+from rydscar.errors import unsupported
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import Sites, bonds_of, coding_of
 from rydscar.operators.algebra import Operator, term
@@ -24,16 +24,16 @@ class Reader:
         return state
 
     def fidelity(self, view: Any) -> ArrayLike:
-        raise Unsupported.of(self, "fidelity", "Use evolve.")
+        raise unsupported(self, "fidelity", "Use evolve.")
 
     def densities(self, view: Any) -> ArrayLike:
-        raise Unsupported.of(self, "densities", "Use evolve.")
+        raise unsupported(self, "densities", "Use evolve.")
 
     def expectation(self, operator: Operator) -> Measurement:
-        raise Unsupported.of(self, "observables", "Use evolve.")
+        raise unsupported(self, "observables", "Use evolve.")
 
     def entropy(self, sites: Sites) -> Measurement:
-        raise Unsupported.of(self, "entropy", "Use evolve, without jumps.")
+        raise unsupported(self, "entropy", "Use evolve, without jumps.")
 
     def domain_walls(self, lattice: Lattice) -> Measurement:
         return self.expectation(domain_wall_density(lattice))

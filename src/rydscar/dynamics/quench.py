@@ -22,7 +22,7 @@ from rydscar.operators.algebra import Operator, total
 from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
 from rydscar.operators.reduction import energy_spread, reduced_hamiltonian
 from rydscar.operators.regrouping import delayed, hermitian_form
-from rydscar.operators.scanning import driven_angle, scan_bytes, smooth_pieces
+from rydscar.operators.scanning import SmoothPieces, driven_angle, scan_bytes, smooth_pieces
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime.cost import Cost
 
@@ -97,9 +97,13 @@ class Quench:
         angle = static * last + sum(driven_angle(c, drive, last) for c, drive in pairs if c)
         return cmath.exp(-1j * angle)
 
-    @cached_property
+    @property
     def breakpoints(self) -> list[float]:
-        """The user's breakpoints, and those around every pulse and jump that a scan finds."""
+        return self.pieces.edges
+
+    @cached_property
+    def pieces(self) -> SmoothPieces:
+        """The run, cut at the user's breakpoints and at every pulse and jump that a scan finds."""
         return smooth_pieces(self.generator, self.elapsed)
 
     @cached_property

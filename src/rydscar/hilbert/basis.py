@@ -18,6 +18,7 @@ from rydscar.hilbert.group import GroupTables, element_to, fill_images, least_im
 from rydscar.hilbert.lookup import Lookup, find
 from rydscar.lattices.coding import TWO_LEVELS, Coding
 from rydscar.lattices.lattice import Lattice
+from rydscar.lattices.product_state import bits_of_masks
 from rydscar.lattices.sector import Sector, as_sector, mirror_of, symmetries_of
 from rydscar.lattices.structure import coding_of, constraint_of, is_infinite
 from rydscar.lattices.symmetry import Permutation, compose
@@ -29,6 +30,7 @@ from rydscar.runtime.threads import map_threads, spans
 
 MAX_BITS = 64
 MAX_DIMENSION = 2**30
+_BYTES_PER_STRING = 100  # Beside its digits, with the number that it is made from.
 BYTES_PER_STATE = 30
 
 
@@ -198,3 +200,10 @@ def _locate(
         if index >= 0:
             character = group.characters[element_to(least, images, no_flip)]
             factors[i] = character * (1 / np.sqrt(np.float64(orbits[index])))
+
+
+def configurations_of(sector: Sector) -> list[str]:
+    basis = Basis(exact_sector(sector, "A list of configurations"))
+    needed = len(basis) * (BYTES_PER_STATE + _BYTES_PER_STRING + sector.lattice.n_sites)
+    memory.require(needed, f"Listing {len(basis):,} configurations", "Use fewer sites.")
+    return bits_of_masks(basis.states, sector.lattice)

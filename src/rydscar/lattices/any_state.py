@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from rydscar.errors import InputError, Unsupported
+from rydscar.errors import InputError, Unsupported, unsupported
 from rydscar.lattices.sector import Space
 from rydscar.lattices.structure import Sites, checked_sites
 from rydscar.runtime import memory
@@ -254,7 +254,7 @@ class Ket(AnyState):
 
 
 def refusal(state: AnyState, name: str) -> Unsupported:
-    return Unsupported.of(state, name, state._advice)
+    return unsupported(state, name, state._advice)
 
 
 def require_normalisable(state: Ket) -> None:

@@ -36,6 +36,13 @@ class Space(ABC):
     def dimension(self) -> int:
         """The number of states, counted without listing them."""
 
+    @property
+    def configurations(self) -> list[str]:
+        """The configuration that labels each row of `H.matrix(space)`: one of each orbit."""
+        from rydscar.hilbert.basis import configurations_of
+
+        return configurations_of(self._as_sector())
+
     @abstractmethod
     def _as_sector(self) -> Sector: ...
 

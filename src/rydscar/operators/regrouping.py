@@ -100,7 +100,7 @@ def values_where_defined(drive: Drive, times: np.ndarray) -> np.ndarray:
 def _independent(hamiltonian: DrivenOperator, times: np.ndarray) -> DrivenOperator:
     drives = [part for drive in hamiltonian.drives for part in _real_and_imaginary(drive)]
     # The scan finds every pulse, and on each of its pieces the nodes decide a function.
-    edges = smooth_pieces(DrivenOperator(hamiltonian.static, tuple(drives)), times)
+    edges = smooth_pieces(DrivenOperator(hamiltonian.static, tuple(drives)), times).edges
     nodes = _nodes(edges or [0.0, 0.0]).tolist()
     values = np.array([[drive.strength(time) for drive in drives] for time in nodes])
     sizes = np.abs(values).max(axis=0).reshape(-1, 2).max(axis=1).repeat(2)

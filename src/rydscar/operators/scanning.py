@@ -49,11 +49,18 @@ class _Piece(NamedTuple):
         return _Piece(start, stop, self.times[inside], self.values[inside])
 
 
-def smooth_pieces(hamiltonian: Hamiltonian, times: np.ndarray) -> list[float]:
-    """The times that no step may cross on the way from 0 to these: the given ones, and more."""
+class SmoothPieces(NamedTuple):
+    """The times that no step may cross, and a bound on the phase that hides between them."""
+
+    edges: list[float]
+    hidden_phase: float
+
+
+def smooth_pieces(hamiltonian: Hamiltonian, times: np.ndarray) -> SmoothPieces:
+    """The pieces on the way from 0 to some times, cut at the given breakpoints and at more."""
     start, stop = min(float(times.min()), 0.0), max(float(times.max()), 0.0)
     if not isinstance(hamiltonian, DrivenOperator) or start == stop:
-        return []
+        return SmoothPieces([], 0.0)
     scan = _Scan(hamiltonian.drives, start, stop)
     edges = sorted({start, 0.0, stop, *(t for t in hamiltonian.breakpoints if start < t < stop)})
     waiting = [scan.whole.part(*ends) for ends in pairwise(edges)]
@@ -73,7 +80,7 @@ def smooth_pieces(hamiltonian: Hamiltonian, times: np.ndarray) -> list[float]:
             f"A drive changes within less than {scan.spacing:.2g}, the finest that it is searched "
             "for pulses, so some may be missed. Give their edges in driven(..., breakpoints=...)."
         )
-    return sorted(edges)
+    return SmoothPieces(sorted(edges), scan.hidden_phase)
 
 
 def scan_bytes(hamiltonian: Hamiltonian) -> int:
@@ -87,7 +94,7 @@ def driven_angle(constant: float, drive: Drive, end: float) -> float:
     alone = DrivenOperator(Operator(), (replace(drive, operator=Operator() + constant),))
     nodes, weights = legendre.leggauss(_DEGREE)
     found = 0.0
-    for start, stop in pairwise(smooth_pieces(alone, np.array([end]))):
+    for start, stop in pairwise(smooth_pieces(alone, np.array([end])).edges):
         times = start + (stop - start) * (nodes + 1) / 2
         found += (stop - start) / 2 * np.dot(weights, [drive.strength(t) for t in times.tolist()])
     return math.copysign(1, end) * constant * found
@@ -95,7 +102,7 @@ def driven_angle(constant: float, drive: Drive, end: float) -> float:
 
 class _Scan:
     def __init__(self, drives: Sequence[Drive], start: float, stop: float) -> None:
-        self.drives = drives
+        self.drives, self.hidden_phase = drives, 0.0
         self.norms = np.array([norm_limit(drive.operator) for drive in drives])
         self.shortest = 64 * math.ulp(max(-start, stop))
         times = _spread(start, stop, SAMPLES)
@@ -128,7 +135,9 @@ class _Scan:
         if misses(slice(None, None, max(count // _FIRST_LOOK, 1))).mean() > allowed:
             return False
         blocks = (slice(first, first + _AT_ONCE) for first in range(0, count, _AT_ONCE))
-        return sum(misses(block).sum() for block in blocks) <= allowed * count
+        if (missed := sum(misses(block).sum() for block in blocks) / count) <= allowed:
+            self.hidden_phase += 2 * half * float(missed)
+        return missed <= allowed
 
     def jump_in(self, piece: _Piece) -> float | None:
         """Bisect the cell in which the drives change most; among equals, the most central."""

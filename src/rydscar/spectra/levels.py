@@ -1,7 +1,7 @@
 """What every set of levels gives: a spectrum, a Floquet spectrum, a scar tower or a ladder."""
 
-from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ class Eigenstates(NamedTuple):
         return self.basis.from_real_basis(self.vectors.columns(levels))
 
 
-@runtime_checkable
-class Levels(Protocol):
+class Levels(ABC):
     """Energies, each with a state. Every method but `state` gives one value for each level.
 
     Attributes:

@@ -116,3 +116,17 @@ def test_a_saved_tower_opens_whole(tmp_path):
     loaded = rs.load(tmp_path / "t.h5")
     assert loaded.to_dict() == tower.to_dict()
     assert loaded.state(1).overlap(tower.state(1)) == pytest.approx(1)
+
+
+def test_pandas_takes_the_arrays_of_a_tower_as_arrays():
+    ring = rs.Chain(8)
+    tower = rs.scar_tower(rs.models.pxp(ring), ring.state("Z2"))
+    table = tower.to_pandas().assign(again=tower.overlaps).iloc[np.argsort(tower.overlaps)]
+    assert table["again"].tolist() == table["overlap"].tolist() == sorted(tower.overlaps)
+
+
+def test_levels_without_vectors_are_still_levels():
+    ring = rs.Chain(8)
+    H = rs.models.pxp(ring)
+    assert isinstance(rs.scar_tower(H, ring.state("Z2"), vectors=False), rs.Levels)
+    assert isinstance(rs.diagonalize(H, ring, vectors=False), rs.Levels)

@@ -5,7 +5,7 @@ from typing import ClassVar, NoReturn
 import numpy as np
 
 from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
-from rydscar.errors import Unsupported
+from rydscar.errors import unsupported
 from rydscar.operators.algebra import Operator
 from rydscar.results.base import result
 from rydscar.results.export import Table
@@ -49,7 +49,7 @@ class NoisyEvolution(Evolution):
     @property
     def final(self) -> NoReturn:
         """Refused: a mixed state is no wave function."""
-        raise Unsupported.of(
+        raise unsupported(
             self,
             "final state",
             "With jumps the state is mixed, and no wave function. Measure what you need with "

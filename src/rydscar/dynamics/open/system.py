@@ -104,6 +104,8 @@ class OpenSystem:
         radii *= 1 + of_density
         edges = np.unique([0.0, *self.quench.elapsed, *self.quench.breakpoints]).tolist()
         steps = self._centred._replace(radii=radii, centres=0 * radii).steps(edges, tolerance)
+        hidden = (1 + of_density) * self.quench.pieces.hidden_phase
+        steps = steps._replace(error=steps.error + hidden)
         jumps = JumpTerm.of(self.jumps) if of_density else None
         return GeneratorMap.of([static - 0.5j * loss, *driven], jumps), steps, middle
 

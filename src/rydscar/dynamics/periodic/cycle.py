@@ -57,7 +57,7 @@ def pieces_of_period(hamiltonian: DrivenOperator, period: float) -> list[float]:
     """The edges between which the drives are smooth. A drive of another period is refused."""
     second = period * (1 + _FRACTIONS)
     reach = 2 if all(np.isfinite(_read(d, second)).all() for d in hamiltonian.drives) else 1
-    edges = smooth_pieces(hamiltonian, np.array([reach * period]))
+    edges = smooth_pieces(hamiltonian, np.array([reach * period])).edges
     cuts = np.unique(np.r_[np.mod(edges, period), period])
     for drive in hamiltonian.drives:
         _require_periodic(drive, cuts)

@@ -47,7 +47,7 @@ class Taylor(Stepper[np.ndarray]):
 
     Attributes:
         tracer: The fidelity within every step.
-        error: A bound on the error of the state, if the errors of all steps add up.
+        error: A bound on the error of the state, from all steps and from what the scan let pass.
     """
 
     most_times = _MOST_TIMES
@@ -67,7 +67,7 @@ class Taylor(Stepper[np.ndarray]):
         self.start, self.overlap, self.tolerance = start, overlap, tolerance
         self.terms = aligned_zeros((_DEPTH, len(start)), complex)
         self.mixed = aligned_zeros(start.shape, complex)
-        self.tracer, self.error = Tracer(), 0.0
+        self.tracer, self.error = Tracer(), quench.pieces.hidden_phase
         require_reachable(self.hamiltonian, quench.elapsed)
 
     def begin(self, end: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import get_blas_funcs
 
-from rydscar.errors import Unsupported
+from rydscar.errors import unsupported
 from rydscar.linalg.arrays import adjoint_times, aligned_zeros, real_if_exact
 from rydscar.linalg.dense.lapack import add_terms
 from rydscar.runtime import memory
@@ -134,7 +134,7 @@ class FusedMap(LinearMap):
 
     def block_map(self, perturbations: Sequence[Perturbation], probes: sp.csr_array) -> "BlockMap":
         """This matrix for block filter diagonalisation. The probes are rows, already conjugated."""
-        raise Unsupported.of(self, "block_map", "Use a SparseMap for a block of vectors.")
+        raise unsupported(self, "block_map", "Use a SparseMap for a block of vectors.")
 
     def sole_parity(self, packed: np.ndarray) -> int | None:
         """The only parity that a vector has, if H is chiral. Products then skip the other rows."""

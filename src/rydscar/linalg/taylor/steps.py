@@ -28,6 +28,7 @@ _TO_POWERS = np.column_stack(
 )
 _MEANS = 1 / np.arange(1, _DEGREE + 2)  # Of each power over a step.
 _RADIANS = 7.0  # In one step. Its terms rise to e⁷, which costs three digits.
+_MOST_PARTS = 8  # Into which a step is cut, if its polynomials do not fit.
 _ROUNDING = 4e-16
 _MARGIN = 8  # Units of rounding in the time, by which a step keeps clear of a jump at its end.
 
@@ -86,6 +87,8 @@ class Steps(NamedTuple):
                 found.append(own)
                 continue
             parts = max(2, math.ceil(np.abs(series).sum(axis=0) @ norms / _RADIANS))
+            if count >= _DEGREE:  # A spike at one end would make the whole step seem as strong.
+                parts = min(parts, _MOST_PARTS)
             if len(waiting) + parts > most or n_fits > 2 * most:
                 raise ConvergenceError(
                     f"Going on from t = {start:g} takes more than {MAX_STEPS:,} time steps. Check "

@@ -89,6 +89,9 @@ class ForwardScattering(Result):
         first = vector[np.argmax(np.abs(vector) > 1e-8)]
         return vector * (abs(first) / first)
 
+    def __len__(self) -> int:
+        return len(self.energies)
+
     def _labels(self) -> dict[str, str]:
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from rydscar.errors import Unsupported
+from rydscar.errors import unsupported
 from rydscar.lattices.product_state import ProductState
 from rydscar.mps import limits, rungs
 from rydscar.mps.method import MPS, cutoff_of, settings_of
@@ -57,7 +57,7 @@ class MPSForwardScattering(ForwardScattering):
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("overlaps", "expectations", "entropies", "weight"):
-            raise Unsupported.of(self, name, "Use method='exact', or measure each state(index).")
+            raise unsupported(self, name, "Use method='exact', or measure each state(index).")
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     @cached_property

@@ -13,6 +13,8 @@ class _CallableArray(np.ndarray):
     method: Any
 
     def __call__(self, *arguments: Any, **named: Any) -> np.ndarray:
+        if arguments and hasattr(arguments[0], "iloc"):
+            return np.asarray(self)  # pandas calls whatever it can call, to get the values.
         return self.method(*arguments, **named)
 
     def __array_finalize__(self, original: Any) -> None:
