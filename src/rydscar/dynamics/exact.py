@@ -34,6 +34,7 @@ from rydscar.linalg.chebyshev.measure import SpectralMeasure
 from rydscar.linalg.maps.base import FusedMap
 from rydscar.operators.drives import parts
 from rydscar.results.base import result
+from rydscar.runtime import progress
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, in_turn, together
 from rydscar.runtime.storable import Storable
@@ -177,7 +178,8 @@ def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolut
 
     sectors = _halves(quench) if method is Method.MOMENTS else [quench.basis.sector]
     measures = list(filter(None, map(measure_in, sectors)))
-    amplitudes = np.sum([measure.amplitudes(quench.elapsed) for measure in measures], axis=0)
+    parts_of_state = progress.track(measures, "Evolving")
+    amplitudes = np.sum([part.amplitudes(quench.elapsed) for part in parts_of_state], axis=0)
     settings = {"method": method.value, "dimension": len(quench.basis)}
     fields = quench.fields({"fidelity": squared(amplitudes)}, trace_of(measures, quench.elapsed))
     return ExactEvolution(**fields, _recorded=None, settings=settings)
