@@ -6,9 +6,9 @@ from pathlib import Path
 from rydscar.errors import FileError
 from rydscar.runtime.files import PathLike
 
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_WIDE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
 # Numbers and the names that are read are in ASCII but for µ, so one code page serves for all.
-_ENCODINGS = (*_UNICODE, "cp1252")
+_ENCODINGS = ("utf-8", "utf-8-sig", *_WIDE, "cp1252")
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
