@@ -104,13 +104,14 @@ def pair_densities(basis: Basis, probabilities: np.ndarray) -> np.ndarray:
     return np.mean([pairs[np.ix_(g, g)] for g, _ in symmetries_of(basis.sector)], axis=0)
 
 
-@compiled(fastmath={"reassoc"})
 def occupations(states: np.ndarray, probabilities: np.ndarray, masks: np.ndarray) -> np.ndarray:
     """The mean number of excitations on each of some sets of sites."""
-    means = np.empty(len(masks))
-    for k, mask in enumerate(masks):
-        total = 0.0
-        for i in range(len(states)):
-            total += popcount(states[i] & mask) * probabilities[i]
-        means[k] = total
-    return means
+    return np.array([_mean_count(states, mask, probabilities) for mask in masks])
+
+
+@compiled(fastmath={"reassoc"})
+def _mean_count(states: np.ndarray, mask: np.uint64, probabilities: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(states)):
+        total += popcount(states[i] & mask) * probabilities[i]
+    return total
