@@ -10,7 +10,7 @@ from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import sparse_map
 from rydscar.linalg.chebyshev.bounds import estimate
 from rydscar.linalg.taylor.steps import Steps
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
+from rydscar.operators.drives import Drive, Hamiltonian, drives_of, parts
 from rydscar.operators.reduction import reduced
 
 
@@ -34,7 +34,7 @@ class Centred(NamedTuple):
             matrices.append(matrix.matrix - centre * sp.eye_array(len(basis), format="csr"))
             centres.append(centre + constant)
             radii.append(min(radius, 2 * matrix.norm_limit))
-        drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+        drives = drives_of(hamiltonian)
         return cls(drives, matrices, np.array(centres), np.array(radii))
 
     def steps(self, edges: Sequence[float], tolerance: float) -> Steps:

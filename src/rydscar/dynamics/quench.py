@@ -19,7 +19,7 @@ from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.shared import Symmetries
 from rydscar.lattices.structure import Sites
 from rydscar.operators.algebra import Operator, total
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, drives_of, parts
 from rydscar.operators.reduction import energy_spread, reduced_hamiltonian
 from rydscar.operators.regrouping import delayed, hermitian_form
 from rydscar.operators.scanning import SmoothPieces, driven_angle, scan_bytes, smooth_pieces
@@ -68,11 +68,6 @@ class Quench:
         """The generator without any drives."""
         return parts(self.generator)[0]
 
-    @property
-    def drives(self) -> tuple[Drive, ...]:
-        """The drives of the generator."""
-        return self.generator.drives if isinstance(self.generator, DrivenOperator) else ()
-
     @cached_property
     def symmetries(self) -> Symmetries:
         """The symmetries of the generator."""
@@ -93,7 +88,7 @@ class Quench:
     def final_phase(self) -> complex:
         """What the constants do to the state at the last of the times."""
         (static, *driven), last = self._reduced[1], self.elapsed[-1]
-        pairs = zip(driven, self.drives, strict=True)
+        pairs = zip(driven, drives_of(self.generator), strict=True)
         angle = static * last + sum(driven_angle(c, drive, last) for c, drive in pairs if c)
         return cmath.exp(-1j * angle)
 

@@ -18,7 +18,7 @@ from rydscar.mps.method import MPS, step_budget, step_of
 from rydscar.mps.probe import TrotterProbe
 from rydscar.mps.trotter import Step
 from rydscar.operators.algebra import Operator, terms_of, total
-from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.drives import DrivenOperator, Hamiltonian, drives_of
 from rydscar.operators.letters import flipped_sites
 from rydscar.operators.reduction import energy_scale, reduced
 
@@ -68,7 +68,7 @@ class StepControl:
     """
 
     def __init__(self, hamiltonian: Hamiltonian, probe: TrotterProbe, method: MPS) -> None:
-        self.drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+        self.drives = drives_of(hamiltonian)
         self.probe, self.method = probe, method
         self.flips = [_flip_amplitude(drive.operator, probe.chain) for drive in self.drives]
         self._static_error = lru_cache(maxsize=32)(self._error_from_zero)

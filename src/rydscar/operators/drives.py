@@ -196,3 +196,8 @@ def parts(hamiltonian: Hamiltonian) -> list[Operator]:
     if isinstance(hamiltonian, DrivenOperator):
         return [hamiltonian.static, *(drive.operator for drive in hamiltonian.drives)]
     return [hamiltonian]
+
+
+def drives_of(hamiltonian: Hamiltonian) -> tuple[Drive, ...]:
+    """The drives, of which a static Hamiltonian has none."""
+    return hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()

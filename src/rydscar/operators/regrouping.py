@@ -16,7 +16,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.algebra import Operator, total
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, Waveform, parts
+from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, Waveform, drives_of, parts
 from rydscar.operators.properties import checked_hermitian, checked_operator, is_hermitian
 from rydscar.operators.scanning import NODES, smooth_pieces
 
@@ -81,7 +81,7 @@ def delayed(hamiltonian: Hamiltonian, start: float, times: np.ndarray) -> Hamilt
 def depends_on_start(hamiltonian: Hamiltonian, start: float, times: np.ndarray) -> bool:
     """Whether a run through these times would differ if the drives' clock began at `start`."""
     probes = _nodes(np.linspace(times.min(initial=0), times.max(initial=0), 9).tolist())
-    for drive in hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ():
+    for drive in drives_of(hamiltonian):
         now, later = (values_where_defined(drive, probes + shift) for shift in (0, start))
         if (np.abs(now - later) > _SAME_CLOCK * np.nanmax(np.abs(now), initial=0)).any():
             return True

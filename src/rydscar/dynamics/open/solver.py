@@ -32,13 +32,13 @@ def plan_open(quench: Quench, options: Options, method: Method) -> Plan[NoisyEvo
     identity = quench.hamiltonian, quench.state, quench.elapsed, quench.observe, acting
     job = Checkpoint(options.checkpoint, "jumps", *identity)
     location = None if isinstance(quench.hamiltonian, DrivenOperator) else job
+    closed = replace(quench, jumps=None)
     ideal = plan_exact(
-        replace(quench, jumps=None),
-        Options(densities=True, tolerance=options.tolerance, checkpoint=location),
+        closed, Options(densities=True, tolerance=options.tolerance, checkpoint=location)
     )
     if not acting:
         return Plan(ideal.cost, partial(_without_jumps, quench, ideal, job))
-    fine = replace(quench, times=np.r_[quench.times, quench.start_time + quench.fill_in()])
+    fine = replace(quench, times=np.r_[quench.times, quench.start_time + closed.fill_in()])
     tolerance = float(np.clip(options.tolerance, _LEAST_TOLERANCE, _MOST_TOLERANCE))
     if method is Method.DENSITY_MATRIX:
         cost, solve = density_cost(fine, acting), by_density_matrix

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from rydscar.errors import InputError
 from rydscar.lattices.sector import Sector, generators_of
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, parts
+from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, drives_of, parts
 from rydscar.operators.properties import require_conserved, symmetry_test
 from rydscar.operators.regrouping import delayed, hermitian_form, values_where_defined
 from rydscar.operators.scanning import smooth_pieces
@@ -113,7 +113,7 @@ def _read(drive: Drive, times: np.ndarray) -> np.ndarray:
 
 def _held_at_the_end(hamiltonian: Hamiltonian, period: float) -> Hamiltonian:
     """A table may end a little before a period that was typed with seven digits."""
-    drives = hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+    drives = drives_of(hamiltonian)
     if any(np.isnan(_read(drive, np.array([period]))[0]) for drive in drives):
         return delayed(hamiltonian, 0, np.array([(1 - _SAME_TO) * period]))
     return hamiltonian

@@ -23,6 +23,7 @@ from rydscar.linalg.chebyshev.bounds import Bounds
 from rydscar.linalg.maps.base import Sums, Update
 from rydscar.linalg.taylor.series import MOST_NORMS, MOST_TERMS, may_end
 from rydscar.linalg.taylor.steps import Steps
+from rydscar.operators.drives import drives_of
 
 _DEPTH = 14  # The terms that are held: one for each power of a drive, and the newest.
 _MOST_TIMES = 16  # In one step, since each has its own sum.
@@ -61,7 +62,7 @@ class Taylor(Stepper[np.ndarray]):
         tolerance: float,
     ) -> None:
         self.hamiltonian, self.breakpoints = quench.generator, quench.breakpoints
-        self.drives = quench.drives
+        self.drives = drives_of(quench.generator)
         self.matrices, bounds = zip(*parts, strict=True)
         self.centres, self.radii = np.transpose(bounds)
         self.start, self.overlap, self.tolerance = start, overlap, tolerance
