@@ -13,6 +13,7 @@ from quspin.basis import user
 from quspin.operators import hamiltonian
 from quspin.tools.evolution import expm_multiply_parallel
 from quspin.tools.Floquet import Floquet
+from scipy.interpolate import CubicSpline
 
 MAX_SITES = 32
 _NO_ARGUMENTS = np.empty(0, np.uint32)
@@ -198,3 +199,54 @@ class _FirstDensity:
         uniform = self.counts[0] @ np.abs(even) ** 2 + self.counts[1] @ np.abs(odd) ** 2
         staggered = self.staggered @ (even[self.shared[0]].conj() * odd[self.shared[1]]).real
         return (uniform + staggered) / self.length
+
+
+def disordered(length: int, strength: float, realisation: int) -> tuple[float, float]:
+    """The gap ratio and the first revival of PXP in random fields. The revival is sought near 4.7."""
+    fields = np.random.default_rng([0, realisation]).uniform(-strength / 2, strength / 2, length)
+    space = basis(length, None, None, stepping=True)
+    sites = range(length)
+    H = operator(
+        space, [["x", [[1.0, j] for j in sites]], ["n", [[2 * fields[j], j] for j in sites]]]
+    )
+    gaps = np.diff(H.eigvalsh()[space.Ns // 6 : space.Ns - space.Ns // 6])
+    psi, fidelities, times = np.zeros(space.Ns, complex), [], np.linspace(0, 6, 121)
+    psi[neel := space.index(int("10" * (length // 2), 2))] = 1
+    step = expm_multiply_parallel(H.tocsr(), a=-1j * times[1])
+    for _ in times:
+        fidelities.append(abs(psi[neel]) ** 2)
+        step.dot(psi, overwrite_v=True)
+    ratio = np.mean(np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1]))
+    return ratio, CubicSpline(times, fidelities)(np.linspace(3, 6, 3001)).max()
+
+
+def light_cone(length: int, times: np.ndarray, *, thermal: bool, as_block: bool) -> np.ndarray:
+    """⟨Z_0(t) Z_j Z_0(t) Z_j⟩ up to halfway round the ring, at evenly spaced times from 0.
+
+    The Néel state is an eigenstate of each Z_j, so one echo serves all. A random vector needs more.
+    """
+    space, sites = basis(length, None, None, stepping=True), range(length // 2 + 1)
+    H = operator(space, [["x", [[1.0, j] for j in range(length)]]]).tocsr()
+    Z = np.column_stack([2.0 * (space.states >> length - 1 - j & 1) - 1 for j in sites])
+    if thermal:
+        start = np.exp(2j * np.pi * np.random.default_rng(0).random(space.Ns)) / np.sqrt(space.Ns)
+        kets = np.column_stack([start, Z * start[:, None]])
+    else:
+        kets = np.zeros((space.Ns, 1), complex)
+        kets[neel := space.index(int("10" * (length // 2), 2))] = 1
+    evolution, work = expm_multiply_parallel(H, a=-1j), np.empty(2 * kets.size, complex)
+
+    def evolved(vectors: np.ndarray, time: float) -> np.ndarray:
+        evolution.set_a(-1j * time)
+        if as_block:
+            return evolution.dot(vectors, work_array=work).reshape(vectors.shape)
+        return np.column_stack(
+            [evolution.dot(own, work[: 2 * space.Ns]) for own in vectors.T.copy()]
+        )
+
+    values = [np.ones(len(sites))]
+    for time in times[1:]:
+        echoes = evolved(Z[:, :1] * (kets := evolved(kets, times[1])), -time)
+        others = echoes[:, 1:] if thermal else echoes * Z[neel]
+        values.append(np.sum(Z * echoes[:, :1].conj() * others, axis=0))
+    return np.array(values)

@@ -91,6 +91,16 @@ EXAMPLES = {
     "correlation": lambda: rs.thermal.correlation(
         PXP, RING, rs.Q(0), np.linspace(0, 2, 11), beta=0.5, samples=2
     ),
+    "correlation-in-state": lambda: rs.thermal.correlation(PXP, RING.state("Z2"), rs.X(0), [0, 1]),
+    "otoc": lambda: rs.thermal.otoc(PXP, RING, rs.Z(0), [rs.Z(1), rs.Z(2)], [0, 1, 2], samples=1),
+    "krylov-chain": lambda: rs.lanczos(PXP, RING.state("Z2"), 5),
+    "kicked": lambda: rs.evolve(
+        [(PXP, 1), rs.Kick(RING.sum("Q"), 3)],
+        RING.state("Z2"),
+        [0, 1, 2],
+        observe={"list": [rs.Q(0), rs.Q(1)], "states": lambda state: state},
+    ),
+    "ensemble": lambda: rs.sweep([4, 6], lambda _, rng: {"x": rng.random()}, realisations=3),
     "floquet": lambda: rs.floquet(
         PXP + rs.driven(RING.sum("Q"), np.cos), RING.sector(1), 2 * np.pi
     ),

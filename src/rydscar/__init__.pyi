@@ -8,6 +8,7 @@ from .devices.shots import Shots as Shots
 from .devices.simulation import Simulation as Simulation
 from .dynamics.evolution import Evolution as Evolution
 from .dynamics.exact import ExactEvolution as ExactEvolution
+from .dynamics.krylov_chain import KrylovChain as KrylovChain, lanczos as lanczos
 from .dynamics.open.evolution import NoisyEvolution as NoisyEvolution
 from .dynamics.periodic.solver import floquet as floquet
 from .dynamics.periodic.spectrum import FloquetSpectrum as FloquetSpectrum
@@ -41,6 +42,7 @@ from .mps.quench import MPSEvolution as MPSEvolution
 from .mps.state import MatrixProductState as MatrixProductState
 from .operators.algebra import Operator as Operator
 from .operators.drives import Drive as Drive, DrivenOperator as DrivenOperator, driven as driven
+from .operators.kicks import Kick as Kick
 from .operators.sites import Minus as Minus, P as P, Plus as Plus, Q as Q, X as X, Y as Y, Z as Z
 from .results.base import Result as Result
 from .runtime.display import show_progress as show_progress

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rydscar.dynamics.evolution import Evolution
 from rydscar.dynamics.exact import plan_exact
 from rydscar.dynamics.methods import Method, Options, choose
+from rydscar.dynamics.observed import Observed
 from rydscar.dynamics.open.solver import plan_open
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.request import checked_quench
@@ -25,7 +26,8 @@ from rydscar.mps.quench import plan_tensors
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.tebd_plan import plan_tebd
 from rydscar.operators.algebra import Operator
-from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.drives import Hamiltonian
+from rydscar.operators.kicks import Stage
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import choice, instance
 from rydscar.runtime.checkpoint import Location
@@ -130,18 +132,18 @@ def plan_spectrum(
 
 @keeps_warnings
 def evolve(
-    H: Hamiltonian,
+    H: Hamiltonian | Iterable[Stage],
     state: WaveFunction | ProductState,
     times: ArrayLike,
     *,
-    observe: Mapping[str, Operator] | None = None,
+    observe: Mapping[str, Observed] | None = None,
     entropy: Sites | None = None,
     method: MPS | None = None,
     densities: bool = False,
     tolerance: float = 1e-10,
     checkpoint: Location = None,
     engine: str = "local",
-    jumps: Iterable[Operator] | None = None,
+    jumps: Iterable[Hamiltonian] | None = None,
     trajectories: int | None = None,
     seed: int | None = None,
     start_time: float | None = None,
@@ -151,10 +153,12 @@ def evolve(
     With `jumps` L, solve dρ/dt = −i[H, ρ] + Σ (LρL† − ½{L†L, ρ}) instead.
 
     Args:
-        H: A Hermitian operator, with or without `driven` terms.
+        H: A Hermitian operator, with or without `driven` terms. Or a list of kicks as `floquet`
+            takes it, which repeats. At n times its period, n whole lists have acted.
         state: The state at `start_time`, which may be the `final` of another quench.
         times: One time or many, in any order. Those before the start run backwards.
-        observe: Operators to measure, by name.
+        observe: What to measure, by name: an operator, a state (for its overlap), a list of these,
+            or a function of the state. `lambda state: state` keeps the states.
         entropy: The sites whose entropy to measure, or "half".
         method: `MPS(...)` for matrix product states, the default on an infinite chain and from a
             `MatrixProductState`.
@@ -162,10 +166,10 @@ def evolve(
             asked for, a quicker method runs, and reading `.densities` repeats the quench.
         tolerance: The error allowed in each step of an exact evolution with drives or jumps.
         checkpoint: A folder in which a long quench is saved, so that the same call resumes
-            it. One with drives needs jumps for that.
+            it. One with drives or kicks needs jumps for that.
         engine: "slepc" shares an exact evolution among the ranks of an MPI job.
         jumps: Any operators, each with the root of its rate as a factor. Each is projected on the
-            blockade. The result is then a `NoisyEvolution`.
+            blockade, and `driven(L, f)` has the rate |f(t)|². The result is a `NoisyEvolution`.
         trajectories: Average over this many quantum trajectories, in place of the density matrix.
         seed: The same seed gives the same trajectories, on any number of threads.
         start_time: The time at which the state is given: 0 by default. To carry on with the same
@@ -219,9 +223,9 @@ def _require_compatible(quench: Quench, options: Options, mps: MPS | None) -> No
             "Jumps need the exact method, on a finite lattice and one machine, so take no engine. "
             + EXACT_INSTEAD * (not is_infinite(quench.lattice))
         )
-    is_driven = isinstance(quench.hamiltonian, DrivenOperator)
+    is_driven = not quench.is_static
     if options.checkpoint is not None and quench.jumps is None and (is_shared or is_driven):
         raise Unsupported(
-            "checkpoint is for a quench on one machine, without drives. Leave it out, or run in "
-            "stages, each from the `final` of the one before, with its start_time."
+            "checkpoint is for a quench on one machine, without drives or kicks. Leave it out, or "
+            "run in stages, each from the `final` of the one before, with its start_time."
         )

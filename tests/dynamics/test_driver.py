@@ -32,7 +32,7 @@ class Clock(Stepper):
     st.sampled_from([0.625, math.inf]),
 )
 def test_every_time_is_visited_within_the_steppers_limits(times, breakpoints, most, longest):
-    clock, recorder = Clock(), Recorder(np.array(times), lambda time: {"time": time})
+    clock, recorder = Clock(), Recorder(np.array(times), lambda time, _: {"time": time})
     clock.breakpoints, clock.most_times, clock.longest = breakpoints, most, longest
     drive(clock, recorder)
     assert recorder["time"].tolist() == times

@@ -274,7 +274,7 @@ def test_a_result_is_saved_drawn_and_has_no_final_state(tmp_path):
         ({"jumps": RING.sum("-")}, "list of operators"),
         ({"jumps": [0.1]}, r"jumps\[0\] must be"),
         ({"jumps": [rs.Z(8)]}, "out of range"),
-        ({"jumps": [rs.driven(rs.Z(0), np.cos)]}, "depends on time"),
+        ({"jumps": [rs.X(1) + rs.driven(rs.Z(0), np.cos)]}, "only a jump's rate may vary"),
         ({"jumps": None, "trajectories": 5}, "needs jumps"),
         ({"trajectories": 0}, "at least 1"),
         ({"trajectories": 10**8}, "at most"),

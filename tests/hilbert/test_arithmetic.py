@@ -131,7 +131,12 @@ OPEN = rs.Chain(4, "open")
         (lambda: 1e200 * (1e200 * NEEL), "range of floats"),
         (lambda: rs.driven(PXP, np.cos) * NEEL, "depends on time"),
         (lambda: rs.Q(0) * rs.Chain(2, "infinite").state("Z2"), "finite lattice"),
-        (lambda: rs.Q(0) * rs.ground_state(rs.models.pxp(OPEN), OPEN).state, "matrix product"),
+        (
+            lambda: (
+                rs.Q(0) * rs.MatrixProductState.from_tensors(rs.Chain(99, "open"), [[[[1]], [[1]]]])
+            ),
+            "too long for",
+        ),
         (lambda: (1 * NEEL).mutual_information([0, 1], [1, 2]), "both hold site 1"),
         (lambda: (1 * NEEL).fisher_information(rs.Plus(0)), "not Hermitian"),
         (lambda: rs.State.from_vector(RING.sector(0), [1, 2]), "flat list of 15"),

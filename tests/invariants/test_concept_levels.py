@@ -105,6 +105,14 @@ class TestEveryKind:
             assert found.dtype == dtype
             assert_allclose(found, expected, atol=1e-12)
 
+    def test_elements_and_the_diagonal_ensemble(self, kind, problem):
+        (levels, rows), lattice = solved(kind, problem), PROBLEMS[problem][1].lattice
+        operator = rs.Plus(2, spin=lattice.spin) + rs.Q(1)
+        expected = rows.conj() @ oracle.matrix(operator, lattice) @ rows.T
+        assert_allclose(levels.elements(operator), expected, atol=1e-12)
+        mean = levels.diagonal_ensemble(0.6 * levels.state(0) + 0.8 * levels.state(-1), operator)
+        assert mean == pytest.approx(0.36 * expected[0, 0] + 0.64 * expected[-1, -1])
+
     def test_entropies(self, kind, problem):
         (levels, rows), lattice = solved(kind, problem), PROBLEMS[problem][1].lattice
         dense, count = [oracle.embed(row, lattice) for row in rows], oracle.n_levels(lattice)

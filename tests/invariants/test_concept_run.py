@@ -46,6 +46,7 @@ KINDS = {
     Method.MATRIX_FREE_CHEBYSHEV: Kind(patches=CRAMPED),
     Method.LEAPFROG: Kind(patches=MATRIX_FREE),
     Method.TAYLOR: Kind(H / 2 + rs.driven(H, lambda _: 0.5)),
+    Method.KICKS: Kind([(H, 0.7), rs.Kick(CHAIN.sum("Q"), 2 * np.pi)]),
     Method.DENSITY_MATRIX: Kind(jumps=IDLE),
     Method.TRAJECTORIES: Kind(jumps=IDLE, trajectories=8),
     Method.TEBD: Kind(mps=rs.MPS(), accuracy=1e-5),
@@ -80,7 +81,7 @@ def test_every_kind_gives_the_same_answers_under_one_name(method, truth, tmp_pat
     kind, (states, first) = KINDS[method], truth
     quench = checked_quench(kind.hamiltonian, NEEL, TIMES, observe=kind.observe, jumps=kind.jumps)
     plan = plan_evolution(quench, Options(trajectories=kind.trajectories), kind.mps)
-    run = evolve(kind, checkpoint=None if method is Method.TAYLOR else tmp_path)
+    run = evolve(kind, checkpoint=None if method in (Method.TAYLOR, Method.KICKS) else tmp_path)
     assert plan.cost.method == json.loads(json.dumps(run.to_dict()))["settings"]["method"] == method
     assert f"Method: {method}" in repr(run)
 
@@ -98,6 +99,7 @@ def test_every_kind_gives_the_same_answers_under_one_name(method, truth, tmp_pat
             run.final  # noqa: B018
     else:
         assert_allclose(run.final.to_dense(), oracle.embed(states[-1], CHAIN), **close)
+        assert_allclose(run.amplitude, states @ oracle.vector(NEEL), **close)
 
 
 @vendor_files.EITHER_SIGN
@@ -113,7 +115,11 @@ def test_a_simulation_is_a_run_too(tmp_path):
     quench = rs.evolve(program.hamiltonian(), program.lattice().state("vacuum"), run.times)
     assert_allclose(run.densities, quench.densities, atol=run.settings["error"] + 1e-8)
     assert run.observables == {}
-    for name in "revivals", "final":
+    often = np.linspace(0, program.duration, 201)
+    quench = rs.evolve(program.hamiltonian(), program.lattice().state("vacuum"), often)
+    spectra = (each.spectrum("densities")[1] for each in (program.simulate(often), quench))
+    assert_allclose(*spectra, atol=1e-4)
+    for name in "revivals", "final", "amplitude":
         with pytest.raises(Unsupported, match=rf"Simulation has no {name}\..*rs\.evolve"):
             getattr(run, name)
     with pytest.raises(Unsupported, match=r"observe=.*rs\.evolve"):
@@ -123,5 +129,5 @@ def test_a_simulation_is_a_run_too(tmp_path):
 def test_what_a_run_cannot_do_yet_is_refused_by_name(tmp_path):
     with pytest.raises(Unsupported, match=r"checkpoint.*start_time"):
         evolve(KINDS[Method.TAYLOR], checkpoint=tmp_path)
-    with pytest.raises(Unsupported, match=r"kicks.*floquet"):
-        rs.evolve([(H, 1.0), (CHAIN.sum("Q"), np.pi)], NEEL, TIMES)
+    with pytest.raises(Unsupported, match=r"checkpoint.*kicks"):
+        evolve(KINDS[Method.KICKS], checkpoint=tmp_path)

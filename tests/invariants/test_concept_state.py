@@ -66,7 +66,6 @@ def shots(case):
     return case._replace(state=state, tolerance=0.04)
 
 
-NOT_OF_TENSORS = {"fisher_information", "schmidt_values", "inner", "to_vector"}
 # How to build each case, and the names that it refuses.
 KINDS = {
     "product": (lambda: product(RING, "10010000"), set()),
@@ -77,7 +76,7 @@ KINDS = {
     "vector in a plane": (lambda: evolved(TORUS), set()),
     "matrix product": (
         lambda: evolved(OPEN, method=rs.MPS(step=0.02))._replace(tolerance=1e-6),
-        NOT_OF_TENSORS,
+        set(),
     ),
     "shots": (lambda: shots(evolved(RING)), set(dir(AnyState)) - {"densities"}),
 }
@@ -100,6 +99,16 @@ def correlations(case):
 def schmidt_values(case):
     values = np.linalg.svd(case.dense.reshape(oracle.n_levels(case.lattice) ** 2, -1))[1]
     return values[values > 1e-12]
+
+
+def density_matrix(case):
+    matrix = case.dense.reshape(oracle.n_levels(case.lattice) ** 2, -1)
+    return matrix @ matrix.conj().T
+
+
+def negativity(case):
+    rho = density_matrix(case).reshape([d := oracle.n_levels(case.lattice)] * 4)
+    return np.log(np.linalg.norm(rho.transpose(0, 3, 2, 1).reshape(d * d, -1), "nuc"))
 
 
 def in_basis_order(case):
@@ -131,6 +140,8 @@ QUESTIONS = {
         lambda c: 4 * (c.mean(model(c.lattice), 2) - c.mean(model(c.lattice)) ** 2),
     ),
     "entropy": (lambda c: c.state.entropy([0, 1, 4]), lambda c: c.entropy([0, 1, 4])),
+    "density_matrix": (lambda c: c.state.density_matrix([0, 1]), density_matrix),
+    "negativity": (lambda c: c.state.negativity([0], [1]), negativity),
     "schmidt_values": (lambda c: c.state.schmidt_values([0, 1]), schmidt_values),
     "mutual_information": (
         lambda c: c.state.mutual_information([0], [2, 3]),

@@ -13,6 +13,7 @@ from rydscar.devices.noise import Noise, readout_of
 from rydscar.devices.outcomes import ListedOutcomes, Outcomes, largest
 from rydscar.devices.program_data import AnyProgram
 from rydscar.devices.shots import SAMPLED, Shots
+from rydscar.dynamics.fourier import spectrum_of_run
 from rydscar.dynamics.run import Run
 from rydscar.errors import InputError, unsupported
 from rydscar.lattices.product_state import bit_strings, read_bits
@@ -21,7 +22,7 @@ from rydscar.results.base import Result, headline_of, result
 from rydscar.results.export import Table
 from rydscar.results.summary import as_text
 from rydscar.runtime import memory
-from rydscar.runtime.arguments import whole_number
+from rydscar.runtime.arguments import choice, whole_number
 
 
 @Run.register
@@ -77,6 +78,16 @@ class Simulation(Result, Generic[AnyProgram]):
     def revivals(self) -> NoReturn:
         """Refused: a simulation does not follow the fidelity. `evolve` does."""
         raise unsupported(self, "revivals", by_evolve(self.blockade_radius, ").revivals"))
+
+    @property
+    def amplitude(self) -> NoReturn:
+        """Refused: a simulation keeps probabilities, not amplitudes. `evolve` keeps them."""
+        raise unsupported(self, "amplitude", by_evolve(self.blockade_radius, ").amplitude"))
+
+    def spectrum(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The spectrum of the "densities" of each atom, as `Evolution.spectrum` gives it."""
+        choice(name, "name", ("densities",))
+        return spectrum_of_run(self.times, self.densities, self.density_errors)
 
     @property
     def final(self) -> NoReturn:

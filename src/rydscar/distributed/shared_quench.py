@@ -9,7 +9,7 @@ from rydscar.distributed.collective import SharedPlan
 from rydscar.distributed.libraries import WORLD, PETSc
 from rydscar.distributed.rows import as_reals, assembled, gathered, own_matrix, own_part, summed
 from rydscar.dynamics.costs import TAYLOR_BYTES
-from rydscar.dynamics.exact import ExactEvolution, by_taylor_steps
+from rydscar.dynamics.exact import ExactEvolution, by_steps
 from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.readers import VectorReader
@@ -36,7 +36,7 @@ def plan_shared_quench(quench: Quench, options: Options) -> Plan[ExactEvolution]
         seconds=math.nan,  # It depends on the machines.
         work=f"Holding the {len(basis):,} states of {basis.sector} on each rank",
     )
-    observing = observables_cost(quench.observe.values(), basis.sector, fraction=1 / WORLD.size)
+    observing = observables_cost(quench.observables.values(), basis.sector, fraction=1 / WORLD.size)
 
     def start() -> ExactEvolution:
         reader = _SharedReader(basis, quench.coordinates())
@@ -51,7 +51,7 @@ def plan_shared_quench(quench: Quench, options: Options) -> Plan[ExactEvolution]
         )
         stepper.breakpoints = WORLD.bcast(quench.breakpoints)
         settings = {"engine": "slepc", "ranks": WORLD.size}
-        return by_taylor_steps(quench, Method.SHARED_TAYLOR, stepper, reader, **settings)
+        return by_steps(quench, Method.SHARED_TAYLOR, stepper, reader, **settings)
 
     return SharedPlan(together(cost, observing, quench.recording_cost()), start)
 

@@ -79,14 +79,15 @@ def series_cost(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> Cos
 def stored_series_cost(quench: Quench) -> Cost:
     sector = quench.basis.sector
     series = series_cost(quench.static, sector, quench.elapsed)
-    return together(series, observables_cost(quench.observe.values(), sector))
+    return together(series, observables_cost(quench.observables.values(), sector))
 
 
 def matrix_free_series_cost(quench: Quench) -> Cost:
-    """Observables that cannot be matrix-free, and an entropy, need a list of the states."""
-    sector, observed = quench.basis.sector, quench.observe.values()
+    """All that is measured needs a list of the states, but for matrix-free observables."""
+    sector, observed = quench.basis.sector, quench.observables.values()
     is_free = partial(can_be_matrix_free, lattice=quench.lattice)
-    is_listed = quench.sites is not None or not all(map(is_free, operators_of(quench).values()))
+    is_listed = quench.sites is not None or len(quench.measured) > len(quench.observables)
+    is_listed |= not all(map(is_free, operators_of(quench).values()))
     held = _MATRIX_FREE_BYTES + is_listed * (BYTES_PER_STATE + _UNPACKED_BYTES)
     terms = typical_terms(norm_limit(quench.static), quench.duration)
     terms += _TERMS_PER_TIME * len(quench.elapsed)
@@ -105,5 +106,5 @@ def taylor_cost(quench: Quench) -> Cost:
     return together(
         cost(static, bytes_per_state=TAYLOR_BYTES),
         *(cost(part, bytes_per_state=0) for part in driven),
-        observables_cost(quench.observe.values(), sector),
+        observables_cost(quench.observables.values(), sector),
     )

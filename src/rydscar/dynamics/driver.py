@@ -94,6 +94,8 @@ def drive(stepper: Stepper[S], recorder: Recorder[S], checkpoint: Checkpoint | N
                     if stepper.is_spent:
                         return recorder.end_with(state)
                 reached(stop)
+                if checkpoint and checkpoint.folder:
+                    recorder.require_numbers()
                 is_due = checkpoint and (checkpoint.due or (stop == end and checkpoint.worthwhile))
                 if checkpoint and is_due and recorder.can_be_saved:
                     position = {"direction": direction, "now": stop}

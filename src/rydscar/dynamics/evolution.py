@@ -6,6 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from rydscar.dynamics.fourier import (
+    spectrum_of_run,
+)
+from rydscar.dynamics.observed import columns_of
 from rydscar.dynamics.revivals import (
     Revival,
     Revivals,
@@ -15,19 +19,22 @@ from rydscar.dynamics.revivals import (
 )
 from rydscar.dynamics.run import Run
 from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Spline, Trace
-from rydscar.errors import warn
+from rydscar.errors import InputError, unsupported, warn
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
 from rydscar.operators.algebra import total
 from rydscar.operators.drives import Hamiltonian, parts
+from rydscar.operators.kicks import Stage, exponent_of, stages_in_words
 from rydscar.operators.printing import labels
 from rydscar.operators.reduction import energy_spread
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table, as_json
 from rydscar.results.summary import Summary
+from rydscar.runtime.arguments import choice
 
 EVOLUTION_KEYS = ("times", "fidelity", "observables", "entropy", "start_time")
 
+_CURVES = ("fidelity", "amplitude", "entropy", "densities", "domain_walls")
 _REVIVALS_SHOWN = 4
 _RESOLVED_TO, _ROUNDING = 1e-3, 1e-9
 _UNRESOLVED = "the times are too far apart to follow the fidelity"
@@ -48,23 +55,25 @@ class Evolution(Result):
     """|ψ(t)⟩ = U(t)|ψ(0)⟩, measured at the times asked for, in their order.
 
     Attributes:
-        hamiltonian: The model.
+        hamiltonian: The model, or the list of kicks.
         initial: The state at `start_time`.
         times: The times.
         fidelity: |⟨ψ(0)|ψ(t)⟩|², per site on an infinite chain.
-        observables: One array of expectation values for each name in `observe`.
+        observables: For each name in `observe`, an array with the time as its first axis. Values
+            that are no numbers, such as states, come as a list.
         entropy: The entropy of the sites given as `entropy`, or None.
         start_time: The time of the initial state.
     """
 
-    hamiltonian: Hamiltonian
+    hamiltonian: Hamiltonian | list[Stage]
     initial: WaveFunction | ProductState
     times: np.ndarray
     fidelity: np.ndarray
-    observables: dict[str, np.ndarray]
+    observables: dict[str, Any]
     entropy: np.ndarray | None
     start_time: float = 0.0
     _trace: Trace | None = None
+    _amplitude: np.ndarray | None = None
 
     _drawing: ClassVar[str] = "evolution:draw"
     _json_keys: ClassVar[tuple[str, ...]] = EVOLUTION_KEYS
@@ -83,6 +92,56 @@ class Evolution(Result):
     @abstractmethod
     def final(self) -> WaveFunction:
         """The state at the last of the times."""
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """The Loschmidt amplitude ⟨ψ(0)|ψ(t)⟩, whose squared modulus is the fidelity."""
+        if self._amplitude is None:
+            raise unsupported(
+                self,
+                "amplitude",
+                "A mixed state, an infinite chain and a file from before version 0.3 have none. "
+                "Use fidelity, or evolve on a finite lattice without jumps.",
+            )
+        return self._amplitude.copy()
+
+    def spectrum(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """|∫ w(t) f(t) exp(iωt) dt| for a curve f less its mean. The window w tapers both ends.
+
+        It needs evenly spaced times. As in `Correlation.spectrum`, a term a·exp(−iω₀t) gives a peak
+        of area 2π|a| at ω₀.
+
+        Args:
+            name: A name in `observe`, or "fidelity", "entropy", "densities" or "domain_walls".
+                "amplitude" keeps its mean, and so gives the state's weight at each energy.
+
+        Returns:
+            Ascending frequencies of both signs, the spectrum at each, and bounds on its errors.
+
+        Examples:
+            >>> import numpy as np, rydscar as rs
+            >>> ring, times = rs.Chain(12), np.linspace(0, 30, 301)
+            >>> H, neel = rs.models.pxp(ring), ring.state("Z2")
+            >>> run = rs.evolve(H, neel, times, observe={"q": rs.Q(0)})
+            >>> frequencies, values, _ = run.spectrum("q")
+            >>> print(f"{abs(frequencies[values.argmax()]):.1f}")
+            1.3
+        """
+        known = {*self.observables, *_CURVES} - ({"entropy"} if self.entropy is None else set())
+        is_own = choice(name, "name", tuple(sorted(known))) in self.observables
+        values = self.observables[name] if is_own else getattr(self, name)
+        if not isinstance(values, np.ndarray):
+            raise InputError(f"{name!r} holds no array of numbers. Choose another observable.")
+        return spectrum_of_run(
+            self.times,
+            values,
+            self._errors_of(name, values),
+            keeps_mean=name == "amplitude" and not is_own,
+            is_stroboscopic=isinstance(self.hamiltonian, list),
+        )
+
+    def _errors_of(self, name: str, values: np.ndarray) -> np.ndarray:
+        return np.zeros(values.shape)
 
     @property
     def revivals(self) -> Revivals:
@@ -127,7 +186,11 @@ class Evolution(Result):
         rough, *_ = cubic.derivatives(np.zeros(0), every.times)
         resolved = np.abs(np.minimum(rough, 1) - every.heights).max(initial=0) <= self._accuracy
         if self._trace is None:
-            spread = energy_spread(total(parts(self.hamiltonian)), self.initial.lattice)
+            stages = (
+                self.hamiltonian if isinstance(self.hamiltonian, list) else [(self.hamiltonian, 1)]
+            )
+            acting = (part for each, _ in map(exponent_of, stages) for part in parts(each))
+            spread = energy_spread(total(acting), self.initial.lattice)
             resolved &= np.diff(times).max() * spread <= PHASE_BETWEEN_TIMES
         return _Peaks(every, _first_revival(trace, times), bool(resolved))
 
@@ -137,6 +200,8 @@ class Evolution(Result):
         return super().to_dict() | {"revivals": revivals, "revivals_resolved": self._peaks.resolved}
 
     def _labels(self) -> dict[str, str]:
+        if isinstance(self.hamiltonian, list):
+            return {"hamiltonian": stages_in_words(self.hamiltonian, self.initial.lattice)}
         return labels(self.initial.lattice, hamiltonian=self.hamiltonian)
 
     def _headline(self) -> str:
@@ -150,7 +215,17 @@ class Evolution(Result):
         return f"Quench from {self.initial}\n{revivals}\nMethod: {self.settings['method']}"
 
     def _summary(self) -> Summary:
-        return super()._summary().over_time()
+        """Lists of observables would make the table too wide, and are only named."""
+        summary = super()._summary().over_time()
+        wide = {
+            name: columns_of(name, values)
+            for name, values in self.observables.items()
+            if not isinstance(values, np.ndarray) or values.ndim > 1
+        }
+        hidden = {own + end for each in wide.values() for own in each for end in ("", " error")}
+        table = {name: column for name, column in summary.table.items() if name not in hidden}
+        note = f"Also in .observables: {', '.join(wide)}" * bool(wide)
+        return summary._replace(table=table, footer=f"{summary.footer}\n{note}".strip())
 
     def _table(self) -> Table:
         table = {"time": self.times, "fidelity": self.fidelity}
@@ -159,7 +234,7 @@ class Evolution(Result):
         for name, values in self.observables.items():
             while name in table:
                 name += " (observable)"
-            table[name] = values
+            table |= columns_of(name, values)
         return table
 
 

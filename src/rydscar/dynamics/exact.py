@@ -16,6 +16,7 @@ from rydscar.dynamics.quench import Quench
 from rydscar.dynamics.readers import MatrixFreeReader, VectorReader
 from rydscar.dynamics.recorder import Recorder
 from rydscar.dynamics.steppers.chebyshev import follow
+from rydscar.dynamics.steppers.kicked import Kicked, kicks_cost
 from rydscar.dynamics.steppers.taylor import Taylor
 from rydscar.dynamics.trace import Trace, trace_of
 from rydscar.hilbert.blocks import BlockLayout
@@ -107,10 +108,11 @@ def _evolution(
     **settings: Any,
 ) -> ExactEvolution:
     """The result, from the record of a run whose final state is in coordinates."""
-    vector = recorder.final * (quench.final_phase / np.linalg.norm(recorder.final))
-    final = State(_basis=quench.basis, _vector=vector, _driven_until=quench.driven_until)
+    vector = recorder.final * (quench.phases[-1] / np.linalg.norm(recorder.final))
+    final = State(_basis=quench.basis, _vector=vector, _driven_until=quench.driven_until())
     return ExactEvolution(
         **quench.fields(recorder, trace),
+        _amplitude=recorder["amplitude"],
         _recorded=Snapshots(recorder["densities"], recorder["domain_walls"], final),
         settings={"method": method.value, "dimension": len(quench.basis), **settings},
     )
@@ -128,11 +130,16 @@ def _by_taylor_series(quench: Quench, method: Method, options: Options) -> Exact
         overlap=lambda packed: np.vdot(bra, packed[rows]),
         tolerance=options.tolerance,
     )
-    return by_taylor_steps(quench, method, stepper, reader)
+    return by_steps(quench, method, stepper, reader)
 
 
-def by_taylor_steps(
-    quench: Quench, method: Method, stepper: Taylor, reader: VectorReader, **settings: Any
+def _by_kicks(quench: Quench, method: Method, options: Options) -> ExactEvolution:
+    reader = VectorReader(quench.basis, quench.coordinates())
+    return by_steps(quench, method, Kicked(quench, reader.start), reader)
+
+
+def by_steps(
+    quench: Quench, method: Method, stepper: Taylor | Kicked, reader: VectorReader, **settings: Any
 ) -> ExactEvolution:
     drive(stepper, recorder := Recorder[np.ndarray](quench.elapsed, Meter.of(quench, reader)))
     settings |= stepper.settings()
@@ -144,7 +151,10 @@ def _by_chebyshev_series(quench: Quench, method: Method, options: Options) -> Ex
     if method is Method.CHEBYSHEV:
         reader = VectorReader(quench.basis, quench.coordinates())
         meter, matrix = Meter.of(quench, reader), ellpack_map(quench.static, quench.basis)
-        start, measure = matrix.pack(reader.start), lambda packed: meter(matrix.unpack(packed))
+        start, measure = (
+            matrix.pack(reader.start),
+            lambda packed, now: meter(matrix.unpack(packed), now),
+        )
     else:
         blocks = BlockLayout(quench.lattice)
         start = blocks.packed_state(checked_state(quench.state), quench.basis)
@@ -182,7 +192,9 @@ def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolut
     amplitudes = np.sum([part.amplitudes(quench.elapsed) for part in parts_of_state], axis=0)
     settings = {"method": method.value, "dimension": len(quench.basis)}
     fields = quench.fields({"fidelity": squared(amplitudes)}, trace_of(measures, quench.elapsed))
-    return ExactEvolution(**fields, _recorded=None, settings=settings)
+    return ExactEvolution(
+        **fields, _amplitude=amplitudes * quench.phases, _recorded=None, settings=settings
+    )
 
 
 def _spectral_measure(
@@ -211,4 +223,5 @@ _METHODS: dict[Method, tuple[Callable[[Quench], Cost], _Solver]] = {
     Method.MATRIX_FREE_CHEBYSHEV: (costs.matrix_free_series_cost, _by_chebyshev_series),
     Method.LEAPFROG: (costs.matrix_free_series_cost, _by_chebyshev_series),
     Method.TAYLOR: (costs.taylor_cost, _by_taylor_series),
+    Method.KICKS: (kicks_cost, _by_kicks),
 }

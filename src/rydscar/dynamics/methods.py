@@ -22,6 +22,7 @@ class Method(StrEnum):
     MATRIX_FREE_CHEBYSHEV = "Chebyshev, matrix-free"
     LEAPFROG = "Chebyshev leapfrog, matrix-free"
     TAYLOR = "Taylor series, stored matrix"
+    KICKS = "Chebyshev, stage by stage"
     DENSITY_MATRIX = "density matrix"
     TRAJECTORIES = "trajectories"
     TEBD = "matrix product states, TEBD"
@@ -57,6 +58,8 @@ def choose(quench: Quench, options: Options) -> Method:
         return Method.TEBD
     if options.engine == "slepc":
         return Method.SHARED_TAYLOR
+    if quench.timetable:
+        return Method.KICKS
     if isinstance(hamiltonian := quench.generator, DrivenOperator):
         return Method.TAYLOR
     is_matrix_free = suits_matrix_free(hamiltonian, quench.basis.sector)

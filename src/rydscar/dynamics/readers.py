@@ -12,9 +12,18 @@ from rydscar.hilbert.blocks import BlockLayout
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
 from rydscar.hilbert.observables import Densities, Observable
+from rydscar.hilbert.state import State, coordinates
+from rydscar.lattices.any_state import Ket, vector_of
+from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
+
+
+def part_in(basis: Basis, state: Ket) -> np.ndarray:
+    """The coordinates of any kind of state."""
+    is_product = isinstance(state, ProductState)
+    return coordinates(state if is_product else vector_of(state, "overlap with a vector"), basis)
 
 
 class Amplitudes:
@@ -41,12 +50,25 @@ class VectorReader(Reader):
 
     def __init__(self, basis: Basis, start: np.ndarray) -> None:
         self.basis, self.start, self.occupied = basis, start, np.flatnonzero(start)
+        self.bytes_per_state = 16 * len(basis)
 
     def view(self, state: np.ndarray) -> Amplitudes:
         return Amplitudes(state)
 
+    def amplitude(self, view: Amplitudes) -> Any:
+        return np.vdot(self.start[self.occupied], view.held[self.occupied])
+
     def fidelity(self, view: Amplitudes) -> Any:
-        return abs(np.vdot(self.start[self.occupied], view.held[self.occupied])) ** 2
+        return abs(self.amplitude(view)) ** 2
+
+    def overlap(self, state: Ket) -> Measurement:
+        rows = np.flatnonzero(ket := part_in(self.basis, state))
+        bra = ket[rows].conj()
+        return lambda view: squared(bra @ view.coordinates[rows])
+
+    def wave_function(self, view: Amplitudes, phase: complex, until: float | None) -> State:
+        vector = view.coordinates * (phase / np.linalg.norm(view.coordinates))
+        return State(_basis=self.basis, _vector=vector, _driven_until=until)
 
     def densities(self, view: Amplitudes) -> np.ndarray:
         return self._densities.values(view.probabilities)

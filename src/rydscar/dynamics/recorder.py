@@ -1,16 +1,27 @@
 """Measuring each state of a quench as it passes."""
 
+import cmath
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from contextlib import suppress
+from numbers import Number
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.trace import Trace
+from rydscar.errors import Unsupported
 
 S = TypeVar("S")
 
 _COLUMN = "column "  # Keeps measurements apart from the other arrays of a checkpoint.
+
+
+class Instant(NamedTuple):
+    """An elapsed time, and the global phase that the stepper has left out of the state by then."""
+
+    time: float
+    phase: complex = 1
 
 
 class Recorder(Generic[S]):
@@ -26,17 +37,19 @@ class Recorder(Generic[S]):
     def __init__(
         self,
         times: np.ndarray,
-        measure: Callable[[S], Mapping[str, ArrayLike]],
+        measure: Callable[[S, Instant], Mapping[str, Any]],
         keep: Callable[[S], S] = lambda state: state,
         fill_in: ArrayLike = (),
+        energy: float = 0.0,
     ) -> None:
         """`keep` copies the final state, if the stepper may overwrite it.
 
-        The times of `fill_in` are measured too, but show only in the `trace`.
+        The times of `fill_in` are measured too, but show only in the `trace`. The stepper leaves
+        the phase of any constant `energy` out of its states.
         """
         self.times, rows = np.unique(np.r_[times, fill_in], return_inverse=True)
         self._rows, self._is_filled_in = rows[: len(times)], len(rows) > len(times)
-        self._measure, self._keep = measure, keep
+        self._measure, self._keep, self._energy = measure, keep, energy
         self._waiting = np.ones(len(self.times), bool)
         self._columns: dict[str, np.ndarray] = {}
 
@@ -50,14 +63,37 @@ class Recorder(Generic[S]):
         return np.flatnonzero(self._waiting & side)[::direction]
 
     def note(self, row: int, state: S) -> None:
-        for name, value in self._measure(state).items():
-            if name not in self._columns:
-                first = np.asarray(value)
-                self._columns[name] = np.zeros((len(self.times), *first.shape), first.dtype)
-            self._columns[name][row] = value
+        time = float(self.times[row])
+        instant = Instant(time, cmath.exp(-1j * self._energy * time))
+        for name, value in self._measure(state, instant).items():
+            self._column_for(name, value)[row] = value
         self._waiting[row] = False
         if row == self._rows[-1]:
             self.final = self._keep(state)
+
+    def _column_for(self, name: str, value: Any) -> np.ndarray:
+        """A column that can hold the value. Users' functions may give anything at any time."""
+        column, numbers = self._columns.get(name), np.empty((), object)
+        if isinstance(value, Number | np.ndarray | np.generic | list | tuple):
+            with suppress(ValueError):  # Ragged lists.
+                numbers = np.asarray(value)
+        is_numeric = numbers.dtype.kind in "biufc"
+        if column is None:
+            shape, kind = (numbers.shape, numbers.dtype) if is_numeric else ((), object)
+            column = np.zeros((len(self.times), *shape), kind)
+        elif column.dtype != object and not (is_numeric and numbers.shape == column.shape[1:]):
+            column = np.fromiter(column, object, len(column))
+        elif column.dtype != numbers.dtype:
+            column = column.astype(np.result_type(column, numbers if is_numeric else 0), copy=False)
+        self._columns[name] = column
+        return column
+
+    def require_numbers(self) -> None:
+        if any(column.dtype == object for column in self._columns.values()):
+            raise Unsupported(
+                "A checkpoint keeps only numbers and arrays of one shape, and a function in "
+                "observe gives something else. Return numbers, or leave checkpoint out."
+            )
 
     def trace(self) -> Trace | None:
         """The fidelity at every time that was reached, if any were filled in."""

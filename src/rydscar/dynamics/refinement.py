@@ -114,7 +114,7 @@ def refine(
     job, abandoned = Checkpoint(checkpoint, "refinement"), threading.Event()
 
     def run(steps: TimeSteps) -> Integration[S]:
-        recorder = Recorder(steps.times, method.measure)
+        recorder = Recorder[S](steps.times, lambda state, _: method.measure(state))
         drive(method.stepper(steps.grid(), abandoned), recorder, job.part("steps", steps))
         series = {name: recorder[name] for name in method.measure(recorder.final)}
         return Integration(series, method.measure_final(recorder.final), recorder.final)

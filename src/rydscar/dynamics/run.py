@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,25 @@ class Run(ABC):
 
     @property
     @abstractmethod
-    def observables(self) -> Mapping[str, np.ndarray]:
-        """One array over the times for each name in `observe`."""
+    def observables(self) -> Mapping[str, Any]:
+        """The values over the times, for each name in `observe`."""
+
+    @property
+    @abstractmethod
+    def amplitude(self) -> np.ndarray:
+        """The Loschmidt amplitude ⟨ψ(0)|ψ(t)⟩."""
+
+    @abstractmethod
+    def spectrum(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The frequencies, values and errors of the spectrum of something that was measured.
+
+        Examples:
+            >>> import numpy as np, rydscar as rs
+            >>> run = rs.evolve(rs.X(0), rs.Chain(1, "open").state("0"), np.linspace(0, 30, 301))
+            >>> frequencies, values, _ = run.spectrum("densities")
+            >>> print(f"{abs(frequencies[values[:, 0].argmax()]):.1f}")
+            2.0
+        """
 
     @property
     @abstractmethod

@@ -46,6 +46,9 @@ class Tracer:
     def note(self, time: float, fidelity: float) -> None:
         self._pieces[-1][time] = fidelity
 
+    def add_piece(self, times: np.ndarray, fidelities: np.ndarray) -> None:
+        self._pieces.append(dict(zip(times.tolist(), fidelities.tolist(), strict=True)))
+
     @property
     def latest_piece(self) -> np.ndarray:
         """Rows of a time and the fidelity."""

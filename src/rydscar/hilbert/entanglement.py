@@ -4,6 +4,7 @@ See Ekert and Knight, Am. J. Phys. 63, 415 (1995).
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Space, as_sector, symmetries_of
 from rydscar.lattices.structure import Sites, checked_region, constraint_of
 from rydscar.lattices.symmetry import Permutation, compose, mask_of, move_mask
-from rydscar.runtime import rates
+from rydscar.linalg.arrays import real_if_exact
+from rydscar.runtime import memory, rates
 from rydscar.runtime.cost import Cost
 from rydscar.runtime.threads import blas_threads, map_threads, spans
 
@@ -80,6 +82,19 @@ class Cut:
         with blas_threads(most=1):
             parts = map_threads(measure, spans(0, len(which), 8), "Entropies")
         return np.array([entropy for part in parts for entropy in part])
+
+
+def reduced_density_matrix(
+    basis: Basis, vector: np.ndarray, sites: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The allowed configurations of some sites, as rows of levels, and ρ on them."""
+    replace(entropy_cost(basis.sector, 1, sites), way_out="Take fewer sites.").require()
+    inside, outside = map(configurations, parts_of(basis.sector, sites))
+    work = f"The density matrix of {len(sites)} sites"
+    memory.require(16 * len(inside) ** 2, work, "Take fewer sites.")
+    matrix = basis.amplitudes(vector, (inside[:, None] | outside).ravel()).reshape(len(inside), -1)
+    levels = np.array([basis.coding.levels(inside, site) for site in sites], int)
+    return levels.reshape(len(sites), len(inside)).T, real_if_exact(matrix @ matrix.conj().T)
 
 
 def parts_of(space: Space, sites: Sites | None) -> list[Constraint]:

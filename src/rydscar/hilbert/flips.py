@@ -38,8 +38,7 @@ def _reversal(basis: Basis) -> sp.csr_array:
     coding, images = basis.coding, np.zeros_like(basis.states)
     for site in range(basis.sector.lattice.n_sites):
         fields = np.array([coding.bits(site, m) for m in range(coding.width + 1)], np.uint64)
-        levels = sum(coding.has_level(basis.states, site, m + 1) for m in range(coding.width))
-        images |= fields[coding.width - levels]
+        images |= fields[coding.width - coding.levels(basis.states, site)]
     indices, factors = basis.locate(images)
     entries = factors * basis.root_orbits(), (np.arange(len(basis)), indices)
     return sp.csr_array(entries, shape=(len(basis), len(basis)))

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rydscar.errors import InputError
-from rydscar.hilbert.basis import Basis
+from rydscar.hilbert.basis import Basis, require_exact
 from rydscar.hilbert.state import State, checked_state, coordinates
+from rydscar.hilbert.wave_function import checked_any_state
+from rydscar.lattices.any_state import vector_of
 from rydscar.lattices.conserved import generated_sector, sectors_meeting, stabiliser_sector
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector, generators_of, symmetries_of
@@ -19,6 +21,14 @@ def basis_for(state: State | ProductState, sector: Sector) -> Basis:
     if isinstance(state, State) and state._basis.sector == sector:
         return state._basis
     return Basis(sector)
+
+
+def as_start(state: object, needed_for: str) -> State | ProductState:
+    """Any state as one that exact methods take. A matrix product state becomes a vector."""
+    state = checked_any_state(state)
+    start = state if isinstance(state, ProductState) else vector_of(state, needed_for)
+    require_exact(start.lattice, f"The {needed_for}")
+    return start
 
 
 def shared_sector(state: State | ProductState, symmetries: Symmetries) -> Sector:

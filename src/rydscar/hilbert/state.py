@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from rydscar.errors import InputError
 from rydscar.hilbert.arithmetic import applied, common_basis
 from rydscar.hilbert.basis import Basis, exact_sector, require_exact, require_listable
-from rydscar.hilbert.entanglement import Cut
+from rydscar.hilbert.entanglement import Cut, reduced_density_matrix
 from rydscar.hilbert.group import images_of
 from rydscar.hilbert.observables import Densities, Observable, pair_densities
+from rydscar.hilbert.products import projected_product
 from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, dense_indices, require_on
-from rydscar.lattices.any_state import AnyState, refusal
+from rydscar.lattices.any_state import AnyState, refusal, vector_of
 from rydscar.lattices.conserved import stabiliser_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, bits_of_masks, mask_of_state
@@ -24,6 +25,7 @@ from rydscar.lattices.sector import Sector, Space
 from rydscar.lattices.shared import symmetries_for
 from rydscar.lattices.structure import Sites, coding_of
 from rydscar.linalg.arrays import real_if_exact, squared
+from rydscar.linalg.entropies import checked_index, renyi_entropy
 from rydscar.operators.algebra import Operator, finite, norm_limit
 from rydscar.operators.properties import checked_hermitian, checked_operator
 from rydscar.results.base import Result, result
@@ -102,6 +104,23 @@ class State(Result, WaveFunction):
         return _scaled_state(basis, basis.from_real_basis(given / (scale or 1)), scale)
 
     @staticmethod
+    def product(lattice: Lattice, vectors: ArrayLike) -> State:
+        """A product of one-site states, projected on the blockade and normalised.
+
+        Args:
+            lattice: The lattice.
+            vectors: The amplitudes of each site of a cell, lowest level first. The cell repeats in
+                the order of the sites.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> print(rs.State.product(rs.Chain(4), [[3, 4], [1, 0]]).densities)
+            [0.64 0.   0.64 0.  ]
+        """
+        lattice = instance(lattice, Lattice, "lattice", "rs.Chain(12)")
+        return state_in(*projected_product(lattice, vectors))
+
+    @staticmethod
     def random(sector: Sector | Lattice, seed: int | None = None) -> State:
         """A normalised state, drawn evenly from a sector. The same seed gives the same one.
 
@@ -132,8 +151,10 @@ class State(Result, WaveFunction):
         """⟨ψ|O|ψ⟩, a float if the operator is Hermitian."""
         return Observable(operator, self._basis).values(self._unit).item()
 
-    def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of some sites; by default, of the first half."""
+    def entropy(self, sites: Sites | None = None, *, renyi: float = 1) -> float:
+        """S = −Tr ρ ln ρ, or a Rényi entropy, of some sites; by default, of the first half."""
+        if (index := checked_index(renyi)) != 1:
+            return renyi_entropy(self.schmidt_values(sites) ** 2, index)
         return Cut(self._basis, sites).entropy(self._unit)
 
     def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
@@ -157,6 +178,8 @@ class State(Result, WaveFunction):
 
     def inner(self, other: AnyState) -> complex:
         """⟨self|other⟩, with the norms of both."""
+        if isinstance(other, WaveFunction) and not isinstance(other, State):
+            return other.inner(self).conjugate()
         if not (other := self._partner(other)).norm:
             return 0j
         overlap = np.vdot(self._vector, coordinates(other, self._basis))
@@ -200,6 +223,8 @@ class State(Result, WaveFunction):
 
     def _partner(self, other: object) -> State | ProductState:
         """Another state of a sum or an inner product, which may be the zero vector."""
+        if isinstance(other, WaveFunction):
+            other = vector_of(other, "sums or products")
         other = other if isinstance(other, State) else checked_state(other)
         if other.lattice != self.lattice:
             raise InputError(
@@ -207,6 +232,12 @@ class State(Result, WaveFunction):
                 "on the same lattice."
             )
         return other
+
+    def _as_vector(self, needed_for: str) -> State:
+        return self
+
+    def _reduced(self, sites: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        return reduced_density_matrix(self._basis, self._unit, sites)
 
     def _amplitudes(self, masks: np.ndarray) -> np.ndarray:
         return self._basis.amplitudes(self._vector, masks)

@@ -65,9 +65,7 @@ def expanded(state: WaveFunction) -> tuple[np.ndarray, np.ndarray]:
 def dense_indices(masks: np.ndarray, lattice: Lattice) -> np.ndarray:
     coding, indices = coding_of(lattice), np.zeros(len(masks), np.int64)
     for site in range(lattice.n_sites):
-        indices *= coding.width + 1
-        for level in range(1, coding.width + 1):
-            indices += coding.has_level(masks, site, level)
+        indices = (coding.width + 1) * indices + coding.levels(masks, site)
     return indices
 
 

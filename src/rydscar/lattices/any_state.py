@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from numbers import Number
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,7 +11,15 @@ import numpy as np
 
 from rydscar.errors import InputError, Unsupported, unsupported
 from rydscar.lattices.sector import Space
-from rydscar.lattices.structure import Sites, checked_sites
+from rydscar.lattices.structure import (
+    HALF,
+    Sites,
+    checked_region,
+    checked_sites,
+    coding_of,
+    is_infinite,
+)
+from rydscar.linalg.entropies import logarithmic_negativity
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 
@@ -70,8 +79,32 @@ class AnyState(ABC):
         """
         return self._as_vector("fisher_information").fisher_information(operator)
 
-    def entropy(self, sites: Sites | None = None) -> float:
+    def density_matrix(self, sites: Sites) -> np.ndarray:
+        """The reduced density matrix of some sites, in their order and that of `numpy.kron`.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> ring = rs.Chain(6)
+            >>> print((ring.state("Z2") + ring.state("Z2'")).density_matrix([0, 1]).diagonal())
+            [0.  0.5 0.5 0. ]
+        """
+        return self._as_vector("density_matrix").density_matrix(sites)
+
+    def negativity(self, a: Sites, b: Sites) -> float:
+        """The logarithmic negativity ln ‖ρ^{T_b}‖₁ between two sets of sites that share none.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> pair = rs.Chain(2, "open")
+            >>> print(f"{(pair.state('10') + pair.state('01')).negativity([0], [1]):.4f}")
+            0.6931
+        """
+        return self._as_vector("negativity").negativity(a, b)
+
+    def entropy(self, sites: Sites | None = None, *, renyi: float = 1) -> float:
         """S = −Tr ρ ln ρ of some sites; by default, of the first half.
+
+        With `renyi=n` it is the Rényi entropy ln(Tr ρⁿ)/(1 − n), for any n > 0 or `numpy.inf`.
 
         Examples:
             >>> import rydscar as rs
@@ -80,7 +113,7 @@ class AnyState(ABC):
             >>> print(f"{cat.entropy():.4f}")  # ln 2
             0.6931
         """
-        return self._as_vector("entropy").entropy(sites)
+        return self._as_vector("entropy").entropy(sites, renyi=renyi)
 
     def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
         """The non-zero Schmidt values, descending, for the cut around some sites. Σ s² = 1.
@@ -206,10 +239,44 @@ class Ket(AnyState):
 
     def mutual_information(self, a: Sites, b: Sites) -> float:
         """S(a) + S(b) − S(a ∪ b), for two sets of sites that share none."""
+        a, b = self._disjoint(a, b)
+        return max(self.entropy(a) + self.entropy(b) - self.entropy(a + b), 0.0)
+
+    def density_matrix(self, sites: Sites) -> np.ndarray:
+        """The reduced density matrix of some sites, in their order and that of `numpy.kron`."""
+        given = list(sites) if isinstance(sites, Iterable) and not isinstance(sites, str) else None
+        if (region := checked_region(self.lattice, sites if given is None else given)) == HALF:
+            raise InputError("Half of an infinite chain has no density matrix. List some sites.")
+        count, n_levels = len(region), coding_of(self.lattice).width + 1
+        work = f"The density matrix of {count} sites"
+        memory.require(16 * n_levels ** (2 * count), work, "Take fewer sites.")
+        levels, rho = self._reduced(region)
+        places = [(given or region).index(site) for site in region]
+        indices = levels @ n_levels ** (count - 1 - np.array(places, int))
+        whole = np.zeros((n_levels**count,) * 2, rho.dtype)
+        whole[np.ix_(indices, indices)] = rho
+        return whole
+
+    def negativity(self, a: Sites, b: Sites) -> float:
+        """The logarithmic negativity ln ‖ρ^{T_b}‖₁ between two sets of sites that share none."""
+        a, b = self._disjoint(a, b)
+        if not (a and b):
+            return 0.0
+        if len(a + b) == self.lattice.n_sites and not is_infinite(self.lattice):
+            return self.entropy(a, renyi=0.5)  # The same in a pure state, and far quicker.
+        levels, rho = self._reduced(region := tuple(sorted(a + b)))
+        in_a = np.isin(region, a)
+        return logarithmic_negativity(rho, levels[:, in_a], levels[:, ~in_a])
+
+    def _disjoint(self, a: Sites, b: Sites) -> tuple[tuple[int, ...], tuple[int, ...]]:
         a, b = checked_sites(self.lattice, a, "a"), checked_sites(self.lattice, b, "b")
         if shared := set(a) & set(b):
             raise InputError(f"a and b both hold site {min(shared)}. Give sets that share no site.")
-        return max(self.entropy(a) + self.entropy(b) - self.entropy(a + b), 0.0)
+        return a, b
+
+    @abstractmethod
+    def _reduced(self, sites: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The allowed configurations of some ascending sites, as rows of levels, and ρ on them."""
 
     def sample(self, shots: int, seed: int | None = None) -> list[str]:
         """Bit strings drawn with probability |⟨bits|ψ⟩|². The same seed gives the same ones."""
@@ -263,3 +330,8 @@ def require_normalisable(state: Ket) -> None:
             "This state is the zero vector, which cannot be normalised, measured or evolved: an "
             "operator annihilated it, or its parts cancelled. Check its .norm first."
         )
+
+
+def vector_of(state: Ket, needed_for: str) -> State:
+    """Any state as a vector, or a refusal if its kind cannot be one."""
+    return state._as_vector(needed_for)

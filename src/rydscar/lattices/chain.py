@@ -98,6 +98,23 @@ class Chain(Lattice):
     def _periods(self) -> np.ndarray:
         return np.array([[self.length]]) if self.boundary == "periodic" else super()._periods()
 
+    def _shell(self, site: int, shell: int) -> list[int]:
+        if not self._infinite:
+            return super()._shell(site, shell)
+        if site < shell:
+            raise InputError(
+                f"The sites of {self} count from 0, so site {site} has no neighbour {shell} to its "
+                f"left. Start from site {site + shell * self.length}, which is like it."
+            )
+        return [site - shell, site + shell]
+
+    def _translated(self, sites: list[int]) -> np.ndarray:
+        images = np.arange(self.length)[:, None] + sites
+        if self.boundary != "open":
+            return images if self._infinite else images % self.length
+        images -= sites[0]
+        return np.where((images >= 0) & (images < self.length), images, -1)
+
     @property
     def _ordered_names(self) -> list[str]:
         return ["Z2", "Z2'", *(f"Z{period}" for period in range(3, self.length // 2 + 1))]

@@ -74,6 +74,11 @@ class Coding:
         """Whether the site is at that level or above, in each of some configurations."""
         return masks & np.uint64(self.bits(site, level) ^ self.bits(site, level - 1)) != 0
 
+    def levels(self, masks: np.ndarray, site: int) -> np.ndarray:
+        """The level of a site in each of some configurations."""
+        reached = [self.has_level(masks, site, level + 1) for level in range(self.width)]
+        return np.sum(reached, axis=0)
+
     def excited_bits(self, n_sites: int) -> np.ndarray:
         """For each site, the bit that says whether it is above its lowest level."""
         return np.array([self.bits(site) for site in range(n_sites)], np.uint64)

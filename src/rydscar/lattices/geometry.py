@@ -1,6 +1,7 @@
 """Distances and symmetries of atoms at given positions, which may have been rounded."""
 
 import math
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -61,6 +62,33 @@ def shortest_distance(points: np.ndarray) -> float:
     if len(np.unique(points, axis=0)) < len(points):
         return 0.0  # A tree cannot divide thousands of repeats, and would take long.
     return float(_tree(points).query(points, 2)[0][:, 1].min())
+
+
+def minimum_image(displacements: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """The length of each displacement, the shortest way round any `periods`."""
+    shortest = np.linalg.norm(displacements, axis=1)
+    if len(periods):
+        # On a long, slanted torus the nearest image can be many turns of the short way away.
+        *long, short = periods[np.argsort(-np.linalg.norm(periods, axis=1))]
+        for windings in product(range(-2, 3), repeat=len(long)):
+            moved = displacements + np.dot(windings, long)
+            moved -= np.outer(np.round(moved @ short / (short @ short)), short)
+            shortest = np.minimum(shortest, np.linalg.norm(moved, axis=1))
+    return shortest
+
+
+def shell_numbers(points: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """The rank of each distance, from 0. Distances that differ only by rounding share one."""
+    distinct, indices = np.unique(distances, return_inverse=True)
+    slack = np.maximum(rounding_error(points, shortest_distance(points)), _TYPED * distinct)
+    return np.cumsum(np.diff(distinct, prepend=distinct[0]) > 2 * slack)[indices]
+
+
+def sites_at(points: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The atom at each place, up to rounding, or −1 where there is none."""
+    misses, sites = _tree(points).query(places)
+    slack = _MISFIT * rounding_error(points, shortest_distance(points))
+    return np.where(misses <= slack, sites, -1)
 
 
 def nearest_pairs(points: np.ndarray) -> list[tuple[int, int]]:

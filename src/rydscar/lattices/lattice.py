@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +19,8 @@ from rydscar.lattices.positions.given import MAX_SITES, Positions, checked_posit
 from rydscar.lattices.product_state import ProductState, checked_bits
 from rydscar.lattices.radius import require_same_unit, warn_of_close_cut
 from rydscar.lattices.sector import Momentum, Sector, Space, named_sector
-from rydscar.lattices.structure import Pair, require_finite
-from rydscar.lattices.symmetry import Permutation, SpaceGroup, orbit
+from rydscar.lattices.structure import Pair, checked_sites, require_finite
+from rydscar.lattices.symmetry import Permutation, SpaceGroup, orbit, sites_of
 from rydscar.runtime.arguments import real_number, whole_number
 from rydscar.runtime.storable import Storable
 
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
     from rydscar.operators.algebra import Operator
     from rydscar.operators.drives import Hamiltonian
+
+_LARGEST_CELL = 6
 
 
 class Lattice(Storable, Space):
@@ -192,17 +195,38 @@ class Lattice(Storable, Space):
             )
         return ProductState(self, bits, name)
 
-    def sum(self, word: str, coefficient: complex | Iterable[complex] = 1) -> Operator:
-        """Σ_j c_j word_j, for a word over `IXYZPQ+-`. Words of several letters need a chain.
+    def neighbours(self, site: int, shell: int = 1) -> list[int]:
+        """The sites at the nth shortest distance from a site, in ascending order.
 
-        Args:
-            word: For example "PXP".
-            coefficient: One number, or one for each site.
+        Distances go the shortest way round a ring or a torus. On a lattice without positions they
+        count steps along blockaded pairs.
 
         Examples:
             >>> import rydscar as rs
-            >>> print(rs.Chain(8).sum("PXP") + rs.Chain(8).sum("Q", 0.5))
+            >>> rs.Square(4, 4).neighbours(0), rs.Square(4, 4).neighbours(0, shell=2)
+            ([1, 3, 4, 12], [5, 7, 13, 15])
+        """
+        (site,) = checked_sites(self, whole_number(site, "site"), "site")
+        return self._shell(site, whole_number(shell, "shell", 1))
+
+    def sum(self, word: str | Operator, coefficient: complex | Iterable[complex] = 1) -> Operator:
+        """Σ_j c_j word_j, for a word over `IXYZPQ+-`, or the sum of an operator's translations.
+
+        A translation moves by whole unit cells. A term is left out where it would reach beyond an
+        open edge, unless only factors P would, which are then left out.
+
+        Args:
+            word: For example "PXP", or an operator. Words of several letters need a chain.
+            coefficient: One number, or one for each site. A term takes that of the site on which
+                its first factor other than P lands.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> chain = rs.Chain(8)
+            >>> chain.sum("PXP") + chain.sum("Q", 0.5)
             ΣPXP + 0.5 ΣQ on 8 sites
+            >>> chain.sum(rs.Z(0) * rs.Z(2)) == chain.sum("ZIZ")
+            True
         """
         from rydscar.operators.words import sum_word
 
@@ -267,6 +291,35 @@ class Lattice(Storable, Space):
 
     def _periods(self) -> np.ndarray:
         return np.empty((0, 0))
+
+    def _shell(self, site: int, shell: int) -> list[int]:
+        if (points := self._positions) is None:
+            reached = edge = 1 << site
+            for _ in range(min(shell, self.n_sites)):
+                beside = reduce(or_, (self._constraint.neighbours[j] for j in sites_of(edge)), 0)
+                edge, reached = beside & ~reached, beside | reached
+            return sites_of(edge)
+        # An edge of a regular lattice may lack a distance, which its corners and middle then have.
+        last, cell = self.n_sites - 1, range(min(_LARGEST_CELL, self.n_sites) * self._is_regular)
+        origins = [
+            site,
+            *cell,
+            *(last - j for j in cell),
+            *((last // 2 + j) % last for j in cell[1:]),
+        ]
+        periods = self._periods()
+        distances = [geometry.minimum_image(points - points[j], periods) for j in origins]
+        numbers = geometry.shell_numbers(points, np.concatenate(distances))
+        return np.flatnonzero(numbers[: self.n_sites] == shell).tolist()
+
+    def _translated(self, sites: list[int]) -> np.ndarray:
+        """The images of some sites, or −1, under each translation that gives the first one."""
+        if (points := self._positions) is None:
+            raise InputError(
+                f"Summing an operator needs translations, and {self} has no positions. Give it "
+                "positions, or add the terms up with Python's sum."
+            )
+        return geometry.sites_at(points, points[:, None] + (points[sites] - points[sites[0]]))
 
     def _keeps_blockade(self, g: Permutation) -> bool:
         return all(self._constraint.neighbours[g[i]] >> g[j] & 1 for i, j in self.blockaded_pairs)

@@ -161,6 +161,11 @@ class Planar(Lattice):
         around = self._vectors * [[self.nx], [self.ny]]
         return around[self._wraps] if self._wraps.any() else super()._periods()
 
+    def _translated(self, sites: list[int]) -> np.ndarray:
+        alike = self._points[sites[0] % len(self._cell) :: len(self._cell)]
+        images = alike[:, None] + (self._points[sites] - self._points[sites[0]])
+        return np.reshape(self._sites_at(images.reshape(-1, 2)), images.shape[:2])
+
     def _rotations_and_mirrors(self) -> Iterator[tuple[tuple[int, ...], Permutation]]:
         """The point symmetries of the plane that also map the torus or the cylinder onto itself."""
         metric = self._vectors @ self._vectors.T

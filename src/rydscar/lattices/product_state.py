@@ -13,6 +13,7 @@ from rydscar.errors import InputError
 from rydscar.lattices.any_state import AnyState, Ket
 from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
 from rydscar.lattices.structure import Sites, checked_region
+from rydscar.linalg.entropies import checked_index, renyi_entropy
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
@@ -48,10 +49,22 @@ class ProductState(Storable, Ket):
         """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, which is 0 in a product state."""
         return np.zeros((len(self.bits), len(self.bits)))
 
-    def entropy(self, sites: Sites | None = None) -> float:
+    def entropy(self, sites: Sites | None = None, *, renyi: float = 1) -> float:
         """The entanglement entropy, which is 0 in a product state."""
+        return renyi_entropy(self.schmidt_values(sites), checked_index(renyi))
+
+    def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
+        """The one Schmidt value of a product state, which is 1."""
         checked_region(self.lattice, sites)
-        return 0.0
+        return np.ones(1)
+
+    def inner(self, other: AnyState) -> complex:
+        """⟨self|other⟩, with the norm of the other."""
+        if isinstance(other, ProductState) and other.lattice == self.lattice:
+            return complex(self.overlap(other) == 1)
+        if isinstance(other, Ket) and not isinstance(other, ProductState):
+            return other.inner(self).conjugate()
+        return super().inner(other)
 
     def overlap(self, other: AnyState) -> float:
         """|⟨other|ψ⟩|²; on an infinite chain, per site."""
@@ -61,6 +74,10 @@ class ProductState(Storable, Ket):
         if isinstance(other, Ket) and not isinstance(other, ProductState):
             return other.overlap(self)
         return super().overlap(other)
+
+    def _reduced(self, sites: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        levels = [DIGITS.index(self.bits[site % len(self.bits)]) for site in sites]
+        return np.array([levels], int), np.ones((1, 1))
 
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
         return [self.bits] * shots

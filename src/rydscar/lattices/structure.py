@@ -111,3 +111,8 @@ def checked_region(
 def periods_of(lattice: Lattice) -> np.ndarray:
     """The displacements that go once round the lattice, as rows."""
     return lattice._periods()
+
+
+def translated(lattice: Lattice, sites: list[int]) -> list[list[int]]:
+    """The images of some sites, or −1, under each translation that gives the first one an image."""
+    return lattice._translated(sites).tolist()

@@ -15,7 +15,8 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.gates import Ends, GateUnitary, configurations
 from rydscar.mps.labels import all_labels, assemble, spans, successors
-from rydscar.mps.state import MatrixProductState, carry_left
+from rydscar.mps.state import MatrixProductState
+from rydscar.mps.transfer import carry_left
 from rydscar.mps.truncation import truncate
 
 Window = dict[Ends, np.ndarray]

@@ -135,7 +135,8 @@ class DMRGRun:
         psi, states = self.engine.psi, self.model.states
         tensors = (psi.get_B(i).transpose(["p", "vL", "vR"]).to_ndarray() for i in range(psi.L))
         groups = [dict(zip(*pair, strict=True)) for pair in zip(states, tensors, strict=True)]
-        return projected(self.model.chain, groups, psi.get_SL(0), passes)
+        found = projected(chain := self.model.chain, groups, psi.get_SL(0), passes)
+        return MatrixProductState(chain, *found, _is_own=True)
 
 
 @contextmanager

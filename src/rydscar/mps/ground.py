@@ -112,7 +112,7 @@ def ground_state(H: Operator, chain: Chain, *, method: MPS | None = None) -> Gro
     state, sweeps, doubt = lowest_of_starts(_rounded(operator / unit), chain, method, cutoff)
     energy = mean_energy(state, operator) * chain.length
     try:
-        variance = energy_variance(state, operator / unit, energy / unit)
+        variance = energy_variance(state._schmidt_form(), chain, operator / unit, energy / unit)
     except TooLargeError as error:
         variance, doubt = math.nan, doubt or str(error)
     found = GroundState(

@@ -9,7 +9,7 @@ from rydscar.errors import ConvergenceError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.labels import assemble, mask_successors
-from rydscar.mps.state import MatrixProductState, carry_left, carry_right
+from rydscar.mps.transfer import Edges, carry_left, carry_right
 
 MAX_PASSES = 10_000
 TOLERANCE = 1e-10
@@ -17,36 +17,46 @@ TOLERANCE = 1e-10
 
 def projected(
     chain: Chain, groups: Sequence[dict[str, np.ndarray]], values: np.ndarray, passes: int
-) -> MatrixProductState:
+) -> tuple[list[np.ndarray], Edges]:
     """The blockaded part of right-canonical groups that have the Schmidt `values` on their left.
 
-    A group has a matrix for each configuration of its atoms.
+    It comes as the tensors of the atoms and their edges.
     """
-    # A label is the mask of blocked atoms, with the bits that the group has had so far.
-    n_masks = chain.blockade + 1 if is_infinite(chain) else 1
-    sizes = first = {((1 << n) - 1, ""): len(values) for n in range(n_masks)}
-    tensors: list[np.ndarray] = []
-    for matrices in groups:
-        for left_in_group in reversed(range(len(next(iter(matrices))))):
-            blocks = {}
-            for (blocked, bits), size in sizes.items():
-                for bit, after in mask_successors(chain, len(tensors), blocked):
-                    if left_in_group:
-                        blocks[(blocked, bits), bit, (after, bits + bit)] = np.eye(size)
-                    else:
-                        blocks[(blocked, bits), bit, (after, "")] = matrices[bits + bit]
-            right = dict(sorted((key[2], block.shape[1]) for key, block in blocks.items()))
-            tensors.append(assemble(blocks, sizes, right))
-            sizes = right
-    left = np.kron(np.diag(np.arange(len(first)) == 0), np.diag(values**2))
-    right_edge = np.kron(np.ones((len(first),) * 2), np.eye(len(values)))
+    tensors = blockaded(chain, groups, len(values))
+    n_masks = tensors[0].shape[1] // len(values)
+    left = np.kron(np.diag(np.arange(n_masks) == 0), np.diag(values**2))
+    right_edge = np.kron(np.ones((n_masks,) * 2), np.eye(len(values)))
     if is_infinite(chain):
         left, _ = _fixed_point(lambda gram: reduce(carry_right, tensors, gram), left, passes)
         right_edge, growth = _fixed_point(
             lambda g: reduce(carry_left, tensors[::-1], g), right_edge, passes
         )
         tensors[-1] /= growth**0.5
-    return MatrixProductState(chain, tensors, (left, right_edge), _is_own=True)
+    return tensors, (left, right_edge)
+
+
+def blockaded(chain: Chain, groups: Sequence[dict[str, np.ndarray]], size: int) -> list[np.ndarray]:
+    """The tensor of each atom, from a matrix for each configuration of each group of atoms.
+
+    `size` is the dimension of the first bond.
+    """
+    # A label is the mask of blocked atoms, with the bits that the group has had so far.
+    n_masks = chain.blockade + 1 if is_infinite(chain) else 1
+    sizes = {((1 << n) - 1, ""): size for n in range(n_masks)}
+    tensors: list[np.ndarray] = []
+    for matrices in groups:
+        for left_in_group in reversed(range(len(next(iter(matrices))))):
+            blocks = {}
+            for (blocked, bits), height in sizes.items():
+                for bit, after in mask_successors(chain, len(tensors), blocked):
+                    if left_in_group:
+                        blocks[(blocked, bits), bit, (after, bits + bit)] = np.eye(height)
+                    else:
+                        blocks[(blocked, bits), bit, (after, "")] = matrices[bits + bit]
+            right = dict(sorted((key[2], block.shape[1]) for key, block in blocks.items()))
+            tensors.append(assemble(blocks, sizes, right))
+            sizes = right
+    return tensors
 
 
 def _fixed_point(

@@ -126,7 +126,7 @@ def _run(
     initial = quench.state if isinstance(quench.state, ProductState) else stepper.initial
     meter = Meter.of(
         quench,
-        TensorReader(quench, initial),
+        reader := TensorReader(quench, initial),
         half_chain_entropy=lambda view: view.state.entropy(),
         bond_dimension=lambda view: view.state.bond_dimension,
         discarded_weight=lambda view: view.discarded,
@@ -149,10 +149,11 @@ def _run(
         bond_dimension=recorder["bond_dimension"],
         discarded_weight=recorder["discarded_weight"],
         step_error=recorder["step_error"],
-        trusted_time=min(stepper.trusted_time, quench.duration),
+        trusted_time=_trusted_time(quench, stepper.trusted_time),
         _densities=recorder["densities"],
         _domain_walls=recorder["domain_walls"],
-        _final=_final(recorder.final, quench),
+        _final=reader.wave_function(recorder.final, quench.phases[-1], quench.driven_until()),
+        _amplitude=recorder["amplitude"] if reader.amplitude else None,
         settings=settings | {"method": plan.cost.method},
     )
     consequence = f"trust this quench only up to {evolution._trusted_to}"
@@ -166,6 +167,15 @@ def _run(
             f"(now {step_of(method):.3g}), or a blockade in place of the strongest interactions."
         )
     return _with_doubts(evolution, quench, method) if is_infinite(quench.lattice) else evolution
+
+
+def _trusted_time(quench: Quench, elapsed: float) -> float:
+    """The true time up to which a run can be trusted both ways, from that of its stepper."""
+    spans = np.abs(quench.times - quench.start_time)
+    if not (is_beyond := np.abs(quench.elapsed) > elapsed).any():
+        return float(spans.max())
+    reach = np.abs(quench.since_start(elapsed * np.sign(quench.elapsed[is_beyond]))).min()
+    return float(min(reach, np.nextafter(spans[is_beyond].min(), 0)))
 
 
 def _with_doubts(evolution: MPSEvolution, quench: Quench, method: MPS) -> MPSEvolution:
@@ -182,13 +192,3 @@ def _with_doubts(evolution: MPSEvolution, quench: Quench, method: MPS) -> MPSEvo
             f"max_bond (now {method.max_bond}) or lower the cutoff."
         )
     return replace(evolution, _doubtful_fidelity=doubtful)
-
-
-def _final(last: Truncated, quench: Quench) -> MatrixProductState:
-    """The final state with its global phase, which an infinite chain does not have."""
-    first, *others = last.state.tensors
-    if not is_infinite(quench.lattice):
-        first = np.real_if_close(last.phase * quench.final_phase) * first
-    return replace(
-        last.state, tensors=[first, *others], _driven_until=quench.driven_until, _is_own=True
-    )

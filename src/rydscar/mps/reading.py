@@ -8,7 +8,6 @@ from rydscar.errors import warn
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.structure import is_infinite
 from rydscar.operators.algebra import ON_SITES, Operator, cells_of, terms_of
-from rydscar.operators.drives import Hamiltonian
 from rydscar.operators.properties import is_hermitian
 
 # Relative to the coefficients. Time steps and truncation make equal cells differ by less.
@@ -21,7 +20,7 @@ class Reading:
     The `hamiltonian` is a sum however it was written, since its terms act in every cell.
     """
 
-    def __init__(self, operator: Operator, chain: Lattice, hamiltonian: Hamiltonian | None) -> None:
+    def __init__(self, operator: Operator, chain: Lattice, hamiltonian: object) -> None:
         self.operator, self.cell = operator, chain.n_sites
         self.is_real = is_hermitian(operator, chain)
         self.is_sum = self.in_doubt = False

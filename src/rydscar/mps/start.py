@@ -13,11 +13,11 @@ from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.blocks import LabelledMPS
-from rydscar.mps.entanglement import gram_root
 from rydscar.mps.labels import successors
 from rydscar.mps.method import MPS, cutoff_of
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.stepper import CUTOFF
+from rydscar.mps.transfer import gram_root
 
 Configurations = tuple[np.ndarray, np.ndarray]
 """Some configurations as masks, and a matrix with a row for each."""

@@ -5,33 +5,56 @@ For the contractions, see Schollwöck, Ann. Phys. 326, 96 (2011), section 4.2.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from dataclasses import InitVar, dataclass
-from functools import cached_property, reduce
-from typing import Any, ClassVar, Self
+from functools import cached_property, partial, reduce
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs
+from numpy.typing import ArrayLike
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, unsupported
+from rydscar.hilbert.basis import Basis, max_sites
+from rydscar.hilbert.state import State, state_in
 from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, expanded, require_on
 from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.product_state import ProductState, bit_strings
-from rydscar.lattices.structure import HALF, Sites, checked_region, is_infinite
+from rydscar.lattices.structure import HALF, Sites, checked_region, is_infinite, require_finite
+from rydscar.linalg.arrays import real_if_exact
+from rydscar.linalg.entropies import checked_index, renyi_entropy
 from rydscar.mps import entanglement
+from rydscar.mps.exchange import as_tenpy, from_users_tensors
+from rydscar.mps.limits import checked_chain
 from rydscar.mps.reading import Reading
+from rydscar.mps.transfer import (
+    NOISE,
+    SchmidtForm,
+    Transfer,
+    carry_left,
+    carry_right,
+    gram_root,
+    leading_moduli,
+    schmidt_form,
+)
+from rydscar.mps.variance import energy_variance
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.operators.letters import MATRICES
-from rydscar.operators.properties import checked_operator
+from rydscar.operators.properties import checked_hermitian, checked_operator
+from rydscar.operators.reduction import reduced
 from rydscar.operators.sites import Q
+from rydscar.runtime import memory
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import spans
+
+if TYPE_CHECKING:
+    import tenpy
 
 MAX_SPAN = 10_000
 _ROWS_AT_ONCE = 1024
 _FIXED_TO = 1e-4
-_DENSE_UP_TO = 64  # Entries of a Gram matrix. ARPACK needs room for its own vectors.
+_UNIT_MODULUS = 1e-12  # An eigenvalue of the transfer matrix this close to 1 never decays.
+_BYTES_AS_VECTOR = 100  # For each configuration.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +85,37 @@ class MatrixProductState(Storable, WaveFunction):
     def __post_init__(self, _is_own: bool) -> None:
         if not _is_own:
             self._require_fitting_edges()
+
+    @classmethod
+    def from_tensors(cls, chain: Chain, tensors: Iterable[ArrayLike]) -> Self:
+        """The state Σ A₀^{n₀} A₁^{n₁} ⋯ |n₀ n₁ ⋯⟩, projected on the blockade and normalised.
+
+        Args:
+            chain: On a ring the product is traced. On an open chain its outer bonds must have the
+                dimension 1.
+            tensors: Arrays with the indices [level, left bond, right bond]. They repeat.
+
+        Examples:
+            >>> import rydscar as rs
+            >>> tensor = [[[1, 0], [1, 0]], [[0, 1], [0, 0]]]
+            >>> state = rs.MatrixProductState.from_tensors(rs.Chain(1, "infinite"), [tensor])
+            >>> print(state.densities.round(4), round(state.correlation_length, 4))
+            [0.2764] 1.039
+        """
+        chain = checked_chain(chain)
+        return cls(chain, *from_users_tensors(chain, tensors), _is_own=True)
+
+    @property
+    def correlation_length(self) -> float:
+        """ξ in sites, on an infinite chain: no correlation decays more slowly than exp(−r/ξ)."""
+        if not is_infinite(self.lattice):
+            advice = "Use boundary='infinite', or fit the decay of correlations()."
+            raise unsupported(self, "correlation_length on a finite chain", advice)
+        tensors, (values, *_) = self._schmidt_form()
+        first, second = leading_moduli(partial(reduce, carry_right, tensors), values.shape * 2, 2)
+        if second > (1 - _UNIT_MODULUS) * first:
+            return math.inf
+        return len(tensors) / math.log(first / second) if second > NOISE**2 * first else 0.0
 
     @property
     def bond_dimension(self) -> int:
@@ -95,53 +149,67 @@ class MatrixProductState(Storable, WaveFunction):
                 gram = carry_right(gram, tensor)
         return pairs - np.outer(densities, densities)
 
-    def entropy(self, sites: Sites | None = None) -> float:
-        """S = −Tr ρ ln ρ of `sites`. By default, of the first half, or of all left of site 0."""
-        length, infinite = self.lattice.length, is_infinite(self.lattice)
+    def entropy(self, sites: Sites | None = None, *, renyi: float = 1) -> float:
+        """S = −Tr ρ ln ρ, or a Rényi entropy; by default of the first half, or left of site 0."""
+        return renyi_entropy(self.schmidt_values(sites) ** 2, checked_index(renyi))
+
+    def schmidt_values(self, sites: Sites | None = None) -> np.ndarray:
+        """The Schmidt values above about 3e-8, descending, for the cut around some sites."""
         if (checked := checked_region(self.lattice, sites)) == HALF:
-            return self._cut_entropy(0)
+            return self._cut_values(0)
         region = list(map(int, checked))
-        if not infinite:
-            rest = sorted(set(range(length)) - set(region))
+        if not is_infinite(self.lattice):
+            rest = sorted(set(range(self.lattice.length)) - set(region))
             for part in (region, rest):
                 if part == list(range(len(part))):
-                    return self._cut_entropy(len(part))
+                    return self._cut_values(len(part))
             region = min(region, rest, key=lambda part: (part[-1] - part[0], len(part)))
-        if not region:
-            return 0.0
-        span = _span(region[0], region[-1])
-        return entanglement.of_region(
-            self._left(span.start),
-            [self._tensor(site) for site in span],
-            [site in region for site in span],
-            self._right(span.stop),
-        )
+        return np.sqrt(entanglement.weights_of_region(self._segment(region)))
+
+    def fisher_information(self, operator: Operator) -> float:
+        """The quantum Fisher information 4 Var O on a finite chain, for a Hermitian O."""
+        require_finite(self.lattice, "The Fisher information")
+        checked = checked_hermitian(operator, self.lattice, "The operator")
+        varying = reduced(checked, self.lattice).operator
+        mean = self._expectation(varying).real
+        return 4 * energy_variance(self._schmidt_form(), self.lattice, varying, mean)
+
+    def inner(self, other: AnyState) -> complex:
+        """⟨self|other⟩ on a finite chain, with the norm of the other."""
+        if is_infinite(self.lattice):
+            raise unsupported(self, "inner on an infinite chain", "Use overlap, which is per site.")
+        if isinstance(other, State) and not other.norm and other.lattice == self.lattice:
+            return 0j
+        require_on(self.lattice, other := checked_any_state(other))
+        if isinstance(other, ProductState):
+            return self.amplitude(other).conjugate()
+        if not isinstance(other, MatrixProductState):
+            masks, amplitudes = expanded(other)
+            return other.norm * complex(np.vdot(self._amplitudes(masks), amplitudes))
+        product = self._mixed_transfer(other)(np.ones((1, 1)))
+        return complex(product[0, 0]) / math.sqrt(self._norm * other._norm)
 
     def overlap(self, other: AnyState) -> float:
         """|⟨other|ψ⟩|²; on an infinite chain, per site."""
-        other = checked_any_state(other)
-        require_on(self.lattice, other)
+        require_on(self.lattice, other := checked_any_state(other))
         if isinstance(other, ProductState):
             return self._probability(other.bits)
-        if not isinstance(other, MatrixProductState):
-            masks, amplitudes = expanded(other)
-            return float(abs(np.vdot(amplitudes, self._amplitudes(masks))) ** 2)
-        n_sites = math.lcm(len(self.tensors), len(other.tensors))
-        relative_phase = np.conj(other.phase) * self.phase
+        if not (isinstance(other, MatrixProductState) and is_infinite(self.lattice)):
+            return abs(self.inner(other) / other.norm) ** 2
+        shape = len(self.edges[0]), len(other.edges[0])
+        (growth,) = leading_moduli(self._mixed_transfer(other), shape)
+        return min(float(growth) ** (2 / math.lcm(len(self.tensors), len(other.tensors))), 1.0)
 
-        def through(gram: np.ndarray) -> np.ndarray:
-            for site in range(n_sites):
-                bra, ket = other._tensor(site).conj(), self._tensor(site)
-                gram = (
-                    bra[0].T @ gram @ ket[0]
-                    + np.real_if_close(relative_phase) * bra[1].T @ gram @ ket[1]
-                )
-            return gram
+    def to_tenpy(self) -> "tenpy.MPS":
+        """The state as a `tenpy.MPS` of `SpinHalfSite`s, on which "up" is an excited atom.
 
-        if not is_infinite(self.lattice):
-            return float(abs(through(np.ones((1, 1)))[0, 0]) ** 2 / (self._norm * other._norm))
-        growth = _largest_eigenvalue(through, (len(other.edges[0]), len(self.edges[0])))
-        return min(growth ** (2 / n_sites), 1.0)
+        Examples:
+            >>> import rydscar as rs
+            >>> state = rs.MatrixProductState.from_tensors(rs.Chain(2, "open"), [[[[1]], [[1]]]])
+            >>> print(state.to_tenpy().expectation_value("Sigmaz").round(4))
+            [-0.3333 -0.3333]
+        """
+        return as_tenpy(self._schmidt_form(), infinite=is_infinite(self.lattice))
 
     def normalized(self) -> Self:
         """The state itself, whose norm is 1."""
@@ -199,7 +267,7 @@ class MatrixProductState(Storable, WaveFunction):
     def _draw(self, shots: int, random: np.random.Generator) -> list[str]:
         """Draw each atom in turn, given those before it. On an infinite chain, one cell."""
         excited = np.empty((shots, len(self.tensors)), bool)
-        outside = entanglement.gram_root(self.edges[0]).conj().T
+        outside = gram_root(self.edges[0]).conj().T
         chances = self._weights(outside, 0).clip(0)
         for span in spans(0, shots, _ROWS_AT_ONCE):
             rows = outside[random.choice(len(outside), len(span), p=chances / chances.sum())]
@@ -252,8 +320,44 @@ class MatrixProductState(Storable, WaveFunction):
             unequal -= 2 * sum(self._expectation(Q(j) * Q(j + 1)).real for j in bonds)
         return densities, 1 - unequal / len(bonds) if bonds else 0.0
 
-    def _cut_entropy(self, cut: int) -> float:
-        return entanglement.of_cut(self._left(cut), self._right(cut))
+    def _as_vector(self, needed_for: str) -> State:
+        chain = self.lattice
+        is_short = not is_infinite(chain) and chain.length <= max_sites(chain)
+        if not (is_short and memory.fits(_BYTES_AS_VECTOR * chain.dimension)):
+            advice = f"That takes a state vector, which {chain} is too long for. Use fewer sites."
+            raise unsupported(self, needed_for, advice)
+        basis = Basis(chain.sector())
+        return state_in(basis, real_if_exact(self._amplitudes(basis.states)))
+
+    def _reduced(self, sites: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        levels, rho = entanglement.density_of_region(self._segment(sites))
+        phases = self.phase ** levels.sum(axis=1)
+        return levels, real_if_exact(rho * np.outer(phases, phases.conj()))
+
+    def _segment(self, sites: Sequence[int]) -> entanglement.Segment:
+        span = _span(sites[0], sites[-1]) if sites else range(0)
+        tensors, inside = list(map(self._tensor, span)), [site in sites for site in span]
+        return entanglement.Segment(self._left(span.start), tensors, inside, self._right(span.stop))
+
+    def _cut_values(self, cut: int) -> np.ndarray:
+        return np.sqrt(entanglement.weights_of_cut(self._left(cut), self._right(cut)))
+
+    def _schmidt_form(self) -> SchmidtForm:
+        phases = np.real_if_close([1, self.phase])[:, None, None]
+        grams = [(self._left(cut), self._right(cut)) for cut in range(len(self.tensors) + 1)]
+        return schmidt_form([phases * tensor for tensor in self.tensors], grams)
+
+    def _mixed_transfer(self, other: "MatrixProductState") -> Transfer:
+        """The transfer matrix of ⟨self|other⟩, over a period that both have."""
+        relative_phase = np.real_if_close(np.conj(self.phase) * other.phase)
+
+        def through(gram: np.ndarray) -> np.ndarray:
+            for site in range(math.lcm(len(self.tensors), len(other.tensors))):
+                bra, ket = self._tensor(site).conj(), other._tensor(site)
+                gram = bra[0].T @ gram @ ket[0] + relative_phase * bra[1].T @ gram @ ket[1]
+            return gram
+
+        return through
 
     def _tensor(self, site: int) -> np.ndarray:
         return self.tensors[site % len(self.tensors)]
@@ -288,34 +392,6 @@ class MatrixProductState(Storable, WaveFunction):
         phases = np.array([1, self.phase])
         gauge = np.outer(phases.conj(), phases)
         return {letter: np.real_if_close(gauge * matrix) for letter, matrix in MATRICES.items()}
-
-
-def carry_right(
-    gram: np.ndarray, tensor: np.ndarray, matrix: np.ndarray = MATRICES["I"]
-) -> np.ndarray:
-    """Σ O_mn (A^m)† G A^n: a left Gram matrix, moved past one atom and an operator on it."""
-    return sum(  # type: ignore[return-value]
-        matrix[m, n] * (tensor[m].conj().T @ (gram @ tensor[n])) for m, n in np.argwhere(matrix)
-    )
-
-
-def carry_left(gram: np.ndarray, tensor: np.ndarray) -> np.ndarray:
-    """Σ A^n G (A^n)†: a right Gram matrix, moved past one atom."""
-    return tensor[0] @ gram @ tensor[0].conj().T + tensor[1] @ gram @ tensor[1].conj().T
-
-
-def _largest_eigenvalue(
-    transfer: Callable[[np.ndarray], np.ndarray], shape: tuple[int, int]
-) -> float:
-    """The largest modulus of an eigenvalue of a linear map on matrices."""
-    size = shape[0] * shape[1]
-    flat = LinearOperator((size, size), lambda x: transfer(x.reshape(shape)).ravel(), dtype=complex)
-    if size <= _DENSE_UP_TO:
-        return float(np.abs(np.linalg.eigvals(flat @ np.eye(size))).max())
-    start = flat @ np.random.default_rng(0).standard_normal(size)
-    if not start.any():
-        return 0.0
-    return float(abs(eigs(flat, k=1, v0=start, tol=1e-12, return_eigenvectors=False)[0]))
 
 
 def _span(first: int, last: int) -> range:

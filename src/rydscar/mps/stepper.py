@@ -1,5 +1,6 @@
 """What every algorithm for a quench of a matrix product state gives, and how that is read."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ from rydscar.dynamics.driver import Stepper
 from rydscar.dynamics.meter import Measurement, Reader
 from rydscar.dynamics.quench import Quench
 from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.any_state import Ket
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
-from rydscar.lattices.structure import Sites
+from rydscar.lattices.structure import Sites, is_infinite
 from rydscar.mps.reading import Reading
 from rydscar.mps.state import MatrixProductState
 from rydscar.mps.tracing import FidelitySampler
@@ -51,9 +53,21 @@ class TensorReader(Reader):
         self.quench, self.initial, period = quench, initial, period_of(quench.state)
         # One sweep over the tensors gives both.
         self._densities_and_walls = lru_cache(1)(lambda state: state._densities_and_walls(period))
+        if not is_infinite(quench.lattice):
+            self.amplitude = lambda view: view.phase * initial.inner(view.state)
 
     def fidelity(self, view: Truncated) -> float:
         return view.state.overlap(self.initial)
+
+    def overlap(self, state: Ket) -> Measurement:
+        return lambda view: view.state.overlap(state)
+
+    def wave_function(
+        self, view: Truncated, phase: complex, until: float | None
+    ) -> MatrixProductState:
+        return replace(
+            with_phase(view.state, view.phase * phase), _driven_until=until, _is_own=True
+        )
 
     def densities(self, view: Truncated) -> np.ndarray:
         return self._densities_and_walls(view.state)[0]
@@ -67,6 +81,14 @@ class TensorReader(Reader):
 
     def entropy(self, sites: Sites) -> Measurement:
         return lambda view: view.state.entropy(sites)
+
+
+def with_phase(state: MatrixProductState, phase: complex) -> MatrixProductState:
+    """The state times a global phase, which an infinite chain does not have."""
+    first, *others = state.tensors
+    if not is_infinite(state.lattice):
+        first = np.real_if_close(phase) * first
+    return replace(state, tensors=[first, *others], _is_own=True)
 
 
 def period_of(state: WaveFunction | ProductState) -> int:

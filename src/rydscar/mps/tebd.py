@@ -16,7 +16,7 @@ from rydscar.dynamics.driver import Interval
 from rydscar.mps.blocks import LabelledMPS
 from rydscar.mps.gates import Gate, GateUnitary
 from rydscar.mps.method import step_budget, step_of
-from rydscar.mps.stepper import TensorStepper, Truncated
+from rydscar.mps.stepper import TensorStepper, Truncated, with_phase
 from rydscar.mps.steps import StepControl
 from rydscar.mps.tracing import FidelitySampler
 from rydscar.mps.trotter import Stage
@@ -44,7 +44,7 @@ class TEBD(TensorStepper):
         self.layers, self.start, self.control = layers, start, control
         self.breakpoints, self.sampler, self.method = breakpoints, sampler, control.method
         self.trusted_time = np.inf if start.discarded_weight <= self.method.error_budget else 0.0
-        self.initial = start.snapshot()
+        self.initial = with_phase(start.snapshot(), start.phase)
         self.waiting: Stage | None = None
         self.propagators = lru_cache(maxsize=32)(self._propagators)
 

@@ -9,28 +9,26 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from rydscar.lattices.chain import Chain
 from rydscar.lattices.structure import is_infinite
 from rydscar.mps.confinement import guarded
-from rydscar.mps.entanglement import gram_root
 from rydscar.mps.mpo import as_arrays, as_mpo
-from rydscar.mps.state import MatrixProductState, carry_right
+from rydscar.mps.transfer import SchmidtForm, carry_right
 from rydscar.operators.algebra import Operator, terms_of
 from rydscar.runtime import memory
 
 _START, _DONE = 0, 1  # Their indices on every bond of `as_arrays`.
-_NOISE = 1e-7  # Smaller Schmidt values are lost in the rounding of Gram matrices, their squares.
 _COPIES = 8  # Of an environment, while it moves past one atom.
 _RESIDUAL, _RESTARTS = 1e-11, 50
 
 
-def energy_variance(state: MatrixProductState, hamiltonian: Operator, energy: float) -> float:
+def energy_variance(form: SchmidtForm, chain: Chain, hamiltonian: Operator, energy: float) -> float:
     """⟨(H − E)²⟩ for an H without a constant. On an infinite chain, both are for one unit cell."""
-    chain, n_atoms = state.lattice, len(state.tensors)
+    tensors, edge, n_atoms = form.tensors, np.diag(form.values[0]), len(form.tensors)
     operator = guarded(hamiltonian, chain, n_atoms)
     arrays = list(as_arrays(as_mpo(operator, n_atoms)))
     for array in arrays:
         array[:, :, _START, _DONE] -= energy / chain.length * np.eye(2)
-    tensors, edge = _compressed(state)
     largest = max(w.shape[2] * a.shape[1] for w, a in zip(arrays, tensors, strict=True))
     needed = _COPIES * np.result_type(*arrays, *tensors).itemsize * largest**2
     memory.require(needed, "The energy variance", "Lower max_bond.")
@@ -54,21 +52,6 @@ def energy_variance(state: MatrixProductState, hamiltonian: Operator, energy: fl
         environment[_DONE, _DONE] = 0  # What remains is what one more period adds.
     squared = np.sum(through(environment)[_DONE, _DONE] * edge).real
     return max(float(squared), 0.0) * chain.length / n_atoms
-
-
-def _compressed(state: MatrixProductState) -> tuple[list[np.ndarray], np.ndarray]:
-    """Normalised tensors on the Schmidt states alone, and the Gram matrix that both edges share."""
-    into, out_of, spectra = [], [], []
-    for cut in range(len(state.tensors) + 1):
-        left, right = gram_root(state._left(cut)).conj().T, gram_root(state._right(cut))
-        u, values, vh = np.linalg.svd(left @ right, full_matrices=False)
-        kept = values > _NOISE * values[0]
-        roots = np.sqrt(values[kept])
-        into.append((u[:, kept] / roots).conj().T @ left)
-        out_of.append(right @ (vh[kept].conj().T / roots))
-        spectra.append(values[kept])
-    tensors = [into[j] @ tensor @ out_of[j + 1] for j, tensor in enumerate(state.tensors)]
-    return tensors, np.diag(spectra[0] / np.linalg.norm(spectra[0]))
 
 
 def _carried(environment: np.ndarray, array: np.ndarray, tensor: np.ndarray) -> np.ndarray:

@@ -170,7 +170,7 @@ def _merged(drives: Iterable[Drive]) -> tuple[Drive, ...]:
     """Drives with one function as one, so that a sum over sites has the symmetry of the sum."""
     alike: dict[Hashable, list[Drive]] = defaultdict(list)
     for index, drive in enumerate(drives):
-        alike[index if drive.function is None else _identity(drive.function)].append(drive)
+        alike[index if drive.function is None else waveform_key(drive.function)].append(drive)
     return tuple(
         replace(
             first,
@@ -183,7 +183,7 @@ def _merged(drives: Iterable[Drive]) -> tuple[Drive, ...]:
     )
 
 
-def _identity(function: Waveform) -> Hashable:
+def waveform_key(function: Waveform) -> Hashable:
     """A key that the copies of one lambda in a loop share, if they hold the same objects."""
     if not isinstance(function, FunctionType) or function.__kwdefaults__:
         return (id(function),)

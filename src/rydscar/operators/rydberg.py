@@ -5,13 +5,12 @@ See Bernien et al., Nature 551, 579 (2017).
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import product
 
 import numpy as np
 
 from rydscar.errors import InputError, warn
 from rydscar.lattices.chain import Chain
-from rydscar.lattices.geometry import shortest_distance, with_rounding
+from rydscar.lattices.geometry import minimum_image, shortest_distance, with_rounding
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.radius import LOOKS_LIKE_METRES, warn_of_close_cut
 from rydscar.lattices.structure import is_infinite, periods_of, require_two_levels
@@ -160,19 +159,7 @@ def _open_pairs(lattice: Lattice, reach: float) -> tuple[np.ndarray, np.ndarray,
         sites, steps = np.meshgrid(np.arange(n), np.arange(lattice.blockade + 1, int(reach) + 1))
         return sites.ravel(), (sites + steps).ravel(), steps.ravel().astype(float)
     first, second = np.triu_indices(n, 1)
-    distances = _shortest(points[second] - points[first], periods_of(lattice))
+    distances = minimum_image(points[second] - points[first], periods_of(lattice))
     keep = ~np.isin(first * n + second, [i * n + j for i, j in lattice.blockaded_pairs])
     keep &= distances <= reach
     return first[keep], second[keep], distances[keep]
-
-
-def _shortest(displacements: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    shortest = np.linalg.norm(displacements, axis=1)
-    if len(periods):
-        # On a long, slanted torus the nearest image can be many turns of the short way away.
-        *long, short = periods[np.argsort(-np.linalg.norm(periods, axis=1))]
-        for windings in product(range(-2, 3), repeat=len(long)):
-            moved = displacements + np.dot(windings, long)
-            moved -= np.outer(np.round(moved @ short / (short @ short)), short)
-            shortest = np.minimum(shortest, np.linalg.norm(moved, axis=1))
-    return shortest

@@ -89,15 +89,15 @@ def scan_bytes(hamiltonian: Hamiltonian) -> int:
     return 8 * SAMPLES * (len(parts(hamiltonian)) + 2) * is_driven
 
 
-def driven_angle(constant: float, drive: Drive, end: float) -> float:
-    """∫ constant · f dt from 0 to the end, by Gauss's rule on each smooth piece."""
+def driven_angles(constant: float, drive: Drive, times: np.ndarray) -> np.ndarray:
+    """∫ constant · f dt from 0 to each time, by Gauss's rule on each smooth piece."""
     alone = DrivenOperator(Operator(), (replace(drive, operator=Operator() + constant),))
-    nodes, weights = legendre.leggauss(_DEGREE)
-    found = 0.0
-    for start, stop in pairwise(smooth_pieces(alone, np.array([end])).edges):
-        times = start + (stop - start) * (nodes + 1) / 2
-        found += (stop - start) / 2 * np.dot(weights, [drive.strength(t) for t in times.tolist()])
-    return math.copysign(1, end) * constant * found
+    edges = np.union1d(smooth_pieces(alone, times).edges, np.r_[0, times])
+    (nodes, weights), halves = legendre.leggauss(_DEGREE), np.diff(edges) / 2
+    samples = (edges[:-1, None] + np.outer(halves, nodes + 1)).ravel()
+    values = np.reshape([drive.strength(time) for time in samples.tolist()], (-1, _DEGREE))
+    integrals = constant * np.r_[0, np.cumsum(halves * (values @ weights))]
+    return integrals[np.searchsorted(edges, times)] - integrals[np.searchsorted(edges, 0)]
 
 
 class _Scan:

@@ -1,4 +1,4 @@
-"""Words such as "PXP", summed over a lattice."""
+"""Words such as "PXP", and operators, summed over a lattice."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,23 +8,31 @@ from typing import Any
 from rydscar.errors import InputError
 from rydscar.lattices.chain import Chain
 from rydscar.lattices.lattice import Lattice
-from rydscar.lattices.structure import coding_of, is_infinite
+from rydscar.lattices.structure import coding_of, is_infinite, translated
 from rydscar.operators.algebra import (
     ON_SITES,
     Home,
     Label,
     Operator,
+    OperatorArithmetic,
     Origin,
     Sum,
     finite,
     require_few_terms,
     spelled,
+    term,
+    terms_of,
 )
 from rydscar.operators.letters import LETTERS, Word
+from rydscar.operators.properties import checked_operator
 from rydscar.operators.transitions import spin_letter
 
 
-def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
+def sum_word(lattice: Lattice, word: str | Operator, coefficient: Any) -> Operator:
+    if isinstance(word, OperatorArithmetic):
+        operator, coefficients = checked_operator(word, lattice), per_site(lattice, coefficient)
+        require_few_terms(lattice.n_sites * len(terms_of(operator)))
+        return summed_over(lattice, _translations(lattice, operator, coefficients))
     if not isinstance(word, str) or not word or set(word) - set(LETTERS):
         raise InputError(f"The word {word!r} must be made of the letters {LETTERS}, as in 'PXP'.")
     coefficients, coding = per_site(lattice, coefficient), coding_of(lattice)
@@ -36,8 +44,8 @@ def sum_word(lattice: Lattice, word: str, coefficient: Any) -> Operator:
         placements = (([(site, word)], site) for site in range(lattice.n_sites))
     else:
         raise InputError(
-            f"The word {word!r} needs a chain, not {lattice}. Use one letter, or multiply "
-            "site operators such as Q(0) * Q(1)."
+            f"The word {word!r} needs a chain, not {lattice}. Use one letter, or give an "
+            "operator, as in lattice.sum(rs.Q(0) * rs.Q(1))."
         )
     each = (spelled(factors, coefficients[site], coding) for factors, site in placements)
     name = word
@@ -88,6 +96,20 @@ def _placements(lattice: Chain, word: str) -> Iterator[tuple[list[tuple[int, str
         elif all(letter == "P" or 0 <= site < length for site, letter in factors):
             inside = [(site, letter) for site, letter in factors if 0 <= site < length]
             yield inside, max(start + anchor, 0)
+
+
+def _translations(
+    lattice: Lattice, operator: Operator, coefficients: list[complex]
+) -> Iterator[tuple[Word, complex]]:
+    for word, c in terms_of(operator).items():
+        factors = sorted(word or [(0, "I")], key=lambda factor: factor[1] == "P")
+        sites, letters = zip(*factors, strict=True)
+        may_overhang = "P" if letters[0] != "P" else ""
+        for images in translated(lattice, list(sites)):
+            placed = list(zip(images, letters, strict=True))
+            if all(site >= 0 or letter == may_overhang for site, letter in placed):
+                inside = (factor for factor in placed if factor[0] >= 0)
+                yield term(inside, c * coefficients[images[0] % lattice.n_sites])
 
 
 def per_site(lattice: Lattice, coefficient: Any) -> list[complex]:

@@ -5,7 +5,13 @@ from matplotlib.axes import Axes
 
 from rydscar.plots import style
 from rydscar.thermal import Correlation
-from rydscar.thermal.correlations.result import is_aliased, transformed, why_no_spectrum
+from rydscar.thermal.correlations.otoc import OutOfTimeOrder
+from rydscar.thermal.correlations.result import (
+    ensemble_in_words,
+    is_aliased,
+    transformed,
+    why_no_spectrum,
+)
 
 _SHOWN_ABOVE = 2e-3  # Of the spectrum's peak.
 _MOST_MARKERS = 30
@@ -29,14 +35,14 @@ def draw(found: Correlation, ax: Axes | None) -> Axes:
         for panel in beside:
             _spectrum(panel, found, one_sided=not is_complex)
         if ax is None:
-            title = f"Correlation on {found.sector}, at β = {found.beta:g}"
+            title = f"Correlation {ensemble_in_words(found)}"
             style.figure_of(main).suptitle(style.literal(title), wrap=True)
     return main
 
 
 def _spectrum(ax: Axes, found: Correlation, *, one_sided: bool) -> None:
-    frequencies, values, errors = transformed(found)
-    if is_aliased(found, frequencies, values, errors):
+    frequencies, values, errors = lines = transformed(found)
+    if is_aliased(found, lines):
         style.note(ax, "The times lie too far apart\nto resolve this spectrum", 0.85)
     reach = np.abs(frequencies[values >= _SHOWN_ABOVE * values.max()]).max(
         initial=frequencies[-1] / 20
@@ -45,3 +51,22 @@ def _spectrum(ax: Axes, found: Correlation, *, one_sided: bool) -> None:
     style.with_band(ax, frequencies[shown], values[shown], errors[shown])
     ax.set(xlabel=r"Frequency $\omega$", ylabel=r"Spectrum $S(\omega)$", ylim=(0, None))
     ax.margins(x=0)
+
+
+def draw_otoc(found: OutOfTimeOrder, ax: Axes | None) -> Axes:
+    """Re F(t): a curve with its band of one standard error, or for lists of operators a map."""
+    order, label = np.argsort(found.times), r"Re $\langle W(t)^\dagger V^\dagger W(t) V\rangle$"
+    with style.panels(ax) as (main,):
+        if found.values.ndim == 1:
+            marker = "o" if len(order) <= _MOST_MARKERS else None
+            curve = found.times[order], found.values.real[order], found.errors[order]
+            style.with_band(main, *curve, marker=marker)
+            main.set_ylabel(label)
+        else:
+            mesh = style.time_map(main, found.times, found.values.real.reshape(len(order), -1))
+            style.figure_of(main).colorbar(mesh, ax=main, label=label)
+            main.set_ylabel("Place in the list of operators")
+        main.set_xlabel("Time $t$")
+        title = f"Out-of-time-order correlator {ensemble_in_words(found)}"
+        main.set_title(style.literal(title), wrap=True)
+    return main

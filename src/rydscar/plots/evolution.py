@@ -28,19 +28,27 @@ def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool
     """Quenches that measured the same things, by name, on one time axis."""
     first = next(iter(runs.values()))
     densities = _densities(runs) if maps and ax is None else {}
-    curves = bool(first.observables) + (first.entropy is not None)
-    heights = [2.2] + [1.4] * curves + [1.3] * len(densities)
+    lines, lists = _arrays(first, wide=False), _arrays(first, wide=True) if ax is None else {}
+    curves = bool(lines) + (first.entropy is not None)
+    heights = [2.2] + [1.4] * curves + [1.3] * (len(lists) + len(densities))
     size = (6.8, 0.8 + sum(heights))
     with style.panels(ax, len(heights), size=size, sharex=True, height_ratios=heights) as panels:
         main, *below = panels
         _fidelities(main, runs)
-        if below and first.observables:
+        if below and lines:
             _observables(below.pop(0), runs)
         if below and first.entropy is not None:
             panel = below.pop(0)
             for run in runs.values():
                 _curve(panel, run, np.asarray(run.entropy))
             panel.set_ylabel("Entropy $S$")
+        for name, values in lists.items():
+            panel = below.pop(0)
+            mesh = style.time_map(panel, first.times, values.real.reshape(len(values), -1), ticks=4)
+            style.figure_of(main).colorbar(
+                mesh, ax=panel, label=style.literal(name), pad=0.015, aspect=9
+            )
+            panel.set_ylabel("Item")
         for panel, (name, values) in zip(below, densities.items(), strict=True):
             mesh = density_map(panel, runs[name].times, values, ticks=4)
             if len(runs) > 1:
@@ -55,14 +63,14 @@ def compare(runs: Mapping[str, Evolution], ax: Axes | None = None, *, maps: bool
 
 
 def density_map(ax: Axes, times: np.ndarray, densities: np.ndarray, ticks: int = 10) -> QuadMesh:
-    """Densities given as times × sites, in a cell around each time."""
-    times, first = np.unique(times, return_index=True)
-    ends = (times[0], times[-1]) if len(times) > 1 else (times[0] - 0.5, times[0] + 0.5)
-    edges = np.r_[ends[0], (times[1:] + times[:-1]) / 2, ends[1]]
-    sites = np.arange(densities.shape[1] + 1) - 0.5
     ax.set_ylabel("Site")
-    style.whole_ticks(ax.yaxis, ticks)
-    return ax.pcolormesh(edges, sites, densities[first].T, vmin=0, vmax=1, rasterized=True)
+    return style.time_map(ax, times, densities, ticks, vmin=0, vmax=1)
+
+
+def _arrays(run: Evolution, *, wide: bool) -> dict[str, np.ndarray]:
+    """The observables that have one number at each time, or those that have many."""
+    arrays = {name: own for name, own in run.observables.items() if isinstance(own, np.ndarray)}
+    return {name: own for name, own in arrays.items() if own.size and (own.ndim > 1) == wide}
 
 
 def _shade_untrusted(panels: list[Axes], runs: Mapping[str, Evolution]) -> None:
@@ -126,7 +134,8 @@ def _fidelities(ax: Axes, runs: Mapping[str, Evolution]) -> None:
 def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
     """One colour for each observable, or with several states one colour for each state."""
     for (state, run), colour in zip(runs.items(), cycle(style.COLOURS)):
-        for (name, values), dashes in zip(run.observables.items(), cycle(("-", "--", ":", "-."))):
+        curves = _arrays(run, wide=False)
+        for (name, values), dashes in zip(curves.items(), cycle(("-", "--", ":", "-."))):
             look: dict[str, Any] = {"color": colour, "linestyle": dashes} if len(runs) > 1 else {}
             label = style.literal(name) if state == next(iter(runs)) else None
             if isinstance(run, NoisyEvolution):
@@ -134,6 +143,6 @@ def _observables(ax: Axes, runs: Mapping[str, Evolution]) -> None:
                 _ideal_beside(ax, run, run.ideal.observables[name].real)
             else:
                 _curve(ax, run, values.real, label=label, **look)
-    is_complex = any(map(np.iscomplexobj, run.observables.values()))
+    is_complex = any(map(np.iscomplexobj, curves.values()))
     ax.set_ylabel("Real part" if is_complex else "Expectation")
-    style.legend_above(ax, min(len(run.observables), 4))
+    style.legend_above(ax, min(len(curves), 4))

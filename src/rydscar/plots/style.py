@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.collections import PathCollection
+from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.figure import Figure
 
 from rydscar.results.names import RECORD_KEY, record_text
@@ -103,6 +103,18 @@ def with_band(ax: Axes, x: np.ndarray, y: np.ndarray, errors: np.ndarray, **opti
     (line,) = ax.plot(x, y, **options)
     if errors.any():
         ax.fill_between(x, y - errors, y + errors, color=line.get_color(), alpha=0.3, linewidth=0)
+
+
+def time_map(
+    ax: Axes, times: np.ndarray, values: np.ndarray, ticks: int = 10, **options: Any
+) -> QuadMesh:
+    """Values given as times × items, in a cell around each time."""
+    times, first = np.unique(times, return_index=True)
+    ends = (times[0], times[-1]) if len(times) > 1 else (times[0] - 0.5, times[0] + 0.5)
+    edges = np.r_[ends[0], (times[1:] + times[:-1]) / 2, ends[1]]
+    whole_ticks(ax.yaxis, ticks)
+    items = np.arange(values.shape[1] + 1) - 0.5
+    return ax.pcolormesh(edges, items, values[first].T, rasterized=True, **options)
 
 
 def scatter_by_density(ax: Axes, x: np.ndarray, y: np.ndarray) -> PathCollection:

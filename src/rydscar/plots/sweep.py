@@ -12,6 +12,7 @@ from rydscar.sweeps.result import Sweep, axis_columns, measured_columns
 
 MAX_LEGEND = 16
 MAX_MARKERS = 40
+_FEWEST_ROWS = 5  # Of a map.
 _DASHES, _MARKS = ("-", "--", ":", "-."), "os^Dv"
 _LABELS = {
     "size": "Size $L$",
@@ -29,33 +30,22 @@ _LABELS = {
 
 
 def draw(sweep: Sweep, ax: Axes | None) -> Axes:
-    """A panel for each quantity, against the longest coupling or else the size."""
-    table, groups = sweep.table, defaultdict(list)
-    for column in measured_columns(sweep):
-        groups["energy" if column.startswith("energy_") else column].append(column)
-    across, curves = _curves(sweep)
-    abscissae = (
-        table[across] if _is_numeric(table[across]) else [*map(style.literal, table[across])]
-    )
-    looks = _looks(list(curves))
-    columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 3
-    rows = -(-len(groups) // columns)
+    """A panel for each quantity, against the longest coupling or else the size.
+
+    A function's values on a grid of two couplings come as maps.
+    """
+    groups, (across, curves), plane = _groups(sweep), _curves(sweep), _plane(sweep)
+    columns = max(len(groups), 1) if len(groups) <= 3 else 2 if len(groups) == 4 else 3
+    rows = -(-len(groups) // columns) or 1
     size = 2.6 + 3.2 * columns, 0.9 + 2.7 * rows
     with style.panels(ax, rows, columns, size) as panels:
         for panel, (name, members) in zip(panels, groups.items(), strict=False):
-            for (label, points), look in zip(curves.items(), looks, strict=True):
-                x = [abscissae[row] for row in points]
-                y = np.array([[table[column][row] for column in members] for row in points], float)
-                if len(x) > MAX_MARKERS:
-                    look = look | {"marker": ""}
-                elif across in ("sector", "state"):
-                    look = look | {"linestyle": "none"}
-                panel.plot(x, y, **look)[0].set_label(style.literal(", ".join(label)))
-            panel.set(xlabel=_LABELS.get(across, style.literal(across)), ylabel=_LABELS[name])
-            for axis, column in ((panel.xaxis, across), (panel.yaxis, members[0])):
-                if all(isinstance(value, int | None) for value in table[column]):
-                    style.whole_ticks(axis, 6)
-        for spare in panels[len(groups) :]:
+            if plane:
+                _map(panel, sweep, name, *plane)
+            else:
+                _lines(panel, sweep, members, across, curves)
+                panel.set(xlabel=_label(sweep, across), ylabel=_label(sweep, name))
+        for spare in panels[max(len(groups), 1) :]:
             spare.remove()
         shown = panels[0].get_legend_handles_labels()[0][:: -(-len(curves) // MAX_LEGEND)]
         if ax is None:
@@ -67,6 +57,69 @@ def draw(sweep: Sweep, ax: Axes | None) -> Axes:
         elif shown:
             panels[0].legend(handles=shown)
     return panels[0]
+
+
+def _groups(sweep: Sweep) -> dict[str, list[str]]:
+    """The columns of each panel. Standard errors have none of their own."""
+    measured = measured_columns(sweep)
+    if "function" in sweep.settings:
+        return {name: [name] for name in measured[:: 2 if sweep.settings["realisations"] else 1]}
+    groups = defaultdict(list)
+    for column in measured:
+        groups["energy" if column.startswith("energy_") else column].append(column)
+    return groups
+
+
+def _label(sweep: Sweep, name: str) -> str:
+    is_users = "function" in sweep.settings and name != "size"
+    return style.literal(name) if is_users else _LABELS.get(name, style.literal(name))
+
+
+def _lines(
+    ax: Axes,
+    sweep: Sweep,
+    members: list[str],
+    across: str,
+    curves: dict[tuple[str, ...], list[int]],
+) -> None:
+    table, is_numeric = sweep.table, _is_numeric(sweep.table[across])
+    for (label, points), look in zip(curves.items(), _looks(list(curves)), strict=True):
+        x = [
+            table[across][row] if is_numeric else style.literal(table[across][row])
+            for row in points
+        ]
+        y = np.array([[table[column][row] for column in members] for row in points], float)
+        if len(x) > MAX_MARKERS:
+            look = look | {"marker": ""}
+        elif across in ("sector", "state"):
+            look = look | {"linestyle": "none"}
+        ax.plot(x, y, **look)[0].set_label(style.literal(", ".join(label)))
+        if sweep.settings.get("realisations"):
+            errors = np.array([table[f"{members[0]}_error"][row] for row in points], float)
+            ax.errorbar(
+                x, y[:, 0], np.nan_to_num(errors), fmt="none", ecolor=look["color"], capsize=3
+            )
+    for axis, column in ((ax.xaxis, across), (ax.yaxis, members[0])):
+        if all(isinstance(value, int | None) for value in table[column]):
+            style.whole_ticks(axis, 6)
+
+
+def _plane(sweep: Sweep) -> list[str]:
+    """The two axes of a function's sweep, if it has only those and curves would be too many."""
+    counts = {name: len(set(sweep.table[name])) for name in axis_columns(sweep)}
+    varied = [name for name, count in counts.items() if count > 1]
+    suits = all(counts[name] >= _FEWEST_ROWS and _is_numeric(sweep.table[name]) for name in varied)
+    is_plane = "function" in sweep.settings and len(varied) == 2 and "size" not in varied
+    return varied if is_plane and suits else []
+
+
+def _map(ax: Axes, sweep: Sweep, name: str, across: str, up: str) -> None:
+    (x, columns), (y, rows) = (np.unique(sweep.table[k], return_inverse=True) for k in (across, up))
+    values = np.empty((len(y), len(x)))
+    values[rows, columns] = np.array(sweep.table[name], float)
+    mesh = ax.pcolormesh(x, y, values, shading="nearest", rasterized=True)
+    style.figure_of(ax).colorbar(mesh, ax=ax, label=_label(sweep, name))
+    ax.set(xlabel=_label(sweep, across), ylabel=_label(sweep, up))
 
 
 def _curves(sweep: Sweep) -> tuple[str, dict[tuple[str, ...], list[int]]]:

@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rydscar.errors import FileError, TooLargeError
+from rydscar.errors import FileError, InputError, TooLargeError
 from rydscar.runtime import memory
 from rydscar.runtime.files import PathLike, atomic
 from rydscar.runtime.storable import Storable, record_of, restored
@@ -186,13 +186,16 @@ def _encode(value: Any, address: str, arrays: dict[str, np.ndarray]) -> Any:
             return {"array": address}
         case Storable():
             return {"class": type(value).__name__, "record": entries(record_of(value))}
-        case dict():
+        case dict() if all(isinstance(key, str) for key in value):
             return {"dict": entries(value)}
         case tuple():
             return {"tuple": items(value)}
         case list():
             return items(value)
-    raise TypeError(f"A {type(value).__name__} cannot be stored (at {address}).")
+    raise InputError(
+        f"A file cannot hold the {type(value).__name__} at {address}. Let functions in observe "
+        "return numbers, arrays, text, states, or lists of these."
+    )
 
 
 def _mapped(dataset: h5py.Dataset) -> np.ndarray:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rydscar.runtime.functions import Contents
 from rydscar.runtime.storable import record_of
 
 
 def fingerprint(*identity: Any) -> str:
-    """A hash of numbers, text, arrays, storable objects, and sequences and dicts of these."""
+    """A hash of numbers, text, arrays, storable objects, functions, and collections of these."""
     digest = hashlib.sha256()
     for piece in _pieces(identity):
         digest.update(piece)
@@ -32,5 +33,7 @@ def _pieces(value: Any) -> Iterator[Any]:
             yield from _pieces(item)
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()))
+    elif callable(value):
+        yield Contents(value).digest.encode()
     else:
         yield from _pieces((type(value).__name__, record_of(value)))

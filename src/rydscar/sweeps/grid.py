@@ -16,11 +16,11 @@ from rydscar.operators.reduction import energy_scale
 from rydscar.operators.symmetries import most_symmetric_sector
 from rydscar.runtime.arguments import as_number, choice, instance, real_number, whole_number
 from rydscar.sweeps import axes, quantities
-from rydscar.sweeps.jobs import Job
+from rydscar.sweeps.jobs import Job, Outcome
 from rydscar.sweeps.model import NAME, ModelSpec
 
 MAX_LEVELS = MAX_TIME = 1_000
-_HEADINGS = ("size", "sector", "state", "warning", "error")
+HEADINGS = ("size", "sector", "state", "warning", "error")
 
 
 class GridPoint(NamedTuple):
@@ -28,6 +28,14 @@ class GridPoint(NamedTuple):
 
     coordinates: dict[str, Any]
     jobs: list[Job]
+
+
+class Row(NamedTuple):
+    """What was measured at a point, and what the table must say of it beside its jobs' warnings."""
+
+    values: dict[str, Any]
+    warnings: list[str]
+    errors: list[str]
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class Grid(ModelSpec):
     def checked(cls, given: Mapping[str, Any]) -> Self:
         """The grid that the arguments of `sweep` span, given by name."""
         sectors, add, couplings = given["sectors"], _terms(given["add"]), given["couplings"]
-        levels, blockade = (as_number(given[name], name) for name in ("levels", "blockade"))
+        levels = as_number(given["levels"], "levels")
         if whole_number(levels, "levels", 1) > MAX_LEVELS:
             raise InputError(f"levels may be at most {MAX_LEVELS:,}. Use diagonalize for more.")
         model = NamedModel.read(given["model"], "model")
@@ -56,15 +64,12 @@ class Grid(ModelSpec):
         if given["time"] is not None:
             time = real_number(as_number(given["time"], "time"), "time", positive=True)
         grid = cls(
-            sizes=axes.listed(given["sizes"], "sizes", axes.sizes),
+            **checked_lattices(given),
             measure=axes.listed(given["measure"], "measure", quantities.named),
             sectors=None if sectors is None else axes.listed(sectors, "sectors", axes.sectors),
             states=axes.listed(given["states"], "states", _state),
             add=add,
             couplings=_couplings({} if couplings is None else couplings, " ".join(add), free),
-            boundary=_boundary(given["boundary"]),
-            blockade=whole_number(blockade, "blockade", 0),
-            spin=Coding.of(given["spin"]).width / 2,
             levels=int(levels),
             time=time,
             model=_folded(given["model"]),
@@ -75,7 +80,7 @@ class Grid(ModelSpec):
                     f"{name}s has no effect on {' or '.join(grid.measure)}. Leave it out, or "
                     "measure something else."
                 )
-        if clash := set(grid.couplings) & {*_HEADINGS, *grid.columns}:
+        if clash := set(grid.couplings) & {*HEADINGS, *grid.columns}:
             raise InputError(f"The coupling {clash.pop()} has the name of a column. Rename it.")
         return grid
 
@@ -88,6 +93,12 @@ class Grid(ModelSpec):
         """The arguments of `sweep` that span this grid, with all of `add` in one text."""
         terms = self.add if len(self.add) == 1 else [f"({text})" for text in self.add]
         return asdict(self) | {"add": " + ".join(terms)}
+
+    def row(self, outcomes: list[Outcome]) -> Row:
+        """The columns of one point, from the outcomes of its jobs."""
+        values = {name: value for outcome in outcomes for name, value in outcome.values.items()}
+        errors = [outcome.error for outcome in outcomes if outcome.error is not None]
+        return Row(dict.fromkeys(self.columns) | values, [], errors)
 
     def needs(self, field: str) -> bool:
         return any(field in quantities.QUANTITIES[quantity].needs for quantity in self.measure)
@@ -155,6 +166,16 @@ class Grid(ModelSpec):
         yield from (dict.fromkeys(defaults, name) for name in names)
 
 
+def checked_lattices(given: Mapping[str, Any], *boundaries: str) -> dict[str, Any]:
+    """The arguments of `sweep` that decide its lattices, which may have further `boundaries`."""
+    return {
+        "sizes": axes.listed(given["sizes"], "sizes", axes.sizes),
+        "boundary": _boundary(given["boundary"], ("periodic", "open", *boundaries)),
+        "blockade": whole_number(as_number(given["blockade"], "blockade"), "blockade", 0),
+        "spin": Coding.of(given["spin"]).width / 2,
+    }
+
+
 def _scale(model: Job) -> float:
     try:
         return energy_scale(model.hamiltonian, model.lattice)
@@ -166,10 +187,10 @@ def _folded(word: Any) -> Any:
     return word.strip().lower() if isinstance(word, str) else word
 
 
-def _boundary(given: Any) -> str:
+def _boundary(given: Any, options: tuple[str, ...]) -> str:
     words = given.split(",") if isinstance(given, str) else given
     words = words if isinstance(words, list | tuple) and len(words) in (1, 2) else [given]
-    return ",".join(choice(_folded(word), "boundary", ("periodic", "open")) for word in words)
+    return ",".join(choice(_folded(word), "boundary", options) for word in words)
 
 
 def _state(item: Any) -> list[str]:

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Generator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from rydscar.lattices.lattice import Lattice
 from rydscar.operators.algebra import Operator
@@ -18,24 +19,41 @@ BUILD = f"{__version__}+{SOURCE_HASH}"
 
 @dataclass(frozen=True)
 class Job(ModelSpec):
-    """Whatever the quantity does not depend on is None, so that points can share a job."""
+    """Whatever the quantity does not depend on is None, so that points can share a job.
+
+    A user's function is the `quantity` by its fingerprint. It travels as `code`, and draws from
+    the generator with the `seed`.
+    """
 
     size: int | str
-    couplings: dict[str, float]
+    couplings: dict[str, Any]
     quantity: str = ""
     sector: str | None = None
     state: str | None = None
     levels: int | None = None
     time: float | None = None
+    seed: tuple[int, int] | None = None
+    code: str = ""
     version: str = BUILD
 
     @cached_property
+    def record(self) -> str:
+        """All that decides the outcome. It holds no code, so a checkpoint may keep it."""
+        return json.dumps(asdict(replace(self, code="")), sort_keys=True)
+
+    @property
     def text(self) -> str:
-        return json.dumps(asdict(self), sort_keys=True)
+        """The one line that goes to a worker."""
+        return f"{self.record}\t{self.code}"
+
+    @staticmethod
+    def read(text: str) -> "Job":
+        record, _, code = text.partition("\t")
+        return Job(**json.loads(record) | {"code": code.strip()})
 
     @property
     def key(self) -> str:
-        return fingerprint(self.text)
+        return fingerprint(self.record)
 
     @cached_property
     def lattice(self) -> Lattice:

@@ -52,19 +52,23 @@ class Sweep(Result):
         ]
 
     def _labels(self) -> dict[str, str]:
+        if "function" in self.settings:
+            return {"function": self.settings["function"]}
         model, added = self.settings.get("model", "pxp"), self.settings["add"]
         parts = [{"pxp": "PXP", "none": ""}.get(model, model), added]
         return {"hamiltonian": " + ".join(filter(None, parts)).replace("+ -", "- ")}
 
     def _headline(self) -> str:
         count = len(self.table["size"])
+        n, seed = self.settings.get("realisations"), self.settings.get("seed")
+        each = f", each with {n:,} realisation{'s' * (n > 1)} from seed {seed}" if n else ""
         return (
-            f"Sweep of {count:,} point{'s' * (count != 1)}: {self.reused:,} finished earlier, "
-            f"{len(self.failures):,} failed"
+            f"Sweep of {count:,} point{'s' * (count != 1)}{each}: {self.reused:,} finished "
+            f"earlier, {len(self.failures):,} failed"
         )
 
     def _table(self) -> Table:
-        if "state" not in self._axes:
+        if "state" not in self._axes or "function" in self.settings:
             return self.table
         spin, names = self.settings.get("spin", 0.5), self.table["state"]
         states = [configurations([name], spin)[0] if name[:1].isdigit() else name for name in names]

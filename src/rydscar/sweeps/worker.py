@@ -3,18 +3,19 @@
 As a program it answers each line of input with one. Its argument is the bytes that it may hold.
 """
 
-import json
 import math
 import os
 import signal
 import sys
 import warnings
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from rydscar.errors import RydscarError, RydscarWarning, listening
 from rydscar.runtime import memory
+from rydscar.sweeps.ensemble import called
 from rydscar.sweeps.jobs import BUILD, Job, Outcome
 from rydscar.sweeps.quantities import QUANTITIES, columns_of
 
@@ -23,7 +24,7 @@ def answer(text: str, *, quiet: bool = False) -> str:
     """The outcome of a job, with its warnings. No error escapes, so one point ends no sweep."""
     warnings.simplefilter("ignore" if quiet else "always", RydscarWarning)
     try:
-        return _outcome(Job(**json.loads(text))).text
+        return _outcome(Job.read(text)).text
     except RydscarError as error:
         return Outcome(error=str(error)).text
     except Exception as error:
@@ -34,9 +35,16 @@ def _outcome(job: Job) -> Outcome:
     if job.version != BUILD:
         return Outcome(error=f"A worker has rydscar {BUILD}. Install {job.version} on it.")
     with listening() as heard:
-        values = QUANTITIES[job.quantity].measure(job)
-    plain = (None if v is None or not math.isfinite(v) else np.asarray(v).tolist() for v in values)
-    return Outcome(dict(zip(columns_of(job.quantity, job.levels), plain, strict=True)), heard)
+        if job.code:
+            found = called(job)
+        else:
+            values = QUANTITIES[job.quantity].measure(job)
+            found = dict(zip(columns_of(job.quantity, job.levels), values, strict=True))
+    return Outcome({name: _plain(value) for name, value in found.items()}, heard)
+
+
+def _plain(value: Any) -> Any:
+    return None if value is None or not math.isfinite(value) else np.asarray(value).tolist()
 
 
 def _serve() -> None:

@@ -1,3 +1,4 @@
+from .correlations.otoc import OutOfTimeOrder as OutOfTimeOrder, otoc as otoc
 from .correlations.result import Correlation as Correlation
 from .correlations.solver import correlation as correlation
 from .ensemble import Canonical as Canonical, canonical as canonical

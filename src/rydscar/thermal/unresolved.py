@@ -19,6 +19,7 @@ from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.hidden_blocks import has_hidden_blocks
 from rydscar.operators.algebra import Operator, largest_coefficient, norm_limit, terms_of, total
 from rydscar.operators.drives import parts
+from rydscar.operators.kicks import exponent_of
 from rydscar.operators.properties import is_diagonal
 from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
@@ -54,7 +55,8 @@ def unresolved_symmetry(
 
 def _mixture(spectrum: FloquetSpectrum) -> Operator:
     """A sum of all that acts in a period, with weights that give it no symmetry of its own."""
-    acting = {id(part): part for H, duration in spectrum.stages if duration for part in parts(H)}
+    exponents = map(exponent_of, spectrum.stages)
+    acting = {id(part): part for G, length in exponents if length for part in parts(G)}
     cores = [reduced(part, spectrum.sector.lattice).operator for part in acting.values()]
     weights = np.random.default_rng(0).uniform(1, 2, len(cores))
     return total(

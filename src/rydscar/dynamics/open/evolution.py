@@ -5,8 +5,9 @@ from typing import ClassVar, NoReturn
 import numpy as np
 
 from rydscar.dynamics.evolution import EVOLUTION_KEYS, Evolution
+from rydscar.dynamics.observed import columns_of
 from rydscar.errors import unsupported
-from rydscar.operators.algebra import Operator
+from rydscar.operators.drives import Hamiltonian
 from rydscar.results.base import result
 from rydscar.results.export import Table
 
@@ -26,7 +27,7 @@ class NoisyEvolution(Evolution):
         ideal: The same quench without the jumps.
     """
 
-    jumps: list[Operator]
+    jumps: list[Hamiltonian]
     fidelity_error: np.ndarray
     density_errors: np.ndarray
     observable_errors: dict[str, np.ndarray]
@@ -60,6 +61,12 @@ class NoisyEvolution(Evolution):
     def _accuracy(self) -> float:
         return float(np.nanmax(self.fidelity_error, initial=super()._accuracy))
 
+    def _errors_of(self, name: str, values: np.ndarray) -> np.ndarray:
+        own = {"fidelity": self.fidelity_error, "densities": self.density_errors}
+        # Each bond's part of the domain walls follows from the densities of its two sites.
+        own["domain_walls"] = 2 * self.density_errors.max(axis=1)
+        return (own | self.observable_errors)[name]
+
     def _headline(self) -> str:
         line = f"With {len(self.jumps):,} jump operators"
         if count := self.settings.get("trajectories"):
@@ -74,5 +81,7 @@ class NoisyEvolution(Evolution):
             errors = self.observable_errors[name]
             while name in table or f"{name} error" in table:
                 name += " (observable)"
-            table |= {name: values, f"{name} error": errors}
+            spreads = columns_of(name, errors)
+            for heading, column in columns_of(name, values).items():
+                table |= {heading: column, f"{heading} error": spreads[heading]}
         return table

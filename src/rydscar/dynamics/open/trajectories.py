@@ -5,7 +5,6 @@ to their next stops in one pass, so they share each product with H. The method i
 Dalibard, Castin and Mølmer, Phys. Rev. Lett. 68, 580 (1992).
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from rydscar.dynamics.readers import Amplitudes, VectorReader
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block
-from rydscar.operators.algebra import Operator, norm_limit, terms_of
+from rydscar.operators.algebra import norm_limit, terms_of
 from rydscar.runtime import rates
 from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost
@@ -28,8 +27,8 @@ _SPARE_COPIES = 3  # Of a block, while it is measured.
 _NOTHING = -1
 
 
-def trajectories_cost(quench: Quench, jumps: Sequence[Operator], count: int) -> Cost:
-    size, load = quench.lattice.dimension, Workload.of(quench, jumps, width=1)
+def trajectories_cost(quench: Quench, count: int) -> Cost:
+    size, load = quench.lattice.dimension, Workload.of(quench, width=1)
     for_a_term = rates.TRAJECTORY_ENTRY * size * load.entries + rates.TAYLOR_TERM
     return Cost(
         method=Method.TRAJECTORIES.value,
@@ -46,7 +45,7 @@ def by_trajectories(system: OpenSystem, options: Options, job: Checkpoint) -> Re
     job = job.part("trajectories", *runs.steps[:2], count, seed)
     each = _block_bytes(quench, runs.steps.polynomials.shape[2] + 2)
     found = averaged(runs, count, seed, job, together=WIDTH, bytes_each=each)
-    reaches = {name: found.reach(name) for name in ("fidelity", "densities")}
+    reaches = {name: found.reach(name) for name in ("fidelity", "densities", *quench.measured)}
     for name, operator in operators_of(quench).items():
         # One jump may set off an avalanche, so a sum over sites can stray all the way too.
         constant = terms_of(operator).get((), 0)
@@ -69,7 +68,7 @@ def by_trajectories(system: OpenSystem, options: Options, job: Checkpoint) -> Re
 
 
 def _block_bytes(quench: Quench, copies: int) -> float:
-    recorded = len(quench.elapsed) * (quench.lattice.n_sites + 2 * len(quench.observe) + 4)
+    recorded = len(quench.elapsed) * (quench.lattice.n_sites + 2 * len(quench.measured) + 4)
     return 16 * WIDTH * ((copies + _SPARE_COPIES) * quench.lattice.dimension + 2 * recorded)
 
 
@@ -88,6 +87,7 @@ class _Runs:
     def __init__(self, system: OpenSystem, tolerance: float) -> None:
         self.system, self.times = system, np.unique(system.quench.elapsed)
         self.generator, self.steps, self.middle = system.motion(tolerance, of_density=False)
+        self.rates = system.highest_rates(self.steps)
         self.meter = Meter.of(system.quench, _TrajectoryReader(system))
 
     def __call__(self, generators: list[np.random.Generator]) -> dict[str, np.ndarray]:
@@ -116,7 +116,7 @@ class _Runs:
 
     def _schedule(self, generators: list[np.random.Generator]) -> _Schedule:
         edges = self.steps.edges
-        drawn = [candidates(self.system.rates, edges[-1], random) for random in generators]
+        drawn = [self._candidates(random) for random in generators]
         shape = len(edges) - 1 + max(len(times) for times, _, _ in drawn), WIDTH
         found = _Schedule(
             np.zeros(shape, int), np.zeros(shape), np.zeros(shape),
@@ -137,6 +137,15 @@ class _Runs:
                 thresholds,
             )
         return found
+
+    def _candidates(self, random: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """A rate that varies divides the threshold that ⟨L†L⟩ must pass."""
+        times, channels, thresholds = candidates(self.rates, self.steps.edges[-1], random)
+        for index, (time, channel) in enumerate(zip(times.tolist(), channels, strict=True)):
+            if rate := self.system.varying[channel]:
+                factor = rate.strength(time)
+                thresholds[index] = thresholds[index] / factor if factor else np.inf
+        return times, channels, thresholds
 
     def _jump(self, parts: np.ndarray, channel: int, threshold: float) -> bool:
         """Apply a jump to the Re and Im of one column, if its rate passes the threshold."""

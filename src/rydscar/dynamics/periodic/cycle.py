@@ -1,6 +1,5 @@
 """What happens in one period, as the user gave it."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,47 +9,40 @@ from rydscar.errors import InputError
 from rydscar.lattices.sector import Sector, generators_of
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import Drive, DrivenOperator, Hamiltonian, drives_of, parts
+from rydscar.operators.kicks import Stage, checked_kicks, duration_of, exponent_of
 from rydscar.operators.properties import require_conserved, symmetry_test
 from rydscar.operators.regrouping import delayed, hermitian_form, values_where_defined
 from rydscar.operators.scanning import smooth_pieces
 from rydscar.runtime.arguments import real_number
 
-Stage = tuple[Hamiltonian, float]
-"""A Hamiltonian, and how long it acts."""
-
-MAX_KICKS = 100_000
 _SAME_TO = 1e-6  # So a period may be typed with seven digits.
 _PERIODS_COMPARED = 16
 _SPLINE_DEGREE, _ROUNDING, _JUMP = 3, 1e-10, 1e-3
 _FRACTIONS = (np.arange(16) + (5**0.5 - 1) / 2) / 16  # Of each piece, at which a drive is read.
-_KICKS = "a list of pairs of a Hamiltonian and a duration, as in [(H, 1.5), (chain.sum('Q'), 3.1)]"
 
 
 def checked_stages(H: Any, sector: Sector, period: Any) -> list[Stage]:
     if period is not None:
         period = real_number(period, "period", positive=True)
-    if isinstance(H, Operator | DrivenOperator):
-        if period is None:
-            raise InputError("A Hamiltonian needs its period, as in floquet(H, sector, 2 * np.pi).")
-        stages: list[Stage] = [(_held_at_the_end(H, period), period)]
-    else:
-        stages = _checked_kicks(H)
-        if period and abs((total := sum(time for _, time in stages)) - period) > _SAME_TO * period:
+    if not isinstance(H, Operator | DrivenOperator):
+        stages = checked_kicks(H, sector.lattice)
+        if period and abs((total := sum(map(duration_of, stages))) - period) > _SAME_TO * period:
             raise InputError(
                 f"The kicks last {total:g} in all, not period={period:g}. Leave the period out."
             )
+    elif period is None:
+        raise InputError("A Hamiltonian needs its period, as in floquet(H, sector, 2 * np.pi).")
+    else:
 
-    def conserves(part: Operator) -> bool:
-        commutes = symmetry_test([part], sector.lattice)
-        return all(commutes(g) for g, _ in generators_of(sector))
+        def conserves(part: Operator) -> bool:
+            commutes = symmetry_test([part], sector.lattice)
+            return all(commutes(g) for g, _ in generators_of(sector))
 
-    times = np.array([stages[0][1]])  # Only a single stage can have drives.
-    forms = {id(each): each for each, _ in stages}  # Long sequences repeat a few Hamiltonians.
-    for key, given in forms.items():
-        forms[key] = hermitian_form(given, sector.lattice, times, conserves)
-        for part in parts(forms[key]):
-            require_conserved(part, sector)
-    return [(forms[id(each)], duration) for each, duration in stages]
+        held = _held_at_the_end(H, period)
+        stages = [(hermitian_form(held, sector.lattice, np.array([period]), conserves), period)]
+    for part in {id(part): part for G, _ in map(exponent_of, stages) for part in parts(G)}.values():
+        require_conserved(part, sector)
+    return stages
 
 
 def pieces_of_period(hamiltonian: DrivenOperator, period: float) -> list[float]:
@@ -117,24 +109,3 @@ def _held_at_the_end(hamiltonian: Hamiltonian, period: float) -> Hamiltonian:
     if any(np.isnan(_read(drive, np.array([period]))[0]) for drive in drives):
         return delayed(hamiltonian, 0, np.array([(1 - _SAME_TO) * period]))
     return hamiltonian
-
-
-def _checked_kicks(kicks: Any) -> list[Stage]:
-    listed = list(kicks) if isinstance(kicks, Iterable) and not isinstance(kicks, str) else []
-    if not listed or not all(isinstance(k, tuple | list) and len(k) == 2 for k in listed):
-        raise InputError(f"H must be a Hamiltonian, or {_KICKS}, not {kicks!r:.60}.")
-    if len(listed) > MAX_KICKS:
-        raise InputError(f"A period may have {MAX_KICKS:,} kicks, not {len(listed):,}.")
-    stages: list[Stage] = []
-    for number, (hamiltonian, duration) in enumerate(listed):
-        if not isinstance(hamiltonian, Operator):
-            raise InputError(
-                f"Kick {number} must start with a Hamiltonian without drives, not "
-                f"{type(hamiltonian).__name__}. Give {_KICKS}, or one driven H with its period."
-            )
-        if (duration := real_number(duration, f"The duration of kick {number}")) < 0:
-            raise InputError(f"Kick {number} lasts {duration:g}. To run backwards, give it -H.")
-        stages.append((hamiltonian, duration))
-    if not sum(duration for _, duration in stages):
-        raise InputError("The kicks take no time, so there is no period. Give one a duration.")
-    return stages

@@ -10,7 +10,6 @@ import numpy as np
 
 from rydscar.dynamics.centred import Centred
 from rydscar.dynamics.costs import typical_norm, typical_terms
-from rydscar.dynamics.periodic.cycle import Stage
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import entries_per_row, sparse_map
 from rydscar.lattices.sector import Sector
@@ -20,6 +19,7 @@ from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block, GeneratorMap
 from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, parts
+from rydscar.operators.kicks import Stage, exponent_of
 from rydscar.operators.reduction import reduced
 from rydscar.runtime import progress, rates
 from rydscar.runtime.checkpoint import Checkpoint
@@ -38,7 +38,7 @@ class Propagated(NamedTuple):
 
 
 def floquet_cost(stages: list[Stage], sector: Sector) -> Cost:
-    size, (hamiltonian, period) = float(sector.dimension), stages[0]
+    size, (hamiltonian, period) = float(sector.dimension), exponent_of(stages[0])
     if isinstance(hamiltonian, DrivenOperator):
         entries = sum(1 + entries_per_row(part, sector.lattice) for part in parts(hamiltonian))
         terms = typical_terms(typical_norm(hamiltonian, period), period)
@@ -68,12 +68,12 @@ def through_kicks(stages: list[Stage], basis: Basis) -> Propagated:
         return energies + constant, vectors.columns(np.arange(len(basis)))
 
     unitary, error = np.eye(len(basis), dtype=complex), 0.0
-    for hamiltonian, duration in progress.track(stages, "Kicks"):
+    for hamiltonian, duration in map(exponent_of, progress.track(stages, "Kicks")):
         energies, vectors = levels(hamiltonian)
         unitary = unitary if vectors is None else adjoint_times(vectors, unitary)
         unitary *= np.exp(-1j * duration * energies)[:, None]
         unitary = unitary if vectors is None else matrix_times(vectors, unitary)
-        error += _ROUNDING * (1 + duration * np.abs(energies).max())
+        error += _ROUNDING * (1 + abs(duration) * np.abs(energies).max())
     return Propagated(unitary, error)
 
 

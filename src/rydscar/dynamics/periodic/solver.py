@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rydscar.dynamics.costs import require_reachable
-from rydscar.dynamics.periodic.cycle import Stage, checked_stages, pieces_of_period
+from rydscar.dynamics.periodic.cycle import checked_stages, pieces_of_period
 from rydscar.dynamics.periodic.propagator import (
     Propagated,
     floquet_cost,
@@ -21,8 +21,8 @@ from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.dense.eigenvectors import PlainVectors
 from rydscar.linalg.dense.unitary import eigenphases
-from rydscar.operators.algebra import Operator
 from rydscar.operators.drives import DrivenOperator, Hamiltonian
+from rydscar.operators.kicks import Stage, duration_of, exponent_of
 from rydscar.results.base import keeps_warnings
 from rydscar.runtime.arguments import real_number
 from rydscar.runtime.cost import Plan
@@ -33,7 +33,7 @@ _TRUSTED_UP_TO = 0.01  # The error, in mean spacings of the levels.
 
 @keeps_warnings
 def floquet(
-    H: Hamiltonian | Iterable[tuple[Operator, float]],
+    H: Hamiltonian | Iterable[Stage],
     sector: Sector | Lattice,
     period: float | None = None,
     *,
@@ -42,9 +42,9 @@ def floquet(
     """Solve U|ε⟩ = exp(−iεT)|ε⟩, where U is the evolution from t = 0 to the period T.
 
     Args:
-        H: A Hamiltonian whose `driven` terms have the period, or are tables over one. Or kicks,
-            as pairs of a Hamiltonian and its duration:
-            [(H1, t1), (H2, t2)] gives U = exp(−iH₂t₂) exp(−iH₁t₁).
+        H: A Hamiltonian whose `driven` terms have the period, or are tables over one. Or a list
+            of pairs of a Hamiltonian and its duration, and of `Kick`s:
+            [(H, t), Kick(O, θ)] gives U = exp(−iθO) exp(−iHt).
         sector: One that H conserves at all times. A lattice stands for its whole space.
         period: T. For kicks it is the sum of the durations, and may be left out.
         tolerance: The error allowed in each time step of a drive.
@@ -73,7 +73,7 @@ def floquet(
 
 
 def _solve(stages: list[Stage], basis: Basis, tolerance: float, method: str) -> FloquetSpectrum:
-    period = sum(duration for _, duration in stages)
+    period = sum(map(duration_of, stages))
     unitary, error = _over_one_period(stages, basis, tolerance)
     phases, vectors, residual = eigenphases(unitary)
     del unitary
@@ -98,7 +98,7 @@ def _solve(stages: list[Stage], basis: Basis, tolerance: float, method: str) -> 
 
 
 def _over_one_period(stages: list[Stage], basis: Basis, tolerance: float) -> Propagated:
-    hamiltonian, period = stages[0]
+    hamiltonian, period = exponent_of(stages[0])
     if not isinstance(hamiltonian, DrivenOperator):
         return through_kicks(stages, basis)
     require_reachable(hamiltonian, np.array([period]))

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from rydscar.dynamics.periodic.cycle import Stage
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.state import State
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.sector import Sector
+from rydscar.linalg.arrays import DEGENERACY
 from rydscar.linalg.dense.eigenvectors import PlainVectors
-from rydscar.operators.printing import in_words
+from rydscar.operators.kicks import Stage, stages_in_words
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.spectra.levels import Eigenstates, Levels
@@ -26,7 +26,7 @@ class FloquetSpectrum(Result, Levels):
     The states of the levels are those at t = 0.
 
     Attributes:
-        stages: Each Hamiltonian with its duration, in the order in which they act.
+        stages: Each Hamiltonian with its duration, and each `Kick`, in the order in which they act.
         period: T.
         quasienergies: ε, ascending in (−π/T, π/T].
         degenerate: True where a level shares its quasi-energy with another. The states of such a
@@ -71,9 +71,12 @@ class FloquetSpectrum(Result, Levels):
     def _eigenstates(self) -> Eigenstates:
         return Eigenstates(self._basis, self._vectors)
 
+    def _level_labels(self) -> np.ndarray:
+        resolution = max(DEGENERACY * np.pi / self.period, 2 * self.settings["error"])
+        return np.cumsum(np.diff(self.quasienergies, prepend=self.quasienergies[0]) > resolution)
+
     def _labels(self) -> dict[str, str]:
-        stages = [f"{in_words(H, self.sector.lattice)} for {time:.6g}" for H, time in self.stages]
-        return {"hamiltonian": ", then ".join(stages)}
+        return {"hamiltonian": stages_in_words(self.stages, self.sector.lattice)}
 
     def _headline(self) -> str:
         return (

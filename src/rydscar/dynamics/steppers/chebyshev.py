@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.driver import Interval, Stepper, drive
-from rydscar.dynamics.recorder import Recorder
+from rydscar.dynamics.recorder import Instant, Recorder
 from rydscar.linalg.chebyshev.bounds import Bounds, within_bounds
 from rydscar.linalg.chebyshev.exponential import NEGLIGIBLE, Propagator, n_terms
 from rydscar.linalg.chebyshev.leapfrog import LEAST_ROOM, Leapfrog
@@ -62,7 +62,7 @@ def follow(
     matrix: FusedMap,
     start: np.ndarray,
     times: np.ndarray,
-    measure: Callable[[np.ndarray], Mapping[str, ArrayLike]],
+    measure: Callable[[np.ndarray, Instant], Mapping[str, ArrayLike]],
     *,
     job: Checkpoint | None = None,
     bounds: Bounds | None = None,
@@ -71,14 +71,14 @@ def follow(
 ) -> Recorder[np.ndarray]:
     """Measure exp(−iHt)|start⟩ at the times, starting afresh if the bounds prove too tight.
 
-    The start is packed, as are the states, which are measured without their phase. The final one
-    is unpacked, and has it.
+    The start is packed, as are the states, whose phase comes with their `Instant`. The final one
+    is unpacked, and has its phase.
     """
 
     def run(bounds: Bounds) -> Recorder[np.ndarray]:
         propagator = kind(matrix, bounds, start, n_times=len(times), room=_room())
         stepper = Chebyshev(propagator, start, negligible)
-        recorder = Recorder(times, measure, keep=np.copy)
+        recorder = Recorder(times, measure, keep=np.copy, energy=bounds.centre)
         saved = Checkpoint(job, "series", type(matrix).__name__, bounds)
         if saved.folder:
             stepper.longest = _TERMS_BETWEEN_SAVES / bounds.radius

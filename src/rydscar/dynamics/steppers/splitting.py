@@ -18,6 +18,7 @@ import numpy as np
 
 from rydscar.dynamics.driver import Interval, Stepper
 from rydscar.dynamics.meter import Meter, Reader
+from rydscar.dynamics.recorder import Instant
 from rydscar.dynamics.refinement import LEAST_REFINEMENT, MAX_STEPS, TimeSteps
 from rydscar.dynamics.steppers import splitting_kernels as kernels
 from rydscar.hilbert.enumeration import configurations
@@ -118,8 +119,8 @@ class SplitHamiltonian(Reader):
     def densities(self, view: np.ndarray) -> np.ndarray:
         return occupations(self.states, np.einsum("ij,ij->j", view, view), self._masks)
 
-    def measure(self, psi: np.ndarray) -> dict[str, np.ndarray]:
-        return Meter(self, {"densities": self.densities})(psi)
+    def measure(self, psi: np.ndarray, instant: Instant | None = None) -> dict[str, np.ndarray]:
+        return Meter(self, {"densities": self.densities})(psi, instant)
 
     def measure_final(self, psi: np.ndarray) -> dict[str, np.ndarray]:
         return {"probabilities": (psi**2).sum(axis=0)}

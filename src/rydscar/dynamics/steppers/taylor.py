@@ -147,6 +147,8 @@ class Taylor(Stepper[np.ndarray]):
         """v_n = −(i/n) Σ_d (M_d − centre_d) Σ_m f_dm v_n−1−m. Returns its norm."""
         out = self.terms[n % _DEPTH]
         for d, (matrix, own) in enumerate(zip(self.matrices, strengths[:, :n], strict=True)):
+            if d and not own.any():  # Most stages of a kicked run leave a part out.
+                continue
             if own[1:].any():
                 source, scale = self._mix(n, own), -1j / n
             else:

@@ -17,30 +17,38 @@ from rydscar.runtime.kernels import kernel
 
 
 class JumpTerm(NamedTuple):
-    """The jump term Σ LρL†. The diagonal L together multiply ρ by `weights`, element by element.
+    """The jump terms Σ LρL† of each part of a generator.
 
-    Each other L has the entries from starts[k] to starts[k + 1].
+    The diagonal L of part d together multiply ρ, element by element, by the `weights` from row
+    first_weights[d] on. Its other L are those from first_jumps[d] on, and the kth of all these has
+    the entries from starts[k] to starts[k + 1].
     """
 
     size: int
+    first_weights: np.ndarray
     weights: np.ndarray
+    first_jumps: np.ndarray
     starts: np.ndarray
     rows: np.ndarray
     columns: np.ndarray
     elements: np.ndarray
 
     @classmethod
-    def of(cls, jumps: Sequence[sp.csr_array]) -> "JumpTerm":
-        size, entries = jumps[0].shape[0], [each.tocoo() for each in jumps]
-        others = [each for each in entries if (each.row != each.col).any()]
-        diagonals = np.array([each.diagonal() for each in entries if (each.row == each.col).all()])
-        weights = aligned_zeros((-(-size // WIDTH) * bool(len(diagonals)), size, 2, WIDTH))
-        for number, block in enumerate(weights):
-            own = diagonals.T @ diagonals[:, WIDTH * number : WIDTH * (number + 1)].conj()
-            block[:, 0, : own.shape[1]], block[:, 1, : own.shape[1]] = own.real, own.imag
+    def of(cls, by_part: Sequence[Sequence[sp.csr_array]], size: int) -> "JumpTerm":
+        entries = [[each.tocoo() for each in jumps] for jumps in by_part]
+        flipping = [[each for each in own if (each.row != each.col).any()] for own in entries]
+        diagonals = [[L.diagonal() for L in own if (L.row == L.col).all()] for own in entries]
+        n_blocks, others = -(-size // WIDTH), [each for own in flipping for each in own]
+        weights = aligned_zeros((sum(map(bool, diagonals)), n_blocks, size, 2, WIDTH))
+        for blocks, rows in zip(weights, map(np.array, filter(None, diagonals)), strict=True):
+            for number, block in enumerate(blocks):
+                own = rows.T @ rows[:, WIDTH * number : WIDTH * (number + 1)].conj()
+                block[:, 0, : own.shape[1]], block[:, 1, : own.shape[1]] = own.real, own.imag
         return cls(
             size,
+            2 * n_blocks * size * np.cumsum([0, *map(bool, diagonals)]),
             weights.reshape(-1, WIDTH),
+            np.cumsum([0, *map(len, flipping)]),
             np.cumsum([0, *(each.nnz for each in others)]),
             np.concatenate([np.empty(0, np.int64), *(each.row for each in others)]),
             np.concatenate([np.empty(0, np.int64), *(each.col for each in others)]),
@@ -49,20 +57,20 @@ class JumpTerm(NamedTuple):
 
 
 @kernel
-def complete(jumps: JumpTerm, state: np.ndarray, x: np.ndarray, scale: float) -> None:
-    """x ← x + x† + scale · Σ L state L†. Half of the sum goes in, and the adjoint doubles it."""
-    for row in range(0, len(jumps.weights), 2):
-        a = scaled(scale / 2, load(jumps.weights, row, SIMD_8))
-        b = scaled(scale / 2, load(jumps.weights, row + 1, SIMD_8))
+def add_jumps(jumps: JumpTerm, part: int, state: np.ndarray, x: np.ndarray, scale: float) -> None:
+    """Add half of scale · Σ L state L† to x, for one part. `add_adjoint` then doubles it."""
+    weights = jumps.weights[jumps.first_weights[part] : jumps.first_weights[part + 1]]
+    for row in range(0, len(weights), 2):
+        a = scaled(scale / 2, load(weights, row, SIMD_8))
+        b = scaled(scale / 2, load(weights, row + 1, SIMD_8))
         real, imaginary = load(state, row, SIMD_8), load(state, row + 1, SIMD_8)
         # x += (a + ib)(real + i imaginary)
         new_real = multiply_add(scaled(-1.0, b), imaginary, load(x, row, SIMD_8))
         new_imaginary = multiply_add(b, real, load(x, row + 1, SIMD_8))
         store(x, row, multiply_add(a, real, new_real))
         store(x, row + 1, multiply_add(a, imaginary, new_imaginary))
-    for jump in range(len(jumps.starts) - 1):
+    for jump in range(jumps.first_jumps[part], jumps.first_jumps[part + 1]):
         _add_half(jumps, jumps.starts[jump], jumps.starts[jump + 1], state, x, scale)
-    _add_adjoint(x, jumps.size)
 
 
 @kernel
@@ -88,7 +96,7 @@ def _column(matrix: np.ndarray, j: int, size: int) -> tuple[np.ndarray, np.uint6
 
 
 @kernel
-def _add_adjoint(x: np.ndarray, size: int) -> None:
+def add_adjoint(x: np.ndarray, size: int) -> None:
     """x += x†, in tiles of 8 × 8, which stay in the nearest cache."""
     for right in range(0, size, WIDTH):
         for left in range(0, right + 1, WIDTH):

@@ -14,7 +14,7 @@ from rydscar.linalg.maps.base import Update
 from rydscar.linalg.maps.csr import Rows, multiply_rows
 from rydscar.linalg.maps.gram import SIMD_8, WIDTH
 from rydscar.linalg.maps.simd import load, multiply_add, scaled, store, summed, zeros
-from rydscar.linalg.taylor.lindblad import JumpTerm, complete
+from rydscar.linalg.taylor.lindblad import JumpTerm, add_adjoint, add_jumps
 from rydscar.linalg.taylor.steps import Steps
 from rydscar.runtime.kernels import kernel
 
@@ -141,7 +141,7 @@ def _sum_series(
         current, following, squares = terms[n % len(terms)], terms[(n + 1) % len(terms)], 0.0
         for part in range(len(factors)):
             source, scale = current, scaled(1 / (n + 1), load(factors[part], 0, SIMD_8))
-            if n and factors[part, 1:].any():
+            if varies := n > 0 and factors[part, 1:].any():
                 _mix(factors[part, : n + 1], terms, n, mixed)
                 source, scale = mixed, multiply_add(0.0, scale, 1 / (n + 1))
             own = Rows(rows.pointers[part * height :], rows.columns, rows.elements, None)
@@ -153,8 +153,12 @@ def _sum_series(
                     multiply_rows(own, span, SIMD_8, update, None, None)
                     if jumps is None and part + 1 == len(factors):
                         squares += _add(total, following, first + low, first + span[1])
+            if jumps is not None:
+                add_jumps(
+                    jumps, part, source, following, (1 if varies else factors[part, 0, 0]) / (n + 1)
+                )
         if jumps is not None:
-            complete(jumps, current, following, factors[0, 0, 0] / (n + 1))
+            add_adjoint(following, jumps.size)
             squares = _add(total, following, 0, len(total))
         sizes[n + 1] = squares**0.5
         if may_end(sizes, n + 1, rates, allowed):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.dynamics.costs import series_cost
+from rydscar.dynamics.recorder import Instant
 from rydscar.dynamics.steppers.chebyshev import follow
 from rydscar.hilbert.maps import ellpack_map
 from rydscar.lattices.product_state import ProductState
@@ -66,7 +67,7 @@ class Ladder(Levels, ForwardScattering):
         series_cost(core, rungs.basis.sector, times).require()
         matrix, start = ellpack_map(core, rungs.basis), (rungs.distances == 0) * 1.0
 
-        def measure(packed: np.ndarray) -> dict[str, float]:
+        def measure(packed: np.ndarray, _: Instant) -> dict[str, float]:
             return {"weight": squared(rungs.components(matrix.unpack(packed))).sum()}
 
         with blas_threads(most=1):

@@ -1,1 +1,1 @@
-"""Correlations in time, in a Gibbs state."""
+"""Correlations in time, in a Gibbs state or a pure one."""

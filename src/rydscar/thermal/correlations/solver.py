@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rydscar.errors import InputError
+from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.sector import Sector
 from rydscar.operators.algebra import Operator
@@ -16,6 +17,7 @@ from rydscar.runtime.cost import Cost, Plan
 from rydscar.runtime.threads import blas_threads
 from rydscar.thermal.correlations.exact import exact_cost, exactly
 from rydscar.thermal.correlations.problem import Problem
+from rydscar.thermal.correlations.pure import plan_in_state
 from rydscar.thermal.correlations.result import Correlation
 from rydscar.thermal.correlations.sampled import by_sampling, default_samples, sampled_cost
 from rydscar.thermal.jackknife import checked_samples
@@ -27,7 +29,7 @@ _LONGEST_EXACT = 15.0  # Seconds.
 @keeps_warnings
 def correlation(
     H: Operator,
-    space: Lattice | Sector,
+    space: Lattice | Sector | AnyState,
     A: Operator,
     times: ArrayLike,
     *,
@@ -38,13 +40,14 @@ def correlation(
     method: str | None = None,
     checkpoint: Location = None,
 ) -> Correlation:
-    """C(t) = ⟨A(t) B⟩ − ⟨A⟩⟨B⟩ in the Gibbs state exp(−βH)/Z, with A(t) = exp(iHt) A exp(−iHt).
+    """C(t) = ⟨A(t) B⟩ − ⟨A(t)⟩⟨B⟩ in a Gibbs state or a pure one, with A(t) = exp(iHt) A exp(−iHt).
 
-    It uses the symmetries of H, whether or not A and B have them.
+    In the Gibbs state exp(−βH)/Z it uses the symmetries of H, whether or not A and B have them.
 
     Args:
         H: A Hermitian operator.
-        space: A lattice, or a sector that H conserves. B may lead out of the sector.
+        space: A lattice, or a sector that H conserves. B may lead out of the sector. Or a
+            state, which takes none of the arguments from `beta` on.
         A: Any operator. Like B, it acts within the blockaded space.
         times: One time or many, in any order and of either sign.
         B: Any operator; by default A.
@@ -67,20 +70,37 @@ def correlation(
         >>> print(found.values.round(4))
         [0.5528 0.0621]
     """
+    if isinstance(space, AnyState):
+        require_no_ensemble(
+            beta=beta or None, samples=samples, method=method, checkpoint=checkpoint
+        )
+        return plan_in_state(H, space, A, B, times).run()
     problem = Problem(H, space, A, B, times, beta)
     return plan_correlation(problem, method, samples, seed, checkpoint).run()
+
+
+def require_no_ensemble(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(
+                f"{name} is for a Gibbs state. Leave it out, or give a lattice or sector."
+            )
+
+
+def checked_method(method: str | None, samples: int | None) -> tuple[str | None, int | None]:
+    if method is not None:
+        choice(method, "method", METHODS)
+    if samples is None:
+        return method, None
+    if method == "exact":
+        raise InputError("method='exact' takes no samples. Leave one of them out.")
+    return "random", checked_samples(samples)
 
 
 def plan_correlation(
     problem: Problem, method: str | None, samples: int | None, seed: int, location: Location
 ) -> Plan[Correlation]:
-    seed = whole_number(seed, "seed", 0)
-    if method is not None:
-        choice(method, "method", METHODS)
-    if samples is not None:
-        if method == "exact":
-            raise InputError("method='exact' takes no samples. Leave one of them out.")
-        method, samples = "random", checked_samples(samples)
+    seed, (method, samples) = whole_number(seed, "seed", 0), checked_method(method, samples)
     if not problem.transfers:  # B adds no momentum that A takes away again.
         zeros = np.zeros(len(problem.times), complex)
         nothing = partial(problem.result, zeros, np.zeros((0, len(zeros))), method="exact")

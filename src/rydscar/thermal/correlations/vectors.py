@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from rydscar.dynamics.recorder import Instant
 from rydscar.dynamics.steppers.chebyshev import follow, has_room_to_leap
 from rydscar.hilbert.momenta import MomentumParts
 from rydscar.linalg.arrays import squared
@@ -78,7 +79,7 @@ class GibbsBlock:
         lowering = problem.A.map(targets, np.array([problem.momenta.reversed(q) for q in gains]))
         matrix = problem.H.map(np.r_[self.momenta[_BRAS], targets[_KETS]], _NO_TRANSFER)
 
-        def measure(packed: np.ndarray) -> dict[str, np.ndarray]:
+        def measure(packed: np.ndarray, _: Instant) -> dict[str, np.ndarray]:
             return {"curves": lengths * lowering.between(packed)}
 
         leaps = matrix.is_chiral and has_room_to_leap(len(self.packed))
