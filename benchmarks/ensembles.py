@@ -65,7 +65,7 @@ def light_cone_of(length: int, *, thermal: bool) -> rs.thermal.OutOfTimeOrder:
 
 
 def light_cone(size: int = 24) -> Iterator[Row]:
-    """QuSpin moves its vectors one by one or as a block, whichever is quicker for the first times."""
+    """QuSpin moves its vectors one by one or as a block, whichever is quicker at first."""
     for thermal in False, True:
         ways = [
             partial(quspin_peer.light_cone, thermal=thermal, as_block=way) for way in (False, True)

@@ -202,7 +202,7 @@ class _FirstDensity:
 
 
 def disordered(length: int, strength: float, realisation: int) -> tuple[float, float]:
-    """The gap ratio and the first revival of PXP in random fields. The revival is sought near 4.7."""
+    """The gap ratio and the first revival of PXP in random fields. The revival is near t = 4.7."""
     fields = np.random.default_rng([0, realisation]).uniform(-strength / 2, strength / 2, length)
     space = basis(length, None, None, stepping=True)
     sites = range(length)

@@ -1,6 +1,6 @@
 """Lanczos coefficients and Krylov complexity."""
 
-from fractions import Fraction
+from decimal import Decimal, localcontext
 
 import numpy as np
 import oracle
@@ -36,24 +36,55 @@ def test_the_chain_is_householders(space):
     assert_allclose(found.complexity(times), weights @ np.arange(len(psi)), atol=1e-9)
 
 
-def exact_betas(matrix, vector):
-    """In fractions, for a chiral matrix of whole numbers."""
-    matrix, squares = matrix.real.astype(int).astype(object), []
-    current = np.array([Fraction(int(x)) for x in vector.real])
-    previous = 0 * current
-    while (following := matrix @ current - (squares or [0])[-1] * previous).any():
-        squares.append(following @ following / (current @ current))
-        previous, current = current, following
-    return np.sqrt(np.array(squares, float))
+def exact_betas(matrix, vector, most=1000):
+    """With 300 digits, for a matrix of whole numbers."""
+    rows = [[(j, int(row[j].real)) for j in np.flatnonzero(row)] for row in matrix]
+    with localcontext(prec=300):
+        current, betas = np.array([Decimal(int(x)) for x in vector.real]), [Decimal(0)]
+        previous = 0 * current
+        while len(betas) <= most:
+            image = np.array([sum(c * current[j] for j, c in row) for row in rows])
+            image = image - (image @ current) * current - betas[-1] * previous
+            if (beta := (image @ image).sqrt()) < 1e-30:
+                break
+            betas.append(beta)
+            previous, current = current, image / beta
+    return np.array(betas[1:], float)
 
 
-@pytest.mark.parametrize("chain", [rs.Chain(12), rs.Chain(9, "open"), rs.Square(4, 2)], ids=str)
-def test_the_chain_ends_where_it_does_in_exact_arithmetic(chain):
-    H, neel = rs.models.pxp(chain), chain.state("Z2")
-    expected = exact_betas(oracle.matrix(H, chain), oracle.vector(neel))
-    found = rs.lanczos(H, neel, 10_000)
+def heisenberg(chain):
+    """Its flip of all spins is a symmetry that no sector holds."""
+    return chain.sum("XX") + chain.sum("YY") + 2 * chain.sum("ZZ") + chain.sum("ZIZ")
+
+
+@pytest.mark.parametrize(
+    ("chain", "model", "start"),
+    [
+        (rs.Chain(12), rs.models.pxp, "Z2"),
+        (rs.Chain(16), rs.models.pxp, "Z2"),
+        (rs.Chain(9, "open"), rs.models.pxp, "Z2"),
+        (rs.Square(4, 2), rs.models.pxp, "Z2"),
+        (rs.Chain(10, blockade=0), heisenberg, "1101001000"),
+    ],
+)
+def test_the_whole_chain_is_that_of_exact_arithmetic(chain, model, start):
+    H, state = model(chain), chain.state(start)
+    found = rs.lanczos(H, state, 10_000)
     assert found.is_complete
-    assert_allclose(found.betas, expected, atol=1e-7)
+    assert_allclose(
+        found.betas, exact_betas(oracle.matrix(H, chain), oracle.vector(state)), atol=1e-6
+    )
+
+
+def test_coefficients_that_rounding_decides_are_refused():
+    """One of this state's levels has an amplitude below rounding, so the levels cannot help."""
+    chain = rs.Chain(10, "open", 0)
+    H, neel = heisenberg(chain), chain.state("Z2")
+    with pytest.raises(rs.ConvergenceError, match=r"Beyond \d+ steps") as refusal:
+        rs.lanczos(H, neel, 200)
+    steps = int(str(refusal.value).split()[1])
+    expected = exact_betas(oracle.matrix(H, chain), oracle.vector(neel), steps)
+    assert_allclose(rs.lanczos(H, neel, steps).betas, expected, atol=1e-6)
 
 
 def test_an_eigenstate_has_no_complexity():

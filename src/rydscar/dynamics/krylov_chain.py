@@ -11,26 +11,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import eigh_tridiagonal
 
+from rydscar.errors import ConvergenceError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.maps import ellpack_map, product_cost
 from rydscar.hilbert.starts import as_start, basis_for, shared_sector
 from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.product_state import ProductState
-from rydscar.linalg.arrays import adjoint_times, matrix_times, squared
-from rydscar.operators.algebra import Operator
+from rydscar.linalg.arrays import level_labels, matrix_times, squared
+from rydscar.linalg.lanczos.coefficients import Tridiagonal, tridiagonalised
+from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.results.base import Result, keeps_warnings, result
 from rydscar.results.export import Table
-from rydscar.runtime import memory, progress
+from rydscar.runtime import memory
 from rydscar.runtime.arguments import real_array, whole_number
 from rydscar.runtime.cost import Plan
 from rydscar.runtime.threads import spans
+from rydscar.spectra.whole import plan_whole
 
-_CLOSED = 1e-9  # Of the norm of H. A smaller β is rounding, which the steps before have amplified.
+_ACCURACY, _LOOSER = 1e-9, 100  # Of the norm of H, and for comparing two different methods.
+_JITTER, _MIXING = 2e-15, 1e-14  # A few units of rounding, and a few dozen.
+_LONGEST_DENSE = 120.0  # Seconds.
 _UNREACHED = 1e-13  # The weight at the end of the chain that changes no complexity.
 _TIMES_AT_ONCE, _FEWEST_STEPS = 256, 16
 
@@ -117,35 +122,63 @@ def lanczos(H: Operator, state: AnyState, steps: int) -> KrylovChain:
     basis = basis_for(start, shared_sector(start, kept_symmetries([core], lattice)))
     count = min(whole_number(steps, "steps", 1) + 1, len(basis))
     cost = product_cost(
-        "Lanczos", core, basis.sector, products=count, bytes_per_state=16 * (count + 4)
+        "Lanczos", core, basis.sector, products=2 * count, bytes_per_state=16 * (count + 4)
     )
     cost = replace(cost, way_out="Take fewer steps, shorten the time, or use fewer sites.")
     return Plan(cost, partial(_chain, H, start, basis, count)).run()
 
 
 def _chain(H: Operator, state: State | ProductState, basis: Basis, count: int) -> KrylovChain:
+    """Rounding can seed levels that the state lacks, as in a hidden symmetry sector. They then grow
+    until they decide the coefficients, which a second run with other rounding shows."""
     core, constant = reduced(H, state.lattice)
-    matrix, first = ellpack_map(core, basis), coordinates(state, basis)
-    vectors = np.zeros((len(basis), count), np.result_type(first, matrix.dtype), order="F")
-    vectors[:, 0], alphas, betas = first, [], []
-    for n in progress.track(range(count), "Lanczos steps"):
-        image, known = matrix.matvec(vectors[:, n]), vectors[:, : n + 1]
-        alphas.append(np.vdot(vectors[:, n], image).real)
-        for recent in known[:, -2:], known:  # The second pass removes what rounding left.
-            image -= recent @ adjoint_times(recent, image)
-        beta = float(np.linalg.norm(image))
-        is_complete = beta <= _CLOSED * matrix.norm_limit or n + 1 == len(basis)
-        if is_complete or n + 1 == count:
-            break
-        betas.append(beta)
-        vectors[:, n + 1] = image / beta
+    matrix, first, random = (
+        ellpack_map(core, basis),
+        coordinates(state, basis),
+        np.random.default_rng(0),
+    )
+
+    def jittered(vector: np.ndarray) -> np.ndarray:
+        return matrix.matvec(vector) * (1 + _JITTER * (random.random(len(vector)) - 0.5))
+
+    first, norm = first.astype(np.result_type(first, matrix.dtype)), matrix.norm_limit
+    found, method = tridiagonalised(matrix.matvec, first, count, norm), "Lanczos"
+    trusted = found.agreeing(tridiagonalised(jittered, first, count, norm), _ACCURACY * norm)
+    if trusted < len(found.alphas):
+        levels, method = _of_levels(core, state, basis, count), "Lanczos on the state's levels"
+        if levels is None or levels.agreeing(found, _LOOSER * _ACCURACY * norm) < trusted:
+            raise ConvergenceError(
+                f"Beyond {trusted - 1:,} steps, rounding decides the Lanczos coefficients of this "
+                "state, as it does where H has a symmetry other than those of the lattice. Take "
+                "fewer steps, shorten the time, or use fewer sites."
+            )
+        found = levels
     return KrylovChain(
         hamiltonian=H,
         initial=state,
-        alphas=np.array(alphas) + constant,
-        betas=np.array(betas),
-        is_complete=is_complete,
-        settings={"method": "Lanczos", "dimension": len(basis)},
+        alphas=found.alphas + constant,
+        betas=found.betas,
+        is_complete=found.is_complete,
+        settings={"method": method, "dimension": len(basis)},
+    )
+
+
+def _of_levels(
+    core: Operator, state: State | ProductState, basis: Basis, count: int
+) -> Tridiagonal | None:
+    """The chain of the distinct levels that the state has weight on, if they are quick to find."""
+    plan = plan_whole(core, basis, vectors="all")
+    if not plan.cost.fits or plan.cost.seconds > _LONGEST_DENSE:
+        return None
+    labels = level_labels((spectrum := plan.run()).energies)
+    energies = np.bincount(labels, spectrum.energies) / np.bincount(labels)
+    amplitudes, norm = np.sqrt(np.bincount(labels, spectrum.overlaps(state))), norm_limit(core)
+    # LAPACK mixes two levels by its rounding over their distance.
+    distances = np.abs(energies[:, None] - energies) + np.diag(np.full(len(energies), np.inf))
+    kept = amplitudes > _MIXING * (1 + norm * (amplitudes / distances).max(axis=1))
+    start = amplitudes[kept] / np.linalg.norm(amplitudes[kept])
+    return tridiagonalised(
+        partial(np.multiply, energies[kept]), start, min(count, len(start)), norm
     )
 
 

@@ -32,10 +32,10 @@ from rydscar.runtime.cost import Cost
 
 WINDOW = 8
 """How many times one series serves."""
-VECTORS = 3 * WINDOW + 12
+VECTORS = 3 * WINDOW + 20
 """How many complex vectors are held while it does."""
 
-_DEPTH = 8  # The terms that are summed at once.
+_DEPTH = 16  # The terms that are summed at once.
 _COSINE_AND_SINE = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # Of (−i)ⁿ = cos − i sin.
 
 
@@ -134,7 +134,8 @@ class Propagation:
         vectors = []
         for cosine, sine, time in zip(totals[::2], totals[1::2], times, strict=True):
             if parts is None:
-                moved = matrix.unpack(cosine - 1j * sine) * np.exp(-1j * bounds.centre * time)
+                moved = matrix.unpack(cosine - 1j * sine)
+                moved *= np.exp(-1j * bounds.centre * time)
             else:
                 moved, (real, imaginary) = np.zeros(len(vector), complex), parts
                 moved.real[real] = matrix.unpack(cosine + sine)[real]

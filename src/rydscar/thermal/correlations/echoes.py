@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.linalg import eigh
 from scipy.special import softmax
 
-from rydscar.dynamics.propagation import Propagation, outwards, propagation_cost
+from rydscar.dynamics.propagation import VECTORS, WINDOW, Propagation, outwards, propagation_cost
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.matrix import orbit_matrix
 from rydscar.hilbert.observables import observables_cost
@@ -30,8 +30,7 @@ from rydscar.operators.reduction import reduced
 from rydscar.operators.symmetries import kept_symmetries
 from rydscar.runtime import progress, rates
 from rydscar.runtime.cost import Cost, Plan, together
-from rydscar.runtime.threads import at_most, blas_threads, map_threads, thread_count
-from rydscar.thermal.correlations.vectors import SERIES_ERROR
+from rydscar.runtime.threads import at_most, blas_threads, map_threads, spans, thread_count
 from rydscar.thermal.jackknife import jackknife, kept_in_turn
 
 _AMPLITUDES = 50_000  # By default, in all random vectors together.
@@ -39,7 +38,9 @@ _FEWEST_VECTORS = 8  # For a standard error from their scatter.
 _LONGEST_EXACT = 5.0  # Seconds, which are spent even if random vectors would be quicker.
 _ALONE_BELOW = 10_000  # States. With fewer, threads only wait for the interpreter.
 _DENSE_COPIES, _PRODUCTS_PER_TIME = 9, 3
-_VECTORS_PER_THREAD = 16
+_ECHO_BYTES = 300_000_000
+# Random vectors need no more digits: where a series ends, and the error that this leaves in F.
+_NEGLIGIBLE, _SERIES_ERROR = 2e-7, 1e-5
 _MOST_TERMS = 16  # A longer sum is not tested for being unitary.
 _PARALLEL = 1e-14  # What is left of V|φ⟩ beside |φ⟩, if that is an eigenvector.
 
@@ -112,8 +113,9 @@ class Echoes:
 
     def _cost(self, method: str, count: int) -> Cost:
         sector, kets, length = self.basis.sector, 1 + len(self.Vs), np.abs(self.times).mean()
-        series = count * kets * len(self.times) * (len(self.Ws) + 0.3)
-        vectors = kets * (3 + len(self.Ws)) + _VECTORS_PER_THREAD * thread_count()
+        series = count * kets * len(self.times) * (len(self.Ws) + 1 / WINDOW)
+        vectors = kets * (3 + len(self.Ws)) + VECTORS * thread_count()
+        vectors += min(_ECHO_BYTES // (16 * sector.dimension), WINDOW * kets * len(self.Ws))
         cost = propagation_cost(self.H, sector, series=series, time=length, vectors=vectors)
         # A matrix holds three times the numbers of a diagonal.
         return together(
@@ -144,7 +146,7 @@ class Echoes:
     def _by_sampling(self, count: int, seed: int) -> Estimate:
         assert isinstance(self.source, Sector)
         own = self.basis if self.basis.sector == self.source else Basis(self.source)
-        propagation, logs, rows = Propagation(self.H, self.basis, SERIES_ERROR / 100), [], []
+        propagation, logs, rows = Propagation(self.H, self.basis, _NEGLIGIBLE), [], []
         # A real chiral H moves a vector with half the work, if its odd block is imaginary.
         is_real = is_chiral(self.H) and not has_phases(self.source) and not self.beta
         for number in progress.track(range(count), "Random vectors" if count > 1 else None):
@@ -164,7 +166,7 @@ class Echoes:
         else:  # The variance of ⟨r|U|r⟩ is known for any unitary U. Real vectors may double it.
             values = np.mean(rows, axis=0)
             errors = np.sqrt((1 + is_real) * (1 - abs(values) ** 2).clip(0) / (count * len(own)))
-        errors += SERIES_ERROR * np.abs(values).max()
+        errors += _SERIES_ERROR * np.abs(values).max()
         settings = {"method": "dynamical typicality", "samples": count, "seed": seed}
         return Estimate(values[..., self.copies], errors[..., self.copies], settings)
 
@@ -181,25 +183,29 @@ class Echoes:
         workers = min(thread_count(), len(kets)) if len(start) >= _ALONE_BELOW else 1
         threads_each, _ = thread_count() // workers, propagation.bounds
 
-        def echo(ket: np.ndarray, now: float, time: float) -> list[np.ndarray]:
-            """The ket at the time, and then its echo for each W."""
+        def echo(ket: np.ndarray, now: float, times: np.ndarray) -> tuple[np.ndarray, list]:
+            """The ket at the last of the times, and its echoes by time and by W."""
             with at_most(threads_each):
-                ket = propagation(ket, time - now)
-                return [ket, *(propagation(W @ ket, -time) for W in Ws)]
+                later = propagation.move(ket, times - now).vectors
+                pairs = zip(later, times.tolist(), strict=True)
+                return later[-1], [[propagation(W @ own, -time) for W in Ws] for own, time in pairs]
 
         values = np.zeros((len(self.times), len(Ws), len(Vs)), complex)
+        # One series forwards serves several times, as far as their echoes fit in memory.
+        window = int(np.clip(_ECHO_BYTES // (16 * len(start) * len(kets) * len(Ws)), 1, WINDOW))
         with blas_threads(most=1), progress.task("Evolving there and back", len(values)) as work:
-            for rows in outwards(self.times):
+            for side in outwards(self.times):
                 current, now = kets, 0.0
-                for row, time in zip(rows, self.times[rows].tolist(), strict=True):
-                    one = partial(echo, now=now, time=time)
+                for rows in (side[span] for span in spans(0, len(side), window)):
+                    one = partial(echo, now=now, times=self.times[rows])
                     found = map_threads(one, current, None) if workers > 1 else [*map(one, current)]
-                    for w, v in np.ndindex(len(Ws), len(Vs)):
-                        source, factor = sources[v]
-                        bra = Vs[v] @ found[0][1 + w]
-                        values[row, w, v] = factor * np.vdot(bra, found[source][1 + w])
-                    current, now = [each[0] for each in found], time
-                    work.advance()
+                    current, echoes = map(list, zip(*found, strict=True))
+                    for n, w, v in np.ndindex(len(rows), len(Ws), len(Vs)):
+                        (source, factor), bra = sources[v], Vs[v] @ echoes[0][n][w]
+                        values[rows[n], w, v] = factor * np.vdot(bra, echoes[source][n][w])
+                    now = self.times[rows[-1]]
+                    work.advance(len(rows))
+                    del found, echoes
         return values
 
     def _exactly(self) -> Estimate:
