@@ -1,4 +1,4 @@
-"""A disorder average, and the light cone of an out-of-time-order correlator, against QuSpin."""
+"""A disorder average, the light cone of an out-of-time-order correlator and kicks, against QuSpin."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from unittest import mock
 import numba
 import numpy as np
 import quspin_peer
-from harness import THREAD_VARIABLES, Row, compared, largest_difference, main, timed
+from harness import THREAD_VARIABLES, Row, compared, largest_difference, main, race, timed
 
 import rydscar as rs
 
@@ -82,5 +82,17 @@ def light_cone(size: int = 24) -> Iterator[Row]:
         yield row._replace(check=row.check + f", with a noise of {noise:.0e}" * thermal)
 
 
+def kicks(size: int = 28) -> Iterator[Row]:
+    period, angle, count = 2.35, 0.9 * np.pi, 100
+
+    def ours(length: int) -> np.ndarray:
+        ring = rs.Chain(length)
+        stages = [(rs.models.pxp(ring), period), rs.Kick(ring.sum("Q"), angle)]
+        return rs.evolve(stages, ring.state("Z2"), period * np.arange(count)).fidelity
+
+    peer = partial(quspin_peer.kicked, period=period, angle=angle, count=count)
+    yield race(f"{count} kicks, L = {size}", ours, peer, size, warm_up=12, tolerance=1e-9)
+
+
 if __name__ == "__main__":
-    main(disorder, light_cone, peer="QuSpin")
+    main(disorder, light_cone, kicks, peer="QuSpin")

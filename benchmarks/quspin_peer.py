@@ -250,3 +250,21 @@ def light_cone(length: int, times: np.ndarray, *, thermal: bool, as_block: bool)
         others = echoes[:, 1:] if thermal else echoes * Z[neel]
         values.append(np.sum(Z * echoes[:, :1].conj() * others, axis=0))
     return np.array(values)
+
+
+def kicked(length: int, period: float, angle: float, count: int) -> np.ndarray:
+    """The Néel state's fidelity after each period of PXP and its kick in ΣQ, at momenta 0 and π."""
+    amplitudes = np.zeros(count, complex)
+    for momentum, inversion in (0, 1), (length // 2, -1):
+        H = pxp(length, momentum, inversion, stepping=True)
+        step = expm_multiply_parallel(H.tocsr(), a=-1j * period)
+        kick = np.exp(
+            -1j * angle * np.array([state.bit_count() for state in H.basis.states.tolist()])
+        )
+        psi, work = np.zeros(H.Ns, complex), np.empty(2 * H.Ns, complex)
+        psi[neel := H.basis.index(int("10" * (length // 2), 2))] = 1
+        for number in range(count):
+            amplitudes[number] += psi[neel] / 2
+            step.dot(psi, work_array=work, overwrite_v=True)
+            psi *= kick
+    return np.abs(amplitudes) ** 2

@@ -20,6 +20,7 @@ def is_guide(page):
     return parts[-1] == "**Guides**"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run_and_each_guide_shows_output_and_a_picture(page):
     outputs = [output for block in outputs_of(page) for output in block]

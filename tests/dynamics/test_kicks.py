@@ -202,3 +202,11 @@ def test_what_is_not_linear_in_rho_is_refused_by_name():
         _ = rs.evolve(rs.X(0), ring.state("Z2"), [1], jumps=jumps).amplitude
     with pytest.raises(rs.Unsupported, match="only a jump's rate may vary"):
         rs.evolve(rs.X(0), ring.state("Z2"), [1], jumps=[rs.Q(0) + rs.driven(rs.X(0), np.cos)])
+
+
+def test_a_thousand_kicks_keep_their_angle():
+    ring = rs.Chain(6)
+    stages, neel = [(rs.models.pxp(ring), 0.7), rs.Kick(ring.sum("Q"), 2.8)], ring.state("Z2")
+    expected = unitary(stages, ring, 700) @ oracle.vector(neel)
+    found = rs.evolve(stages, neel, [700]).final.to_dense()[oracle.allowed(ring)]
+    assert_allclose(found, expected, atol=1e-10)

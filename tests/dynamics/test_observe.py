@@ -143,3 +143,12 @@ def test_a_spectrum_has_its_lines_whatever_their_phase():
         rs.evolve(rs.X(0), atom.state("0"), times**2).spectrum("fidelity")
     with pytest.warns(rs.RydscarWarning, match="folded"):
         rs.evolve(rs.X(0), atom.state("0"), 15 * times).spectrum("fidelity")
+
+
+def test_the_spectrum_of_the_amplitude_lies_around_the_energy():
+    ring = rs.Chain(12)
+    H, neel = rs.models.pxp(ring, -6), ring.state("Z2")
+    frequencies, values, _ = rs.evolve(H, neel, np.linspace(0, 30, 101)).spectrum("amplitude")
+    assert frequencies[values.argmax()] == pytest.approx(
+        rs.diagonalize(H, ring).energies[0], abs=0.05
+    )

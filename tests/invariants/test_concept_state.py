@@ -75,7 +75,7 @@ KINDS = {
     "vector of spin 1 and norm 2": (lambda: scaled(evolved(SPIN_ONE)), set()),
     "vector in a plane": (lambda: evolved(TORUS), set()),
     "matrix product": (
-        lambda: evolved(OPEN, method=rs.MPS(step=0.02))._replace(tolerance=1e-6),
+        lambda: evolved(OPEN, method=rs.MPS(step=0.01, cutoff=0))._replace(tolerance=1e-6),
         set(),
     ),
     "shots": (lambda: shots(evolved(RING)), set(dir(AnyState)) - {"densities"}),

@@ -71,6 +71,8 @@ def test_on_a_chain_an_operator_sums_as_its_word(boundary, word):
 def test_sums_of_a_higher_spin_and_of_constants():
     chain = rs.Chain(5, "open", spin=1)
     assert chain.sum(P(0) * X(1, spin=1) * P(2) + 2) == chain.sum("PXP") + 10
+    walls = rs.Chain(6, "open").sum((1 - Z(0) * Z(1)) / 2)
+    assert walls == sum(1 - Z(j) * Z(j + 1) for j in range(5)) / 2
     assert chain.sum(P(0) * P(1)) == sum(P(j) * P(j + 1) for j in range(4))
     with pytest.raises(rs.InputError, match="operator of spin 1/2"):
         chain.sum(X(0))

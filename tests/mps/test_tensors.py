@@ -144,3 +144,38 @@ def test_what_is_not_feasible_is_refused_by_name():
         finite.to_vector()
     with pytest.raises(rs.Unsupported, match="no inner on an infinite chain"):
         infinite.inner(infinite)
+
+
+@pytest.mark.parametrize("chain", [rs.Chain(1, "infinite"), rs.Chain(9)], ids=str)
+@pytest.mark.parametrize("blockaded", [True, False])
+def test_the_gauge_does_not_matter(chain, blockaded):
+    tensor = np.array([[[1, 0], [1, 0]], [[0, 1], [0, 0]]]) + (0 if blockaded else 0.3)
+    expected = from_tensors(chain, [tensor])
+    for gauge in np.diag([1, 1e9]), np.array([[1, 0.2j], [0.3, 1]]):
+        found = from_tensors(chain, [gauge @ tensor @ np.linalg.inv(gauge)])
+        assert_allclose(found.densities, expected.densities, atol=1e-9)
+        assert found.entropy() == pytest.approx(expected.entropy(), abs=1e-8)
+
+
+def test_states_without_a_norm_are_refused_in_any_gauge():
+    neel, gauge = np.array([[[0, 0], [1, 0]], [[0, 1], [0, 0]]]), np.array([[1, 0.2], [0.3, 1]])
+    for chain, tensor in [
+        (rs.Chain(7), gauge @ neel @ np.linalg.inv(gauge)),
+        (rs.Chain(1, "infinite"), np.array([np.triu(np.ones((6, 6)), 1)] * 2)),
+        (rs.Chain(1, "infinite"), np.array([np.eye(2), np.eye(2, k=1)])),
+    ]:
+        with pytest.raises(rs.InputError, match="zero vector"):
+            from_tensors(chain, [tensor])
+    with pytest.raises(rs.InputError, match="divide its length"):
+        from_tensors(rs.Chain(7), [np.ones((2, 1, 2)), np.ones((2, 2, 1))])
+
+
+def test_levels_take_tensors_and_product_states_have_means_at_any_size():
+    ring = rs.Chain(8)
+    spectrum, state = (
+        rs.diagonalize(rs.models.pxp(ring), ring),
+        from_tensors(ring, random_tensors([2])),
+    )
+    assert_allclose(spectrum.overlaps(state), spectrum.overlaps(1 * state), atol=1e-14)
+    long = rs.Chain(300, spin=1)
+    assert long.state("Z3").expectation(long.sum("Z") + long.sum("PXP") + 1) == 1 - 200

@@ -1,11 +1,15 @@
 """Sweeps of the user's own function."""
 
 import functools
+import re
 import subprocess
 import sys
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pytest
+import scipy.stats
 from distributed import Client
 from numpy.testing import assert_allclose
 
@@ -71,20 +75,30 @@ def test_failures_and_missing_values_lose_nothing_else(tmp_path):
 
 
 NOTEBOOK = """
-import sys, numpy as np, rydscar as rs, helper
+import functools, numpy as np, rydscar as rs
 {blank}
 scale, words = np.array([{scale}]), {{"a", "b", "c"}}
-def inner(x): return x * scale[0] * len(words)
-def function(lattice, rng): return {{"y": inner(helper.offset() + lattice.n_sites)}}
+class Model:
+    @functools.cached_property
+    def factor(self): return scale[0] * len(words)
+@functools.cache
+def inner(x): return x and inner(x - 1) + Model().factor
+def function(lattice, rng):
+    from own import helper
+    return {{"y": inner(helper.offset() + lattice.n_sites)}}
 found = rs.sweep(4, function, checkpoint="points", workers=1)
 print(found.reused, *found.table["y"])
 """
 
 
+@pytest.mark.slow
 def test_a_later_session_resumes_unless_the_function_has_changed(tmp_path):
     def session(scale=1, offset=0, blank=""):
-        (tmp_path / "helper.py").write_text(f"def offset(): return {offset}")
-        command = [sys.executable, "-B", "-c", NOTEBOOK.format(scale=scale, blank=blank)]
+        (tmp_path / "own").mkdir(exist_ok=True)
+        (tmp_path / "own/__init__.py").touch()
+        (tmp_path / "own/helper.py").write_text(f"def offset(): return {offset}")
+        command = [sys.executable, "-B", "script.py"]
+        (tmp_path / "script.py").write_text(NOTEBOOK.format(scale=scale, blank=blank))
         return subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, check=True
         ).stdout.split()
@@ -107,6 +121,20 @@ def versions(g):
         def __call__(self):
             return self.value
 
+    class Pair(NamedTuple):
+        first: int
+
+        def value(self):
+            return g
+
+    def marked():
+        return marked.mark
+
+    marked.mark, pair, table = g, Pair(0), defaultdict(lambda: g)
+    wrapped = functools.update_wrapper(functools.partial(max, g), max)
+    pattern, distribution = re.compile("a" * g), scipy.stats.norm(0, g)
+    np.random.random()  # noqa: NPY002
+
     def recursive(n):
         return recursive(n - 1) if n else g
 
@@ -125,6 +153,12 @@ def versions(g):
         Model(),
         Model().__call__,
         recursive,
+        marked,
+        wrapped,
+        lambda: pair,
+        lambda: table,
+        lambda: pattern,
+        lambda: distribution,
         lambda: drive,
         lambda: array,
         lambda: cached(),
@@ -164,3 +198,11 @@ def test_two_couplings_are_drawn_as_a_map():
 def test_bad_arguments(arguments, cause):
     with pytest.raises(rs.InputError, match=cause):
         rs.sweep(4, **{"measure": disordered} | arguments)
+
+
+def test_a_function_that_ignores_its_generator_is_noticed():
+    found = rs.sweep(
+        4, lambda lattice, rng, s: {s: np.inf}, couplings={"s": "Z2"}, realisations=2, workers=1
+    )
+    assert (found.table["Z2"], found.table["Z2_error"]) == ([np.inf], [None])
+    assert "draws nothing from rng" in found.table["warning"][0]

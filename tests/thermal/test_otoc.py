@@ -80,6 +80,8 @@ def test_in_the_ground_state_a_correlation_is_the_cold_one():
     found = rs.thermal.correlation(H, rs.diagonalize(H, ring, lowest=1).state(0), A, times)
     cold = rs.thermal.correlation(H, ring, A, times, beta=60)
     assert_allclose(found.spectrum(), cold.spectrum(), atol=1e-9)
+    nearly = rs.thermal.correlation(H, found.state + 1e-3 * ring.state("Z2"), A, times)
+    assert_allclose(nearly.spectrum(), cold.spectrum(), atol=0.02)
     moving = rs.thermal.correlation(H, ring.state("Z2"), rs.Y(0), times)
     assert moving.spectrum()[1].min() >= 0
     assert "in Z2 on a ring" in repr(moving)

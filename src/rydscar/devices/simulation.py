@@ -85,7 +85,16 @@ class Simulation(Result, Generic[AnyProgram]):
         raise unsupported(self, "amplitude", by_evolve(self.blockade_radius, ").amplitude"))
 
     def spectrum(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The spectrum of the "densities" of each atom, as `Evolution.spectrum` gives it."""
+        """The spectrum of the "densities" of each atom, as `Evolution.spectrum` gives it.
+
+        Examples:
+            >>> import numpy as np, rydscar as rs
+            >>> (program,) = rs.load_program("task.json")  # From the example of load_program.
+            >>> run = program.simulate(np.linspace(0, 1, 51))
+            >>> frequencies, values, _ = run.spectrum("densities")
+            >>> values.shape == (len(frequencies), 1)
+            True
+        """
         choice(name, "name", ("densities",))
         return spectrum_of_run(self.times, self.densities, self.density_errors)
 

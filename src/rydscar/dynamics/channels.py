@@ -17,6 +17,7 @@ from rydscar.operators.drives import (
     Hamiltonian,
     drives_of,
     parts,
+    squared_modulus,
     waveform_key,
 )
 from rydscar.operators.properties import MOST_SCALE, checked_operator
@@ -76,13 +77,8 @@ def channels_of(
         if drives := [drive for jump in group for drive in drives_of(jump)]:
             kinks = tuple({time for drive in drives for time in drive.breakpoints})
             squared = replace(
-                drives[0], operator=size, function=_squared(drives[0]), breakpoints=kinks
+                drives[0], operator=size, function=squared_modulus(drives[0]), breakpoints=kinks
             )
             (rate,) = drives_of(delayed(DrivenOperator(Operator(), (squared,)), start, times))
         channels.append(Channel(timetable.paused(rate) if timetable and rate else rate, operators))
     return channels
-
-
-def _squared(drive: Drive) -> Any:
-    function: Any = drive.function
-    return function and (lambda time: np.abs(function(time)) ** 2)

@@ -22,7 +22,7 @@ from rydscar.dynamics.trace import PHASE_BETWEEN_TIMES, Spline, Trace
 from rydscar.errors import InputError, unsupported, warn
 from rydscar.hilbert.wave_function import WaveFunction
 from rydscar.lattices.product_state import ProductState
-from rydscar.operators.algebra import total
+from rydscar.operators.algebra import Operator, total
 from rydscar.operators.drives import Hamiltonian, parts
 from rydscar.operators.kicks import Stage, exponent_of, stages_in_words
 from rydscar.operators.printing import labels
@@ -116,7 +116,8 @@ class Evolution(Result):
                 "amplitude" keeps its mean, and so gives the state's weight at each energy.
 
         Returns:
-            Ascending frequencies of both signs, the spectrum at each, and bounds on its errors.
+            Ascending frequencies, the spectrum at each, and bounds on its errors. The frequencies
+            lie around 0, or for the amplitude under a static H, around ⟨H⟩.
 
         Examples:
             >>> import numpy as np, rydscar as rs
@@ -132,13 +133,18 @@ class Evolution(Result):
         values = self.observables[name] if is_own else getattr(self, name)
         if not isinstance(values, np.ndarray):
             raise InputError(f"{name!r} holds no array of numbers. Choose another observable.")
-        return spectrum_of_run(
+        is_amplitude, energy = name == "amplitude" and not is_own, 0.0
+        if is_amplitude and isinstance(self.hamiltonian, Operator):
+            energy = self.initial.expectation(self.hamiltonian).real  # The lines lie around it.
+            values = values * np.exp(1j * energy * self.times)
+        frequencies, lines, errors = spectrum_of_run(
             self.times,
             values,
             self._errors_of(name, values),
-            keeps_mean=name == "amplitude" and not is_own,
+            keeps_mean=is_amplitude,
             is_stroboscopic=isinstance(self.hamiltonian, list),
         )
+        return energy + frequencies, lines, errors
 
     def _errors_of(self, name: str, values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape)

@@ -25,7 +25,6 @@ from rydscar.hilbert.maps import ellpack_map
 from rydscar.hilbert.matrix_free import matrix_free_map
 from rydscar.hilbert.starts import basis_for
 from rydscar.hilbert.state import State, checked_state, coordinates
-from rydscar.lattices.conserved import split
 from rydscar.lattices.sector import Sector
 from rydscar.linalg.arrays import squared
 from rydscar.linalg.chebyshev.bounds import estimate, within_bounds
@@ -40,9 +39,6 @@ from rydscar.runtime.checkpoint import Checkpoint
 from rydscar.runtime.cost import Cost, Plan, in_turn, together
 from rydscar.runtime.storable import Storable
 from rydscar.runtime.threads import blas_threads
-
-# Above this dimension, two half-sized sectors in turn are worth setting up twice.
-_HALVED_ABOVE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +182,7 @@ def _by_moments(quench: Quench, method: Method, options: Options) -> ExactEvolut
         job = Checkpoint(options.checkpoint, "sector", sector)
         return _spectral_measure(matrix, start, quench.duration, job) if start.any() else None
 
-    sectors = _halves(quench) if method is Method.MOMENTS else [quench.basis.sector]
+    sectors = quench.halves if method is Method.MOMENTS else [quench.basis.sector]
     measures = list(filter(None, map(measure_in, sectors)))
     parts_of_state = progress.track(measures, "Evolving")
     amplitudes = np.sum([part.amplitudes(quench.elapsed) for part in parts_of_state], axis=0)
@@ -204,20 +200,13 @@ def _spectral_measure(
     return within_bounds(matrix, lambda bounds: measure_for(matrix, bounds, start, time, job))
 
 
-def _halves(quench: Quench) -> list[Sector]:
-    """The two sectors of a symmetry that H has and the state lacks, if they are worth it."""
-    sector = quench.basis.sector
-    is_large = len(quench.basis) > _HALVED_ABOVE
-    return (is_large and split(sector, quench.symmetries, order=2)) or [sector]
-
-
 def _moments_cost(quench: Quench, sectors: list[Sector]) -> Cost:
     return in_turn(costs.moments_cost(quench.static, each, quench.duration) for each in sectors)
 
 
 _Solver = Callable[[Quench, Method, Options], ExactEvolution]
 _METHODS: dict[Method, tuple[Callable[[Quench], Cost], _Solver]] = {
-    Method.MOMENTS: (lambda quench: _moments_cost(quench, _halves(quench)), _by_moments),
+    Method.MOMENTS: (lambda quench: _moments_cost(quench, quench.halves), _by_moments),
     Method.MATRIX_FREE_MOMENTS: (lambda q: _moments_cost(q, [q.basis.sector]), _by_moments),
     Method.CHEBYSHEV: (costs.stored_series_cost, _by_chebyshev_series),
     Method.MATRIX_FREE_CHEBYSHEV: (costs.matrix_free_series_cost, _by_chebyshev_series),

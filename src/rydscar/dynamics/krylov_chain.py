@@ -19,7 +19,7 @@ from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.product_state import ProductState
 from rydscar.linalg.arrays import level_labels, matrix_times, squared
-from rydscar.linalg.lanczos.coefficients import Tridiagonal, tridiagonalised
+from rydscar.linalg.lanczos.coefficients import LanczosCoefficients, tridiagonalised
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.printing import labels
 from rydscar.operators.properties import checked_hermitian
@@ -165,7 +165,7 @@ def _chain(H: Operator, state: State | ProductState, basis: Basis, count: int) -
 
 def _of_levels(
     core: Operator, state: State | ProductState, basis: Basis, count: int
-) -> Tridiagonal | None:
+) -> LanczosCoefficients | None:
     """The chain of the distinct levels that the state has weight on, if they are quick to find."""
     plan = plan_whole(core, basis, vectors="all")
     if not plan.cost.fits or plan.cost.seconds > _LONGEST_DENSE:

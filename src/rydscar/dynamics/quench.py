@@ -16,8 +16,10 @@ from rydscar.hilbert.basis import Basis, require_few_sites
 from rydscar.hilbert.starts import basis_for, shared_sector
 from rydscar.hilbert.state import checked_state, coordinates
 from rydscar.hilbert.wave_function import WaveFunction
+from rydscar.lattices.conserved import split
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
+from rydscar.lattices.sector import Sector
 from rydscar.lattices.shared import Symmetries
 from rydscar.lattices.structure import Sites
 from rydscar.operators.algebra import Operator, total
@@ -31,6 +33,8 @@ from rydscar.runtime.cost import Cost
 
 _BYTES_PER_NUMBER = 200  # Most of it when a command prints the result as JSON.
 _MOST_FILLED_IN, _ROUNDING = 100_000, 1e-9
+# Above this dimension, two half-sized sectors in turn are worth setting up twice.
+_HALVED_ABOVE = 100_000
 _FEWEST_IN_A_STAGE = 5  # For a spline between two kicks.
 
 
@@ -96,6 +100,12 @@ class Quench:
         state = checked_state(self.state)
         require_few_sites(self.lattice)
         return basis_for(state, shared_sector(state, self.symmetries))
+
+    @cached_property
+    def halves(self) -> list[Sector]:
+        """The two sectors of a symmetry that H has and the state lacks, if they are worth it."""
+        sector, is_large = self.basis.sector, len(self.basis) > _HALVED_ABOVE
+        return (is_large and split(sector, self.symmetries, order=2)) or [sector]
 
     def coordinates(self) -> np.ndarray:
         """The initial state in that basis."""

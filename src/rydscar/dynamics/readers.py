@@ -12,18 +12,11 @@ from rydscar.hilbert.blocks import BlockLayout
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.matrix_free import can_be_matrix_free, matrix_free_map
 from rydscar.hilbert.observables import Densities, Observable
-from rydscar.hilbert.state import State, coordinates
-from rydscar.lattices.any_state import Ket, vector_of
-from rydscar.lattices.product_state import ProductState
+from rydscar.hilbert.state import State, part_in
+from rydscar.lattices.any_state import Ket
 from rydscar.lattices.structure import Sites
 from rydscar.linalg.arrays import squared
 from rydscar.operators.algebra import Operator
-
-
-def part_in(basis: Basis, state: Ket) -> np.ndarray:
-    """The coordinates of any kind of state."""
-    is_product = isinstance(state, ProductState)
-    return coordinates(state if is_product else vector_of(state, "overlap with a vector"), basis)
 
 
 class Amplitudes:

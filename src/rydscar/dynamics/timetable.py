@@ -30,7 +30,7 @@ class Timetable:
         elapsed: The times on the stretched clock.
         edges: Where each stage begins on it, and the last one ends.
         parts: The number of the drive that acts in each stage.
-        strengths: The strength of that drive.
+        sizes: The duration of each stage, or the angle of a kick.
         is_kick: Whether each stage is a kick.
     """
 
@@ -60,7 +60,8 @@ class Timetable:
         self._operators: list[Any] = list({id(each): each for each in generators}.values())
         numbers = {id(each): number for number, each in enumerate(self._operators)}
         self.parts = np.resize([numbers[id(each)] for each in generators], len(self.edges))
-        self.strengths = np.resize(np.array(sizes) / lengths, len(self.edges))
+        self.sizes = np.resize(sizes, len(self.edges))
+        self._strengths = np.resize(np.array(sizes) / lengths, len(self.edges))
         self.is_kick = np.resize([isinstance(each, Kick) for each in acting], len(self.edges))
 
     @cached_property
@@ -68,7 +69,7 @@ class Timetable:
         """A drive for each different operator, which is off while the others act."""
         drives = (
             Drive(
-                operator, self._steps(self.strengths * (self.parts == number)), "kick", self._cuts
+                operator, self._steps(self._strengths * (self.parts == number)), "kick", self._cuts
             )
             for number, operator in enumerate(self._operators)
         )

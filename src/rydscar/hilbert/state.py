@@ -18,6 +18,7 @@ from rydscar.hilbert.observables import Densities, Observable, pair_densities
 from rydscar.hilbert.products import projected_product
 from rydscar.hilbert.wave_function import WaveFunction, checked_any_state, dense_indices, require_on
 from rydscar.lattices.any_state import AnyState, refusal, vector_of
+from rydscar.lattices.coding import DIGITS
 from rydscar.lattices.conserved import stabiliser_sector
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState, bits_of_masks, mask_of_state
@@ -26,8 +27,9 @@ from rydscar.lattices.shared import symmetries_for
 from rydscar.lattices.structure import Sites, coding_of
 from rydscar.linalg.arrays import real_if_exact, squared
 from rydscar.linalg.entropies import checked_index, renyi_entropy
-from rydscar.operators.algebra import Operator, finite, norm_limit
-from rydscar.operators.properties import checked_hermitian, checked_operator
+from rydscar.operators.algebra import Operator, finite, norm_limit, terms_of
+from rydscar.operators.letters import diagonal_element
+from rydscar.operators.properties import checked_hermitian, checked_operator, is_hermitian
 from rydscar.results.base import Result, result
 from rydscar.results.export import Table
 from rydscar.runtime import memory
@@ -318,3 +320,19 @@ def coordinates(state: AnyState, basis: Basis) -> np.ndarray:
     if factors[0]:
         vector[indices] = factors.conj()
     return vector
+
+
+def part_in(basis: Basis, state: AnyState) -> np.ndarray:
+    """The `coordinates` of any kind of state. A matrix product state first becomes a vector."""
+    if isinstance(state, WaveFunction):
+        require_on(basis.sector.lattice, state)
+        state = vector_of(state, "overlap with a vector")
+    return coordinates(state, basis)
+
+
+def mean_in_product(state: ProductState, operator: Operator) -> float | complex:
+    """⟨bits|O|bits⟩ on a finite lattice of any size."""
+    levels = [DIGITS.index(digit) for digit in state.bits]
+    terms = terms_of(operator := checked_operator(operator, state.lattice)).items()
+    mean = sum(c * math.prod(diagonal_element(x, levels[j]) for j, x in word) for word, c in terms)
+    return float(mean.real) if is_hermitian(operator, state.lattice) else complex(mean)

@@ -212,13 +212,13 @@ class Lattice(Storable, Space):
     def sum(self, word: str | Operator, coefficient: complex | Iterable[complex] = 1) -> Operator:
         """Σ_j c_j word_j, for a word over `IXYZPQ+-`, or the sum of an operator's translations.
 
-        A translation moves by whole unit cells. A term is left out where it would reach beyond an
-        open edge, unless only factors P would, which are then left out.
+        A translation moves by whole unit cells. It counts only if the whole operator stays within
+        any open edges, but for sites on which it has only factors P. Those are then left out.
 
         Args:
             word: For example "PXP", or an operator. Words of several letters need a chain.
-            coefficient: One number, or one for each site. A term takes that of the site on which
-                its first factor other than P lands.
+            coefficient: One number, or one for each site. A translation takes that of the site to
+                which it moves the lowest-numbered site with a factor other than P.
 
         Examples:
             >>> import rydscar as rs

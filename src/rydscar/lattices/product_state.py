@@ -12,13 +12,14 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.lattices.any_state import AnyState, Ket
 from rydscar.lattices.coding import DIGITS, TWO_LEVELS, Coding
-from rydscar.lattices.structure import Sites, checked_region
+from rydscar.lattices.structure import Sites, checked_region, require_finite
 from rydscar.linalg.entropies import checked_index, renyi_entropy
 from rydscar.runtime.storable import Storable
 
 if TYPE_CHECKING:
     from rydscar.hilbert.state import State
     from rydscar.lattices.lattice import Lattice
+    from rydscar.operators.algebra import Operator
 
 _SPELLINGS = str.maketrans("•●r∘○◦g", "1110000", " _")
 _WITHOUT_GAPS = str.maketrans("", "", " _")
@@ -44,6 +45,13 @@ class ProductState(Storable, Ket):
     def densities(self) -> np.ndarray:
         """⟨Q_j⟩ on each site: 1 if it is excited, and otherwise 0."""
         return np.array([bit != "0" for bit in self.bits], float)
+
+    def expectation(self, operator: Operator) -> float | complex:
+        """⟨ψ|O|ψ⟩ on a finite lattice, a float if the operator is Hermitian."""
+        from rydscar.hilbert.state import mean_in_product
+
+        require_finite(self.lattice, "An expectation value in a product state")
+        return mean_in_product(self, operator)
 
     def correlations(self) -> np.ndarray:
         """⟨Q_i Q_j⟩ − ⟨Q_i⟩⟨Q_j⟩, which is 0 in a product state."""

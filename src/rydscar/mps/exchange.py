@@ -13,7 +13,7 @@ from rydscar.mps.projection import blockaded
 from rydscar.mps.transfer import Edges, SchmidtForm, normalised
 from rydscar.runtime import memory
 
-_ROUNDING = 1e-14  # Of the product of two excitations that the blockade forbids.
+_ROUNDING = 1e-14  # Of the terms of a product that must cancel.
 
 
 def from_users_tensors(chain: Chain, given: Any) -> tuple[list[np.ndarray], Edges]:
@@ -21,7 +21,9 @@ def from_users_tensors(chain: Chain, given: Any) -> tuple[list[np.ndarray], Edge
     cell = _checked_cell(given)
     if is_infinite(chain):
         length = np.lcm(len(cell), chain.length)
-    elif (length := chain.length) < len(cell) or (length % len(cell) and cell[0].shape[1] > 1):
+    elif (length := chain.length) < len(cell) or (
+        length % len(cell) and not _may_be_cut(chain, cell)
+    ):
         raise InputError(
             f"{len(cell)} tensors do not repeat on {chain}. Let them divide its length."
         )
@@ -34,8 +36,9 @@ def from_users_tensors(chain: Chain, given: Any) -> tuple[list[np.ndarray], Edge
         tensors = blockaded(chain, groups, tensors[0].shape[1])
     if (found := normalised(tensors, infinite=is_infinite(chain))) is None:
         raise InputError(
-            f"These tensors give the zero vector within the blockade of {chain}. Check their "
-            "indices, which are [level, left bond, right bond], with the lowest level first."
+            f"These tensors give the zero vector within the blockade of {chain}, or a state "
+            "without a norm. Check their indices, which are [level, left bond, right bond], with "
+            "the lowest level first."
         )
     return found
 
@@ -54,6 +57,10 @@ def as_tenpy(form: SchmidtForm, *, infinite: bool) -> Any:
     return MPS(sites, tensors, form.values, ends, "B", unit_cell_width=len(tensors))
 
 
+def _may_be_cut(chain: Chain, cell: list[np.ndarray]) -> bool:
+    return chain.boundary == "open" and all(tensor.size == 2 for tensor in cell)
+
+
 def _checked_cell(given: Any) -> list[np.ndarray]:
     try:
         cell = [np.array(tensor, complex) for tensor in given]
@@ -61,7 +68,9 @@ def _checked_cell(given: Any) -> list[np.ndarray]:
         cell = []
     if cell and all(tensor.ndim == 2 for tensor in cell) and len({t.shape for t in cell}) == 1:
         cell = [np.array(cell)]  # One tensor, without a list around it.
-    if not cell or any(t.ndim != 3 or len(t) != 2 or not np.isfinite(t).all() for t in cell):
+    if not cell or any(
+        t.ndim != 3 or len(t) != 2 or not t.size or not np.isfinite(t).all() for t in cell
+    ):
         raise InputError(
             "tensors must list arrays of finite numbers with the indices [level, left bond, right "
             "bond], so each has the shape (2, χ_left, χ_right)."
@@ -81,8 +90,9 @@ def _keeps_blockade(chain: Chain, tensors: list[np.ndarray]) -> bool:
         for gap in range(chain.blockade):
             if site + gap + 1 < len(tensors) or chain.boundary != "open":
                 path = enumerate([1, *[0] * gap, 1], site)
-                product = reduce(np.matmul, (tensors[j % len(tensors)][n] for j, n in path))
-                if np.abs(product).max() > _ROUNDING:
+                factors = [tensors[j % len(tensors)][n] for j, n in path]
+                sizes = reduce(np.matmul, map(np.abs, factors))
+                if (np.abs(reduce(np.matmul, factors)) > _ROUNDING * sizes).any():
                     return False
     return True
 

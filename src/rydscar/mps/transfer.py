@@ -17,6 +17,7 @@ NOISE = 1e-7
 """Smaller Schmidt values are lost in the rounding of Gram matrices, which hold their squares."""
 
 _DENSE_UP_TO = 64  # Entries of a Gram matrix. ARPACK needs room for its own vectors.
+_CANCELLED = 1e-13  # Of the terms that a weight is the sum of.
 _SQUARINGS = 40  # They part eigenvalues that differ by 1e-10, and rounding grows as 2⁴⁰.
 
 Transfer = Callable[[np.ndarray], np.ndarray]
@@ -63,21 +64,31 @@ def leading_moduli(transfer: Transfer, shape: tuple[int, int], count: int = 1) -
 
 
 def normalised(tensors: Sequence[np.ndarray], *, infinite: bool) -> tuple[list, Edges] | None:
-    """Rescaled tensors, and the Gram matrices on either side. None for the zero vector."""
-    scaled, gram = [], np.eye(size := tensors[0].shape[1])
-    for tensor in tensors:  # One by one, since the norm of a long chain would overflow.
-        if not (weight := np.trace(gram := carry_right(gram, tensor)).real) > 0:
-            return None
-        scaled.append(tensor / np.sqrt(weight))
-        gram = gram / weight
+    """Rescaled tensors, and the Gram matrices on either side. None for a state without a norm."""
+    size = tensors[0].shape[1]
+    gram, lengths = np.eye(size), np.ones(size)
+    # A transfer matrix that leads to nothing does so within as many cells as its bond has states.
+    for _ in range(size + 1 if infinite else 1):
+        scaled, first = [], lengths
+        for tensor in tensors:
+            # Every bond state gets the length 1, so that neither the gauge nor the size matters.
+            tensor = lengths[:, None] * tensor
+            weights = carry_right(gram, tensor).diagonal().real
+            is_left = weights > _CANCELLED * carry_right(abs(gram), abs(tensor)).diagonal()
+            if not is_left.any():
+                return None
+            roots = np.sqrt(np.where(is_left, weights, weights.max()))
+            scaled.append(tensor / roots)
+            gram = carry_right(gram, scaled[-1]) * np.outer(is_left, is_left)
+            lengths = roots / roots.max()
     if not infinite:
         return scaled, (np.ones((1, 1)), np.ones((1, 1)))
+    scaled[-1] = scaled[-1] * lengths / first
     (growth,) = leading_moduli(lambda gram: reduce(carry_right, scaled, gram), (size, size))
-    if growth < NOISE:
-        return None
     scaled[-1] /= np.sqrt(growth)
     left = _fixed_point(lambda gram: reduce(carry_right, scaled, gram), size)
-    return scaled, (left, _fixed_point(lambda gram: reduce(carry_left, scaled[::-1], gram), size))
+    right = _fixed_point(lambda gram: reduce(carry_left, scaled[::-1], gram), size)
+    return (scaled, (left, right)) if np.sum(left * right.T).real > NOISE else None
 
 
 def schmidt_form(tensors: Sequence[np.ndarray], grams: Sequence[Edges]) -> SchmidtForm:

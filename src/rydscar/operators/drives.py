@@ -201,3 +201,13 @@ def parts(hamiltonian: Hamiltonian) -> list[Operator]:
 def drives_of(hamiltonian: Hamiltonian) -> tuple[Drive, ...]:
     """The drives, of which a static Hamiltonian has none."""
     return hamiltonian.drives if isinstance(hamiltonian, DrivenOperator) else ()
+
+
+def squared_modulus(drive: Drive) -> Waveform | None:
+    """|f(t)|², which takes arrays of times if f does."""
+    function: Any = drive.function
+
+    def at(time: Any) -> Any:
+        return np.abs(function(time) if np.ndim(time) else drive._value(time)) ** 2
+
+    return function and at

@@ -65,8 +65,11 @@ def checked_kicks(kicks: Any, lattice: Lattice) -> list[Stage]:
             "such as (rs.Operator(), 1)."
         )
     # Long sequences repeat a few operators.
-    for operator in {id(each): each for each, _ in map(exponent_of, stages)}.values():
-        checked_hermitian(operator, lattice)
+    places = {id(exponent_of(each)[0]): number for number, each in enumerate(stages)}
+    for number in places.values():
+        checked_hermitian(
+            exponent_of(stages[number])[0], lattice, f"The Hamiltonian of stage {number}"
+        )
     return stages
 
 

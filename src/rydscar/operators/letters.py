@@ -61,6 +61,12 @@ def levels_moved(letter: str) -> int:
     return abs(step.to - step.source) if step else int(letter in FLIPS)
 
 
+def diagonal_element(letter: str, level: int) -> float:
+    if step := transition_of(letter):
+        return float(step.to == step.source == level)
+    return float(MATRICES[letter].diagonal()[min(level, 1)].real)
+
+
 def flipped_sites(word: Word) -> tuple[int, ...]:
     return tuple(site for site, letter in word if levels_moved(letter))
 

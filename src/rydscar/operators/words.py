@@ -101,15 +101,18 @@ def _placements(lattice: Chain, word: str) -> Iterator[tuple[list[tuple[int, str
 def _translations(
     lattice: Lattice, operator: Operator, coefficients: list[complex]
 ) -> Iterator[tuple[Word, complex]]:
-    for word, c in terms_of(operator).items():
-        factors = sorted(word or [(0, "I")], key=lambda factor: factor[1] == "P")
-        sites, letters = zip(*factors, strict=True)
-        may_overhang = "P" if letters[0] != "P" else ""
-        for images in translated(lattice, list(sites)):
-            placed = list(zip(images, letters, strict=True))
-            if all(site >= 0 or letter == may_overhang for site, letter in placed):
-                inside = (factor for factor in placed if factor[0] >= 0)
-                yield term(inside, c * coefficients[images[0] % lattice.n_sites])
+    terms = terms_of(operator)
+    factors = sorted({factor for word in terms for factor in word}) or [(0, "I")]
+    held = [site for site, letter in factors if letter != "P"] or [site for site, _ in factors]
+    sites = [held[0], *(site for site, _ in factors)]
+    for images in translated(lattice, sites):
+        image, weight = (
+            dict(zip(sites, images, strict=True)),
+            coefficients[images[0] % lattice.n_sites],
+        )
+        if all(image[site] >= 0 for site in held):
+            for word, c in terms.items():
+                yield term(((image[j], letter) for j, letter in word if image[j] >= 0), c * weight)
 
 
 def per_site(lattice: Lattice, coefficient: Any) -> list[complex]:

@@ -1,17 +1,19 @@
 """Users' functions: all that one depends on, and a copy that another process can call."""
 
 import base64
+import copyreg
 import dis
 import hashlib
+import io
 import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from importlib import import_module
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,9 @@ from rydscar.errors import InputError
 from rydscar.runtime.storable import Storable, record_of
 
 _INSTALLED = {"site-packages", "dist-packages"}
-_METHOD_KINDS = classmethod, staticmethod
+_CACHED: Any = type(lru_cache(len))
+_WRAPPERS = classmethod, staticmethod, _CACHED
+_SHARED_GENERATOR = np.random.random.__self__  # type: ignore[attr-defined]
 _PACKING = threading.Lock()  # cloudpickle keeps its list of modules for the whole process.
 
 
@@ -58,36 +62,45 @@ class Contents:
         return self._known[id(value)][1]
 
     def _parts(self, value: Any) -> Any:
+        """Subclasses of containers may hold more, so they are taken apart as other objects are."""
+        kind = type(value)
+        if kind is bytes:
+            return hashlib.sha256(value).hexdigest()
+        if kind is np.ndarray and value.dtype.kind in "biufc":
+            return value.dtype.str, value.shape, self._of(value.tobytes())
+        if kind in (list, tuple):
+            return [self._of(item) for item in value]
+        if kind in (set, frozenset):
+            return sorted(map(self._of, value))
+        if kind in (dict, MappingProxyType):
+            return self._of(list(value.items()))
+        return self._of(self._members(value))
+
+    def _members(self, value: Any) -> Any:
         match value:
-            case bytes():
-                return hashlib.sha256(value).hexdigest()
-            case np.ndarray() if type(value) is np.ndarray and value.dtype.kind in "biufc":
-                return value.dtype.str, value.shape, self._of(value.tobytes())
-            case list() | tuple():
-                return [self._of(item) for item in value]
-            case set() | frozenset():
-                return sorted(map(self._of, value))
-            case Mapping():
-                return self._of(list(value.items()))
             case Storable():  # A file holds no function, but a drive depends on its own.
-                functions = [each for each in vars(value).values() if callable(each)]
-                return self._of([record_of(value), functions])
+                return [record_of(value), [each for each in vars(value).values() if callable(each)]]
             case CodeType():
                 names = value.co_names, value.co_varnames, value.co_freevars, value.co_argcount
-                return self._of([value.co_code, value.co_consts, value.co_exceptiontable, *names])
-            case property():
-                return self._of(value.fget)
+                return [value.co_code, value.co_consts, value.co_exceptiontable, *names]
             case ModuleType() | type() | FunctionType():
-                return self._of(self._definition(value))
-        if isinstance(value, _METHOD_KINDS) or "__wrapped__" in getattr(value, "__dict__", ()):
-            return self._of(value.__wrapped__)  # Such as a cached or a compiled function.
+                return self._definition(value)
+            case property():
+                return value.fget
+            case cached_property():
+                return value.func
+        if isinstance(value, _WRAPPERS) or type(value).__module__.startswith("numba.core"):
+            return getattr(value, "__wrapped__", None) or repr(value)
+        if value is _SHARED_GENERATOR:  # SciPy's distributions hold it, with a state by chance.
+            return "numpy.random"
         try:
-            reduced = value.__reduce_ex__(4)
+            reducer = copyreg.dispatch_table.get(type(value))
+            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:  # Any object may refuse in its own way.
             return _unlike_all()
         if isinstance(reduced, str):
             return reduced
-        return [self._of(list(each) if isinstance(each, Iterator) else each) for each in reduced]
+        return [list(each) if isinstance(each, Iterator) else each for each in reduced]
 
     def _definition(self, value: Any) -> Any:
         is_module = isinstance(value, ModuleType)
@@ -106,12 +119,22 @@ class Contents:
             members = {key: each for key, each in vars(value).items() if _is_written(key, each)}
             return [members, () if is_module else value.__bases__]
         used = dict(_names_in(value.__code__, value.__globals__))
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, _cells(value), used]
+        defaults = value.__defaults__, value.__kwdefaults__
+        return [value.__code__, defaults, _cells(value), used, vars(value)]
 
 
 def packed(function: Callable[..., Any]) -> str:
     """The function as text. The user's own modules go with it, since a worker may lack them."""
     import cloudpickle  # Slow to import.
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, obj: Any) -> Any:
+            """Caches go empty. Otherwise one would go by its name alone, and one holds a lock."""
+            if isinstance(obj, _CACHED):
+                return cache, (obj.__wrapped__,)
+            if isinstance(obj, cached_property):
+                return cached_property, (obj.func,), {"attrname": obj.attrname}
+            return super().reducer_override(obj)
 
     with _PACKING, ExitStack() as stack:
         for module in Contents(function).modules:
@@ -119,11 +142,12 @@ def packed(function: Callable[..., Any]) -> str:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return base64.b64encode(cloudpickle.dumps(function)).decode()
+            Pickler(stream := io.BytesIO()).dump(function)
+            return base64.b64encode(stream.getvalue()).decode()
         except Exception as error:  # Whatever the function holds may refuse in its own way.
             raise InputError(
-                f"The function cannot be sent to a worker: {error}. Let it create open files, "
-                "locks and the like itself, rather than use those around it."
+                f"The function cannot be sent to a worker: {error}. Let it create the object "
+                "that this names itself, rather than use one from outside."
             ) from None
 
 
@@ -162,12 +186,19 @@ def _cells(function: FunctionType) -> list[Any]:
 
 def _names_in(code: CodeType, scope: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """The globals that some code reads and the modules that it imports, with their values."""
+    constants: list[Any] = [0, None]  # An import follows its level and the names that it takes.
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in scope:
             yield step.argval, scope[step.argval]
+        elif step.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
+            constants.append(step.argval)
         elif step.opname == "IMPORT_NAME":
-            with suppress(ImportError, ValueError):
-                yield f"import {step.argval}", import_module(step.argval)
+            level, taken = constants[-2:]
+            with suppress(ImportError):
+                yield (
+                    f"import {level, step.argval}",
+                    __import__(step.argval, scope, {}, taken, level),
+                )
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant, scope)

@@ -10,7 +10,7 @@ from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.entanglement import Cut
 from rydscar.hilbert.observables import Observable
-from rydscar.hilbert.state import State, coordinates, state_in
+from rydscar.hilbert.state import State, coordinates, part_in, state_in
 from rydscar.hilbert.wave_function import checked_any_state
 from rydscar.lattices.any_state import AnyState, vector_of
 from rydscar.lattices.product_state import ProductState
@@ -71,7 +71,7 @@ class Levels(ABC):
             columns = (states.columns(np.array([level]))[:, 0] for level in range(len(self)))
             rows = [state.overlaps(state_in(basis, column)) for column in columns]
             return np.reshape(rows, (len(self), len(state)))
-        return squared(vectors.amplitudes(basis.to_real_basis(coordinates(state, basis))))
+        return squared(vectors.amplitudes(basis.to_real_basis(part_in(basis, state))))
 
     def expectations(self, operator: Operator) -> np.ndarray:
         """⟨E|O|E⟩ for each level, real if O is Hermitian. O need not conserve the sector.
@@ -131,6 +131,8 @@ class Levels(ABC):
         matrix = Observable(operator, states.basis).sparse()
         needed = 16 * (bras.size * kets.size + 2 * (bras.size + kets.size) * len(states.basis))
         memory.require(needed, f"{bras.size:,} × {kets.size:,} elements", "Ask for fewer levels.")
+        if not (bras.size and kets.size):
+            return np.zeros(bras.shape + kets.shape)
         found = adjoint_times(states.columns(bras.ravel()), matrix @ states.columns(kets.ravel()))
         return real_if_exact(found).reshape(bras.shape + kets.shape)[()]
 
@@ -138,6 +140,7 @@ class Levels(ABC):
         """The mean of ⟨O⟩ over an infinite time: Σ_E ⟨ψ|P_E O P_E|ψ⟩, with P_E a level's projector.
 
         The levels must hold the whole state. Degenerate levels keep the coherence within them.
+        Levels count as one if they are closer than about 10⁻¹¹ of the spectrum's width.
 
         Examples:
             >>> import rydscar as rs

@@ -9,7 +9,7 @@ import numpy as np
 from rydscar.errors import InputError
 from rydscar.hilbert.basis import Basis
 from rydscar.hilbert.observables import Observable
-from rydscar.hilbert.state import State, checked_state, coordinates
+from rydscar.hilbert.state import State, checked_state, coordinates, part_in
 from rydscar.hilbert.wave_function import WaveFunction, require_on
 from rydscar.lattices.lattice import Lattice
 from rydscar.lattices.product_state import ProductState
@@ -69,7 +69,7 @@ class Measured(Storable):
 
     def overlaps_of(self, state: State | ProductState, basis: Basis) -> np.ndarray | None:
         """The overlaps, if the state's part in the sector is a multiple of a measured state's."""
-        wanted = coordinates(state, basis)
+        wanted = part_in(basis, state)
         if not (weight := squared(wanted).sum()):
             return np.zeros(self.overlaps.shape[1])
         for each, overlaps in zip(self.states, self.overlaps, strict=True):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rydscar.errors import InputError
+from rydscar.errors import InputError, warn
 from rydscar.runtime import memory
 from rydscar.runtime.arguments import whole_number
 from rydscar.runtime.functions import packed, unpacked
@@ -35,7 +35,7 @@ class Ensemble:
             self.count = whole_number(self.count, "realisations", 1)
         try:
             inspect.signature(function).bind(None, None, **self.couplings)
-        except TypeError as error:
+        except (TypeError, ValueError) as error:
             arguments = ", ".join(["lattice", "rng", *self.couplings])
             raise InputError(
                 f"The function cannot be called as function({arguments}): {error}. Give it those "
@@ -81,11 +81,19 @@ class Ensemble:
             row.errors.append(
                 f"{len(failed):,} of {self.count:,} realisations failed. Number {number}: {error}"
             )
-        for name in dict.fromkeys(name for values in done for name in values):
+        for name in (names := dict.fromkeys(name for values in done for name in values)):
+            if f"{name}_error" in (*names, *self.couplings):
+                return Row(
+                    {}, [], [f"{name}_error is the column for the error of {name}. Rename yours."]
+                )
             found = np.array(
                 [own for values in done if (own := values.get(name)) is not None], float
             )
-            spread = float(found.std(ddof=1) / math.sqrt(len(found))) if len(found) > 1 else None
+            spread = (
+                float(found.std(ddof=1) / math.sqrt(len(found)))
+                if len(found) > 1 and np.isfinite(found).all()
+                else None
+            )
             row.values.update(
                 {name: float(found.mean()) if len(found) else None, f"{name}_error": spread}
             )
@@ -102,19 +110,28 @@ def called(job: Job) -> dict[str, Any]:
     function, random = unpacked(job.code), np.random.default_rng(job.seed)
     with at_most(1):
         found = function(job.lattice, random, **job.couplings)
+    if job.seed and job.seed[1] and _is_unused(random, job.seed):
+        warn("The function draws nothing from rng, so its realisations may all be the same.")
     if not isinstance(found, Mapping) or not all(isinstance(name, str) for name in found):
         raise InputError(f"The function must return a dict such as {_EXAMPLE}, not {found!r:.60}.")
     for name in found:
-        if name in (*_HEADINGS, *job.couplings) or f"{name}_error" in (*found, *job.couplings):
+        if name in (*_HEADINGS, *job.couplings):
             raise InputError(f"The function's {name!r} clashes with another column. Rename it.")
     return {name: _number(name, value) for name, value in found.items()}
+
+
+def _is_unused(random: np.random.Generator, seed: tuple[int, int]) -> bool:
+    generator: Any = random.bit_generator
+    return (
+        generator.state == np.random.PCG64(seed).state and not generator.seed_seq.n_children_spawned
+    )
 
 
 def _number(name: str, value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     if isinstance(value, Complex) and not value.imag:
-        return value.real
+        return None if math.isnan(value.real) else value.real
     if value is not None:
         raise InputError(
             f"The function gave {value!r:.60} as {name!r}, which must be one real number or None. "
@@ -133,11 +150,11 @@ def _couplings(given: Any) -> dict[str, tuple[Any, ...]]:
 
 
 def _values(name: str, given: Any) -> tuple[Any, ...]:
-    """Words in a list reach the function as they are, and so do whole numbers without others."""
+    """Words reach the function as they are, and so do whole numbers without others."""
 
     def expand(item: Any) -> Iterable[Any]:
         item = item.item() if isinstance(item, np.generic) else item
-        is_word = isinstance(item, str) and not isinstance(given, str)
+        is_word = isinstance(item, str) and (item[:1].isalpha() or not isinstance(given, str))
         return [item] if is_word or isinstance(item, int) else axes.couplings(name, item)
 
     values = axes.listed(given, f"The coupling {name}", expand)

@@ -20,7 +20,7 @@ from rydscar.sweeps.jobs import Job, Outcome
 from rydscar.sweeps.model import NAME, ModelSpec
 
 MAX_LEVELS = MAX_TIME = 1_000
-HEADINGS = ("size", "sector", "state", "warning", "error")
+_HEADINGS = ("size", "sector", "state", "warning", "error")
 
 
 class GridPoint(NamedTuple):
@@ -80,7 +80,7 @@ class Grid(ModelSpec):
                     f"{name}s has no effect on {' or '.join(grid.measure)}. Leave it out, or "
                     "measure something else."
                 )
-        if clash := set(grid.couplings) & {*HEADINGS, *grid.columns}:
+        if clash := set(grid.couplings) & {*_HEADINGS, *grid.columns}:
             raise InputError(f"The coupling {clash.pop()} has the name of a column. Rename it.")
         return grid
 

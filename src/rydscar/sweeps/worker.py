@@ -27,7 +27,7 @@ def answer(text: str, *, quiet: bool = False) -> str:
         return _outcome(Job.read(text)).text
     except RydscarError as error:
         return Outcome(error=str(error)).text
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return Outcome(error=f"{type(error).__name__}: {error}").text
 
 
@@ -39,8 +39,10 @@ def _outcome(job: Job) -> Outcome:
             found = called(job)
         else:
             values = QUANTITIES[job.quantity].measure(job)
-            found = dict(zip(columns_of(job.quantity, job.levels), values, strict=True))
-    return Outcome({name: _plain(value) for name, value in found.items()}, heard)
+            found = dict(
+                zip(columns_of(job.quantity, job.levels), map(_plain, values), strict=True)
+            )
+    return Outcome(found, heard)
 
 
 def _plain(value: Any) -> Any:

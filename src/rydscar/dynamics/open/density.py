@@ -14,9 +14,9 @@ from rydscar.dynamics.meter import Measurement, Meter, Reader
 from rydscar.dynamics.methods import Method, Options
 from rydscar.dynamics.open.system import OpenSystem, Record, Workload
 from rydscar.dynamics.quench import Quench
-from rydscar.dynamics.readers import part_in
 from rydscar.dynamics.recorder import Recorder
 from rydscar.hilbert.observables import Observable
+from rydscar.hilbert.state import part_in
 from rydscar.lattices.any_state import Ket
 from rydscar.linalg.maps.gram import WIDTH
 from rydscar.linalg.taylor.series import Block, in_blocks_of_8

@@ -25,9 +25,9 @@ _FEWEST_SAMPLES = 6  # Of the fidelity in a stage, which a spline of degree 5 ne
 
 def kicks_cost(quench: Quench) -> Cost:
     timetable, sector, costs = cast(Timetable, quench.timetable), quench.basis.sector, []
-    lengths = np.abs(np.diff(timetable.edges) * timetable.strengths[:-1])
+    lengths = np.abs(timetable.sizes)
     for number, drive in enumerate(drives_of(quench.generator)):
-        own, vectors = lengths[timetable.parts[:-1] == number], 1 if number else VECTORS
+        own, vectors = lengths[timetable.parts == number], 1 if number else VECTORS
         count = len(own) + len(quench.times) / WINDOW
         costs.append(
             propagation_cost(drive.operator, sector, series=count, time=own.mean(), vectors=vectors)
@@ -56,9 +56,9 @@ class Kicked(Stepper[np.ndarray]):
         if stop == start:
             return
         stage = self.timetable.stage_at((start + stop) / 2)
-        part, strength = self.parts[self.timetable.parts[stage]], self.timetable.strengths[stage]
+        part, angle = self.parts[self.timetable.parts[stage]], self.timetable.sizes[stage]
         if self.timetable.is_kick[stage]:  # No time that is asked for lies within one.
-            states = [part(self.psi, strength * (stop - start))]
+            states = [part(self.psi, angle if stop > start else -angle)]
         else:
             stops = times if stop in times else np.append(times, stop)
             states, measure = part.move(self.psi, stops - start, bra=self.start)

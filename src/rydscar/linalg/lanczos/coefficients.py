@@ -14,14 +14,14 @@ from rydscar.runtime import progress
 _CLOSED = 1e-12  # Of the matrix's norm. A smaller β is rounding.
 
 
-class Tridiagonal(NamedTuple):
+class LanczosCoefficients(NamedTuple):
     """The diagonal α, the couplings β between, and whether the Krylov space ends with them."""
 
     alphas: np.ndarray
     betas: np.ndarray
     is_complete: bool
 
-    def agreeing(self, other: "Tridiagonal", tolerance: float) -> int:
+    def agreeing(self, other: "LanczosCoefficients", tolerance: float) -> int:
         """For how many vectors the two have the same coefficients."""
         count = min(len(self.alphas), len(other.alphas))
         differences = np.abs(self.alphas[:count] - other.alphas[:count])
@@ -31,7 +31,7 @@ class Tridiagonal(NamedTuple):
 
 def tridiagonalised(
     matvec: Callable[[np.ndarray], np.ndarray], start: np.ndarray, count: int, norm: float
-) -> Tridiagonal:
+) -> LanczosCoefficients:
     """A Hermitian matrix among the first `count` Krylov vectors of a unit vector."""
     vectors = np.zeros((len(start), count), start.dtype, order="F")
     vectors[:, 0], alphas, betas = start, [], []
@@ -46,4 +46,4 @@ def tridiagonalised(
             break
         betas.append(beta)
         vectors[:, n + 1] = image / beta
-    return Tridiagonal(np.array(alphas), np.array(betas), is_complete)
+    return LanczosCoefficients(np.array(alphas), np.array(betas), is_complete)

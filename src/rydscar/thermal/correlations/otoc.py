@@ -105,7 +105,7 @@ def otoc(
         beta: The inverse temperature, of either sign.
         samples: How many random vectors dynamical typicality uses. More are taken where the errors
             could not be trusted otherwise. By default a small space is solved exactly, and a large
-            one to about 0.005.
+            one to about 0.005 at β = 0. Colder states need more for that.
         seed: The same seed gives the same vectors.
         method: "exact" or "random", to override the choice by size.
 

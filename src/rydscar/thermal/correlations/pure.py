@@ -26,7 +26,7 @@ from rydscar.thermal.correlations.result import (
     noting_aliasing,
 )
 
-_STATIONARY_UP_TO = 1e-3  # ΔE times the longest time.
+_STATIONARY_ABOVE = 0.99  # The least fidelity. A state from DMRG is only nearly an eigenstate.
 
 
 def plan_in_state(
@@ -48,17 +48,15 @@ def plan_in_state(
         propagation, psi = Propagation(core, basis), coordinates(state, basis)
         later, image = orbit_matrix(A, basis), orbit_matrix(earlier, basis) @ psi
         image = image - np.vdot(psi, image) * psi
-        values = np.zeros(len(every), complex)
+        values, fidelities = np.zeros(len(every), complex), []
         with blas_threads(most=1), progress.task("Evolving", len(every)) as work:
             for rows in outwards(every):
                 bras, kets = (propagation.along(each, every[rows]) for each in (psi, image))
                 for row, bra, ket in zip(rows, bras, kets, strict=True):
                     values[row] = np.vdot(bra, later @ ket)
+                    fidelities.append(abs(np.vdot(psi, bra)) ** 2)
                     work.advance()
-        moved = propagation.matrix.matvec(psi)
-        is_stationary = (
-            np.linalg.norm(moved - np.vdot(psi, moved) * psi) * longest <= _STATIONARY_UP_TO
-        )
+        is_stationary = bool(min(fidelities) >= _STATIONARY_ABOVE)
         exact = np.zeros((0, len(every)))
         found = Correlation(
             hamiltonian=H,
@@ -69,10 +67,9 @@ def plan_in_state(
             beta=0.0,
             times=asked,
             values=values[: len(asked)].copy(),
-            _is_stationary=bool(is_stationary),
             _deviations=exact[:, : len(asked)],
             _folded=aliased_fraction(asked, values, exact) if is_stationary else 0.0,
-            settings={"method": "Chebyshev"},
+            settings={"method": "Chebyshev", "stationary": is_stationary},
         )
         return noting_aliasing(found)
 

@@ -55,7 +55,6 @@ class Correlation(Result):
     times: np.ndarray
     values: np.ndarray
     state: State | ProductState | None = None
-    _is_stationary: bool = True
     _deviations: np.ndarray
     _folded: float = 0.0
 
@@ -114,7 +113,9 @@ def ensemble_in_words(found: Any) -> str:
 
 
 def why_no_spectrum(found: Correlation) -> str | None:
-    if found._is_stationary and not are_equal(found.A.adjoint(), found.B, found.sector.lattice):
+    if found.settings.get("stationary", True) and not are_equal(
+        found.A.adjoint(), found.B, found.sector.lattice
+    ):
         return "A spectrum needs B = A†, so that C(−t) = C(t)*. Transform the values yourself."
     if not rise_evenly(found.times):
         return (
@@ -126,7 +127,7 @@ def why_no_spectrum(found: Correlation) -> str | None:
 
 def transformed(found: Correlation) -> Lines:
     step = found.times[-1] / (len(found.times) - 1)
-    if found._is_stationary:
+    if found.settings.get("stationary", True):
         return stationary_spectrum(step, found.values, found._deviations)
     return modulus_spectrum(step, found.values, found.errors, keeps_mean=True)
 
