@@ -1,4 +1,4 @@
-"""A disorder average, the light cone of an out-of-time-order correlator and kicks, against QuSpin."""
+"""A disorder average, an out-of-time-order correlator and kicks, against QuSpin."""
 
 import os
 from collections.abc import Iterator

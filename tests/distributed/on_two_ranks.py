@@ -124,6 +124,16 @@ def test_quench_matches_one_machine(drive):
         assert shared.observables["flip"] == pytest.approx(alone.observables["flip"], abs=1e-8)
 
 
+def test_kicks_and_all_that_can_be_observed():
+    neel, stages = CHAIN.state("Z2"), [(MODELS["detuned"] + 1, 0.7), rs.Kick(CHAIN.sum("Q"), 2.8)]
+    observe = {"list": [rs.X(0), CHAIN.state("Z2'")], "function": lambda psi: neel.inner(psi)}
+    shared = rs.evolve(stages, neel, [-0.3, 0.7, 2], observe=observe, engine="slepc")
+    alone = rs.evolve(stages, neel, [-0.3, 0.7, 2], observe=observe)
+    assert shared.observables["list"] == pytest.approx(alone.observables["list"], abs=1e-8)
+    assert shared.observables["function"] == pytest.approx(alone.amplitude, abs=1e-8)
+    assert shared.amplitude == pytest.approx(alone.amplitude, abs=1e-8)
+
+
 def test_a_faulty_drive_raises_its_own_error():
     H = MODELS["pxp"] + rs.driven(CHAIN.sum("Q"), lambda time: np.nan)
     with pytest.raises(rs.InputError, match="finite"):

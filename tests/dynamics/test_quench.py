@@ -57,7 +57,7 @@ def test_eigenstates_of_another_model(sector, field):
 
 @pytest.mark.parametrize("model", chain_models(CHAIN))
 def test_the_paths_for_large_sizes(model, monkeypatch):
-    monkeypatch.setattr(exact_quench, "_HALVED_ABOVE", 0)
+    monkeypatch.setattr("rydscar.dynamics.quench._HALVED_ABOVE", 0)
     monkeypatch.setattr(ellpack, "_PARALLEL_ABOVE", 0)
     monkeypatch.setattr(ellpack, "thread_count", lambda: 3)
     monkeypatch.setattr("rydscar.dynamics.steppers.chebyshev._WINDOW_BYTES", 1)
