@@ -248,6 +248,7 @@ def pulses(areas, wait):
     ],
     ids=["Ramsey", "echo", "driven"],
 )
+@pytest.mark.slow
 def test_the_braket_preset_has_the_coherence_times_of_its_sheet(spec, load):
     noise = replace(rs.Noise.aquila("braket"), false_excited=0, false_ground=0, missing=0)
     program = load(spec)

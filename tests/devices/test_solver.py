@@ -218,6 +218,7 @@ PEAKS = {
 
 
 @pytest.mark.parametrize("case", PEAKS)
+@pytest.mark.slow
 def test_the_estimate_covers_the_measured_peak(case, load, monkeypatch):
     monkeypatch.setattr(patches, "blockade_error", lambda *_: 0.0)
     load(EXAMPLE).simulate(**NOISY)  # Compiling and importing take memory too.

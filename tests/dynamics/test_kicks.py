@@ -1,5 +1,7 @@
 """Kicks in `evolve` and `floquet`, and jumps whose rates vary, against dense exponentials."""
 
+from functools import cache
+
 import numpy as np
 import oracle
 import pytest
@@ -11,6 +13,11 @@ import rydscar as rs
 from rydscar.hilbert import matrix_free
 
 
+@cache
+def matrix_of(terms, lattice):
+    return oracle.matrix(rs.Operator(terms), lattice)
+
+
 def unitary(stages, lattice, time):
     """U from 0, in which a multiple of the period has whole lists behind it."""
     pairs = [(s.operator, s.angle, 0) if isinstance(s, rs.Kick) else (*s, s[1]) for s in stages]
@@ -18,7 +25,7 @@ def unitary(stages, lattice, time):
     whole = part = np.eye(lattice.dimension)
     rest = rest / 1000 if rest else -1
     for operator, size, duration in pairs:
-        generator = -1j * oracle.matrix(operator, lattice)
+        generator = -1j * matrix_of(tuple(operator._terms.items()), lattice)
         whole = expm(size * generator) @ whole
         if rest > -1e-9:
             part = expm((min(rest, size) if duration else size) * generator) @ part

@@ -73,6 +73,7 @@ def test_the_dry_runs_memory_is_the_refusals(command, job):
 
 
 @pytest.mark.parametrize("job", JOBS)
+@pytest.mark.slow
 def test_what_just_fits_the_dry_run_is_not_refused(command, job):
     free = planned(command, job, free=1e12)["memory_bytes"] + 1
     assert planned(command, job, free)["fits"]
@@ -133,6 +134,7 @@ PEAKS = {
 
 
 @pytest.mark.parametrize("job", PEAKS)
+@pytest.mark.slow
 def test_the_estimate_is_near_the_measured_peak(job, monkeypatch):
     estimates, require = [], cost.Cost.require
     PEAKS[job]()  # Compiling and importing take memory too.

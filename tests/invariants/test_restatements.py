@@ -176,6 +176,7 @@ def agree(first, second, accuracy):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.slow
 def test_an_answer_survives_every_restatement(name, seed, tmp_path):
     question, random = QUESTIONS[name], np.random.default_rng(seed)
     first = problem(seed, open_chain=question.needs_a_chain)

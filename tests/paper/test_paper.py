@@ -53,6 +53,7 @@ def quick(tmp_path_factory):
         return out, run(out), solved
 
 
+@pytest.mark.slow
 def test_all_figures_are_written_with_their_data(quick):
     out, report, _ = quick
     assert [figure["number"] for figure in report["figures"]] == list(range(1, 14))

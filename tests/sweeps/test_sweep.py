@@ -336,6 +336,7 @@ def test_a_worker_of_another_version_refuses():
     assert "Install 0.0.1" in Outcome.read(worker.answer(job.text)).error
 
 
+@pytest.mark.slow
 def test_dask_cluster_survives_a_killed_worker(tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}

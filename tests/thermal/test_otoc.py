@@ -1,5 +1,7 @@
 """Correlations in a pure state, and out-of-time-order correlators, against dense matrices."""
 
+from functools import cache
+
 import numpy as np
 import oracle
 import pytest
@@ -12,9 +14,18 @@ from rydscar.hilbert import matrix_free
 TIMES = np.array([1.3, 0, -0.7, 2.9])
 
 
+@cache
+def matrix_of(terms, lattice):
+    return oracle.matrix(rs.Operator(terms), lattice)
+
+
+def matrix(operator, lattice):
+    return matrix_of(tuple(operator._terms.items()), lattice)
+
+
 def heisenberg(H, operator, lattice, time):
-    U = expm(-1j * time * oracle.matrix(H, lattice))
-    return U.conj().T @ oracle.matrix(operator, lattice) @ U
+    U = expm(-1j * time * matrix(H, lattice))
+    return U.conj().T @ matrix(operator, lattice) @ U
 
 
 def dense(state):
@@ -26,9 +37,7 @@ def expected_otoc(H, lattice, rho, Ws, Vs):
         return np.trace(rho @ W.conj().T @ V.conj().T @ W @ V)
 
     later = [[heisenberg(H, W, lattice, time) for W in Ws] for time in TIMES]
-    return np.array(
-        [[[one(W, oracle.matrix(V, lattice)) for V in Vs] for W in row] for row in later]
-    )
+    return np.array([[[one(W, matrix(V, lattice)) for V in Vs] for W in row] for row in later])
 
 
 STATES = {
