@@ -6,9 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rydscar.dynamics.fourier import (
-    spectrum_of_run,
-)
+from rydscar.dynamics.fourier import spectrum_of_run
 from rydscar.dynamics.observed import columns_of
 from rydscar.dynamics.revivals import (
     Revival,

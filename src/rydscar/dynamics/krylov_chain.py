@@ -18,7 +18,7 @@ from rydscar.hilbert.starts import as_start, basis_for, shared_sector
 from rydscar.hilbert.state import State, coordinates
 from rydscar.lattices.any_state import AnyState
 from rydscar.lattices.product_state import ProductState
-from rydscar.linalg.arrays import level_labels, matrix_times, squared
+from rydscar.linalg.arrays import distinct_levels, matrix_times, squared
 from rydscar.linalg.lanczos.coefficients import LanczosCoefficients, tridiagonalised
 from rydscar.operators.algebra import Operator, norm_limit
 from rydscar.operators.printing import labels
@@ -132,11 +132,8 @@ def _chain(H: Operator, state: State | ProductState, basis: Basis, count: int) -
     """Rounding can seed levels that the state lacks, as in a hidden symmetry sector. They then grow
     until they decide the coefficients, which a second run with other rounding shows."""
     core, constant = reduced(H, state.lattice)
-    matrix, first, random = (
-        ellpack_map(core, basis),
-        coordinates(state, basis),
-        np.random.default_rng(0),
-    )
+    matrix, first = ellpack_map(core, basis), coordinates(state, basis)
+    random = np.random.default_rng(0)
 
     def jittered(vector: np.ndarray) -> np.ndarray:
         return matrix.matvec(vector) * (1 + _JITTER * (random.random(len(vector)) - 0.5))
@@ -170,9 +167,9 @@ def _of_levels(
     plan = plan_whole(core, basis, vectors="all")
     if not plan.cost.fits or plan.cost.seconds > _LONGEST_DENSE:
         return None
-    labels = level_labels((spectrum := plan.run()).energies)
-    energies = np.bincount(labels, spectrum.energies) / np.bincount(labels)
-    amplitudes, norm = np.sqrt(np.bincount(labels, spectrum.overlaps(state))), norm_limit(core)
+    spectrum = plan.run()
+    energies, weights, _ = distinct_levels(spectrum.energies, spectrum.overlaps(state))
+    amplitudes, norm = np.sqrt(weights), norm_limit(core)
     # LAPACK mixes two levels by its rounding over their distance.
     distances = np.abs(energies[:, None] - energies) + np.diag(np.full(len(energies), np.inf))
     kept = amplitudes > _MIXING * (1 + norm * (amplitudes / distances).max(axis=1))

@@ -35,7 +35,7 @@ class Timetable:
     """
 
     def __init__(self, stages: Sequence[Stage], start: float, times: np.ndarray) -> None:
-        self.stages, self.start = list(stages), start
+        self.start = start
         acting = [each for each in stages if exponent_of(each)[1]]
         durations = np.array(list(map(duration_of, acting)))
         lengths = np.where(durations > 0, durations, _KICK_LENGTH * durations.max())

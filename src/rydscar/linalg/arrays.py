@@ -78,3 +78,12 @@ def level_labels(energies: np.ndarray, scale: float = 0) -> np.ndarray:
 def degenerate_mask(energies: np.ndarray, scale: float = 0) -> np.ndarray:
     labels = level_labels(energies, scale)
     return np.bincount(labels)[labels] > 1
+
+
+def distinct_levels(energies: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each degenerate level's mean energy and summed weight, and the level of each entry."""
+    order = np.argsort(energies, kind="stable")
+    labels = np.empty(len(order), int)
+    labels[order] = level_labels(energies[order])
+    means = np.bincount(labels, energies) / np.bincount(labels)
+    return means, np.bincount(labels, weights), labels

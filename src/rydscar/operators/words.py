@@ -106,10 +106,8 @@ def _translations(
     held = [site for site, letter in factors if letter != "P"] or [site for site, _ in factors]
     sites = [held[0], *(site for site, _ in factors)]
     for images in translated(lattice, sites):
-        image, weight = (
-            dict(zip(sites, images, strict=True)),
-            coefficients[images[0] % lattice.n_sites],
-        )
+        image = dict(zip(sites, images, strict=True))
+        weight = coefficients[images[0] % lattice.n_sites]
         if all(image[site] >= 0 for site in held):
             for word, c in terms.items():
                 yield term(((image[j], letter) for j, letter in word if image[j] >= 0), c * weight)

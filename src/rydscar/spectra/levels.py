@@ -162,10 +162,8 @@ class Levels(ABC):
         mean = weights[is_single] @ self.expectations(operator)[is_single]
         if len(shared := np.unique(labels[~is_single & (weights > _NO_WEIGHT)])):
             states = self._eigenstates
-            observable, start = (
-                Observable(operator, states.basis),
-                coordinates(vector, states.basis),
-            )
+            observable = Observable(operator, states.basis)
+            start = coordinates(vector, states.basis)
             for label in shared:
                 columns = states.columns(np.flatnonzero(labels == label))
                 mean += observable.values(columns @ adjoint_times(columns, start))

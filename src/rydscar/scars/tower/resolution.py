@@ -13,7 +13,7 @@ from rydscar.hilbert.starts import touched_sectors
 from rydscar.hilbert.state import State, checked_state, coordinates
 from rydscar.lattices.product_state import ProductState
 from rydscar.lattices.structure import n_steps
-from rydscar.linalg.arrays import adjoint_times, level_labels
+from rydscar.linalg.arrays import adjoint_times, distinct_levels, level_labels
 from rydscar.operators.algebra import Operator
 from rydscar.operators.properties import checked_hermitian
 from rydscar.operators.symmetries import kept_symmetries
@@ -159,8 +159,4 @@ def merged_levels(sectors: list[SectorLevels]) -> tuple[np.ndarray, ...]:
     """Join the levels that sectors share: energies, summed overlaps, and each entry's level."""
     energies = np.concatenate([sector.energies for sector in sectors])
     overlaps = np.concatenate([sector.overlaps for sector in sectors])
-    order = np.argsort(energies, kind="stable")
-    labels = np.empty(len(order), int)
-    labels[order] = level_labels(energies[order])
-    means = np.bincount(labels, energies) / np.bincount(labels)
-    return means, np.bincount(labels, overlaps), labels
+    return distinct_levels(energies, overlaps)

@@ -123,10 +123,8 @@ class Echoes:
         )
 
     def _exact_cost(self) -> Cost:
-        size, n_products = (
-            float(len(self.basis)),
-            _PRODUCTS_PER_TIME * len(self.times) * len(self.Ws),
-        )
+        size = float(len(self.basis))
+        n_products = _PRODUCTS_PER_TIME * len(self.times) * len(self.Ws)
         return Cost(
             method="exact",
             memory=16 * size**2 * (_DENSE_COPIES + len(self.Ws)),

@@ -122,9 +122,8 @@ def otoc(
     state, beta = None, real_number(beta, "beta")
     if isinstance(state_or_space, AnyState):
         require_no_ensemble(beta=beta or None, samples=samples, method=method)
-        sector = (
-            state := as_start(state_or_space, "out-of-time-order correlator")
-        ).lattice.sector()
+        state = as_start(state_or_space, "out-of-time-order correlator")
+        sector = state.lattice.sector()
     else:
         sector = exact_sector(state_or_space, "An out-of-time-order correlator", "state_or_space")
     require_conserved(checked_hermitian(H, sector.lattice), sector)

@@ -33,14 +33,10 @@ def plan_in_state(
     H: Operator, given: object, A: Operator, B: Operator | None, times: ArrayLike
 ) -> Plan[Correlation]:
     lattice = (state := as_start(given, "correlation")).lattice
-    core, A = (
-        reduced(checked_hermitian(H, lattice), lattice).operator,
-        checked_operator(A, lattice, "A"),
-    )
-    earlier, asked = (
-        A if B is None else checked_operator(B, lattice, "B"),
-        real_array(times, "times"),
-    )
+    core = reduced(checked_hermitian(H, lattice), lattice).operator
+    A = checked_operator(A, lattice, "A")
+    earlier = A if B is None else checked_operator(B, lattice, "B")
+    asked = real_array(times, "times")
     basis = basis_for(state, shared_sector(state, kept_symmetries([core, A, earlier], lattice)))
     every, longest = np.r_[asked, check_times(asked)], float(np.abs(asked).max())
 
