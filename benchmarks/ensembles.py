@@ -15,7 +15,7 @@ from harness import THREAD_VARIABLES, Row, compared, largest_difference, main, r
 
 import rydscar as rs
 
-STRENGTHS, REALISATIONS = (0.5, 4.0), 8
+STRENGTHS, REALISATIONS = (0.5, 4.0), 50
 TIMES = np.linspace(0, 10, 21)
 
 
@@ -27,7 +27,7 @@ def disordered(ring: rs.Chain, rng: np.random.Generator, W: float) -> dict[str, 
 
 
 def disorder(size: int = 18) -> Iterator[Row]:
-    """QuSpin runs a process for each thread, or one with all threads, whichever is quicker."""
+    """QuSpin takes a process for each thread, or one with all, whichever is quicker at first."""
     threads, jobs = numba.get_num_threads(), list(product([size], STRENGTHS, range(REALISATIONS)))
 
     def ours() -> list[float]:
@@ -46,10 +46,9 @@ def disorder(size: int = 18) -> Iterator[Row]:
         return [quspin_peer.disordered(*job) for job in jobs]
 
     quspin_peer.disordered(10, 1, 0)
-    mine = timed(ours)
-    peer = min(
-        (timed(way, jobs) for way in (in_processes, in_threads)), key=lambda run: run.seconds
-    )
+    trial = jobs[: 4 * threads]
+    best = min((in_processes, in_threads), key=lambda way: timed(way, trial, budget=0).seconds)
+    mine, peer = timed(ours), timed(best, jobs)
     means = np.reshape(peer.answer, (len(STRENGTHS), REALISATIONS, 2)).mean(axis=1)
     error = largest_difference(mine.answer, [*means[:, 0], means[0, 1]])
     work = f"Gap ratio and first revival, L = {size}, {len(jobs)} realisations of disorder"
