@@ -26,6 +26,7 @@ class LoschmidtAmplitude:
 
     def __init__(self, measure: SpectralMeasure, t_max: float) -> None:
         self.energies, self.weights = measure.offsets, np.atleast_2d(measure.weights)
+        self._powers = np.vander(-1j * self.energies, 3, increasing=True)
         count = max(math.ceil(SAMPLES_PER_RADIAN * self.energies[0] * t_max), FEWEST_SAMPLES) + 1
         # The table's exponentials pay off only if many states share them.
         width = min(_TIMES_PER_STATE * len(self.weights), _TIMES_PER_TABLE)
@@ -42,11 +43,10 @@ class LoschmidtAmplitude:
             self.slopes[:, part] = 2 * (amplitude.conj() * energy).imag
 
     def derivatives(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
-        powers = (-1j * self.energies[:, None]) ** np.arange(3)
         found = np.empty((3, len(states)))
         for span in spans(0, len(states), max(_ENTRIES_PER_PIECE // len(self.energies), 1)):
-            terms = self.weights[states[span]] * np.exp(np.outer(times[span], powers[:, 1]))
-            amplitude, rate, curvature = (terms @ powers).T
+            waves = np.exp(np.outer(times[span], self._powers[:, 1]))
+            amplitude, rate, curvature = (self.weights[states[span]] * waves @ self._powers).T
             found[0, span] = squared(amplitude)
             found[1, span] = 2 * (amplitude.conj() * rate).real
             found[2, span] = 2 * (amplitude.conj() * curvature).real + 2 * squared(rate)

@@ -160,8 +160,10 @@ def _stands_out(curves: Curves, peak: Revival) -> bool:
 
 
 def _has_ended(curves: Curves, peak: Revival, until: float) -> bool:
-    fall = min(_CLEAR_FALL * peak.height, (peak.height - peak.valley) / 2)
-    return least_between(curves, peak.time, until) < peak.height - fall
+    level = peak.height - min(_CLEAR_FALL * peak.height, (peak.height - peak.valley) / 2)
+    # The samples mostly settle it, which spares the search for the valleys between them.
+    sampled = curves.values[0, (curves.times > peak.time) & (curves.times <= until)]
+    return bool((sampled < level).any()) or least_between(curves, peak.time, until) < level
 
 
 def least_between(curves: Curves, start: float, stop: float) -> float:
