@@ -27,7 +27,7 @@ def disordered(ring: rs.Chain, rng: np.random.Generator, W: float) -> dict[str, 
 
 
 def disorder(size: int = 18) -> Iterator[Row]:
-    """QuSpin takes a process for each thread, or one with all, whichever is quicker at first."""
+    """QuSpin runs a process for each thread, or one with all threads, whichever is quicker."""
     threads, jobs = numba.get_num_threads(), list(product([size], STRENGTHS, range(REALISATIONS)))
 
     def ours() -> list[float]:
@@ -46,9 +46,10 @@ def disorder(size: int = 18) -> Iterator[Row]:
         return [quspin_peer.disordered(*job) for job in jobs]
 
     quspin_peer.disordered(10, 1, 0)
-    trial = jobs[: 4 * threads]
-    best = min((in_processes, in_threads), key=lambda way: timed(way, trial, budget=0).seconds)
-    mine, peer = timed(ours), timed(best, jobs)
+    mine = timed(ours)
+    peer = min(
+        (timed(way, jobs) for way in (in_processes, in_threads)), key=lambda run: run.seconds
+    )
     means = np.reshape(peer.answer, (len(STRENGTHS), REALISATIONS, 2)).mean(axis=1)
     error = largest_difference(mine.answer, [*means[:, 0], means[0, 1]])
     work = f"Gap ratio and first revival, L = {size}, {len(jobs)} realisations of disorder"
